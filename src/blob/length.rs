@@ -1,0 +1,91 @@
+//! The variable-width number that RDB calls a length.
+//!
+//! `00xxxxxx`, `01xxxxxx` and one more byte, `80` and a u32, or `81` and a u64: all big-endian.
+
+use super::parse::{self, Parsed, Stop};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Width {
+    Len6,
+    Len14,
+    Len32,
+    Len64,
+}
+
+impl Width {
+    pub const ALL: [Self; 4] = [Self::Len6, Self::Len14, Self::Len32, Self::Len64];
+
+    #[inline]
+    pub fn smallest(value: u64) -> Self {
+        match value {
+            ..0x40 => Self::Len6,
+            0x40..0x4000 => Self::Len14,
+            0x4000..=0xffff_ffff => Self::Len32,
+            _ => Self::Len64,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        ["len6", "len14", "len32", "len64"][self as usize]
+    }
+
+    #[inline]
+    pub fn size(self) -> usize {
+        [1, 2, 5, 9][self as usize]
+    }
+}
+
+/// A number and the width that it is stored in.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Len {
+    pub value: u64,
+    pub width: Width,
+}
+
+impl Len {
+    /// As Redis would store it.
+    #[inline]
+    pub fn new(value: u64) -> Self {
+        Self { value, width: Width::smallest(value) }
+    }
+
+    /// At `width`, or wider if it must be.
+    #[inline]
+    pub fn at_least(value: u64, width: Width) -> Self {
+        Self { value, width: width.max(Width::smallest(value)) }
+    }
+
+    #[inline]
+    pub fn is_smallest(self) -> bool {
+        self.width == Width::smallest(self.value)
+    }
+
+    #[inline]
+    pub fn write(self, out: &mut Vec<u8>) {
+        match self.width {
+            Width::Len6 => out.push(self.value as u8),
+            Width::Len14 => out.extend((0x4000 | self.value as u16).to_be_bytes()),
+            Width::Len32 => out.extend([0x80].into_iter().chain((self.value as u32).to_be_bytes())),
+            Width::Len64 => out.extend([0x81].into_iter().chain(self.value.to_be_bytes())),
+        }
+    }
+}
+
+#[inline(always)]
+pub fn len<'a>(input: &'a [u8], field: &'static str) -> Parsed<'a, Len> {
+    let (rest, first) = parse::byte(input, field)?;
+    let (rest, value, width) = match first {
+        0x00..=0x3f => (rest, first.into(), Width::Len6),
+        0x40..=0x7f => {
+            let (rest, low) = parse::byte(rest, field)?;
+            (rest, u16::from_be_bytes([first & 0x3f, low]).into(), Width::Len14)
+        }
+        0x80 => parse::array(rest, field)
+            .map(|(rest, bytes)| (rest, u32::from_be_bytes(bytes).into(), Width::Len32))?,
+        0x81 => {
+            parse::array(rest, field).map(|(rest, bytes)| (rest, u64::from_be_bytes(bytes), Width::Len64))?
+        }
+        _ => return Err(Stop::encoding(input, field, "a length or string encoding")),
+    };
+    Ok((rest, Len { value, width }))
+}

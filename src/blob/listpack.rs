@@ -1,0 +1,500 @@
+//! The listpack: stream nodes since Redis 5.0, and everything that was a ziplist since 7.0.
+//!
+//! ```text
+//! total bytes  count   entry ...                 end
+//! u32 LE       u16 LE  encoding, data, backlen   ff
+//! ```
+//!
+//! An entry ends with its own size, seven bits a byte and read from the right. No entry depends on
+//! its neighbour, so there is no cascade.
+//!
+//! | Encoding | Holds |
+//! |---|---|
+//! | `0xxxxxxx`, `110xxxxx` + 1 byte | 0 to 127, and a signed 13-bit integer |
+//! | `10xxxxxx`, `1110xxxx` + 1 byte, `f0` + u32 LE | A string |
+//! | `f1` to `f4` | A little-endian integer of 16, 24, 32 or 64 bits |
+//!
+//! ```
+//! use zinspect::blob::Listpack;
+//!
+//! let bytes = [
+//!     0x0d, 0, 0, 0,          // total bytes: 13
+//!     0x02, 0,                // count
+//!     0x05, 0x01,             // the integer 5, backlen 1
+//!     0x82, b'h', b'i', 0x03, // a string of 2 bytes, backlen 3
+//!     0xff,
+//! ];
+//! let list = Listpack::parse(&bytes)?;
+//! assert_eq!(list.entries()[1].value(), b"hi");
+//! assert_eq!(list.encode()?, bytes);
+//! # Ok::<(), zinspect::Error>(())
+//! ```
+
+use super::parse::{self, Parsed, Stop, fits};
+use super::{END, UNCOUNTED, Value, Walker, check_index};
+use crate::error::Result;
+use crate::fault::{Code, Fault};
+use crate::text::spaced_hex;
+
+pub(crate) const HEADER_SIZE: usize = 6;
+
+/// How an entry's value is stored. The number counts the bits of a string's length, or of an integer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Encoding {
+    Uint7,
+    Int13,
+    Int16,
+    Int24,
+    Int32,
+    Int64,
+    Str6,
+    Str12,
+    Str32,
+}
+
+impl Encoding {
+    /// In the order in which Redis tries them.
+    pub(crate) const ALL: [Self; 9] = {
+        use Encoding::*;
+        [Uint7, Int13, Int16, Int24, Int32, Int64, Str6, Str12, Str32]
+    };
+
+    pub(crate) fn name(self) -> &'static str {
+        ["uint7", "int13", "int16", "int24", "int32", "int64", "str6", "str12", "str32"][self as usize]
+    }
+
+    /// The bytes of the encoding field.
+    pub(crate) fn header_size(self) -> usize {
+        [1, 2, 1, 1, 1, 1, 1, 2, 5][self as usize]
+    }
+
+    /// The bytes of the encoding field and the data, which is what the backlen holds.
+    #[inline]
+    pub(crate) fn size(self, value: Value) -> usize {
+        let integer_data = [0, 0, 2, 3, 4, 8].get(self as usize).copied();
+        self.header_size() + integer_data.unwrap_or_else(|| value.len())
+    }
+
+    #[inline]
+    fn holds(self, value: Value) -> bool {
+        let bits = match self {
+            Self::Uint7 => return value.as_int().is_some_and(|n| (0..=127).contains(&n)),
+            Self::Str6 => return value.len() < 1 << 6,
+            Self::Str12 => return value.len() < 1 << 12,
+            Self::Str32 => return true,
+            Self::Int13 => 13,
+            Self::Int16 => 16,
+            Self::Int24 => 24,
+            Self::Int32 => 32,
+            Self::Int64 => 64,
+        };
+        value.as_int().is_some_and(|n| fits(n, bits))
+    }
+
+    /// What Redis chooses.
+    #[inline]
+    pub(crate) fn smallest(value: Value) -> Self {
+        let value = value.canonical();
+        let first = if matches!(value, Value::Int(_)) { Self::Uint7 } else { Self::Str6 };
+        Self::ALL[first as usize..].iter().copied().find(|e| e.holds(value)).unwrap_or(Self::Str32)
+    }
+}
+
+/// Servers disagree about the backlen of three sizes, and each reads only its own form.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum BacklenRule {
+    /// A leading zero byte, as up to Redis 8.0.2 and Valkey 8.1.1.
+    #[default]
+    Padded,
+    /// No more bytes than needed, as in Redis 8.10.2 and Valkey 9.1.2.
+    Minimal,
+}
+
+impl BacklenRule {
+    /// The smallest size for which the rules differ.
+    pub const FIRST_DISPUTED: usize = 16_383;
+
+    #[inline]
+    pub fn disputes(size: usize) -> bool {
+        matches!(size, Self::FIRST_DISPUTED | 2_097_151 | 268_435_455)
+    }
+
+    /// The bytes of the backlen for this size.
+    #[inline]
+    pub fn width(self, size: usize) -> usize {
+        if size < 128 {
+            return 1;
+        }
+        size.ilog2() as usize / 7 + 1 + usize::from(self == Self::Padded && Self::disputes(size))
+    }
+}
+
+/// The bytes of a backlen. All but the leftmost have their top bit set.
+fn backlen(size: usize, width: usize) -> impl Iterator<Item = u8> {
+    (0..width).map(move |i| (size >> (7 * (width - 1 - i))) as u8 & 0x7f | if i > 0 { 0x80 } else { 0 })
+}
+
+/// The bytes that Redis would spend on an entry.
+#[inline]
+pub(crate) fn entry_size(value: Value) -> usize {
+    let size = Encoding::smallest(value).size(value);
+    size + BacklenRule::Padded.width(size)
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Header {
+    pub total_bytes: u32,
+    pub count: u16,
+}
+
+/// An entry as it lies in a blob.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Stored<'a> {
+    pub index: usize,
+    pub offset: usize,
+    pub size: usize,
+    pub encoding: Encoding,
+    pub value: Value<'a>,
+    pub backlen: &'a [u8],
+}
+
+impl Stored<'_> {
+    /// What the backlen should hold.
+    #[inline]
+    pub fn content_size(&self) -> usize {
+        self.size - self.backlen.len()
+    }
+
+    /// The rule that wrote this entry, if its size is one of those in dispute.
+    pub fn rule(&self) -> Option<BacklenRule> {
+        let minimal = self.backlen.len() == BacklenRule::Minimal.width(self.content_size());
+        BacklenRule::disputes(self.content_size()).then_some(if minimal {
+            BacklenRule::Minimal
+        } else {
+            BacklenRule::Padded
+        })
+    }
+
+    #[inline(always)]
+    fn backlen_is_right(&self) -> bool {
+        match *self.backlen {
+            [only] => usize::from(only) == self.size - 1,
+            _ => backlen(self.content_size(), self.backlen.len()).eq(self.backlen.iter().copied()),
+        }
+    }
+}
+
+#[inline]
+pub(crate) fn header(input: &[u8]) -> Parsed<'_, Header> {
+    let (input, total_bytes) = parse::u32_le(input, "total bytes")?;
+    let (input, count) = parse::u16_le(input, "count")?;
+    Ok((input, Header { total_bytes, count }))
+}
+
+#[inline(always)]
+fn value(input: &[u8]) -> Parsed<'_, (Encoding, Value<'_>)> {
+    let string = |rest, encoding, length| {
+        parse::bytes(rest, "data", length).map(|(rest, data)| (rest, (encoding, Value::Bytes(data))))
+    };
+    let (rest, first) = parse::byte(input, "encoding")?;
+    let (encoding, size) = match first {
+        0x80..=0xbf => return string(rest, Encoding::Str6, (first & 0x3f).into()),
+        0x00..=0x7f => return Ok((rest, (Encoding::Uint7, Value::Int(first.into())))),
+        0xc0..=0xdf => {
+            let (rest, low) = parse::byte(rest, "encoding")?;
+            let number = i16::from_be_bytes([first, low]) << 3 >> 3;
+            return Ok((rest, (Encoding::Int13, Value::Int(number.into()))));
+        }
+        0xe0..=0xef => {
+            let (rest, low) = parse::byte(rest, "encoding")?;
+            return string(rest, Encoding::Str12, u16::from_be_bytes([first & 0x0f, low]).into());
+        }
+        0xf0 => {
+            let (rest, length) = parse::u32_le(rest, "encoding")?;
+            return string(rest, Encoding::Str32, length.into());
+        }
+        0xf1 => (Encoding::Int16, 2),
+        0xf2 => (Encoding::Int24, 3),
+        0xf3 => (Encoding::Int32, 4),
+        0xf4 => (Encoding::Int64, 8),
+        _ => return Err(Stop::encoding(input, "encoding", "a string or integer encoding")),
+    };
+    parse::int_le(rest, "data", size).map(|(rest, number)| (rest, (encoding, Value::Int(number))))
+}
+
+#[inline(always)]
+fn entry(input: &[u8], index: usize, offset: usize) -> Parsed<'_, Stored<'_>> {
+    let (rest, (encoding, value)) = value(input)?;
+    let size = input.len() - rest.len();
+    let width = match size {
+        ..128 => 1,
+        _ if rest.first() == Some(&0) => BacklenRule::Padded.width(size),
+        _ => BacklenRule::Minimal.width(size),
+    };
+    let (rest, backlen) = parse::bytes(rest, "backlen", width as u64)?;
+    Ok((rest, Stored { index, offset, size: size + width, encoding, value, backlen }))
+}
+
+/// Visits the entries from the head, checking every field.
+#[inline(always)]
+pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) -> Result<(), W::Error> {
+    let here = |fault: Fault| fault.within("listpack");
+    let (mut rest, header) = match header(blob) {
+        Ok(parsed) => parsed,
+        Err(error) => return walker.fault(here(parse::fault(error, blob.len()))),
+    };
+    if let Some(fault) = super::size_fault(blob, header.total_bytes, "total bytes") {
+        walker.fault(here(fault))?;
+    }
+    let mut count = 0;
+    while rest.len() > 1 && rest[0] != END {
+        let stored;
+        (rest, stored) = match entry(rest, count, blob.len() - rest.len()) {
+            Ok(parsed) => parsed,
+            Err(error) => return walker.fault(here(parse::fault(error, blob.len()).at_entry(count as u64))),
+        };
+        if !stored.backlen_is_right() {
+            walker.fault(here(backlen_fault(count, stored.offset, stored.content_size(), stored.backlen)))?;
+        }
+        walker.entry(stored)?;
+        count += 1;
+    }
+    if let Some(fault) = super::terminator_fault(blob, blob.len() - rest.len(), "terminator") {
+        walker.fault(here(fault))?;
+    }
+    if header.count != UNCOUNTED && usize::from(header.count) != count {
+        walker.fault(here(super::count_fault(4, "count", header.count.into(), count)))?;
+    }
+    Ok(())
+}
+
+#[cold]
+fn backlen_fault(index: usize, offset: usize, size: usize, found: &[u8]) -> Fault {
+    let right: Vec<u8> = backlen(size, found.len()).collect();
+    let expected = format!("{} ({size} bytes of encoding and data)", spaced_hex(&right));
+    Fault::new(Code::Backlen, (offset + size) as u64, "backlen", spaced_hex(found), expected)
+        .at_entry(index as u64)
+}
+
+/// The entries that the backlens reach from the end, last first. Their `index` counts from the tail.
+pub(crate) fn walk_back(blob: &[u8]) -> impl Iterator<Item = Stored<'_>> {
+    let ending_at = move |end: usize, index| {
+        let before = blob.get(HEADER_SIZE..end)?;
+        let width = before.iter().rev().take(5).position(|byte| byte & 0x80 == 0)? + 1;
+        let size =
+            before[before.len() - width..].iter().fold(0, |size, byte| size << 7 | usize::from(byte & 0x7f));
+        let offset = HEADER_SIZE + before.len().checked_sub(size + width)?;
+        let (rest, stored) = entry(&blob[offset..end], index, offset).ok()?;
+        rest.is_empty().then_some(stored)
+    };
+    let last = ending_at(blob.len().saturating_sub(1), 0);
+    std::iter::successors(last, move |next| ending_at(next.offset, next.index + 1))
+}
+
+/// The first entry whose backlen is in dispute and was not written by `rule`. With no rule, any in dispute.
+pub(crate) fn first_disputed(blob: &[u8], rule: Option<BacklenRule>) -> Option<Stored<'_>> {
+    let mut found = None;
+    if blob.len() > BacklenRule::FIRST_DISPUTED {
+        let _ = walk(
+            blob,
+            &mut super::Tolerant::new(|stored| {
+                let own = Stored::rule(&stored);
+                found = found.or((own.is_some() && own != rule).then_some(stored));
+            }),
+        );
+    }
+    found
+}
+
+/// Appends a listpack to a buffer, an entry at a time.
+pub(crate) struct Writer<'a> {
+    out: &'a mut Vec<u8>,
+    start: usize,
+    count: usize,
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(out: &'a mut Vec<u8>) -> Self {
+        let start = out.len();
+        out.extend_from_slice(&[0; HEADER_SIZE]);
+        Self { out, start, count: 0 }
+    }
+
+    /// Keeps `encoding` where it can hold the value. `rule` is asked only about a size in dispute.
+    pub fn push(
+        &mut self,
+        value: Value,
+        encoding: Option<Encoding>,
+        rule: impl FnOnce(usize) -> BacklenRule,
+    ) {
+        let (out, number) = (&mut *self.out, value.canonical());
+        let offset = out.len();
+        let encoding = encoding.filter(|e| e.holds(number)).unwrap_or_else(|| Encoding::smallest(number));
+        match (encoding, number) {
+            (Encoding::Uint7, Value::Int(n)) => out.push(n as u8),
+            (Encoding::Int13, Value::Int(n)) => out.extend((0xc000 | n as u16 & 0x1fff).to_be_bytes()),
+            (Encoding::Int16 | Encoding::Int24 | Encoding::Int32 | Encoding::Int64, Value::Int(n)) => {
+                out.push(0xf1 + encoding as u8 - Encoding::Int16 as u8);
+                parse::put_int_le(out, n, encoding.size(number) - 1);
+            }
+            _ => value.with_text(|text| {
+                match encoding {
+                    Encoding::Str6 => out.push(0x80 | text.len() as u8),
+                    Encoding::Str12 => out.extend((0xe000 | text.len() as u16).to_be_bytes()),
+                    _ => out.extend([0xf0].into_iter().chain((text.len() as u32).to_le_bytes())),
+                }
+                out.extend_from_slice(text);
+            }),
+        }
+        match out.len() - offset {
+            size @ ..128 => out.push(size as u8),
+            size if BacklenRule::disputes(size) => out.extend(backlen(size, rule(size).width(size))),
+            size => out.extend(backlen(size, BacklenRule::Minimal.width(size))),
+        }
+        self.count += 1;
+    }
+
+    pub fn finish(self, saturated: bool) -> Result<()> {
+        self.out.push(END);
+        let blob = &mut self.out[self.start..];
+        let total_bytes = super::blob_size(blob.len())?;
+        let count = if saturated { UNCOUNTED } else { self.count.try_into().unwrap_or(UNCOUNTED) };
+        blob[..4].copy_from_slice(&total_bytes.to_le_bytes());
+        blob[4..6].copy_from_slice(&count.to_le_bytes());
+        Ok(())
+    }
+}
+
+/// One entry of a [`Listpack`].
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Entry {
+    value: Vec<u8>,
+    encoding: Encoding,
+    rule: BacklenRule,
+}
+
+impl Entry {
+    /// The value as a client sees it: an integer is its decimal text.
+    pub fn value(&self) -> &[u8] {
+        &self.value
+    }
+
+    /// How the value is stored.
+    pub fn encoding(&self) -> Encoding {
+        self.encoding
+    }
+
+    /// The bytes of the whole entry, backlen included.
+    pub fn size(&self) -> usize {
+        let size = self.encoding.size(Value::Bytes(&self.value));
+        size + self.rule.width(size)
+    }
+}
+
+impl From<Stored<'_>> for Entry {
+    fn from(stored: Stored<'_>) -> Self {
+        Self {
+            value: stored.value.to_vec(),
+            encoding: stored.encoding,
+            rule: stored.rule().unwrap_or_default(),
+        }
+    }
+}
+
+/// A listpack. Its edits are those of Redis 7.0.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Listpack {
+    entries: Vec<Entry>,
+    /// Once the count has reached 65535, edits leave it there.
+    saturated: bool,
+    /// For new entries: the rule that the blob was seen to follow.
+    pub(crate) rule: BacklenRule,
+}
+
+impl Listpack {
+    /// An empty listpack.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Reads a listpack that fills `blob`.
+    pub fn parse(blob: &[u8]) -> Result<Self> {
+        let mut list = Self::new();
+        walk(blob, &mut |stored: Stored<'_>| -> Result<()> {
+            list.rule = stored.rule().unwrap_or(list.rule);
+            list.entries.push(stored.into());
+            Ok(())
+        })?;
+        list.saturated = header(blob).is_ok_and(|(_, header)| header.count == UNCOUNTED);
+        Ok(list)
+    }
+
+    /// The bytes. Fails only at 4 GiB, which the header cannot hold.
+    pub fn encode(&self) -> Result<Vec<u8>> {
+        let mut out = Vec::new();
+        let mut writer = Writer::new(&mut out);
+        for entry in &self.entries {
+            writer.push(Value::Bytes(&entry.value), Some(entry.encoding), |_| entry.rule);
+        }
+        writer.finish(self.saturated)?;
+        Ok(out)
+    }
+
+    /// The entries from head to tail.
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// Adds an entry at the head.
+    pub fn push_head(&mut self, value: &[u8]) {
+        self.place(0, value);
+    }
+
+    /// Adds an entry at the tail.
+    pub fn push_tail(&mut self, value: &[u8]) {
+        self.place(self.entries.len(), value);
+    }
+
+    /// Adds an entry before the one at `index`, or at the tail if `index` is the count.
+    pub fn insert(&mut self, index: usize, value: &[u8]) -> Result<()> {
+        check_index(index, self.entries.len() + 1, self.entries.len())?;
+        self.place(index, value);
+        Ok(())
+    }
+
+    /// Replaces a value.
+    pub fn set(&mut self, index: usize, value: &[u8]) -> Result<()> {
+        check_index(index, self.entries.len(), self.entries.len())?;
+        self.entries[index] = self.fresh(value);
+        Ok(())
+    }
+
+    /// Removes an entry.
+    pub fn delete(&mut self, index: usize) -> Result<()> {
+        check_index(index, self.entries.len(), self.entries.len())?;
+        self.entries.remove(index);
+        Ok(())
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        HEADER_SIZE + self.entries.iter().map(Entry::size).sum::<usize>() + 1
+    }
+
+    pub(crate) fn split_off(&mut self, index: usize) -> Self {
+        Self { entries: self.entries.split_off(index), ..*self }
+    }
+
+    pub(crate) fn append(&mut self, mut other: Self) {
+        self.entries.append(&mut other.entries);
+    }
+
+    fn fresh(&self, value: &[u8]) -> Entry {
+        Entry { value: value.to_vec(), encoding: Encoding::smallest(Value::Bytes(value)), rule: self.rule }
+    }
+
+    fn place(&mut self, index: usize, value: &[u8]) {
+        self.entries.insert(index, self.fresh(value));
+        self.saturated |= self.entries.len() >= UNCOUNTED.into();
+    }
+}

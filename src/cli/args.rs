@@ -1,0 +1,159 @@
+//! Flags that several commands share, and the parsers of their values.
+
+use std::ffi::{OsStr, OsString};
+use std::io::{IsTerminal, Write};
+use std::num::NonZeroUsize;
+
+use clap::ColorChoice;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use crate::blob::quicklist::DEFAULT_FILL;
+use crate::rdb::Type;
+use crate::render::Screen;
+use crate::select::{Glob, Selection};
+use crate::server::{Server, Settings};
+
+/// A parser for one of a library enum's names.
+pub fn named<T: Copy + Send + Sync + 'static>(
+    all: &'static [T],
+    name: fn(T) -> &'static str,
+) -> impl TypedValueParser<Value = T> {
+    let find = move |text: String| all.iter().copied().find(|&item| name(item) == text).ok_or("unknown name");
+    PossibleValuesParser::new(all.iter().map(move |&item| name(item))).try_map(find)
+}
+
+/// A number of bytes, with an optional unit.
+pub fn size(text: &str) -> Result<u64, String> {
+    let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let unit = unit.trim().to_ascii_lowercase();
+    let power = ["", "k", "m", "g", "t"]
+        .iter()
+        .position(|prefix| ["", "b", "ib"].iter().any(|end| unit == format!("{prefix}{end}")));
+    let bytes = power.and_then(|power| digits.parse::<u64>().ok()?.checked_mul(1 << (10 * power)));
+    bytes.ok_or_else(|| "expected a size such as 4096, 64MiB or 2GiB".into())
+}
+
+/// An offset in decimal, or in hex behind `0x`.
+pub fn offset(text: &str) -> Result<u64, String> {
+    let parsed = text
+        .to_ascii_lowercase()
+        .strip_prefix("0x")
+        .map_or_else(|| text.parse(), |digits| u64::from_str_radix(digits, 16));
+    parsed.map_err(|_| "expected an offset such as 6735 or 0x1a4f".into())
+}
+
+pub const ESCAPES: &str = r"In a value, \xNN is any byte, \n, \r and \t are as in C, and \\ is a backslash.";
+
+/// The bytes of a value on the command line.
+pub fn bytes(word: &OsStr) -> anyhow::Result<Vec<u8>> {
+    let unescaped = crate::input::unescape(word.as_encoded_bytes(), None).map(|(bytes, _)| bytes);
+    unescaped.ok_or_else(|| {
+        anyhow::anyhow!(
+            "the value {} has a broken escape. {ESCAPES}",
+            crate::text::preview(word.as_encoded_bytes(), 40)
+        )
+    })
+}
+
+#[derive(clap::Args, Debug)]
+#[command(next_help_heading = "Common")]
+pub struct Common {
+    /// When to use colour. With `auto`, NO_COLOR turns it off
+    #[arg(long, global = true, value_name = "WHEN", default_value = "auto")]
+    color: ColorChoice,
+
+    /// How many threads to use [default: one for each core]
+    #[arg(long, global = true, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+}
+
+impl Common {
+    /// Reading is serial, so more threads than this only add memory.
+    const MOST_THREADS: usize = 8;
+
+    pub fn threads(&self) -> usize {
+        self.threads
+            .or_else(|| std::thread::available_parallelism().ok())
+            .map_or(1, usize::from)
+            .min(Self::MOST_THREADS)
+    }
+
+    /// A screen for text that goes to standard output.
+    pub fn screen<'a>(&self, out: &'a mut dyn Write) -> Screen<'a> {
+        self.screen_on(out, std::io::stdout().is_terminal())
+    }
+
+    pub fn screen_on<'a>(&self, out: &'a mut dyn Write, is_terminal: bool) -> Screen<'a> {
+        let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
+        let color = match self.color {
+            ColorChoice::Auto => {
+                is_terminal && variable("NO_COLOR").is_none() && variable("TERM").as_deref() != Some("dumb")
+            }
+            choice => choice == ColorChoice::Always,
+        };
+        let measured =
+            || terminal_size::terminal_size().filter(|_| is_terminal).map(|(width, _)| width.0.into());
+        let width =
+            variable("COLUMNS").and_then(|columns| columns.parse().ok()).or_else(measured).unwrap_or(80usize);
+        Screen { out, width: width.clamp(40, 1000), color }
+    }
+}
+
+/// Which keys a command applies to.
+#[derive(clap::Args, Debug)]
+#[command(next_help_heading = "Keys")]
+pub struct Keys {
+    /// Only keys that match this pattern, as in KEYS; \xNN is any byte. May be repeated
+    #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
+    key: Vec<OsString>,
+
+    /// Only keys in this database. May be repeated
+    #[arg(long, value_name = "N")]
+    db: Vec<u64>,
+
+    /// Only keys of this type. May be repeated
+    #[arg(long = "type", value_name = "TYPE", value_parser = named(&Type::ALL, Type::name))]
+    types: Vec<Type>,
+}
+
+impl Keys {
+    pub fn selection(&self) -> Selection {
+        let globs = self.key.iter().map(|pattern| Glob::new(pattern.as_encoded_bytes())).collect();
+        Selection { globs, dbs: self.db.clone(), types: self.types.clone() }
+    }
+}
+
+#[derive(clap::Args, Debug)]
+pub struct Changes {
+    /// Change a setting of the server, under Redis's own name. May be repeated
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = |text: &str| Settings::default().set(text).map(|()| text.to_owned()))]
+    assignments: Vec<String>,
+}
+
+impl Changes {
+    pub fn settings(&self) -> anyhow::Result<Settings> {
+        let mut settings = Settings::default();
+        self.assignments
+            .iter()
+            .try_for_each(|assignment| settings.set(assignment))
+            .map_err(anyhow::Error::msg)?;
+        Ok(settings)
+    }
+}
+
+pub fn server(name: &str) -> Result<&'static Server, String> {
+    Server::named(name)
+}
+
+/// The settings of a quicklist.
+#[derive(clap::Args, Debug)]
+#[command(next_help_heading = "Quicklists")]
+pub struct Nodes {
+    /// list-max-listpack-size: -1 to -5 caps a node at 4 to 64 KB, and a positive number caps its entries
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_FILL, allow_negative_numbers = true, value_parser = clap::value_parser!(i32).range(-5..=32_767))]
+    pub fill: i32,
+
+    /// list-compress-depth: compress every node but this many at each end. 0 compresses none
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub compress_depth: usize,
+}

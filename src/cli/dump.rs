@@ -1,0 +1,95 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::args::{self, Common, Keys};
+use super::source::{About, Reading, name_of};
+use super::{Status, output, warn};
+use crate::input::Kind;
+use crate::render::{self, Tone};
+
+const FIRST_KEYS: usize = 20;
+
+/// Show the layout of a blob, a DUMP payload or an RDB file
+#[derive(clap::Args, Debug)]
+#[command(after_help = "Examples:
+  zinspect dump list.bin                        entries, prevlens and why each encoding
+  zinspect dump dump.rdb                        header, summary and the first keys
+  zinspect dump dump.rdb --key 'user:1' --hex   one key, byte by byte
+  zinspect dump dump.rdb --at 0x1a4f            what is at this byte
+  redis-cli DUMP mykey | zinspect dump --json   the lossless document")]
+pub struct Args {
+    /// The input, or - for standard input
+    #[arg(default_value = "-")]
+    file: PathBuf,
+
+    /// Show the bytes beside the field that each belongs to
+    #[arg(long, conflicts_with_all = ["json", "at"])]
+    hex: bool,
+
+    /// Write the lossless document, which `encode --json` turns back into bytes
+    #[arg(long)]
+    json: bool,
+
+    /// Say what is at this byte, given in decimal or as 0x...
+    #[arg(long, value_name = "OFFSET", value_parser = args::offset, conflicts_with_all = ["key", "db", "types"])]
+    at: Option<u64>,
+
+    /// Show at most this many rows in each table [default: 20 keys, and every entry]
+    #[arg(long, value_name = "N", conflicts_with_all = ["json", "hex", "at"])]
+    limit: Option<usize>,
+
+    /// Show every row
+    #[arg(long, conflicts_with = "limit")]
+    all: bool,
+
+    /// Write to this file instead of standard output
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+
+    #[command(flatten)]
+    keys: Keys,
+
+    #[command(flatten)]
+    reading: Reading,
+}
+
+pub fn run(args: &Args, common: &Common) -> Result<Status> {
+    let input = args.reading.open(&args.file)?;
+    let mut selection = args.keys.selection();
+    if input.kind != Kind::Rdb && !selection.is_everything() {
+        warn(format_args!("{} is a {}, which has no keys to select", name_of(&args.file), input.kind.name()));
+        selection = Default::default();
+    }
+    output::text(args.output.as_deref(), |out| {
+        if args.json && args.at.is_none() {
+            return crate::document::dump(input, &selection, common.threads(), out).about(&args.file);
+        }
+        let screen = &mut if output::is_stdout(args.output.as_deref()) {
+            common.screen(out)
+        } else {
+            common.screen_on(out, false)
+        };
+        if !input.reading.forms.is_empty() && !args.json {
+            screen.paragraph(Tone::Dim, 0, &format!("read from {}", input.reading.forms.join(", then ")))?;
+        }
+        let shown = match (args.at, input.kind) {
+            (Some(offset), _) => render::layout::at(screen, input, offset, args.json),
+            _ if args.hex => render::hex::show(screen, input, &selection),
+            (_, Kind::Rdb) if selection.globs.is_empty() => {
+                let limit = args.limit.unwrap_or(if args.all { usize::MAX } else { FIRST_KEYS });
+                input.into_records().and_then(|mut records| {
+                    render::summary::show(screen, &mut records, &selection, limit, common.threads())
+                })
+            }
+            (_, kind) => render::layout::tables(screen, input, &selection, args.limit.unwrap_or(usize::MAX))
+                .map(|keys| {
+                    if kind == Kind::Rdb && keys == 0 {
+                        warn(format_args!("no key in {} matches", name_of(&args.file)));
+                    }
+                }),
+        };
+        shown.about(&args.file)
+    })?;
+    Ok(Status::Fine)
+}

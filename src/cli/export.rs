@@ -1,0 +1,68 @@
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::args::{self, Common, Keys, named};
+use super::source::{About, Reading};
+use super::{Status, output, warn};
+use crate::export::{self, Format, Options};
+use crate::text::grouped;
+
+/// Write keys and values as JSON Lines, CSV or commands
+#[derive(clap::Args, Debug)]
+#[command(after_help = "Examples:
+  zinspect export dump.rdb | jq -r 'select(.expires_at_ms == null) | .key'
+  zinspect export dump.rdb --key 'user:*' --format csv -o users.csv
+  zinspect export dump.rdb --format resp | redis-cli --pipe")]
+pub struct Args {
+    /// The input, or - for standard input
+    #[arg(default_value = "-")]
+    file: PathBuf,
+
+    /// A JSON object for each key, a row for each element, or commands that replace each key
+    #[arg(long, default_value = "jsonl")]
+    #[arg(value_parser = named(&[Format::Jsonl, Format::Csv, Format::Resp], |format| ["jsonl", "csv", "resp"][format as usize]))]
+    format: Format,
+
+    /// The same as --format jsonl
+    #[arg(long, conflicts_with = "format")]
+    json: bool,
+
+    /// The key's name, for a payload or blob
+    #[arg(long, value_name = "KEY", allow_hyphen_values = true)]
+    name: Option<OsString>,
+
+    /// Write to this file instead of standard output
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+
+    #[command(flatten)]
+    keys: Keys,
+
+    #[command(flatten)]
+    reading: Reading,
+}
+
+pub fn run(args: &Args, common: &Common) -> Result<Status> {
+    if args.format == Format::Resp && output::is_stdout(args.output.as_deref()) {
+        output::refuse_terminal()?;
+    }
+    let input = args.reading.open(&args.file)?;
+    let name = args.name.as_deref().map(args::bytes).transpose()?.or(input.reading.name.clone());
+    let options =
+        Options { selection: &args.keys.selection(), name: name.as_deref(), threads: common.threads() };
+    let mut records = input.into_records().about(&args.file)?;
+    let omissions = output::text(args.output.as_deref(), |out| {
+        export::export(&mut records, args.format, &options, out).about(&args.file)
+    })?;
+    omissions.notes.iter().for_each(|what| super::note(format_args!("commands do not carry {what}")));
+    omissions
+        .lost
+        .iter()
+        .for_each(|(_, what)| warn(format_args!("left out, because no command rebuilds it: {what}")));
+    if let more @ 1.. = omissions.lost_count - omissions.lost.len() as u64 {
+        warn(format_args!("{} more were left out", grouped(more)));
+    }
+    Ok(if omissions.lost_count == 0 { Status::Fine } else { Status::Failed })
+}

@@ -1,0 +1,119 @@
+//! The command line. Each command parses its flags, calls the library and picks an exit code.
+
+mod args;
+mod completions;
+mod dump;
+mod encode;
+mod export;
+mod output;
+mod progress;
+mod roundtrip;
+mod source;
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::Error;
+
+/// An offline inspector for the binary formats of Redis and Valkey.
+///
+/// It reads RDB files, DUMP payloads, ziplists, listpacks, intsets, zipmaps, quicklists, LZF and SDS:
+/// raw, compressed, or pasted as text. It needs no server.
+#[derive(Parser, Debug)]
+#[command(
+    name = "zinspect",
+    version,
+    max_term_width = 100,
+    after_help = "Examples:
+  zinspect dump dump.rdb                        what is in a file
+  redis-cli DUMP mykey | zinspect dump          how one key is laid out
+  zinspect check dump.rdb                       why it will not load
+  zinspect convert dump.rdb --for redis-6.2 -o old.rdb
+  zinspect memory dump.rdb                      what it costs in RAM
+
+Exit codes: 0 fine; 1 the input is damaged, differs or does not fit the target; 2 bad usage or an I/O error."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+
+    #[command(flatten)]
+    common: args::Common,
+}
+
+#[derive(clap::Subcommand, Debug)]
+enum Command {
+    Dump(dump::Args),
+    Encode(encode::Args),
+    Roundtrip(roundtrip::Args),
+    Export(export::Args),
+    Completions(completions::Completions),
+    Man(completions::Man),
+}
+
+/// The exit codes. Over several files, the greatest wins.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Status {
+    Fine = 0,
+    /// The input is damaged, differs, or does not fit the target.
+    Failed = 1,
+    /// Bad usage, or an I/O error.
+    Trouble = 2,
+}
+
+impl Status {
+    fn of(error: &Error) -> Self {
+        match error {
+            Error::Damaged(_) | Error::Document(_) | Error::Unreadable(_) => Self::Failed,
+            Error::Invalid(_) | Error::Io(_) => Self::Trouble,
+        }
+    }
+}
+
+/// Unlike `eprintln`, does not panic if standard error is closed.
+fn say(message: impl Display) {
+    progress::clear();
+    let _ = writeln!(io::stderr(), "{message}");
+}
+
+fn warn(message: impl Display) {
+    say(format_args!("warning: {message}"));
+}
+
+fn note(message: impl Display) {
+    say(format_args!("note: {message}"));
+}
+
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    let io_error = match error.downcast_ref() {
+        Some(Error::Io(error)) => Some(error),
+        _ => error.downcast_ref::<io::Error>(),
+    };
+    io_error.is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
+/// Runs the `zinspect` program on the arguments of this process. It is here for the binary alone.
+#[doc(hidden)]
+pub fn run_command_line() -> ExitCode {
+    let Cli { command, common } = Cli::parse();
+    let outcome = match &command {
+        Command::Dump(args) => dump::run(args, &common),
+        Command::Encode(args) => encode::run(args, common.threads()),
+        Command::Roundtrip(args) => roundtrip::run(args, &common),
+        Command::Export(args) => export::run(args, &common),
+        Command::Completions(args) => completions::completions(args),
+        Command::Man(args) => completions::man(args),
+    };
+    progress::clear();
+    let status = outcome.unwrap_or_else(|error| {
+        if is_closed_pipe(&error) {
+            return Status::Fine;
+        }
+        say(format_args!("error: {error:#}"));
+        error.downcast_ref().map_or(Status::Trouble, Status::of)
+    });
+    ExitCode::from(status as u8)
+}

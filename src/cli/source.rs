@@ -1,0 +1,112 @@
+//! Opens the inputs that the command line names.
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Read};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering;
+
+use anyhow::{Context, Result};
+
+use super::args::{named, size};
+use super::{progress, warn};
+use crate::input::store::{Position, Store};
+use crate::input::{Data, Input, Kind};
+use crate::limits::Limits;
+
+/// How to read the input.
+#[derive(clap::Args, Debug, Clone)]
+#[command(next_help_heading = "Input")]
+pub struct Reading {
+    /// Read the input as this kind, instead of detecting it
+    #[arg(long = "as", value_name = "KIND", value_parser = named(&Kind::ALL, Kind::name))]
+    pub kind: Option<Kind>,
+
+    /// The largest single string to accept
+    #[arg(long, value_name = "SIZE", default_value = "1GiB", value_parser = size)]
+    max_string: u64,
+
+    /// The largest pasted text to accept
+    #[arg(long, value_name = "SIZE", default_value = "256MiB", value_parser = size)]
+    max_paste: u64,
+}
+
+/// A path as it may be shown on a terminal.
+pub fn name_of(path: &Path) -> String {
+    if path == Path::new("-") {
+        "standard input".into()
+    } else {
+        crate::text::label(path.as_os_str().as_encoded_bytes(), 4096)
+    }
+}
+
+/// A path in a JSON report.
+pub fn json_name(path: &Path) -> serde_json::Value {
+    crate::json::write::bytes_value(path.as_os_str().as_encoded_bytes())
+}
+
+/// The files that were named, or standard input.
+pub fn or_stdin(files: &[PathBuf]) -> Vec<&Path> {
+    if files.is_empty() { vec![Path::new("-")] } else { files.iter().map(PathBuf::as_path).collect() }
+}
+
+struct Counting<R>(R, Position);
+
+impl<R: Read> Read for Counting<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).inspect(|&read| _ = self.1.fetch_add(read as u64, Ordering::Relaxed))
+    }
+}
+
+pub fn data(path: &Path) -> crate::Result<Data<'static>> {
+    let stream = |source: Box<dyn Read + Send>| {
+        let position = Position::default();
+        progress::follow(name_of(path), position.clone(), None);
+        Data::Stream(Box::new(Counting(source, position)))
+    };
+    if path == Path::new("-") {
+        if !io::stdin().is_terminal() {
+            return Ok(stream(Box::new(io::stdin())));
+        }
+        super::note(
+            "reading standard input: paste it, then press Enter and Ctrl-D. For help, run zinspect --help",
+        );
+        return Ok(Data::Stream(Box::new(io::stdin())));
+    }
+    let file = File::open(path)?;
+    match file.metadata()? {
+        about if about.is_file() && about.len() > 0 => {
+            let store = Store::file(file, about.len());
+            progress::follow(name_of(path), store.position.clone(), Some(about.len()));
+            Ok(Data::Stored(store))
+        }
+        _ => Ok(stream(Box::new(file))),
+    }
+}
+
+impl Reading {
+    pub fn limits(&self) -> Limits {
+        Limits { string: self.max_string, paste: self.max_paste, ..Limits::default() }
+    }
+
+    /// Leaves it to the caller to pass on the notes.
+    pub fn open_quietly(&self, path: &Path) -> crate::Result<Input<'static>> {
+        Input::open(data(path)?, self.kind, self.limits())
+    }
+
+    pub fn open(&self, path: &Path) -> Result<Input<'static>> {
+        let input = self.open_quietly(path).about(path)?;
+        input.reading.notes.iter().for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
+        Ok(input)
+    }
+}
+
+pub trait About<T> {
+    /// Names the input in an error.
+    fn about(self, path: &Path) -> Result<T>;
+}
+
+impl<T> About<T> for crate::Result<T> {
+    fn about(self, path: &Path) -> Result<T> {
+        self.with_context(|| name_of(path))
+    }
+}

@@ -1,0 +1,164 @@
+//! A row for each element.
+
+use super::Exporter;
+use crate::blob::Value;
+use crate::blob::string::Expander;
+use crate::error::Result;
+use crate::json::write::Json;
+use crate::limits::Limits;
+use crate::out::Out;
+use crate::rdb::decode::Decoder;
+use crate::rdb::element::{Element, Place, Visitor};
+use crate::rdb::part::{Part, Span};
+use crate::rdb::records::Records;
+use crate::rdb::types::Type;
+
+pub const HEADER: &str = "db,key,type,expires_at_ms,id,field,value,score,field_expires_at_ms\n";
+
+/// Appends a cell that gives the bytes back exactly, and that no spreadsheet runs.
+///
+/// A backslash is doubled. Control bytes, bytes that are not UTF-8 and a formula's first character
+/// are `\xNN`. An empty value is `""`, which tells it from an absent one.
+pub fn cell(out: &mut Vec<u8>, bytes: &[u8]) {
+    let is_number = |digits: &[u8]| {
+        digits.first().is_some_and(u8::is_ascii_digit) && fast_float2::parse::<f64, _>(digits).is_ok()
+    };
+    let blanks = bytes.iter().take_while(|&&byte| byte == b' ').count();
+    let is_formula = match &bytes[blanks..] {
+        [b'-', digits @ ..] => !is_number(digits),
+        rest => matches!(rest, [b'=' | b'+' | b'@', ..]),
+    };
+    let is_plain = |byte: &u8| (0x20..0x7f).contains(byte) && !matches!(byte, b'"' | b',' | b';' | b'\\');
+    if !is_formula && !bytes.is_empty() && bytes.iter().all(is_plain) {
+        return out.extend_from_slice(bytes);
+    }
+    let escape = |out: &mut Vec<u8>, bytes: &[u8]| {
+        bytes.iter().for_each(|byte| _ = out.raw("\\x").raw(&hex::encode([*byte])))
+    };
+    let (head, rest) = bytes.split_at(if is_formula { blanks + 1 } else { 0 });
+    escape(out.raw("\""), head);
+    for chunk in rest.utf8_chunks() {
+        for c in chunk.valid().chars() {
+            let mut room = [0; 4];
+            match (c, &*c.encode_utf8(&mut room)) {
+                ('"' | '\\', text) => _ = out.raw(text).raw(text),
+                (_, text) if c.is_control() => escape(out, text.as_bytes()),
+                (_, text) => _ = out.raw(text),
+            }
+        }
+        escape(out, chunk.invalid());
+    }
+    out.push(b'"');
+}
+
+pub struct Csv {
+    decoder: Decoder,
+    expander: Expander,
+    /// The cells that every row of a key starts with.
+    start: Vec<u8>,
+}
+
+impl Exporter for Csv {
+    fn new(limits: Limits) -> Self {
+        Self { decoder: Decoder::new(limits), expander: Expander::new(limits.string), start: Vec::new() }
+    }
+
+    fn key(&mut self, records: &mut Records, has_name: bool, out: &mut Out) -> Result<()> {
+        let (key, start) = (&records.key, &mut self.start);
+        start.clear();
+        start.value_text(key.db).raw(",");
+        if has_name {
+            cell(start, &key.name);
+        }
+        start.raw(",").raw(key.data_type().name()).raw(",");
+        key.expires_at_ms().inspect(|&at_ms| _ = start.value_text(at_ms));
+        start.raw(",");
+        let has_paths = key.data_type() == Type::PathHash;
+        let mut rows =
+            Rows { out, start, count: 0, path: has_paths.then(Vec::new), expander: &mut self.expander };
+        self.decoder.visit(records, &mut rows)?;
+        // A key with no elements to show, such as a module's, still gets a row.
+        if rows.count == 0 { rows.write(Row::default()) } else { Ok(()) }
+    }
+}
+
+trait Digits {
+    fn value_text(&mut self, number: impl itoa::Integer) -> &mut Self;
+}
+
+impl Digits for Vec<u8> {
+    fn value_text(&mut self, number: impl itoa::Integer) -> &mut Self {
+        self.raw(itoa::Buffer::new().format(number))
+    }
+}
+
+#[derive(Default)]
+struct Row<'a> {
+    id: Option<Value<'a>>,
+    field: Option<Value<'a>>,
+    value: Option<Value<'a>>,
+    score: Option<f64>,
+    expires_at_ms: Option<i64>,
+}
+
+struct Rows<'r, 'o> {
+    out: &'r mut Out<'o>,
+    start: &'r [u8],
+    count: i64,
+    /// In a path hash, the path that the next fields belong to.
+    path: Option<Vec<u8>>,
+    expander: &'r mut Expander,
+}
+
+impl Rows<'_, '_> {
+    fn write(&mut self, row: Row) -> Result<()> {
+        let line = &mut *self.out.buffer;
+        line.extend_from_slice(self.start);
+        for value in [row.id.or(self.path.as_deref().map(Value::Bytes)), row.field, row.value] {
+            value.inspect(|value| value.with_text(|text| cell(line, text)));
+            line.push(b',');
+        }
+        match row.score {
+            // A spreadsheet takes -inf for a formula. Programs read this as the same number.
+            Some(f64::NEG_INFINITY) => line.raw("-1e999"),
+            Some(score) => line.raw(zmij::Buffer::new().format(score)),
+            None => line,
+        }
+        .raw(",");
+        row.expires_at_ms.inspect(|&at_ms| _ = line.value_text(at_ms));
+        self.count += 1;
+        self.out.end_line()
+    }
+}
+
+impl Visitor for Rows<'_, '_> {
+    fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<bool> {
+        if let (Part::Name(name), Some(path)) = (part, &mut self.path) {
+            self.expander.bytes(name, span.offset)?.clone_into(path);
+        }
+        Ok(true)
+    }
+
+    fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
+        let only = |value| Row { value: Some(value), ..Row::default() };
+        match element {
+            Element::String(value) => self.write(only(value)),
+            Element::Item(value) => self.write(Row { id: Some(Value::Int(self.count)), ..only(value) }),
+            Element::Member { member, expires_at_ms } => self.write(Row { expires_at_ms, ..only(member) }),
+            Element::Field { field, value, expires_at_ms } => {
+                self.write(Row { field: Some(field), expires_at_ms, ..only(value) })
+            }
+            Element::Scored { member, score } => self.write(Row { score: Some(score), ..only(member) }),
+            Element::Slot { index, value } => {
+                self.write(Row { id: Some(Value::Bytes(index.to_string().as_bytes())), ..only(value) })
+            }
+            Element::Entry { id, fields } => {
+                let id = id.to_string();
+                let id = Some(Value::Bytes(id.as_bytes()));
+                fields
+                    .chunks_exact(2)
+                    .try_for_each(|pair| self.write(Row { id, field: Some(pair[0]), ..only(pair[1]) }))
+            }
+        }
+    }
+}

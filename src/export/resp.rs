@@ -1,0 +1,270 @@
+//! Commands for `redis-cli --pipe` that rebuild each key, replacing any of the same name.
+
+use std::collections::BTreeSet;
+
+use super::{Exporter, resp_stream};
+use crate::blob::Value;
+use crate::blob::string::Expander;
+use crate::error::{Error, Result};
+use crate::json::write::Json;
+use crate::limits::Limits;
+use crate::out::Out;
+use crate::rdb::atom::Atom;
+use crate::rdb::decode::Decoder;
+use crate::rdb::element::{Element, Place, Visitor};
+use crate::rdb::part::{Part, Span};
+use crate::rdb::records::Records;
+use crate::rdb::types::{Op, Opcode, Type};
+use crate::select::Selection;
+use crate::spool::Spool;
+use crate::text::preview;
+
+/// One command adds no more than this many words, and ends once it has this many bytes.
+const BATCH_WORDS: usize = 512;
+const BATCH_BYTES: usize = 1 << 20;
+
+/// What the commands leave out.
+#[derive(Default)]
+pub struct Omissions {
+    /// Data that is missing: the first few, by offset.
+    pub lost: BTreeSet<(u64, String)>,
+    pub lost_count: u64,
+    /// Kinds of bookkeeping that start afresh.
+    pub notes: BTreeSet<&'static str>,
+}
+
+impl Omissions {
+    const MOST_LISTED: usize = 100;
+
+    pub(super) fn of(exporters: Vec<Resp>) -> Self {
+        let mut all = Self::default();
+        for own in exporters.into_iter().map(|exporter| exporter.omissions) {
+            own.lost.into_iter().for_each(|(offset, what)| all.list(offset, what));
+            all.lost_count += own.lost_count;
+            all.notes.extend(own.notes);
+        }
+        all
+    }
+
+    fn list(&mut self, offset: u64, what: String) {
+        self.lost.insert((offset, what));
+        if self.lost.len() > Self::MOST_LISTED {
+            self.lost.pop_last();
+        }
+    }
+
+    fn lose(&mut self, offset: u64, what: String) {
+        self.lost_count += 1;
+        self.list(offset, what);
+    }
+}
+
+pub fn word(out: &mut Vec<u8>, bytes: &[u8]) {
+    out.raw("$").count(bytes.len()).raw("\r\n").extend_from_slice(bytes);
+    out.raw("\r\n");
+}
+
+/// Appends a command of `words`, and of `more` words that the caller appends.
+pub fn command(out: &mut Vec<u8>, words: &[&[u8]], more: usize) {
+    out.raw("*").count(words.len() + more).raw("\r\n");
+    words.iter().for_each(|bytes| word(out, bytes));
+}
+
+pub struct Resp {
+    decoder: Decoder,
+    batch: Batch,
+    omissions: Omissions,
+}
+
+/// The command that is being filled.
+#[derive(Default)]
+struct Batch {
+    name: Vec<u8>,
+    command: &'static str,
+    words: Vec<u8>,
+    count: usize,
+    /// Commands that must follow it.
+    after: Vec<u8>,
+}
+
+impl Batch {
+    fn add(&mut self, command: &'static str, words: &[Value], out: &mut Out) -> Result<()> {
+        self.command = command;
+        words.iter().for_each(|value| value.with_text(|text| word(&mut self.words, text)));
+        self.count += words.len();
+        if self.count >= BATCH_WORDS || self.words.len() >= BATCH_BYTES { self.send(out) } else { Ok(()) }
+    }
+
+    fn send(&mut self, out: &mut Out) -> Result<()> {
+        if self.count > 0 {
+            command(out.buffer, &[self.command.as_bytes(), &self.name], std::mem::take(&mut self.count));
+        }
+        out.append(&self.words)?;
+        out.append(&self.after)?;
+        self.words.clear();
+        self.after.clear();
+        out.settle()
+    }
+}
+
+impl Exporter for Resp {
+    fn new(limits: Limits) -> Self {
+        Self { decoder: Decoder::new(limits), batch: Batch::default(), omissions: Omissions::default() }
+    }
+
+    fn key(&mut self, records: &mut Records, has_name: bool, out: &mut Out) -> Result<()> {
+        if !has_name {
+            return Err(Error::invalid(
+                "commands need a key, and a payload or blob has none: give it one with --name",
+            ));
+        }
+        let (key, holds) = (&records.key, records.key.data_type());
+        let (offset, db, expires_at_ms) = (key.offset, key.db, key.expires_at_ms());
+        key.name.clone_into(&mut self.batch.name);
+        let describe = |name: &[u8], what: &str| format!("key {} (db {db}): {what}", preview(name, 60));
+        if key.attributes.idle_seconds.is_some() || key.attributes.frequency.is_some() {
+            self.omissions.notes.insert("the idle times and access counts of keys");
+        }
+        match holds {
+            Type::Stream => resp_stream::write(
+                records,
+                &mut self.decoder,
+                &mut Spool::default(),
+                out,
+                &mut self.omissions.notes,
+            )?,
+            Type::Module | Type::Bitmap | Type::RateLimiter | Type::PathHash => {
+                self.omissions.lose(offset, describe(&key.name, &format!("a {} value", holds.name())));
+                return Ok(());
+            }
+            _ => {
+                if holds != Type::String {
+                    command(out.buffer, &[b"DEL", &key.name], 0);
+                }
+                let mut building = Building {
+                    batch: &mut self.batch,
+                    out,
+                    holds,
+                    cursor: None,
+                    has_expiring_members: false,
+                };
+                self.decoder.visit(records, &mut building)?;
+                let Building { cursor, has_expiring_members, .. } = building;
+                if let Some(cursor) = cursor {
+                    // The cursor is the last index used, and ARSEEK takes the next.
+                    command(
+                        &mut self.batch.after,
+                        &[b"ARSEEK", &records.key.name, cursor.saturating_add(1).to_string().as_bytes()],
+                        0,
+                    );
+                }
+                if has_expiring_members {
+                    self.omissions.lose(offset, describe(&records.key.name, "the expiries of its members"));
+                }
+            }
+        }
+        if let Some(at_ms) = expires_at_ms {
+            command(
+                &mut self.batch.after,
+                &[b"PEXPIREAT", &records.key.name, at_ms.to_string().as_bytes()],
+                0,
+            );
+        }
+        self.batch.send(out)
+    }
+
+    fn opcode(
+        &mut self,
+        records: &mut Records,
+        opcode: &Opcode,
+        selection: &Selection,
+        out: &mut Out,
+    ) -> Result<()> {
+        match opcode.op {
+            Op::SelectDb => {
+                records.skip()?;
+                if selection.dbs.is_empty() || selection.dbs.contains(&records.context.db) {
+                    command(out.buffer, &[b"SELECT", records.context.db.to_string().as_bytes()], 0);
+                }
+            }
+            Op::Function if selection.is_everything() => {
+                let mut expander = Expander::new(records.context.limits.string);
+                records.each_part(|part, span| {
+                    if let Part::Field(_, Atom::Str(code)) = part {
+                        command(
+                            out.buffer,
+                            &[b"FUNCTION", b"LOAD", b"REPLACE", expander.bytes(code, span.offset)?],
+                            0,
+                        );
+                    }
+                    Ok(())
+                })?;
+            }
+            Op::FunctionCandidate if selection.is_everything() => {
+                self.omissions
+                    .lose(records.start, "a function in the format of 7.0's release candidates".into());
+            }
+            Op::ModuleAux | Op::KeyMetadata => {
+                _ = self.omissions.notes.insert("the data that modules keep beside keys")
+            }
+            _ => {}
+        }
+        out.settle()
+    }
+}
+
+struct Building<'b, 'o> {
+    batch: &'b mut Batch,
+    out: &'b mut Out<'o>,
+    holds: Type,
+    cursor: Option<u64>,
+    has_expiring_members: bool,
+}
+
+impl Visitor for Building<'_, '_> {
+    fn part(&mut self, part: Part<'_>, _: Span<'_>) -> Result<bool> {
+        if let Part::Cursor(cursor) = part {
+            self.cursor = Some(cursor.value);
+        }
+        Ok(true)
+    }
+
+    fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
+        let (batch, out) = (&mut *self.batch, &mut *self.out);
+        match element {
+            Element::String(value) if self.holds == Type::Json => {
+                batch.add("JSON.SET", &[Value::Bytes(b"$"), value], out)
+            }
+            Element::String(value) => batch.add("SET", &[value], out),
+            Element::Item(item) => batch.add("RPUSH", &[item], out),
+            Element::Member { member, expires_at_ms } => {
+                self.has_expiring_members |= expires_at_ms.is_some();
+                batch.add("SADD", &[member], out)
+            }
+            Element::Field { field, value, expires_at_ms } => {
+                if let Some(at_ms) = expires_at_ms {
+                    command(
+                        &mut batch.after,
+                        &[
+                            b"HPEXPIREAT",
+                            &batch.name,
+                            at_ms.to_string().as_bytes(),
+                            b"FIELDS",
+                            b"1",
+                            &field.to_vec(),
+                        ],
+                        0,
+                    );
+                }
+                batch.add("HSET", &[field, value], out)
+            }
+            Element::Scored { member, score } => {
+                batch.add("ZADD", &[Value::Bytes(zmij::Buffer::new().format(score).as_bytes()), member], out)
+            }
+            Element::Slot { index, value } => {
+                batch.add("ARMSET", &[Value::Bytes(index.to_string().as_bytes()), value], out)
+            }
+            Element::Entry { .. } => Ok(()),
+        }
+    }
+}

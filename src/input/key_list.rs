@@ -1,0 +1,108 @@
+//! Many payloads with their keys, read as the RDB file that restoring them would give.
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use super::detect::fits;
+use super::{Kind, lossy};
+use crate::blob::string::Str;
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+use crate::rdb::framing::Framer;
+use crate::rdb::reader::payload_version;
+use crate::rdb::records::{PAYLOAD_TRAILER, Records};
+use crate::rdb::types::{Dialect, Op};
+use crate::text::preview;
+
+/// A time to live beyond this (31 years) is taken for a Unix time.
+const ABSOLUTE_FROM_MS: i64 = 1_000_000_000_000;
+
+pub struct Dumped {
+    pub line: u64,
+    pub db: u64,
+    pub name: Vec<u8>,
+    pub payload: Vec<u8>,
+    /// None if not positive.
+    pub ttl_ms: i64,
+    /// The time that it counts from, if the text tells.
+    pub from_ms: Option<i64>,
+}
+
+fn csv_row(line: &str, number: u64) -> Option<Dumped> {
+    let separator = [',', ';', '\t'].into_iter().find(|&separator| line.contains(separator))?;
+    let mut cells = line.split(separator).map(|cell| cell.trim().trim_matches('"'));
+    let (name, payload) = (hex::decode(cells.next()?).ok()?, hex::decode(cells.next()?).ok()?);
+    let ttl_ms = cells.next().filter(|cell| !cell.is_empty()).map_or(Some(0), |cell| cell.parse().ok())?;
+    let from_ms = (ttl_ms >= ABSOLUTE_FROM_MS).then_some(0);
+    (payload.len() >= PAYLOAD_TRAILER && cells.all(str::is_empty)).then_some(Dumped {
+        line: number,
+        db: 0,
+        name,
+        payload,
+        ttl_ms,
+        from_ms,
+    })
+}
+
+/// Lines of `hexkey,hexpayload[,ttl]`, perhaps under a title and a header. `None` if the text is not that.
+pub fn csv(text: &str) -> Result<Option<Vec<Dumped>>> {
+    let blank = |line: &str| line.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '"'));
+    let lines = text.split('\n').flat_map(|line| line.trim_end_matches('\r').split('\r'));
+    let mut rows = (1..).zip(lines).filter(|(_, line)| !blank(line)).peekable();
+    if !rows.clone().take(4).any(|(number, line)| csv_row(line, number).is_some()) {
+        return Ok(None);
+    }
+    // A heading has no long run of hex. A line with one is a damaged row, and must not be dropped.
+    let is_heading =
+        |line: &str| line.split(|c: char| !c.is_ascii_hexdigit()).all(|run| run.len() < 2 * PAYLOAD_TRAILER);
+    while rows.next_if(|(_, line)| is_heading(line)).is_some() {}
+    let bad = |number| {
+        Error::unreadable(format!(
+            "line {number} of the CSV is not hexkey,hexpayload[,ttl]: it may be truncated"
+        ))
+    };
+    rows.map(|(number, line)| csv_row(line, number).ok_or_else(|| bad(number)))
+        .collect::<Result<_>>()
+        .map(Some)
+}
+
+/// The file, and a note if an expiry had to count from now.
+pub fn to_file(keys: &[Dumped], limits: Limits) -> Result<(Vec<u8>, Option<String>)> {
+    let now_ms = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64);
+    let version = keys.iter().filter_map(|key| payload_version(&key.payload)).max().unwrap_or(0).max(6);
+    let dialect = Dialect::of_version(version);
+    let mut file = Framer::new(Vec::new());
+    file.magic(dialect, version);
+    for key in keys {
+        let refuse = |why: &str| {
+            Error::unreadable(format!("line {}, key {}: {why}", key.line, preview(&key.name, 60)))
+        };
+        if !fits(Kind::Payload, &key.payload, limits) {
+            return Err(refuse(&format!(
+                "the payload fails its checksum, so it is damaged or truncated. {}",
+                lossy::CAPTURE
+            )));
+        }
+        let own_version = payload_version(&key.payload).unwrap_or(0);
+        let mut records =
+            Records::payload(Box::new(&key.payload[..]), key.payload.len() as u64, own_version, limits);
+        if !records.next_key().map_err(|error| refuse(&error.to_string()))? {
+            return Err(refuse("the payload holds no value"));
+        }
+        if !records.key.value_type.is_in(dialect, u16::MAX) {
+            return Err(refuse("its type is Redis's own, and other payloads here are Valkey's"));
+        }
+        let (before, value) =
+            key.payload[..key.payload.len() - PAYLOAD_TRAILER].split_at(records.key.offset as usize + 1);
+        file.select(key.db);
+        if key.ttl_ms > 0 {
+            file.buffer.push(Op::ExpireMs.byte());
+            file.buffer.extend(key.from_ms.unwrap_or(now_ms).saturating_add(key.ttl_ms).to_le_bytes());
+        }
+        file.buffer.extend_from_slice(before);
+        Str::uncompressed(&key.name).write(&mut file.buffer);
+        file.append(value)?;
+    }
+    file.end_file(version, true)?;
+    let relative = keys.iter().any(|key| key.ttl_ms > 0 && key.from_ms.is_none());
+    Ok((file.into_inner()?, relative.then(|| "times to live are taken as milliseconds from now".into())))
+}

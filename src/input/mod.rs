@@ -1,0 +1,244 @@
+//! Takes input as people hold it: undoes compression and text forms, and tells what is inside.
+
+mod detect;
+mod hexdump;
+mod key_list;
+mod lossy;
+mod opening;
+mod pasted;
+mod quoted;
+pub mod store;
+mod unwrap;
+
+use std::io::{Cursor, Read};
+
+pub use quoted::unescape;
+use store::Store;
+use unwrap::Wrapping;
+
+use crate::blob::quicklist::{self, Generation};
+use crate::blob::string::Str;
+use crate::blob::{Lzf, Packing, Sds};
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+use crate::rdb::reader::payload_version;
+use crate::rdb::records::{PAYLOAD_TRAILER, Records};
+use crate::rdb::types::{Dialect, Shape, Type, ValueType};
+use crate::rdb::window::{BadCompression, Source};
+use crate::rdb::{framing, grammar};
+
+const HEAD: u64 = 4096;
+const TERMINAL: &str = "terminal line ends";
+
+/// The formats. Where several fit, the earlier is the likelier.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Rdb,
+    Payload,
+    Ziplist,
+    Listpack,
+    Intset,
+    Quicklist,
+    Zipmap,
+    Sds,
+    Lzf,
+}
+
+impl Kind {
+    pub const ALL: [Self; 9] = {
+        use Kind::*;
+        [Rdb, Payload, Ziplist, Listpack, Intset, Quicklist, Zipmap, Sds, Lzf]
+    };
+
+    pub fn name(self) -> &'static str {
+        ["rdb", "payload", "ziplist", "listpack", "intset", "quicklist", "zipmap", "sds", "lzf"]
+            [self as usize]
+    }
+
+    pub fn packing(self) -> Option<Packing> {
+        match self {
+            Self::Ziplist => Some(Packing::Ziplist),
+            Self::Listpack => Some(Packing::Listpack),
+            Self::Intset => Some(Packing::Intset),
+            Self::Zipmap => Some(Packing::Zipmap),
+            _ => None,
+        }
+    }
+
+    pub fn is_blob(self) -> bool {
+        !matches!(self, Self::Rdb | Self::Payload)
+    }
+}
+
+impl From<Packing> for Kind {
+    fn from(packing: Packing) -> Self {
+        [Self::Ziplist, Self::Listpack, Self::Intset, Self::Zipmap][packing as usize]
+    }
+}
+
+pub enum Data<'a> {
+    Stored(Store),
+    Stream(Source<'a>),
+}
+
+impl<'a> Data<'a> {
+    pub fn memory(bytes: Vec<u8>) -> Self {
+        Self::Stored(Store::memory(bytes))
+    }
+
+    fn head(self) -> Result<(Self, Vec<u8>)> {
+        match self {
+            Self::Stored(store) => Ok((Self::Stored(store.clone()), store.read_at(0, HEAD)?)),
+            Self::Stream(mut source) => {
+                let mut head = Vec::new();
+                let source: Source = match source.by_ref().take(HEAD).read_to_end(&mut head) {
+                    Ok(_) => source,
+                    // What came before the error is still worth reading.
+                    Err(error) if is_rdb(&head) => Box::new(Failing(Some(error))),
+                    Err(error) => return Err(BadCompression::sort(error, head.len() as u64)),
+                };
+                Ok((Self::Stream(Box::new(Cursor::new(head.clone()).chain(source))), head))
+            }
+        }
+    }
+
+    pub fn into_source(self) -> Source<'a> {
+        match self {
+            Self::Stored(store) => Box::new(store.reader(0)),
+            Self::Stream(source) => source,
+        }
+    }
+
+    /// Keeps a stream, in a temporary file if it is large. Broken compression gives what came before it.
+    pub fn into_store(self) -> Result<(Store, Option<Error>)> {
+        match self {
+            Self::Stored(store) => Ok((store, None)),
+            Self::Stream(source) => Ok(Store::keep(source, 0)?),
+        }
+    }
+
+    fn into_whole_store(self) -> Result<Store> {
+        self.into_store().and_then(|(store, broken)| broken.map_or(Ok(store), Err))
+    }
+
+    /// A JSON document as UTF-8, whatever it was compressed with or saved in.
+    pub fn into_text(self) -> Result<Source<'a>> {
+        let (mut data, mut head) = self.head()?;
+        if let Some(wrapping) = Wrapping::of(&head)? {
+            (data, head) = Data::Stream(wrapping.undo(data.into_source())?).head()?;
+        }
+        let marked = head.starts_with(b"\xef\xbb\xbf") || unwrap::utf16(&head).is_some();
+        Ok(if marked { unwrap::as_utf8(data.into_source(), &head) } else { data.into_source() })
+    }
+}
+
+struct Failing(Option<std::io::Error>);
+
+impl Read for Failing {
+    fn read(&mut self, _: &mut [u8]) -> std::io::Result<usize> {
+        self.0.take().map_or(Ok(0), Err)
+    }
+}
+
+/// How an input was understood.
+#[derive(Debug, Clone, Default)]
+pub struct Reading {
+    /// What was undone, outermost first.
+    pub forms: Vec<&'static str>,
+    /// Guesses that the user should hear of.
+    pub notes: Vec<String>,
+    /// The key of a payload, if the text around it gave one.
+    pub name: Option<Vec<u8>>,
+}
+
+pub struct Input<'a> {
+    pub kind: Kind,
+    pub data: Data<'a>,
+    pub reading: Reading,
+    pub limits: Limits,
+}
+
+fn is_rdb(head: &[u8]) -> bool {
+    grammar::magic(head).is_some()
+}
+
+fn contains(bytes: &[u8], part: &[u8]) -> bool {
+    memchr::memmem::find(bytes, part).is_some()
+}
+
+/// A warning if the version is newer than any in the tables.
+pub fn newer_version(dialect: Dialect, version: u16) -> Option<String> {
+    let newest = dialect.newest_version();
+    (version > newest).then(|| format!("version {version} is newer than {newest}, the newest that zinspect knows; reading as far as its types are known"))
+}
+
+impl<'a> Input<'a> {
+    /// Finds what `data` is, or takes it for `forced`.
+    pub fn open(data: Data<'a>, forced: Option<Kind>, limits: Limits) -> Result<Self> {
+        opening::open(data, forced, limits)
+    }
+
+    /// Bytes whose kind is known.
+    pub fn of(kind: Kind, store: Store, limits: Limits) -> Self {
+        Self { kind, data: Data::Stored(store), reading: Reading::default(), limits }
+    }
+
+    /// The same input, in a form that can be read again.
+    pub fn into_stored(self) -> Result<(Store, Input<'static>)> {
+        let store = self.data.into_whole_store()?;
+        Ok((
+            store.clone(),
+            Input { kind: self.kind, data: Data::Stored(store), reading: self.reading, limits: self.limits },
+        ))
+    }
+
+    pub fn into_bytes(self) -> Result<Vec<u8>> {
+        let store = self.data.into_whole_store()?;
+        Ok(store.read_at(0, store.end)?)
+    }
+
+    /// Reads the input as records. A bare blob becomes the payload of the simplest key that holds it.
+    pub fn into_records(self) -> Result<Records<'a>> {
+        let (kind, limits) = (self.kind, self.limits);
+        let store = match (kind, self.data) {
+            (Kind::Rdb, Data::Stored(store)) => {
+                return Ok(Records::file(Box::new(store.reader(0)), Some(store.end), limits));
+            }
+            (Kind::Rdb, Data::Stream(source)) => return Ok(Records::file(source, None, limits)),
+            (Kind::Payload, data) => data.into_whole_store()?,
+            (_, data) => Store::memory(blob_as_payload(kind, &Self { data, ..self }.into_bytes()?, limits)?),
+        };
+        let trailer =
+            store.read_at(store.end.saturating_sub(PAYLOAD_TRAILER as u64), PAYLOAD_TRAILER as u64)?;
+        let version = payload_version(&trailer).filter(|_| detect::has_trailer(&trailer)).unwrap_or(0);
+        Ok(Records::payload(Box::new(store.reader(0)), store.end, version, limits))
+    }
+}
+
+/// Faults are looked for first, so that their offsets are the blob's own.
+fn blob_as_payload(kind: Kind, blob: &[u8], limits: Limits) -> Result<Vec<u8>> {
+    if let Some(packing) = kind.packing() {
+        packing.walk(blob, &mut |_| Ok::<(), Error>(()))?;
+    }
+    let mut value = Vec::new();
+    let (holds, shape, content) = match kind {
+        Kind::Quicklist => {
+            let generation = quicklist::generation_of(blob);
+            quicklist::Quicklist::parse_as(blob, generation, limits)?;
+            value.extend_from_slice(blob);
+            (Type::List, Shape::Quicklist(generation), None)
+        }
+        Kind::Listpack => {
+            value.extend([1, quicklist::PACKED as u8]);
+            (Type::List, Shape::Quicklist(Generation::Listpack), Some(blob.to_vec()))
+        }
+        Kind::Ziplist => (Type::List, Shape::Blob(Packing::Ziplist), Some(blob.to_vec())),
+        Kind::Intset => (Type::Set, Shape::Blob(Packing::Intset), Some(blob.to_vec())),
+        Kind::Zipmap => (Type::Hash, Shape::Blob(Packing::Zipmap), Some(blob.to_vec())),
+        Kind::Sds => (Type::String, Shape::String, Some(Sds::parse(blob)?.value().to_vec())),
+        _ => (Type::String, Shape::String, Some(Lzf::parse_within(blob, limits)?.value)),
+    };
+    content.inspect(|content| Str::raw(content).write(&mut value));
+    let value_type = ValueType::find(holds, shape, Dialect::Redis).unwrap_or(ValueType::STRING);
+    Ok(framing::payload(value_type.byte, &value, value_type.since.max(6)))
+}

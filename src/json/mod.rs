@@ -1,0 +1,11 @@
+//! JSON at the speed of the parsers.
+//!
+//! Documents and exports hold hundreds of millions of values, a record can be larger than memory, and
+//! an error must name its line and field. So they are read and written here. Reports use serde_json.
+
+mod condense;
+pub mod fields;
+pub mod node;
+pub mod stream;
+mod tape;
+pub mod write;

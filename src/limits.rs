@@ -1,0 +1,18 @@
+//! How much of an input is accepted. Each limit has a flag that raises it.
+
+/// The limits in force.
+#[derive(Debug, Clone, Copy)]
+pub struct Limits {
+    /// The largest single string, stored or expanded. Servers take 512 MiB unless told otherwise.
+    pub string: u64,
+    /// The largest pasted text, which is decoded in memory.
+    pub paste: u64,
+    /// The deepest nesting of a JSON document.
+    pub depth: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { string: 1 << 30, paste: 256 << 20, depth: 64 }
+    }
+}

@@ -1,0 +1,53 @@
+//! RDB files and `DUMP` payloads, streamed: memory follows the largest single string.
+//!
+//! ```text
+//! file:     magic and version, records ..., ff, CRC-64
+//! key:      opcodes such as an expiry ..., type byte, name, value
+//! payload:  type byte, value, version u16 LE, CRC-64
+//! ```
+//!
+//! Nothing states its own size, so a value can be passed only by parsing it.
+//!
+//! ```
+//! use zinspect::rdb::{Element, Reader, Writer};
+//!
+//! let mut writer = Writer::new(Vec::new(), 9)?;
+//! writer.list(0, b"queue", None, &["a", "b"])?;
+//! let file = writer.finish()?;
+//!
+//! let mut reader = Reader::new(&file[..]);
+//! let mut items = Vec::new();
+//! while let Some(key) = reader.next_key()? {
+//!     assert_eq!(key.name(), b"queue");
+//!     reader.elements(|element| {
+//!         if let Element::Item(item) = element {
+//!             items.push(item.to_vec());
+//!         }
+//!     })?;
+//! }
+//! assert_eq!(items, [b"a", b"b"]);
+//! # Ok::<(), zinspect::Error>(())
+//! ```
+
+pub(crate) mod atom;
+pub(crate) mod decode;
+pub(crate) mod element;
+pub(crate) mod framing;
+pub(crate) mod grammar;
+pub(crate) mod part;
+pub(crate) mod pipeline;
+pub(crate) mod reader;
+pub(crate) mod records;
+mod stream_node;
+pub(crate) mod stream_state;
+pub(crate) mod types;
+mod values;
+pub(crate) mod window;
+mod writer;
+
+pub use atom::StreamId;
+pub use element::Element;
+pub use reader::Reader;
+pub use records::Key;
+pub use types::Type;
+pub use writer::Writer;

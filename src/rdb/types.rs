@@ -1,0 +1,376 @@
+//! The value types and opcodes of every dialect, as tables.
+
+use crate::blob::Packing;
+use crate::blob::quicklist::Generation;
+
+/// Whose numbering of types and opcodes a file uses.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Dialect {
+    Redis,
+    /// Valkey 9.0 and later. Earlier releases write Redis's format.
+    Valkey,
+    Dragonfly,
+}
+
+impl Dialect {
+    pub const FIRST_VALKEY_VERSION: u16 = 80;
+
+    /// In a payload the version is the only sign of the dialect.
+    pub fn of_version(version: u16) -> Self {
+        if version >= Self::FIRST_VALKEY_VERSION { Self::Valkey } else { Self::Redis }
+    }
+
+    pub fn name(self) -> &'static str {
+        ["redis", "valkey", "dragonfly"][self as usize]
+    }
+
+    /// The newest version whose types are all in the tables here.
+    pub fn newest_version(self) -> u16 {
+        if self == Self::Valkey { 81 } else { 17 }
+    }
+
+    /// What comes before the version's digits in the nine bytes that start a file.
+    pub fn magic(self) -> &'static str {
+        if self == Self::Valkey { "VALKEY" } else { "REDIS" }
+    }
+}
+
+/// What a key holds, as the `TYPE` command names it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Type {
+    String,
+    List,
+    Set,
+    Hash,
+    Zset,
+    Stream,
+    Array,
+    Module,
+    Bitmap,
+    RateLimiter,
+    PathHash,
+    Json,
+}
+
+impl Type {
+    pub(crate) const ALL: [Self; 12] = {
+        use Type::*;
+        [String, List, Set, Hash, Zset, Stream, Array, Module, Bitmap, RateLimiter, PathHash, Json]
+    };
+
+    /// The name in lower case, such as `zset`.
+    pub fn name(self) -> &'static str {
+        const NAMES: [&str; 12] = [
+            "string",
+            "list",
+            "set",
+            "hash",
+            "zset",
+            "stream",
+            "array",
+            "module",
+            "bitmap",
+            "ratelimiter",
+            "pathhash",
+            "json",
+        ];
+        NAMES[self as usize]
+    }
+}
+
+/// How the elements of a plain hash or set carry expiries.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stamping {
+    None,
+    /// A length in front, 0 for never.
+    Absolute,
+    /// The same, counted from a base that starts the value.
+    Offset,
+    /// Eight bytes behind, -1 for never.
+    Millis,
+    /// A string behind, in seconds since `DRAGONFLY_EPOCH`, -1 for never.
+    Seconds,
+}
+
+pub const DRAGONFLY_EPOCH: i64 = 1_675_209_600;
+
+/// Each revision of the stream format adds fields to the one before.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum StreamRevision {
+    First,
+    /// First ID, greatest deleted ID, entries added, and each group's entries read.
+    History,
+    ActiveTime,
+    Idempotency,
+    /// Pending entries that no consumer owns.
+    Unowned,
+}
+
+/// The grammar of a value.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Shape {
+    String,
+    Members(Stamping),
+    Pairs(Stamping),
+    Scored {
+        text: bool,
+    },
+    Blob(Packing),
+    /// A listpack with an expiry after each element, perhaps behind the earliest of them.
+    ExpiringListpack {
+        earliest: bool,
+    },
+    Quicklist(Generation),
+    Stream(StreamRevision),
+    Array,
+    Module,
+    /// The values of a hash whose field names are in a template: the file's, or its own (`inline`).
+    Template {
+        inline: bool,
+        packed: bool,
+    },
+    Bitmap,
+    RateLimiter,
+    PathHash,
+    /// Only its owner can tell where it ends.
+    Opaque,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct ValueType {
+    pub byte: u8,
+    pub holds: Type,
+    pub encoding: &'static str,
+    pub shape: Shape,
+    /// The first version that has it. Reading never depends on this: Dragonfly writes new types in version 9.
+    pub since: u16,
+}
+
+const fn row(byte: u8, holds: Type, encoding: &'static str, shape: Shape, since: u16) -> ValueType {
+    ValueType { byte, holds, encoding, shape, since }
+}
+
+#[rustfmt::skip]
+mod rows {
+    use super::{Generation, Packing::*, Shape, Stamping, StreamRevision::*, Type::*, ValueType, row};
+
+    /// Indexed by the type byte.
+    pub static SHARED: [ValueType; 22] = [
+        row(0, String, "raw", Shape::String, 1),
+        row(1, List, "linkedlist", Shape::Members(Stamping::None), 1),
+        row(2, Set, "hashtable", Shape::Members(Stamping::None), 1),
+        row(3, Zset, "skiplist", Shape::Scored { text: true }, 1),
+        row(4, Hash, "hashtable", Shape::Pairs(Stamping::None), 1),
+        row(5, Zset, "skiplist", Shape::Scored { text: false }, 8),
+        row(6, Module, "module", Shape::Opaque, 8),
+        row(7, Module, "module", Shape::Module, 8),
+        row(8, String, "unassigned", Shape::Opaque, u16::MAX),
+        row(9, Hash, "zipmap", Shape::Blob(Zipmap), 2),
+        row(10, List, "ziplist", Shape::Blob(Ziplist), 2),
+        row(11, Set, "intset", Shape::Blob(Intset), 2),
+        row(12, Zset, "ziplist", Shape::Blob(Ziplist), 2),
+        row(13, Hash, "ziplist", Shape::Blob(Ziplist), 4),
+        row(14, List, "quicklist", Shape::Quicklist(Generation::Ziplist), 7),
+        row(15, Stream, "stream", Shape::Stream(First), 9),
+        row(16, Hash, "listpack", Shape::Blob(Listpack), 10),
+        row(17, Zset, "listpack", Shape::Blob(Listpack), 10),
+        row(18, List, "quicklist", Shape::Quicklist(Generation::Listpack), 10),
+        row(19, Stream, "stream", Shape::Stream(History), 10),
+        row(20, Set, "listpack", Shape::Blob(Listpack), 11),
+        row(21, Stream, "stream", Shape::Stream(ActiveTime), 11),
+    ];
+
+    pub static REDIS: [ValueType; 15] = [
+        row(22, Hash, "hashtable", Shape::Pairs(Stamping::Absolute), 12),
+        row(23, Hash, "listpackex", Shape::ExpiringListpack { earliest: false }, 12),
+        row(24, Hash, "hashtable", Shape::Pairs(Stamping::Offset), 12),
+        row(25, Hash, "listpackex", Shape::ExpiringListpack { earliest: true }, 12),
+        row(26, Stream, "stream", Shape::Stream(Idempotency), 13),
+        row(27, Stream, "stream", Shape::Stream(Unowned), 14),
+        row(28, Array, "array", Shape::Array, 14),
+        row(29, Hash, "template-listpack", Shape::Template { inline: true, packed: true }, 15),
+        row(30, Hash, "template-listpack", Shape::Template { inline: false, packed: true }, 15),
+        row(31, Hash, "template-array", Shape::Template { inline: true, packed: false }, 15),
+        row(32, Hash, "template-array", Shape::Template { inline: false, packed: false }, 15),
+        row(33, Bitmap, "roaring", Shape::Bitmap, 16),
+        row(34, Set, "listpackex", Shape::ExpiringListpack { earliest: true }, 16),
+        row(35, Set, "hashtable", Shape::Members(Stamping::Offset), 16),
+        row(36, RateLimiter, "gcra", Shape::RateLimiter, 16),
+    ];
+
+    pub static VALKEY: [ValueType; 2] = [
+        row(22, Hash, "hashtable", Shape::Pairs(Stamping::Millis), 80),
+        row(23, PathHash, "pathhash", Shape::PathHash, 81),
+    ];
+
+    pub static DRAGONFLY: [ValueType; 8] = [
+        row(30, Json, "json", Shape::String, 9),
+        row(31, Hash, "hashtable", Shape::Pairs(Stamping::Seconds), 9),
+        row(32, Set, "hashtable", Shape::Members(Stamping::Seconds), 9),
+        row(33, Module, "sketch", Shape::Opaque, 9),
+        row(34, Module, "sketch", Shape::Opaque, 9),
+        row(35, Module, "sketch", Shape::Opaque, 9),
+        row(36, Module, "sketch", Shape::Opaque, 9),
+        row(37, Module, "sketch", Shape::Opaque, 9),
+    ];
+}
+
+impl ValueType {
+    pub const STRING: &'static Self = &rows::SHARED[0];
+
+    #[inline]
+    pub fn of(byte: u8, dialect: Dialect) -> Option<&'static Self> {
+        match rows::SHARED.get(usize::from(byte)) {
+            Some(shared) => (byte != 8).then_some(shared),
+            None => Self::own(dialect).iter().find(|own| own.byte == byte),
+        }
+    }
+
+    fn own(dialect: Dialect) -> &'static [Self] {
+        match dialect {
+            Dialect::Redis => &rows::REDIS,
+            Dialect::Valkey => &rows::VALKEY,
+            Dialect::Dragonfly => &rows::DRAGONFLY,
+        }
+    }
+
+    /// Every type of a dialect, oldest first.
+    pub fn all(dialect: Dialect) -> impl DoubleEndedIterator<Item = &'static Self> {
+        rows::SHARED.iter().filter(|shared| shared.byte != 8).chain(Self::own(dialect))
+    }
+
+    /// The type that stores `holds` in this shape.
+    pub fn find(holds: Type, shape: Shape, dialect: Dialect) -> Option<&'static Self> {
+        Self::all(dialect).find(|found| found.holds == holds && found.shape == shape)
+    }
+
+    /// The form that every server reads, for the five original types.
+    pub fn plain(holds: Type) -> Option<&'static Self> {
+        rows::SHARED[..5].iter().find(|plain| plain.holds == holds)
+    }
+
+    /// Whether a server of this dialect and version reads it.
+    pub fn is_in(&'static self, dialect: Dialect, version: u16) -> bool {
+        self.since <= version && Self::of(self.byte, dialect).is_some_and(|own| std::ptr::eq(own, self))
+    }
+}
+
+/// The records that are not keys.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Op {
+    SelectDb,
+    ResizeDb,
+    ExpireSeconds,
+    ExpireMs,
+    Idle,
+    Frequency,
+    Aux,
+    ModuleAux,
+    Function,
+    FunctionCandidate,
+    SlotInfo,
+    KeyMetadata,
+    Template,
+    NoEvict,
+    SlotImport,
+    Command,
+    RamLru,
+    Enterprise,
+    KeyFlags,
+}
+
+/// The kind of a fixed field in an opcode.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Primitive {
+    Len,
+    Str,
+    Byte,
+    Word,
+    Long,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Opcode {
+    pub op: Op,
+    pub byte: u8,
+    pub name: &'static str,
+    /// `None` if every dialect has it.
+    pub dialect: Option<Dialect>,
+    /// The first version that has it. `u16::MAX` if no open-source release does.
+    pub since: u16,
+    /// The fixed fields that it starts with. The parser knows what follows them.
+    pub fields: &'static [(&'static str, Primitive)],
+}
+
+pub const EOF: u8 = 255;
+
+#[rustfmt::skip]
+static OPCODES: [Opcode; 19] = {
+    use {Dialect::*, Primitive::*};
+    const fn row(op: Op, byte: u8, name: &'static str, dialect: Option<Dialect>, since: u16, fields: &'static [(&'static str, Primitive)]) -> Opcode {
+        Opcode { op, byte, name, dialect, since, fields }
+    }
+    [
+        row(Op::ExpireMs, 252, "expire_ms", None, 3, &[("at_ms", Long)]),
+        row(Op::Idle, 248, "idle", None, 9, &[("seconds", Len)]),
+        row(Op::Frequency, 249, "frequency", None, 9, &[("counter", Byte)]),
+        row(Op::ExpireSeconds, 253, "expire_seconds", None, 1, &[("at_seconds", Word)]),
+        row(Op::SelectDb, 254, "select_db", None, 1, &[("db", Len)]),
+        row(Op::ResizeDb, 251, "resize_db", None, 7, &[("keys", Len), ("expires", Len)]),
+        row(Op::Aux, 250, "aux", None, 7, &[("name", Str), ("value", Str)]),
+        row(Op::ModuleAux, 247, "module_aux", None, 9, &[]),
+        row(Op::Function, 245, "function", None, 10, &[("code", Str)]),
+        row(Op::FunctionCandidate, 246, "function_candidate", None, u16::MAX, &[("name", Str), ("engine", Str)]),
+        row(Op::SlotInfo, 244, "slot_info", None, 12, &[("slot", Len), ("keys", Len), ("expires", Len)]),
+        row(Op::KeyMetadata, 243, "key_metadata", Some(Redis), 13, &[]),
+        row(Op::Template, 242, "template", Some(Redis), 15, &[("id", Len)]),
+        row(Op::NoEvict, 241, "no_evict", Some(Redis), 16, &[]),
+        row(Op::SlotImport, 243, "slot_import", Some(Valkey), 80, &[("job", Str)]),
+        row(Op::Command, 242, "command", Some(Valkey), 81, &[]),
+        row(Op::RamLru, 107, "ram_lru", Some(Redis), u16::MAX, &[("value", Len)]),
+        row(Op::Enterprise, 121, "enterprise", Some(Redis), u16::MAX, &[("value", Len)]),
+        row(Op::KeyFlags, 220, "key_flags", Some(Dragonfly), 9, &[("flags", Word)]),
+    ]
+};
+
+impl Opcode {
+    pub fn all(dialect: Dialect) -> impl Iterator<Item = &'static Self> {
+        OPCODES.iter().filter(move |opcode| opcode.dialect.is_none_or(|own| own == dialect))
+    }
+
+    #[inline]
+    pub fn of(byte: u8, dialect: Dialect) -> Option<&'static Self> {
+        Self::all(dialect).find(|opcode| opcode.byte == byte)
+    }
+
+    /// Whether a server of this dialect and version reads it.
+    pub fn is_in(&self, dialect: Dialect, version: u16) -> bool {
+        self.since <= version && self.dialect.is_none_or(|own| own == dialect)
+    }
+}
+
+impl Op {
+    pub fn byte(self) -> u8 {
+        OPCODES.iter().find(|opcode| opcode.op == self).map_or(EOF, |opcode| opcode.byte)
+    }
+
+    /// Whether it says something about the next key.
+    #[inline]
+    pub fn is_key_prefix(self) -> bool {
+        use Op::*;
+        matches!(
+            self,
+            ExpireSeconds
+                | ExpireMs
+                | Idle
+                | Frequency
+                | KeyMetadata
+                | NoEvict
+                | RamLru
+                | Enterprise
+                | KeyFlags
+        )
+    }
+}

@@ -1,0 +1,161 @@
+//! Bytes and numbers as text for people. Nothing made here can move a terminal's cursor.
+
+use std::fmt::Write;
+
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+/// `bytes` in double quotes with redis-cli's escapes, cut with `…` to at most `columns` wide.
+pub fn preview(bytes: &[u8], columns: usize) -> String {
+    format!("\"{}\"", escape(bytes, columns.saturating_sub(2), true))
+}
+
+/// As `preview`, without the quotes, for names in tables.
+pub fn label(bytes: &[u8], columns: usize) -> String {
+    if bytes.is_empty() { "\"\"".into() } else { escape(bytes, columns, false) }
+}
+
+fn escape(bytes: &[u8], columns: usize, quoted: bool) -> String {
+    // No character shows in less than one column, or takes more than four bytes.
+    let head = &bytes[..bytes.len().min(columns.saturating_mul(4).saturating_add(8))];
+    let pieces = head
+        .utf8_chunks()
+        .flat_map(|chunk| chunk.valid().chars().map(Ok).chain(chunk.invalid().iter().map(|&byte| Err(byte))));
+    let (mut out, mut used, mut before_ellipsis) = (String::new(), 0, 0);
+    for piece in pieces {
+        let start = out.len();
+        match piece {
+            Ok('"') if quoted => out.push_str("\\\""),
+            Ok('\\') => out.push_str("\\\\"),
+            Ok('\n') => out.push_str("\\n"),
+            Ok('\r') => out.push_str("\\r"),
+            Ok('\t') => out.push_str("\\t"),
+            Ok(c) if is_visible(c) => out.push(c),
+            Ok(c) => c.encode_utf8(&mut [0; 4]).bytes().for_each(|byte| push_escaped(&mut out, byte)),
+            Err(byte) => push_escaped(&mut out, byte),
+        }
+        used += out[start..].width();
+        if used > columns {
+            out.truncate(before_ellipsis);
+            out.push('…');
+            break;
+        }
+        if used < columns {
+            before_ellipsis = out.len();
+        }
+    }
+    out
+}
+
+/// Zero-width characters are escaped too: they hide in a key's name, and some reverse the text.
+fn is_visible(c: char) -> bool {
+    c.width().is_some_and(|width| width > 0) && !c.is_control() && !matches!(c, '\u{2028}' | '\u{2029}')
+}
+
+fn push_escaped(out: &mut String, byte: u8) {
+    let _ = write!(out, "\\x{byte:02x}");
+}
+
+/// Whether the bytes could be something that a person typed.
+pub fn is_text(bytes: &[u8]) -> bool {
+    let plain = |&byte: &u8| (byte >= 0x20 && byte != 0x7f) || matches!(byte, b'\t' | b'\n' | b'\r');
+    bytes.iter().all(plain) && std::str::from_utf8(bytes).is_ok()
+}
+
+/// Bytes in hex with a space between them.
+pub fn spaced_hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect::<Vec<_>>().join(" ")
+}
+
+/// `1234567` as `1,234,567`.
+pub fn grouped(number: u64) -> String {
+    let digits = number.to_string();
+    let mut out = String::new();
+    for (index, digit) in digits.chars().enumerate() {
+        if index > 0 && (digits.len() - index).is_multiple_of(3) {
+            out.push(',');
+        }
+        out.push(digit);
+    }
+    out
+}
+
+/// A number and its noun: `1 entry`, `1,200 entries`.
+pub fn counted(number: u64, noun: &str) -> String {
+    let plural = match noun {
+        _ if number == 1 => noun.into(),
+        _ if noun.ends_with("ry") => format!("{}ies", &noun[..noun.len() - 1]),
+        _ if noun.ends_with("sh") || noun.ends_with("ss") => format!("{noun}es"),
+        _ => format!("{noun}s"),
+    };
+    format!("{} {plural}", grouped(number))
+}
+
+/// A size in powers of 1,000, to three digits.
+pub fn size(bytes: u64) -> String {
+    let (mut value, mut unit) = (bytes as f64, "B");
+    for larger in ["kB", "MB", "GB", "TB"] {
+        if value >= 999.5 {
+            (value, unit) = (value / 1000.0, larger);
+        }
+    }
+    let decimals = if unit == "B" || value >= 99.95 { 0 } else { 1 + usize::from(value < 9.995) };
+    format!("{value:.decimals$} {unit}")
+}
+
+/// Unix milliseconds as a UTC date, or as the bare number outside the years 1970 to 9999.
+pub fn date(ms: i64) -> String {
+    if !(0..253_402_300_800_000).contains(&ms) {
+        return format!("{ms} ms");
+    }
+    let (mut days, second) = (ms / 86_400_000, ms / 1000 % 86_400);
+    let leap = |year: i64| i64::from(year % 4 == 0 && (year % 100 != 0 || year % 400 == 0));
+    let mut year = 1970;
+    while days >= 365 + leap(year) {
+        days -= 365 + leap(year);
+        year += 1;
+    }
+    let mut month = 1;
+    for length in [31, 28 + leap(year), 31, 30, 31, 30, 31, 31, 30, 31, 30] {
+        if days < length {
+            break;
+        }
+        days -= length;
+        month += 1;
+    }
+    let (hour, minute) = (second / 3600, second / 60 % 60);
+    format!("{year}-{month:02}-{:02} {hour:02}:{minute:02}:{:02} UTC", days + 1, second % 60)
+}
+
+/// A word that a POSIX shell reads back unchanged.
+pub fn shell_word(word: &str) -> String {
+    let bare = !word.is_empty() && word.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_./:=,".contains(&b));
+    if bare { word.into() } else { format!("'{}'", word.replace('\'', "'\\''")) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn control_bytes_never_pass() {
+        assert_eq!(preview(b"\x1b[31m\xff\"\n", 80), r#""\x1b[31m\xff\"\n""#);
+        assert_eq!(preview("\u{9b}\u{202e}".as_bytes(), 80), r#""\xc2\x9b\xe2\x80\xae""#);
+    }
+
+    #[test]
+    fn wide_characters_count_as_two_columns() {
+        assert_eq!(preview("北京北京北京".as_bytes(), 8), "\"北京…\"");
+        assert_eq!(preview("北京北".as_bytes(), 8), "\"北京北\"");
+    }
+
+    #[test]
+    fn dates_match_the_calendar() {
+        assert_eq!(date(4_102_444_800_000), "2100-01-01 00:00:00 UTC");
+        assert_eq!(date(951_868_799_000), "2000-02-29 23:59:59 UTC");
+    }
+
+    #[test]
+    fn sizes_keep_three_digits() {
+        assert_eq!([size(999), size(1234), size(310_400_000)], ["999 B", "1.23 kB", "310 MB"]);
+    }
+}
