@@ -64,6 +64,15 @@ codes! {
 }
 
 impl Code {
+    /// Whether the bytes are wrong, and not merely unfit for some server.
+    pub fn is_damage(self) -> bool {
+        use Code::*;
+        !matches!(
+            self,
+            TargetVersion | TargetType | TargetOpcode | TargetBacklen | TargetDatabase | NeedsModule
+        )
+    }
+
     /// Whether the field can be computed again from the rest of its blob.
     pub fn is_derived(self) -> bool {
         matches!(self, Self::Size | Self::Count | Self::Tail | Self::Prevlen | Self::Backlen)

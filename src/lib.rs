@@ -38,11 +38,13 @@
 //! ```
 
 pub mod blob;
+mod check;
 mod cli;
 mod document;
 mod error;
 mod export;
 mod fault;
+mod fingerprint;
 mod input;
 mod json;
 mod layout;
@@ -50,6 +52,7 @@ mod limits;
 mod out;
 pub mod rdb;
 mod render;
+mod salvage;
 mod select;
 mod server;
 mod spool;

@@ -1,13 +1,16 @@
 //! The command line. Each command parses its flags, calls the library and picks an exit code.
 
 mod args;
+mod check;
 mod completions;
 mod dump;
 mod encode;
 mod export;
+mod listing;
 mod output;
 mod progress;
 mod roundtrip;
+mod salvage;
 mod source;
 
 use std::fmt::Display;
@@ -50,6 +53,8 @@ enum Command {
     Encode(encode::Args),
     Roundtrip(roundtrip::Args),
     Export(export::Args),
+    Check(check::Args),
+    Salvage(salvage::Args),
     Completions(completions::Completions),
     Man(completions::Man),
 }
@@ -104,6 +109,8 @@ pub fn run_command_line() -> ExitCode {
         Command::Encode(args) => encode::run(args, common.threads()),
         Command::Roundtrip(args) => roundtrip::run(args, &common),
         Command::Export(args) => export::run(args, &common),
+        Command::Check(args) => check::run(args, &common),
+        Command::Salvage(args) => salvage::run(args, &common),
         Command::Completions(args) => completions::completions(args),
         Command::Man(args) => completions::man(args),
     };

@@ -149,7 +149,10 @@ impl Tape {
                 b'"' => break,
                 b'\\' => at = self.escape(text, end)?,
                 _ => {
-                    return bad(end, "a string is not closed, or has a control character that is not escaped");
+                    return bad(
+                        end,
+                        "a string is not closed, or has a control character that is not escaped",
+                    );
                 }
             }
             end = plain_run(text, at)?;
@@ -171,7 +174,10 @@ impl Tape {
             b'f' => 12,
             b'u' => return self.unicode(text, at),
             _ => {
-                return bad(at, "unknown escape in a string; bytes that are not text go in {\"base64\": ...}");
+                return bad(
+                    at,
+                    "unknown escape in a string; bytes that are not text go in {\"base64\": ...}",
+                );
             }
         };
         self.unescaped.push(byte);

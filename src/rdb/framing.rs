@@ -76,6 +76,16 @@ impl<W: Write> Framer<W> {
     }
 }
 
+impl<W: Write> Write for Framer<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.append(bytes).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.drain()
+    }
+}
+
 /// A payload around a type byte and a value.
 pub fn payload(type_byte: u8, value: &[u8], version: u16) -> Vec<u8> {
     let mut bytes = [&[type_byte], value, &version.to_le_bytes()].concat();

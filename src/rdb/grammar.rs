@@ -237,13 +237,17 @@ pub fn item(at_tag: &[u8]) -> Parsed<'_, Part<'_>> {
 pub fn command(input: &[u8]) -> Parsed<'_, &[u8]> {
     let (mut rest, words) = resp_number(input, b'*')?;
     for _ in 0..words {
-        let (data, size) = resp_number(rest, b'$')?;
-        rest = line_end(parse::bytes(data, "command", size)?.0)?.0;
+        rest = resp_word(rest)?.0;
     }
     Ok((rest, &input[..input.len() - rest.len()]))
 }
 
-fn resp_number(input: &[u8], sigil: u8) -> Parsed<'_, u64> {
+pub fn resp_word(input: &[u8]) -> Parsed<'_, ()> {
+    let (data, size) = resp_number(input, b'$')?;
+    line_end(parse::bytes(data, "command", size)?.0)
+}
+
+pub fn resp_number(input: &[u8], sigil: u8) -> Parsed<'_, u64> {
     let (rest, first) = parse::byte(input, "command")?;
     let digits = rest.iter().take(18).take_while(|byte| byte.is_ascii_digit()).count();
     if first != sigil || (digits == 0 && !rest.is_empty()) {

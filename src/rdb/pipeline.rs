@@ -136,7 +136,8 @@ fn frame(records: &mut Records, batch: &mut Vec<u8>) -> bool {
     let mut end = base;
     loop {
         let stateless = match scout.next() {
-            Ok(Some(Record::Key)) => true,
+            // Whether an empty name starts a run of zeros depends on bytes beyond the batch.
+            Ok(Some(Record::Key)) => !scout.key.name.is_empty(),
             Ok(Some(Record::Op(opcode))) => !matches!(opcode.op, Op::SelectDb | Op::Template),
             _ => false,
         };

@@ -244,6 +244,16 @@ impl<'a> Records<'a> {
         self.window
     }
 
+    /// Up to `count` of the next bytes.
+    pub fn upcoming(&mut self, count: usize) -> Result<&[u8]> {
+        self.window.peek(count)
+    }
+
+    /// Adds the bytes around a fault that lies close to the next byte.
+    pub fn illustrate(&mut self, fault: Fault) -> Fault {
+        self.window.illustrate(fault)
+    }
+
     /// Announces the next record, first skipping what is unread of the last.
     #[inline(always)]
     pub fn next(&mut self) -> Result<Option<Record>> {
@@ -392,10 +402,21 @@ impl<'a> Records<'a> {
             match self.window.unread().first() {
                 Some(0xc0..=0xc2) => key.encoding = "int",
                 Some(0xc3) => key.encoding = "lzf",
+                Some(0) if key.name.is_empty() && !self.context.is_payload() => return self.refuse_zeros(),
                 _ => {}
             }
         }
         Ok(())
+    }
+
+    /// Three zeros are the empty key with an empty value. Two more would be that key again.
+    #[cold]
+    fn refuse_zeros(&mut self) -> Result<()> {
+        if self.window.peek(3)? != [0; 3] {
+            return Ok(());
+        }
+        let fault = Fault::new(Code::ZeroRun, self.start, "record", "a run of zeros", "");
+        Err(self.window.illustrate(fault).into())
     }
 
     #[cold]

@@ -351,6 +351,22 @@ impl Records<'_> {
     }
 }
 
+impl Records<'_> {
+    /// Passes the next command in the tail of an AOF, and any timestamps before it. Returns whether there was one.
+    pub fn command(&mut self) -> Result<bool> {
+        while let line @ [b'#', ..] = self.window.peek(32)? {
+            self.window.position += memchr::memchr(b'\n', line).map_or(line.len(), |end| end + 1);
+        }
+        if self.window.peek(1)?.is_empty() {
+            return Ok(false);
+        }
+        for _ in 0..read!(self.window, 32, |input| grammar::resp_number(input, b'*')).0 {
+            read!(self.window, self.context.limits.string, |input| grammar::resp_word(input));
+        }
+        Ok(true)
+    }
+}
+
 impl Dialect {
     /// Dragonfly uses Redis's magic, and gives itself away by an aux field.
     pub fn after_aux(self, name: &[u8]) -> Self {

@@ -185,9 +185,12 @@ impl<'a> Window<'a> {
         fault.near(&self.buffer[..self.end], self.base)
     }
 
-    /// The unread bytes and the rest of the source.
-    pub fn into_rest(self) -> impl Read + 'a {
-        io::Cursor::new(self.unread().to_vec()).chain(self.source.unwrap_or_else(|| Box::new(io::empty())))
+    /// All the input from `offset`, or from the oldest byte still held. Also gives where that is.
+    pub fn into_rest(self, offset: u64) -> (u64, impl Read + 'a) {
+        let (start, mut held) = (offset.max(self.base), io::Cursor::new(self.buffer.into_owned()));
+        held.get_mut().truncate(self.end);
+        held.set_position(start - self.base);
+        (start, held.chain(self.source.unwrap_or_else(|| Box::new(io::empty()))))
     }
 }
 

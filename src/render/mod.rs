@@ -6,7 +6,7 @@ pub mod layout;
 mod lzf;
 mod reasons;
 pub mod summary;
-mod table;
+pub mod table;
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -72,7 +72,7 @@ impl Screen<'_> {
     }
 
     /// Says how many of `count` rows were left out.
-    fn more(&mut self, count: usize, limit: usize) -> io::Result<()> {
+    pub fn more(&mut self, count: usize, limit: usize) -> io::Result<()> {
         match count.saturating_sub(limit) {
             0 => Ok(()),
             more => self.paragraph(

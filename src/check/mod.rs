@@ -1,0 +1,249 @@
+//! Deep validation of a file, a payload or a blob, which goes on past faults.
+
+mod ending;
+pub mod finding;
+pub mod keys;
+pub mod record;
+mod resync;
+mod stream;
+pub mod survey;
+mod target;
+mod unit;
+
+use std::collections::BTreeSet;
+
+use finding::{Finding, Findings, Severity};
+use keys::KeyBatch;
+use record::Checker;
+use survey::{Found, Survey};
+pub use target::Target;
+pub use unit::{Unit, What};
+
+use crate::blob::string::Expander;
+use crate::blob::{Lzf, Packing, Sds};
+use crate::error::{Error, Result};
+use crate::fault::{Code, Fault, Origin};
+use crate::fingerprint::Fingerprints;
+use crate::input::store::Store;
+use crate::input::{Data, Input, Kind};
+use crate::limits::Limits;
+use crate::rdb::part::{self, Part};
+use crate::rdb::pipeline::{self, Turn};
+use crate::rdb::records::{Container, Record, Records};
+
+pub struct Options<'t> {
+    pub target: Option<&'t Target>,
+    /// How many findings to keep.
+    pub limit: usize,
+    pub threads: usize,
+}
+
+pub struct Report {
+    pub findings: Findings,
+    pub keys: u64,
+    /// The data types of the modules that the file needs.
+    pub modules: BTreeSet<String>,
+    /// Whether any error is damage, and not only a misfit with the target.
+    pub is_damaged: bool,
+    /// Whether the target lacks something that `convert` would change.
+    pub needs_conversion: bool,
+    seen: Fingerprints,
+}
+
+impl Report {
+    pub fn new(limit: usize) -> Self {
+        let (keys, modules, is_damaged, needs_conversion, seen) = Default::default();
+        Self { findings: Findings::new(limit), keys, modules, is_damaged, needs_conversion, seen }
+    }
+
+    pub fn is_ok(&self) -> bool {
+        self.findings.count(Severity::Error) == 0
+    }
+
+    pub fn add(&mut self, finding: Finding) {
+        let code = finding.fault.0.code;
+        self.is_damaged |= finding.is_error() && code.is_damage();
+        self.needs_conversion |=
+            !code.is_damage() && !matches!(code, Code::TargetDatabase | Code::NeedsModule);
+        self.findings.push(finding);
+    }
+
+    fn add_all(&mut self, findings: impl IntoIterator<Item = Finding>) {
+        findings.into_iter().for_each(|finding| self.add(finding));
+    }
+
+    /// Makes a finding of an error in the input. Any other is given back.
+    pub fn add_error(&mut self, error: Error) -> Result<()> {
+        self.add(Finding::error(match error {
+            Error::Damaged(fault) => fault,
+            Error::Unreadable(cause) => {
+                Fault::new(Code::Unreadable, 0, "the input", format!("unreadable: {cause}"), "")
+            }
+            other => return Err(other),
+        }));
+        Ok(())
+    }
+
+    fn add_keys(&mut self, batch: &mut KeyBatch) {
+        let mut repeated = Vec::new();
+        self.keys += batch.drain(&mut self.seen, |finding| repeated.push(finding));
+        self.add_all(repeated);
+    }
+}
+
+/// Fails only if the input cannot be read. Damage is in the report.
+pub fn check(input: Input, options: &Options) -> Result<Report> {
+    let (kind, limits, mut report) = (input.kind, input.limits, Report::new(options.limit));
+    let checked = match kind.is_blob() {
+        true => input.into_bytes().and_then(|bytes| blob(kind, &bytes, limits, options, &mut report)),
+        false => records(input, options, &mut report),
+    };
+    checked.or_else(|error| report.add_error(error)).map(|()| report)
+}
+
+/// Why a server would refuse the input, if it would.
+pub fn first_error(input: Input, threads: usize) -> Result<Option<Fault>> {
+    let mut report = check(input, &Options { target: None, limit: 1, threads })?;
+    Ok(report.findings.in_order().iter().find(|finding| finding.is_error()).map(|first| first.fault.clone()))
+}
+
+fn blob(kind: Kind, bytes: &[u8], limits: Limits, options: &Options, report: &mut Report) -> Result<()> {
+    let mut packed = |packing: Packing, blob: &[u8], origin| {
+        report.add_all(
+            packing.survey(blob).1.into_iter().map(|fault| Finding::error(fault.placed(blob, origin))),
+        );
+        report.add_all(options.target.and_then(|target| target.blob(packing, blob, origin)));
+    };
+    match (kind, kind.packing()) {
+        (_, Some(packing)) => packed(packing, bytes, Origin::Plain(0)),
+        (Kind::Sds, _) => _ = Sds::parse(bytes)?,
+        (Kind::Lzf, _) => _ = Lzf::parse_within(bytes, limits)?,
+        _ => {
+            let mut expander = Expander::new(limits.string);
+            part::of_quicklist(bytes, |part, span| {
+                if let Part::Node(node) = part {
+                    let (blob, offset) = (node.data, span.last(node.data));
+                    let expanded = expander.bytes(blob, offset)?;
+                    node.packing()
+                        .into_iter()
+                        .for_each(|packing| packed(packing, expanded, blob.origin(offset)));
+                }
+                Ok(())
+            })?;
+        }
+    }
+    Ok(())
+}
+
+fn records(input: Input, options: &Options, report: &mut Report) -> Result<()> {
+    let stored = if let Data::Stored(store) = &input.data { Some(store.clone()) } else { None };
+    let (limits, mut records) = (input.limits, input.into_records()?);
+    if let Container::Payload { body_end } = records.context.container {
+        version(&records, body_end, options, report);
+    }
+    let outcome = pipeline::run(
+        &mut records,
+        options.threads,
+        report,
+        || (Checker::new(limits, options.target), KeyBatch::default()),
+        |(checker, keys), records, turn| {
+            let read = batch(checker, keys, records, options, turn);
+            let report = turn.shared()?;
+            report.add_all(checker.checks.findings.drain(..));
+            report.add_keys(keys);
+            report.modules.append(&mut checker.checks.modules);
+            read
+        },
+    );
+    match outcome {
+        Err(Error::Damaged(fault)) if !records.context.is_payload() && fault.0.code != Code::Compression => {
+            carry_on(records, stored, fault, options, report)
+        }
+        other => other.map(drop),
+    }
+}
+
+fn version(records: &Records, offset: u64, options: &Options, report: &mut Report) {
+    let (context, newest) = (&records.context, records.context.dialect.newest_version());
+    if context.version > newest {
+        let expected = format!("at most {newest}, the newest that zinspect knows");
+        report.add(Finding::warning(Fault::new(
+            Code::NewerVersion,
+            offset,
+            "version",
+            context.version,
+            expected,
+        )));
+    }
+    report.add_all(options.target.and_then(|target| target.version(context, offset)).map(Finding::error));
+}
+
+fn batch(
+    checker: &mut Checker,
+    keys: &mut KeyBatch,
+    records: &mut Records,
+    options: &Options,
+    turn: &mut Turn<Report>,
+) -> Result<()> {
+    while let Some(record) = records.next()? {
+        match record {
+            Record::Key => {
+                checker.key(records)?;
+                keys.push(&records.key);
+                if keys.is_full() {
+                    turn.shared()?.add_keys(keys);
+                }
+            }
+            Record::Op(opcode) => checker.opcode(records, opcode)?,
+            Record::Header => {
+                version(records, records.context.dialect.magic().len() as u64, options, turn.shared()?)
+            }
+            Record::End(trailer) => checker.checks.findings = ending::read(records, trailer)?.findings,
+            Record::Tail => {}
+        }
+        if !checker.checks.findings.is_empty() {
+            turn.shared()?.add_all(checker.checks.findings.drain(..));
+        }
+    }
+    Ok(())
+}
+
+/// Looks for sound records after a fault in the framing. The rest of a pipe is kept in a temporary file for that.
+fn carry_on(
+    records: Records,
+    stored: Option<Store>,
+    cause: Fault,
+    options: &Options,
+    report: &mut Report,
+) -> Result<()> {
+    let (start, context) = (records.start, records.context.clone());
+    let store = match stored {
+        Some(store) => store,
+        None => {
+            let (offset, rest) = records.into_window().into_rest(start);
+            let (store, broken) = Store::keep(rest, offset)?;
+            broken.map_or(Ok(()), |error| report.add_error(error))?;
+            store
+        }
+    };
+    let (mut survey, hasher) =
+        (Survey::new(store, context, options.target), crate::fingerprint::Hasher::default());
+    survey.run(start, Some(cause), &mut |found| {
+        match found {
+            Found::Unit(unit) => {
+                if let What::Key { name, offset, .. } = &unit.what {
+                    report.keys += 1;
+                    if !report.seen.insert(hasher.bytes(unit.context.db, name)) {
+                        report.add(Finding::error(keys::duplicate(*offset).of_key(unit.context.db, name)));
+                    }
+                }
+                report.add_all(unit.findings);
+            }
+            Found::Gap(gap) => report.add_all(gap.findings()),
+            Found::End(ending) => report.add_all(ending.findings),
+        }
+        Ok(())
+    })?;
+    report.modules.append(&mut survey.checker.checks.modules);
+    Ok(())
+}

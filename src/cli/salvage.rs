@@ -1,0 +1,108 @@
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use serde_json::json;
+
+use super::Status;
+use super::args::Common;
+use super::listing::Listing;
+use super::output::Pending;
+use super::source::{About, Reading, json_name, name_of};
+use crate::Error;
+use crate::input::Kind;
+use crate::json::write::{bytes_value, integer_value};
+use crate::render::Tone;
+use crate::salvage::{self, Event, Fate, Options};
+use crate::text::{counted, grouped, preview};
+
+/// Write a file that loads, with every key that survived
+#[derive(clap::Args, Debug)]
+#[command(
+    after_help = "The exit code is 0 if nothing was lost, and 1 if something was. OUT is written in both cases,
+unless no key survived.
+
+Examples:
+  zinspect salvage dump.rdb -o salvaged.rdb
+  zinspect salvage dump.rdb --repair -o salvaged.rdb --json | jq '.lost[].key'"
+)]
+pub struct Args {
+    /// The damaged input, which is never changed, or - for standard input
+    #[arg(default_value = "-")]
+    file: PathBuf,
+
+    /// The file to write, or - for standard output
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+
+    /// Also keep blobs in which only sizes, counts, prevlens or backlens are wrong, by computing those again
+    #[arg(long)]
+    repair: bool,
+
+    /// The RDB version, if the header is lost: 80 for Valkey 9 [default: the oldest that has every type found]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..1000))]
+    assume_version: Option<u16>,
+
+    /// Write the report as JSON
+    #[arg(long)]
+    json: bool,
+
+    #[command(flatten)]
+    reading: Reading,
+}
+
+pub fn run(args: &Args, common: &Common) -> Result<Status> {
+    let real = |path: &Path| std::fs::canonicalize(path).ok();
+    if real(&args.file).is_some_and(|input| Some(input) == real(&args.output)) {
+        bail!(
+            "salvage never changes its input, which may hold more than it can recover: give -o another name"
+        );
+    }
+    let mut out = Pending::binary(Some(&args.output))?;
+    // Bytes that look like nothing may still be a file with both ends gone.
+    let store = super::source::data(&args.file).and_then(|data| data.into_store()).about(&args.file)?.0;
+    let open = |kind| {
+        crate::input::Input::open(crate::input::Data::Stored(store.clone()), kind, args.reading.limits())
+    };
+    let input = open(args.reading.kind).or_else(|error| match error {
+        Error::Unreadable(ref cause) if cause.contains("--as") => open(Some(Kind::Rdb)),
+        _ => Err(error),
+    });
+    let mut listing =
+        Listing::new(&args.output, args.json, &["lost", "repaired", "doubtful", "assumed"], common);
+    let options = Options { repair: args.repair, version: args.assume_version };
+    let totals = input.and_then(|input| {
+        salvage::salvage(input, options, &mut out, &mut |event| Ok(list(&mut listing, &event)?))
+    });
+    let totals = totals.about(&args.file)?;
+    out.commit()?;
+    let report = json!({
+        "file": json_name(&args.file), "output": json_name(&args.output), "ok": !totals.is_lossy, "kept_keys": totals.kept_keys,
+        "repaired_keys": totals.repaired_keys, "lost_keys": totals.lost_keys, "lost_bytes": totals.lost_bytes,
+    });
+    let mut summary = format!("{}: kept {}", name_of(&args.output), counted(totals.kept_keys, "key"));
+    if totals.repaired_keys > 0 {
+        summary += &format!(", {} repaired", grouped(totals.repaired_keys));
+    }
+    if totals.lost_bytes > 0 {
+        summary += &format!(
+            "; lost {}, with {} known by name",
+            counted(totals.lost_bytes, "byte"),
+            counted(totals.lost_keys, "key")
+        );
+    }
+    listing.finish(&report, &summary)?;
+    Ok(if totals.is_lossy { Status::Failed } else { Status::Fine })
+}
+
+fn list(listing: &mut Listing, event: &Event) -> std::io::Result<()> {
+    let Event { fate, range, key, code, why } = event;
+    let row = json!({
+        "start": range.start, "end": range.end, "db": key.as_ref().map(|(db, _)| integer_value(*db)),
+        "key": key.as_ref().map(|(_, name)| bytes_value(name)), "code": code, "message": why,
+    });
+    let named =
+        key.as_ref().map_or(String::new(), |(db, name)| format!("key {} (db {db}), ", preview(name, 120)));
+    let tone = if *fate == Fate::Lost { Tone::Bad } else { Tone::Warning };
+    let text = format!("{named}bytes {:#x} to {:#x}: {why}", range.start, range.end);
+    listing.add(fate.name(), &row, tone, &text)
+}
