@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use crate::text::preview;
+use crate::text::key_in;
 
 macro_rules! codes {
     ($($variant:ident $name:literal,)*) => {
@@ -59,6 +59,7 @@ codes! {
     TargetType "target-type",
     TargetOpcode "target-opcode",
     TargetBacklen "target-backlen",
+    TargetLength "target-stream-length",
     TargetDatabase "target-database",
     NeedsModule "needs-module",
 }
@@ -69,7 +70,13 @@ impl Code {
         use Code::*;
         !matches!(
             self,
-            TargetVersion | TargetType | TargetOpcode | TargetBacklen | TargetDatabase | NeedsModule
+            TargetVersion
+                | TargetType
+                | TargetOpcode
+                | TargetBacklen
+                | TargetLength
+                | TargetDatabase
+                | NeedsModule
         )
     }
 
@@ -219,7 +226,7 @@ impl Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let d = &*self.0;
         if let Some(key) = &d.key {
-            write!(f, "key {} (db {}), ", preview(key, 120), d.db.unwrap_or(0))?;
+            write!(f, "{}, ", key_in(d.db.unwrap_or(0), key))?;
         }
         if let Some(structure) = d.structure {
             write!(f, "{structure} ")?;

@@ -40,6 +40,8 @@
 pub mod blob;
 mod check;
 mod cli;
+mod convert;
+mod diff;
 mod document;
 mod error;
 mod export;

@@ -134,6 +134,11 @@ impl Server {
         opcode.is_in(self.dialect(), self.version)
     }
 
+    /// Whether it was seen to refuse a stream whose length is not the count of its live entries.
+    pub fn checks_stream_length(&self) -> bool {
+        self.release >= if self.family == Family::Redis { (8, 10) } else { (9, 1) }
+    }
+
     /// Whether the module that owns this data type is part of the server itself.
     pub fn has_module(&self, name: &str) -> bool {
         name == "vectorset" && self.family == Family::Redis && self.release >= (8, 0)

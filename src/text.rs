@@ -9,6 +9,11 @@ pub fn preview(bytes: &[u8], columns: usize) -> String {
     format!("\"{}\"", escape(bytes, columns.saturating_sub(2), true))
 }
 
+/// A key as every message names it.
+pub fn key_in(db: u64, name: &[u8]) -> String {
+    format!("key {} (db {db})", preview(name, 120))
+}
+
 /// As `preview`, without the quotes, for names in tables.
 pub fn label(bytes: &[u8], columns: usize) -> String {
     if bytes.is_empty() { "\"\"".into() } else { escape(bytes, columns, false) }

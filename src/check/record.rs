@@ -221,7 +221,7 @@ impl Checks<'_> {
                     (_, Some(stream)) => stream,
                 };
                 let is_whole = self.findings.is_empty();
-                stream.part(part, span, is_whole, &mut |finding| self.add(finding));
+                stream.part(part, span, is_whole, self.target, &mut |finding| self.add(finding));
                 self.stream = Some(stream);
             }
             (_, Part::Begin(_, count)) => self.names.clear(count.map_or(0, |count| count.value)),
@@ -330,6 +330,9 @@ impl Visitor for Checks<'_> {
         if matches!(self.value_type.holds, Type::Set | Type::Hash | Type::Zset) && packing != Packing::Intset
         {
             self.names.clear(blob.len() as u64 / 16);
+        }
+        if let (Type::Stream, Some(stream)) = (self.value_type.holds, &mut self.stream) {
+            stream.deleted += crate::rdb::stream_node::counts(blob)[1];
         }
         if let Some(finding) = self.target.and_then(|target| target.blob(packing, blob, origin)) {
             self.add(finding);

@@ -1,6 +1,7 @@
 //! Checks a stream's IDs and counters against its entries.
 
 use super::finding::Finding;
+use super::target::Target;
 use crate::fault::{Code, Fault};
 use crate::limits::Limits;
 use crate::rdb::atom::StreamId;
@@ -15,11 +16,30 @@ pub struct StreamCheck {
     first: Option<StreamId>,
     last: Option<StreamId>,
     count: u64,
+    /// The entries that are still in their nodes, marked as deleted.
+    pub deleted: u64,
+}
+
+fn stale_length(mut fault: Fault, target: Option<&Target>) -> Finding {
+    fault.0.expected += "; Redis 8.10 and Valkey 9.1 refuse this, and convert mends it";
+    if target.is_none_or(|target| !target.server.checks_stream_length()) {
+        return Finding::warning(fault);
+    }
+    fault.0.code = Code::TargetLength;
+    Finding::error(fault)
 }
 
 impl StreamCheck {
     pub fn new(limits: Limits) -> Self {
-        Self { state: StreamState::new(limits), limits, last_master: None, first: None, last: None, count: 0 }
+        Self {
+            state: StreamState::new(limits),
+            limits,
+            last_master: None,
+            first: None,
+            last: None,
+            count: 0,
+            deleted: 0,
+        }
     }
 
     #[inline]
@@ -31,7 +51,14 @@ impl StreamCheck {
     }
 
     /// Unless `is_whole`, entries may have been missed, and counting them would only repeat that fault.
-    pub fn part(&mut self, part: Part, span: Span, is_whole: bool, report: &mut dyn FnMut(Finding)) {
+    pub fn part(
+        &mut self,
+        part: Part,
+        span: Span,
+        is_whole: bool,
+        target: Option<&Target>,
+        report: &mut dyn FnMut(Finding),
+    ) {
         self.state.add(part, span).unwrap_or_else(|fault| report(Finding::error(fault)));
         let fault = |name: &str, field, found: &dyn std::fmt::Display, expected: String| {
             let mut offset = span.offset;
@@ -41,20 +68,31 @@ impl StreamCheck {
                 .within("stream")
                 .near(span.bytes, span.offset)
         };
-        let mut error = |fault| report(Finding::error(fault));
         match part {
             Part::StreamNode { master_id, .. } => {
                 if let Some(before) =
                     self.last_master.replace(master_id).max(self.last).filter(|&id| master_id <= id)
                 {
-                    error(fault("master_id", "master ID", &master_id, format!("more than {before}")));
+                    report(Finding::error(fault(
+                        "master_id",
+                        "master ID",
+                        &master_id,
+                        format!("more than {before}"),
+                    )));
                 }
             }
             Part::StreamInfo { .. } if is_whole => {
                 let StreamState { length, last_id, history, .. } = self.state;
                 if length != self.count {
-                    error(fault("length", "length", &length, format!("{} (the live entries)", self.count)));
+                    let mut wrong =
+                        fault("length", "length", &length, format!("{} (the live entries)", self.count));
+                    wrong.0.code = Code::Count;
+                    // Real files from before Redis 7.0 count some trimmed entries, and their servers load them.
+                    let is_stale =
+                        history.is_none() && (self.count..=self.count + self.deleted).contains(&length);
+                    report(if is_stale { stale_length(wrong, target) } else { Finding::error(wrong) });
                 }
+                let mut error = |fault| report(Finding::error(fault));
                 if let Some(last) = self.last.filter(|&last| last > last_id) {
                     error(fault("last_id", "last ID", &last_id, format!("at least {last} (the last entry)")));
                 }
@@ -80,7 +118,12 @@ impl StreamCheck {
                 }
             }
             Part::Group { entries_read: Some(read), .. } if (read.value as i64) < -1 => {
-                error(fault("entries_read", "entries read", &(read.value as i64), "a count, or -1".into()));
+                report(Finding::error(fault(
+                    "entries_read",
+                    "entries read",
+                    &(read.value as i64),
+                    "a count, or -1".into(),
+                )));
             }
             Part::End(Section::Groups, _) => self.state = StreamState::new(self.limits),
             _ => {}

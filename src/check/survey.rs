@@ -161,7 +161,8 @@ impl<'t> Survey<'t> {
         let Some(first) = self.held.drain(index..).next() else { return };
         (*start, cause.0.key, cause.0.db) = (first.range.start, None, None);
         if let (What::Key { name, .. }, true) = (&first.what, is_real) {
-            *cause = cause.clone().of_key(first.context.db, name);
+            let own = first.findings.iter().find(|finding| finding.is_error());
+            *cause = own.map_or(&*cause, |own| &own.fault).clone().of_key(first.context.db, name);
         }
         self.context = first.context;
     }

@@ -3,11 +3,14 @@
 use std::ffi::{OsStr, OsString};
 use std::io::{IsTerminal, Write};
 use std::num::NonZeroUsize;
+use std::path::Path;
 
 use clap::ColorChoice;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
+use super::source::name_of;
 use crate::blob::quicklist::DEFAULT_FILL;
+use crate::input::{Input, Kind};
 use crate::rdb::Type;
 use crate::render::Screen;
 use crate::select::{Glob, Selection};
@@ -120,6 +123,16 @@ impl Keys {
     pub fn selection(&self) -> Selection {
         let globs = self.key.iter().map(|pattern| Glob::new(pattern.as_encoded_bytes())).collect();
         Selection { globs, dbs: self.db.clone(), types: self.types.clone() }
+    }
+
+    /// As `selection`, but everything, with a warning, for an input that has no keys.
+    pub fn selection_in(&self, input: &Input, path: &Path) -> Selection {
+        let selection = self.selection();
+        if input.kind == Kind::Rdb || selection.is_everything() {
+            return selection;
+        }
+        super::warn(format_args!("{} has no keys to select: it is one {}", name_of(path), input.kind.name()));
+        Selection::default()
     }
 }
 

@@ -67,7 +67,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             Ok(input) => {
                 (kind, forms) = (Some(input.kind), input.reading.forms.clone());
                 // The version has a finding of its own.
-                let notes = input.reading.notes.iter().filter(|note| !note.starts_with("version"));
+                let notes = input.reading.notes.iter();
                 notes.for_each(|note| super::warn(format_args!("{}: {note}", name_of(path))));
                 check::check(input, &options)
             }

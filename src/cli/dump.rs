@@ -56,11 +56,7 @@ pub struct Args {
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let input = args.reading.open(&args.file)?;
-    let mut selection = args.keys.selection();
-    if input.kind != Kind::Rdb && !selection.is_everything() {
-        warn(format_args!("{} is a {}, which has no keys to select", name_of(&args.file), input.kind.name()));
-        selection = Default::default();
-    }
+    let selection = args.keys.selection_in(&input, &args.file);
     output::text(args.output.as_deref(), |out| {
         if args.json && args.at.is_none() {
             return crate::document::dump(input, &selection, common.threads(), out).about(&args.file);

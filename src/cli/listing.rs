@@ -42,8 +42,20 @@ impl<'c> Listing<'c> {
     }
 
     pub fn add(&mut self, list: &str, row: &serde_json::Value, tone: Tone, text: &str) -> io::Result<()> {
+        self.add_as(list, list, row, tone, text)
+    }
+
+    /// As `add`, with a `label` for people that is not the list's name.
+    pub fn add_as(
+        &mut self,
+        list: &str,
+        label: &str,
+        row: &serde_json::Value,
+        tone: Tone,
+        text: &str,
+    ) -> io::Result<()> {
         let Some(lists) = &mut self.lists else {
-            return unless_closed(self.screen().paragraph(tone, 0, &format!("{list}: {text}")));
+            return unless_closed(self.screen().paragraph(tone, 0, &format!("{label}: {text}")));
         };
         lists.iter_mut().filter(|(name, _)| *name == list).try_for_each(|(_, rows)| {
             let comma: &[u8] = if rows.is_empty() { b"" } else { b"," };

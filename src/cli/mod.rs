@@ -3,6 +3,8 @@
 mod args;
 mod check;
 mod completions;
+mod convert;
+mod diff;
 mod dump;
 mod encode;
 mod export;
@@ -55,6 +57,8 @@ enum Command {
     Export(export::Args),
     Check(check::Args),
     Salvage(salvage::Args),
+    Convert(convert::Args),
+    Diff(diff::Args),
     Completions(completions::Completions),
     Man(completions::Man),
 }
@@ -111,6 +115,8 @@ pub fn run_command_line() -> ExitCode {
         Command::Export(args) => export::run(args, &common),
         Command::Check(args) => check::run(args, &common),
         Command::Salvage(args) => salvage::run(args, &common),
+        Command::Convert(args) => convert::run(args, &common),
+        Command::Diff(args) => diff::run(args, &common),
         Command::Completions(args) => completions::completions(args),
         Command::Man(args) => completions::man(args),
     };

@@ -34,11 +34,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     for path in or_stdin(&args.files) {
         let mut kind = None;
         let outcome = args.reading.open_quietly(path).and_then(|input| {
-            input
-                .reading
-                .notes
-                .iter()
-                .for_each(|note| super::warn(format_args!("{}: {note}", name_of(path))));
+            input.reading.warnings().for_each(|note| super::warn(format_args!("{}: {note}", name_of(path))));
             kind = Some(input.kind.name());
             crate::document::roundtrip(input)
         });

@@ -8,12 +8,11 @@ use super::args::Common;
 use super::listing::Listing;
 use super::output::Pending;
 use super::source::{About, Reading, json_name, name_of};
-use crate::Error;
-use crate::input::Kind;
+use crate::input::Input;
 use crate::json::write::{bytes_value, integer_value};
 use crate::render::Tone;
 use crate::salvage::{self, Event, Fate, Options};
-use crate::text::{counted, grouped, preview};
+use crate::text::{counted, grouped, key_in};
 
 /// Write a file that loads, with every key that survived
 #[derive(clap::Args, Debug)]
@@ -58,15 +57,8 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         );
     }
     let mut out = Pending::binary(Some(&args.output))?;
-    // Bytes that look like nothing may still be a file with both ends gone.
-    let store = super::source::data(&args.file).and_then(|data| data.into_store()).about(&args.file)?.0;
-    let open = |kind| {
-        crate::input::Input::open(crate::input::Data::Stored(store.clone()), kind, args.reading.limits())
-    };
-    let input = open(args.reading.kind).or_else(|error| match error {
-        Error::Unreadable(ref cause) if cause.contains("--as") => open(Some(Kind::Rdb)),
-        _ => Err(error),
-    });
+    let input = super::source::data(&args.file)
+        .and_then(|data| Input::open_damaged(data, args.reading.kind, args.reading.limits()));
     let mut listing =
         Listing::new(&args.output, args.json, &["lost", "repaired", "doubtful", "assumed"], common);
     let options = Options { repair: args.repair, version: args.assume_version };
@@ -84,11 +76,10 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         summary += &format!(", {} repaired", grouped(totals.repaired_keys));
     }
     if totals.lost_bytes > 0 {
-        summary += &format!(
-            "; lost {}, with {} known by name",
-            counted(totals.lost_bytes, "byte"),
-            counted(totals.lost_keys, "key")
-        );
+        summary += &format!("; lost {}", counted(totals.lost_bytes, "byte"));
+    }
+    if totals.lost_keys > 0 {
+        summary += &format!(", in which {} could be named", counted(totals.lost_keys, "key"));
     }
     listing.finish(&report, &summary)?;
     Ok(if totals.is_lossy { Status::Failed } else { Status::Fine })
@@ -100,8 +91,7 @@ fn list(listing: &mut Listing, event: &Event) -> std::io::Result<()> {
         "start": range.start, "end": range.end, "db": key.as_ref().map(|(db, _)| integer_value(*db)),
         "key": key.as_ref().map(|(_, name)| bytes_value(name)), "code": code, "message": why,
     });
-    let named =
-        key.as_ref().map_or(String::new(), |(db, name)| format!("key {} (db {db}), ", preview(name, 120)));
+    let named = key.as_ref().map_or(String::new(), |(db, name)| key_in(*db, name) + ", ");
     let tone = if *fate == Fate::Lost { Tone::Bad } else { Tone::Warning };
     let text = format!("{named}bytes {:#x} to {:#x}: {why}", range.start, range.end);
     listing.add(fate.name(), &row, tone, &text)

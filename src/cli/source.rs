@@ -95,7 +95,7 @@ impl Reading {
 
     pub fn open(&self, path: &Path) -> Result<Input<'static>> {
         let input = self.open_quietly(path).about(path)?;
-        input.reading.notes.iter().for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
+        input.reading.warnings().for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
         Ok(input)
     }
 }

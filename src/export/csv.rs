@@ -66,12 +66,12 @@ impl Exporter for Csv {
     fn key(&mut self, records: &mut Records, has_name: bool, out: &mut Out) -> Result<()> {
         let (key, start) = (&records.key, &mut self.start);
         start.clear();
-        start.value_text(key.db).raw(",");
+        start.digits(key.db).raw(",");
         if has_name {
             cell(start, &key.name);
         }
         start.raw(",").raw(key.data_type().name()).raw(",");
-        key.expires_at_ms().inspect(|&at_ms| _ = start.value_text(at_ms));
+        key.expires_at_ms().inspect(|&at_ms| _ = start.digits(at_ms));
         start.raw(",");
         let has_paths = key.data_type() == Type::PathHash;
         let mut rows =
@@ -83,11 +83,11 @@ impl Exporter for Csv {
 }
 
 trait Digits {
-    fn value_text(&mut self, number: impl itoa::Integer) -> &mut Self;
+    fn digits(&mut self, number: impl itoa::Integer) -> &mut Self;
 }
 
 impl Digits for Vec<u8> {
-    fn value_text(&mut self, number: impl itoa::Integer) -> &mut Self {
+    fn digits(&mut self, number: impl itoa::Integer) -> &mut Self {
         self.raw(itoa::Buffer::new().format(number))
     }
 }
@@ -125,7 +125,7 @@ impl Rows<'_, '_> {
             None => line,
         }
         .raw(",");
-        row.expires_at_ms.inspect(|&at_ms| _ = line.value_text(at_ms));
+        row.expires_at_ms.inspect(|&at_ms| _ = line.digits(at_ms));
         self.count += 1;
         self.out.end_line()
     }

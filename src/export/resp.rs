@@ -16,8 +16,7 @@ use crate::rdb::part::{Part, Span};
 use crate::rdb::records::Records;
 use crate::rdb::types::{Op, Opcode, Type};
 use crate::select::Selection;
-use crate::spool::Spool;
-use crate::text::preview;
+use crate::text::key_in;
 
 /// One command adds no more than this many words, and ends once it has this many bytes.
 const BATCH_WORDS: usize = 512;
@@ -121,18 +120,12 @@ impl Exporter for Resp {
         let (key, holds) = (&records.key, records.key.data_type());
         let (offset, db, expires_at_ms) = (key.offset, key.db, key.expires_at_ms());
         key.name.clone_into(&mut self.batch.name);
-        let describe = |name: &[u8], what: &str| format!("key {} (db {db}): {what}", preview(name, 60));
+        let describe = |name: &[u8], what: &str| format!("{}: {what}", key_in(db, name));
         if key.attributes.idle_seconds.is_some() || key.attributes.frequency.is_some() {
             self.omissions.notes.insert("the idle times and access counts of keys");
         }
         match holds {
-            Type::Stream => resp_stream::write(
-                records,
-                &mut self.decoder,
-                &mut Spool::default(),
-                out,
-                &mut self.omissions.notes,
-            )?,
+            Type::Stream => resp_stream::write(records, &mut self.decoder, out, &mut self.omissions.notes)?,
             Type::Module | Type::Bitmap | Type::RateLimiter | Type::PathHash => {
                 self.omissions.lose(offset, describe(&key.name, &format!("a {} value", holds.name())));
                 return Ok(());

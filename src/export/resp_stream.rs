@@ -55,11 +55,11 @@ macro_rules! send {
 pub fn write(
     records: &mut Records,
     decoder: &mut Decoder,
-    commands: &mut Spool,
     out: &mut Out,
     notes: &mut BTreeSet<&'static str>,
 ) -> Result<()> {
     let name = &records.key.name.clone()[..];
+    let commands = &mut Spool::default();
     let mut entries = Entries { name, commands, state: StreamState::new(records.context.limits) };
     decoder.visit(records, &mut entries)?;
     let stream = entries.state;

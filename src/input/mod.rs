@@ -147,8 +147,16 @@ pub struct Reading {
     pub forms: Vec<&'static str>,
     /// Guesses that the user should hear of.
     pub notes: Vec<String>,
+    /// A warning that the version is newer than any in the tables.
+    pub newer_version: Option<String>,
     /// The key of a payload, if the text around it gave one.
     pub name: Option<Vec<u8>>,
+}
+
+impl Reading {
+    pub fn warnings(&self) -> impl Iterator<Item = &String> {
+        self.notes.iter().chain(&self.newer_version)
+    }
 }
 
 pub struct Input<'a> {
@@ -175,7 +183,12 @@ pub fn newer_version(dialect: Dialect, version: u16) -> Option<String> {
 impl<'a> Input<'a> {
     /// Finds what `data` is, or takes it for `forced`.
     pub fn open(data: Data<'a>, forced: Option<Kind>, limits: Limits) -> Result<Self> {
-        opening::open(data, forced, limits)
+        opening::open(data, forced, None, limits)
+    }
+
+    /// As `open`, but bytes that resemble nothing are taken for a file with both ends gone.
+    pub fn open_damaged(data: Data<'a>, forced: Option<Kind>, limits: Limits) -> Result<Self> {
+        opening::open(data, forced, Some(Kind::Rdb), limits)
     }
 
     /// Bytes whose kind is known.

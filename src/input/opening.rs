@@ -16,8 +16,8 @@ use crate::rdb::window::BadCompression;
 /// Layers of compression and text beyond this are an input that unpacks to itself.
 const MOST_LAYERS: usize = 6;
 
-pub fn open(mut data: Data, forced: Option<Kind>, limits: Limits) -> Result<Input> {
-    let mut opening = Opening { forced, limits, reading: Reading::default() };
+pub fn open(mut data: Data, forced: Option<Kind>, fallback: Option<Kind>, limits: Limits) -> Result<Input> {
+    let mut opening = Opening { forced, fallback, limits, reading: Reading::default() };
     for _ in 0..MOST_LAYERS {
         match opening.step(data)? {
             Step::Found(kind, data) => return Ok(Input { kind, data, reading: opening.reading, limits }),
@@ -41,6 +41,8 @@ fn is_text(head: &[u8]) -> bool {
 /// The search for what an input is.
 struct Opening {
     forced: Option<Kind>,
+    /// What bytes that resemble nothing are taken for.
+    fallback: Option<Kind>,
     limits: Limits,
     reading: Reading,
 }
@@ -92,7 +94,7 @@ impl Opening {
     }
 
     fn note_version(&mut self, dialect: Dialect, version: u16) {
-        self.reading.notes.extend(newer_version(dialect, version));
+        self.reading.newer_version = newer_version(dialect, version);
     }
 
     /// Tells a large file or payload by its two ends. `None` if it must be loaded to tell.
@@ -154,7 +156,8 @@ impl Opening {
         if let Some(cause) = lossy::of_bytes(bytes).filter(|_| !self.forced.is_some_and(Kind::is_blob)) {
             return Err(Error::unreadable(cause));
         }
-        let Some(kind) = self.forced.or_else(|| detect::resembles(bytes, self.limits)) else {
+        let Some(kind) = self.forced.or_else(|| detect::resembles(bytes, self.limits)).or(self.fallback)
+        else {
             let inside = self.reading.forms.last().map_or(String::new(), |form| format!(", read as {form},"));
             return Err(Error::unreadable(format!(
                 "the input{inside} is no RDB file, payload or blob that zinspect knows. If it is a damaged one, name its kind with --as"

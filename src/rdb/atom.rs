@@ -43,10 +43,6 @@ impl fmt::Display for StreamId {
 pub struct Id2(pub Len, pub Len);
 
 impl Id2 {
-    pub fn new(id: StreamId) -> Self {
-        Self(Len::new(id.ms), Len::new(id.seq))
-    }
-
     pub fn id(self) -> StreamId {
         StreamId { ms: self.0.value, seq: self.1.value }
     }
@@ -193,6 +189,17 @@ impl Atom<'_> {
             Self::Id2(Id2(ms, seq)) => [ms, seq].into_iter().for_each(|len| len.write(out)),
             Self::MasterId(id, width) => Str::Raw { width, bytes: &id.to_bytes() }.write(out),
             Self::Bytes(bytes) => out.extend_from_slice(bytes),
+        }
+    }
+
+    /// The same atom with no length wider than it needs.
+    pub fn narrowed(self) -> Self {
+        match self {
+            Self::Len(len) => Self::Len(Len::new(len.value)),
+            Self::Derived(len) => Self::Derived(Len::new(len.value)),
+            Self::Str(string) => Self::Str(string.narrowed()),
+            Self::Blob(packing, string) => Self::Blob(packing, string.narrowed()),
+            other => other,
         }
     }
 

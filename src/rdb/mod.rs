@@ -38,7 +38,7 @@ pub(crate) mod part;
 pub(crate) mod pipeline;
 pub(crate) mod reader;
 pub(crate) mod records;
-mod stream_node;
+pub(crate) mod stream_node;
 pub(crate) mod stream_state;
 pub(crate) mod types;
 mod values;

@@ -58,6 +58,19 @@ impl<'i, 'a> Cursor<'i, 'a> {
     }
 }
 
+/// The counts of live and of deleted entries that a node starts with.
+pub fn counts(blob: &[u8]) -> [u64; 2] {
+    let mut counts = [0; 2];
+    let _ = Packing::Listpack.walk(blob, &mut |item: Item<'_>| match counts.get_mut(item.index) {
+        Some(count) => {
+            *count = item.value.as_int().and_then(|number| u32::try_from(number).ok()).unwrap_or(0).into();
+            Ok(())
+        }
+        None => Err(None::<Fault>),
+    });
+    counts
+}
+
 pub fn entries(master_id: StreamId, blob: &[u8], origin: Origin, visitor: &mut impl Visitor) -> Result<()> {
     let mut items = Vec::with_capacity((blob.len() / 2).min(1024));
     let mut walker = Tolerant::new(|item| items.push(item));

@@ -1,6 +1,7 @@
 //! Text for people: tables, the hex view and reports.
 
 mod blob;
+pub mod diff;
 pub mod hex;
 pub mod layout;
 mod lzf;

@@ -39,7 +39,9 @@ fn of_value(name: &str, value: Value, limits: [usize; 2]) -> Reason {
         (Value::Int(_), _) if name == "uint7" => "0 to 127 fits in the encoding byte".into(),
         (Value::Int(_), _) => format!("an integer within {} bits", &name[3..]),
         (Value::Bytes(text), length) if length < limits[0] => {
-            let numeric = length > 0 && fast_float2::parse::<f64, _>(text.trim_ascii()).is_ok();
+            let numeric = length > 0
+                && fast_float2::parse::<f64, _>(text.trim_ascii()).is_ok()
+                && !text.iter().any(u8::is_ascii_alphabetic);
             format!(
                 "{}: {}",
                 counted(length as u64, "byte"),

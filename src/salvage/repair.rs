@@ -1,11 +1,14 @@
 //! Rebuilds blobs in which only derived fields are wrong.
 
+use crate::blob::length::Len;
 use crate::blob::string::{Expander, write_fresh};
 use crate::blob::{Intset, Packing, Tolerant, Zipmap, intset, listpack, ziplist, zipmap};
 use crate::error::Result;
 use crate::fault::{Code, Fault};
 use crate::rdb::atom::Atom;
+use crate::rdb::part::Part;
 use crate::rdb::records::Records;
+use crate::rdb::stream_node;
 
 /// The blob with its sizes, counts and links computed again. `None` if its entries are in doubt.
 pub fn blob(packing: Packing, blob: &[u8]) -> Option<Vec<u8>> {
@@ -75,17 +78,26 @@ fn may_be_misread(packing: Packing, blob: &[u8], offsets: &[usize], faults: &[Fa
 pub fn value(records: &mut Records, mut sink: impl FnMut(&[u8]) -> Result<()>) -> Result<bool> {
     let (mut expander, mut bytes, mut is_whole) =
         (Expander::new(records.context.limits.string), Vec::new(), true);
-    records.each_part(|part, span| {
+    let mut stream_entries = 0;
+    records.each_part(|mut part, span| {
         bytes.clear();
+        if let Part::StreamInfo { length, .. } = &mut part {
+            *length = Len::at_least(stream_entries, length.width);
+        }
         part.placed_atoms(span.offset, |_, atom, offset| -> Result<()> {
-            let Atom::Blob(packing, stored) = atom else { return Ok(atom.write(&mut bytes)) };
+            let Atom::Blob(packing, stored) = atom else {
+                atom.write(&mut bytes);
+                return Ok(());
+            };
             let old = expander.bytes(stored, offset)?;
-            match packing.survey(old).1[..] {
-                [] => atom.write(&mut bytes),
-                _ => match blob(packing, old) {
-                    Some(new) => write_fresh(&mut bytes, &new),
-                    None => is_whole = false,
-                },
+            let new = (!packing.survey(old).1.is_empty()).then(|| blob(packing, old));
+            match &new {
+                None => atom.write(&mut bytes),
+                Some(Some(new)) => write_fresh(&mut bytes, new),
+                Some(None) => is_whole = false,
+            }
+            if let Part::StreamNode { .. } = part {
+                stream_entries += stream_node::counts(new.flatten().as_deref().unwrap_or(old))[0];
             }
             Ok(())
         })?;

@@ -1,0 +1,109 @@
+use std::path::PathBuf;
+use std::time::SystemTime;
+
+use anyhow::Result;
+use serde_json::json;
+
+use super::Status;
+use super::args::{self, Common, Keys};
+use super::listing::Listing;
+use super::output::Pending;
+use super::source::{About, Reading, json_name, name_of};
+use crate::convert::{self, Loss, Options};
+use crate::json::write::{bytes_value, integer_value};
+use crate::render::Tone;
+use crate::server::Server;
+use crate::text::{counted, grouped, key_in};
+
+#[derive(clap::ValueEnum, Debug, Clone, Copy, PartialEq)]
+enum Strip {
+    Modules,
+    Functions,
+}
+
+/// Rewrite a file or a payload for another version of Redis or Valkey
+#[derive(clap::Args, Debug)]
+#[command(after_help = "Examples:
+  zinspect convert dump.rdb --for redis-6.2 -o old.rdb
+  zinspect convert dump.rdb --for valkey-8.1 --strip modules --allow-loss -o valkey.rdb
+  zinspect convert dump.rdb --for redis-7.0 --key 'user:*' -o users.rdb")]
+pub struct Args {
+    /// The input, or - for standard input
+    #[arg(default_value = "-")]
+    file: PathBuf,
+    /// The server that is to load it, such as redis-6.2 or valkey-8.1
+    #[arg(long = "for", value_name = "SERVER", value_parser = args::server)]
+    server: &'static Server,
+    /// The file to write, or - for standard output
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+    /// Write the file even if the server cannot hold some of the data
+    #[arg(long)]
+    allow_loss: bool,
+    /// Remove module keys and module aux records, or function libraries
+    #[arg(long, value_name = "WHAT", value_delimiter = ',')]
+    strip: Vec<Strip>,
+    /// Write the report as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    keys: Keys,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+pub fn run(args: &Args, common: &Common) -> Result<Status> {
+    let mut out = Pending::binary(Some(&args.output))?;
+    let input = args.reading.open(&args.file)?;
+    let options = Options {
+        server: args.server,
+        selection: &args.keys.selection_in(&input, &args.file),
+        allow_loss: args.allow_loss,
+        strip_modules: args.strip.contains(&Strip::Modules),
+        strip_functions: args.strip.contains(&Strip::Functions),
+        now_ms: SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as i64),
+    };
+    let mut listing = Listing::new(&args.output, args.json, &["lost", "stripped", "notes"], common);
+    let totals = convert::convert(input, options, &mut out, &mut |loss| Ok(list(&mut listing, &loss)?))
+        .about(&args.file)?;
+    for (&what, &count) in &totals.notes {
+        let text = if count > 1 { format!("{what} ({} times)", grouped(count)) } else { what.into() };
+        listing.add_as("notes", "note", &json!({"message": what, "count": count}), Tone::Dim, &text)?;
+    }
+    for name in &totals.modules {
+        let text = format!(
+            "the server needs the module that owns the type {name}; --strip modules removes its data"
+        );
+        listing.add_as("notes", "note", &json!({"message": text, "count": 1}), Tone::Warning, &text)?;
+    }
+    let is_written = totals.losses == 0 || args.allow_loss;
+    let losses = counted(totals.losses, "loss");
+    let summary = if is_written {
+        out.commit()?;
+        let (name, keys, reencoded) =
+            (name_of(&args.output), counted(totals.keys, "key"), grouped(totals.reencoded_keys));
+        format!("{name}: {keys} for {}, {reencoded} re-encoded, {losses}", args.server)
+    } else {
+        format!("nothing was written: {} would mean {losses}. --allow-loss goes ahead", args.server)
+    };
+    let report = json!({
+        "file": json_name(&args.file), "output": json_name(&args.output), "server": args.server.to_string(), "ok": is_written,
+        "keys": totals.keys, "reencoded_keys": totals.reencoded_keys, "modules": totals.modules,
+    });
+    listing.finish(&report, &summary)?;
+    Ok(if is_written { Status::Fine } else { Status::Failed })
+}
+
+fn list(listing: &mut Listing, loss: &Loss) -> std::io::Result<()> {
+    let Loss { key, offset, code, what, is_stripped } = loss;
+    let row = json!({
+        "db": key.map(|(db, _)| integer_value(db)), "key": key.map(|(_, name)| bytes_value(name)),
+        "offset": offset, "code": code, "message": what,
+    });
+    let text = key.map_or(what.clone(), |(db, name)| format!("{}: {what}", key_in(db, name)));
+    if *is_stripped {
+        listing.add("stripped", &row, Tone::Plain, &text)
+    } else {
+        listing.add("lost", &row, Tone::Bad, &text)
+    }
+}

@@ -1,0 +1,63 @@
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+
+use super::args::{Common, Keys};
+use super::source::{About, Reading};
+use super::{Status, output};
+use crate::input::Kind;
+use crate::json::write::line;
+use crate::render::{self, Tone};
+use crate::text::grouped;
+
+/// List the keys that were added, removed or changed, whatever the versions and encodings
+#[derive(clap::Args, Debug)]
+#[command(after_help = "If the inputs hold the same data, nothing is printed and the exit code is 0.
+
+Examples:
+  zinspect diff monday.rdb tuesday.rdb
+  zinspect diff primary.rdb replica.rdb --key 'user:*' --json | jq -r .key")]
+pub struct Args {
+    /// The earlier input, or - for standard input
+    a: PathBuf,
+    /// The later input, or - for standard input
+    b: PathBuf,
+    /// Write a JSON object for each key that differs
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    keys: Keys,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+pub fn run(args: &Args, common: &Common) -> Result<Status> {
+    let paths = [&args.a, &args.b];
+    if paths.iter().all(|path| *path == Path::new("-")) {
+        bail!("only one of the two inputs can be standard input");
+    }
+    let (before, after) = (args.reading.open(&args.a)?, args.reading.open(&args.b)?);
+    let (has_names, selection) = (before.kind == Kind::Rdb, args.keys.selection_in(&before, &args.a));
+    let mut counts = [0; 3];
+    output::text(None, |out| {
+        let screen = &mut common.screen(out);
+        let compared = crate::diff::diff(before, after, &selection, &mut |difference| {
+            counts[difference.change as usize] += 1;
+            Ok(match args.json {
+                true => screen.out.write_all(&line(&render::diff::json(&difference, has_names))),
+                false => render::diff::show(screen, &difference, has_names),
+            }?)
+        });
+        compared.or_else(|(side, error)| Err(error).about(paths[side]))?;
+        if counts != [0; 3] && has_names && !args.json {
+            let [added, removed, changed] = counts.map(grouped);
+            screen.paragraph(
+                Tone::Bold,
+                0,
+                &format!("{added} added, {removed} removed, {changed} changed"),
+            )?;
+        }
+        Ok(())
+    })?;
+    Ok(if counts == [0; 3] { Status::Fine } else { Status::Failed })
+}
