@@ -58,6 +58,11 @@ pub fn bytes(word: &OsStr) -> anyhow::Result<Vec<u8>> {
     })
 }
 
+/// One key on the command line: as a name, and as a pattern for when no key has that name.
+pub fn key(word: &OsStr) -> (Vec<u8>, Glob) {
+    (bytes(word).unwrap_or_else(|_| word.as_encoded_bytes().to_vec()), Glob::new(word.as_encoded_bytes()))
+}
+
 #[derive(clap::Args, Debug)]
 #[command(next_help_heading = "Common")]
 pub struct Common {

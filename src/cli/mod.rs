@@ -6,6 +6,7 @@ mod completions;
 mod convert;
 mod diff;
 mod dump;
+mod edit;
 mod encode;
 mod export;
 mod listing;
@@ -59,6 +60,7 @@ enum Command {
     Salvage(salvage::Args),
     Convert(convert::Args),
     Diff(diff::Args),
+    Edit(edit::Args),
     Completions(completions::Completions),
     Man(completions::Man),
 }
@@ -117,6 +119,7 @@ pub fn run_command_line() -> ExitCode {
         Command::Salvage(args) => salvage::run(args, &common),
         Command::Convert(args) => convert::run(args, &common),
         Command::Diff(args) => diff::run(args, &common),
+        Command::Edit(args) => edit::run(args, &common),
         Command::Completions(args) => completions::completions(args),
         Command::Man(args) => completions::man(args),
     };

@@ -337,6 +337,8 @@ fn cascade_risks(screen: &mut Screen, blob: &[u8]) -> Result<()> {
             }
         }),
     )?;
+    // One such entry at the tail has nothing to pass it on to.
+    runs.retain(|(run, next_widens)| run.len() > 1 || *next_widens);
     for (run, next_widens) in runs.iter().take(SHOWN) {
         let (first, reach) = (run.start, run.len() + usize::from(*next_widens));
         let entries = if run.len() == 1 {

@@ -2,6 +2,7 @@
 
 mod blob;
 pub mod diff;
+pub mod edit;
 pub mod hex;
 pub mod layout;
 mod lzf;

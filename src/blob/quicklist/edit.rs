@@ -222,7 +222,8 @@ impl Quicklist {
 
     fn recompress(&mut self) {
         let depth = self.compress_depth;
-        let inner = depth..self.nodes.len().saturating_sub(depth);
+        let [at_head, at_tail] = self.outside.map(|outside| depth.saturating_sub(outside));
+        let inner = at_head..self.nodes.len().saturating_sub(at_tail);
         for (at, node) in self.nodes.iter_mut().enumerate() {
             let compressed = inner.contains(&at);
             if depth > 0 && node.compressed != compressed {

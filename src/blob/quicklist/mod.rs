@@ -233,13 +233,23 @@ pub struct Quicklist {
     compress_depth: usize,
     /// For new listpack nodes.
     rule: BacklenRule,
+    /// For a piece of a longer list: how many nodes lie before it, and after it.
+    pub(crate) outside: [usize; 2],
 }
 
 impl Quicklist {
     /// An empty list with Redis's default fill of -2 and no compression.
     pub fn new(generation: Generation) -> Self {
         let (count_width, rule) = (Width::Len6, BacklenRule::default());
-        Self { generation, count_width, nodes: Vec::new(), fill: DEFAULT_FILL, compress_depth: 0, rule }
+        Self {
+            generation,
+            count_width,
+            nodes: Vec::new(),
+            fill: DEFAULT_FILL,
+            compress_depth: 0,
+            rule,
+            outside: [0; 2],
+        }
     }
 
     /// Reads a quicklist of either generation that fills `blob`.
