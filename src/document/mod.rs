@@ -20,5 +20,5 @@ pub use roundtrip::roundtrip;
 pub use write::dump;
 
 /// The version of the document format. A document from any release must encode to the same bytes in
-/// every later one: `tests/documents.rs` holds stored examples.
+/// every later one: `testdata/documents` holds stored examples.
 const SCHEMA: usize = 1;

@@ -4,6 +4,8 @@
 
 mod blob;
 mod records;
+#[cfg(test)]
+mod tests;
 
 use std::fmt::Write;
 use std::ops::Range;

@@ -1,0 +1,101 @@
+//! `check` and `salvage` on files with known faults.
+
+use serde_json::{Value, json};
+
+use crate::harness::*;
+
+fn errors(file: &[u8]) -> Vec<Value> {
+    let report = run("check --json", file).exits(1).json();
+    report["findings"].as_array().unwrap().iter().filter(|found| found["severity"] == "error").cloned().collect()
+}
+
+fn salvaged(file: &[u8], flags: &str) -> Vec<Value> {
+    let saved = run(&format!("salvage -o - {flags}"), file).stdout;
+    run("check", &saved).ok();
+    export(&saved)
+}
+
+#[test]
+fn each_fault_is_found_in_its_range_and_the_rest_is_saved() {
+    for case in lines(&data("damaged/expected.jsonl")) {
+        let file = data(format!("damaged/{}", case["file"].as_str().unwrap()));
+        let range = case["start"].as_u64().unwrap()..=case["end"].as_u64().unwrap();
+        let is_it = |error: &Value| {
+            range.contains(&error["offset"].as_u64().unwrap()) && (case["key"].is_null() || case["key"] == error["key"])
+        };
+        assert!(errors(&file).iter().any(is_it), "{}", case["file"]);
+
+        let kept = salvaged(&file, "");
+        for key in case["intact"].as_array().unwrap() {
+            assert!(kept.iter().any(|kept| kept["key"] == *key), "{} lost {key}", case["file"]);
+        }
+        assert!(kept.iter().all(|kept| kept["key"] != ""), "{} has an invented key", case["file"]);
+    }
+}
+
+#[test]
+fn a_ziplist_that_redis_itself_corrupted_is_found() {
+    let file = data("damaged/redis-2.8-insert-bug.rdb");
+    assert!(errors(&file).iter().all(|error| error["key"] == "victim"));
+    let kept = salvaged(&file, "");
+    assert_eq!(kept.len(), 4);
+    assert!(kept.iter().all(|key| key["key"].as_str().unwrap().starts_with("intact:")));
+}
+
+#[test]
+fn repair_keeps_a_blob_only_if_its_content_is_sound() {
+    for (file, is_kept) in [
+        ("ziplist-prevlen", true),
+        ("ziplist-zltail", true),
+        ("ziplist-zllen", true),
+        ("listpack-backlen", true),
+        ("ziplist-encoding", false),
+        ("lzf-reference", false),
+    ] {
+        let file = data(format!("damaged/{file}.rdb"));
+        let has_victim = |flags| salvaged(&file, flags).iter().any(|key| key["key"] == "victim");
+        assert_eq!((has_victim(""), has_victim("--repair")), (false, is_kept));
+    }
+}
+
+#[test]
+fn dump_shows_what_lies_before_the_fault() {
+    run("dump", &data("damaged/truncated.rdb")).exits(1).says("offset");
+    let mut list = run("encode ziplist alpha beta gamma", b"").ok();
+    list[17] += 1;
+    run("dump --as ziplist", &list).exits(1).says("alpha").says("gamma").says("prevlen is 8");
+}
+
+#[test]
+fn check_goes_on_after_a_fault() {
+    let set = |name| json!({"kind": "key", "key": name, "type": "set", "rdb_type": 2, "entries": ["aa", "bb"]});
+    let mut file = file_of(&[set("one"), set("two")]);
+    while let Some(at) = file.windows(3).position(|bytes| bytes == b"\x02bb") {
+        file[at + 1..at + 3].copy_from_slice(b"aa");
+    }
+    let codes: Vec<_> = errors(&file).iter().map(|error| json!([error["code"], error["key"]])).collect();
+    assert_eq!(
+        codes,
+        [json!(["duplicate-member", "one"]), json!(["duplicate-member", "two"]), json!(["bad-checksum", null])]
+    );
+}
+
+#[test]
+fn one_name_in_two_databases_is_no_duplicate() {
+    let key = |db| json!({"db": db, "key": "k", "type": "string", "value": "v"});
+    run("check", &file_of(&[key(0), key(1)])).ok();
+}
+
+#[test]
+fn zeros_are_not_data() {
+    let mut file = b"REDIS0009\xfe\x00\x00\x01k\x01v\x00\x04last\x01v".to_vec();
+    file.resize(1 << 20, 0);
+    assert!(salvaged(&file, "").iter().all(|key| key["key"] == "k" || key["key"] == "last"));
+}
+
+#[test]
+fn an_empty_plain_node_is_an_error() {
+    // Type 18, one node, container 1, no bytes. A server stops at it.
+    let file = b"REDIS0010\xfe\x00\x12\x01k\x01\x01\x00\xff\0\0\0\0\0\0\0\0";
+    assert_eq!(errors(file)[0]["key"], "k");
+}

@@ -1,0 +1,14 @@
+//! Tests that need only Rust. Expected values come from `testdata/`, which real servers wrote, or from the format.
+
+mod blobs;
+mod command_line;
+mod convert;
+mod corpus;
+mod damage;
+mod diff;
+mod documents;
+mod edit;
+mod export;
+mod harness;
+mod mutation;
+mod pasted;

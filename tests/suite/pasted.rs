@@ -1,0 +1,68 @@
+//! Input as people hold it.
+
+use crate::harness::*;
+
+#[test]
+fn every_form_gives_its_original() {
+    for path in files("pasted", "").iter().filter(|path| !name(path).starts_with("lossy")) {
+        let original = data(format!("pasted/{}.original", name(path).split('.').next().unwrap()));
+        let from_file = run_words(&["dump", "--json", path.to_str().unwrap()], b"").ok();
+        assert!(run("encode --json", &from_file).ok() == original, "{}", name(path));
+        assert!(encode(&document(&data(path))) == original, "{} from a pipe", name(path));
+    }
+}
+
+#[test]
+fn what_cannot_be_restored_gets_its_cause() {
+    let cut = data("pasted/payload.redis-cli.txt")[..60].to_vec();
+    for (input, cause) in [
+        (data("pasted/lossy.missing-key.txt"), "(nil)"),
+        (data("pasted/lossy.payload-decoded-as-utf8.bin"), "decoded as UTF-8"),
+        (data("pasted/lossy.rdb-decoded-as-utf8.rdb"), "decoded as UTF-8"),
+        (data("pasted/lossy.payload-without-nul-bytes.bin"), "NUL bytes"),
+        (b"*2\r\n$6\r\nSELECT\r\n$1\r\n0\r\n".to_vec(), "AOF"),
+        (Vec::new(), "empty"),
+        (cut, "cut"),
+    ] {
+        run("dump", &input).exits(1).says(cause);
+    }
+}
+
+/// The ways in which editors save the same text.
+fn saved_forms(text: &str) -> [Vec<u8>; 5] {
+    let utf16 = |bytes: fn(u16) -> [u8; 2]| format!("\u{feff}{text}").encode_utf16().flat_map(bytes).collect();
+    [
+        format!("\u{feff}{text}").into(),
+        text.replace('\n', "\r\n").into(),
+        format!("\n\n{}\n", text.replace('\n', "\n\n")).into(),
+        utf16(u16::to_le_bytes),
+        utf16(u16::to_be_bytes),
+    ]
+}
+
+#[test]
+fn text_and_documents_may_be_saved_in_any_way() {
+    let (original, file) = (data("pasted/listpack.original"), data("pasted/rdb.original"));
+    for form in saved_forms(&String::from_utf8(data("pasted/listpack.xxd.txt")).unwrap()) {
+        assert_eq!(encode(&document(&form)), original);
+    }
+    for form in saved_forms(run("dump --json", &file).text()) {
+        assert!(run("encode --json", &form).ok() == file);
+    }
+}
+
+#[test]
+fn a_gui_export_reads_as_a_file_of_keys() {
+    let payload = data("pasted/payload.original");
+    let line = |key: &str| format!("{},{}\n", hex::encode(key), hex::encode(&payload));
+    let keys = export((line("first") + &line("second")).as_bytes());
+    assert_eq!(keys.iter().map(|key| &key["key"]).collect::<Vec<_>>(), ["first", "second"]);
+    assert_eq!(keys[1]["value"], export(&payload)[0]["value"]);
+}
+
+#[test]
+fn limits_refuse_at_once_and_name_their_flag() {
+    run("dump --max-paste 16", &data("pasted/payload.hex.txt")).exits(1).says("--max-paste");
+    run("export --max-string 100", &data("corpus/redis-7.0-all-types.rdb")).exits(1).says("--max-string");
+    run("encode --json", "[".repeat(100_000).as_bytes()).exits(1).says("--max-depth");
+}
