@@ -38,7 +38,7 @@ fn assert_exact(bytes: &[u8], kind: Kind) {
 
 fn text() -> impl Strategy<Value = String> {
     prop_oneof![
-        (any::<i64>(), 0..64).prop_map(|(number, shift)| (number >> shift).to_string()),
+        (any::<i64>(), 0..64u32).prop_map(|(number, shift)| (number >> shift).to_string()),
         ".{0,12}",
         select(vec![63, 64, 253, 254, 4096, 16_378]).prop_map(|length| "a".repeat(length)),
     ]

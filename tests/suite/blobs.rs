@@ -11,7 +11,7 @@ use zinspect::blob::{Intset, Listpack, Lzf, Quicklist, Sds, Ziplist, Zipmap};
 use crate::harness::seeded;
 
 fn integer() -> impl Strategy<Value = i64> {
-    (any::<i64>(), 0..64).prop_map(|(number, shift)| number >> shift)
+    (any::<i64>(), 0..64u32).prop_map(|(number, shift)| number >> shift)
 }
 
 /// Values on both sides of each boundary between encodings.

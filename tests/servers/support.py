@@ -1,0 +1,87 @@
+"""What the real-server tests share.
+
+SERVERS is the folder from get-servers. MORE_SERVERS may name a folder of others, such as redis-2.8.
+ZINSPECT is the program to test, if not the debug build.
+"""
+
+from __future__ import annotations
+
+import functools
+import gzip
+import json
+import os
+import subprocess
+import tempfile
+import unittest
+from pathlib import Path
+
+import compare
+from servers import Server, keyspace, strict_options
+
+TOOLS = Path(__file__).resolve().parent
+TESTDATA = TOOLS.parent.parent / "testdata"
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", TOOLS.parent.parent / "target"))
+ZINSPECT = os.environ.get("ZINSPECT", TARGET / "debug/zinspect")
+ALL_TYPES = sorted(TESTDATA.glob("corpus/*-all-types.rdb"))
+SERVERS = {
+    path.name: str(path)
+    for folder in (os.environ.get("MORE_SERVERS"), os.environ["SERVERS"]) if folder
+    for path in sorted(Path(folder).glob("*-[0-9]*.*")) if "check" not in path.name
+}
+
+
+def zinspect(*words: object, input: bytes = b"", codes: tuple[int, ...] = (0,)) -> bytes:
+    done = subprocess.run([ZINSPECT, *map(str, words)], input=input, capture_output=True, check=False)
+    assert done.returncode in codes, f"{words} exited {done.returncode}: {done.stderr.decode()}"
+    return done.stdout
+
+
+def report(*words: object, codes: tuple[int, ...] = (0,)) -> dict:
+    return json.loads(zinspect(*words, "--json", codes=codes))
+
+
+def encode(records: list[dict]) -> bytes:
+    return zinspect("encode", "--json", input=json.dumps(records).encode())
+
+
+def read_lines(path: Path) -> list[dict]:
+    return compare.parse(gzip.decompress(path.read_bytes()))
+
+
+def truth(file: Path) -> list[dict]:
+    return read_lines(file.with_suffix(".truth.jsonl.gz"))
+
+
+@functools.cache
+def _strict(name: str) -> list[str]:
+    return strict_options(SERVERS[name])
+
+
+def start(name: str, load: Path | None = None, options: list[str] | None = None) -> Server:
+    """A server that validates what it loads in depth."""
+    return Server(SERVERS[name], load, _strict(name) + (options or []))
+
+
+def loaded(name: str, file: Path) -> list[dict] | None:
+    """The keys that a server holds after loading the file, or None if it refuses."""
+    try:
+        with start(name, file) as server:
+            return list(keyspace(server))
+    except RuntimeError:
+        return None
+
+
+class Case(unittest.TestCase):
+    def setUp(self) -> None:
+        self.folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
+        self.out = self.folder / "out.rdb"
+
+    def assert_same(self, want: list[dict], got: list[dict] | None) -> None:
+        self.assertIsNotNone(got, "the server refused the file")
+        # Servers before 7.0 tell only the time left, so an expiry is known to a quarter of a second.
+        times = {(key["db"], str(key["key"])): key.get("expires_at_ms") for key in want}
+        for key in got:
+            wanted = times.get((key["db"], str(key["key"])))
+            if wanted and key["expires_at_ms"] and key["expires_at_ms"] % 250 == 0 and abs(wanted - key["expires_at_ms"]) <= 1000:
+                key["expires_at_ms"] = wanted
+        self.assertEqual(compare.differences(want, got), [])
