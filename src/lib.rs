@@ -53,6 +53,7 @@ mod json;
 mod layout;
 mod limits;
 mod lookup;
+mod memory;
 mod out;
 pub mod rdb;
 mod render;

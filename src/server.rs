@@ -186,6 +186,10 @@ pub struct Settings {
     pub list_fill: i32,
     pub list_compress_depth: u64,
     pub databases: u64,
+    /// An LRU or LFU policy needs an object for each key, so small integers are no longer shared.
+    pub shares_integers: bool,
+    /// `None` leaves it to the file.
+    pub cluster_enabled: Option<bool>,
     /// The data types of the modules that are loaded.
     pub modules: Vec<String>,
 }
@@ -206,6 +210,8 @@ impl Default for Settings {
             list_fill: crate::blob::quicklist::DEFAULT_FILL,
             list_compress_depth: 0,
             databases: 16,
+            shares_integers: true,
+            cluster_enabled: None,
             modules: Vec::new(),
         }
     }
@@ -215,7 +221,8 @@ impl Settings {
     /// The names that `set` takes. Each also goes by `ziplist` for `listpack`.
     pub const NAMES: &str = "hash-max-listpack-entries, hash-max-listpack-value, set-max-listpack-entries, \
         set-max-listpack-value, set-max-intset-entries, zset-max-listpack-entries, zset-max-listpack-value, \
-        list-max-listpack-size, list-compress-depth, list-max-ziplist-entries, list-max-ziplist-value, databases, loadmodule";
+        list-max-listpack-size, list-compress-depth, list-max-ziplist-entries, list-max-ziplist-value, maxmemory-policy, \
+        cluster-enabled, databases, loadmodule";
 
     /// Applies `NAME=VALUE`.
     pub fn set(&mut self, assignment: &str) -> Result<(), String> {
@@ -236,6 +243,20 @@ impl Settings {
                 let fill = value.parse().ok().filter(|fill| (-5..=32_767).contains(fill));
                 self.list_fill = fill.ok_or(format!("{name} takes -5 to 32767"))?;
                 return Ok(());
+            }
+            "maxmemory-policy" => {
+                self.shares_integers = match value.split_once('-') {
+                    Some(("allkeys" | "volatile", "lru" | "lfu")) => false,
+                    Some(("allkeys" | "volatile", "random") | ("volatile", "ttl")) => true,
+                    _ if value == "noeviction" => true,
+                    _ => return Err(format!("{name} takes a policy such as noeviction or allkeys-lru")),
+                };
+                return Ok(());
+            }
+            "cluster-enabled" => {
+                let is_known = matches!(value, "yes" | "no");
+                self.cluster_enabled = Some(value == "yes");
+                return is_known.then_some(()).ok_or(format!("{name} takes yes or no"));
             }
             "loadmodule" => {
                 self.modules.push(value.into());

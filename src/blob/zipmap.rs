@@ -103,8 +103,8 @@ impl Entry {
             field: field.to_vec(),
             value: value.to_vec(),
             free: Vec::new(),
-            wide_field: false,
-            wide_value: false,
+            wide_field: field.len() >= 254,
+            wide_value: value.len() >= 254,
         }
     }
 

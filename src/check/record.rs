@@ -318,6 +318,12 @@ impl Visitor for Checks<'_> {
                 string.verify(span.offset).unwrap_or_else(|fault| self.error(fault));
                 false
             }
+            Part::Node(node) if node.data.len() == 0 && node.packing().is_none() => {
+                let fault =
+                    Fault::new(Code::Empty, span.last(node.data), "plain node", "empty", "at least one byte");
+                self.error(fault.near(span.bytes, span.offset));
+                false
+            }
             Part::Member(..) | Part::Pair(..) | Part::Scored(..) | Part::Blob(..) | Part::Node(_) => true,
             Part::Begin(..) | Part::End(..) if self.value_type.holds == Type::List => true,
             _ => self.rare(part, span),

@@ -11,6 +11,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use super::source::name_of;
 use crate::blob::quicklist::DEFAULT_FILL;
 use crate::input::{Input, Kind};
+use crate::memory::Choices;
 use crate::rdb::Type;
 use crate::render::Screen;
 use crate::select::{Glob, Selection};
@@ -161,6 +162,29 @@ impl Changes {
 
 pub fn server(name: &str) -> Result<&'static Server, String> {
     Server::named(name)
+}
+
+/// The server whose memory is modelled.
+#[derive(clap::Args, Debug)]
+#[command(next_help_heading = "Server")]
+pub struct Modelled {
+    /// The server to model, such as redis-7.2 or valkey-8.1 [default: the one that wrote the input]
+    #[arg(long = "for", value_name = "SERVER", value_parser = server)]
+    server: Option<&'static Server>,
+
+    #[command(flatten)]
+    changes: Changes,
+
+    /// The step between jemalloc's small size classes: 16 in Debian's and Ubuntu's packages, 8 in builds
+    /// from source and the official Docker images
+    #[arg(long, value_name = "BYTES", default_value = "16", value_parser = named(&[8u64, 16], |quantum| if quantum == 8 { "8" } else { "16" }))]
+    quantum: u64,
+}
+
+impl Modelled {
+    pub fn choices(&self) -> anyhow::Result<Choices> {
+        Ok(Choices { server: self.server, settings: self.changes.settings()?, quantum: self.quantum })
+    }
 }
 
 /// The settings of a quicklist.

@@ -8,8 +8,10 @@ mod diff;
 mod dump;
 mod edit;
 mod encode;
+mod explain;
 mod export;
 mod listing;
+mod memory;
 mod output;
 mod progress;
 mod roundtrip;
@@ -61,6 +63,8 @@ enum Command {
     Convert(convert::Args),
     Diff(diff::Args),
     Edit(edit::Args),
+    Memory(memory::Args),
+    Explain(explain::Args),
     Completions(completions::Completions),
     Man(completions::Man),
 }
@@ -120,6 +124,8 @@ pub fn run_command_line() -> ExitCode {
         Command::Convert(args) => convert::run(args, &common),
         Command::Diff(args) => diff::run(args, &common),
         Command::Edit(args) => edit::run(args, &common),
+        Command::Memory(args) => memory::run(args, &common),
+        Command::Explain(args) => explain::run(args, &common),
         Command::Completions(args) => completions::completions(args),
         Command::Man(args) => completions::man(args),
     };

@@ -46,18 +46,22 @@ fn text() -> impl Strategy<Value = String> {
 
 fn ziplist() -> impl Strategy<Value = Value> {
     let encoding = select(crate::blob::ziplist::Encoding::ALL.map(|encoding| encoding.name()).to_vec());
-    let entry = (text(), encoding, select(vec![1, 5]))
-        .prop_map(|(value, encoding, width)| json!({"value": value, "encoding": encoding, "prevlen_width": width}));
-    (vec(entry, 1..8), any::<bool>())
-        .prop_map(|(entries, saturated)| json!({"kind": "ziplist", "entries": entries, "saturated": saturated}))
+    let entry = (text(), encoding, select(vec![1, 5])).prop_map(
+        |(value, encoding, width)| json!({"value": value, "encoding": encoding, "prevlen_width": width}),
+    );
+    (vec(entry, 1..8), any::<bool>()).prop_map(
+        |(entries, saturated)| json!({"kind": "ziplist", "entries": entries, "saturated": saturated}),
+    )
 }
 
 fn listpack() -> impl Strategy<Value = Value> {
     let encoding = select(crate::blob::listpack::Encoding::ALL.map(|encoding| encoding.name()).to_vec());
-    let entry = (text(), encoding, 2..4)
-        .prop_map(|(value, encoding, width)| json!({"value": value, "encoding": encoding, "backlen_width": width}));
-    (vec(entry, 1..8), any::<bool>())
-        .prop_map(|(entries, saturated)| json!({"kind": "listpack", "entries": entries, "saturated": saturated}))
+    let entry = (text(), encoding, 2..4).prop_map(
+        |(value, encoding, width)| json!({"value": value, "encoding": encoding, "backlen_width": width}),
+    );
+    (vec(entry, 1..8), any::<bool>()).prop_map(
+        |(entries, saturated)| json!({"kind": "listpack", "entries": entries, "saturated": saturated}),
+    )
 }
 
 fn intset() -> impl Strategy<Value = Value> {
@@ -79,7 +83,8 @@ fn form() -> impl Strategy<Value = Value> {
 
 fn nodes() -> impl Strategy<Value = Vec<Value>> {
     let node = prop_oneof![
-        (listpack(), form()).prop_map(|(value, form)| json!({"container": "packed", "value": value, "value_form": form})),
+        (listpack(), form())
+            .prop_map(|(value, form)| json!({"container": "packed", "value": value, "value_form": form})),
         text().prop_map(|value| json!({"container": "plain", "value": value + "x"})),
     ];
     vec(node, 1..4)
@@ -89,7 +94,8 @@ fn nodes() -> impl Strategy<Value = Vec<Value>> {
 fn value() -> impl Strategy<Value = Value> {
     let member = (text(), form()).prop_map(|(value, form)| json!({"value": value, "value_form": form}));
     prop_oneof![
-        (text(), form()).prop_map(|(value, form)| json!({"type": "string", "value": value, "value_form": form})),
+        (text(), form())
+            .prop_map(|(value, form)| json!({"type": "string", "value": value, "value_form": form})),
         vec(member, 1..5).prop_map(|entries| json!({"type": "list", "rdb_type": 1, "entries": entries})),
         ziplist().prop_map(|value| json!({"type": "list", "rdb_type": 10, "value": value})),
         intset().prop_map(|value| json!({"type": "set", "rdb_type": 11, "value": value})),
@@ -105,9 +111,14 @@ fn with(mut fields: Value, more: Value) -> Value {
 
 fn any_document() -> impl Strategy<Value = (Kind, Value)> {
     let header = select(crate::blob::sds::Header::ALL.map(|header| header.name()).to_vec());
-    let key = (value(), text(), form(), 0..3, prop::option::of(0..1i64 << 50)).prop_map(|(value, name, form, db, at)| {
-        with(value, json!({"kind": "key", "key": name + "k", "key_form": form, "db": db, "expires_at_ms": at}))
-    });
+    let key = (value(), text(), form(), 0..3, prop::option::of(0..1i64 << 50)).prop_map(
+        |(value, name, form, db, at)| {
+            with(
+                value,
+                json!({"kind": "key", "key": name + "k", "key_form": form, "db": db, "expires_at_ms": at}),
+            )
+        },
+    );
     prop_oneof![
         ziplist().prop_map(|blob| (Kind::Ziplist, blob)),
         listpack().prop_map(|blob| (Kind::Listpack, blob)),
@@ -118,12 +129,19 @@ fn any_document() -> impl Strategy<Value = (Kind, Value)> {
             let nodes: Vec<_> = lists.iter().map(|list| json!({"value": list})).collect();
             (Kind::Quicklist, json!({"kind": "quicklist", "generation": "ziplist", "nodes": nodes}))
         }),
-        (text(), select(vec![0, 4, 8]))
-            .prop_map(|(value, width)| (Kind::Lzf, json!({"kind": "lzf", "value": value + "x", "prefix_width": width}))),
-        (text(), header, "x{0,4}")
-            .prop_map(|(value, header, spare)| (Kind::Sds, json!({"kind": "sds", "value": value, "header": header, "spare": spare}))),
+        (text(), select(vec![0, 4, 8])).prop_map(|(value, width)| (
+            Kind::Lzf,
+            json!({"kind": "lzf", "value": value + "x", "prefix_width": width})
+        )),
+        (text(), header, "x{0,4}").prop_map(|(value, header, spare)| (
+            Kind::Sds,
+            json!({"kind": "sds", "value": value, "header": header, "spare": spare})
+        )),
         value().prop_map(|value| (Kind::Payload, with(value, json!({"kind": "payload", "version": 11})))),
-        vec(key, 0..4).prop_map(|keys| (Kind::Rdb, [vec![json!({"kind": "header", "version": 11})], keys].concat().into())),
+        vec(key, 0..4).prop_map(|keys| (
+            Kind::Rdb,
+            [vec![json!({"kind": "header", "version": 11})], keys].concat().into()
+        )),
     ]
 }
 

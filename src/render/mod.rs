@@ -3,9 +3,12 @@
 mod blob;
 pub mod diff;
 pub mod edit;
+pub mod explain;
 pub mod hex;
+pub mod html;
 pub mod layout;
 mod lzf;
+pub mod memory;
 mod reasons;
 pub mod summary;
 pub mod table;

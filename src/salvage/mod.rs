@@ -22,6 +22,7 @@ use crate::rdb::grammar::MAGIC_SIZE;
 use crate::rdb::records::{Context, Record, Records};
 use crate::rdb::types::{Dialect, Op, Opcode};
 use crate::rdb::window::Window;
+use crate::server::{SERVERS, Server};
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Options {
@@ -314,8 +315,13 @@ fn single(
         None if kind == Kind::Payload => {
             let (context, mut payload) = (input(store).into_records()?.context, Framer::new(Vec::new()));
             let is_whole = repaired(store, 0, &context, &mut payload)?;
-            payload.end_payload(context.version, true)?;
-            is_whole.then_some(payload.into_inner()?)
+            // The damage may lie in the version itself.
+            let version = options.version.unwrap_or(context.version);
+            let is_known = |server: &Server| {
+                server.version >= version && server.dialect() == Dialect::of_version(version)
+            };
+            payload.end_payload(version, true)?;
+            (is_whole && version > 0 && SERVERS.iter().any(is_known)).then_some(payload.into_inner()?)
         }
         None => None,
     };

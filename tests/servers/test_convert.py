@@ -54,11 +54,11 @@ class Convert(Case):
                     for index, key in enumerate(key for key in keys if json.dumps(key["key"]) in payloads):
                         payload = self.folder / "payload"
                         payload.write_bytes(bytes.fromhex(payloads[json.dumps(key["key"])]))
-                        self.out.unlink(missing_ok=True)
-                        done = report("convert", payload, "--for", target, "--allow-loss", "-o", self.out, codes=(0, 1))
+                        done = report("convert", payload, "--for", target, "-o", self.out, codes=(0, 1))
                         losses = [{**loss, "db": 0, "key": str(index)} for loss in done["lost"]]
-                        wanted += less([{**key, "key": str(index), "expires_at_ms": None}], losses)
-                        if done["ok"]:
+                        if left := less([{**key, "key": str(index), "expires_at_ms": None}], losses):
+                            wanted += left
+                            self.convert(payload, target)
                             server("RESTORE", index, 0, self.out.read_bytes())
                     self.assertGreater(len(wanted), 50)
                     self.assert_same(wanted, list(keyspace(server)))

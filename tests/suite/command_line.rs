@@ -31,7 +31,8 @@ fn a_closed_pipe_ends_quietly() {
 fn tables_fit_80_columns_and_control_bytes_stay_text() {
     let name = format!("\x1b[2J\u{9b}\u{202e}{}", "漢字".repeat(60));
     let nodes = json!([{"value": {"entries": [name, "x".repeat(300), -7]}}]);
-    let file = file_of(&[json!({"kind": "key", "key": name, "type": "list", "rdb_type": 18, "nodes": nodes})]);
+    let file =
+        file_of(&[json!({"kind": "key", "key": name, "type": "list", "rdb_type": 18, "nodes": nodes})]);
     for line in ["dump", "dump --key *", "dump --hex", "dump --at 40", "edit - --key * delete 0"] {
         let shown = run(line, &file).exits(0);
         for row in shown.text().lines() {
@@ -45,7 +46,10 @@ fn tables_fit_80_columns_and_control_bytes_stay_text() {
 #[test]
 fn at_names_the_key_entry_and_field() {
     // The offset is that of the fault in this file, which is sound up to there.
-    run("dump --at 0x96 testdata/damaged/ziplist-prevlen.rdb", b"").says("victim").says("entries[1]").says("prevlen");
+    run("dump --at 0x96 testdata/damaged/ziplist-prevlen.rdb", b"")
+        .says("victim")
+        .says("entries[1]")
+        .says("prevlen");
 }
 
 #[test]
@@ -73,8 +77,16 @@ fn the_output_may_be_the_input() {
 #[test]
 fn every_command_has_examples_a_man_page_and_completions() {
     let (help, man, completions) = (run("--help", b""), run("man", b""), run("completions bash", b""));
-    let listed = help.text().lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
-    let commands: Vec<_> = listed.filter(|line| !line.starts_with("   ")).filter_map(|line| line.split_whitespace().next()).collect();
+    let listed = help
+        .text()
+        .lines()
+        .skip_while(|line| *line != "Commands:")
+        .skip(1)
+        .take_while(|line| !line.is_empty());
+    let commands: Vec<_> = listed
+        .filter(|line| !line.starts_with("   "))
+        .filter_map(|line| line.split_whitespace().next())
+        .collect();
     assert!(commands.len() > 10);
     for command in commands.into_iter().filter(|command| *command != "help") {
         run(&format!("{command} --help"), b"").exits(0).says("Examples:");

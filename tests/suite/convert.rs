@@ -13,10 +13,16 @@ fn a_conversion_loses_only_what_it_lists() {
             let out = folder.path().join("out.rdb");
             let line = ["convert", "--for", target, "--allow-loss", "--json", "-o", out.to_str().unwrap()];
             let report = run_words(&line, &file).exits(0).json();
-            let is_whole = |key: &&Value| !report["lost"].as_array().unwrap().iter().any(|lost| lost["key"] == key["key"]);
+            let is_whole = |key: &&Value| {
+                !report["lost"].as_array().unwrap().iter().any(|lost| lost["key"] == key["key"])
+            };
             let whole = |keys: &[Value]| keys.iter().filter(is_whole).cloned().collect::<Vec<_>>();
             run(&format!("check --for {target}"), &data(&out)).ok();
-            assert_same_keys(&whole(&export(&data(&out))), &whole(&truth), &format!("{} for {target}", name(&path)));
+            assert_same_keys(
+                &whole(&export(&data(&out))),
+                &whole(&truth),
+                &format!("{} for {target}", name(&path)),
+            );
         }
     }
 }
@@ -59,14 +65,21 @@ fn modules_are_named_and_can_be_stripped() {
 fn a_subset_has_only_the_chosen_keys() {
     let path = &files("corpus", "redis-8.10-all-types.rdb")[0];
     let subset = run("convert --for redis-8.10 --type hash --db 0 -o -", &data(path)).ok();
-    let hashes: Vec<_> = truth(path).into_iter().filter(|key| key["type"] == "hash" && key["db"] == 0).collect();
+    let hashes: Vec<_> =
+        truth(path).into_iter().filter(|key| key["type"] == "hash" && key["db"] == 0).collect();
     assert_same_keys(&export(&subset), &hashes, "subset");
 }
 
 #[test]
 fn the_commands_of_an_aof_are_kept() {
     let file = data("corpus/redis-6.2-preamble.aof");
-    let tail = |file: &[u8]| document(file).into_iter().filter(|record| record["kind"] == "tail").map(|tail| tail["bytes"].clone()).collect::<Vec<_>>();
+    let tail = |file: &[u8]| {
+        document(file)
+            .into_iter()
+            .filter(|record| record["kind"] == "tail")
+            .map(|tail| tail["bytes"].clone())
+            .collect::<Vec<_>>()
+    };
     assert!(!tail(&file).is_empty());
     assert_eq!(tail(&run("convert --for redis-7.0 -o -", &file).ok()), tail(&file));
 }

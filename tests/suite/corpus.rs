@@ -82,8 +82,11 @@ fn other_projects_files_survive_json_and_pass_check() {
     let Some(folder) = std::env::var_os("ZINSPECT_MORE_FILES") else {
         return eprintln!("skipped: ZINSPECT_MORE_FILES is not set");
     };
-    let invalid =
-        [("invalid_chksum_v8.rdb", "bad-checksum"), ("future_v19.rdb", "newer-version"), ("zipmap_big_len.rdb", "bad-count")];
+    let invalid = [
+        ("invalid_chksum_v8.rdb", "bad-checksum"),
+        ("future_v19.rdb", "newer-version"),
+        ("zipmap_big_len.rdb", "bad-count"),
+    ];
     let folders = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
     for path in folders.filter(|path| path.is_dir()).flat_map(|path| files(path.to_str().unwrap(), ".rdb")) {
         let check = run("check --json", &data(&path));

@@ -6,7 +6,13 @@ use crate::harness::*;
 
 fn errors(file: &[u8]) -> Vec<Value> {
     let report = run("check --json", file).exits(1).json();
-    report["findings"].as_array().unwrap().iter().filter(|found| found["severity"] == "error").cloned().collect()
+    report["findings"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter(|found| found["severity"] == "error")
+        .cloned()
+        .collect()
 }
 
 fn salvaged(file: &[u8], flags: &str) -> Vec<Value> {
@@ -21,7 +27,8 @@ fn each_fault_is_found_in_its_range_and_the_rest_is_saved() {
         let file = data(format!("damaged/{}", case["file"].as_str().unwrap()));
         let range = case["start"].as_u64().unwrap()..=case["end"].as_u64().unwrap();
         let is_it = |error: &Value| {
-            range.contains(&error["offset"].as_u64().unwrap()) && (case["key"].is_null() || case["key"] == error["key"])
+            range.contains(&error["offset"].as_u64().unwrap())
+                && (case["key"].is_null() || case["key"] == error["key"])
         };
         assert!(errors(&file).iter().any(is_it), "{}", case["file"]);
 
@@ -68,7 +75,8 @@ fn dump_shows_what_lies_before_the_fault() {
 
 #[test]
 fn check_goes_on_after_a_fault() {
-    let set = |name| json!({"kind": "key", "key": name, "type": "set", "rdb_type": 2, "entries": ["aa", "bb"]});
+    let set =
+        |name| json!({"kind": "key", "key": name, "type": "set", "rdb_type": 2, "entries": ["aa", "bb"]});
     let mut file = file_of(&[set("one"), set("two")]);
     while let Some(at) = file.windows(3).position(|bytes| bytes == b"\x02bb") {
         file[at + 1..at + 3].copy_from_slice(b"aa");
@@ -76,7 +84,11 @@ fn check_goes_on_after_a_fault() {
     let codes: Vec<_> = errors(&file).iter().map(|error| json!([error["code"], error["key"]])).collect();
     assert_eq!(
         codes,
-        [json!(["duplicate-member", "one"]), json!(["duplicate-member", "two"]), json!(["bad-checksum", null])]
+        [
+            json!(["duplicate-member", "one"]),
+            json!(["duplicate-member", "two"]),
+            json!(["bad-checksum", null])
+        ]
     );
 }
 

@@ -10,7 +10,9 @@ fn diff(before: &[u8], after: &[u8]) -> Run {
 
 #[test]
 fn a_lossless_conversion_is_no_change() {
-    for (server, target) in [("redis-2.4", "redis-8.10"), ("redis-7.2", "redis-7.0"), ("redis-7.4", "redis-8.10")] {
+    for (server, target) in
+        [("redis-2.4", "redis-8.10"), ("redis-7.2", "redis-7.0"), ("redis-7.4", "redis-8.10")]
+    {
         let file = data(format!("corpus/{server}-all-types.rdb"));
         let converted = run(&format!("convert --for {target} -o -"), &file).ok();
         assert!(diff(&file, &converted).ok().is_empty());
@@ -39,7 +41,13 @@ fn changes_are_found_whatever_the_order() {
     let mut found = lines(&diff(&before, &after).exits(1).stdout);
     found.sort_by_key(|line| line["key"].to_string());
     let changes: Vec<_> = found.iter().map(|line| json!([line["key"], line["change"]])).collect();
-    let wanted = [["expiry", "changed"], ["gone", "removed"], ["hash", "changed"], ["new", "added"], ["order", "changed"]];
+    let wanted = [
+        ["expiry", "changed"],
+        ["gone", "removed"],
+        ["hash", "changed"],
+        ["new", "added"],
+        ["order", "changed"],
+    ];
     assert_eq!(changes, wanted.map(|pair| json!(pair)));
     let element = &found[2]["elements"][0];
     assert_eq!([&element["name"], &element["before"], &element["after"]], ["b", "2", "3"]);

@@ -20,7 +20,8 @@ fn stored_documents_keep_their_bytes() {
 #[test]
 fn a_choice_is_kept_only_while_it_holds_the_content() {
     let list = |value: &str| {
-        let entry = json!({"value": value, "encoding": "int16", "prevlen_width": 5, "size": 99, "prevlen": 7});
+        let entry =
+            json!({"value": value, "encoding": "int16", "prevlen_width": 5, "size": 99, "prevlen": 7});
         hex::encode(&encode(&[json!({"kind": "ziplist", "zlbytes": 1, "entries": [entry]})])[10..])
     };
     assert_eq!(list("1"), "fe00000000c00100ff");

@@ -44,8 +44,10 @@ fn through_the_library(format: &str, before: &[u8], words: &[&str]) -> Vec<u8> {
 fn every_recorded_edit_gives_the_servers_bytes() {
     for path in files("edits", ".jsonl.gz") {
         for (index, case) in lines(&gunzip(&data(&path))).iter().enumerate() {
-            let words: Vec<_> = case["op"].as_array().unwrap().iter().map(|word| word.as_str().unwrap()).collect();
-            let (format, before, after) = (case["format"].as_str().unwrap(), unhex(&case["before"]), unhex(&case["after"]));
+            let words: Vec<_> =
+                case["op"].as_array().unwrap().iter().map(|word| word.as_str().unwrap()).collect();
+            let (format, before, after) =
+                (case["format"].as_str().unwrap(), unhex(&case["before"]), unhex(&case["after"]));
             assert!(through_the_library(format, &before, &words) == after, "{} line {index}", name(&path));
             let line = [&["edit", "--as", format, "-o", "-", "-"], &words[..]].concat();
             assert!(run_words(&line, &before).ok() == after, "{} line {index}", name(&path));
@@ -65,7 +67,8 @@ fn the_report_follows_a_cascade() {
 
 #[test]
 fn editing_a_key_leaves_the_other_records_alone() {
-    let hash = json!({"kind": "key", "key": "h", "type": "hash", "rdb_type": 16, "entries": ["a", "1"]});
+    let hash =
+        json!({"kind": "key", "key": "h", "type": "hash", "rdb_type": 16, "value": {"entries": ["a", "1"]}});
     let string = |name| json!({"key": name, "type": "string", "value": "x".repeat(99)});
     let file = file_of(&[string("before"), hash, string("after")]);
     let edited = run("edit - --key h push-tail b push-tail 2 -o -", &file).ok();
@@ -75,7 +78,10 @@ fn editing_a_key_leaves_the_other_records_alone() {
         record.as_ref().map(|record| &record["offset"]).and_then(Value::as_u64).unwrap() as usize
     };
     assert_eq!(file[..offset(&file, "h")], edited[..offset(&edited, "h")]);
-    assert_eq!(file[offset(&file, "after")..file.len() - 8], edited[offset(&edited, "after")..edited.len() - 8]);
+    assert_eq!(
+        file[offset(&file, "after")..file.len() - 8],
+        edited[offset(&edited, "after")..edited.len() - 8]
+    );
 
     assert!(run("edit - --key h push-tail half -o -", &file).exits(1).stdout.is_empty());
 }

@@ -7,7 +7,17 @@ fn no_csv_cell_is_a_formula() {
     let items = json!(["=1+1", "+a", "@b", " =c", "-d", "-5", "\t=e", "a,\"b\"", {"base64": "/wA="}]);
     let file = file_of(&[json!({"key": "k", "type": "list", "value": items})]);
     let csv = run("export --format csv", &file).exits(0);
-    let cells = [r"\x3d1+1", r"\x2ba", r"\x40b", r"\x20\x3dc", r"\x2dd", ",-5", r"\x09=e", r#""a,""b""""#, r"\xff\x00"];
+    let cells = [
+        r"\x3d1+1",
+        r"\x2ba",
+        r"\x40b",
+        r"\x20\x3dc",
+        r"\x2dd",
+        ",-5",
+        r"\x09=e",
+        r#""a,""b""""#,
+        r"\xff\x00",
+    ];
     assert_eq!(csv.text().lines().count(), 1 + cells.len());
     for (row, cell) in csv.text().lines().skip(1).zip(cells) {
         assert!(row.contains(cell), "no {cell} in {row}");
@@ -36,7 +46,9 @@ fn keys_are_selected_by_pattern_database_and_type() {
         key(0, "a:2", "list", json!(["v"])),
         key(1, "b:1", "string", json!("v")),
     ]);
-    for (flags, wanted) in [("--key a:*", ["a:1", "a:2"]), ("--type string", ["a:1", "b:1"]), ("--db 0", ["a:1", "a:2"])] {
+    for (flags, wanted) in
+        [("--key a:*", ["a:1", "a:2"]), ("--type string", ["a:1", "b:1"]), ("--db 0", ["a:1", "a:2"])]
+    {
         let keys = lines(&run(&format!("export {flags}"), &file).ok());
         assert_eq!(keys.iter().map(|key| &key["key"]).collect::<Vec<_>>(), wanted);
     }

@@ -42,7 +42,10 @@ impl Run {
     #[track_caller]
     pub fn says(self, phrase: &str) -> Self {
         let all = format!("{} {}", String::from_utf8_lossy(&self.stdout), self.stderr);
-        assert!(all.split_whitespace().collect::<Vec<_>>().join(" ").contains(phrase), "no {phrase:?} in:\n{all}");
+        assert!(
+            all.split_whitespace().collect::<Vec<_>>().join(" ").contains(phrase),
+            "no {phrase:?} in:\n{all}"
+        );
         self
     }
 }
@@ -56,7 +59,11 @@ pub fn finish(command: &mut Command, input: &[u8]) -> Run {
         scope.spawn(move || _ = stdin.write_all(input));
         child.wait_with_output().unwrap()
     });
-    Run { code: output.status.code(), stdout: output.stdout, stderr: String::from_utf8_lossy(&output.stderr).into() }
+    Run {
+        code: output.status.code(),
+        stdout: output.stdout,
+        stderr: String::from_utf8_lossy(&output.stderr).into(),
+    }
 }
 
 /// Runs zinspect in the top folder with `input` on standard input.

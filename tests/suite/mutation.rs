@@ -47,7 +47,7 @@ fn no_command_panics_hangs_or_needs_a_gigabyte() {
         let saved = limited("ulimit -v 1000000; ulimit -t 20", "salvage --repair -o -", &bytes);
         prop_assert!(matches!(saved.code, Some(0..=2)), "salvage: {}", saved.stderr);
         if !saved.stdout.is_empty() {
-            run("check", &saved.stdout).ok();
+            prop_assert_eq!(run("check", &saved.stdout).code, Some(0), "{}", saved.stderr);
         }
     });
 }
@@ -67,7 +67,9 @@ fn a_full_disk_leaves_no_partial_file() {
         let folder = tempfile::tempdir().unwrap();
         let out = folder.path().join("out");
         std::fs::write(&out, "older").unwrap();
-        limited("ulimit -f 4", &format!("{line} -o '{}'", out.display()), input).exits(2).says("cannot write");
+        limited("ulimit -f 4", &format!("{line} -o '{}'", out.display()), input)
+            .exits(2)
+            .says("cannot write");
         assert_eq!(std::fs::read(&out).unwrap(), b"older", "{line}");
         assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1, "{line}");
     }

@@ -22,7 +22,7 @@ fn what_cannot_be_restored_gets_its_cause() {
         (data("pasted/lossy.payload-without-nul-bytes.bin"), "NUL bytes"),
         (b"*2\r\n$6\r\nSELECT\r\n$1\r\n0\r\n".to_vec(), "AOF"),
         (Vec::new(), "empty"),
-        (cut, "cut"),
+        (cut, "truncated"),
     ] {
         run("dump", &input).exits(1).says(cause);
     }
@@ -30,7 +30,8 @@ fn what_cannot_be_restored_gets_its_cause() {
 
 /// The ways in which editors save the same text.
 fn saved_forms(text: &str) -> [Vec<u8>; 5] {
-    let utf16 = |bytes: fn(u16) -> [u8; 2]| format!("\u{feff}{text}").encode_utf16().flat_map(bytes).collect();
+    let utf16 =
+        |bytes: fn(u16) -> [u8; 2]| format!("\u{feff}{text}").encode_utf16().flat_map(bytes).collect();
     [
         format!("\u{feff}{text}").into(),
         text.replace('\n', "\r\n").into(),

@@ -1,0 +1,57 @@
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::args::{self, Common, Modelled};
+use super::source::{About, Reading};
+use super::{Status, output};
+use crate::json::write::line;
+use crate::lookup::{self, Wanted};
+use crate::{memory, render};
+
+/// Show the structures that a server builds for one key, and why it has its encoding
+#[derive(clap::Args, Debug)]
+#[command(after_help = "Examples:
+  zinspect explain dump.rdb user:1
+  zinspect explain dump.rdb queue --for redis-3.0           as a linked list
+  redis-cli DUMP user:1 | zinspect explain - user:1         a payload, under that name")]
+pub struct Args {
+    /// The input, or - for standard input
+    #[arg(default_value = "-")]
+    file: PathBuf,
+
+    /// The key's name, or a pattern that matches only it. A payload needs none
+    key: Option<OsString>,
+
+    /// The database of that key, if several have it
+    #[arg(long, value_name = "N")]
+    db: Option<u64>,
+
+    /// Write the report as JSON
+    #[arg(long)]
+    json: bool,
+
+    #[command(flatten)]
+    server: Modelled,
+
+    #[command(flatten)]
+    reading: Reading,
+}
+
+pub fn run(args: &Args, common: &Common) -> Result<Status> {
+    let (choices, input, key) =
+        (args.server.choices()?, args.reading.open(&args.file)?, args.key.as_deref().map(args::key));
+    let wanted = key.as_ref().map(|(name, pattern)| Wanted { name, pattern, db: args.db });
+    let name = wanted.map(|wanted| wanted.name.to_vec()).or(input.reading.name.clone()).unwrap_or_default();
+    let explanation = lookup::find(input, wanted)
+        .and_then(|found| memory::explain(&found, &name, &choices))
+        .about(&args.file)?;
+    output::text(None, |out| {
+        match args.json {
+            true => out.write_all(&line(&render::explain::json(&explanation))),
+            false => render::explain::show(&mut common.screen(out), &explanation),
+        }?;
+        Ok(Status::Fine)
+    })
+}

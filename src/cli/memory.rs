@@ -1,0 +1,107 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::args::{Common, Keys, Modelled};
+use super::source::{About, Reading, or_stdin};
+use super::{Status, note, output};
+use crate::json::write::line;
+use crate::memory::{self, Report};
+use crate::render;
+
+/// Say what the data costs in a server's memory, and which settings would save some
+#[derive(clap::Args, Debug)]
+#[command(after_help = "Examples:
+  zinspect memory dump.rdb                          totals, largest keys and prefixes, advice
+  zinspect memory shard-*.rdb --html memory.html    a cluster, as a treemap
+  zinspect memory dump.rdb --for valkey-8.1 --set hash-max-listpack-value=128
+  zinspect memory dump.rdb --keys > keys.csv")]
+pub struct Args {
+    /// The inputs. Several add up as the shards of a cluster [default: standard input]
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+
+    /// Write a row for each key, as CSV or with --json as JSON Lines
+    #[arg(long = "keys", conflicts_with_all = ["html", "limit"])]
+    each_key: bool,
+
+    /// Write the report as JSON
+    #[arg(long)]
+    json: bool,
+
+    /// Also write a page with a treemap by prefix, which needs no network
+    #[arg(long, value_name = "OUT")]
+    html: Option<PathBuf>,
+
+    /// List this many keys and prefixes [default: 5, or 50 in JSON and HTML]
+    #[arg(long, value_name = "N")]
+    limit: Option<usize>,
+
+    /// Write to this file instead of standard output
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+
+    #[command(flatten)]
+    server: Modelled,
+
+    #[command(flatten)]
+    keys: Keys,
+
+    #[command(flatten)]
+    reading: Reading,
+}
+
+pub fn run(args: &Args, common: &Common) -> Result<Status> {
+    let (paths, choices, destination) =
+        (or_stdin(&args.files), args.server.choices()?, args.output.as_deref());
+    let names: Vec<_> = paths.iter().map(|path| path.as_os_str().as_encoded_bytes()).collect();
+    let open = |path| -> Result<_> {
+        let input = args.reading.open(path)?;
+        let selection = args.keys.selection_in(&input, path);
+        Ok((input.into_records().about(path)?, selection))
+    };
+    if args.each_key {
+        return output::text(destination, |out| {
+            for (index, path) in paths.iter().enumerate() {
+                let (mut records, selection) = open(path)?;
+                if index == 0 && !args.json {
+                    out.write_all(memory::CSV_HEADER.as_bytes())?;
+                }
+                let server = memory::rows(
+                    &mut records,
+                    &choices,
+                    &selection,
+                    (names[index], args.json),
+                    common.threads(),
+                    out,
+                );
+                memory::caveat(server.about(path)?).into_iter().for_each(note);
+            }
+            Ok(Status::Fine)
+        });
+    }
+    let mut report = Report::new(args.limit.unwrap_or(50));
+    for path in &paths {
+        let (mut records, selection) = open(path)?;
+        report.add(&mut records, &choices, &selection, common.threads()).about(path)?;
+    }
+    if let Some(page) = &args.html {
+        output::text(Some(page), |out| Ok(render::html::page(out, &report, &names)?))?;
+        if output::is_stdout(Some(page)) && output::is_stdout(destination) {
+            return Ok(Status::Fine);
+        }
+    }
+    output::text(destination, |out| {
+        if args.json {
+            out.write_all(&line(&render::memory::json(&report, &names)))?;
+        } else {
+            let screen = &mut if output::is_stdout(destination) {
+                common.screen(out)
+            } else {
+                common.screen_on(out, false)
+            };
+            render::memory::show(screen, &report, &names, args.limit.unwrap_or(5))?;
+        }
+        Ok(Status::Fine)
+    })
+}

@@ -1,0 +1,77 @@
+"""The memory model against used_memory and OBJECT ENCODING.
+
+SCALES sets the sizes of the make-bench files, as in SCALES="0.1 1". Each figure is printed.
+"""
+
+import base64
+import os
+import random
+import subprocess
+
+import compare
+from servers import Server
+from support import SERVERS, TESTDATA, TOOLS, Case, report, zinspect
+
+# The servers with jemalloc, and its quantum: Debian's packages have 16, and builds from source 8 since Redis 4.
+QUANTA = {"redis-6.0": 16, "redis-7.0": 16, "redis-8.0": 16, "valkey-8.1": 16,
+          "redis-3.0": 16, "redis-7.2": 8, "redis-7.4": 8, "valkey-8.0": 8}
+MODELLED = [name for name in QUANTA if name in SERVERS]
+
+
+def growth(name, file, options=()):
+    def used(load):
+        with Server(SERVERS[name], load, options) as server:
+            server.info()  # the first call allocates statistics of its own
+            return int(server.info()["used_memory"])
+
+    return used(file) - used(None)
+
+
+class Memory(Case):
+    def memory(self, name, *flags):
+        return report("memory", self.out, "--quantum", QUANTA[name], *flags)
+
+    def assert_near(self, what, ours, theirs, tolerance):
+        print(f"{what}: {ours:,} against {theirs:,}, {ours / theirs - 1:+.2%}")
+        self.assertAlmostEqual(ours / theirs, 1, delta=tolerance)
+
+    def test_totals_are_within_two_percent(self):
+        for name in MODELLED:
+            for profile in ("strings", "compact", "large")[:2 if name == "redis-3.0" else 3]:  # large has a stream
+                for scale in os.environ.get("SCALES", "0.04").split():
+                    with self.subTest(server=name, profile=profile, scale=scale):
+                        subprocess.run([TOOLS / "make-bench", SERVERS[name], profile, self.out, scale], check=True)
+                        self.assert_near(f"{name} {profile} {scale}", self.memory(name)["total_bytes"], growth(name, self.out), 0.02)
+
+    def test_object_encodings(self):
+        for name in MODELLED:
+            for file in sorted(TESTDATA.glob("corpus/*.rdb")):
+                if not report("check", file, "--for", name, codes=(0, 1))["ok"]:
+                    continue
+                with self.subTest(server=name, file=file.name), Server(SERVERS[name], file) as server:
+                    rows = compare.parse(zinspect("memory", file, "--for", name, "--keys", "--json"))
+                    for row in rows:
+                        key = row["key"] if isinstance(row["key"], str) else base64.b64decode(row["key"]["base64"])
+                        _, encoding = server.pipeline([("SELECT", row["db"]), ("OBJECT", "ENCODING", key)])
+                        self.assertEqual(row["object_encoding"], encoding.decode(), key)
+
+    def test_advice_saves_what_it_promises(self):
+        rng = random.Random(1)
+        words = [f"word{number}" for number in range(30)]
+        workloads = {
+            "long values": lambda i: ["HSET", i, *[x for f in range(rng.randint(2, 20)) for x in (f"field{f}", "v" * rng.randint(1, 20))], "bio", "b" * rng.randint(65, 96)],
+            "many members": lambda i: ["ZADD", i, *[x for m in range(rng.randint(129, 250)) for x in (round(rng.uniform(0, 99), 2), f"m{m}")]],
+            "many integers": lambda i: ["SADD", i, *rng.sample(range(10**6), rng.randint(513, 900))],
+            "long lists": lambda i: ["RPUSH", i % 3, *(" ".join(rng.choices(words, k=9)) for _ in range(300))],
+        }
+        for name in (name for name in MODELLED if name != "redis-3.0"):
+            for workload, command in workloads.items():
+                with self.subTest(server=name, workload=workload):
+                    with Server(SERVERS[name]) as server:
+                        for i in range(10_000 if workload == "long values" else 200):
+                            server(*command(i))
+                        server.save_to(self.out)
+                    (advice,) = self.memory(name)["advice"]
+                    options = [f"{setting} {value}" for setting, value in advice["settings"].items()]
+                    saved = growth(name, self.out) - growth(name, self.out, options)
+                    self.assert_near(f"{name} {' '.join(options)}", advice["saved_bytes"], saved, 0.05)
