@@ -37,6 +37,16 @@ impl Keyspace {
         }
     }
 
+    /// The old bucket arrays that the load leaves behind, and that the server frees over the next seconds.
+    pub fn rehash_bytes(&self, model: &Model) -> u64 {
+        // Setting an expiry looks the key up, which moves a bucket too.
+        let left_over = |&[keys, expiries]: &[u64; 2]| {
+            Table::left_over(model, keys, expiries as f64 / keys as f64)
+                + Table::left_over(model, expiries, 0.0)
+        };
+        if model.sizes_keyspace { 0 } else { self.0.values().map(left_over).sum() }
+    }
+
     pub fn bytes(&self, model: &Model) -> u64 {
         let mut bill = Bill::default();
         // A table of a `kvstore` has a pointer to its place in the list of those that are rehashing.

@@ -30,11 +30,11 @@ use crate::rdb::decode::Decoder;
 use crate::rdb::records::{Record, Records};
 use crate::rdb::types::Op;
 use crate::server::{Server, Signature};
-use model::Model;
+use model::{Hints, Model};
 
 /// Reads up to the first key, and gives the model for what follows and whether there is a key.
 fn begin(records: &mut Records, choices: &Choices) -> Result<(Model, bool)> {
-    let (mut signature, mut has_slots) = (Signature::default(), false);
+    let (mut signature, mut hints) = (Signature::default(), Hints::default());
     let has_key = loop {
         match records.next()? {
             None => break false,
@@ -42,12 +42,13 @@ fn begin(records: &mut Records, choices: &Choices) -> Result<(Model, bool)> {
             Some(Record::Op(opcode)) => {
                 records.skip()?;
                 signature.read(&records.aux);
-                has_slots |= opcode.op == Op::SlotInfo || records.aux[0] == b"slot-info";
+                hints.has_size |= opcode.op == Op::ResizeDb;
+                hints.has_slots |= opcode.op == Op::SlotInfo || records.aux[0] == b"slot-info";
             }
             Some(_) => {}
         }
     };
-    Ok((Model::new(choices, signature.writer(records.context.version), has_slots), has_key))
+    Ok((Model::new(choices, signature.writer(records.context.version), hints), has_key))
 }
 
 /// The structures that a server builds for one key.
@@ -69,7 +70,7 @@ pub fn explain(found: &Found, name: &[u8], choices: &Choices) -> Result<Explanat
     if records.context.is_payload() {
         records.key.name = name.into();
     }
-    let model = Model::new(choices, found.signature.writer(records.context.version), false);
+    let model = Model::new(choices, found.signature.writer(records.context.version), Hints::default());
     let mut census = census::Census::new(&model, true);
     census.take(&mut Decoder::new(records.context.limits), &mut records)?;
     let mut bill = cost::Bill::itemised();

@@ -23,6 +23,13 @@ pub struct Choices {
     pub quantum: u64,
 }
 
+/// What the records before the first key say.
+#[derive(Default)]
+pub struct Hints {
+    pub has_slots: bool,
+    pub has_size: bool,
+}
+
 /// The most elements, and the longest, that a compact encoding holds.
 #[derive(Debug, Clone, Copy)]
 pub struct Thresholds {
@@ -35,19 +42,24 @@ pub struct Model {
     pub structs: Structs,
     pub settings: Settings,
     pub is_cluster: bool,
+    /// Whether the keyspace tables get their size before the first key, from the file's hint.
+    pub sizes_keyspace: bool,
     /// The mean allocation of a skiplist node.
     pub skiplist_node: f64,
     quantum: u64,
 }
 
 impl Model {
-    pub fn new(choices: &Choices, writer: &'static Server, has_slots: bool) -> Self {
+    pub fn new(choices: &Choices, writer: &'static Server, hints: Hints) -> Self {
         let server = choices.server.unwrap_or(writer);
         let mut model = Self {
             server,
             structs: server.structs,
             settings: choices.settings.clone(),
-            is_cluster: choices.settings.cluster_enabled.unwrap_or(has_slots),
+            is_cluster: choices.settings.cluster_enabled.unwrap_or(hints.has_slots),
+            // Redis 7.4 and Valkey 8.0 make a table only for its first key, when the hint has passed.
+            sizes_keyspace: hints.has_size
+                && !matches!(server.structs, Structs::Redis30 | Structs::Redis74 | Structs::Valkey80),
             skiplist_node: 0.0,
             quantum: choices.quantum,
         };
@@ -185,7 +197,7 @@ mod tests {
     fn sizes_round_up_to_jemallocs_classes() {
         let classes = |quantum| {
             let choices = Choices { server: None, settings: Settings::default(), quantum };
-            let model = Model::new(&choices, Server::named("redis-7.0").unwrap(), false);
+            let model = Model::new(&choices, Server::named("redis-7.0").unwrap(), Hints::default());
             let mut classes: Vec<_> = (1..=1100).map(|size| model.allocation(size)).collect();
             classes.dedup();
             classes

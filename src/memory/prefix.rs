@@ -102,6 +102,8 @@ pub struct Group {
     pub share: Share,
     /// Whether some of its keys may have been counted in a broader group.
     pub is_approximate: bool,
+    /// Whether it has only the keys under `prefix` that are in no other group.
+    pub is_rest: bool,
     /// Largest first. If there are any, they add up to the group.
     pub children: Vec<Group>,
 }
@@ -180,6 +182,7 @@ fn group(rows: &[Row], shared: usize, is_approximate: bool, total: u64) -> Group
         prefix: [prefix, b"*"].concat(),
         share,
         is_approximate,
+        is_rest: false,
         children: Vec::new(),
     };
     let level = |row: &Row| row.pattern[shared..].iter().position(is_delimiter).map(|at| shared + at + 1);
@@ -204,7 +207,8 @@ fn group(rows: &[Row], shared: usize, is_approximate: bool, total: u64) -> Group
     }
     if rest.keys > 0 {
         let is_alone = children.is_empty();
-        children.push(broad(rest, if is_alone { is_approximate } else { leaks }));
+        let is_rest = !is_alone && (is_crowded || leaks);
+        children.push(Group { is_rest, ..broad(rest, if is_alone { is_approximate } else { leaks }) });
         children.sort_by_key(|child| Reverse(child.share.bytes));
     }
     match <[Group; 1]>::try_from(children) {

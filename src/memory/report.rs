@@ -166,6 +166,8 @@ pub struct Report {
     pub files: Vec<(&'static Server, Share)>,
     /// The buckets of the keyspace and expiry tables, which belong to no one key.
     pub tables_bytes: u64,
+    /// The part of those that is held only until a rehash ends.
+    pub rehash_bytes: u64,
     sums: Sums,
     prefixes: Prefixes,
     /// The first file's, under which the settings in advice are named.
@@ -178,6 +180,7 @@ impl Report {
             limit,
             files: Vec::new(),
             tables_bytes: 0,
+            rehash_bytes: 0,
             sums: Sums::default(),
             prefixes: Prefixes::default(),
             model: None,
@@ -224,7 +227,9 @@ impl Report {
             keyspace.merge(worker.keyspace);
             self.sums.merge(worker.sums, limit);
         }
-        let tables = keyspace.bytes(&model);
+        let rehash = keyspace.rehash_bytes(&model);
+        let tables = keyspace.bytes(&model) + rehash;
+        self.rehash_bytes += rehash;
         self.tables_bytes += tables;
         self.files.push((model.server, Share { bytes: share.bytes + tables, ..share }));
         self.model.get_or_insert(model);

@@ -11,6 +11,9 @@ use crate::text::{counted, grouped, size};
 const BUCKET: u64 = 64;
 const BUCKET_ENTRIES: u64 = 7;
 
+/// At best: a step costs a cache miss or two.
+const STEPS_IN_A_MILLISECOND: f64 = 10_000.0;
+
 pub struct Table<'m> {
     model: &'m Model,
     buckets: u64,
@@ -95,6 +98,19 @@ impl<'m> Table<'m> {
             (self.entries, count) = (self.entries + taken, count - taken);
             self.rehash.iter_mut().for_each(|rehash| rehash.steps_left -= taken as f64);
         }
+    }
+
+    /// The old array that a keyspace table still holds after growing to `entries`, with `lookups` lookups
+    /// for each. The server then rehashes for a millisecond in every hundred, which ends a short rehash at once.
+    pub fn left_over(model: &Model, entries: u64, lookups: f64) -> u64 {
+        let mut table = Table::new(model);
+        table.add(entries);
+        table.rehash.map_or(0, |Rehash { old_buckets, steps_left }| {
+            let since_growing = entries - table.capacity() / table.buckets * old_buckets;
+            let chance =
+                ((steps_left - lookups * since_growing as f64) / STEPS_IN_A_MILLISECOND).clamp(0.0, 1.0);
+            (table.array(old_buckets) as f64 * chance).round() as u64
+        })
     }
 
     /// The entries that are not the first of their bucket.

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::memory::{self, Row, Table};
 use crate::memory::{Group, Report};
-use crate::text::{counted, label, size};
+use crate::text::{counted, size};
 
 const PAGE: &str = include_str!("page.html");
 
@@ -17,7 +17,7 @@ fn tile(group: &Group, total: u64) -> Value {
     let children = group.children.iter().filter(|_| group.share.bytes >= total / SMALLEST_SPLIT);
     let mark = if group.is_approximate { "~" } else { "" };
     json!({
-        "name": label(&group.prefix, 200),
+        "name": memory::group_name(group),
         "bytes": group.share.bytes,
         "about": format!("{mark}{} · {}", size(group.share.bytes), counted(group.share.keys, "key")),
         "children": Value::from_iter(children.map(|child| tile(child, total))),

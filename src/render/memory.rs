@@ -37,6 +37,10 @@ pub fn title(report: &Report) -> Vec<String> {
     vec![format!("{} in {}", size(total.bytes), servers.join(" and ")), counted(total.keys, "key"), tables]
 }
 
+pub fn group_name(group: &Group) -> String {
+    label(&group.prefix, 200) + if group.is_rest { " (the rest)" } else { "" }
+}
+
 /// The tables that have something to say.
 pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) -> Vec<Table> {
     let row = |name: String, share: Share| Row {
@@ -64,10 +68,8 @@ pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) 
         rows
     };
     let ([lasting, expiring], [largest_keys, hottest, idlest]) = (report.expiries(), report.noted());
-    let prefix = |group: &Group| Row {
-        is_approximate: group.is_approximate,
-        ..row(label(&group.prefix, 200), group.share)
-    };
+    let prefix =
+        |group: &Group| Row { is_approximate: group.is_approximate, ..row(group_name(group), group.share) };
     let mut databases = largest(report.databases().map(|(db, share)| row(db.to_string(), share)).collect());
     if databases.is_empty() {
         databases.extend(report.databases().map(|(db, share)| row(db.to_string(), share)));
@@ -116,6 +118,9 @@ pub fn notes(report: &Report, prefixes: &Group) -> Vec<String> {
     let mut notes: Vec<_> = report.files.iter().filter_map(|(server, _)| memory::caveat(server)).collect();
     notes.sort();
     notes.dedup();
+    if report.rehash_bytes > report.total().bytes / 1000 {
+        notes.push(format!("the load leaves a rehash of the keyspace unfinished: the server frees {} of the total when that ends", size(report.rehash_bytes)));
+    }
     if let Share { keys: keys @ 1.., bytes } = report.serialized() {
         notes.push(format!(
             "modules and other types with no model count as their serialized size: {}, {}",
@@ -202,7 +207,10 @@ pub fn json(report: &Report, files: &[&[u8]]) -> Value {
     };
     let advice = |Advice { settings, keys, saved_bytes, message }| json!({"settings": Value::from_iter::<Vec<(String, u64)>>(settings), "keys": keys, "saved_bytes": saved_bytes, "message": message});
     let prefix = |group: &Group| {
-        with(json!({"prefix": bytes_value(&group.prefix), "approximate": group.is_approximate}), group.share)
+        with(
+            json!({"prefix": bytes_value(&group.prefix), "approximate": group.is_approximate, "rest": group.is_rest}),
+            group.share,
+        )
     };
     let file = |(name, (server, share)): (&&[u8], &(&crate::server::Server, Share))| {
         with(json!({"file": bytes_value(name), "server": server.to_string()}), *share)
@@ -213,6 +221,7 @@ pub fn json(report: &Report, files: &[&[u8]]) -> Value {
         "total_bytes": report.total().bytes,
         "keys": report.total().keys,
         "tables_bytes": report.tables_bytes,
+        "rehash_bytes": report.rehash_bytes,
         "serialized_bytes": report.serialized().bytes,
         "files": Value::from_iter(files.iter().zip(&report.files).map(file)),
         "databases": Value::from_iter(report.databases().map(|(db, share)| with(json!({"db": integer_value(db)}), share))),

@@ -37,10 +37,13 @@ class Memory(Case):
 
     def test_totals_are_within_two_percent(self):
         for name in MODELLED:
-            for profile in ("strings", "compact", "large")[:2 if name == "redis-3.0" else 3]:  # large has a stream
+            for profile in ("strings", "compact", "large"):
                 for scale in os.environ.get("SCALES", "0.04").split():
                     with self.subTest(server=name, profile=profile, scale=scale):
-                        subprocess.run([TOOLS / "make-bench", SERVERS[name], profile, self.out, scale], check=True)
+                        writer = "redis-6.0" if name == "redis-3.0" else name  # make-bench needs newer commands
+                        subprocess.run([TOOLS / "make-bench", SERVERS[writer], profile, self.out, scale], check=True)
+                        if writer != name:
+                            zinspect("convert", self.out, "--for", name, "--allow-loss", "-o", self.out)
                         self.assert_near(f"{name} {profile} {scale}", self.memory(name)["total_bytes"], growth(name, self.out), 0.02)
 
     def test_object_encodings(self):

@@ -33,7 +33,15 @@ fn tables_fit_80_columns_and_control_bytes_stay_text() {
     let nodes = json!([{"value": {"entries": [name, "x".repeat(300), -7]}}]);
     let file =
         file_of(&[json!({"kind": "key", "key": name, "type": "list", "rdb_type": 18, "nodes": nodes})]);
-    for line in ["dump", "dump --key *", "dump --hex", "dump --at 40", "edit - --key * delete 0"] {
+    for line in [
+        "dump",
+        "dump --key *",
+        "dump --hex",
+        "dump --at 40",
+        "edit - --key * delete 0",
+        "memory",
+        "explain - *",
+    ] {
         let shown = run(line, &file).exits(0);
         for row in shown.text().lines() {
             assert!(row.width() <= 80, "{line}: {row}");
@@ -58,7 +66,16 @@ fn output_is_the_same_on_any_number_of_threads() {
     let mut keys: Vec<_> = (0..60_000).map(key).collect();
     keys[30_000]["value"] = (0..200_000).map(|member| format!("m{member}")).collect();
     let file = file_of(&keys);
-    for line in ["export", "export --format csv", "dump --json", "dump", "check --json", "roundtrip"] {
+    for line in [
+        "export",
+        "export --format csv",
+        "dump --json",
+        "dump",
+        "check --json",
+        "roundtrip",
+        "memory --json",
+        "memory --keys",
+    ] {
         let on = |threads| run(&format!("{line} --threads {threads}"), &file).ok();
         assert!(on(1) == on(4), "{line}");
     }

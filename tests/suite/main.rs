@@ -10,5 +10,7 @@ mod documents;
 mod edit;
 mod export;
 mod harness;
+mod manual;
+mod memory;
 mod mutation;
 mod pasted;

@@ -10,7 +10,7 @@ use crate::harness::*;
 
 /// Runs zinspect under a `ulimit`. Passing a limit is a signal or a failed write, which the caller sees.
 fn limited(limits: &str, line: &str, input: &[u8]) -> Run {
-    let script = format!("trap '' XFSZ; {limits}; exec \"$0\" {line}");
+    let script = format!("set -f; trap '' XFSZ; {limits}; exec \"$0\" {line}");
     finish(Command::new("sh").args(["-c", &script, PROGRAM]).current_dir(ROOT), input)
 }
 
@@ -39,7 +39,7 @@ fn no_command_panics_hangs_or_needs_a_gigabyte() {
         for line in [
             "dump", "dump --hex --limit 200", "dump --json", "dump --at 30", "roundtrip", "export --format csv",
             "export --format resp --name k", "check --for redis-6.2", "convert --for redis-5.0 --allow-loss -o -",
-            "diff - testdata/pasted/rdb.original", "edit - push-head x",
+            "diff - testdata/pasted/rdb.original", "edit - push-head x", "memory --for redis-3.0", "memory --keys", "explain - *stream*",
         ] {
             let run = limited("ulimit -v 1000000; ulimit -t 20", &format!("{line} --threads 2 --as {kind}"), &bytes);
             prop_assert!(matches!(run.code, Some(0..=2)), "{line}: {:?} {}", run.code, run.stderr);
