@@ -241,3 +241,17 @@ impl Display for Fault {
         write!(f, ": {}", self.problem())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_docs_list_every_code() {
+        for code in super::Code::ALL {
+            assert!(
+                include_str!("../docs/recovery.md").contains(&format!("`{}`", code.name())),
+                "{}",
+                code.name()
+            );
+        }
+    }
+}

@@ -1,1 +1,30 @@
+//! Runs the `console` blocks of the README and the docs, and compares what they show.
+#![cfg(unix)]
 
+use std::path::Path;
+use std::process::Command;
+
+use crate::harness::*;
+
+/// The commands of a page run in one shell, in an empty folder that has `testdata`.
+fn assert_shown(page: &str) {
+    let text = std::fs::read_to_string(Path::new(ROOT).join(page)).unwrap().replace("\r\n", "\n");
+    let shown: String =
+        text.split("```console\n").skip(1).filter_map(|rest| rest.split("```").next()).collect();
+    let commands = shown.lines().filter_map(|line| line.strip_prefix("$ "));
+    let script: String = commands.map(|line| format!("cat <<'END'\n$ {line}\nEND\n{line}\n")).collect();
+    assert!(!script.is_empty(), "{page} shows no command");
+
+    let folder = tempfile::tempdir().unwrap();
+    std::os::unix::fs::symlink(Path::new(ROOT).join("testdata"), folder.path().join("testdata")).unwrap();
+    let script = format!("exec 2>&1\nPATH=$(dirname \"$0\"):$PATH\n{script}");
+    let run = finish(Command::new("sh").args(["-c", &script, PROGRAM]).current_dir(&folder), b"");
+    assert!(run.text() == shown, "{page} should show:\n{}", run.text());
+}
+
+#[test]
+fn the_pages_show_what_the_program_prints() {
+    ["README.md", "docs/tour.md", "docs/recovery.md", "docs/converting.md", "docs/memory.md"]
+        .into_iter()
+        .for_each(assert_shown);
+}

@@ -65,7 +65,16 @@ fn explain_agrees_with_memory_on_every_key() {
     for server in ["redis-3.0", "redis-6.2", "redis-8.0", "valkey-8.1"] {
         let rows = lines(&run(&format!("memory --keys --json --for {server}"), &file).ok());
         for row in rows.iter().filter(|row| row["type"] != "string") {
-            let words = ["explain", "-", row["key"].as_str().unwrap(), "--db", &row["db"].to_string(), "--for", server, "--json"];
+            let words = [
+                "explain",
+                "-",
+                row["key"].as_str().unwrap(),
+                "--db",
+                &row["db"].to_string(),
+                "--for",
+                server,
+                "--json",
+            ];
             let explained = run_words(&words, &file).exits(0).json();
             assert_eq!(
                 (&explained["object_encoding"], bytes(&explained["parts"]).into()),
