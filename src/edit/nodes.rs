@@ -127,7 +127,7 @@ impl LongList {
         list: &Quicklist,
         mut node: usize,
         index: usize,
-    ) -> Result<(Vec<(Bytes, NodeRow)>, Vec<Row>)> {
+    ) -> Result<(Vec<StoredNode>, Vec<Row>)> {
         let (blob, mut nodes, mut rows) = (list.encode_with(self.compresses_all)?, Vec::new(), Vec::new());
         quicklist::Nodes::new(&blob, self.generation)?.each(|stored, _, bytes| {
             nodes.push((Bytes::Changed(bytes.to_vec()), self.describe(stored, 0)?));

@@ -15,7 +15,10 @@ use crate::text::{counted, date, preview};
 
 /// The leaves of the opcodes in front of a key, kept until it is known whose they are.
 #[derive(Default)]
-struct Waiting(Vec<(Vec<Step>, u64, Vec<u8>, Class, String)>);
+struct Waiting(Vec<OwnedLeaf>);
+
+/// Its path, offset, bytes, class and meaning.
+type OwnedLeaf = (Vec<Step>, u64, Vec<u8>, Class, String);
 
 impl Waiting {
     /// Past this many, they are shown as a record of their own.
