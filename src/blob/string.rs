@@ -190,8 +190,12 @@ impl Expander {
     }
 
     /// The text of a string that starts at `offset`.
-    #[inline]
+    #[inline(always)]
     pub fn bytes<'a>(&'a mut self, string: Str<'a>, offset: u64) -> Result<&'a [u8], Fault> {
+        if let Str::Raw { bytes, .. } = string { Ok(bytes) } else { self.expand(string, offset) }
+    }
+
+    fn expand<'a>(&'a mut self, string: Str<'a>, offset: u64) -> Result<&'a [u8], Fault> {
         match string {
             Str::Raw { bytes, .. } => Ok(bytes),
             Str::Int { value, .. } => Ok(self.digits.format(value).as_bytes()),

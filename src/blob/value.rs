@@ -60,6 +60,7 @@ impl<'a> Value<'a> {
 #[inline]
 fn parse_int(text: &[u8]) -> Option<i64> {
     let (negative, digits) = match text {
+        [first, ..] if text.len() > 19 && *first != b'-' => return None,
         [b'0'] => return Some(0),
         [b'1'..=b'9', ..] => (false, text),
         [b'-', b'1'..=b'9', ..] => (true, &text[1..]),

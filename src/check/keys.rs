@@ -1,14 +1,18 @@
 //! Finds keys that occur twice in a database, which makes a server abort.
 
 use super::finding::Finding;
+use super::names::{Method, Names, QuickHasher};
 use crate::blob::string::{Expander, string};
 use crate::fault::{Code, Fault};
-use crate::fingerprint::{Fingerprints, Hasher};
+use crate::fingerprint::Hasher;
 use crate::rdb::Key;
 
 /// Keys that wait to be looked up together, so that their cache misses overlap.
 #[derive(Default)]
 pub struct KeyBatch {
+    quick_hasher: QuickHasher,
+    /// When keys are only screened, nothing else is kept.
+    screened: Vec<u64>,
     hasher: Hasher,
     hashes: Vec<u128>,
     /// For each key: its database, its offset, and where its bytes end in `heads`.
@@ -19,7 +23,10 @@ pub struct KeyBatch {
 
 impl KeyBatch {
     #[inline(always)]
-    pub fn push(&mut self, key: &Key) {
+    pub fn push(&mut self, key: &Key, method: Method) {
+        if method == Method::Screen {
+            return self.screened.push(self.quick_hasher.bytes(key.db, &key.name));
+        }
         self.hashes.push(self.hasher.bytes(key.db, &key.name));
         self.heads.push(key.value_type.byte);
         key.stored_name().write(&mut self.heads);
@@ -28,12 +35,19 @@ impl KeyBatch {
 
     #[inline(always)]
     pub fn is_full(&self) -> bool {
-        self.hashes.len() >= 32 << 10 || self.heads.len() >= 1 << 20
+        self.screened.len() + self.hashes.len() >= 32 << 10 || self.heads.len() >= 1 << 20
     }
 
     /// Adds the keys to `seen`, and starts again. Gives how many there were.
-    pub fn drain(&mut self, seen: &mut Fingerprints, mut report: impl FnMut(Finding)) -> u64 {
+    pub fn drain(&mut self, seen: &mut Names, mut report: impl FnMut(Finding)) -> u64 {
         const TOGETHER: usize = 64;
+        let seen = match seen {
+            Names::Exact(seen) => seen,
+            Names::Screen(screen) => {
+                screen.add_hashes(&self.screened);
+                return self.screened.drain(..).len() as u64;
+            }
+        };
         for (group, hashes) in self.hashes.chunks(TOGETHER).enumerate() {
             seen.warm(hashes);
             for (index, &hash) in (group * TOGETHER..).zip(hashes) {

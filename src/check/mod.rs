@@ -3,6 +3,7 @@
 mod ending;
 pub mod finding;
 pub mod keys;
+mod names;
 pub mod record;
 mod resync;
 mod stream;
@@ -14,6 +15,7 @@ use std::collections::BTreeSet;
 
 use finding::{Finding, Findings, Severity};
 use keys::KeyBatch;
+use names::{Method, Names};
 use record::Checker;
 use survey::{Found, Survey};
 pub use target::Target;
@@ -23,7 +25,6 @@ use crate::blob::string::Expander;
 use crate::blob::{Lzf, Packing, Sds};
 use crate::error::{Error, Result};
 use crate::fault::{Code, Fault, Origin};
-use crate::fingerprint::Fingerprints;
 use crate::input::store::Store;
 use crate::input::{Data, Input, Kind};
 use crate::limits::Limits;
@@ -47,13 +48,24 @@ pub struct Report {
     pub is_damaged: bool,
     /// Whether the target lacks something that `convert` would change.
     pub needs_conversion: bool,
-    seen: Fingerprints,
+    seen: Names,
+    /// Whether screening has met a name that may come twice.
+    is_in_doubt: bool,
 }
 
 impl Report {
     pub fn new(limit: usize) -> Self {
-        let (keys, modules, is_damaged, needs_conversion, seen) = Default::default();
-        Self { findings: Findings::new(limit), keys, modules, is_damaged, needs_conversion, seen }
+        let (keys, modules, is_damaged, needs_conversion, is_in_doubt) = Default::default();
+        let seen = Names::new(Method::Exact);
+        Self {
+            findings: Findings::new(limit),
+            keys,
+            modules,
+            is_damaged,
+            needs_conversion,
+            seen,
+            is_in_doubt,
+        }
     }
 
     pub fn is_ok(&self) -> bool {
@@ -93,11 +105,23 @@ impl Report {
 
 /// Fails only if the input cannot be read. Damage is in the report.
 pub fn check(input: Input, options: &Options) -> Result<Report> {
-    let (kind, limits, mut report) = (input.kind, input.limits, Report::new(options.limit));
+    if let (Kind::Rdb, Data::Stored(store)) = (input.kind, &input.data) {
+        let report = check_by(Method::Screen, Input::of(input.kind, store.clone(), input.limits), options)?;
+        if !report.is_in_doubt {
+            return Ok(report);
+        }
+    }
+    check_by(Method::Exact, input, options)
+}
+
+fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
+    let (kind, limits) = (input.kind, input.limits);
+    let mut report = Report { seen: Names::new(method), ..Report::new(options.limit) };
     let checked = match kind.is_blob() {
         true => input.into_bytes().and_then(|bytes| blob(kind, &bytes, limits, options, &mut report)),
-        false => records(input, options, &mut report),
+        false => records(input, method, options, &mut report),
     };
+    report.is_in_doubt |= report.seen.is_in_doubt();
     checked.or_else(|error| report.add_error(error)).map(|()| report)
 }
 
@@ -135,7 +159,7 @@ fn blob(kind: Kind, bytes: &[u8], limits: Limits, options: &Options, report: &mu
     Ok(())
 }
 
-fn records(input: Input, options: &Options, report: &mut Report) -> Result<()> {
+fn records(input: Input, method: Method, options: &Options, report: &mut Report) -> Result<()> {
     let stored = if let Data::Stored(store) = &input.data { Some(store.clone()) } else { None };
     let (limits, mut records) = (input.limits, input.into_records()?);
     if let Container::Payload { body_end } = records.context.container {
@@ -145,10 +169,16 @@ fn records(input: Input, options: &Options, report: &mut Report) -> Result<()> {
         &mut records,
         options.threads,
         report,
-        || (Checker::new(limits, options.target), KeyBatch::default()),
+        || {
+            let mut checker = Checker::new(limits, options.target);
+            checker.checks.names = Names::new(method);
+            (checker, KeyBatch::default())
+        },
         |(checker, keys), records, turn| {
-            let read = batch(checker, keys, records, options, turn);
+            let read = batch(checker, keys, records, method, options, turn);
+            let is_in_doubt = checker.checks.names.is_in_doubt();
             let report = turn.shared()?;
+            report.is_in_doubt |= is_in_doubt;
             report.add_all(checker.checks.findings.drain(..));
             report.add_keys(keys);
             report.modules.append(&mut checker.checks.modules);
@@ -182,6 +212,7 @@ fn batch(
     checker: &mut Checker,
     keys: &mut KeyBatch,
     records: &mut Records,
+    method: Method,
     options: &Options,
     turn: &mut Turn<Report>,
 ) -> Result<()> {
@@ -189,7 +220,7 @@ fn batch(
         match record {
             Record::Key => {
                 checker.key(records)?;
-                keys.push(&records.key);
+                keys.push(&records.key, method);
                 if keys.is_full() {
                     turn.shared()?.add_keys(keys);
                 }
@@ -228,12 +259,20 @@ fn carry_on(
     };
     let (mut survey, hasher) =
         (Survey::new(store, context, options.target), crate::fingerprint::Hasher::default());
+    let quick_hasher = names::QuickHasher::default();
     survey.run(start, Some(cause), &mut |found| {
         match found {
             Found::Unit(unit) => {
                 if let What::Key { name, offset, .. } = &unit.what {
                     report.keys += 1;
-                    if !report.seen.insert(hasher.bytes(unit.context.db, name)) {
+                    let is_new = match &mut report.seen {
+                        Names::Exact(seen) => seen.insert(hasher.bytes(unit.context.db, name)),
+                        Names::Screen(screen) => {
+                            screen.add_hashes(&[quick_hasher.bytes(unit.context.db, name)]);
+                            true
+                        }
+                    };
+                    if !is_new {
                         report.add(Finding::error(keys::duplicate(*offset).of_key(unit.context.db, name)));
                     }
                 }

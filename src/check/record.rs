@@ -4,13 +4,14 @@ use std::cmp::Ordering;
 use std::collections::BTreeSet;
 
 use super::finding::Finding;
+use super::names::{Method, Names};
 use super::stream::StreamCheck;
 use super::target::Target;
 use crate::blob::string::Expander;
 use crate::blob::{Packing, Value};
 use crate::error::Result;
 use crate::fault::{Code, Fault, Origin};
-use crate::fingerprint::{Fingerprints, Hasher};
+use crate::fingerprint::Hasher;
 use crate::limits::Limits;
 use crate::rdb::atom::{Atom, ModuleId};
 use crate::rdb::decode::Decoder;
@@ -44,7 +45,7 @@ pub struct Checks<'t> {
     target: Option<&'t Target>,
     limits: Limits,
     hasher: Hasher,
-    names: Fingerprints,
+    pub names: Names,
     value_type: &'static ValueType,
     is_empty: bool,
     /// The score or expiry, and the name, of the last element of a value that must be in order.
@@ -62,7 +63,7 @@ impl<'t> Checker<'t> {
             target,
             limits,
             hasher: Hasher::default(),
-            names: Fingerprints::default(),
+            names: Names::new(Method::Exact),
             value_type: ValueType::STRING,
             is_empty: true,
             last_score: 0.0,
@@ -233,13 +234,18 @@ impl Checks<'_> {
 
     #[inline(always)]
     fn unique(&mut self, name: Value, code: Code, place: Place) {
-        if !self.names.insert(self.hasher.value(0, name)) {
-            self.repeated(name, code, place);
+        match &mut self.names {
+            Names::Screen(screen) => screen.add(name),
+            Names::Exact(_) => self.look_up(name, code, place),
         }
     }
 
-    #[cold]
-    fn repeated(&mut self, name: Value, code: Code, place: Place) {
+    #[inline(never)]
+    fn look_up(&mut self, name: Value, code: Code, place: Place) {
+        let Names::Exact(seen) = &mut self.names else { return };
+        if seen.insert(self.hasher.value(0, name)) {
+            return;
+        }
         let field = if code == Code::DuplicateField { "field" } else { "member" };
         self.error(place.fault(code, field, format!("{} again", name.preview(40)), "each only once"));
     }

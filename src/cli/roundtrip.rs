@@ -36,7 +36,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         let outcome = args.reading.open_quietly(path).and_then(|input| {
             input.reading.warnings().for_each(|note| super::warn(format_args!("{}: {note}", name_of(path))));
             kind = Some(input.kind.name());
-            crate::document::roundtrip(input)
+            crate::document::roundtrip(input, common.threads())
         });
         let byte = |byte: Option<u8>| byte.map_or("the end".into(), |byte| format!("{byte:#04x}"));
         let (own, offset, message) = match &outcome {

@@ -1,4 +1,4 @@
-//! Decodes to JSON text on one thread, encodes that text on another, and compares with the original.
+//! Decodes to JSON text on one thread, encodes that text on others, and compares with the original.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
@@ -16,7 +16,7 @@ pub struct Difference {
 }
 
 /// The size of the input, and the first difference if there is one.
-pub fn roundtrip(input: Input) -> Result<(u64, Option<Difference>)> {
+pub fn roundtrip(input: Input, threads: usize) -> Result<(u64, Option<Difference>)> {
     let (store, input) = input.into_stored()?;
     let limits = input.limits;
     let mut comparer = Comparer {
@@ -27,8 +27,12 @@ pub fn roundtrip(input: Input) -> Result<(u64, Option<Difference>)> {
     let (sender, receiver) = sync_channel(8);
     let (dumped, encoded) = std::thread::scope(|scope| {
         let dumper = scope.spawn(move || super::dump(input, &Selection::default(), 1, &mut Sending(sender)));
-        let encoded =
-            super::encode(&mut Receiving { receiver, chunk: io::Cursor::default() }, limits, &mut comparer);
+        let encoded = super::encode(
+            &mut Receiving { receiver, chunk: io::Cursor::default() },
+            limits,
+            threads,
+            &mut comparer,
+        );
         (dumper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), encoded)
     });
     // When the encoder stops first, the dump sees only a closed pipe.

@@ -29,6 +29,8 @@ enum Bytes {
     Changed(Vec<u8>),
 }
 
+type StoredNode = (Bytes, NodeRow);
+
 pub struct LongList {
     store: Store,
     generation: Generation,
@@ -37,7 +39,7 @@ pub struct LongList {
     limits: Limits,
     expander: Expander,
     count: Len,
-    nodes: Vec<(Bytes, NodeRow)>,
+    nodes: Vec<StoredNode>,
     /// Whether a server saved it, compressing whatever it could.
     is_saved: bool,
     compresses_all: bool,
@@ -162,7 +164,7 @@ impl LongList {
             new_nodes.len() as isize - old_nodes.len() as isize,
         );
 
-        let is_same = |((old, _), (new, _)): &(&(Bytes, NodeRow), &(Bytes, NodeRow))| matches!((old, new), (Bytes::Changed(old), Bytes::Changed(new)) if old == new);
+        let is_same = |((old, _), (new, _)): &(&StoredNode, &StoredNode)| matches!((old, new), (Bytes::Changed(old), Bytes::Changed(new)) if old == new);
         let head = old_nodes.iter().zip(&new_nodes).take_while(is_same).count();
         let tail =
             old_nodes[head..].iter().rev().zip(new_nodes[head..].iter().rev()).take_while(is_same).count();

@@ -179,8 +179,45 @@ pub fn escape(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
             return true;
         }
     }
-    escape_any(out, bytes)
+    escape_long(out, bytes)
 }
+
+/// The other common strings are plain, or hold JSON and so have a quote every few bytes.
+fn escape_long(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
+    let Some(last) = bytes.last_chunk::<16>() else { return escape_any(out, bytes) };
+    let is_quoted = |byte: u8| (byte == b'"') | (byte == b'\\');
+    let (mut quoted, mut other) = ([false; 16], [false; 16]);
+    for chunk in bytes.as_chunks::<16>().0.iter().chain([last]) {
+        for (lane, &byte) in chunk.iter().enumerate() {
+            quoted[lane] |= is_quoted(byte);
+            other[lane] |= !(0x20..0x7f).contains(&byte);
+        }
+    }
+    if other != [false; 16] {
+        return escape_any(out, bytes);
+    }
+    if quoted == [false; 16] {
+        out.extend_from_slice(bytes);
+        return true;
+    }
+    for chunk in bytes.chunks(120) {
+        // Each byte lands behind a backslash or on it, with no branch to mispredict.
+        let (mut room, mut end) = ([b'\\'; 256], 0u8);
+        for &byte in chunk {
+            end = end.wrapping_add(WIDTHS[usize::from(byte)]);
+            room[usize::from(end)] = byte;
+        }
+        out.extend_from_slice(&room[1..=usize::from(end)]);
+    }
+    true
+}
+
+/// The bytes that a printable ASCII character takes in a string.
+static WIDTHS: [u8; 256] = {
+    let mut widths = [1; 256];
+    (widths[b'"' as usize], widths[b'\\' as usize]) = (2, 2);
+    widths
+};
 
 fn escape_any(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
     let (mut rest, mut validated) = (bytes, false);

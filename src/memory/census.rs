@@ -4,6 +4,7 @@ use super::advice::MOST_ENTRIES;
 use super::list::Nodes;
 use super::model::{Model, Thresholds};
 use super::stream::Stream;
+use crate::blob::string::Str;
 use crate::blob::{Item, Packing, Value, intset, listpack, ziplist};
 use crate::error::Result;
 use crate::fault::{Fault, Origin};
@@ -47,12 +48,10 @@ impl Packed {
 }
 
 /// The first element that a compact encoding cannot hold.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Crossing {
     pub index: u64,
     pub length: u64,
-    /// Filled in only for `explain`.
-    pub shown: String,
 }
 
 #[derive(Default)]
@@ -82,6 +81,8 @@ pub struct Census<'m> {
     pub model: &'m Model,
     pub value_type: &'static ValueType,
     pub counts: Counts,
+    /// For `explain`: the element that is too long, and the one that is not an integer.
+    pub shown: [String; 2],
     pub nodes: Nodes,
     pub stream: Box<Stream>,
     thresholds: Option<Thresholds>,
@@ -94,12 +95,13 @@ pub struct Census<'m> {
 
 impl<'m> Census<'m> {
     pub fn new(model: &'m Model, is_thorough: bool) -> Self {
-        let (counts, nodes, stream, score_text) = Default::default();
+        let (counts, shown, nodes, stream, score_text) = Default::default();
         let value_type = ValueType::STRING;
         Self {
             model,
             value_type,
             counts,
+            shown,
             nodes,
             stream,
             thresholds: None,
@@ -114,7 +116,16 @@ impl<'m> Census<'m> {
     pub fn take(&mut self, decoder: &mut Decoder, records: &mut Records) -> Result<()> {
         self.value_type = records.key.value_type;
         let holds = self.value_type.holds;
-        (self.counts, self.thresholds) = (Counts::default(), self.model.thresholds(holds));
+        self.counts = Counts::default();
+        if holds == Type::String {
+            return decoder.visit(records, &mut Text(&mut self.counts));
+        }
+        self.take_collection(decoder, records, holds)
+    }
+
+    #[inline(never)]
+    fn take_collection(&mut self, decoder: &mut Decoder, records: &mut Records, holds: Type) -> Result<()> {
+        self.thresholds = self.model.thresholds(holds);
         match holds {
             Type::List => self.nodes.clear(),
             Type::Stream => *self.stream = Stream::default(),
@@ -141,9 +152,11 @@ impl<'m> Census<'m> {
     }
 
     #[cold]
-    fn crossing(&self, value: Value) -> Option<Crossing> {
-        let shown = if self.is_thorough { value.preview(32) } else { String::new() };
-        Some(Crossing { index: self.counts.elements, length: value.len() as u64, shown })
+    fn crossing(&mut self, value: Value, which: usize) -> Option<Crossing> {
+        if self.is_thorough {
+            self.shown[which] = value.preview(32);
+        }
+        Some(Crossing { index: self.counts.elements, length: value.len() as u64 })
     }
 
     fn may_be_packed(&self) -> bool {
@@ -158,7 +171,7 @@ impl<'m> Census<'m> {
         if length > self.counts.longest {
             self.counts.longest = length;
             if self.counts.too_long.is_none() && self.thresholds.is_some_and(|most| length > most.value) {
-                self.counts.too_long = self.crossing(value);
+                self.counts.too_long = self.crossing(value, 0);
             }
         }
         if self.may_be_packed() {
@@ -218,14 +231,34 @@ impl<'m> Census<'m> {
     }
 }
 
+/// Of a string, only the length matters, and whether it is an integer.
+struct Text<'c>(&'c mut Counts);
+
+impl Visitor for Text<'_> {
+    #[inline(always)]
+    fn part(&mut self, part: Part<'_>, _: Span<'_>) -> Result<bool> {
+        match part {
+            Part::String(Str::Raw { bytes, .. }) => self.0.payload = bytes.len() as u64,
+            Part::String(Str::Lzf { length, .. }) => self.0.payload = length,
+            _ => {}
+        }
+        self.0.elements = 1;
+        Ok(self.0.payload <= LONGEST_INTEGER)
+    }
+
+    #[inline(always)]
+    fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
+        if let Element::String(value) = element {
+            (self.0.integer, self.0.payload) = (value.as_int(), value.len() as u64);
+        }
+        Ok(())
+    }
+}
+
 impl Visitor for Census<'_> {
     #[inline(always)]
     fn part(&mut self, part: Part<'_>, _: Span<'_>) -> Result<bool> {
         match part {
-            Part::String(string) if string.len() > LONGEST_INTEGER => {
-                (self.counts.elements, self.counts.payload) = (1, string.len());
-                return Ok(false);
-            }
             Part::String(_) | Part::Member(..) | Part::Pair(..) | Part::Scored(..) | Part::Blob(..) => {}
             Part::Node(node) => {
                 self.stored_lzf =
@@ -266,9 +299,6 @@ impl Visitor for Census<'_> {
     #[inline(always)]
     fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
         match element {
-            Element::String(value) => {
-                (self.counts.integer, self.counts.payload) = (value.as_int(), value.len() as u64)
-            }
             // Their nodes have counted these.
             Element::Item(item) if self.is_in_nodes() => {
                 self.counts.payload += item.len() as u64;
@@ -290,7 +320,7 @@ impl Visitor for Census<'_> {
                             self.counts.intset_width =
                                 self.counts.intset_width.max(intset::width_for(integer) as u64)
                         }
-                        None => self.counts.not_integer = self.crossing(member),
+                        None => self.counts.not_integer = self.crossing(member, 1),
                     }
                 }
                 self.member(member);
@@ -310,7 +340,7 @@ impl Visitor for Census<'_> {
                     self.pack_score(score);
                 }
             }
-            Element::Slot { value, .. } => self.counts.payload += value.len() as u64,
+            Element::String(value) | Element::Slot { value, .. } => self.counts.payload += value.len() as u64,
         }
         self.counts.elements += 1;
         Ok(())

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::cost::Bill;
 use super::model::Model;
+use super::report::Share;
 use super::table::Table;
 use crate::rdb::Key;
 use crate::server::Structs;
@@ -17,41 +18,75 @@ fn slot(name: &[u8]) -> u64 {
     crc_fast::checksum(crc_fast::CrcAlgorithm::Crc16Xmodem, tag.unwrap_or(name)) % SLOTS
 }
 
-/// The keys and expiries of each database, or since Redis 7.4 of each slot of a cluster.
+#[derive(Default, Clone, Copy)]
+struct Tally {
+    share: Share,
+    expiries: u64,
+}
+
+/// The keys of each database, or since Redis 7.4 of each slot of a cluster.
 #[derive(Default)]
-pub struct Keyspace(BTreeMap<(u64, u64), [u64; 2]>);
+pub struct Keyspace {
+    tables: BTreeMap<(u64, u64), Tally>,
+    /// A file has each table's keys together, so they are counted here first.
+    current: ((u64, u64), Tally),
+}
 
 impl Keyspace {
-    #[inline]
-    pub fn add(&mut self, model: &Model, key: &Key) {
+    #[inline(always)]
+    pub fn add(&mut self, model: &Model, key: &Key, share: Share) {
         let slot = if model.is_cluster && model.structs >= Structs::Redis74 { slot(&key.name) } else { 0 };
-        let [keys, expiries] = self.0.entry((key.db, slot)).or_default();
-        *keys += 1;
-        *expiries += u64::from(key.expires_at_ms().is_some());
+        if self.current.0 != (key.db, slot) {
+            let done = std::mem::replace(&mut self.current, ((key.db, slot), Tally::default()));
+            self.settle(done);
+        }
+        self.current.1.share += share;
+        self.current.1.expiries += u64::from(key.expires_at_ms().is_some());
     }
 
-    pub fn merge(&mut self, other: Self) {
-        for (table, [keys, expiries]) in other.0 {
-            let sum = self.0.entry(table).or_default();
-            *sum = [sum[0] + keys, sum[1] + expiries];
+    fn settle(&mut self, (table, tally): ((u64, u64), Tally)) {
+        if tally.share.keys > 0 {
+            let sum = self.tables.entry(table).or_default();
+            sum.share += tally.share;
+            sum.expiries += tally.expiries;
         }
+    }
+
+    /// The sum of those that keys were added to. Only this has the figures below.
+    pub fn merged(parts: impl IntoIterator<Item = Self>) -> Self {
+        let mut sum = Self::default();
+        parts
+            .into_iter()
+            .flat_map(|part| part.tables.into_iter().chain([part.current]))
+            .for_each(|table| sum.settle(table));
+        sum
+    }
+
+    /// Each table's database and keys.
+    pub fn shares(&self) -> impl Iterator<Item = (u64, Share)> {
+        self.tables.iter().map(|((db, _), tally)| (*db, tally.share))
     }
 
     /// The old bucket arrays that the load leaves behind, and that the server frees over the next seconds.
     pub fn rehash_bytes(&self, model: &Model) -> u64 {
         // Setting an expiry looks the key up, which moves a bucket too.
-        let left_over = |&[keys, expiries]: &[u64; 2]| {
+        let left_over = |&Tally { share: Share { keys, .. }, expiries }: &Tally| {
             Table::left_over(model, keys, expiries as f64 / keys as f64)
                 + Table::left_over(model, expiries, 0.0)
         };
-        if model.sizes_keyspace { 0 } else { self.0.values().map(left_over).sum() }
+        if model.sizes_keyspace { 0 } else { self.tables.values().map(left_over).sum() }
     }
 
     pub fn bytes(&self, model: &Model) -> u64 {
         let mut bill = Bill::default();
         // A table of a `kvstore` has a pointer to its place in the list of those that are rehashing.
         let metadata = if model.structs >= Structs::Redis74 { 8 } else { 0 };
-        for &entries in self.0.values().flatten().filter(|&&entries| entries > 0) {
+        for entries in self
+            .tables
+            .values()
+            .flat_map(|tally| [tally.share.keys, tally.expiries])
+            .filter(|&entries| entries > 0)
+        {
             Table::sized(model, entries).charge(&mut bill, 0, metadata);
         }
         bill.bytes

@@ -47,8 +47,12 @@ pub fn why(census: &Census, key: &Key, encoding: Encoding) -> String {
             "fields with an expiry need a table".into()
         }
         _ => thresholds(census, holds, encoding).unwrap_or_else(|| match &counts.not_integer {
-            Some(Crossing { index, shown, .. }) if counts.elements <= model.settings.intset_entries => {
-                format!("element {}, {shown}, is not an integer, so it cannot be an intset", grouped(*index))
+            Some(Crossing { index, .. }) if counts.elements <= model.settings.intset_entries => {
+                format!(
+                    "element {}, {}, is not an integer, so it cannot be an intset",
+                    grouped(*index),
+                    census.shown[1]
+                )
             }
             _ => format!("{elements}, over {intset}"),
         }),
@@ -63,7 +67,8 @@ fn thresholds(census: &Census, holds: Type, encoding: Encoding) -> Option<String
     let is_compact = matches!(encoding, Encoding::Ziplist | Encoding::Listpack | Encoding::ListpackEx);
     Some(match &counts.too_long {
         _ if counts.elements > most.entries => format!("{elements}, over {entries}"),
-        Some(Crossing { index, length, shown }) => {
+        Some(Crossing { index, length }) => {
+            let shown = &census.shown[0];
             let crossing = format!(
                 "{shown} in element {} is {}, over {value}",
                 grouped(*index),

@@ -82,7 +82,6 @@ impl Top {
 /// The sums that do not depend on the order of the keys.
 #[derive(Default)]
 struct Sums {
-    dbs: BTreeMap<u64, Share>,
     encodings: [[(&'static str, Share); Encoding::COUNT]; Type::ALL.len()],
     /// Without an expiry, and with one.
     expiries: [Share; 2],
@@ -93,7 +92,6 @@ struct Sums {
 
 impl Sums {
     fn merge(&mut self, other: Self, limit: usize) {
-        other.dbs.into_iter().for_each(|(db, share)| *self.dbs.entry(db).or_default() += share);
         for (sum, (name, share)) in
             self.encodings.iter_mut().flatten().zip(other.encodings.into_iter().flatten())
         {
@@ -132,7 +130,7 @@ impl Worker<'_> {
         let encoding = cost::key(census, key, &mut bill);
         let (bytes, object_encoding) = (bill.bytes, encoding.name(key));
         let share = Share { keys: 1, bytes };
-        *sums.dbs.entry(key.db).or_default() += share;
+
         let sum = &mut sums.encodings[key.data_type() as usize][encoding as usize];
         sum.0 = object_encoding;
         sum.1 += share;
@@ -143,7 +141,7 @@ impl Worker<'_> {
         sums.tops[1].offer(key.attributes.frequency.map(u64::from), self.limit, note);
         sums.tops[2].offer(key.attributes.idle_seconds, self.limit, note);
         sums.savings.consider(census, encoding);
-        self.keyspace.add(census.model, key);
+        self.keyspace.add(census.model, key, share);
         prefix::fold(&key.name, &mut self.patterns);
         self.waiting.push((self.patterns.len(), bytes));
         Ok(())
@@ -168,6 +166,7 @@ pub struct Report {
     pub tables_bytes: u64,
     /// The part of those that is held only until a rehash ends.
     pub rehash_bytes: u64,
+    dbs: BTreeMap<u64, Share>,
     sums: Sums,
     prefixes: Prefixes,
     /// The first file's, under which the settings in advice are named.
@@ -181,6 +180,7 @@ impl Report {
             files: Vec::new(),
             tables_bytes: 0,
             rehash_bytes: 0,
+            dbs: BTreeMap::new(),
             sums: Sums::default(),
             prefixes: Prefixes::default(),
             model: None,
@@ -221,12 +221,12 @@ impl Report {
                 }
                 turn.shared().map(|prefixes| worker.group(prefixes))
             })?;
-        let (mut keyspace, mut share) = (Keyspace::default(), Share::default());
-        for worker in workers.into_iter().chain([first]) {
-            share += worker.sums.expiries.into_iter().sum();
-            keyspace.merge(worker.keyspace);
+        let keyspace = Keyspace::merged(workers.into_iter().chain([first]).map(|worker| {
             self.sums.merge(worker.sums, limit);
-        }
+            worker.keyspace
+        }));
+        keyspace.shares().for_each(|(db, share)| *self.dbs.entry(db).or_default() += share);
+        let share: Share = keyspace.shares().map(|(_, share)| share).sum();
         let rehash = keyspace.rehash_bytes(&model);
         let tables = keyspace.bytes(&model) + rehash;
         self.rehash_bytes += rehash;
@@ -241,7 +241,7 @@ impl Report {
     }
 
     pub fn databases(&self) -> impl Iterator<Item = (u64, Share)> {
-        self.sums.dbs.iter().map(|(db, share)| (*db, *share))
+        self.dbs.iter().map(|(db, share)| (*db, *share))
     }
 
     /// Largest first.

@@ -6,7 +6,7 @@
 
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
-use super::records::{Record, Records};
+use super::records::{Record, Records, Skip};
 use super::types::Op;
 use super::window::CHUNK;
 use crate::error::{Error, Result};
@@ -133,15 +133,16 @@ fn frame(records: &mut Records, batch: &mut Vec<u8>) -> bool {
     }
     let (base, unread) = (records.offset(), records.window.unread());
     let mut scout = Records::over(&unread[..unread.len().min(CHUNK)], base, records.context.clone());
+    scout.is_scout = true;
     let mut end = base;
     loop {
         let stateless = match scout.next() {
             // Whether an empty name starts a run of zeros depends on bytes beyond the batch.
-            Ok(Some(Record::Key)) => !scout.key.name.is_empty(),
+            Ok(Some(Record::Key)) => scout.offset() > scout.start + 2,
             Ok(Some(Record::Op(opcode))) => !matches!(opcode.op, Op::SelectDb | Op::Template),
             _ => false,
         };
-        if !stateless || scout.skip().is_err() || scout.context.dialect != records.context.dialect {
+        if !stateless || scout.parts(&mut Skip).is_err() || scout.context.dialect != records.context.dialect {
             break;
         }
         if scout.next_key.start.is_none() {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::grammar::{self, MAGIC_SIZE};
 use super::part::{Part, Span};
-use super::types::{Dialect, EOF, Opcode, Type, ValueType};
+use super::types::{Dialect, EOF, Op, Opcode, Type, ValueType};
 use super::window::{Window, read};
 use crate::blob::parse;
 use crate::blob::string::{Expander, Str, string};
@@ -161,7 +161,7 @@ impl<F: FnMut(Part<'_>, Span<'_>) -> Result<()>> Sink for F {
     }
 }
 
-struct Skip;
+pub(super) struct Skip;
 
 impl Sink for Skip {
     #[inline(always)]
@@ -182,6 +182,8 @@ pub struct Records<'a> {
     pub start: u64,
     /// `next` gives `None` at the first gap between keys at or after this offset.
     pub(super) pause_at: u64,
+    /// Whether only the bounds of records are wanted, so that keys need no names.
+    pub(super) is_scout: bool,
     pub(super) next_key: Attributes,
     pub(super) expander: Expander,
     state: State,
@@ -211,6 +213,7 @@ impl<'a> Records<'a> {
             aux: Default::default(),
             start: window.offset(),
             pause_at: u64::MAX,
+            is_scout: false,
             next_key: Attributes::default(),
             expander: Expander::new(context.limits.string),
             state: State::Records,
@@ -283,8 +286,18 @@ impl<'a> Records<'a> {
         }
     }
 
-    #[inline(never)]
+    #[inline(always)]
     pub fn skip(&mut self) -> Result<()> {
+        if matches!(self.unread, Some(Record::Op(opcode)) if opcode.op == Op::ExpireMs) {
+            self.unread = None;
+            self.expiry(&mut Skip)
+        } else {
+            self.skip_any()
+        }
+    }
+
+    #[inline(never)]
+    fn skip_any(&mut self) -> Result<()> {
         self.parts(&mut Skip)
     }
 
@@ -299,6 +312,7 @@ impl<'a> Records<'a> {
     pub fn parts(&mut self, sink: &mut impl Sink) -> Result<()> {
         match self.unread.take() {
             Some(Record::Key) => self.value(sink).map_err(|error| self.blame(error)),
+            Some(Record::Op(opcode)) if opcode.op == Op::ExpireMs => self.expiry(sink),
             Some(Record::Op(opcode)) => self.opcode(opcode, sink),
             Some(Record::End(trailer)) => self.verify(trailer),
             Some(Record::Tail) => {
@@ -388,6 +402,9 @@ impl<'a> Records<'a> {
             self.state = State::AfterValue;
         } else {
             let (name, span) = read!(self.window, self.context.limits.string, |input| string(input, "key"));
+            if self.is_scout && matches!(name, Str::Raw { bytes: [_, ..], .. }) {
+                return Ok(());
+            }
             key.name.extend_from_slice(self.expander.bytes(name, span.offset)?);
             if !matches!(name, Str::Raw { bytes, width } if width == crate::blob::length::Width::smallest(bytes.len() as u64))
             {

@@ -276,6 +276,14 @@ impl Records<'_> {
         Ok(Packing::Listpack.survey(self.expander.bytes(names, span.offset)?).0 as u64)
     }
 
+    /// The one opcode that stands before millions of keys.
+    #[inline(always)]
+    pub(super) fn expiry(&mut self, sink: &mut impl Sink) -> Result<()> {
+        let (at_ms, span) = read!(self.window, 8, |input| grammar::long(input, "at_ms"));
+        self.next_key.expires_at_ms = Some(at_ms);
+        sink.part(Part::Field("at_ms", Atom::Long(at_ms)), span)
+    }
+
     #[inline(never)]
     pub(super) fn opcode(&mut self, opcode: &'static Opcode, sink: &mut impl Sink) -> Result<()> {
         let mut number = 0;
@@ -286,7 +294,6 @@ impl Records<'_> {
                 Atom::Len(len) => number = len.value,
                 Atom::Byte(byte) => number = byte.into(),
                 Atom::Word(word) => number = word.into(),
-                Atom::Long(long) => number = long as u64,
                 Atom::Str(text) if opcode.op == Op::Aux => {
                     self.expander.bytes(text, span.offset)?.clone_into(&mut self.aux[index])
                 }
@@ -295,7 +302,6 @@ impl Records<'_> {
             sink.part(Part::Field(name, atom), span)?;
         }
         match opcode.op {
-            Op::ExpireMs => self.next_key.expires_at_ms = Some(number as i64),
             Op::ExpireSeconds => self.next_key.expires_at_ms = Some(number as i64 * 1000),
             Op::Idle => self.next_key.idle_seconds = Some(number),
             Op::Frequency => self.next_key.frequency = Some(number as u8),

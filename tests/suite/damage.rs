@@ -6,6 +6,19 @@ use crate::harness::*;
 
 fn errors(file: &[u8]) -> Vec<Value> {
     let report = run("check --json", file).exits(1).json();
+    // A file is screened for repeats, and a pipe is not.
+    let stored = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&stored, file).unwrap();
+    let from_file = run_words(&["check", "--json", stored.path().to_str().unwrap()], b"").json();
+    let places = |report: &Value| -> Vec<_> {
+        report["findings"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|found| json!([found["code"], found["offset"], found["key"]]))
+            .collect()
+    };
+    assert_eq!(places(&from_file), places(&report));
     report["findings"]
         .as_array()
         .unwrap()
@@ -90,6 +103,22 @@ fn check_goes_on_after_a_fault() {
             json!(["bad-checksum", null])
         ]
     );
+}
+
+#[test]
+fn one_repeat_among_many_is_found_in_a_file_and_in_a_pipe() {
+    let names = |count: usize| (0..count).map(|number| format!("name:{number:06}")).collect::<Vec<_>>();
+    let keys =
+        names(40_000).iter().map(|name| json!({"key": name, "type": "string", "value": "v"})).collect();
+    let set = |count| vec![json!({"key": "k", "type": "set", "rdb_type": 2, "value": names(count)})];
+    for (records, code) in
+        [(keys, "duplicate-key"), (set(9), "duplicate-member"), (set(40_000), "duplicate-member")]
+    {
+        let mut bytes = file_of(&records);
+        let last = bytes.windows(5).rposition(|bytes| bytes == b"name:").unwrap();
+        bytes[last..last + 11].copy_from_slice(b"name:000003");
+        assert_eq!(errors(&bytes)[0]["code"], code);
+    }
 }
 
 #[test]

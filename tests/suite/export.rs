@@ -25,6 +25,15 @@ fn no_csv_cell_is_a_formula() {
 }
 
 #[test]
+fn strings_of_every_length_are_escaped() {
+    let texts = ["a", "a\"", "\"", "\\b", "é\"", "a\n", "\x7f"]
+        .map(|unit| (0..300).map(|times| unit.repeat(times) + "z").collect::<Vec<_>>());
+    let mut writer = zinspect::rdb::Writer::new(Vec::new(), 9).unwrap();
+    writer.list(0, b"k", None, &texts.concat()).unwrap();
+    assert_eq!(export(&writer.finish().unwrap())[0]["value"], json!(texts.concat()));
+}
+
+#[test]
 fn commands_come_in_bounded_batches() {
     let file = file_of(&[json!({"key": "k", "type": "list", "value": vec!["item"; 20_000]})]);
     let commands = run("export --format resp", &file).exits(0);
