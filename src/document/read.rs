@@ -14,41 +14,38 @@ use crate::json::node::Node;
 use crate::json::stream::Values;
 use crate::limits::Limits;
 use crate::rdb::atom::Atom;
+use crate::rdb::records::Context;
 use crate::rdb::types::{Dialect, Op, Opcode};
 use crate::server::Server;
 
 /// For a document that names no version: every server since Redis 5.0 loads it.
 const DEFAULT_VERSION: u16 = 9;
 
-/// The text that a thread takes at one time.
-const STRETCH: usize = 1 << 20;
-
 /// Writes the bytes as it reads, so after an error `out` holds only some of them. Gives their kind.
-pub fn encode(source: &mut dyn Read, limits: Limits, threads: usize, out: &mut dyn Write) -> Result<Kind> {
-    let (dialect, version, templates) = (Dialect::Redis, DEFAULT_VERSION, HashMap::new());
-    let mut encoder = Encoder { atoms: Atoms::new(out), state: State::Start, dialect, version, templates };
-    let mut values = Values::new(source, limits);
-    while values.each_within(STRETCH as u64, &mut |node| encoder.record(node))? {
-        while threads > 1 && encoder.state == State::Records {
-            match encoder.in_parallel(values.lines(threads * STRETCH)?, limits)? {
-                0 => break,
-                size => values.skip(size),
-            }
-        }
-    }
-    let kind = match encoder.state {
-        State::Start => {
-            return Err(DocumentError::new(1, String::new(), "the document is empty".into()).into());
-        }
-        State::Records => {
-            encoder.atoms.framer.end_file(encoder.version, true)?;
-            Kind::Rdb
-        }
-        State::Tail => Kind::Rdb,
-        State::Whole(kind) => kind,
+pub fn encode(source: &mut dyn Read, limits: Limits, out: &mut dyn Write) -> Result<Kind> {
+    let mut encoder = Encoder::new(out);
+    encoder.read(source, limits)?;
+    encoder.finish()
+}
+
+/// The bytes of records from the middle of a file, unless they are wrong or would affect those that follow.
+pub(super) fn encode_apart(mut text: &[u8], context: &Context) -> Option<Vec<u8>> {
+    let (&Context { dialect, version, db, limits, .. }, mut bytes) = (context, Vec::new());
+    let templates: HashMap<_, _> =
+        context.templates.iter().map(|(id, names)| (*id, names.len() as u64)).collect();
+    let mut own = Encoder {
+        state: State::Records,
+        dialect,
+        version,
+        templates: templates.clone(),
+        ..Encoder::new(&mut bytes)
     };
-    encoder.atoms.framer.drain()?;
-    Ok(kind)
+    (own.atoms.rule, own.atoms.framer.db) = (Server::backlen_for(version), Some(db));
+    own.read(&mut text, limits).ok()?;
+    own.atoms.framer.drain().ok()?;
+    ((own.state, own.dialect, own.atoms.framer.db, own.templates)
+        == (State::Records, dialect, Some(db), templates))
+        .then_some(bytes)
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -60,7 +57,7 @@ enum State {
     Whole(Kind),
 }
 
-struct Encoder<'w> {
+pub(super) struct Encoder<'w> {
     atoms: Atoms<'w>,
     state: State,
     dialect: Dialect,
@@ -69,49 +66,35 @@ struct Encoder<'w> {
     templates: HashMap<u64, u64>,
 }
 
-impl Encoder<'_> {
-    /// Encodes lines on several threads, on the guess that they are whole records of which none affects the
-    /// next. Gives the size of the text for which that held. What remains, errors included, is left to `record`.
-    fn in_parallel(&mut self, mut text: &[u8], limits: Limits) -> Result<usize> {
-        let (dialect, version, rule, db) =
-            (self.dialect, self.version, self.atoms.rule, self.atoms.framer.db);
-        let templates = &self.templates;
-        let alone = |mut stretch: &[u8]| {
-            let (size, mut bytes) = (stretch.len(), Vec::new());
-            let mut own = Encoder {
-                atoms: Atoms::new(&mut bytes),
-                state: State::Records,
-                dialect,
-                version,
-                templates: templates.clone(),
-            };
-            (own.atoms.rule, own.atoms.framer.db) = (rule, db);
-            Values::new(&mut stretch, limits).each(&mut |node| own.record(node)).ok()?;
-            own.atoms.framer.drain().ok()?;
-            let is_unaffected = (own.state, own.dialect, own.atoms.framer.db, &own.templates)
-                == (State::Records, dialect, db, templates);
-            is_unaffected.then_some((size, bytes))
+impl<'w> Encoder<'w> {
+    pub fn new(out: &'w mut dyn Write) -> Self {
+        let (dialect, version, templates) = (Dialect::Redis, DEFAULT_VERSION, HashMap::new());
+        Self { atoms: Atoms::new(out), state: State::Start, dialect, version, templates }
+    }
+
+    pub fn read(&mut self, source: &mut dyn Read, limits: Limits) -> Result<()> {
+        Values::new(source, limits).each(&mut |node| self.record(node))
+    }
+
+    /// Takes what `encode_apart` gave.
+    pub fn append(&mut self, records: &[u8]) -> Result<()> {
+        Ok(self.atoms.framer.append(records)?)
+    }
+
+    pub fn finish(mut self) -> Result<Kind> {
+        let kind = match self.state {
+            State::Start => {
+                return Err(DocumentError::new(1, String::new(), "the document is empty".into()).into());
+            }
+            State::Records => {
+                self.atoms.framer.end_file(self.version, true)?;
+                Kind::Rdb
+            }
+            State::Tail => Kind::Rdb,
+            State::Whole(kind) => kind,
         };
-        let mut stretches = std::iter::from_fn(|| {
-            let end = text.get(STRETCH..).and_then(|rest| memchr::memchr(b'\n', rest));
-            text.split_off(..end.map_or(text.len(), |end| STRETCH + end + 1))
-                .filter(|stretch| !stretch.is_empty())
-        });
-        let Some(first) = stretches.next() else { return Ok(0) };
-        let encoded: Vec<_> = std::thread::scope(|scope| {
-            let spawn =
-                |stretch| std::thread::Builder::new().spawn_scoped(scope, move || alone(stretch)).ok();
-            let others: Vec<_> = stretches.map(spawn).collect();
-            let joined = others
-                .into_iter()
-                .map(|other| other?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-            [alone(first)].into_iter().chain(joined).collect()
-        });
-        encoded
-            .into_iter()
-            .map_while(|stretch| stretch)
-            .map(|(size, bytes)| Ok(self.atoms.framer.append(&bytes).map(|()| size)?))
-            .sum()
+        self.atoms.framer.drain()?;
+        Ok(kind)
     }
 
     fn record(&mut self, node: Node) -> Result<()> {

@@ -1,10 +1,18 @@
-//! Decodes to JSON text on one thread, encodes that text on others, and compares with the original.
+//! Decodes to JSON text, encodes that text, and compares with the original.
+//!
+//! A batch of keys goes both ways on one thread. Other records, and the text of a key too large to hold,
+//! are passed to the one encoder that writes the file.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
+use super::read::{Encoder, encode_apart};
+use super::write::Writer;
 use crate::error::{Error, Result};
-use crate::input::Input;
+use crate::input::{Input, Kind};
+use crate::limits::Limits;
+use crate::out::Out;
+use crate::rdb::pipeline;
 use crate::select::Selection;
 
 /// The first byte that did not come back. `None` stands for the end of the bytes.
@@ -26,11 +34,10 @@ pub fn roundtrip(input: Input, threads: usize) -> Result<(u64, Option<Difference
     };
     let (sender, receiver) = sync_channel(8);
     let (dumped, encoded) = std::thread::scope(|scope| {
-        let dumper = scope.spawn(move || super::dump(input, &Selection::default(), 1, &mut Sending(sender)));
-        let encoded = super::encode(
-            &mut Receiving { receiver, chunk: io::Cursor::default() },
+        let dumper = scope.spawn(move || send(input, threads, Sending(sender)));
+        let encoded = receive(
+            Receiving { receiver, text: io::Cursor::default(), encoded: None },
             limits,
-            threads,
             &mut comparer,
         );
         (dumper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), encoded)
@@ -45,12 +52,70 @@ pub fn roundtrip(input: Input, threads: usize) -> Result<(u64, Option<Difference
     Ok((store.end, comparer.difference.or(shorter)))
 }
 
-struct Sending(SyncSender<Vec<u8>>);
+enum Piece {
+    Text(Vec<u8>),
+    /// Records that have been through their text already.
+    Encoded(Vec<u8>),
+}
+
+fn send(input: Input, threads: usize, mut sending: Sending) -> Result<()> {
+    let (limits, all) = (input.limits, Selection::default());
+    if input.kind != Kind::Rdb || threads == 1 {
+        return super::dump(input, &all, 1, &mut sending);
+    }
+    let worker = || (Writer::new(limits), Vec::new());
+    let sent = pipeline::run(
+        &mut input.into_records()?,
+        threads,
+        &mut sending,
+        worker,
+        |(writer, buffer), records, turn| {
+            let mut context = Some(records.context.clone());
+            let mut sink = |text: &[u8]| {
+                match context
+                    .as_ref()
+                    .filter(|_| text.ends_with(b"\n"))
+                    .and_then(|context| encode_apart(text, context))
+                {
+                    Some(bytes) => turn.shared()?.send(Piece::Encoded(bytes))?,
+                    None => {
+                        context = None;
+                        turn.shared()?.write_all(text)?;
+                    }
+                }
+                Ok(())
+            };
+            Out::run(buffer, &mut sink, |out| writer.file(records, &all, out))
+        },
+    );
+    sent.map(drop)
+}
+
+fn receive(mut receiving: Receiving, limits: Limits, out: &mut dyn Write) -> Result<()> {
+    let mut encoder = Encoder::new(out);
+    loop {
+        if receiving.has_text() {
+            encoder.read(&mut receiving, limits)?;
+        }
+        match receiving.encoded.take() {
+            Some(records) => encoder.append(&records)?,
+            None => return encoder.finish().map(drop),
+        }
+    }
+}
+
+struct Sending(SyncSender<Piece>);
+
+impl Sending {
+    fn send(&self, piece: Piece) -> io::Result<()> {
+        self.0.send(piece).map_err(|_| io::ErrorKind::BrokenPipe.into())
+    }
+}
 
 impl Write for Sending {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let chunk = &bytes[..bytes.len().min(512 << 10)];
-        self.0.send(chunk.to_vec()).map(|()| chunk.len()).map_err(|_| io::ErrorKind::BrokenPipe.into())
+        self.send(Piece::Text(chunk.to_vec())).map(|()| chunk.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -58,19 +123,29 @@ impl Write for Sending {
     }
 }
 
+/// Reads as text that ends at the next encoded piece.
 struct Receiving {
-    receiver: Receiver<Vec<u8>>,
-    chunk: io::Cursor<Vec<u8>>,
+    receiver: Receiver<Piece>,
+    text: io::Cursor<Vec<u8>>,
+    encoded: Option<Vec<u8>>,
+}
+
+impl Receiving {
+    fn has_text(&mut self) -> bool {
+        while self.text.position() == self.text.get_ref().len() as u64 {
+            match self.encoded.is_none().then(|| self.receiver.recv()) {
+                Some(Ok(Piece::Text(text))) => self.text = io::Cursor::new(text),
+                Some(Ok(Piece::Encoded(records))) => self.encoded = Some(records),
+                _ => return false,
+            }
+        }
+        true
+    }
 }
 
 impl Read for Receiving {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.chunk.fill_buf()?.is_empty()
-            && let Ok(next) = self.receiver.recv()
-        {
-            self.chunk = io::Cursor::new(next);
-        }
-        self.chunk.read(buffer)
+        if self.has_text() { self.text.read(buffer) } else { Ok(0) }
     }
 }
 

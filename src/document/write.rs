@@ -43,7 +43,7 @@ pub fn dump(
     })
 }
 
-struct Writer {
+pub(super) struct Writer {
     parts: Parts,
     /// The opcodes that wait for their key, as JSON.
     prefix: Vec<(Op, Vec<u8>)>,
@@ -71,7 +71,7 @@ fn fault(json: &mut Vec<u8>, error: &Error) {
 }
 
 impl Writer {
-    fn new(limits: Limits) -> Self {
+    pub fn new(limits: Limits) -> Self {
         Self { parts: Parts::new(limits), prefix: Vec::new(), limits }
     }
 
@@ -120,7 +120,7 @@ impl Writer {
         }
     }
 
-    fn file(&mut self, records: &mut Records, selection: &Selection, out: &mut Out) -> Result<()> {
+    pub fn file(&mut self, records: &mut Records, selection: &Selection, out: &mut Out) -> Result<()> {
         loop {
             let record = match records.next() {
                 Ok(Some(Record::Key)) if !selection.matches(&records.key) => {

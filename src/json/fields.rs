@@ -11,13 +11,21 @@ pub struct Fields<'a> {
     shorthand: Option<&'static [&'static str]>,
     /// A bit for each member that was taken.
     taken: Cell<u64>,
+    /// The `mark` of each member's name. Most lookups are of absent names, and end here.
+    marks: u64,
+}
+
+#[inline(always)]
+fn mark(length: usize, last: Option<&u8>) -> u64 {
+    1 << ((5 * length + usize::from(*last.unwrap_or(&0))) % 64)
 }
 
 impl<'a> Fields<'a> {
     #[inline]
     pub fn of(node: Node<'a>) -> Result<Self> {
         if node.is_object() {
-            Ok(Self { node, shorthand: None, taken: Cell::new(0) })
+            let marks = node.members().fold(0, |marks, (name, _)| marks | mark(name.len(), name.last()));
+            Ok(Self { node, shorthand: None, taken: Cell::new(0), marks })
         } else {
             Err(node.expected("an object"))
         }
@@ -33,19 +41,25 @@ impl<'a> Fields<'a> {
             0 => return Err(node.expected("an object")),
             _ => return Err(node.expected(format!("an object or [{}]", names.join(", ")))),
         };
-        Ok(Self { node, shorthand, taken: Cell::new(0) })
+        Ok(Self { node, shorthand, taken: Cell::new(0), marks: u64::MAX })
     }
 
     #[inline(always)]
-    fn find(&self, is_wanted: impl Fn(&[u8]) -> bool) -> Option<Node<'a>> {
+    fn find(&self, mark: u64, is_wanted: impl Fn(&[u8]) -> bool) -> Option<Node<'a>> {
         let found = match self.shorthand {
+            _ if self.marks & mark == 0 => None,
             Some([only]) => is_wanted(only.as_bytes()).then_some(self.node),
             Some(names) => {
                 self.node.elements().nth(names.iter().position(|name| is_wanted(name.as_bytes()))?)
             }
             None => {
-                let (index, (_, member)) =
-                    self.node.members().enumerate().find(|(_, (name, _))| is_wanted(name))?;
+                let (mut members, mut index) = (self.node.members(), 0);
+                let member = loop {
+                    match members.next()? {
+                        (name, member) if is_wanted(name) => break member,
+                        _ => index += 1,
+                    }
+                };
                 self.taken.set(self.taken.get() | 1 << index.min(63));
                 Some(member)
             }
@@ -56,13 +70,15 @@ impl<'a> Fields<'a> {
     /// A member. `null` counts as absent.
     #[inline(always)]
     pub fn get(&self, name: &str) -> Option<Node<'a>> {
-        self.find(|found| same(found, name.as_bytes()))
+        self.find(mark(name.len(), name.as_bytes().last()), |found| same(found, name.as_bytes()))
     }
 
     /// The member `NAME_form`, which says how `NAME` is stored.
     #[inline(always)]
     pub fn form(&self, name: &str) -> Option<Node<'a>> {
-        self.find(|found| found.strip_suffix(b"_form").is_some_and(|stem| same(stem, name.as_bytes())))
+        self.find(mark(name.len() + "_form".len(), Some(&b'm')), |found| {
+            found.strip_suffix(b"_form").is_some_and(|stem| same(stem, name.as_bytes()))
+        })
     }
 
     #[inline(always)]

@@ -92,16 +92,9 @@ impl<'a> Node<'a> {
 
     /// The names and values of an object. Anything else has none.
     #[inline(always)]
-    pub fn members(self) -> impl Iterator<Item = (&'a [u8], Self)> {
+    pub fn members(self) -> Members<'a> {
         let end = if self.token().kind == Kind::Object { self.token().end } else { 0 };
-        let mut name = Self { index: self.index + 1, ..self };
-        std::iter::from_fn(move || {
-            (name.index < end).then(|| {
-                let member = (name.as_text().unwrap_or_default(), Self { index: name.index + 1, ..self });
-                name = member.1.following();
-                member
-            })
-        })
+        Members { document: self.document, tokens: &self.document.tape.tokens[..end], index: self.index + 1 }
     }
 
     /// Looks at a member of an object, without taking it as `Fields` does.
@@ -268,10 +261,33 @@ impl<'a> Node<'a> {
     }
 }
 
+pub struct Members<'a> {
+    document: &'a Document<'a>,
+    /// Up to the end of the object.
+    tokens: &'a [Token],
+    index: usize,
+}
+
+impl<'a> Iterator for Members<'a> {
+    type Item = (&'a [u8], Node<'a>);
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        let (document, index) = (self.document, self.index);
+        let [name, value] = self.tokens.get(index..)?.first_chunk()?;
+        self.index = if matches!(value.kind, Kind::Array | Kind::Object) { value.end } else { index + 2 };
+        let name = match name.kind {
+            Kind::String => &document.text[name.start..name.end],
+            _ => Node { document, index }.as_text().unwrap_or_default(),
+        };
+        Some((name, Node { document, index: index + 1 }))
+    }
+}
+
 /// Compares short names without a call to memcmp.
 #[inline(always)]
 pub fn same(first: &[u8], second: &[u8]) -> bool {
-    first.len() == second.len() && first.iter().rev().zip(second.iter().rev()).all(|(a, b)| a == b)
+    first.len() == second.len() && first.iter().zip(second).fold(0, |differ, (a, b)| differ | (a ^ b)) == 0
 }
 
 /// An integer beyond 63 bits, or one that a tool has printed as `1e3` or `5.0`.

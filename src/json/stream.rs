@@ -17,8 +17,6 @@ const LARGE: usize = 1 << 20;
 pub struct Values<'a> {
     source: &'a mut dyn Read,
     buffer: Vec<u8>,
-    /// The offset of `buffer[0]`.
-    base: u64,
     position: usize,
     end: usize,
     is_all: bool,
@@ -34,7 +32,6 @@ impl<'a> Values<'a> {
         Self {
             source,
             buffer: Vec::new(),
-            base: 0,
             position: 0,
             end: 0,
             is_all: false,
@@ -50,32 +47,8 @@ impl<'a> Values<'a> {
         Self { line, path: Some(path), ..Self::new(source, limits) }
     }
 
-    /// The whole lines in the next `size` bytes.
-    pub fn lines(&mut self, size: usize) -> Result<&[u8]> {
-        self.peek()?;
-        self.fill(size)?;
-        let text = &self.buffer[self.position..self.end.min(self.position + size)];
-        Ok(&text[..memchr::memrchr(b'\n', text).map_or(0, |last| last + 1)])
-    }
-
-    /// Passes over the first `size` bytes of what `lines` gave.
-    pub fn skip(&mut self, size: usize) {
-        self.line +=
-            memchr::memchr_iter(b'\n', &self.buffer[self.position..self.position + size]).count() as u64;
-        self.position += size;
-    }
-
     pub fn each(&mut self, each: &mut dyn FnMut(Node) -> Result<()>) -> Result<()> {
-        self.each_within(u64::MAX, each).map(drop)
-    }
-
-    /// Reads the values that start in the next `size` bytes. Returns whether more follow.
-    pub fn each_within(&mut self, size: u64, each: &mut dyn FnMut(Node) -> Result<()>) -> Result<bool> {
-        let end = size.saturating_add(self.base + self.position as u64);
         while let Some(first) = self.peek()? {
-            if self.base + self.position as u64 >= end {
-                return Ok(true);
-            }
             if first != b'[' {
                 self.value(0, each)?;
                 continue;
@@ -93,7 +66,7 @@ impl<'a> Values<'a> {
             }
             self.position += 1;
         }
-        Ok(false)
+        Ok(())
     }
 
     fn error(&self, lines: u64, problem: impl Into<String>) -> Error {
@@ -117,11 +90,8 @@ impl<'a> Values<'a> {
     #[inline]
     fn fill(&mut self, wanted: usize) -> Result<()> {
         while self.end - self.position < wanted && !self.is_all {
-            if self.position > 0 {
-                self.buffer.copy_within(self.position..self.end, 0);
-                (self.base, self.position, self.end) =
-                    (self.base + self.position as u64, 0, self.end - self.position);
-            }
+            self.buffer.copy_within(self.position..self.end, 0);
+            (self.position, self.end) = (0, self.end - self.position);
             if self.buffer.len() < self.end + CHUNK {
                 self.buffer.resize(self.end + CHUNK, 0);
             }

@@ -15,7 +15,7 @@ fn errors(file: &[u8]) -> Vec<Value> {
             .as_array()
             .unwrap()
             .iter()
-            .map(|found| json!([found["code"], found["offset"], found["key"]]))
+            .map(|found| json!([found["severity"], found["offset"], found["key"]]))
             .collect()
     };
     assert_eq!(places(&from_file), places(&report));

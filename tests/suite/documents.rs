@@ -51,23 +51,6 @@ fn a_key_may_be_filtered_out() {
 }
 
 #[test]
-fn a_long_document_is_the_same_on_several_threads() {
-    let key = |index: usize| {
-        format!(
-            "{}\n",
-            json!({"db": index / 50_000, "key": format!("k{index}"), "type": "string", "value": "v"})
-        )
-    };
-    let mut text: String = (0..150_000).map(key).collect();
-    assert!(
-        run("encode --json --threads 3", text.as_bytes()).ok()
-            == run("encode --json --threads 1", text.as_bytes()).ok()
-    );
-    text = text.replace(r#""k140000","type":"string""#, r#""k140000","type":"strung""#);
-    run("encode --json --threads 3", text.as_bytes()).exits(1).says("line 140001, field .type");
-}
-
-#[test]
 fn a_bad_document_gets_its_line_and_field_and_no_output() {
     let header = r#"{"kind":"header","version":9}"#;
     for (text, line, field) in [
