@@ -58,8 +58,9 @@ pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
     while let Some(record) = records.next()? {
         let key = &records.key;
         let list = match (record, wanted) {
-            (Record::End(end), _) => {
-                (trailer, is_checksummed) = (records.start..records.offset(), end.checksum != Some(0));
+            (Record::End, _) => {
+                (trailer, is_checksummed) =
+                    (records.start..records.offset(), records.trailer.checksum != Some(0));
                 continue;
             }
             (Record::Op(_), _) => {

@@ -57,9 +57,8 @@ struct Control {
 impl Control {
     /// Has no branches: in real data, no processor can guess which kind of token comes next.
     #[inline(always)]
-    fn of([first, second, third]: [u8; 3]) -> Self {
+    fn of(first: usize, second: usize, third: usize) -> Self {
         use std::hint::select_unpredictable as select;
-        let (first, second, third) = (usize::from(first), usize::from(second), usize::from(third));
         let (literal, long) = (first < 32, first >= 224);
         Self {
             size: select(literal, first + 2, 2 + usize::from(long)),
@@ -71,10 +70,13 @@ impl Control {
     /// Reads zeros past the end, and leaves it to the caller to notice.
     #[inline(always)]
     fn at(input: &[u8]) -> Self {
-        Self::of(match input.first_chunk() {
-            Some(bytes) => *bytes,
-            None => [0, 1, 2].map(|i| input.get(i).copied().unwrap_or(0)),
-        })
+        let (first, second, third) = match *input {
+            [first, second, third, ..] => (first, second, third),
+            [first, second] => (first, second, 0),
+            [first] => (first, 0, 0),
+            [] => (0, 0, 0),
+        };
+        Self::of(first.into(), second.into(), third.into())
     }
 }
 

@@ -142,20 +142,21 @@ impl<'a> Str<'a> {
     }
 
     /// Checks a compressed string that starts at `offset`, without expanding it.
-    #[inline]
+    #[inline(always)]
     pub fn verify(self, offset: u64) -> Result<(), Fault> {
         match self {
-            Self::Lzf { length, stream, .. } => {
-                lzf::verify(stream, length).map_err(|f| self.placed(f, stream, offset))
+            Self::Lzf { widths, length, stream } => {
+                lzf::verify(stream, length).map_err(|fault| placed(fault, widths, stream, offset))
             }
             _ => Ok(()),
         }
     }
+}
 
-    #[cold]
-    fn placed(self, fault: Fault, stream: &[u8], offset: u64) -> Fault {
-        fault.placed(stream, Origin::Plain(offset + self.header_size() as u64))
-    }
+/// Takes no `Str`, which the hot path would then have to copy to memory.
+#[cold]
+fn placed(fault: Fault, widths: [Width; 2], stream: &[u8], offset: u64) -> Fault {
+    fault.placed(stream, Origin::Plain(offset + Str::Lzf { widths, length: 0, stream }.header_size() as u64))
 }
 
 /// Appends `bytes` as Redis would: as an integer, compressed if that saves four bytes, or as they are.
@@ -192,19 +193,15 @@ impl Expander {
     /// The text of a string that starts at `offset`.
     #[inline(always)]
     pub fn bytes<'a>(&'a mut self, string: Str<'a>, offset: u64) -> Result<&'a [u8], Fault> {
-        if let Str::Raw { bytes, .. } = string { Ok(bytes) } else { self.expand(string, offset) }
-    }
-
-    fn expand<'a>(&'a mut self, string: Str<'a>, offset: u64) -> Result<&'a [u8], Fault> {
         match string {
             Str::Raw { bytes, .. } => Ok(bytes),
             Str::Int { value, .. } => Ok(self.digits.format(value).as_bytes()),
-            Str::Lzf { length, .. } if length > self.limit => {
-                string.verify(offset)?;
+            Str::Lzf { widths, length, stream } if length > self.limit => {
+                lzf::verify(stream, length).map_err(|fault| placed(fault, widths, stream, offset))?;
                 Err(too_large(offset, "expanded length", length, self.limit))
             }
-            Str::Lzf { length, stream, .. } => {
-                self.scratch.expand(stream, length).map_err(|fault| string.placed(fault, stream, offset))
+            Str::Lzf { widths, length, stream } => {
+                self.scratch.expand(stream, length).map_err(|fault| placed(fault, widths, stream, offset))
             }
         }
     }

@@ -229,7 +229,7 @@ fn batch(
             Record::Header => {
                 version(records, records.context.dialect.magic().len() as u64, options, turn.shared()?)
             }
-            Record::End(trailer) => checker.checks.findings = ending::read(records, trailer)?.findings,
+            Record::End => checker.checks.findings = ending::read(records, records.trailer)?.findings,
             Record::Tail => {}
         }
         if !checker.checks.findings.is_empty() {

@@ -7,7 +7,7 @@ use super::finding::Finding;
 use super::names::{Method, Names};
 use super::stream::StreamCheck;
 use super::target::Target;
-use crate::blob::string::Expander;
+use crate::blob::string::{Expander, Str};
 use crate::blob::{Packing, Value};
 use crate::error::Result;
 use crate::fault::{Code, Fault, Origin};
@@ -78,7 +78,15 @@ impl<'t> Checker<'t> {
     pub fn key(&mut self, records: &mut Records) -> Result<()> {
         let checks = &mut self.checks;
         (checks.value_type, checks.is_empty, checks.has_inner_size) = (records.key.value_type, true, false);
-        let read = self.decoder.visit(records, checks);
+        let read = match checks.value_type.shape {
+            Shape::String => records.each_part(|part, span| {
+                if let Part::String(string) = part {
+                    checks.string(string, span)
+                }
+                Ok(())
+            }),
+            _ => self.decoder.visit(records, checks),
+        };
         if checks.is_empty || checks.target.is_some() || !checks.findings.is_empty() {
             checks.conclude(records, read.is_ok());
         }
@@ -113,6 +121,12 @@ impl Checks<'_> {
 
     fn error(&mut self, fault: Fault) {
         self.add(Finding::error(fault));
+    }
+
+    #[inline(always)]
+    fn string(&mut self, string: Str, span: Span) {
+        (self.is_empty, self.has_inner_size) = (false, string.is_compressed());
+        string.verify(span.offset).unwrap_or_else(|fault| self.error(fault));
     }
 
     #[inline(never)]
@@ -320,8 +334,7 @@ impl Visitor for Checks<'_> {
     fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<bool> {
         Ok(match part {
             Part::String(string) => {
-                (self.is_empty, self.has_inner_size) = (false, string.is_compressed());
-                string.verify(span.offset).unwrap_or_else(|fault| self.error(fault));
+                self.string(string, span);
                 false
             }
             Part::Node(node) if node.data.len() == 0 && node.packing().is_none() => {

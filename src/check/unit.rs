@@ -93,8 +93,8 @@ impl Unit {
                         has_usual_prefix: prefix.is_none_or(|first| first == expiry && is_timely),
                     };
                 }
-                Some(Record::End(trailer)) => break What::End(trailer),
-                _ => break What::End(Trailer { checksum: None, computed: None }),
+                Some(Record::End) => break What::End(records.trailer),
+                _ => break What::End(Trailer::default()),
             }
         };
         findings.append(&mut checker.checks.findings);

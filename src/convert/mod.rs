@@ -135,8 +135,8 @@ impl Converter<'_> {
                 self.prefix.clear();
                 self.drops_metadata = false;
             }
-            Record::End(_) if records.context.is_payload() => self.file.end_payload(server.version, true)?,
-            Record::End(_) => self.file.end_file(server.version, true)?,
+            Record::End if records.context.is_payload() => self.file.end_payload(server.version, true)?,
+            Record::End => self.file.end_file(server.version, true)?,
             Record::Tail => {
                 self.totals.notes.insert(
                     "the bytes after the checksum, such as an AOF's commands, are copied as they are",

@@ -114,7 +114,7 @@ impl Writer {
             match record? {
                 Some(Record::Op(opcode)) => self.hold(records, opcode)?,
                 Some(Record::Key) => self.value(records, out)?,
-                Some(Record::End(trailer)) => checksum(out.buffer, trailer),
+                Some(Record::End) => checksum(out.buffer, records.trailer),
                 _ => return Ok(()),
             }
         }
@@ -195,7 +195,8 @@ impl Writer {
             Record::Op(opcode) => {
                 _ = json.name("kind").word(opcode.name).name("offset").unsigned(records.start)
             }
-            Record::End(trailer) => {
+            Record::End => {
+                let trailer = records.trailer;
                 checksum(json.name("kind").word("end").name("offset").unsigned(records.start), trailer)
             }
             Record::Tail => _ = json.name("kind").word("tail").name("offset").unsigned(records.start),

@@ -118,7 +118,8 @@ impl Tree<'_> {
                 self.cut(cutter, magic.len(), "magic", Class::Frame, || magic.into())?;
                 self.cut(cutter, usize::MAX, "version", Class::Encoding, || context.version.to_string())?;
             }
-            Record::End(trailer) => {
+            Record::End => {
+                let trailer = records.trailer;
                 let version = context.version.to_le_bytes();
                 let (bytes, name) =
                     if context.is_payload() { (&version[..], "version") } else { (&[EOF][..], "end") };

@@ -4,7 +4,7 @@ use super::advice::MOST_ENTRIES;
 use super::list::Nodes;
 use super::model::{Model, Thresholds};
 use super::stream::Stream;
-use crate::blob::string::Str;
+use crate::blob::string::Expander;
 use crate::blob::{Item, Packing, Value, intset, listpack, ziplist};
 use crate::error::Result;
 use crate::fault::{Fault, Origin};
@@ -91,6 +91,7 @@ pub struct Census<'m> {
     /// The size of the LZF stream in which the file holds the current node.
     stored_lzf: Option<u64>,
     score_text: Vec<u8>,
+    expander: Expander,
 }
 
 impl<'m> Census<'m> {
@@ -108,6 +109,7 @@ impl<'m> Census<'m> {
             is_thorough,
             stored_lzf: None,
             score_text,
+            expander: Expander::new(LONGEST_INTEGER),
         }
     }
 
@@ -117,10 +119,18 @@ impl<'m> Census<'m> {
         self.value_type = records.key.value_type;
         let holds = self.value_type.holds;
         self.counts = Counts::default();
-        if holds == Type::String {
-            return decoder.visit(records, &mut Text(&mut self.counts));
+        if holds != Type::String {
+            return self.take_collection(decoder, records, holds);
         }
-        self.take_collection(decoder, records, holds)
+        // Of a string, only the length matters, and whether it is an integer.
+        records.each_part(|part, span| {
+            let Part::String(string) = part else { return Ok(()) };
+            (self.counts.elements, self.counts.payload) = (1, string.len());
+            if self.counts.payload <= LONGEST_INTEGER {
+                self.counts.integer = self.expander.value(string, span.offset)?.as_int();
+            }
+            Ok(())
+        })
     }
 
     #[inline(never)]
@@ -228,30 +238,6 @@ impl<'m> Census<'m> {
         };
         walked.map_err(|fault| fault.placed(blob, origin))?;
         Ok((packed.count, if is_converted { packed.size(own) } else { blob.len() as u64 }))
-    }
-}
-
-/// Of a string, only the length matters, and whether it is an integer.
-struct Text<'c>(&'c mut Counts);
-
-impl Visitor for Text<'_> {
-    #[inline(always)]
-    fn part(&mut self, part: Part<'_>, _: Span<'_>) -> Result<bool> {
-        match part {
-            Part::String(Str::Raw { bytes, .. }) => self.0.payload = bytes.len() as u64,
-            Part::String(Str::Lzf { length, .. }) => self.0.payload = length,
-            _ => {}
-        }
-        self.0.elements = 1;
-        Ok(self.0.payload <= LONGEST_INTEGER)
-    }
-
-    #[inline(always)]
-    fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
-        if let Element::String(value) = element {
-            (self.0.integer, self.0.payload) = (value.as_int(), value.len() as u64);
-        }
-        Ok(())
     }
 }
 

@@ -24,16 +24,6 @@ struct Order<'s, S> {
     turn_over: Condvar,
 }
 
-/// Tries for about as long as a batch takes. Putting a core to sleep and waking it costs as much.
-fn soon<T>(mut attempt: impl FnMut() -> Option<T>) -> Option<T> {
-    (0..1000).find_map(|_| {
-        attempt().or_else(|| {
-            std::thread::yield_now();
-            None
-        })
-    })
-}
-
 /// A batch's place in the queue for the shared state.
 pub struct Turn<'t, 's, S> {
     order: &'t Order<'s, S>,
@@ -54,8 +44,7 @@ impl<'s, S> Turn<'_, 's, S> {
     fn wait(&mut self) -> &mut Ordered<'s, S> {
         let (order, batch) = (self.order, self.batch);
         self.held.get_or_insert_with(|| {
-            let state = soon(|| order.state.try_lock().ok().filter(|state| state.next == batch));
-            let state = state.unwrap_or_else(|| order.state.lock().unwrap_or_else(PoisonError::into_inner));
+            let state = order.state.lock().unwrap_or_else(PoisonError::into_inner);
             order
                 .turn_over
                 .wait_while(state, |state| state.next != batch)
@@ -96,8 +85,7 @@ pub fn run<S: Send, W: Send>(
     let feed = Mutex::new(Feed { records, batches: 0, stopped: false });
     let thread = || {
         let (mut own, mut bytes) = (worker(), Vec::new());
-        let take = || soon(|| feed.try_lock().ok()).or_else(|| feed.lock().ok());
-        while let Some(mut feed) = take().filter(|feed| !feed.stopped && !feed.records.is_done()) {
+        while let Some(mut feed) = feed.lock().ok().filter(|feed| !feed.stopped && !feed.records.is_done()) {
             let mut turn = Turn { order: &order, batch: feed.batches, held: None };
             feed.batches += 1;
             let base = feed.records.offset();

@@ -126,12 +126,12 @@ pub enum Record {
     Op(&'static Opcode),
     Key,
     /// The end marker and checksum of a file, or the version and checksum of a payload.
-    End(Trailer),
+    End,
     /// Some of the bytes after the checksum.
     Tail,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Trailer {
     /// `None` in old files, and zero if the writer did not compute one.
     pub checksum: Option<u64>,
@@ -178,6 +178,8 @@ pub struct Records<'a> {
     pub key: Key,
     /// The name and value of the last aux record whose parts were read.
     pub aux: [Vec<u8>; 2],
+    /// That of `Record::End`. It is here so that a `Record` fits in registers.
+    pub trailer: Trailer,
     /// The offset of the last record that `next` announced or failed in.
     pub start: u64,
     /// `next` gives `None` at the first gap between keys at or after this offset.
@@ -211,6 +213,7 @@ impl<'a> Records<'a> {
                 attributes,
             },
             aux: Default::default(),
+            trailer: Trailer::default(),
             start: window.offset(),
             pause_at: u64::MAX,
             is_scout: false,
@@ -267,11 +270,12 @@ impl<'a> Records<'a> {
         if self.start >= self.pause_at && self.next_key.start.is_none() {
             return Ok(None);
         }
-        self.unread = match (self.state, self.context.container) {
+        let record = match (self.state, self.context.container) {
             (State::Records, Container::File) => Some(self.record()?),
             _ => self.edge()?,
         };
-        Ok(self.unread)
+        self.unread = record;
+        Ok(record)
     }
 
     /// Announces the next key, skipping all other records.
@@ -314,7 +318,7 @@ impl<'a> Records<'a> {
             Some(Record::Key) => self.value(sink).map_err(|error| self.blame(error)),
             Some(Record::Op(opcode)) if opcode.op == Op::ExpireMs => self.expiry(sink),
             Some(Record::Op(opcode)) => self.opcode(opcode, sink),
-            Some(Record::End(trailer)) => self.verify(trailer),
+            Some(Record::End) => self.verify(self.trailer),
             Some(Record::Tail) => {
                 let size = self.window.peek(TAIL_CHUNK)?.len() as u64;
                 let (bytes, span) = read!(self.window, size, |input| parse::bytes(input, "tail", size));
@@ -460,13 +464,13 @@ impl<'a> Records<'a> {
 
     #[inline(never)]
     fn file_end(&mut self) -> Result<Record> {
-        let trailer = match self.context.version >= FIRST_CHECKSUM_VERSION {
+        self.trailer = match self.context.version >= FIRST_CHECKSUM_VERSION {
             true => self.checksum()?,
-            false => Trailer { checksum: None, computed: None },
+            false => Trailer::default(),
         };
         self.next_key = Attributes::default();
         self.state = State::Tail;
-        Ok(Record::End(trailer))
+        Ok(Record::End)
     }
 
     fn payload_end(&mut self, body_end: u64) -> Result<Record> {
@@ -479,7 +483,8 @@ impl<'a> Records<'a> {
         }
         read!(self.window, 2, |input| parse::u16_le(input, "version"));
         self.state = State::Done;
-        self.checksum().map(Record::End)
+        self.trailer = self.checksum()?;
+        Ok(Record::End)
     }
 
     fn checksum(&mut self) -> Result<Trailer> {

@@ -146,7 +146,8 @@ fn measure(records: &mut Records, decoder: &mut Decoder) -> Result<Totals> {
 }
 
 fn note(records: &mut Records, record: Record, turn: &mut Turn<Summary>) -> Result<()> {
-    if let Record::End(trailer) = record {
+    if let Record::End = record {
+        let trailer = records.trailer;
         turn.shared()?.checksum = Some(trailer.describe());
     }
     records.skip()?;
