@@ -1,0 +1,3 @@
+#![no_main]
+
+zinspect_fuzz::blob_target!(Sds, Vec::from);
