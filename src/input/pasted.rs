@@ -13,13 +13,19 @@ pub enum Paste {
 }
 
 pub fn read(text: &str, limit: u64) -> Result<Paste> {
+    if text.contains('\r') && !text.contains('\n') {
+        return read(&text.replace('\r', "\n"), limit);
+    }
     if let Some(keys) = key_list::csv(text)? {
         return Ok(Paste::Keys("CSV of keys and payloads", keys));
     }
     let mut readings = Vec::new();
     readings.extend(server_log(text)?);
     readings.extend(hexdump::read(text, limit));
+    // The quotes in a Buffer's JSON hold only its field names.
+    let is_buffer = text.contains("\"Buffer\"") && number_array(text).is_some();
     if readings.is_empty()
+        && !is_buffer
         && let Some(paste) = quoted::read(text)?
     {
         return Ok(paste);
@@ -51,7 +57,7 @@ pub fn bare(text: &str) -> Vec<(&'static str, Vec<u8>)> {
     let escaped = text.contains("\\x").then(|| quoted::unescape(text.trim().as_bytes(), None)).flatten();
     let readings = [
         ("hex", hex::decode(digits).ok()),
-        ("base64", base64.ok().filter(|_| !is_hex && !text.trim().contains(' '))),
+        ("base64", base64.ok().filter(|_| !is_hex && !text.lines().any(|line| line.trim().contains(' ')))),
         ("escaped text", escaped.map(|(bytes, _)| bytes)),
     ];
     readings

@@ -280,7 +280,7 @@ impl Trailer {
             (None, _) => "none in this version".into(),
             (Some(0), _) => "zero: the writer did not compute one".into(),
             (Some(stored), computed) => {
-                format!("{stored:016x}, {}", if computed == Some(stored) { "correct" } else { "WRONG" })
+                format!("{}: {stored:016x}", if computed == Some(stored) { "correct" } else { "WRONG" })
             }
         }
     }

@@ -18,14 +18,19 @@ pub enum Element<'a> {
     /// An item of a list.
     Item(Value<'a>),
     /// A member of a set.
+    #[non_exhaustive]
     Member { member: Value<'a>, expires_at_ms: Option<i64> },
     /// A field of a hash.
+    #[non_exhaustive]
     Field { field: Value<'a>, value: Value<'a>, expires_at_ms: Option<i64> },
     /// A member of a sorted set.
+    #[non_exhaustive]
     Scored { member: Value<'a>, score: f64 },
     /// A slot of an array.
+    #[non_exhaustive]
     Slot { index: u64, value: Value<'a> },
     /// A live entry of a stream: its fields and values in turn.
+    #[non_exhaustive]
     Entry { id: StreamId, fields: &'a [Value<'a>] },
 }
 

@@ -34,6 +34,7 @@ pub(crate) mod decode;
 pub(crate) mod element;
 pub(crate) mod framing;
 pub(crate) mod grammar;
+mod key;
 pub(crate) mod part;
 pub(crate) mod pipeline;
 pub(crate) mod reader;
@@ -47,7 +48,7 @@ mod writer;
 
 pub use atom::StreamId;
 pub use element::Element;
+pub use key::Key;
 pub use reader::Reader;
-pub use records::Key;
 pub use types::Type;
 pub use writer::Writer;

@@ -4,7 +4,8 @@ use std::io::Read;
 
 use super::decode::Decoder;
 use super::element::Element;
-use super::records::{Container, Context, Key, PAYLOAD_TRAILER, Records};
+use super::key::Key;
+use super::records::{Container, Context, PAYLOAD_TRAILER, Records};
 use super::types::Dialect;
 use super::window::{Source, Window};
 use crate::error::Result;

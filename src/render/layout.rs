@@ -19,7 +19,12 @@ use crate::text::{counted, preview, spaced_hex};
 pub fn describe(heading: &Heading, has_name: bool) -> Vec<String> {
     let Some(key) = heading.key else { return vec![heading.name.into()] };
     let name = has_name.then(|| [format!("key {}", preview(key.name(), 200)), format!("db {}", key.db())]);
-    name.into_iter().flatten().chain([key.data_type().name().into(), key.encoding().into()]).collect()
+    let encoding = Some(key.encoding()).filter(|&encoding| encoding != key.data_type().name());
+    name.into_iter()
+        .flatten()
+        .chain([key.data_type().name().into()])
+        .chain(encoding.map(String::from))
+        .collect()
 }
 
 /// Shows the full layout of a blob, a payload or the selected keys, with at most `limit` rows in each list.

@@ -43,10 +43,17 @@ fn saved_forms(text: &str) -> [Vec<u8>; 5] {
 
 #[test]
 fn text_and_documents_may_be_saved_in_any_way() {
-    let (original, file) = (data("pasted/listpack.original"), data("pasted/rdb.original"));
-    for form in saved_forms(&String::from_utf8(data("pasted/listpack.xxd.txt")).unwrap()) {
-        assert_eq!(encode(&document(&form)), original);
+    for path in [files("pasted", ".txt"), files("pasted", ".json")].concat() {
+        let (stem, text) = (name(&path).split('.').next().unwrap(), String::from_utf8(data(&path)));
+        let Some(text) = text.ok().filter(|text| stem != "lossy" && !text.contains('\r')) else { continue };
+        let indented =
+            serde_json::from_str(&text).map_or(text.clone(), |value: serde_json::Value| format!("{value:#}"));
+        let others = [text.replace('\n', "\r"), text.replace('\n', "  \n"), indented].map(String::into_bytes);
+        for form in saved_forms(&text).iter().chain(&others) {
+            assert!(encode(&document(form)) == data(format!("pasted/{stem}.original")), "{}", name(&path));
+        }
     }
+    let file = data("pasted/rdb.original");
     for form in saved_forms(run("dump --json", &file).text()) {
         assert!(run("encode --json", &form).ok() == file);
     }
