@@ -3,13 +3,16 @@
 use std::collections::BTreeMap;
 
 use super::cost::Bill;
-use super::model::Model;
+use super::model::{Model, POINTER};
 use super::report::Share;
 use super::table::Table;
 use crate::rdb::Key;
 use crate::server::Structs;
 
 const SLOTS: u64 = 16_384;
+
+/// Redis 8.0 keeps a histogram with each table of keys: 60 counters for each of five types.
+const KEY_SIZES: u64 = 5 * 60 * 8;
 
 /// Only what is inside the first braces counts, if anything is.
 fn slot(name: &[u8]) -> u64 {
@@ -79,15 +82,22 @@ impl Keyspace {
 
     pub fn bytes(&self, model: &Model) -> u64 {
         let mut bill = Bill::default();
-        // A table of a `kvstore` has a pointer to its place in the list of those that are rehashing.
-        let metadata = if model.structs >= Structs::Redis74 { 8 } else { 0 };
-        for entries in self
-            .tables
-            .values()
-            .flat_map(|tally| [tally.share.keys, tally.expiries])
-            .filter(|&entries| entries > 0)
-        {
-            Table::sized(model, entries).charge(&mut bill, 0, metadata);
+        // A table of a `kvstore` points at its place among those that are rehashing, and later at the store.
+        let metadata = match model.structs {
+            Structs::Redis74 | Structs::Valkey80 => POINTER,
+            Structs::Valkey81 => 2 * POINTER,
+            _ => 0,
+        };
+        let has_histogram = model.structs == Structs::Redis74 && model.server.release >= (8, 0);
+        for Tally { share, expiries } in self.tables.values() {
+            Table::sized(model, share.keys).charge(
+                &mut bill,
+                0,
+                metadata + if has_histogram { KEY_SIZES } else { 0 },
+            );
+            if *expiries > 0 {
+                Table::sized(model, *expiries).charge(&mut bill, 0, metadata);
+            }
         }
         bill.bytes
     }

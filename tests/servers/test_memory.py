@@ -6,7 +6,9 @@ SCALES sets the sizes of the make-bench files, as in SCALES="0.1 1". Each figure
 import base64
 import os
 import random
+import socket
 import subprocess
+import time
 
 import compare
 from servers import Server
@@ -27,6 +29,12 @@ def growth(name, file, options=()):
     return used(file) - used(None)
 
 
+def cluster_options():
+    """A node needs two ports, which are on loopback and free."""
+    with socket.create_server(("127.0.0.1", 0)) as first, socket.create_server(("127.0.0.1", 0)) as second:
+        return ["cluster-enabled yes", "bind 127.0.0.1", f"port {first.getsockname()[1]}", f"cluster-port {second.getsockname()[1]}"]
+
+
 class Memory(Case):
     def memory(self, name, *flags):
         return report("memory", self.out, "--quantum", QUANTA[name], *flags)
@@ -45,6 +53,19 @@ class Memory(Case):
                         if writer != name:
                             zinspect("convert", self.out, "--for", name, "--allow-loss", "-o", self.out)
                         self.assert_near(f"{name} {profile} {scale}", self.memory(name)["total_bytes"], growth(name, self.out), 0.02)
+
+    def test_a_cluster_has_tables_for_each_slot(self):
+        for name in ("redis-7.0", "redis-8.0", "valkey-8.1"):
+            with self.subTest(server=name):
+                with Server(SERVERS[name], options=cluster_options()) as server:
+                    server("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
+                    while b"cluster_state:ok" not in server("CLUSTER", "INFO"):
+                        time.sleep(0.1)
+                    for batch in range(100):
+                        server.pipeline(("SET", f"key:{batch}:{i}", "v" * 30, *["EX", 10**7][:i % 2 * 2]) for i in range(1000))
+                    server.save_to(self.out)
+                ours = self.memory(name, *["--set", "cluster-enabled=yes"] * (name == "redis-7.0"))["total_bytes"]
+                self.assert_near(f"{name} cluster", ours, growth(name, self.out, cluster_options()), 0.02)
 
     def test_object_encodings(self):
         for name in MODELLED:
