@@ -208,6 +208,8 @@ impl Checks<'_> {
         let _ = part.placed_atoms(span.offset, |_, atom, offset| {
             match atom {
                 Atom::Str(string) => string.verify(offset).unwrap_or_else(|fault| self.error(fault)),
+                // A real ID has nine characters in its top bits. This one is from noise or zeros.
+                Atom::Module(id) if id.value >> 32 == 0 && self.target.is_none() => {}
                 Atom::Module(id) => self.module(ModuleId(id.value).name(), span),
                 _ => {}
             }

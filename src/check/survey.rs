@@ -11,7 +11,8 @@ use super::finding::Finding;
 use super::record::Checker;
 use super::resync::Resync;
 use super::target::Target;
-use super::unit::{CONVINCING, Unit, What};
+use super::unit::{CONVINCING, Look, Unit, What};
+use crate::blob::string::Str;
 use crate::error::{Error, Result};
 use crate::fault::{Code, Fault};
 use crate::input::store::Store;
@@ -193,8 +194,11 @@ impl<'t> Survey<'t> {
             self.retract(self.held.len() - 1, &mut start, &mut cause, true);
             self.context = context;
         }
-        if let Some(last) = self.held.back_mut() {
-            last.is_doubtful |= !is_cut && !last.is_strong() && cause.0.key.is_none();
+        // Unless a real name follows the last key, the damage may have begun inside it.
+        let is_named =
+            cause.key().is_some_and(|name| Look::of(Str::raw(name), name) == Look::Text && name.len() > 3);
+        if let Some(last) = self.held.iter_mut().rfind(|unit| matches!(unit.what, What::Key { .. })) {
+            last.is_doubtful |= !is_cut && !last.has_terminator() && !is_named;
         }
         self.release(self.held.len(), each)?;
         let end = next.unwrap_or(self.store.end).max(start);

@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use super::finding::Finding;
 use super::record::Checker;
+use crate::blob::Packing;
 use crate::blob::string::Str;
 use crate::error::Result;
 use crate::rdb::records::{Context, Record, Records, Trailer};
-use crate::rdb::types::{Op, ValueType};
+use crate::rdb::types::{Op, Shape, ValueType};
 use crate::text::is_text;
 
 /// Evidence is counted in bits: noise gives a unit with `n` of them once in 2^n tries, roughly.
@@ -28,7 +29,7 @@ impl Look {
     pub fn of(stored: Str, name: &[u8]) -> Self {
         match stored {
             Str::Int { .. } => Self::Integer,
-            _ if !name.is_empty() && is_text(name) => Self::Text,
+            _ if !name.is_empty() && is_text(name) && !name.iter().any(u8::is_ascii_control) => Self::Text,
             _ => Self::Binary { length: name.len().min(1024) },
         }
     }
@@ -107,6 +108,11 @@ impl Unit {
 
     pub fn is_strong(&self) -> bool {
         matches!(self.what, What::Key { is_strong: true, .. })
+    }
+
+    /// Whether a change to its last bytes would show. LZF strings and intsets vouch only for their size.
+    pub fn has_terminator(&self) -> bool {
+        matches!(self.what, What::Key { is_strong: true, value_type, .. } if !matches!(value_type.shape, Shape::String | Shape::Blob(Packing::Intset)))
     }
 
     pub fn evidence(&self) -> u32 {

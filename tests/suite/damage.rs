@@ -140,3 +140,30 @@ fn an_empty_plain_node_is_an_error() {
     let file = b"REDIS0010\xfe\x00\x12\x01k\x01\x01\x00\xff\0\0\0\0\0\0\0\0";
     assert_eq!(errors(file)[0]["key"], "k");
 }
+
+#[test]
+fn holes_invent_no_key_and_what_they_change_is_doubted() {
+    let key = |n: usize| json!({"key": format!("session:{n}"), "type": "string", "value": format!("{n:x}").repeat(n % 9 + 5)});
+    let (keys, folder): (Vec<_>, _) = ((0..20_000).map(key).collect(), tempfile::tempdir().unwrap());
+    let (mut file, out, mut state) = (file_of(&keys), folder.path().join("out.rdb"), 1u64);
+    let mut noise = std::iter::repeat_with(|| {
+        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        (state >> 56) as u8
+    });
+    for stretch in file.chunks_exact_mut(8000).skip(1) {
+        stretch[..512].fill_with(|| noise.next().unwrap());
+    }
+    let report = run_words(&["salvage", "--json", "-o", out.to_str().unwrap()], &file).exits(1).json();
+    let saved = export(&data(&out));
+    assert!(saved.len() > 18_000);
+    for kept in saved {
+        let number =
+            kept["key"].as_str().and_then(|name| name.strip_prefix("session:")?.parse::<usize>().ok());
+        let is_doubted = report["doubtful"].as_array().unwrap().iter().any(|row| row["key"] == kept["key"]);
+        assert!(
+            keys[number.unwrap_or_else(|| panic!("{kept} is invented"))]["value"] == kept["value"]
+                || is_doubted,
+            "{kept}"
+        );
+    }
+}
