@@ -142,7 +142,7 @@ fn an_empty_plain_node_is_an_error() {
 }
 
 #[test]
-fn holes_invent_no_key_and_what_they_change_is_doubted() {
+fn noise_gives_no_key_and_one_that_it_runs_into_is_doubted() {
     let key = |n: usize| json!({"key": format!("session:{n}"), "type": "string", "value": format!("{n:x}").repeat(n % 9 + 5)});
     let (keys, folder): (Vec<_>, _) = ((0..20_000).map(key).collect(), tempfile::tempdir().unwrap());
     let (mut file, out, mut state) = (file_of(&keys), folder.path().join("out.rdb"), 1u64);
@@ -160,10 +160,7 @@ fn holes_invent_no_key_and_what_they_change_is_doubted() {
         let number =
             kept["key"].as_str().and_then(|name| name.strip_prefix("session:")?.parse::<usize>().ok());
         let is_doubted = report["doubtful"].as_array().unwrap().iter().any(|row| row["key"] == kept["key"]);
-        assert!(
-            keys[number.unwrap_or_else(|| panic!("{kept} is invented"))]["value"] == kept["value"]
-                || is_doubted,
-            "{kept}"
-        );
+        assert!(number.is_some_and(|number| keys[number]["value"] == kept["value"]) || is_doubted, "{kept}");
+        assert!(kept["key"].as_str().is_some_and(|name| name.starts_with('s')), "{kept} is from noise");
     }
 }
