@@ -24,7 +24,7 @@ pub struct KeyBatch {
 impl KeyBatch {
     #[inline(always)]
     pub fn push(&mut self, key: &Key, method: Method) {
-        if method == Method::Screen {
+        if method != Method::Exact {
             return self.screened.push(self.quick_hasher.bytes(key.db, &key.name));
         }
         self.hashes.push(self.hasher.bytes(key.db, &key.name));

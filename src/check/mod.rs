@@ -105,8 +105,12 @@ impl Report {
 
 /// Fails only if the input cannot be read. Damage is in the report.
 pub fn check(input: Input, options: &Options) -> Result<Report> {
+    screen_first(Method::Screen, input, options)
+}
+
+fn screen_first(method: Method, input: Input, options: &Options) -> Result<Report> {
     if let (Kind::Rdb, Data::Stored(store)) = (input.kind, &input.data) {
-        let report = check_by(Method::Screen, Input::of(input.kind, store.clone(), input.limits), options)?;
+        let report = check_by(method, Input::of(input.kind, store.clone(), input.limits), options)?;
         if !report.is_in_doubt {
             return Ok(report);
         }
@@ -125,9 +129,12 @@ fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
     checked.or_else(|error| report.add_error(error)).map(|()| report)
 }
 
-/// Why a server would refuse the input, if it would.
+/// Why a server would refuse the input, if it would. In a file of over 32 MiB, repeats among the keys or in
+/// a large value are not looked for, since that takes memory for each.
 pub fn first_error(input: Input, threads: usize) -> Result<Option<Fault>> {
-    let mut report = check(input, &Options { target: None, limit: 1, threads })?;
+    let is_large = matches!(&input.data, Data::Stored(store) if store.end > 32 << 20);
+    let method = if is_large { Method::ScreenSmall } else { Method::Screen };
+    let mut report = screen_first(method, input, &Options { target: None, limit: 1, threads })?;
     Ok(report.findings.in_order().iter().find(|finding| finding.is_error()).map(|first| first.fault.clone()))
 }
 

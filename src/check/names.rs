@@ -13,6 +13,8 @@ use crate::fingerprint::Fingerprints;
 pub enum Method {
     Exact,
     Screen,
+    /// As `Screen`, but in constant memory: keys and large sets are passed over.
+    ScreenSmall,
 }
 
 pub enum Names {
@@ -24,7 +26,7 @@ impl Names {
     pub fn new(method: Method) -> Self {
         match method {
             Method::Exact => Self::Exact(Fingerprints::default()),
-            Method::Screen => Self::Screen(Screen::default()),
+            _ => Self::Screen(Screen { is_bounded: method == Method::ScreenSmall, ..Screen::default() }),
         }
     }
 
@@ -76,6 +78,7 @@ pub struct Screen {
     /// Earlier hashes by their top byte. Empty while a set is small.
     pieces: Vec<Vec<u64>>,
     table: Vec<u64>,
+    is_bounded: bool,
     has_repeat: bool,
 }
 
@@ -94,6 +97,9 @@ impl Screen {
 
     #[inline(never)]
     pub fn add_hashes(&mut self, hashes: &[u64]) {
+        if self.is_bounded {
+            return self.recent.clear();
+        }
         self.pieces.resize(PIECES, Vec::new());
         for &hash in self.recent.iter().chain(hashes) {
             self.pieces[(hash >> 56) as usize].push(hash);
