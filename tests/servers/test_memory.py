@@ -82,8 +82,9 @@ class Memory(Case):
     def test_advice_saves_what_it_promises(self):
         rng = random.Random(1)
         words = [f"word{number}" for number in range(30)]
+        # Field names vary, since hashes with the same names all collide alike under a seed.
         workloads = {
-            "long values": lambda i: ["HSET", i, *[x for f in range(rng.randint(2, 20)) for x in (f"field{f}", "v" * rng.randint(1, 20))], "bio", "b" * rng.randint(65, 96)],
+            "long values": lambda i: ["HSET", i, *[x for f in range(rng.randint(2, 20)) for x in (f"field{rng.randrange(999)}:{f}", "v" * rng.randint(1, 20))], "bio", "b" * rng.randint(65, 96)],
             "many members": lambda i: ["ZADD", i, *[x for m in range(rng.randint(129, 250)) for x in (round(rng.uniform(0, 99), 2), f"m{m}")]],
             "many integers": lambda i: ["SADD", i, *rng.sample(range(10**6), rng.randint(513, 900))],
             "long lists": lambda i: ["RPUSH", i % 3, *(" ".join(rng.choices(words, k=9)) for _ in range(300))],
