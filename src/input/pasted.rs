@@ -22,8 +22,9 @@ pub fn read(text: &str, limit: u64) -> Result<Paste> {
     let mut readings = Vec::new();
     readings.extend(server_log(text)?);
     readings.extend(hexdump::read(text, limit));
-    // The quotes in a Buffer's JSON hold only its field names.
-    let is_buffer = text.contains("\"Buffer\"") && number_array(text).is_some();
+    // The quotes in a Buffer's JSON hold only its field names. A quoted value may have such JSON inside it.
+    let is_buffer =
+        text.trim_start().starts_with('{') && text.contains("\"Buffer\"") && number_array(text).is_some();
     if readings.is_empty()
         && !is_buffer
         && let Some(paste) = quoted::read(text)?

@@ -164,3 +164,9 @@ fn noise_gives_no_key_and_one_that_it_runs_into_is_doubted() {
         assert!(kept["key"].as_str().is_some_and(|name| name.starts_with('s')), "{kept} is from noise");
     }
 }
+
+#[test]
+fn zeros_behind_a_module_type_name_no_module() {
+    let report = run("check --json", b"REDIS0009\xfe\x00\x07\x01k\x00\x00\xff\0\0\0\0\0\0\0\0").json();
+    assert_eq!((&report["keys"], &report["modules"]), (&json!(1), &json!([])));
+}

@@ -74,3 +74,11 @@ fn limits_refuse_at_once_and_name_their_flag() {
     run("export --max-string 100", &data("corpus/redis-7.0-all-types.rdb")).exits(1).says("--max-string");
     run("encode --json", "[".repeat(100_000).as_bytes()).exits(1).says("--max-depth");
 }
+
+#[test]
+fn a_quoted_value_that_holds_a_buffers_json_is_not_that_buffer() {
+    let value = r#"{"type":"Buffer","data":[1,2,3]}"#;
+    let payload = encode(&[serde_json::json!({"kind": "payload", "type": "string", "value": value})]);
+    let literal = format!("b'{}'\n", payload.escape_ascii()).replace("\\\"", "\"");
+    assert_eq!(export(literal.as_bytes())[0]["value"], value);
+}
