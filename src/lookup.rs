@@ -7,7 +7,6 @@ use crate::input::store::Store;
 use crate::input::{Input, Kind};
 use crate::rdb::Key;
 use crate::rdb::records::{Context, Record, Records};
-use crate::rdb::window::Window;
 use crate::select::Glob;
 use crate::server::Signature;
 use crate::text::{key_in, preview};
@@ -35,10 +34,8 @@ pub struct Found {
 impl Found {
     /// Records that have just announced the key.
     pub fn records(&self) -> Result<Records<'static>> {
-        let window =
-            Window::streaming(Box::new(self.store.reader(self.offset)), self.offset, Some(self.store.end));
         let mut records = match self.kind {
-            Kind::Rdb => Records::resume(window, self.context.clone()),
+            Kind::Rdb => Records::resume(self.store.window(self.offset), self.context.clone()),
             kind => Input::of(kind, self.store.clone(), self.context.limits).into_records()?,
         };
         records.next_key().map(|_| records)

@@ -81,6 +81,12 @@ impl<'a> Str<'a> {
         matches!(self, Self::Lzf { .. })
     }
 
+    /// The size of its LZF stream, if it has one.
+    #[inline]
+    pub fn stream_size(self) -> Option<usize> {
+        if let Self::Lzf { stream, .. } = self { Some(stream.len()) } else { None }
+    }
+
     /// The bytes in front of the data.
     #[inline]
     pub fn header_size(self) -> usize {

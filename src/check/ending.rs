@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::finding::Finding;
 use crate::error::{Error, Result};
 use crate::fault::{Code, Fault};
-use crate::rdb::records::{Record, Records, Trailer};
+use crate::rdb::records::{Record, Records};
 use crate::text::counted;
 
 /// `redis-cli --rdb -` leaves the 40 hex digits that ended the transfer.
@@ -19,8 +19,8 @@ pub struct Ending {
 }
 
 /// Reads on from the `End` that `records` has announced. Fails if that looks like a stray `ff` in damage.
-pub fn read(records: &mut Records, trailer: Trailer) -> Result<Ending> {
-    let (marker, mut ending) = (records.start, Ending::default());
+pub fn read(records: &mut Records) -> Result<Ending> {
+    let (marker, trailer, mut ending) = (records.start, records.trailer, Ending::default());
     let mismatch = match records.skip() {
         Err(Error::Damaged(fault)) => Some(fault),
         other => other.map(|()| None)?,

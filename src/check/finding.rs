@@ -84,9 +84,3 @@ impl Findings {
         &self.kept
     }
 }
-
-impl Extend<Finding> for Findings {
-    fn extend<I: IntoIterator<Item = Finding>>(&mut self, findings: I) {
-        findings.into_iter().for_each(|finding| self.push(finding));
-    }
-}

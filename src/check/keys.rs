@@ -71,6 +71,17 @@ impl KeyBatch {
     }
 }
 
+/// Adds one key at once, with the hash that a `KeyBatch` would give it. Returns false if it is known to repeat.
+pub(super) fn add(seen: &mut Names, db: u64, name: &[u8]) -> bool {
+    match seen {
+        Names::Exact(seen) => seen.insert(Hasher::default().bytes(db, name)),
+        Names::Screen(screen) => {
+            screen.add_hashes(&[QuickHasher::default().bytes(db, name)]);
+            true
+        }
+    }
+}
+
 pub fn duplicate(offset: u64) -> Fault {
     Fault::new(Code::DuplicateKey, offset, "key", "already in this database", "each name only once")
 }

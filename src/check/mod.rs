@@ -236,7 +236,7 @@ fn batch(
             Record::Header => {
                 version(records, records.context.dialect.magic().len() as u64, options, turn.shared()?)
             }
-            Record::End => checker.checks.findings = ending::read(records, records.trailer)?.findings,
+            Record::End => checker.checks.findings = ending::read(records)?.findings,
             Record::Tail => {}
         }
         if !checker.checks.findings.is_empty() {
@@ -264,22 +264,13 @@ fn carry_on(
             store
         }
     };
-    let (mut survey, hasher) =
-        (Survey::new(store, context, options.target), crate::fingerprint::Hasher::default());
-    let quick_hasher = names::QuickHasher::default();
+    let mut survey = Survey::new(store, context, options.target);
     survey.run(start, Some(cause), &mut |found| {
         match found {
             Found::Unit(unit) => {
                 if let What::Key { name, offset, .. } = &unit.what {
                     report.keys += 1;
-                    let is_new = match &mut report.seen {
-                        Names::Exact(seen) => seen.insert(hasher.bytes(unit.context.db, name)),
-                        Names::Screen(screen) => {
-                            screen.add_hashes(&[quick_hasher.bytes(unit.context.db, name)]);
-                            true
-                        }
-                    };
-                    if !is_new {
+                    if !keys::add(&mut report.seen, unit.context.db, name) {
                         report.add(Finding::error(keys::duplicate(*offset).of_key(unit.context.db, name)));
                     }
                 }

@@ -153,9 +153,8 @@ impl Checks<'_> {
     #[inline(never)]
     fn opcode(&mut self, records: &mut Records, opcode: &Opcode) -> Result<()> {
         let (mut expander, mut last) = (Expander::new(self.limits.string), None::<Vec<u8>>);
-        let templates = records.context.templates.clone();
         // With a second owner, the map would be copied when the record is added to it.
-        let mut templates = (opcode.op == Op::Template).then_some(templates);
+        let mut templates = (opcode.op == Op::Template).then(|| records.context.templates.clone());
         records.each_part(|part, span| {
             let fault = |code, field, found: &dyn std::fmt::Display, expected| {
                 Fault::new(code, span.offset, field, found, expected).near(span.bytes, span.offset)
@@ -335,10 +334,6 @@ impl Visitor for Checks<'_> {
     #[inline(always)]
     fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<bool> {
         Ok(match part {
-            Part::String(string) => {
-                self.string(string, span);
-                false
-            }
             Part::Node(node) if node.data.len() == 0 && node.packing().is_none() => {
                 let fault =
                     Fault::new(Code::Empty, span.last(node.data), "plain node", "empty", "at least one byte");

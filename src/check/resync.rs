@@ -59,7 +59,7 @@ impl Resync {
             What::Key { look: Look::Text, .. } => {}
             What::Key { look, .. } => _ = self.usual.insert(look),
             What::Op(op) => self.has_size_hints |= op == Op::ResizeDb,
-            What::End(_) => {}
+            What::End => {}
         }
     }
 
@@ -71,7 +71,7 @@ impl Resync {
                 unit.is_sound() && matches!(op, Op::SelectDb | Op::ResizeDb | Op::Function | Op::Template)
                     || self.is_named_aux(unit)
             }
-            What::End(_) => true,
+            What::End => true,
         }
     }
 
@@ -151,8 +151,7 @@ impl Resync {
             && starts_well
             && matches!(&read, Err(Error::Damaged(fault)) if fault.0.code == Code::Truncated)
         {
-            let window = Window::streaming(Box::new(self.store.reader(offset)), offset, Some(self.store.end));
-            records = Records::resume(window, context.clone());
+            records = Records::resume(self.store.window(offset), context.clone());
             read = Unit::read(&mut records, &mut self.checker);
             self.credit -= 16 << 10;
         }
@@ -171,7 +170,7 @@ impl Resync {
     fn pass_file(&mut self, mut offset: u64, context: &Context) -> Result<u64> {
         while let Some((unit, _)) = self.unit(offset, context)? {
             offset = unit.range.end;
-            if matches!(unit.what, What::End(_)) {
+            if matches!(unit.what, What::End) {
                 break;
             }
             self.view(offset)?;
@@ -181,7 +180,7 @@ impl Resync {
 
     fn chain(&mut self, start: u64, failed: u64, context: &Context) -> Result<Chain> {
         let Some((first, mut after)) = self.unit(start, context)? else { return Ok(Chain::Broken(start)) };
-        if matches!(first.what, What::End(_)) {
+        if matches!(first.what, What::End) {
             return Ok(if self.is_last(&first)? && start >= failed {
                 Chain::Real
             } else {
@@ -205,7 +204,7 @@ impl Resync {
             let next = if is_convincing || length < 16 { self.unit(end, &after)? } else { None };
             let Some((unit, context)) = next else { break };
             match unit.what {
-                What::End(_) if self.is_last(&unit)? => evidence += CONVINCING,
+                What::End if self.is_last(&unit)? => evidence += CONVINCING,
                 What::Key { look, .. } if unit.evidence() > 0 => unusual = unusual.filter(|&own| own != look),
                 What::Op(_) => {}
                 _ => break,

@@ -18,7 +18,6 @@ use crate::fault::{Code, Fault};
 use crate::input::store::Store;
 use crate::rdb::records::{Context, Records};
 use crate::rdb::types::Op;
-use crate::rdb::window::Window;
 use crate::text::counted;
 
 const MOST_HELD: usize = 32;
@@ -117,7 +116,7 @@ impl<'t> Survey<'t> {
     fn follow(&mut self, start: u64, after_gap: bool, each: Each) -> Result<Option<(u64, Fault)>> {
         // Only a window that starts at the first byte computes the checksum.
         let first = if after_gap { start } else { 0 };
-        let mut window = Window::streaming(Box::new(self.store.reader(first)), first, Some(self.store.end));
+        let mut window = self.store.window(first);
         let header = window.peek((start - first) as usize)?.len();
         window.position += header;
         let mut records = Records::resume(window, self.context.clone());
@@ -125,7 +124,7 @@ impl<'t> Survey<'t> {
         loop {
             let at = records.offset();
             let read = Unit::read(&mut records, &mut self.checker).and_then(|unit| match unit.what {
-                What::End(trailer) => ending::read(&mut records, trailer).map(Found::End),
+                What::End => ending::read(&mut records).map(Found::End),
                 _ => Ok(Found::Unit(unit)),
             });
             match read {

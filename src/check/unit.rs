@@ -7,7 +7,7 @@ use super::record::Checker;
 use crate::blob::Packing;
 use crate::blob::string::Str;
 use crate::error::Result;
-use crate::rdb::records::{Context, Record, Records, Trailer};
+use crate::rdb::records::{Context, Record, Records};
 use crate::rdb::types::{Op, Shape, ValueType};
 use crate::text::is_text;
 
@@ -48,7 +48,7 @@ pub enum What {
         has_usual_prefix: bool,
     },
     Op(Op),
-    End(Trailer),
+    End,
 }
 
 pub struct Unit {
@@ -94,8 +94,8 @@ impl Unit {
                         has_usual_prefix: prefix.is_none_or(|first| first == expiry && is_timely),
                     };
                 }
-                Some(Record::End) => break What::End(records.trailer),
-                _ => break What::End(Trailer::default()),
+
+                _ => break What::End,
             }
         };
         findings.append(&mut checker.checks.findings);
@@ -121,7 +121,7 @@ impl Unit {
             What::Key { name, look: Look::Text, .. } => 8 + name.len().min(20) as u32 * 3 / 2,
             What::Key { name, .. } => 4 * u32::from(!name.is_empty()),
             What::Op(_) => 4,
-            What::End(_) => 0,
+            What::End => 0,
         }
     }
 }

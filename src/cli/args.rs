@@ -92,6 +92,11 @@ impl Common {
         self.screen_on(out, std::io::stdout().is_terminal())
     }
 
+    /// A screen for text that goes to `-o OUT`, if that is given.
+    pub fn screen_to<'a>(&self, out: &'a mut dyn Write, path: Option<&Path>) -> Screen<'a> {
+        self.screen_on(out, super::output::is_stdout(path) && std::io::stdout().is_terminal())
+    }
+
     pub fn screen_on<'a>(&self, out: &'a mut dyn Write, is_terminal: bool) -> Screen<'a> {
         let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
         let color = match self.color {

@@ -61,11 +61,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         if args.json && args.at.is_none() {
             return crate::document::dump(input, &selection, common.threads(), out).about(&args.file);
         }
-        let screen = &mut if output::is_stdout(args.output.as_deref()) {
-            common.screen(out)
-        } else {
-            common.screen_on(out, false)
-        };
+        let screen = &mut common.screen_to(out, args.output.as_deref());
         if !input.reading.forms.is_empty() && !args.json {
             screen.paragraph(Tone::Dim, 0, &format!("read from {}", input.reading.forms.join(", then ")))?;
         }

@@ -95,11 +95,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         if args.json {
             out.write_all(&line(&render::memory::json(&report, &names)))?;
         } else {
-            let screen = &mut if output::is_stdout(destination) {
-                common.screen(out)
-            } else {
-                common.screen_on(out, false)
-            };
+            let screen = &mut common.screen_to(out, destination);
             render::memory::show(screen, &report, &names, args.limit.unwrap_or(5))?;
         }
         Ok(Status::Fine)

@@ -19,7 +19,6 @@ use crate::limits::Limits;
 use crate::rdb::Key;
 use crate::rdb::decode::Decoder;
 use crate::rdb::records::Records;
-use crate::rdb::window::Window;
 use crate::select::Selection;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -147,9 +146,8 @@ impl Source {
 
     /// The key at `offset`. `end` has the file's dialect and templates.
     fn key_at(&self, offset: u64, end: &Records, decoder: &mut Decoder) -> Result<Side> {
-        let window = Window::streaming(Box::new(self.store.reader(offset)), offset, Some(self.store.end));
         let mut records = if self.kind == Kind::Rdb {
-            Records::resume(window, end.context.clone())
+            Records::resume(self.store.window(offset), end.context.clone())
         } else {
             self.records()?
         };

@@ -4,7 +4,7 @@ mod nodes;
 pub mod op;
 pub mod step;
 
-use std::io::{self, Read, Write};
+use std::io::Write;
 use std::ops::Range;
 
 use nodes::LongList;
@@ -180,23 +180,14 @@ fn replace(
     out: &mut dyn Write,
     write: impl FnOnce(&mut dyn Write) -> Result<()>,
 ) -> Result<()> {
-    let copy = |range: Range<u64>, to: &mut dyn Write| {
-        io::copy(
-            &mut io::BufReader::with_capacity(
-                256 << 10,
-                found.store.reader(range.start).take(range.end - range.start),
-            ),
-            to,
-        )
-    };
     let (mut file, context) = (Framer::new(out), &found.context);
-    copy(0..range.start, &mut file)?;
+    found.store.copy(0..range.start, &mut file)?;
     write(&mut file)?;
-    copy(range.end..found.trailer.start, &mut file)?;
+    found.store.copy(range.end..found.trailer.start, &mut file)?;
     match context.is_payload() {
         true => file.end_payload(context.version, found.is_checksummed)?,
         false => file.end_file(context.version, found.is_checksummed)?,
     }
-    copy(found.trailer.end..found.store.end, file.into_inner()?)?;
+    found.store.copy(found.trailer.end..found.store.end, file.into_inner()?)?;
     Ok(())
 }

@@ -91,7 +91,7 @@ impl LongList {
         };
         let walked = node.packing().map(|packing| packing.walk(blob, &mut count)).transpose();
         let is_plain = walked.map_err(|error| error.placed(blob, node.data.origin(offset)))?.is_none();
-        let compressed = node.data.is_compressed().then(|| node.data.size() - node.data.header_size());
+        let compressed = node.data.stream_size();
         Ok(NodeRow { entries: entries + usize::from(is_plain), bytes: blob.len(), compressed, is_plain })
     }
 

@@ -82,7 +82,7 @@ impl Exporter for Csv {
     }
 }
 
-trait Digits {
+pub trait Digits {
     fn digits(&mut self, number: impl itoa::Integer) -> &mut Self;
 }
 

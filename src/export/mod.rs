@@ -8,7 +8,7 @@ mod resp_stream;
 
 use std::io::Write;
 
-pub use csv::cell;
+pub use csv::{Digits, cell};
 pub use resp::Omissions;
 
 use crate::error::Result;

@@ -2,11 +2,12 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::error::Error;
-use crate::rdb::window::BadCompression;
+use crate::rdb::window::{BadCompression, CHUNK, Window};
 use crate::spool::temporary_file;
 
 /// Input up to this size is simply held in memory.
@@ -70,6 +71,20 @@ impl Store {
 
     pub fn reader(&self, offset: u64) -> StoreReader {
         StoreReader { store: self.clone(), offset }
+    }
+
+    /// A window on all from `offset` on.
+    pub fn window(&self, offset: u64) -> Window<'static> {
+        Window::streaming(Box::new(self.reader(offset)), offset, Some(self.end))
+    }
+
+    pub fn copy(&self, range: Range<u64>, to: &mut dyn Write) -> io::Result<()> {
+        let size = range.end - range.start;
+        let mut bytes = io::BufReader::with_capacity(
+            size.min(CHUNK as u64) as usize,
+            self.reader(range.start).take(size),
+        );
+        io::copy(&mut bytes, to).map(drop)
     }
 
     /// Up to `count` bytes from `offset`.

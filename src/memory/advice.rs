@@ -7,7 +7,7 @@ use super::cost::{self, Bill, Encoding};
 use super::model::Model;
 use crate::rdb::Type;
 use crate::server::Structs;
-use crate::text::{counted, grouped, size};
+use crate::text::{counted, size};
 
 /// The values that advice may name. A blob is searched from its start, so larger ones would be slow.
 const ENTRIES: [u64; 6] = [64, 128, 256, 512, 1024, MOST_ENTRIES];
@@ -125,11 +125,7 @@ impl Savings {
         };
         settings.retain(|(_, value)| *value > 0);
         let changes: Vec<_> = settings.iter().map(|(name, value)| format!("{name} to {value}")).collect();
-        let which = if keys != 1 && holds == Type::Hash {
-            format!("{} hashes", grouped(keys))
-        } else {
-            counted(keys, holds.name())
-        };
+        let which = counted(keys, holds.name());
         let effect = if lever == Lever::CompressDepth {
             format!("compresses the inner nodes of {which}")
         } else {

@@ -4,6 +4,7 @@ use super::advice::MOST_ENTRIES;
 use super::list::Nodes;
 use super::model::{Model, Thresholds};
 use super::stream::Stream;
+use crate::blob::parse::short_length_size;
 use crate::blob::string::Expander;
 use crate::blob::{Item, Packing, Value, intset, listpack, ziplist};
 use crate::error::Result;
@@ -33,7 +34,7 @@ impl Packed {
     pub fn push(&mut self, packing: Packing, value: Value) {
         self.last = match packing {
             Packing::Ziplist => {
-                let prevlen = if self.last < ziplist::BIG_PREVLEN as u64 { 1 } else { 5 };
+                let prevlen = short_length_size(self.last >= ziplist::BIG_PREVLEN as u64) as u64;
                 prevlen + ziplist::Encoding::smallest(value).size(value) as u64
             }
             _ => listpack::entry_size(value) as u64,
@@ -245,10 +246,9 @@ impl Visitor for Census<'_> {
     #[inline(always)]
     fn part(&mut self, part: Part<'_>, _: Span<'_>) -> Result<bool> {
         match part {
-            Part::String(_) | Part::Member(..) | Part::Pair(..) | Part::Scored(..) | Part::Blob(..) => {}
+            Part::Member(..) | Part::Pair(..) | Part::Scored(..) | Part::Blob(..) => {}
             Part::Node(node) => {
-                self.stored_lzf =
-                    node.data.is_compressed().then(|| (node.data.size() - node.data.header_size()) as u64);
+                self.stored_lzf = node.data.stream_size().map(|size| size as u64);
                 if node.packing().is_none() && self.is_in_nodes() {
                     self.nodes.add_plain(self.model, node.data.len(), self.stored_lzf);
                     self.counts.elements += 1;

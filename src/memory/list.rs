@@ -5,13 +5,9 @@ use std::collections::VecDeque;
 use super::census::Packed;
 use super::cost::Bill;
 use super::model::Model;
-use crate::blob::quicklist::fits_fill;
+use crate::blob::quicklist::{LEAST_COMPRESSED, LEAST_SAVING, fits_fill};
 use crate::blob::{Value, lzf};
 use crate::text::{counted, grouped};
-
-/// A node is compressed only from this size, and only if that saves more than `LEAST_SAVING`.
-const LEAST_COMPRESSED: u64 = 48;
-const LEAST_SAVING: u64 = 8;
 
 /// What a server allows for an entry's header when it asks whether the entry fits a node.
 const ENTRY_OVERHEAD: u64 = 8;
@@ -44,7 +40,8 @@ impl Nodes {
         (self.count, self.data) = (self.count + 1, self.data + whole);
         if self.count > depth {
             let header = if model.has_listpacks() { 8 } else { 4 };
-            let stream = stream.filter(|stream| size >= LEAST_COMPRESSED && stream + LEAST_SAVING < size);
+            let stream = stream
+                .filter(|stream| size >= LEAST_COMPRESSED as u64 && stream + LEAST_SAVING as u64 <= size);
             self.tail.push_back(
                 stream.map_or(0, |stream| whole.saturating_sub(model.allocation(header + stream))),
             );

@@ -32,23 +32,20 @@ use crate::rdb::types::Op;
 use crate::server::{Server, Signature};
 use model::{Hints, Model};
 
-/// Reads up to the first key, and gives the model for what follows and whether there is a key.
-fn begin(records: &mut Records, choices: &Choices) -> Result<(Model, bool)> {
+/// Reads up to the first key, and gives the model for what follows.
+fn begin(records: &mut Records, choices: &Choices) -> Result<Model> {
     let (mut signature, mut hints) = (Signature::default(), Hints::default());
-    let has_key = loop {
-        match records.next()? {
-            None => break false,
-            Some(Record::Key) => break true,
-            Some(Record::Op(opcode)) => {
-                records.skip()?;
-                signature.read(&records.aux);
-                hints.has_size |= opcode.op == Op::ResizeDb;
-                hints.has_slots |= opcode.op == Op::SlotInfo || records.aux[0] == b"slot-info";
-            }
-            Some(_) => {}
+    while !records.is_at_key()?
+        && let Some(record) = records.next()?
+    {
+        if let Record::Op(opcode) = record {
+            records.skip()?;
+            signature.read(&records.aux);
+            hints.has_size |= opcode.op == Op::ResizeDb;
+            hints.has_slots |= opcode.op == Op::SlotInfo || records.aux[0] == b"slot-info";
         }
-    };
-    Ok((Model::new(choices, signature.writer(records.context.version), hints), has_key))
+    }
+    Ok(Model::new(choices, signature.writer(records.context.version), hints))
 }
 
 /// The structures that a server builds for one key.

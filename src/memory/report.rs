@@ -195,20 +195,13 @@ impl Report {
         selection: &Selection,
         threads: usize,
     ) -> Result<()> {
-        let (model, has_key) = super::begin(records, choices)?;
+        let model = super::begin(records, choices)?;
         let (limits, file, limit) = (records.context.limits, self.files.len(), self.limit);
         let worker = || {
             let (sums, keyspace, patterns, waiting) = Default::default();
             let (decoder, census) = (Decoder::new(limits), Census::new(&model, false));
             Worker { decoder, census, sums, keyspace, file, limit, patterns, waiting }
         };
-        let mut first = worker();
-        if has_key && selection.matches(&records.key) {
-            first.key(records)?;
-            first.group(&mut self.prefixes);
-        } else if has_key {
-            records.skip()?;
-        }
         let workers =
             pipeline::run(records, threads, &mut self.prefixes, worker, |worker, records, turn| {
                 while records.next_key()? {
@@ -221,7 +214,7 @@ impl Report {
                 }
                 turn.shared().map(|prefixes| worker.group(prefixes))
             })?;
-        let keyspace = Keyspace::merged(workers.into_iter().chain([first]).map(|worker| {
+        let keyspace = Keyspace::merged(workers.into_iter().map(|worker| {
             self.sums.merge(worker.sums, limit);
             worker.keyspace
         }));

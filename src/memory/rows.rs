@@ -6,7 +6,7 @@ use super::census::Census;
 use super::cost::{self, Bill, Encoding};
 use super::model::Choices;
 use crate::error::Result;
-use crate::export::cell;
+use crate::export::{Digits, cell};
 use crate::json::write::Json;
 use crate::out::{self, Out};
 use crate::rdb::decode::Decoder;
@@ -25,7 +25,7 @@ pub fn rows(
     threads: usize,
     destination: &mut (dyn Write + Send),
 ) -> Result<&'static Server> {
-    let (model, has_key) = super::begin(records, choices)?;
+    let model = super::begin(records, choices)?;
     let (limits, mut ending) = (records.context.limits, Vec::new());
     if is_json {
         _ = ending.raw(",\"file\":").bytes(file).raw("}")
@@ -54,27 +54,15 @@ pub fn rows(
             };
             line.name("serialized").raw(serialized);
         } else {
-            write!(line, "{},", key.db)?;
-            cell(line, &key.name);
-            write!(
-                line,
-                ",{},{},{},{},",
-                key.data_type().name(),
-                encoding.name(key),
-                bill.bytes,
-                census.counts.elements
-            )?;
-            key.expires_at_ms().map_or(Ok(()), |at_ms| write!(line, "{at_ms}"))?;
+            cell(line.digits(key.db).raw(","), &key.name);
+            line.raw(",").raw(key.data_type().name()).raw(",").raw(encoding.name(key)).raw(",");
+            line.digits(bill.bytes).raw(",").digits(census.counts.elements).raw(",");
+            key.expires_at_ms().inspect(|&at_ms| _ = line.digits(at_ms));
             line.raw(",").raw(serialized);
         }
         line.extend_from_slice(&ending);
         out.end_line()
     };
-    if has_key {
-        Out::run(&mut Vec::new(), &mut |bytes| Ok(destination.write_all(bytes)?), |out| {
-            row(&mut worker(), records, out)
-        })?;
-    }
     out::in_order(records, threads, destination, worker, |worker, records, out| {
         while records.next_key()? {
             row(worker, records, out)?;

@@ -188,6 +188,17 @@ impl<'a> Records<'a> {
         self.window
     }
 
+    /// Whether the next record is a key, or an opcode in front of one.
+    pub fn is_at_key(&mut self) -> Result<bool> {
+        self.skip()?;
+        let dialect = self.context.dialect;
+        let starts_key = |&byte: &u8| {
+            ValueType::of(byte, dialect).is_some()
+                || Opcode::of(byte, dialect).is_some_and(|opcode| opcode.op.is_key_prefix())
+        };
+        Ok(self.state == State::Records && self.window.peek(1)?.first().is_some_and(starts_key))
+    }
+
     /// Up to `count` of the next bytes.
     pub fn upcoming(&mut self, count: usize) -> Result<&[u8]> {
         self.window.peek(count)

@@ -64,28 +64,17 @@ pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) 
     };
     let largest = |mut rows: Vec<Row>| {
         rows.sort_by_key(|row| std::cmp::Reverse(row.bytes));
-        rows.truncate(if rows.len() > 1 { limit.max(16) } else { 0 });
+        rows.truncate(limit.max(16));
         rows
     };
     let ([lasting, expiring], [largest_keys, hottest, idlest]) = (report.expiries(), report.noted());
     let prefix =
         |group: &Group| Row { is_approximate: group.is_approximate, ..row(group_name(group), group.share) };
-    let mut databases = largest(report.databases().map(|(db, share)| row(db.to_string(), share)).collect());
-    if databases.is_empty() {
-        databases.extend(report.databases().map(|(db, share)| row(db.to_string(), share)));
-    }
+    let databases = largest(report.databases().map(|(db, share)| row(db.to_string(), share)).collect());
+    let shards = files.iter().zip(&report.files).filter(|_| files.len() > 1);
     let expiries = [("none", lasting), ("set", expiring)].into_iter().filter(|(_, share)| share.keys > 0);
     let mut tables = vec![
-        shares(
-            "file",
-            largest(
-                files
-                    .iter()
-                    .zip(&report.files)
-                    .map(|(name, (_, share))| row(label(name, 200), *share))
-                    .collect(),
-            ),
-        ),
+        shares("file", largest(shards.map(|(name, (_, share))| row(label(name, 200), *share)).collect())),
         shares("database", databases),
         shares(
             "type",

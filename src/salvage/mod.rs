@@ -5,7 +5,7 @@
 
 mod repair;
 
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::ops::Range;
 
 use crate::check::finding::Finding;
@@ -21,7 +21,6 @@ use crate::rdb::framing::Framer;
 use crate::rdb::grammar::MAGIC_SIZE;
 use crate::rdb::records::{Context, Record, Records};
 use crate::rdb::types::{Dialect, Op, Opcode};
-use crate::rdb::window::Window;
 use crate::server::{SERVERS, Server};
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -226,7 +225,7 @@ impl Plan<'_> {
                     .map_or(0, |known| known.since);
                 self.totals.version = self.totals.version.max(since % u16::MAX);
             }
-            What::End(_) => {}
+            What::End => {}
         }
         match (errors().next(), self.pieces.last_mut()) {
             (Some(fault), _) => {
@@ -265,30 +264,22 @@ impl Plan<'_> {
 
     fn write(&self, dialect: Dialect, out: &mut dyn Write) -> Result<()> {
         let mut file = Framer::new(out);
-        let copy = |range: &Range<u64>, to: &mut dyn Write| {
-            let bytes = self.store.reader(range.start).take(range.end - range.start);
-            io::copy(
-                &mut io::BufReader::with_capacity((range.end - range.start).min(256 << 10) as usize, bytes),
-                to,
-            )
-        };
         file.magic(dialect, self.totals.version);
         for piece in &self.pieces {
             match piece {
-                Piece::Copy(range) => _ = copy(range, &mut file)?,
+                Piece::Copy(range) => self.store.copy(range.clone(), &mut file)?,
                 Piece::Repair(start, context) => _ = repaired(self.store, *start, context, &mut file)?,
             }
         }
         file.end_file(self.totals.version, self.is_checksummed)?;
-        copy(&self.commands, file.into_inner()?)?;
+        self.store.copy(self.commands.clone(), file.into_inner()?)?;
         Ok(())
     }
 }
 
 /// Writes the key at `start` with its blobs rebuilt. Returns whether they all could be.
 fn repaired(store: &Store, start: u64, context: &Context, out: &mut dyn Write) -> Result<bool> {
-    let window = Window::streaming(Box::new(store.reader(start)), start, Some(store.end));
-    let mut records = Records::resume(window, context.clone());
+    let mut records = Records::resume(store.window(start), context.clone());
     while !matches!(records.next()?, Some(Record::Key) | None) {}
     out.write_all(&store.read_at(start, records.offset() - start)?)?;
     repair::value(&mut records, |bytes| Ok(out.write_all(bytes)?))

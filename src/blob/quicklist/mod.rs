@@ -34,6 +34,10 @@ use crate::limits::Limits;
 
 pub(crate) use edit::{DEFAULT_FILL, fits_fill};
 
+/// In memory, a node is compressed only if it has this many bytes, and shrinks by at least `LEAST_SAVING`.
+pub(crate) const LEAST_COMPRESSED: usize = 48;
+pub(crate) const LEAST_SAVING: usize = 9;
+
 pub(crate) const PLAIN: u64 = 1;
 pub(crate) const PACKED: u64 = 2;
 
@@ -213,8 +217,10 @@ impl Node {
             Len::new(if matches!(self.content, Content::Plain(_)) { PLAIN } else { PACKED }).write(out);
         }
         let bytes = self.content.encode()?;
-        // In memory, a node stays as it is if it is under 48 bytes or would shrink by 8 or fewer.
-        match (self.compressed && bytes.len() >= 48).then(|| lzf::compress(&bytes, 9)).flatten() {
+        match (self.compressed && bytes.len() >= LEAST_COMPRESSED)
+            .then(|| lzf::compress(&bytes, LEAST_SAVING))
+            .flatten()
+        {
             Some(stream) => Str::compressed(&stream, bytes.len() as u64).write(out),
             None if compress_all => super::string::write_fresh(out, &bytes),
             None => Str::raw(&bytes).write(out),
