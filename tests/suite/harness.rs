@@ -75,6 +75,16 @@ pub fn run(line: &str, input: &[u8]) -> Run {
     run_words(&line.split_whitespace().collect::<Vec<_>>(), input)
 }
 
+/// Runs a script in an empty folder that has `testdata`. Both streams come back as standard output.
+#[cfg(unix)]
+pub fn shell(script: &str) -> Run {
+    let folder = tempfile::tempdir().unwrap();
+    std::os::unix::fs::symlink(Path::new(ROOT).join("testdata"), folder.path().join("testdata")).unwrap();
+
+    let script = format!("exec 2>&1\nexport LC_ALL=C PATH=$(dirname \"$0\"):$PATH\n{script}");
+    finish(Command::new("sh").args(["-c", &script, PROGRAM]).current_dir(&folder), b"")
+}
+
 /// The bytes of a file under `testdata/`.
 pub fn data(name: impl AsRef<Path>) -> Vec<u8> {
     let path = Path::new(ROOT).join("testdata").join(name);

@@ -14,3 +14,4 @@ mod manual;
 mod memory;
 mod mutation;
 mod pasted;
+mod snapshots;

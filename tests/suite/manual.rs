@@ -2,7 +2,6 @@
 #![cfg(unix)]
 
 use std::path::Path;
-use std::process::Command;
 
 use crate::harness::*;
 
@@ -15,10 +14,7 @@ fn assert_shown(page: &str) {
     let script: String = commands.map(|line| format!("cat <<'END'\n$ {line}\nEND\n{line}\n")).collect();
     assert!(!script.is_empty(), "{page} shows no command");
 
-    let folder = tempfile::tempdir().unwrap();
-    std::os::unix::fs::symlink(Path::new(ROOT).join("testdata"), folder.path().join("testdata")).unwrap();
-    let script = format!("exec 2>&1\nPATH=$(dirname \"$0\"):$PATH\n{script}");
-    let run = finish(Command::new("sh").args(["-c", &script, PROGRAM]).current_dir(&folder), b"");
+    let run = shell(&script);
     assert!(run.text() == shown, "{page} should show:\n{}", run.text());
 }
 
