@@ -4,25 +4,65 @@ use serde_json::{Value, json};
 
 use crate::harness::*;
 
+/// What a server reported, less what a release before these cannot hold: streams came with Redis
+/// 5.0, field expiries with 7.4 and Valkey 9.0, arrays and unowned pending entries with Redis 8.8.
+/// Also gives the code and key of each such loss.
+fn as_held_by(target: &str, mut keys: Vec<Value>) -> (Vec<Value>, Vec<String>) {
+    let has_streams = target != "redis-2.6";
+    let has_field_expiries = ["redis-7.4", "redis-8.10", "valkey-9.1"].contains(&target);
+    let is_newest = target == "redis-8.10";
+
+    let mut losses = Vec::new();
+    keys.retain_mut(|key| {
+        let name = key["key"].clone();
+        let mut lose = |code: &str| losses.push(format!("{code} {name}"));
+
+        if (key["type"] == "stream" && !has_streams) || (key["type"] == "array" && !is_newest) {
+            lose(key["type"].as_str().unwrap());
+            return false;
+        }
+        if !has_field_expiries && !key["field_expires_at_ms"].take().is_null() {
+            lose("field-expiries");
+        }
+        if key["type"] == "stream" && !is_newest {
+            for group in key["value"]["groups"].as_array_mut().unwrap() {
+                let pending = group["pending"].as_array_mut().unwrap();
+                if pending.extract_if(.., |entry| entry["consumer"].is_null()).count() > 0 {
+                    lose("unowned-pending");
+                }
+            }
+        }
+        true
+    });
+    (keys, losses)
+}
+
 #[test]
-fn a_conversion_loses_only_what_it_lists() {
+fn a_conversion_loses_only_what_the_target_cannot_hold() {
+    let out = tempfile::NamedTempFile::new().unwrap();
+    let out = out.path().to_str().unwrap();
+
     for path in files("corpus", "all-types.rdb") {
-        let (file, truth) = (data(&path), truth(&path));
+        let file = data(&path);
+        let libraries = document(&file).iter().filter(|record| record["kind"] == "function").count();
+
         for target in ["redis-2.6", "redis-5.0", "redis-7.0", "redis-7.4", "redis-8.10", "valkey-9.1"] {
-            let folder = tempfile::tempdir().unwrap();
-            let out = folder.path().join("out.rdb");
-            let line = ["convert", "--for", target, "--allow-loss", "--json", "-o", out.to_str().unwrap()];
+            let what = format!("{} for {target}", name(&path));
+            let (kept, mut expected) = as_held_by(target, truth(&path));
+            if ["redis-2.6", "redis-5.0"].contains(&target) {
+                expected.extend(vec!["function null".into(); libraries]);
+            }
+
+            let line = ["convert", "--for", target, "--allow-loss", "--json", "-o", out];
             let report = run_words(&line, &file).exits(0).json();
-            let is_whole = |key: &&Value| {
-                !report["lost"].as_array().unwrap().iter().any(|lost| lost["key"] == key["key"])
-            };
-            let whole = |keys: &[Value]| keys.iter().filter(is_whole).cloned().collect::<Vec<_>>();
-            run(&format!("check --for {target}"), &data(&out)).ok();
-            assert_same_keys(
-                &whole(&export(&data(&out))),
-                &whole(&truth),
-                &format!("{} for {target}", name(&path)),
-            );
+            let describe = |lost: &Value| format!("{} {}", lost["code"].as_str().unwrap(), lost["key"]);
+            let mut listed: Vec<_> = report["lost"].as_array().unwrap().iter().map(describe).collect();
+            listed.sort();
+            expected.sort();
+            assert_eq!(listed, expected, "{what}");
+
+            run(&format!("check --for {target}"), &data(out)).ok();
+            assert_same_keys(&export(&data(out)), &kept, &what);
         }
     }
 }

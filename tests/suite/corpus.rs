@@ -1,8 +1,7 @@
 //! Files and payloads from real servers.
 
-use std::path::Path;
-
-use serde_json::Value;
+use serde_json::{Value, json};
+use zinspect::rdb::{Element, Reader, Type};
 
 use crate::harness::*;
 
@@ -54,34 +53,79 @@ fn export_gives_what_the_server_reported() {
     }
 }
 
-#[test]
-fn the_reader_finds_every_key_and_element() {
-    let path = Path::new("corpus/redis-7.2-all-types.rdb");
-    let (bytes, mut counts) = (data(path), Vec::new());
-    let mut reader = zinspect::rdb::Reader::new(&bytes[..]);
-    while reader.next_key().unwrap().is_some() {
-        let mut count = 0;
-        reader.elements(|_| count += 1).unwrap();
-        counts.push(count);
+/// Bytes as `export` writes them.
+fn text(value: zinspect::blob::Value) -> Value {
+    match String::from_utf8(value.to_vec()) {
+        Ok(text) => text.into(),
+        Err(binary) => json!({"base64": base64_simd::STANDARD.encode_to_string(binary.as_bytes())}),
     }
-    let count = |key: &Value| match (key["type"].as_str().unwrap(), &key["value"]) {
-        ("string", _) => 1,
-        ("stream", stream) => stream["entries"].as_array().unwrap().len(),
-        (_, Value::Object(fields)) => fields.len(),
-        (_, items) => items.as_array().unwrap().len(),
-    };
-    let mut wanted: Vec<_> = truth(path).iter().map(count).collect();
-    counts.sort();
-    wanted.sort();
-    assert_eq!(counts, wanted);
+}
+
+/// Each key that the public reader finds, in the shape of `export`. Of a stream it has the entries.
+fn read_by_elements(file: &[u8]) -> Vec<Value> {
+    let mut reader = Reader::new(file);
+    let mut keys = Vec::new();
+
+    while let Some(key) = reader.next_key().unwrap().cloned() {
+        let mut rows = Vec::new();
+        let mut expiries = Vec::new();
+        let row = |element: Element| {
+            rows.push(match element {
+                Element::String(value) | Element::Item(value) => text(value),
+                Element::Member { member, .. } => text(member),
+                Element::Field { field, value, expires_at_ms, .. } => {
+                    expiries.extend(expires_at_ms.map(|at_ms| json!([text(field), at_ms])));
+                    json!([text(field), text(value)])
+                }
+                Element::Scored { member, score, .. } if score.is_infinite() => {
+                    json!({"member": text(member), "score": score.to_string()})
+                }
+                Element::Scored { member, score, .. } => json!({"member": text(member), "score": score}),
+                Element::Slot { index, value, .. } => {
+                    json!({"index": index.to_string(), "value": text(value)})
+                }
+                Element::Entry { id, fields, .. } => {
+                    let fields = Value::from_iter(fields.iter().copied().map(text));
+                    json!({"id": id.to_string(), "fields": fields})
+                }
+                other => panic!("{other:?}"),
+            });
+        };
+        reader.elements(row).unwrap();
+
+        let value = match key.data_type() {
+            Type::String => rows.remove(0),
+            Type::Stream => json!({"entries": rows}),
+            _ => rows.into(),
+        };
+        keys.push(json!({
+            "db": key.db(),
+            "key": text(zinspect::blob::Value::Bytes(key.name())),
+            "type": key.data_type().name(),
+            "expires_at_ms": key.expires_at_ms(),
+            "value": value,
+            "field_expires_at_ms": expiries,
+        }));
+    }
+    keys
+}
+
+#[test]
+fn the_reader_gives_the_elements_that_the_server_reported() {
+    for path in files("corpus", "all-types.rdb") {
+        let mut wanted = truth(&path);
+        for stream in wanted.iter_mut().filter(|key| key["type"] == "stream") {
+            stream["value"] = json!({"entries": stream["value"]["entries"]});
+        }
+        assert_same_keys(&read_by_elements(&data(&path)), &wanted, name(&path));
+    }
 }
 
 /// ZINSPECT_MORE_FILES names a folder of folders that hold other projects' test files.
 #[test]
+#[ignore = "needs ZINSPECT_MORE_FILES"]
 fn other_projects_files_survive_json_and_pass_check() {
-    let Some(folder) = std::env::var_os("ZINSPECT_MORE_FILES") else {
-        return eprintln!("skipped: ZINSPECT_MORE_FILES is not set");
-    };
+    let folder = std::env::var_os("ZINSPECT_MORE_FILES").expect("ZINSPECT_MORE_FILES is set");
     let invalid = [
         ("invalid_chksum_v8.rdb", "bad-checksum"),
         ("future_v19.rdb", "newer-version"),

@@ -53,12 +53,12 @@ fn a_key_may_be_filtered_out() {
 #[test]
 fn a_bad_document_gets_its_line_and_field_and_no_output() {
     let header = r#"{"kind":"header","version":9}"#;
-    for (text, line, field) in [
+    for (text, line, problem) in [
         (r#"{"kind":"intset","entries":[1,"x"]}"#.to_string(), "line 1", "entries[1]"),
         (r#"{"kind":"ziplist","schema":2,"entries":[]}"#.into(), "line 1", "schema"),
         (format!("{header}\n{}", r#"{"kind":"key","key":"k","type":"string"}"#), "line 2", "value"),
-        (format!("{header}\n\n{{\"kind\":"), "line 3", ""),
+        (format!("{header}\n\n{{\"kind\":"), "line 3", "ends in the middle of a value"),
     ] {
-        assert!(run("encode --json", text.as_bytes()).exits(1).says(line).says(field).stdout.is_empty());
+        assert!(run("encode --json", text.as_bytes()).exits(1).says(line).says(problem).stdout.is_empty());
     }
 }

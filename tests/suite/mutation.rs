@@ -1,6 +1,8 @@
 //! Real files with bytes cut and changed. Every command must end with one of its exit codes.
 #![cfg(unix)]
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::process::Command;
 
 use proptest::prelude::*;
@@ -24,32 +26,69 @@ fn originals() -> Vec<Vec<u8>> {
     [vec![files.to_vec(); 4].concat(), <[Vec<_>]>::concat(&payloads)].concat()
 }
 
+const LIMITS: &str = "ulimit -v 1000000; ulimit -t 20";
+
+/// Each command, and what it prints only once it has read some of an input.
+const COMMANDS: [(&str, &str); 14] = [
+    ("dump", "encoding"),
+    ("dump --hex", "00000000"),
+    ("dump --json", "rdb_type"),
+    ("dump --at 3", "which holds"),
+    ("roundtrip", ": ok"),
+    ("export --format csv", "\n0,"),
+    ("export --format resp --name k", "\r\nDEL\r\n"),
+    ("check --for redis-6.2", "error ["),
+    ("convert --for redis-5.0 --allow-loss -o -", "REDIS0009"),
+    ("diff - testdata/pasted/rdb.original", "removed"),
+    ("edit - --key list:long-lengths push-head x", "moved"),
+    ("memory --for redis-3.0", "largest keys"),
+    ("memory --keys", "\n0,"),
+    ("explain - list:long-lengths", "overhead"),
+];
+
+/// Makes the checksum right again, so that commands which verify it first go on to the damage.
+fn reseal(bytes: &mut [u8]) {
+    if let Some((body, checksum)) = bytes.split_last_chunk_mut() {
+        *checksum = crc_fast::checksum(crc_fast::CrcAlgorithm::Crc64Redis, body).to_le_bytes();
+    }
+}
+
 #[test]
 fn no_command_panics_hangs_or_needs_a_gigabyte() {
     let originals = originals();
     let byte = prop_oneof![any::<u8>(), select(&[0, 0x7f, 0x80, 0x81, 0xc3, 0xfe, 0xff][..])];
-    let changes = prop::collection::vec((any::<Index>(), byte), 1..12);
-    proptest!(seeded(120), |(which: Index, changes in changes, cut in prop::option::weighted(0.2, any::<Index>()))| {
+    let changes = prop::collection::vec((any::<Index>(), byte), 1..8);
+    let cuts = prop::option::weighted(0.2, any::<Index>());
+    let idle = RefCell::new(BTreeSet::from(COMMANDS.map(|(line, _)| line)));
+
+    proptest!(seeded(120), |(which: Index, changes in changes, cut in cuts, is_resealed: bool)| {
         let mut bytes = which.get(&originals).clone();
-        let kind = if bytes.starts_with(b"REDIS") || bytes.starts_with(b"VALKEY") { "rdb" } else { "payload" };
+        let is_file = bytes.starts_with(b"REDIS") || bytes.starts_with(b"VALKEY");
+        let kind = if is_file { "rdb" } else { "payload" };
         for (at, byte) in changes {
             *at.get_mut(&mut bytes) = byte;
         }
-        bytes.truncate(cut.map_or(usize::MAX, |cut| cut.index(bytes.len())));
-        for line in [
-            "dump", "dump --hex --limit 200", "dump --json", "dump --at 30", "roundtrip", "export --format csv",
-            "export --format resp --name k", "check --for redis-6.2", "convert --for redis-5.0 --allow-loss -o -",
-            "diff - testdata/pasted/rdb.original", "edit - push-head x", "memory --for redis-3.0", "memory --keys", "explain - *stream*",
-        ] {
-            let run = limited("ulimit -v 1000000; ulimit -t 20", &format!("{line} --threads 2 --as {kind}"), &bytes);
-            prop_assert!(matches!(run.code, Some(0..=2)), "{line}: {:?} {}", run.code, run.stderr);
+        if is_resealed {
+            reseal(&mut bytes);
         }
-        let saved = limited("ulimit -v 1000000; ulimit -t 20", "salvage --repair -o -", &bytes);
+        bytes.truncate(cut.map_or(usize::MAX, |cut| cut.index(bytes.len())));
+
+        for (line, sign_of_work) in COMMANDS {
+            let run = limited(LIMITS, &format!("{line} --threads 2 --as {kind}"), &bytes);
+            prop_assert!(matches!(run.code, Some(0..=2)), "{line}: {:?} {}", run.code, run.stderr);
+            prop_assert!(!run.stderr.contains("Usage:"), "{line}: {}", run.stderr);
+            if String::from_utf8_lossy(&run.stdout).contains(sign_of_work) {
+                idle.borrow_mut().remove(line);
+            }
+        }
+
+        let saved = limited(LIMITS, "salvage --repair -o -", &bytes);
         prop_assert!(matches!(saved.code, Some(0..=2)), "salvage: {}", saved.stderr);
         if !saved.stdout.is_empty() {
             prop_assert_eq!(run("check", &saved.stdout).code, Some(0), "{}", saved.stderr);
         }
     });
+    assert_eq!(idle.into_inner(), BTreeSet::new(), "these never got as far as their work");
 }
 
 /// A limit on file size fails writes midway, as a full disk does.
