@@ -130,7 +130,7 @@ fn diff() {
     assert_session(
         "diff",
         "cp testdata/pasted/rdb.original a.rdb
-        zinspect export a.rdb | sed '1d; s/[0-9]\"/9\"/g; s/null/5000/' > lines
+        zinspect export a.rdb | sed '1d; s/[0-35-9]\"/9\"/g; s/null/5000/' > lines
         zinspect encode --json lines -o b.rdb
         zinspect diff a.rdb b.rdb
         zinspect diff a.rdb b.rdb --json
