@@ -37,40 +37,26 @@
 //! # Ok::<(), zinspect::Error>(())
 //! ```
 
+mod base;
 pub mod blob;
-mod check;
 mod cli;
-mod convert;
-mod diff;
 mod document;
-mod edit;
-mod error;
 mod export;
-mod fault;
-mod fingerprint;
 mod input;
-mod json;
-mod layout;
-mod limits;
-mod lookup;
-mod memory;
-mod out;
+mod keys;
 pub mod rdb;
-mod render;
-mod salvage;
-mod select;
 mod server;
-mod spool;
-mod text;
+mod tools;
+mod view;
 
 use std::io::{Read, Write};
 
+pub use base::error::{DocumentError, Error, Result};
+pub use base::fault::Fault;
+use base::limits::Limits;
 pub use cli::run_command_line;
-pub use error::{DocumentError, Error, Result};
-pub use fault::Fault;
 use input::{Data, Input};
-use limits::Limits;
-use select::Selection;
+use keys::selection::Selection;
 
 fn open<'a>(source: impl Read + Send + 'a) -> Result<Input<'a>> {
     Input::open(Data::Stream(Box::new(source)), None, Limits::default())

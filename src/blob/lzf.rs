@@ -19,9 +19,9 @@
 //! ```
 
 use super::parse::{self, Parsed};
-use crate::error::Result;
-use crate::fault::{Code, Fault};
-use crate::limits::Limits;
+use crate::base::error::Result;
+use crate::base::fault::{Code, Fault};
+use crate::base::limits::Limits;
 
 /// The longest literal.
 const RUN: usize = 32;
@@ -230,10 +230,10 @@ impl Lzf {
 
     pub(crate) fn parse_within(blob: &[u8], limits: Limits) -> Result<Self> {
         let (prefix, stream) = split_prefix(blob);
-        let placed = |fault: Fault| fault.placed(stream, crate::fault::Origin::Plain(prefix as u64));
+        let placed = |fault: Fault| fault.placed(stream, crate::base::fault::Origin::Plain(prefix as u64));
         let length = measure(stream).map_err(placed)?;
         if length > limits.string {
-            return Err(super::string::too_large(0, "expanded length", length, limits.string).into());
+            return Err(crate::blob::string::too_large(0, "expanded length", length, limits.string).into());
         }
         let value = Scratch::default().expand(stream, length)?.to_vec();
         Ok(Self { prefix, stream: stream.to_vec(), value })

@@ -11,22 +11,21 @@ pub(crate) mod parse;
 pub mod quicklist;
 pub mod sds;
 pub(crate) mod string;
-mod value;
 pub mod ziplist;
 pub mod zipmap;
 
+pub use crate::base::value::Value;
 pub use intset::Intset;
 pub use listpack::Listpack;
 pub use lzf::Lzf;
 pub use quicklist::Quicklist;
 pub use sds::Sds;
-pub use value::Value;
 pub use ziplist::Ziplist;
 pub use zipmap::Zipmap;
 
-use crate::error::{Error, Result};
-use crate::fault::{Code, Fault};
-use crate::text::counted;
+use crate::base::error::{Error, Result};
+use crate::base::fault::{Code, Fault};
+use crate::base::text::counted;
 
 /// The byte that ends a ziplist, a listpack and a zipmap.
 pub(crate) const END: u8 = 0xff;

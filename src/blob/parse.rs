@@ -3,8 +3,8 @@
 use nom::error::{ErrorKind, ParseError};
 use nom::{Err, IResult};
 
-use crate::fault::{Code, Fault};
-use crate::text::counted;
+use crate::base::fault::{Code, Fault};
+use crate::base::text::counted;
 
 pub type Parsed<'a, T> = IResult<&'a [u8], T, Stop>;
 

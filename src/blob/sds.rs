@@ -17,8 +17,8 @@
 //! ```
 
 use super::parse::{self, Parsed, Stop};
-use crate::error::Result;
-use crate::fault::{Code, Fault};
+use crate::base::error::Result;
+use crate::base::fault::{Code, Fault};
 
 /// The five headers, named for the bits of their length.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -3,11 +3,11 @@
 //! `c0`, `c1` and `c2` start a little-endian integer of 1, 2 or 4 bytes. `c3` starts two lengths, stored
 //! and expanded, and then the stream.
 
-use super::Value;
 use super::length::{Len, Width, len};
 use super::lzf::{self, Scratch};
 use super::parse::{self, Parsed, fits};
-use crate::fault::{Code, Fault, Origin};
+use crate::base::fault::{Code, Fault, Origin};
+use crate::base::value::Value;
 
 /// Redis compresses only strings that are longer than this.
 pub const NEVER_COMPRESSED: usize = 20;

@@ -20,8 +20,8 @@
 
 use super::parse::{self, Parsed, short_length_size};
 use super::{END, Walker};
-use crate::error::Result;
-use crate::fault::Fault;
+use crate::base::error::Result;
+use crate::base::fault::Fault;
 
 /// A `zmlen` that means "walk the entries to count them".
 pub(crate) const UNCOUNTED: u8 = 254;
@@ -77,11 +77,16 @@ pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) ->
         walker.entry(stored)?;
         count += 1;
     }
-    if let Some(fault) = super::terminator_fault(blob, blob.len() - rest.len(), "terminator") {
+    if let Some(fault) = crate::blob::terminator_fault(blob, blob.len() - rest.len(), "terminator") {
         walker.fault(here(fault))?;
     }
     if zmlen != UNCOUNTED && usize::from(zmlen) != count.min(UNCOUNTED.into()) {
-        walker.fault(here(super::count_fault(0, "zmlen", zmlen.into(), count.min(UNCOUNTED.into()))))?;
+        walker.fault(here(crate::blob::count_fault(
+            0,
+            "zmlen",
+            zmlen.into(),
+            count.min(UNCOUNTED.into()),
+        )))?;
     }
     Ok(())
 }

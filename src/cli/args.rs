@@ -11,11 +11,11 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use super::source::name_of;
 use crate::blob::quicklist::DEFAULT_FILL;
 use crate::input::{Input, Kind};
-use crate::memory::Choices;
+use crate::keys::selection::{Glob, Selection};
 use crate::rdb::Type;
-use crate::render::Screen;
-use crate::select::{Glob, Selection};
-use crate::server::{Server, Settings};
+use crate::server::releases::{Server, Settings};
+use crate::tools::memory::Choices;
+use crate::view::Screen;
 
 /// A parser for one of a library enum's names.
 pub fn named<T: Copy + Send + Sync + 'static>(
@@ -54,7 +54,7 @@ pub fn bytes(word: &OsStr) -> anyhow::Result<Vec<u8>> {
     unescaped.ok_or_else(|| {
         anyhow::anyhow!(
             "the value {} has a broken escape. {ESCAPES}",
-            crate::text::preview(word.as_encoded_bytes(), 40)
+            crate::base::text::preview(word.as_encoded_bytes(), 40)
         )
     })
 }
@@ -94,7 +94,7 @@ impl Common {
 
     /// A screen for text that goes to `-o OUT`, if that is given.
     pub fn screen_to<'a>(&self, out: &'a mut dyn Write, path: Option<&Path>) -> Screen<'a> {
-        self.screen_on(out, super::output::is_stdout(path) && std::io::stdout().is_terminal())
+        self.screen_on(out, crate::cli::output::is_stdout(path) && std::io::stdout().is_terminal())
     }
 
     pub fn screen_on<'a>(&self, out: &'a mut dyn Write, is_terminal: bool) -> Screen<'a> {
@@ -142,7 +142,11 @@ impl Keys {
         if input.kind == Kind::Rdb || selection.is_everything() {
             return selection;
         }
-        super::warn(format_args!("{} has no keys to select: it is one {}", name_of(path), input.kind.name()));
+        crate::cli::warn(format_args!(
+            "{} has no keys to select: it is one {}",
+            name_of(path),
+            input.kind.name()
+        ));
         Selection::default()
     }
 }

@@ -7,13 +7,14 @@ use serde_json::json;
 use super::args::{self, Changes, Common};
 use super::source::{Reading, json_name, name_of, or_stdin};
 use super::{Status, output};
-use crate::check::finding::{Finding, Severity};
-use crate::check::{self, Options, Report, Target};
+use crate::base::finding::{Finding, Severity};
+use crate::base::json::write::{bytes_value, integer_value, line};
+use crate::base::text::{counted, shell_word};
 use crate::input::Kind;
-use crate::json::write::{bytes_value, integer_value, line};
-use crate::render::{Screen, Tone, hex};
-use crate::server::Server;
-use crate::text::{counted, shell_word};
+use crate::keys::verdict::{self, Options, Report};
+use crate::server::releases::Server;
+use crate::server::rules::Target;
+use crate::view::{Screen, Tone, hex};
 
 /// Validate every byte, and say where the damage is or why a server would refuse the file
 #[derive(clap::Args, Debug)]
@@ -68,8 +69,8 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 (kind, forms) = (Some(input.kind), input.reading.forms.clone());
                 // The version has a finding of its own.
                 let notes = input.reading.notes.iter();
-                notes.for_each(|note| super::warn(format_args!("{}: {note}", name_of(path))));
-                check::check(input, &options)
+                notes.for_each(|note| crate::cli::warn(format_args!("{}: {note}", name_of(path))));
+                verdict::check(input, &options)
             }
             Err(error) => {
                 let mut report = Report::new(limit);
@@ -86,7 +87,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 if checked.report.is_ok() { Status::Fine } else { Status::Failed }
             }
             Err(error) => {
-                super::say(format_args!("error: {}: {error}", name_of(path)));
+                crate::cli::say(format_args!("error: {}: {error}", name_of(path)));
                 if args.json {
                     let report = json!({"file": json_name(path), "ok": false, "kind": null, "findings": [], "error": error.to_string()});
                     out.write_all(&line(&report))?;
@@ -123,7 +124,7 @@ fn finding_json(Finding { severity, fault }: &Finding) -> serde_json::Value {
 impl Checked<'_> {
     /// The command that makes a file that loads.
     fn remedy(&self) -> Option<String> {
-        let file = shell_word(&crate::text::label(self.path.as_os_str().as_encoded_bytes(), 4096));
+        let file = shell_word(&crate::base::text::label(self.path.as_os_str().as_encoded_bytes(), 4096));
         let out = if self.kind == Some(Kind::Rdb) { "rdb" } else { "bin" };
         if self.report.is_damaged {
             return (self.kind == Some(Kind::Rdb))

@@ -40,7 +40,7 @@ pub fn man(args: &Man) -> Result<Status> {
     match &args.output {
         Some(folder) => std::fs::create_dir_all(folder)
             .and_then(|()| clap_mangen::generate_to(Cli::command(), folder))
-            .with_context(|| format!("cannot write in {}", super::source::name_of(folder)))?,
+            .with_context(|| format!("cannot write in {}", crate::cli::source::name_of(folder)))?,
         None => output::text(None, |out| Ok(clap_mangen::Man::new(Cli::command()).render(out)?))?,
     }
     Ok(Status::Fine)

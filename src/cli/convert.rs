@@ -9,11 +9,11 @@ use super::args::{self, Common, Keys};
 use super::listing::Listing;
 use super::output::Pending;
 use super::source::{About, Reading, json_name, name_of};
-use crate::convert::{self, Loss, Options};
-use crate::json::write::{bytes_value, integer_value};
-use crate::render::Tone;
-use crate::server::Server;
-use crate::text::{counted, grouped, key_in};
+use crate::base::json::write::{bytes_value, integer_value};
+use crate::base::text::{counted, grouped, key_in};
+use crate::server::releases::Server;
+use crate::tools::convert::{self, Loss, Options};
+use crate::view::Tone;
 
 #[derive(clap::ValueEnum, Debug, Clone, Copy, PartialEq)]
 enum Strip {

@@ -5,10 +5,10 @@ use anyhow::{Result, bail};
 use super::args::{Common, Keys};
 use super::source::{About, Reading};
 use super::{Status, output};
+use crate::base::json::write::line;
+use crate::base::text::grouped;
 use crate::input::Kind;
-use crate::json::write::line;
-use crate::render::{self, Tone};
-use crate::text::grouped;
+use crate::view::{self, Tone};
 
 /// List the keys that were added, removed or changed, whatever the versions and encodings
 #[derive(clap::Args, Debug)]
@@ -41,11 +41,11 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let mut counts = [0; 3];
     output::text(None, |out| {
         let screen = &mut common.screen(out);
-        let compared = crate::diff::diff(before, after, &selection, &mut |difference| {
+        let compared = crate::tools::diff::diff(before, after, &selection, &mut |difference| {
             counts[difference.change as usize] += 1;
             Ok(match args.json {
-                true => screen.out.write_all(&line(&render::diff::json(&difference, has_names))),
-                false => render::diff::show(screen, &difference, has_names),
+                true => screen.out.write_all(&line(&view::diff::json(&difference, has_names))),
+                false => view::diff::show(screen, &difference, has_names),
             }?)
         });
         compared.or_else(|(side, error)| Err(error).about(paths[side]))?;

@@ -6,7 +6,7 @@ use super::args::{self, Common, Keys};
 use super::source::{About, Reading, name_of};
 use super::{Status, output, warn};
 use crate::input::Kind;
-use crate::render::{self, Tone};
+use crate::view::{self, Tone};
 
 const FIRST_KEYS: usize = 20;
 
@@ -66,15 +66,15 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             screen.paragraph(Tone::Dim, 0, &format!("read from {}", input.reading.forms.join(", then ")))?;
         }
         let shown = match (args.at, input.kind) {
-            (Some(offset), _) => render::layout::at(screen, input, offset, args.json),
-            _ if args.hex => render::hex::show(screen, input, &selection),
+            (Some(offset), _) => view::fields::at(screen, input, offset, args.json),
+            _ if args.hex => view::hex::show(screen, input, &selection),
             (_, Kind::Rdb) if selection.globs.is_empty() => {
                 let limit = args.limit.unwrap_or(if args.all { usize::MAX } else { FIRST_KEYS });
                 input.into_records().and_then(|mut records| {
-                    render::summary::show(screen, &mut records, &selection, limit, common.threads())
+                    view::summary::show(screen, &mut records, &selection, limit, common.threads())
                 })
             }
-            (_, kind) => render::layout::tables(screen, input, &selection, args.limit.unwrap_or(usize::MAX))
+            (_, kind) => view::fields::tables(screen, input, &selection, args.limit.unwrap_or(usize::MAX))
                 .map(|keys| {
                     if kind == Kind::Rdb && keys == 0 {
                         warn(format_args!("no key in {} matches", name_of(&args.file)));

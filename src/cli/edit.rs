@@ -8,11 +8,11 @@ use super::args::{self, Common, Nodes};
 use super::output::Pending;
 use super::source::{About, Reading};
 use super::{Status, listing};
-use crate::edit::{self, Settings, op};
+use crate::base::json::write::line;
 use crate::input::Kind;
-use crate::json::write::line;
-use crate::lookup::Wanted;
-use crate::render;
+use crate::keys::lookup::Wanted;
+use crate::tools::edit::{self, Settings, op};
+use crate::view;
 
 /// Change a blob as Redis would, and show what moved
 #[derive(clap::Args, Debug)]
@@ -83,12 +83,12 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
 
     let (mut out, is_terminal) = listing::beside(args.output.as_deref());
     match args.json {
-        true => out.write_all(&line(&render::edit::json(&report)))?,
-        false => render::edit::show(&mut common.screen_on(&mut out, is_terminal), &report)?,
+        true => out.write_all(&line(&view::edit::json(&report)))?,
+        false => view::edit::show(&mut common.screen_on(&mut out, is_terminal), &report)?,
     }
     out.flush()?;
     if args.output.is_none() && is_terminal {
-        super::note("nothing was written; -o OUT saves the result");
+        crate::cli::note("nothing was written; -o OUT saves the result");
     }
     Ok(Status::Fine)
 }

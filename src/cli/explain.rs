@@ -6,9 +6,10 @@ use anyhow::Result;
 use super::args::{self, Common, Modelled};
 use super::source::{About, Reading};
 use super::{Status, output};
-use crate::json::write::line;
-use crate::lookup::{self, Wanted};
-use crate::{memory, render};
+use crate::base::json::write::line;
+use crate::keys::lookup::{self, Wanted};
+use crate::tools::memory;
+use crate::view;
 
 /// Show the structures that a server builds for one key, and why it has its encoding
 #[derive(clap::Args, Debug)]
@@ -49,8 +50,8 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         .about(&args.file)?;
     output::text(None, |out| {
         match args.json {
-            true => out.write_all(&line(&render::explain::json(&explanation))),
-            false => render::explain::show(&mut common.screen(out), &explanation),
+            true => out.write_all(&line(&view::explain::json(&explanation))),
+            false => view::explain::show(&mut common.screen(out), &explanation),
         }?;
         Ok(Status::Fine)
     })

@@ -6,8 +6,8 @@ use anyhow::Result;
 use super::args::{self, Common, Keys, named};
 use super::source::{About, Reading};
 use super::{Status, output, warn};
+use crate::base::text::grouped;
 use crate::export::{self, Format, Options};
-use crate::text::grouped;
 
 /// Write keys and values as JSON Lines, CSV or commands
 #[derive(clap::Args, Debug)]
@@ -56,7 +56,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let omissions = output::text(args.output.as_deref(), |out| {
         export::export(&mut records, args.format, &options, out).about(&args.file)
     })?;
-    omissions.notes.iter().for_each(|what| super::note(format_args!("commands do not carry {what}")));
+    omissions.notes.iter().for_each(|what| crate::cli::note(format_args!("commands do not carry {what}")));
     omissions
         .lost
         .iter()

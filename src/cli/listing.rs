@@ -5,9 +5,9 @@ use std::path::Path;
 
 use super::args::Common;
 use super::output;
-use crate::json::write::line;
-use crate::render::{Screen, Tone};
-use crate::spool::Spool;
+use crate::base::json::write::line;
+use crate::base::spool::Spool;
+use crate::view::{Screen, Tone};
 
 pub struct Listing<'c> {
     out: Box<dyn Write>,

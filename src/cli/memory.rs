@@ -5,9 +5,9 @@ use anyhow::Result;
 use super::args::{Common, Keys, Modelled};
 use super::source::{About, Reading, or_stdin};
 use super::{Status, note, output};
-use crate::json::write::line;
-use crate::memory::{self, Report};
-use crate::render;
+use crate::base::json::write::line;
+use crate::tools::memory::{self, Report};
+use crate::view;
 
 /// Say what the data costs in a server's memory, and which settings would save some
 #[derive(clap::Args, Debug)]
@@ -86,17 +86,17 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         report.add(&mut records, &choices, &selection, common.threads()).about(path)?;
     }
     if let Some(page) = &args.html {
-        output::text(Some(page), |out| Ok(render::html::page(out, &report, &names)?))?;
+        output::text(Some(page), |out| Ok(view::html::page(out, &report, &names)?))?;
         if output::is_stdout(Some(page)) && output::is_stdout(destination) {
             return Ok(Status::Fine);
         }
     }
     output::text(destination, |out| {
         if args.json {
-            out.write_all(&line(&render::memory::json(&report, &names)))?;
+            out.write_all(&line(&view::memory::json(&report, &names)))?;
         } else {
             let screen = &mut common.screen_to(out, destination);
-            render::memory::show(screen, &report, &names, args.limit.unwrap_or(5))?;
+            view::memory::show(screen, &report, &names, args.limit.unwrap_or(5))?;
         }
         Ok(Status::Fine)
     })

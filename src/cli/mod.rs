@@ -24,7 +24,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::Error;
+use crate::base::error::Error;
 
 /// An offline inspector for the binary formats of Redis and Valkey.
 ///

@@ -8,8 +8,8 @@ use anyhow::{Context, Result, bail};
 use tempfile::NamedTempFile;
 
 use super::progress;
-use crate::input::store::Store;
-use crate::spool::Spool;
+use crate::base::spool::Spool;
+use crate::input::seekable::Store;
 
 /// Standard output, buffered. On a terminal it first takes the progress bar away.
 pub fn stdout() -> BufWriter<Stdout> {
@@ -126,7 +126,7 @@ impl Pending {
 }
 
 fn cannot_write(path: &Path) -> String {
-    format!("cannot write {}", super::source::name_of(path))
+    format!("cannot write {}", crate::cli::source::name_of(path))
 }
 
 impl Write for Pending {

@@ -7,9 +7,9 @@ use serde_json::json;
 use super::args::Common;
 use super::source::{Reading, json_name, name_of, or_stdin};
 use super::{Status, output};
-use crate::json::write::line;
-use crate::render::Tone;
-use crate::text::counted;
+use crate::base::json::write::line;
+use crate::base::text::counted;
+use crate::view::Tone;
 
 /// Decode to JSON, encode that again, and compare with the original
 #[derive(clap::Args, Debug)]
@@ -34,7 +34,10 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     for path in or_stdin(&args.files) {
         let mut kind = None;
         let outcome = args.reading.open_quietly(path).and_then(|input| {
-            input.reading.warnings().for_each(|note| super::warn(format_args!("{}: {note}", name_of(path))));
+            input
+                .reading
+                .warnings()
+                .for_each(|note| crate::cli::warn(format_args!("{}: {note}", name_of(path))));
             kind = Some(input.kind.name());
             crate::document::roundtrip(input, common.threads())
         });

@@ -8,11 +8,11 @@ use super::args::Common;
 use super::listing::Listing;
 use super::output::Pending;
 use super::source::{About, Reading, json_name, name_of};
+use crate::base::json::write::{bytes_value, integer_value};
+use crate::base::text::{counted, grouped, key_in};
 use crate::input::Input;
-use crate::json::write::{bytes_value, integer_value};
-use crate::render::Tone;
-use crate::salvage::{self, Event, Fate, Options};
-use crate::text::{counted, grouped, key_in};
+use crate::tools::salvage::{self, Event, Fate, Options};
+use crate::view::Tone;
 
 /// Write a file that loads, with every key that survived
 #[derive(clap::Args, Debug)]
@@ -57,7 +57,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         );
     }
     let mut out = Pending::binary(Some(&args.output))?;
-    let input = super::source::data(&args.file)
+    let input = crate::cli::source::data(&args.file)
         .and_then(|data| Input::open_damaged(data, args.reading.kind, args.reading.limits()));
     let mut listing =
         Listing::new(&args.output, args.json, &["lost", "repaired", "doubtful", "assumed"], common);

@@ -9,9 +9,9 @@ use anyhow::{Context, Result};
 
 use super::args::{named, size};
 use super::{progress, warn};
-use crate::input::store::{Position, Store};
+use crate::base::limits::Limits;
+use crate::input::seekable::{Position, Store};
 use crate::input::{Data, Input, Kind};
-use crate::limits::Limits;
 
 /// How to read the input.
 #[derive(clap::Args, Debug, Clone)]
@@ -35,13 +35,13 @@ pub fn name_of(path: &Path) -> String {
     if path == Path::new("-") {
         "standard input".into()
     } else {
-        crate::text::label(path.as_os_str().as_encoded_bytes(), 4096)
+        crate::base::text::label(path.as_os_str().as_encoded_bytes(), 4096)
     }
 }
 
 /// A path in a JSON report.
 pub fn json_name(path: &Path) -> serde_json::Value {
-    crate::json::write::bytes_value(path.as_os_str().as_encoded_bytes())
+    crate::base::json::write::bytes_value(path.as_os_str().as_encoded_bytes())
 }
 
 /// The files that were named, or standard input.
@@ -67,7 +67,7 @@ pub fn data(path: &Path) -> crate::Result<Data<'static>> {
         if !io::stdin().is_terminal() {
             return Ok(stream(Box::new(io::stdin())));
         }
-        super::note(
+        crate::cli::note(
             "reading standard input: paste it, then press Enter and Ctrl-D. For help, run zinspect --help",
         );
         return Ok(Data::Stream(Box::new(io::stdin())));

@@ -6,14 +6,14 @@
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
-use super::read::{Encoder, encode_apart};
-use super::write::Writer;
-use crate::error::{Error, Result};
+use super::dump::records::Writer;
+use super::encode::records::{Encoder, encode_apart};
+use crate::base::error::{Error, Result};
+use crate::base::limits::Limits;
+use crate::base::lines::Out;
 use crate::input::{Input, Kind};
-use crate::limits::Limits;
-use crate::out::Out;
-use crate::rdb::pipeline;
-use crate::select::Selection;
+use crate::keys::pipeline;
+use crate::keys::selection::Selection;
 
 /// The first byte that did not come back. `None` stands for the end of the bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -61,7 +61,7 @@ enum Piece {
 fn send(input: Input, threads: usize, mut sending: Sending) -> Result<()> {
     let (limits, all) = (input.limits, Selection::default());
     if input.kind != Kind::Rdb || threads == 1 {
-        return super::dump(input, &all, 1, &mut sending);
+        return crate::document::dump(input, &all, 1, &mut sending);
     }
     let worker = || (Writer::new(limits), Vec::new());
     let sent = pipeline::run(

@@ -1,16 +1,16 @@
 //! A row for each element.
 
 use super::Exporter;
+use crate::base::error::Result;
+use crate::base::json::write::Json;
+use crate::base::limits::Limits;
+use crate::base::lines::Out;
 use crate::blob::Value;
 use crate::blob::string::Expander;
-use crate::error::Result;
-use crate::json::write::Json;
-use crate::limits::Limits;
-use crate::out::Out;
-use crate::rdb::decode::Decoder;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
-use crate::rdb::records::Records;
+use crate::rdb::read::decode::Decoder;
+use crate::rdb::read::records::Records;
 use crate::rdb::types::Type;
 
 pub const HEADER: &str = "db,key,type,expires_at_ms,id,field,value,score,field_expires_at_ms\n";

@@ -2,18 +2,18 @@
 
 use super::Exporter;
 use super::mapping::Mapping;
+use crate::base::error::Result;
+use crate::base::json::write::Json;
+use crate::base::limits::Limits;
+use crate::base::lines::Out;
 use crate::blob::Value;
 use crate::blob::string::Expander;
-use crate::error::Result;
-use crate::json::write::Json;
-use crate::limits::Limits;
-use crate::out::Out;
-use crate::rdb::atom::{Atom, ModuleId, StreamId};
-use crate::rdb::decode::Decoder;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{ITEM_TAGS, Part, Section, Span};
-use crate::rdb::records::Records;
-use crate::rdb::stream_state::StreamState;
+use crate::rdb::primitive::{Atom, ModuleId, StreamId};
+use crate::rdb::read::decode::Decoder;
+use crate::rdb::read::records::Records;
+use crate::rdb::read::stream_state::StreamState;
 use crate::rdb::types::Type;
 
 pub struct Jsonl {

@@ -5,11 +5,11 @@
 
 use std::io;
 
+use crate::base::error::{Error, Result};
+use crate::base::json::write::Json;
+use crate::base::lines::Out;
+use crate::base::spool::Spool;
 use crate::blob::Value;
-use crate::error::{Error, Result};
-use crate::json::write::Json;
-use crate::out::Out;
-use crate::spool::Spool;
 
 #[derive(Default)]
 pub struct Mapping {

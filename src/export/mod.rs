@@ -8,15 +8,15 @@ mod resp_stream;
 
 use std::io::Write;
 
+use crate::base::error::Result;
+use crate::base::limits::Limits;
+use crate::base::lines::{self, Out};
+use crate::keys::selection::Selection;
+use crate::rdb::read::records::{Record, Records};
+use crate::rdb::types::Opcode;
+
 pub use csv::{Digits, cell};
 pub use resp::Omissions;
-
-use crate::error::Result;
-use crate::limits::Limits;
-use crate::out::{self, Out};
-use crate::rdb::records::{Record, Records};
-use crate::rdb::types::Opcode;
-use crate::select::Selection;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Format {
@@ -73,7 +73,7 @@ fn run<E: Exporter>(
     destination: &mut (dyn Write + Send),
 ) -> Result<Vec<E>> {
     let (limits, is_payload) = (records.context.limits, records.context.is_payload());
-    out::in_order(
+    lines::in_order(
         records,
         options.threads,
         destination,

@@ -3,20 +3,20 @@
 use std::collections::BTreeSet;
 
 use super::{Exporter, resp_stream};
+use crate::base::error::{Error, Result};
+use crate::base::json::write::Json;
+use crate::base::limits::Limits;
+use crate::base::lines::Out;
+use crate::base::text::key_in;
 use crate::blob::Value;
 use crate::blob::string::Expander;
-use crate::error::{Error, Result};
-use crate::json::write::Json;
-use crate::limits::Limits;
-use crate::out::Out;
-use crate::rdb::atom::Atom;
-use crate::rdb::decode::Decoder;
+use crate::keys::selection::Selection;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
-use crate::rdb::records::Records;
+use crate::rdb::primitive::Atom;
+use crate::rdb::read::decode::Decoder;
+use crate::rdb::read::records::Records;
 use crate::rdb::types::{Op, Opcode, Type};
-use crate::select::Selection;
-use crate::text::key_in;
 
 /// One command adds no more than this many words, and ends once it has this many bytes.
 const BATCH_WORDS: usize = 512;

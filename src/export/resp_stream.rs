@@ -7,15 +7,15 @@
 use std::collections::BTreeSet;
 
 use super::resp::{command, word};
-use crate::error::Result;
-use crate::out::Out;
-use crate::rdb::atom::StreamId;
-use crate::rdb::decode::Decoder;
+use crate::base::error::Result;
+use crate::base::lines::Out;
+use crate::base::spool::Spool;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
-use crate::rdb::records::Records;
-use crate::rdb::stream_state::{DEFAULT_IDEMPOTENCY, Group, StreamState};
-use crate::spool::Spool;
+use crate::rdb::primitive::StreamId;
+use crate::rdb::read::decode::Decoder;
+use crate::rdb::read::records::Records;
+use crate::rdb::read::stream_state::{DEFAULT_IDEMPOTENCY, Group, StreamState};
 
 struct Entries<'e> {
     name: &'e [u8],

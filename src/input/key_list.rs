@@ -4,14 +4,14 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::detect::fits;
 use super::{Kind, lossy};
+use crate::base::error::{Error, Result};
+use crate::base::limits::Limits;
+use crate::base::text::preview;
 use crate::blob::string::Str;
-use crate::error::{Error, Result};
-use crate::limits::Limits;
-use crate::rdb::framing::Framer;
-use crate::rdb::reader::payload_version;
-use crate::rdb::records::{PAYLOAD_TRAILER, Records};
+use crate::rdb::read::reader::payload_version;
+use crate::rdb::read::records::{PAYLOAD_TRAILER, Records};
 use crate::rdb::types::{Dialect, Op};
-use crate::text::preview;
+use crate::rdb::write::file::Framer;
 
 /// A time to live beyond this (31 years) is taken for a Unix time.
 const ABSOLUTE_FROM_MS: i64 = 1_000_000_000_000;

@@ -3,29 +3,30 @@
 mod detect;
 mod hexdump;
 mod key_list;
+pub mod layers;
 mod lossy;
-mod opening;
 mod pasted;
 mod quoted;
-pub mod store;
+pub mod seekable;
 mod unwrap;
 
 use std::io::{Cursor, Read};
 
-pub use quoted::unescape;
-use store::Store;
-use unwrap::Wrapping;
-
+use crate::base::error::{Error, Result};
+use crate::base::limits::Limits;
 use crate::blob::quicklist::{self, Generation};
 use crate::blob::string::Str;
 use crate::blob::{Lzf, Packing, Sds};
-use crate::error::{Error, Result};
-use crate::limits::Limits;
-use crate::rdb::reader::payload_version;
-use crate::rdb::records::{PAYLOAD_TRAILER, Records};
+use crate::rdb::read::parsers;
+use crate::rdb::read::reader::payload_version;
+use crate::rdb::read::records::{PAYLOAD_TRAILER, Records};
+use crate::rdb::read::window::{BadCompression, Source};
 use crate::rdb::types::{Dialect, Shape, Type, ValueType};
-use crate::rdb::window::{BadCompression, Source};
-use crate::rdb::{framing, grammar};
+use crate::rdb::write::file;
+use seekable::Store;
+use unwrap::Wrapping;
+
+pub use quoted::unescape;
 
 const HEAD: u64 = 4096;
 const TERMINAL: &str = "terminal line ends";
@@ -167,7 +168,7 @@ pub struct Input<'a> {
 }
 
 fn is_rdb(head: &[u8]) -> bool {
-    grammar::magic(head).is_some()
+    parsers::magic(head).is_some()
 }
 
 fn contains(bytes: &[u8], part: &[u8]) -> bool {
@@ -183,12 +184,12 @@ pub fn newer_version(dialect: Dialect, version: u16) -> Option<String> {
 impl<'a> Input<'a> {
     /// Finds what `data` is, or takes it for `forced`.
     pub fn open(data: Data<'a>, forced: Option<Kind>, limits: Limits) -> Result<Self> {
-        opening::open(data, forced, None, limits)
+        layers::open(data, forced, None, limits)
     }
 
     /// As `open`, but bytes that resemble nothing are taken for a file with both ends gone.
     pub fn open_damaged(data: Data<'a>, forced: Option<Kind>, limits: Limits) -> Result<Self> {
-        opening::open(data, forced, Some(Kind::Rdb), limits)
+        layers::open(data, forced, Some(Kind::Rdb), limits)
     }
 
     /// Bytes whose kind is known.
@@ -253,5 +254,5 @@ fn blob_as_payload(kind: Kind, blob: &[u8], limits: Limits) -> Result<Vec<u8>> {
     };
     content.inspect(|content| Str::raw(content).write(&mut value));
     let value_type = ValueType::find(holds, shape, Dialect::Redis).unwrap_or(ValueType::STRING);
-    Ok(framing::payload(value_type.byte, &value, value_type.since.max(6)))
+    Ok(file::payload(value_type.byte, &value, value_type.since.max(6)))
 }

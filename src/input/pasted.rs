@@ -3,7 +3,7 @@
 use super::key_list::{self, Dumped};
 use super::lossy::truncated;
 use super::{hexdump, quoted};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 pub enum Paste {
     /// The byte strings that the text could stand for, each with its form's name, and the key's name if it is given.

@@ -3,7 +3,7 @@
 use super::key_list::Dumped;
 use super::lossy::truncated;
 use super::pasted::Paste;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 /// Reads up to the closing `quote`, and gives the bytes and the rest. Line ends inside are a terminal's
 /// wrapping, because real ones are escaped. With no `quote`, reads to the end.

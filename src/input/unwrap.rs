@@ -2,8 +2,8 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 
-use crate::error::{Error, Result};
-use crate::rdb::window::{BadCompression, Source};
+use crate::base::error::{Error, Result};
+use crate::rdb::read::window::{BadCompression, Source};
 
 /// Valkey's header: `VCS`, 01, the codec, 00, 01.
 const VALKEY_HEADER: u64 = 7;
@@ -33,13 +33,15 @@ impl Wrapping {
                 )));
             }
             // The length of this aux name is 10, which is a line feed.
-            _ if super::is_rdb(head) && super::contains(head, b"\xfa\r\nredis-bits") => Self::Terminal,
+            _ if crate::input::is_rdb(head) && crate::input::contains(head, b"\xfa\r\nredis-bits") => {
+                Self::Terminal
+            }
             _ => return Ok(None),
         }))
     }
 
     pub fn name(self) -> &'static str {
-        ["gzip", "zstd", "LZ4", "Valkey's LZ4", "Valkey's zstd", super::TERMINAL][self as usize]
+        ["gzip", "zstd", "LZ4", "Valkey's LZ4", "Valkey's zstd", crate::input::TERMINAL][self as usize]
     }
 
     pub fn undo<'a>(self, mut source: Source<'a>) -> Result<Source<'a>> {

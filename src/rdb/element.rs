@@ -2,11 +2,11 @@
 
 use std::fmt::Display;
 
-use super::atom::StreamId;
 use super::part::{Part, Span};
+use super::primitive::StreamId;
+use crate::base::error::Result;
+use crate::base::fault::{Code, Fault, Origin};
 use crate::blob::{Packing, Value};
-use crate::error::Result;
-use crate::fault::{Code, Fault, Origin};
 
 /// One piece of a key's value.
 #[derive(Debug, Clone, Copy)]

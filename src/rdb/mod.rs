@@ -29,26 +29,17 @@
 //! # Ok::<(), zinspect::Error>(())
 //! ```
 
-pub(crate) mod atom;
-pub(crate) mod decode;
 pub(crate) mod element;
-pub(crate) mod framing;
-pub(crate) mod grammar;
 mod key;
 pub(crate) mod part;
-pub(crate) mod pipeline;
-pub(crate) mod reader;
-pub(crate) mod records;
-pub(crate) mod stream_node;
-pub(crate) mod stream_state;
+pub(crate) mod primitive;
+pub(crate) mod read;
 pub(crate) mod types;
-mod values;
-pub(crate) mod window;
-mod writer;
+pub(crate) mod write;
 
-pub use atom::StreamId;
 pub use element::Element;
 pub use key::Key;
-pub use reader::Reader;
+pub use primitive::StreamId;
+pub use read::reader::Reader;
 pub use types::Type;
-pub use writer::Writer;
+pub use write::writer::Writer;

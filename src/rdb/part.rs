@@ -1,7 +1,7 @@
 //! The pieces in which a record is read. None is larger than the few strings in it, so a key of any
 //! size streams.
 
-use super::atom::{Atom, Id2, Score, Stamp, StreamId};
+use super::primitive::{Atom, Id2, Score, Stamp, StreamId};
 use crate::blob::length::{Len, Width};
 use crate::blob::string::Str;
 use crate::blob::{Packing, quicklist};

@@ -1,8 +1,10 @@
 //! How a server grows, splits, merges and compresses the nodes of a quicklist.
 
 use super::{Content, Generation, Node, Quicklist};
-use crate::blob::{Listpack, Ziplist, out_of_range};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::blob::listpack::Listpack;
+use crate::blob::out_of_range;
+use crate::blob::ziplist::Ziplist;
 
 /// Nodes of up to 8 KB.
 pub(crate) const DEFAULT_FILL: i32 = -2;

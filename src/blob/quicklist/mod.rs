@@ -24,13 +24,14 @@
 mod edit;
 
 use super::length::{Len, Width, len};
-use super::listpack::BacklenRule;
+use super::listpack::{BacklenRule, Listpack};
 use super::parse::{self, Parsed, Stop};
 use super::string::{Expander, Str, string};
-use super::{Listpack, Packing, Ziplist, lzf};
-use crate::error::Result;
-use crate::fault::{Code, Fault};
-use crate::limits::Limits;
+use super::ziplist::Ziplist;
+use super::{Packing, lzf};
+use crate::base::error::Result;
+use crate::base::fault::{Code, Fault};
+use crate::base::limits::Limits;
 
 pub(crate) use edit::{DEFAULT_FILL, fits_fill};
 
@@ -123,7 +124,7 @@ impl<'a> Nodes<'a> {
             offset = size - rest.len();
         }
         if offset < size {
-            let found = format!("followed by {}", crate::text::counted((size - offset) as u64, "byte"));
+            let found = format!("followed by {}", crate::base::text::counted((size - offset) as u64, "byte"));
             return Err(Fault::new(Code::TrailingBytes, offset as u64, "the last node", found, "")
                 .within("quicklist")
                 .into());
@@ -222,7 +223,7 @@ impl Node {
             .flatten()
         {
             Some(stream) => Str::compressed(&stream, bytes.len() as u64).write(out),
-            None if compress_all => super::string::write_fresh(out, &bytes),
+            None if compress_all => crate::blob::string::write_fresh(out, &bytes),
             None => Str::raw(&bytes).write(out),
         }
         Ok(())

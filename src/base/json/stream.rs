@@ -1,0 +1,171 @@
+//! Reads JSON values one after another, whether they stand alone or are gathered in arrays.
+
+use std::io::Read;
+
+use super::condense::Condenser;
+use super::node::{Document, Node};
+use super::tape::{Stop, Tape};
+use crate::base::error::{DocumentError, Error, Result};
+use crate::base::limits::Limits;
+use crate::rdb::read::window::BadCompression;
+
+const CHUNK: usize = 256 << 10;
+
+/// A value with more text than this is condensed.
+const LARGE: usize = 1 << 20;
+
+pub struct Values<'a> {
+    source: &'a mut dyn Read,
+    buffer: Vec<u8>,
+    position: usize,
+    end: usize,
+    is_all: bool,
+    line: u64,
+    /// The path of the array that holds the values, if they are inside a record.
+    path: Option<String>,
+    limits: Limits,
+    tape: Tape,
+}
+
+impl<'a> Values<'a> {
+    pub fn new(source: &'a mut dyn Read, limits: Limits) -> Self {
+        Self {
+            source,
+            buffer: Vec::new(),
+            position: 0,
+            end: 0,
+            is_all: false,
+            line: 1,
+            path: None,
+            limits,
+            tape: Tape::default(),
+        }
+    }
+
+    /// Reads an array that was moved out of a record.
+    pub(super) fn inside(source: &'a mut dyn Read, limits: Limits, line: u64, path: String) -> Self {
+        Self { line, path: Some(path), ..Self::new(source, limits) }
+    }
+
+    pub fn each(&mut self, each: &mut dyn FnMut(Node) -> Result<()>) -> Result<()> {
+        while let Some(first) = self.peek()? {
+            if first != b'[' {
+                self.value(0, each)?;
+                continue;
+            }
+            self.position += 1;
+            for index in 0.. {
+                match self.peek()? {
+                    Some(b']') => break,
+                    Some(b',') if index > 0 => self.position += 1,
+                    Some(_) if index == 0 => {}
+                    _ => return Err(self.error(0, "expected a comma or ]")),
+                }
+                self.peek()?;
+                self.value(index, each)?;
+            }
+            self.position += 1;
+        }
+        Ok(())
+    }
+
+    fn error(&self, lines: u64, problem: impl Into<String>) -> Error {
+        DocumentError::new(self.line + lines, String::new(), problem.into()).into()
+    }
+
+    /// Skips white space.
+    fn peek(&mut self) -> Result<Option<u8>> {
+        loop {
+            self.fill(1)?;
+            match self.buffer[self.position..self.end].first() {
+                Some(b'\n') => self.line += 1,
+                // DOS ended text files with a Ctrl-Z.
+                Some(b' ' | b'\t' | b'\r' | 0x1a) => {}
+                other => return Ok(other.copied()),
+            }
+            self.position += 1;
+        }
+    }
+
+    #[inline]
+    fn fill(&mut self, wanted: usize) -> Result<()> {
+        while self.end - self.position < wanted && !self.is_all {
+            self.buffer.copy_within(self.position..self.end, 0);
+            (self.position, self.end) = (0, self.end - self.position);
+            if self.buffer.len() < self.end + CHUNK {
+                self.buffer.resize(self.end + CHUNK, 0);
+            }
+            match self.source.read(&mut self.buffer[self.end..self.end + CHUNK]) {
+                Ok(read) => (self.end, self.is_all) = (self.end + read, read == 0),
+                Err(error) if error.kind() == std::io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(BadCompression::sort(error, 0)),
+            }
+        }
+        Ok(())
+    }
+
+    fn value(&mut self, index: u64, each: &mut dyn FnMut(Node) -> Result<()>) -> Result<()> {
+        let mut condensed = None::<Condenser>;
+        let size = loop {
+            let (text, is_all) = match &condensed {
+                Some(condensed) => (&condensed.text[..], true),
+                None => (&self.buffer[self.position..self.end], self.is_all),
+            };
+            match self.tape.parse(text, is_all, self.limits.depth) {
+                Ok(size) => break size,
+                Err(Stop::More) if !is_all && text.len() < LARGE => self.fill(2 * text.len() + 1)?,
+                Err(Stop::More) if !is_all => condensed = Some(self.condense()?),
+                Err(stop) => {
+                    let (at, problem) = match stop {
+                        Stop::More => (text.len(), "the document ends in the middle of a value".into()),
+                        Stop::Bad { at, problem } => {
+                            (at, format!("{problem}, at {}", crate::base::text::preview(&text[at..], 24)))
+                        }
+                        Stop::TooDeep { at } => (at, self.too_deep()),
+                    };
+                    let moved = condensed.as_ref().map_or(&[][..], |condensed| &condensed.moved);
+                    return Err(self.error(crate::base::json::node::lines_before(text, moved, at), problem));
+                }
+            }
+        };
+        let (text, moved) = match &condensed {
+            Some(condensed) => (&condensed.text[..size], &condensed.moved[..]),
+            None => (&self.buffer[self.position..self.position + size], &[][..]),
+        };
+        if let Err(error) = simdutf8::compat::from_utf8(text) {
+            let lines = crate::base::json::node::lines_before(text, moved, error.valid_up_to());
+            return Err(self.error(lines, "the text is not UTF-8; save the document as UTF-8 or UTF-16"));
+        }
+        let parent = self.path.as_deref().map(|path| (path, index));
+        each(
+            Document { text, tape: &self.tape, moved, line: self.line, parent, limits: self.limits }.root(),
+        )?;
+        self.line += self.tape.lines + moved.iter().map(|array| array.lines).sum::<u64>();
+        self.position += if condensed.is_some() { 0 } else { size };
+        Ok(())
+    }
+
+    fn too_deep(&self) -> String {
+        format!("the nesting is over {} deep (--max-depth raises the limit)", self.limits.depth)
+    }
+
+    fn condense(&mut self) -> Result<Condenser> {
+        let mut condenser = Condenser::default();
+        while self.position < self.end {
+            let taken = condenser.feed(&self.buffer[self.position..self.end])?;
+            if condenser.deepest > self.limits.depth {
+                return Err(self.error(0, self.too_deep()));
+            }
+            // One byte can take six of text, and its compressed form may stand beside it.
+            if condenser.text.len() as u64 > self.limits.string.saturating_mul(8).max(4 * LARGE as u64) {
+                return Err(self.error(0, "a value is too long (--max-string raises the limit)"));
+            }
+            self.position = taken.map_or(self.end, |taken| self.position + taken);
+            if taken.is_some() {
+                break;
+            }
+            self.fill(1)?;
+        }
+        Ok(condenser)
+    }
+}

@@ -1,0 +1,12 @@
+//! What every layer shares: errors, faults, limits, text, JSON and spooling.
+
+pub mod error;
+pub mod fault;
+pub mod finding;
+pub mod fingerprint;
+pub mod json;
+pub mod limits;
+pub mod lines;
+pub mod spool;
+pub mod text;
+pub mod value;

@@ -1,0 +1,5 @@
+//! From bytes to a document.
+
+pub mod blob;
+pub mod parts;
+pub mod records;

@@ -1,0 +1,193 @@
+//! The parts of a record as members of a JSON object. `NAME_form` appears only where Redis, given the
+//! content alone, might store it in another way.
+
+use super::blob;
+use crate::base::error::{Error, Result};
+use crate::base::json::write::Json;
+use crate::base::limits::Limits;
+use crate::base::lines::Out;
+use crate::blob::Value;
+use crate::blob::length::{Len, Width};
+use crate::blob::string::{Expander, NEVER_COMPRESSED, Str};
+use crate::rdb::part::{Part, Span};
+use crate::rdb::primitive::{Atom, Id2, ModuleId, Score, StampForm, array_float};
+
+pub struct Parts {
+    expander: Expander,
+    /// What closes each list and row that is open, innermost last.
+    open: Vec<u8>,
+}
+
+fn form<'j>(json: &'j mut Vec<u8>, name: &str) -> &'j mut Vec<u8> {
+    json.comma().raw("\"").raw(name).raw("_form\":")
+}
+
+#[inline]
+fn len_form(json: &mut Vec<u8>, name: &str, len: Len) {
+    if !len.is_smallest() {
+        form(json, name).word(len.width.name());
+    }
+}
+
+fn widths(json: &mut Vec<u8>, [first, second]: [Width; 2]) {
+    json.raw("[").word(first.name()).raw(",").word(second.name()).raw("]");
+}
+
+/// `text` is what `string` stands for.
+#[inline]
+pub fn string_form(json: &mut Vec<u8>, name: &str, string: Str, text: &[u8]) {
+    match string {
+        Str::Lzf { widths: stored, stream, .. } => {
+            form(json, name).raw("{\"lzf\":").base64(stream);
+            if !matches!(string.narrowed(), Str::Lzf { widths: smallest, .. } if smallest == stored) {
+                widths(json.name("widths"), stored);
+            }
+            json.raw("}");
+        }
+        Str::Raw { width, .. } => {
+            if text.len() > NEVER_COMPRESSED || width != Width::Len6 || Str::integer(text, 1).is_some() {
+                form(json, name).word(width.name());
+            }
+        }
+        Str::Int { size, .. } => {
+            if Str::integer(text, 1) != Some(string) {
+                form(json, name).word(format!("int{}", 8 * size));
+            }
+        }
+    }
+}
+
+/// jq cannot hold the bits of a NaN, and other tools drop the sign of a zero.
+fn bits_form(json: &mut Vec<u8>, name: &str, number: f64, bits: u64) {
+    if number.is_nan() || (number == 0.0 && number.is_sign_negative()) {
+        form(json, name).word(format!("{bits:#x}"));
+    }
+}
+
+impl Parts {
+    pub fn new(limits: Limits) -> Self {
+        Self { expander: Expander::new(limits.string), open: Vec::new() }
+    }
+
+    /// Closes whatever a fault left open.
+    pub fn close(&mut self, out: &mut Out) {
+        out.buffer.extend(self.open.drain(..).rev());
+    }
+
+    #[inline]
+    fn close_row(&mut self, out: &mut Out) {
+        out.buffer.extend(self.open.pop_if(|closer| *closer == b'}'));
+    }
+
+    pub fn add(&mut self, out: &mut Out, part: Part, span: Span) -> Result<()> {
+        match part {
+            Part::Begin(section, count) => {
+                count.inspect(|&count| len_form(out.buffer, section.name(), count));
+                out.buffer.name(section.name()).raw("[");
+                self.open.push(b']');
+            }
+            Part::End(section, tag) => {
+                self.close_row(out);
+                out.buffer.extend(self.open.pop());
+                tag.inspect(|&tag| len_form(out.buffer, section.name(), tag));
+            }
+            _ => {
+                if !self.open.is_empty() {
+                    self.close_row(out);
+                    out.buffer.comma().raw("{");
+                    self.open.push(b'}');
+                }
+                part.placed_atoms(span.offset, |name, atom, offset| self.atom(out, name, atom, offset))?;
+            }
+        }
+        out.spill()
+    }
+
+    fn atom(&mut self, out: &mut Out, name: &str, atom: Atom, offset: u64) -> Result<()> {
+        let json = &mut *out.buffer;
+        match atom {
+            Atom::Str(string) => {
+                let text = self.expander.bytes(string, offset)?;
+                json.name(name);
+                out.value(Value::Bytes(text))?;
+                string_form(out.buffer, name, string, text);
+            }
+            Atom::Blob(packing, string) => {
+                let blob = self.expander.bytes(string, offset)?;
+                json.name(name).raw("{");
+                let written = blob::packed(out, packing, blob);
+                out.buffer.raw("}");
+                written.map_err(|error| error.placed(blob, string.origin(offset)))?;
+                string_form(out.buffer, name, string, blob);
+            }
+            Atom::Len(len) => len_form(json.name(name).unsigned(len.value), name, len),
+            Atom::Signed(len) => len_form(json.name(name).signed(len.value as i64), name, len),
+            Atom::Derived(len) => len_form(json, name, len),
+            Atom::Tag(len, tag) => len_form(json.name(name).word(tag), name, len),
+            Atom::Module(len) => {
+                let id = ModuleId(len.value);
+                len_form(
+                    json.name(name).word(id.name()).name("module_version").unsigned(id.version()),
+                    name,
+                    len,
+                );
+            }
+            Atom::Byte(number) => _ = json.name(name).count(number.into()),
+            Atom::Word(number) => _ = json.name(name).unsigned(number.into()),
+            Atom::Long(number) => _ = json.name(name).signed(number),
+            Atom::Float(number) => {
+                bits_form(json.name(name).double(number.into()), name, number.into(), number.to_bits().into())
+            }
+            Atom::Score(Score::Binary(number)) => {
+                bits_form(json.name(name).double(number), name, number, number.to_bits())
+            }
+            Atom::Score(score) => text_score(json, name, score, offset)?,
+            Atom::ArrayInt(number) => _ = json.name(name).value(Value::Int(number)),
+            Atom::ArrayFloat(number) => {
+                bits_form(json.name(name).word(array_float(number)), name, number, number.to_bits())
+            }
+            Atom::Stamp(stamp) => {
+                stamp.at_ms.inspect(|&at_ms| _ = json.name(name).signed(at_ms));
+                match stamp.stored {
+                    StampForm::Len(len) => len_form(json, name, len),
+                    StampForm::Text(text) => {
+                        string_form(json, name, text, self.expander.bytes(text, offset)?)
+                    }
+                    StampForm::Millis(_) => {}
+                }
+            }
+            Atom::Id(id) => _ = json.name(name).word(id.to_string()),
+            Atom::Id2(id @ Id2(ms, seq)) => {
+                json.name(name).word(id.id().to_string());
+                if !ms.is_smallest() || !seq.is_smallest() {
+                    widths(form(json, name), [ms.width, seq.width]);
+                }
+            }
+            Atom::MasterId(id, width) => {
+                len_form(json.name(name).word(id.to_string()), name, Len { value: 16, width })
+            }
+            Atom::Bytes(bytes) => _ = json.name(name).bytes(bytes),
+        }
+        Ok(())
+    }
+}
+
+fn text_score(json: &mut Vec<u8>, name: &str, score: Score, offset: u64) -> Result<(), Error> {
+    let (mut fresh, mut stored) = (Vec::new(), Vec::new());
+    Atom::Score(score).write(&mut stored);
+    let number = score.value().ok_or_else(|| {
+        crate::Fault::new(
+            crate::base::fault::Code::Score,
+            offset,
+            "score",
+            crate::base::text::preview(&stored[1..], 40),
+            "a number",
+        )
+    })?;
+    json.name(name).double(number);
+    Score::write_text(&mut fresh, number);
+    if fresh != stored || number == 0.0 && number.is_sign_negative() {
+        form(json, name).bytes(&stored[1..]);
+    }
+    Ok(())
+}

@@ -1,0 +1,249 @@
+//! Writes the document of an input: one object for a blob or payload, and one for each record of a file.
+
+use std::io::Write;
+
+use super::blob;
+use super::parts::{Parts, string_form};
+use crate::base::error::{Error, Result};
+use crate::base::json::write::Json;
+use crate::base::limits::Limits;
+use crate::base::lines::{self, Out};
+use crate::blob::{Lzf, Sds, quicklist};
+use crate::document::SCHEMA;
+use crate::input::{Input, Kind};
+use crate::keys::selection::Selection;
+use crate::rdb::part;
+use crate::rdb::read::records::{Record, Records, Trailer};
+use crate::rdb::types::{Op, Opcode};
+
+/// More opcodes than this in front of one key are written as records of their own.
+const LONGEST_PREFIX: usize = 64;
+
+pub fn dump(
+    input: Input,
+    selection: &Selection,
+    threads: usize,
+    destination: &mut (dyn Write + Send),
+) -> Result<()> {
+    let (kind, limits) = (input.kind, input.limits);
+    if kind == Kind::Rdb {
+        let work =
+            |writer: &mut Writer, records: &mut Records, out: &mut Out| writer.file(records, selection, out);
+        return lines::in_order(
+            &mut input.into_records()?,
+            threads,
+            destination,
+            || Writer::new(limits),
+            work,
+        )
+        .map(drop);
+    }
+    Out::run(&mut Vec::new(), &mut |bytes| Ok(destination.write_all(bytes)?), |out| {
+        let mut writer = Writer::new(limits);
+        out.buffer.raw("{\"schema\":").count(SCHEMA);
+        let written = match kind {
+            Kind::Payload => writer.payload(&mut input.into_records()?, out),
+            _ => writer.blob(kind, &input.into_bytes()?, out),
+        };
+        writer.close(out, written)
+    })
+}
+
+pub struct Writer {
+    parts: Parts,
+    /// The opcodes that wait for their key, as JSON.
+    prefix: Vec<(Op, Vec<u8>)>,
+    limits: Limits,
+}
+
+fn is_expiry(op: Op) -> bool {
+    matches!(op, Op::ExpireMs | Op::ExpireSeconds)
+}
+
+fn checksum(json: &mut Vec<u8>, trailer: Trailer) {
+    match trailer.checksum {
+        Some(0) => _ = json.name("checksum_disabled").raw("true"),
+        Some(checksum) => _ = json.name("checksum").word(format!("{checksum:016x}")),
+        None => {}
+    }
+}
+
+/// The member that makes `encode` refuse a document which stops at damage.
+fn fault(json: &mut Vec<u8>, error: &Error) {
+    if let Error::Damaged(fault) = error {
+        json.name("fault").raw("{").name("code").word(fault.code()).name("offset").unsigned(fault.offset());
+        json.name("message").bytes(fault.to_string().as_bytes()).raw("}");
+    }
+}
+
+impl Writer {
+    pub fn new(limits: Limits) -> Self {
+        Self { parts: Parts::new(limits), prefix: Vec::new(), limits }
+    }
+
+    /// Ends an object and its line, with the fault if its content stopped at one.
+    fn close(&mut self, out: &mut Out, written: Result<()>) -> Result<()> {
+        self.parts.close(out);
+        written.as_ref().err().inspect(|error| fault(out.buffer, error));
+        out.buffer.raw("}");
+        out.end_line().and(written)
+    }
+
+    fn content(&mut self, records: &mut Records, out: &mut Out) -> Result<()> {
+        records.each_part(|part, span| self.parts.add(out, part, span))
+    }
+
+    fn blob(&mut self, kind: Kind, blob: &[u8], out: &mut Out) -> Result<()> {
+        match (kind, kind.packing()) {
+            (_, Some(packing)) => blob::packed(out, packing, blob),
+            (Kind::Sds, _) => blob::sds(out, &Sds::parse(blob)?),
+            (Kind::Lzf, _) => blob::lzf(out, &Lzf::parse_within(blob, self.limits)?),
+            _ => {
+                let generation = quicklist::generation_of(blob);
+                out.buffer
+                    .name("kind")
+                    .word("quicklist")
+                    .name("generation")
+                    .word(generation.packing().name());
+                part::of_quicklist(blob, |part, span| self.parts.add(out, part, span))
+            }
+        }
+    }
+
+    fn payload(&mut self, records: &mut Records, out: &mut Out) -> Result<()> {
+        out.buffer.name("kind").word("payload").name("version").count(records.context.version.into());
+        loop {
+            let record = records.next();
+            if !matches!(record, Ok(Some(Record::Op(_)))) {
+                self.write_prefix(out.buffer, "records");
+            }
+            match record? {
+                Some(Record::Op(opcode)) => self.hold(records, opcode)?,
+                Some(Record::Key) => self.value(records, out)?,
+                Some(Record::End) => checksum(out.buffer, records.trailer),
+                _ => return Ok(()),
+            }
+        }
+    }
+
+    pub fn file(&mut self, records: &mut Records, selection: &Selection, out: &mut Out) -> Result<()> {
+        loop {
+            let record = match records.next() {
+                Ok(Some(Record::Key)) if !selection.matches(&records.key) => {
+                    self.prefix.retain(|(op, _)| !op.is_key_prefix());
+                    self.release_prefix(out)?;
+                    continue;
+                }
+                Ok(Some(Record::Op(opcode))) if self.belongs_to_key(opcode.op) => {
+                    self.hold(records, opcode).map(|()| None)
+                }
+                Ok(None) => return Ok(()),
+                other => other,
+            };
+            if !matches!(record, Ok(Some(Record::Key) | None)) {
+                self.release_prefix(out)?;
+            }
+            let written = match record {
+                Ok(None) => continue,
+                Ok(Some(record)) => self.record(records, record, out),
+                Err(error) => {
+                    out.buffer.raw("{\"kind\":\"fault\"");
+                    Err(error)
+                }
+            };
+            self.close(out, written)?;
+        }
+    }
+
+    /// Aux fields may stand between an expiry and its key.
+    fn belongs_to_key(&self, op: Op) -> bool {
+        self.prefix.len() < LONGEST_PREFIX
+            && (op.is_key_prefix() || (op == Op::Aux && !self.prefix.is_empty()))
+    }
+
+    fn hold(&mut self, records: &mut Records, opcode: &Opcode) -> Result<()> {
+        let mut json = Vec::with_capacity(64);
+        let mut keep = |bytes: &[u8]| Ok(json.write_all(bytes)?);
+        let mut parts = Parts::new(self.limits);
+        Out::run(&mut Vec::with_capacity(64), &mut keep, |out| {
+            out.buffer.raw("{\"kind\":").word(opcode.name);
+            records.each_part(|part, span| parts.add(out, part, span))
+        })?;
+        json.push(b'}');
+        self.prefix.push((opcode.op, json));
+        Ok(())
+    }
+
+    /// Writes the opcodes that turned out to have no key after them.
+    fn release_prefix(&mut self, out: &mut Out) -> Result<()> {
+        self.prefix.drain(..).try_for_each(|(_, json)| out.append(&json).and_then(|()| out.end_line()))
+    }
+
+    fn write_prefix(&mut self, json: &mut Vec<u8>, name: &str) {
+        if !self.prefix.is_empty() {
+            json.name(name).raw("[");
+            self.prefix.drain(..).for_each(|(_, held)| json.comma().extend(held));
+            json.raw("]");
+        }
+    }
+
+    fn record(&mut self, records: &mut Records, record: Record, out: &mut Out) -> Result<()> {
+        let (json, context) = (out.buffer.raw("{"), &records.context);
+        match record {
+            Record::Header => {
+                json.name("schema").count(SCHEMA).name("kind").word("header");
+                json.name("dialect")
+                    .word(context.dialect.name())
+                    .name("version")
+                    .count(context.version.into());
+            }
+            Record::Key => return self.key(records, out),
+            Record::Op(opcode) => {
+                _ = json.name("kind").word(opcode.name).name("offset").unsigned(records.start)
+            }
+            Record::End => {
+                let trailer = records.trailer;
+                checksum(json.name("kind").word("end").name("offset").unsigned(records.start), trailer)
+            }
+            Record::Tail => _ = json.name("kind").word("tail").name("offset").unsigned(records.start),
+        }
+        self.content(records, out)
+    }
+
+    fn key(&mut self, records: &mut Records, out: &mut Out) -> Result<()> {
+        let key = &records.key;
+        let json = out
+            .buffer
+            .raw("\"kind\":\"key\",\"offset\":")
+            .unsigned(key.offset())
+            .raw(",\"db\":")
+            .unsigned(key.db);
+        string_form(json.raw(",\"key\":").bytes(&key.name), "key", key.stored_name(), &key.name);
+        // The expiry that counts becomes a field of the key. Unless it came first, a mark keeps its place.
+        if let (Some(index), Some(at_ms)) =
+            (self.prefix.iter().rposition(|(op, _)| is_expiry(*op)), key.expires_at_ms())
+        {
+            json.name("expires_at_ms").signed(at_ms);
+            if self.prefix[index].0 == Op::ExpireSeconds {
+                json.name("expires_at_ms_form").word("seconds");
+            }
+            self.prefix[index].1.clear();
+            self.prefix[index].1.raw("{\"kind\":\"expiry\"}");
+            self.prefix.drain(..usize::from(index == 0));
+        }
+        self.write_prefix(json, "prefix");
+        self.value(records, out)
+    }
+
+    fn value(&mut self, records: &mut Records, out: &mut Out) -> Result<()> {
+        let key = &records.key;
+        let json = out
+            .buffer
+            .raw(",\"type\":")
+            .word(key.data_type().name())
+            .raw(",\"encoding\":")
+            .word(key.encoding);
+        json.raw(",\"rdb_type\":").count(key.value_type.byte.into());
+        self.content(records, out)
+    }
+}

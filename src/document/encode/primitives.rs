@@ -1,0 +1,231 @@
+//! Writes the primitives of a record from JSON fields, each in the form that the document asks for if
+//! that can hold it.
+
+use std::io::Write;
+
+use super::blob::{self, PACKINGS};
+use crate::base::error::Result;
+use crate::base::json::fields::Fields;
+use crate::base::json::node::Node;
+use crate::blob::Packing;
+use crate::blob::length::{Len, Width};
+use crate::blob::listpack::BacklenRule;
+use crate::blob::lzf::Scratch;
+use crate::blob::string::{Str, write_fresh};
+use crate::rdb::part::{ITEM_TAGS, Section};
+use crate::rdb::primitive::{Atom, Id2, ModuleId, Score, StreamId};
+use crate::rdb::write::file::Framer;
+
+pub struct Atoms<'w> {
+    pub framer: Framer<&'w mut dyn Write>,
+    pub rule: BacklenRule,
+    scratch: Scratch,
+    stream: Vec<u8>,
+    blob: Vec<u8>,
+}
+
+#[inline]
+fn width(form: Option<Node>) -> Result<Width> {
+    form.map_or(Ok(Width::Len6), |name| name.choice(Width::ALL, Width::name))
+}
+
+fn two_widths(form: Option<Node>) -> Result<[Width; 2]> {
+    let Some(form) = form else { return Ok([Width::Len6; 2]) };
+    let both = Fields::row(form, &["first", "second"])?;
+    Ok([width(both.get("first"))?, width(both.get("second"))?])
+}
+
+pub fn stream_id(node: Node) -> Result<StreamId> {
+    let text = node.as_text().and_then(|text| std::str::from_utf8(text).ok());
+    text.and_then(StreamId::parse).ok_or_else(|| node.expected("a stream ID such as \"1700000000000-0\""))
+}
+
+/// The bits that a form such as `"0x7ff8000000000001"` gives a float.
+fn bits(fields: &Fields, name: &str) -> Option<u64> {
+    u64::from_str_radix(std::str::from_utf8(fields.form(name)?.as_text()?.strip_prefix(b"0x")?).ok()?, 16)
+        .ok()
+}
+
+fn is_same(first: f64, second: f64) -> bool {
+    first == second || (first.is_nan() && second.is_nan())
+}
+
+/// A float with the exact bits of its form, if those are still its value.
+#[inline]
+pub fn exact_double(fields: &Fields, name: &str, number: f64) -> f64 {
+    if number != 0.0 && !number.is_nan() {
+        return number;
+    }
+    bits(fields, name).map(f64::from_bits).filter(|&exact| is_same(exact, number)).unwrap_or(number)
+}
+
+impl<'w> Atoms<'w> {
+    pub fn new(out: &'w mut dyn Write) -> Self {
+        let (rule, scratch, stream, blob) = Default::default();
+        Self { framer: Framer::new(out), rule, scratch, stream, blob }
+    }
+
+    #[inline]
+    pub fn put(&mut self, atom: Atom) {
+        atom.write(&mut self.framer.buffer);
+    }
+
+    /// A length that follows from other fields, at the width in `NAME_form`.
+    #[inline]
+    pub fn derived(&mut self, fields: &Fields, name: &str, value: u64) -> Result<()> {
+        Len::at_least(value, width(fields.form(name))?).write(&mut self.framer.buffer);
+        Ok(())
+    }
+
+    pub fn len(&mut self, fields: &Fields, name: &str) -> Result<u64> {
+        let value = fields.require(name)?.integer()?;
+        self.derived(fields, name, value).map(|()| value)
+    }
+
+    pub fn len_or(&mut self, fields: &Fields, name: &str, default: u64) -> Result<()> {
+        self.derived(fields, name, fields.integer_or(name, default)?)
+    }
+
+    pub fn long(&mut self, fields: &Fields, name: &str) -> Result<()> {
+        self.put(Atom::Long(fields.require(name)?.integer()?));
+        Ok(())
+    }
+
+    pub fn id2(&mut self, fields: &Fields, name: &str) -> Result<()> {
+        let (id, [ms, seq]) = (stream_id(fields.require(name)?)?, two_widths(fields.form(name))?);
+        self.put(Atom::Id2(Id2(Len::at_least(id.ms, ms), Len::at_least(id.seq, seq))));
+        Ok(())
+    }
+
+    #[inline]
+    pub fn string(&mut self, fields: &Fields, name: &str) -> Result<()> {
+        self.stored(&fields.require(name)?.bytes()?, fields.form(name))
+    }
+
+    #[inline]
+    pub fn stored(&mut self, text: &[u8], form: Option<Node>) -> Result<()> {
+        let kept = match form.map(|form| (form, form.as_text())) {
+            None => None,
+            Some((_, Some(b"int8"))) => Str::integer(text, 1),
+            Some((_, Some(b"int16"))) => Str::integer(text, 2),
+            Some((_, Some(b"int32"))) => Str::integer(text, 4),
+            Some((form, Some(_))) => Some(Str::Raw { width: width(Some(form))?, bytes: text }),
+            Some((form, None)) => {
+                let (form, length) = (Fields::of(form)?, text.len() as u64);
+                form.require("lzf")?.base64(&mut self.stream)?;
+                let widths = two_widths(form.get("widths"))?;
+                form.finish(&[])?;
+                let is_current =
+                    self.scratch.expand(&self.stream, length).is_ok_and(|expanded| expanded == text);
+                is_current.then_some(Str::Lzf { widths, length, stream: &self.stream })
+            }
+        };
+        match kept {
+            Some(string) => string.write(&mut self.framer.buffer),
+            None => write_fresh(&mut self.framer.buffer, text),
+        }
+        Ok(())
+    }
+
+    pub fn blob(&mut self, fields: &Fields, name: &str, packing: Packing) -> Result<()> {
+        let inner = Fields::of(fields.require(name)?)?;
+        inner.get("kind").map(|kind| kind.choice([packing], Packing::name)).transpose()?;
+        let mut blob = std::mem::take(&mut self.blob);
+        blob.clear();
+        blob::packed(&inner, packing, self.rule, &mut blob)?;
+        self.stored(&blob, fields.form(name))?;
+        self.blob = blob;
+        Ok(())
+    }
+
+    /// The kind of blob that a member holds, if it says so.
+    pub fn packing_of(node: Node) -> Result<Option<Packing>> {
+        node.member("kind")
+            .filter(|_| node.member("entries").is_some_and(Node::is_array))
+            .map(|kind| kind.choice(PACKINGS, Packing::name))
+            .transpose()
+    }
+
+    pub fn score(&mut self, fields: &Fields, name: &str, as_text: bool) -> Result<()> {
+        let number = fields.require(name)?.double()?;
+        if !as_text {
+            self.put(Atom::Score(Score::Binary(exact_double(fields, name, number))));
+            return Ok(());
+        }
+        let is_current = |text: &&[u8]| {
+            text.len() < 253 && Score::Text(text).value().is_some_and(|old| is_same(old, number))
+        };
+        match fields.form(name).and_then(Node::as_text).filter(is_current) {
+            Some(text) => self.put(Atom::Score(Score::Text(text))),
+            None => Score::write_text(&mut self.framer.buffer, number),
+        }
+        Ok(())
+    }
+
+    /// Calls `row` for each element of an array, which may be absent. `shorthand` is as for `Fields::row`.
+    #[inline(always)]
+    pub fn rows(
+        &mut self,
+        array: Option<Node>,
+        shorthand: &'static [&'static str],
+        mut row: impl FnMut(&mut Self, &Fields) -> Result<()>,
+    ) -> Result<()> {
+        let Some(array) = array else { return Ok(()) };
+        array.each(|node| {
+            let fields = Fields::row(node, shorthand)?;
+            row(self, &fields)?;
+            fields.finish(&["offset", "size"])?;
+            Ok(self.framer.spill()?)
+        })
+    }
+
+    /// As `rows`, behind their count.
+    pub fn list(
+        &mut self,
+        fields: &Fields,
+        section: Section,
+        shorthand: &'static [&'static str],
+        row: impl FnMut(&mut Self, &Fields) -> Result<()>,
+    ) -> Result<u64> {
+        let array = fields.get(section.name());
+        let count = array.map_or(Ok(0), Node::len)?;
+        self.derived(fields, section.name(), count)?;
+        self.rows(array, shorthand, row).map(|()| count)
+    }
+
+    /// A module's ID and its items.
+    pub fn module(&mut self, fields: &Fields) -> Result<()> {
+        let name = fields.require("module")?;
+        let id = ModuleId::new(&name.bytes()?, fields.integer_or("module_version", 0)?);
+        let id = id.ok_or_else(|| {
+            name.expected("nine of A-Z, a-z, 0-9, - and _, with a module_version below 1024")
+        })?;
+        self.derived(fields, "module", id.0)?;
+        self.items(fields)
+    }
+
+    pub fn items(&mut self, fields: &Fields) -> Result<()> {
+        self.rows(fields.get("items"), &["tag", "value"], |atoms, item| {
+            let (tag, value) = (
+                item.require("tag")?.choice(0..ITEM_TAGS.len(), |tag| ITEM_TAGS[tag])?,
+                item.require("value")?,
+            );
+            atoms.derived(item, "tag", tag as u64 + 1)?;
+            match ITEM_TAGS[tag] {
+                "int" => atoms.derived(item, "value", value.integer::<i64>()? as u64),
+                "uint" => atoms.len(item, "value").map(drop),
+                "float" => {
+                    let number = value.double()?;
+                    let exact = bits(item, "value")
+                        .map(|bits| f32::from_bits(bits as u32))
+                        .filter(|&exact| is_same(exact.into(), number));
+                    atoms.put(Atom::Float(exact.unwrap_or(number as f32)));
+                    Ok(())
+                }
+                "double" => atoms.score(item, "value", false),
+                _ => atoms.string(item, "value"),
+            }
+        })?;
+        self.derived(fields, "items", 0)
+    }
+}

@@ -1,0 +1,289 @@
+//! Encodes a document: one blob, one payload, or the records of a file.
+
+use std::collections::HashMap;
+use std::io::{Read, Write};
+
+use super::blob::{self, GENERATIONS};
+use super::primitives::Atoms;
+use super::value;
+use crate::base::error::{DocumentError, Result};
+use crate::base::json::fields::Fields;
+use crate::base::json::node::Node;
+use crate::base::json::stream::Values;
+use crate::base::limits::Limits;
+use crate::blob::quicklist::Generation;
+use crate::document::SCHEMA;
+use crate::input::Kind;
+use crate::rdb::primitive::Atom;
+use crate::rdb::read::records::Context;
+use crate::rdb::types::{Dialect, Op, Opcode};
+use crate::server::releases::Server;
+
+/// For a document that names no version: every server since Redis 5.0 loads it.
+const DEFAULT_VERSION: u16 = 9;
+
+/// Writes the bytes as it reads, so after an error `out` holds only some of them. Gives their kind.
+pub fn encode(source: &mut dyn Read, limits: Limits, out: &mut dyn Write) -> Result<Kind> {
+    let mut encoder = Encoder::new(out);
+    encoder.read(source, limits)?;
+    encoder.finish()
+}
+
+/// The bytes of records from the middle of a file, unless they are wrong or would affect those that follow.
+pub fn encode_apart(mut text: &[u8], context: &Context) -> Option<Vec<u8>> {
+    let (&Context { dialect, version, db, limits, .. }, mut bytes) = (context, Vec::new());
+    let templates: HashMap<_, _> =
+        context.templates.iter().map(|(id, names)| (*id, names.len() as u64)).collect();
+    let mut own = Encoder {
+        state: State::Records,
+        dialect,
+        version,
+        templates: templates.clone(),
+        ..Encoder::new(&mut bytes)
+    };
+    (own.atoms.rule, own.atoms.framer.db) = (Server::backlen_for(version), Some(db));
+    own.read(&mut text, limits).ok()?;
+    own.atoms.framer.drain().ok()?;
+    ((own.state, own.dialect, own.atoms.framer.db, own.templates)
+        == (State::Records, dialect, Some(db), templates))
+        .then_some(bytes)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Start,
+    Records,
+    Tail,
+    /// A blob or payload has been written.
+    Whole(Kind),
+}
+
+pub struct Encoder<'w> {
+    atoms: Atoms<'w>,
+    state: State,
+    dialect: Dialect,
+    version: u16,
+    /// The number of fields in each template.
+    templates: HashMap<u64, u64>,
+}
+
+impl<'w> Encoder<'w> {
+    pub fn new(out: &'w mut dyn Write) -> Self {
+        let (dialect, version, templates) = (Dialect::Redis, DEFAULT_VERSION, HashMap::new());
+        Self { atoms: Atoms::new(out), state: State::Start, dialect, version, templates }
+    }
+
+    pub fn read(&mut self, source: &mut dyn Read, limits: Limits) -> Result<()> {
+        Values::new(source, limits).each(&mut |node| self.record(node))
+    }
+
+    /// Takes what `encode_apart` gave.
+    pub fn append(&mut self, records: &[u8]) -> Result<()> {
+        Ok(self.atoms.framer.append(records)?)
+    }
+
+    pub fn finish(mut self) -> Result<Kind> {
+        let kind = match self.state {
+            State::Start => {
+                return Err(DocumentError::new(1, String::new(), "the document is empty".into()).into());
+            }
+            State::Records => {
+                self.atoms.framer.end_file(self.version, true)?;
+                Kind::Rdb
+            }
+            State::Tail => Kind::Rdb,
+            State::Whole(kind) => kind,
+        };
+        self.atoms.framer.drain()?;
+        Ok(kind)
+    }
+
+    fn record(&mut self, node: Node) -> Result<()> {
+        let fields = Fields::of(node)?;
+        if let Some(schema) = fields.get("schema").filter(|schema| !matches!(schema.integer(), Ok(SCHEMA))) {
+            return Err(schema.expected(format!("{SCHEMA} (a later one needs a newer zinspect)")));
+        }
+        if let Some(fault) = fields.get("fault") {
+            return Err(fault.error(
+                "the document stops at damage in its input. `zinspect salvage` recovers what is sound",
+            ));
+        }
+        // A line of `export` has no kind.
+        let kind = fields.get("kind");
+        let name = match kind {
+            Some(kind) => kind.as_text().ok_or_else(|| kind.expected("a string"))?,
+            None if fields.get("key").is_some() => b"key",
+            None => return Err(node.missing("kind")),
+        };
+        let whole = Kind::ALL[1..].iter().find(|whole| whole.name().as_bytes() == name);
+        match (self.state, whole, name) {
+            (State::Whole(kind), ..) => {
+                return Err(node.error(format!("a {} is one object, and nothing may follow it", kind.name())));
+            }
+            (State::Start, Some(&kind), _) => self.whole(&fields, kind)?,
+            (State::Start, None, b"header") => self.header(Some(&fields))?,
+            (State::Tail, _, b"tail") => self.atoms.framer.append(&fields.require("bytes")?.bytes()?)?,
+            (State::Tail, ..) => return Err(node.error("only tail records may follow the end record")),
+            (_, Some(_), _) | (_, _, b"header" | b"tail") => {
+                return Err(node.error("this record cannot stand among the records of a file"));
+            }
+            _ => self.file_record(&fields, name)?,
+        }
+        fields.finish(&["offset", "encoding", "checksum"])?;
+        Ok(self.atoms.framer.spill()?)
+    }
+
+    fn header(&mut self, fields: Option<&Fields>) -> Result<()> {
+        if let Some(fields) = fields {
+            let dialect = fields
+                .get("dialect")
+                .map(|name| name.choice([Dialect::Redis, Dialect::Valkey], Dialect::name))
+                .transpose()?;
+            let default = if dialect == Some(Dialect::Valkey) {
+                Dialect::FIRST_VALKEY_VERSION
+            } else {
+                DEFAULT_VERSION
+            };
+            self.version = fields.integer_or("version", default)?;
+            self.dialect = dialect.unwrap_or(Dialect::of_version(self.version));
+            if !(1..if self.dialect == Dialect::Valkey { 1000 } else { 10_000 }).contains(&self.version) {
+                return Err(fields.require("version")?.expected("a version that fits the header's digits"));
+            }
+        }
+        self.atoms.framer.magic(self.dialect, self.version);
+        self.atoms.rule = Server::backlen_for(self.version);
+        self.state = State::Records;
+        Ok(())
+    }
+
+    fn file_record(&mut self, fields: &Fields, name: &[u8]) -> Result<()> {
+        if self.state == State::Start {
+            self.header(None)?;
+        }
+        match name {
+            b"key" => self.key(fields),
+            b"end" => {
+                self.state = State::Tail;
+                Ok(self.atoms.framer.end_file(self.version, !fields.flag("checksum_disabled")?)?)
+            }
+            _ => self.opcode(fields),
+        }
+    }
+
+    fn opcode(&mut self, fields: &Fields) -> Result<()> {
+        let kind = fields.require("kind")?;
+        let Some(opcode) =
+            Opcode::all(self.dialect).find(|opcode| Some(opcode.name.as_bytes()) == kind.as_text())
+        else {
+            let blobs = Kind::ALL[1..].iter().map(|kind| kind.name());
+            let names: Vec<_> = blobs
+                .chain(["header", "key", "end"])
+                .chain(Opcode::all(self.dialect).map(|opcode| opcode.name))
+                .collect();
+            return Err(kind.expected(format!("one of {}", names.join(", "))));
+        };
+        self.atoms.opcode(fields, opcode)?;
+        match opcode.op {
+            Op::SelectDb => self.atoms.framer.db = Some(fields.require("db")?.integer()?),
+            Op::Aux => self.dialect = self.dialect.after_aux(&fields.require("name")?.bytes()?),
+            Op::Template => {
+                _ = self
+                    .templates
+                    .insert(fields.require("id")?.integer()?, fields.get("fields").map_or(Ok(0), Node::len)?)
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn key(&mut self, fields: &Fields) -> Result<()> {
+        // A server starts in database 0 without being told.
+        let db = fields.get("db").map(Node::integer).transpose()?;
+        if let Some(db) = db.filter(|&db| db != self.atoms.framer.db.unwrap_or(0)) {
+            self.atoms.framer.select(db);
+        }
+        let is_mark = |node: Node| node.member("kind").and_then(Node::as_text) == Some(b"expiry");
+        let (prefix, mut has_mark) = (fields.get("prefix"), false);
+        if let Some(prefix) = prefix {
+            prefix.each(|node| {
+                has_mark |= is_mark(node);
+                Ok(())
+            })?;
+        }
+        if !has_mark {
+            self.expiry(fields)?;
+        }
+        if let Some(prefix) = prefix {
+            prefix.each(|node| if is_mark(node) { self.expiry(fields) } else { self.inner_opcode(node) })?;
+        }
+        let value_type = value::value_type(fields, self.dialect)?;
+        self.atoms.put(Atom::Byte(value_type.byte));
+        self.atoms.string(fields, "key")?;
+        self.atoms.value(fields, value_type.shape, &self.templates)
+    }
+
+    fn inner_opcode(&mut self, node: Node) -> Result<()> {
+        let fields = Fields::of(node)?;
+        self.opcode(&fields)?;
+        fields.finish(&["offset"])
+    }
+
+    fn expiry(&mut self, fields: &Fields) -> Result<()> {
+        let Some(at_ms) = fields.get("expires_at_ms").map(Node::integer::<i64>).transpose()? else {
+            return Ok(());
+        };
+        let form = fields
+            .form("expires_at_ms")
+            .map(|form| form.choice(["seconds", "ms"], |name| name))
+            .transpose()?;
+        let (op, atom) = match u32::try_from(at_ms / 1000) {
+            Ok(seconds) if form == Some("seconds") && at_ms % 1000 == 0 => {
+                (Op::ExpireSeconds, Atom::Word(seconds))
+            }
+            _ => (Op::ExpireMs, Atom::Long(at_ms)),
+        };
+        self.atoms.put(Atom::Byte(op.byte()));
+        self.atoms.put(atom);
+        Ok(())
+    }
+
+    fn whole(&mut self, fields: &Fields, kind: Kind) -> Result<()> {
+        self.state = State::Whole(kind);
+        let bytes = match (kind, kind.packing()) {
+            (_, Some(packing)) => {
+                return blob::packed(fields, packing, self.atoms.rule, &mut self.atoms.framer.buffer);
+            }
+            (Kind::Sds, _) => blob::sds(fields)?,
+            (Kind::Lzf, _) => blob::lzf(fields)?,
+            (Kind::Quicklist, _) => {
+                let generation = fields
+                    .get("generation")
+                    .map(|name| name.choice(GENERATIONS, |generation| generation.packing().name()));
+                let generation = generation.transpose()?.unwrap_or(Generation::Listpack);
+                match fields.get("entries") {
+                    Some(entries) => blob::quicklist_of_entries(fields, generation, entries)?,
+                    None => return self.atoms.quicklist(fields, generation),
+                }
+            }
+            _ => return self.payload(fields),
+        };
+        Ok(self.atoms.framer.append(&bytes)?)
+    }
+
+    fn payload(&mut self, fields: &Fields) -> Result<()> {
+        let version = fields.get("version").map(Node::integer).transpose()?;
+        self.dialect = Dialect::of_version(version.unwrap_or(0));
+        self.atoms.rule = Server::backlen_for(version.unwrap_or(0));
+        let records = fields.get("records");
+        records.map(|records| records.each(|node| self.inner_opcode(node))).transpose()?;
+        // FUNCTION DUMP arrived with version 10.
+        let mut oldest = 10;
+        if ["type", "rdb_type", "value"].iter().any(|name| fields.get(name).is_some()) {
+            let value_type = value::value_type(fields, self.dialect)?;
+            self.atoms.put(Atom::Byte(value_type.byte));
+            self.atoms.value(fields, value_type.shape, &self.templates)?;
+            oldest = value_type.since.max(6);
+        }
+        Ok(self.atoms.framer.end_payload(version.unwrap_or(oldest), !fields.flag("checksum_disabled")?)?)
+    }
+}

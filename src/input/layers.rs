@@ -1,0 +1,239 @@
+//! Peels an input a layer at a time until its kind is known.
+
+use std::io::Read;
+
+use super::pasted::{self, Paste};
+use super::seekable::{SMALL, Store};
+use super::unwrap::{self, Wrapping};
+use super::{Data, Input, Kind, Reading, detect, is_rdb, key_list, lossy, newer_version};
+use crate::base::error::{Error, Result};
+use crate::base::limits::Limits;
+use crate::rdb::read::parsers;
+use crate::rdb::read::reader::payload_version;
+use crate::rdb::read::window::BadCompression;
+use crate::rdb::types::Dialect;
+
+/// Layers of compression and text beyond this are an input that unpacks to itself.
+const MOST_LAYERS: usize = 6;
+
+pub fn open(mut data: Data, forced: Option<Kind>, fallback: Option<Kind>, limits: Limits) -> Result<Input> {
+    let mut opening = Opening { forced, fallback, limits, reading: Reading::default() };
+    for _ in 0..MOST_LAYERS {
+        match opening.step(data)? {
+            Step::Found(kind, data) => return Ok(Input { kind, data, reading: opening.reading, limits }),
+            Step::Inside(form, inside) => {
+                opening.reading.forms.push(form);
+                data = inside;
+            }
+        }
+    }
+    Err(Error::unreadable(format!("the input is wrapped more than {} times", MOST_LAYERS - 1)))
+}
+
+/// Whether these first bytes are those of a text file. A legacy code page may follow in a comment or title.
+fn is_text(head: &[u8]) -> bool {
+    let control = |byte: &u8| *byte < 0x20 && !matches!(byte, b'\t' | b'\n' | b'\r' | 0x1a);
+    let high = head.iter().filter(|byte| !byte.is_ascii()).count();
+    unwrap::utf16(head).is_some()
+        || (!head.iter().any(control) && (high * 8 < head.len() || std::str::from_utf8(head).is_ok()))
+}
+
+/// The search for what an input is.
+struct Opening {
+    forced: Option<Kind>,
+    /// What bytes that resemble nothing are taken for.
+    fallback: Option<Kind>,
+    limits: Limits,
+    reading: Reading,
+}
+
+enum Step<'a> {
+    Found(Kind, Data<'a>),
+    /// A layer was undone.
+    Inside(&'static str, Data<'a>),
+}
+
+impl Opening {
+    fn step<'a>(&mut self, data: Data<'a>) -> Result<Step<'a>> {
+        let (data, head) = data.head()?;
+        if head.is_empty() {
+            return Err(Error::unreadable(lossy::empty()));
+        }
+        if let Some(wrapping) = Wrapping::of(&head)? {
+            return Ok(Step::Inside(wrapping.name(), Data::Stream(wrapping.undo(data.into_source())?)));
+        }
+        if is_rdb(&head) && self.forced.is_none_or(|kind| kind == Kind::Rdb) {
+            return self.file(data, &head);
+        }
+        if let Some(cause) = lossy::of_aof(&head).filter(|_| !self.forced.is_some_and(Kind::is_blob)) {
+            return Err(Error::unreadable(cause));
+        }
+        if is_text(&head) {
+            return self.text(data, &head);
+        }
+        let store = data.into_whole_store()?;
+        if store.end > SMALL
+            && let Some(kind) = self.large(&store, &head)?
+        {
+            return Ok(Step::Found(kind, Data::Stored(store)));
+        }
+        if store.end > self.limits.string {
+            return Err(crate::blob::string::too_large(0, "the blob", store.end, self.limits.string).into());
+        }
+        self.bytes(store.read_at(0, store.end)?)
+    }
+
+    fn file<'a>(&mut self, data: Data<'a>, head: &[u8]) -> Result<Step<'a>> {
+        if let Some(cause) = lossy::of_file(head) {
+            return Err(Error::unreadable(cause));
+        }
+        if let Some((dialect, version)) = parsers::magic(head) {
+            self.note_version(dialect, version);
+        }
+        Ok(Step::Found(Kind::Rdb, data))
+    }
+
+    fn note_version(&mut self, dialect: Dialect, version: u16) {
+        self.reading.newer_version = newer_version(dialect, version);
+    }
+
+    /// Tells a large file or payload by its two ends. `None` if it must be loaded to tell.
+    fn large(&self, store: &Store, head: &[u8]) -> Result<Option<Kind>> {
+        let tail = store.read_at(store.end - 12, 12)?;
+        let own_size =
+            head.first_chunk().is_some_and(|size| u64::from(u32::from_le_bytes(*size)) == store.end);
+        let payload_ends =
+            |newline: usize| detect::starts_like_payload(head) && detect::has_trailer(&tail[..12 - newline]);
+        Ok(match self.forced {
+            Some(kind) => (!kind.is_blob()).then_some(kind),
+            None if payload_ends(0) && !own_size => Some(Kind::Payload),
+            None if own_size || payload_ends(1) || payload_ends(2) || store.end <= 3 * SMALL => None,
+            None => Some(Kind::Rdb),
+        })
+    }
+
+    fn fits(&self, bytes: &[u8]) -> Vec<Kind> {
+        match self.forced {
+            Some(kind) => Vec::from_iter(detect::fits(kind, bytes, self.limits).then_some(kind)),
+            None => detect::all_that_fit(bytes, self.limits),
+        }
+    }
+
+    fn fits_strictly(&self, bytes: &[u8]) -> bool {
+        self.fits(bytes).first().is_some_and(|&kind| self.forced.is_some() || detect::is_strict(kind))
+    }
+
+    fn bytes<'a>(&mut self, bytes: Vec<u8>) -> Result<Step<'a>> {
+        let fitting = self.fits(&bytes);
+        if !fitting.first().is_some_and(|&kind| self.forced.is_some() || detect::is_strict(kind))
+            && let Some((form, restored)) =
+                detect::undone_by_shell(&bytes).into_iter().find(|(_, bytes)| self.fits_strictly(bytes))
+        {
+            return Ok(Step::Inside(form, Data::memory(restored)));
+        }
+        let kind = match fitting[..] {
+            // Nearly anything that starts with a small byte and ends in the right place is a row of LZF literals.
+            [Kind::Lzf] if self.forced.is_none() && crate::blob::lzf::split_prefix(&bytes).0 == 0 => {
+                detect::resembles_strongly(&bytes, self.limits).unwrap_or(Kind::Lzf)
+            }
+            [only] => only,
+            [first, second, ..] => {
+                let (first_name, second) = (first.name(), second.name());
+                self.reading.notes.push(format!("the input fits both {first_name} and {second}; reading it as {first_name}. Choose with --as"));
+                first
+            }
+            [] => self.damaged(&bytes)?,
+        };
+        if let Some(version) =
+            payload_version(&bytes).filter(|_| kind == Kind::Payload && detect::has_trailer(&bytes))
+        {
+            self.note_version(Dialect::of_version(version), version);
+        }
+        Ok(Step::Found(kind, Data::memory(bytes)))
+    }
+
+    fn damaged(&mut self, bytes: &[u8]) -> Result<Kind> {
+        if let Some(cause) = lossy::of_bytes(bytes).filter(|_| !self.forced.is_some_and(Kind::is_blob)) {
+            return Err(Error::unreadable(cause));
+        }
+        let Some(kind) = self.forced.or_else(|| detect::resembles(bytes, self.limits)).or(self.fallback)
+        else {
+            let inside = self.reading.forms.last().map_or(String::new(), |form| format!(", read as {form},"));
+            return Err(Error::unreadable(format!(
+                "the input{inside} is no RDB file, payload or blob that zinspect knows. If it is a damaged one, name its kind with --as"
+            )));
+        };
+        if kind == Kind::Payload && !detect::has_trailer(bytes) {
+            let hint = "the payload does not end in a version and a checksum, so it is probably truncated";
+            self.reading.notes.push(format!("{hint}. {}", lossy::CAPTURE));
+        }
+        Ok(kind)
+    }
+
+    fn text<'a>(&mut self, data: Data<'a>, head: &[u8]) -> Result<Step<'a>> {
+        let limit = self.limits.paste;
+        let too_long = || {
+            Error::unreadable(format!("the text is over {limit} bytes long (--max-paste raises the limit)"))
+        };
+        if matches!(&data, Data::Stored(store) if store.end > limit) {
+            return Err(too_long());
+        }
+        let (mut raw, mut decoded) = (Vec::new(), Vec::new());
+        let read = data.into_source().take(limit.saturating_add(1)).read_to_end(&mut raw);
+        if read.map_err(|error| BadCompression::sort(error, raw.len() as u64))? as u64 > limit {
+            return Err(too_long());
+        }
+        unwrap::as_utf8(Box::new(&raw[..]), head).read_to_end(&mut decoded)?;
+        let text = String::from_utf8_lossy(&decoded).replace(['\u{a0}', '\u{1a}'], " ");
+        let (mut readings, name) = match pasted::read(&text, limit) {
+            // A short SDS or LZF blob can be all printable.
+            _ if self.fits_strictly(&raw) => return self.bytes(raw),
+            Ok(Paste::Keys(form, keys)) => return self.keys(form, keys),
+            Ok(Paste::Readings { readings, name }) => (readings, name),
+            Err(error) => return Err(error),
+        };
+        self.reading.name = name;
+        if readings.is_empty() {
+            return match lossy::of_reply(&text) {
+                Some(cause) => Err(Error::unreadable(cause)),
+                None if text.trim_start().starts_with(['{', '[']) && text.contains("\"kind\"") => {
+                    Err(Error::unreadable(
+                        "this is a JSON document. To turn it into bytes, run: zinspect encode --json",
+                    ))
+                }
+                None => self.bytes(raw),
+            };
+        }
+        let known = |bytes: &[u8]| matches!(Wrapping::of(bytes), Ok(Some(_))) || !self.fits(bytes).is_empty();
+        let best = readings
+            .iter()
+            .position(|(_, bytes)| self.fits_strictly(bytes))
+            .or_else(|| readings.iter().position(|(_, bytes)| known(bytes)));
+        if readings.iter().filter(|(_, bytes)| detect::fits(Kind::Payload, bytes, self.limits)).count() > 1 {
+            self.reading.notes.push("the paste holds several payloads, and only the first is read".into());
+            self.reading.name = None;
+        }
+        if let (None, Some(cause)) = (best, lossy::of_reply(&text)) {
+            return Err(Error::unreadable(cause));
+        }
+        let (form, bytes) = readings.swap_remove(best.unwrap_or(0));
+        if bytes.is_empty()
+            || is_text(&bytes) && best.is_none() && pasted::bare(&String::from_utf8_lossy(&bytes)).is_empty()
+        {
+            return self.bytes(raw);
+        }
+        Ok(Step::Inside(form, Data::memory(bytes)))
+    }
+
+    fn keys<'a>(&mut self, form: &'static str, mut keys: Vec<key_list::Dumped>) -> Result<Step<'a>> {
+        // One command is a paste of one payload. A CSV of one row is still an export of keys.
+        if keys.len() == 1 && !form.starts_with("CSV") {
+            let only = keys.remove(0);
+            self.reading.name = Some(only.name);
+            return Ok(Step::Inside(form, Data::memory(only.payload)));
+        }
+        let (file, note) = key_list::to_file(&keys, self.limits)?;
+        self.reading.notes.extend(note);
+        Ok(Step::Inside(form, Data::memory(file)))
+    }
+}

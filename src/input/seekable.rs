@@ -1,0 +1,119 @@
+//! Input that can be read more than once, from any offset.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::base::error::Error;
+use crate::base::spool::temporary_file;
+use crate::rdb::read::window::{BadCompression, CHUNK, Window};
+
+/// Input up to this size is simply held in memory.
+pub const SMALL: u64 = 8 << 20;
+
+/// The offset that reading has reached, for a progress bar.
+pub type Position = Arc<AtomicU64>;
+
+enum Backing {
+    Memory(Vec<u8>),
+    File(Mutex<File>),
+}
+
+#[derive(Clone)]
+pub struct Store {
+    backing: Arc<Backing>,
+    /// The offset of the first byte held. Not zero for the rest of a pipe that was partly read.
+    start: u64,
+    /// The offset after the last byte.
+    pub end: u64,
+    pub position: Position,
+}
+
+impl Store {
+    fn new(backing: Backing, size: u64) -> Self {
+        Self { backing: Arc::new(backing), start: 0, end: size, position: Position::default() }
+    }
+
+    pub fn memory(bytes: Vec<u8>) -> Self {
+        let size = bytes.len() as u64;
+        Self::new(Backing::Memory(bytes), size)
+    }
+
+    pub fn file(file: File, size: u64) -> Self {
+        Self::new(Backing::File(Mutex::new(file)), size)
+    }
+
+    /// Keeps all of a stream that is at offset `start`. If its compression breaks, gives what came before and the fault.
+    pub fn keep(mut source: impl Read, start: u64) -> io::Result<(Self, Option<Error>)> {
+        let mut bytes = Vec::new();
+        let mut outcome = source.by_ref().take(SMALL).read_to_end(&mut bytes).map(drop);
+        let store = if outcome.is_ok() && bytes.len() as u64 == SMALL {
+            let mut file = temporary_file()?;
+            file.write_all(&bytes)?;
+            outcome = io::copy(&mut source, &mut file).map(drop);
+            let size = file.stream_position()?;
+            Self::file(file, size)
+        } else {
+            Self::memory(bytes)
+        };
+        let store = Self { start, end: start + store.end, ..store };
+        match outcome.map_err(|error| BadCompression::sort(error, store.end)) {
+            Err(Error::Io(error)) => Err(error),
+            other => Ok((store, other.err())),
+        }
+    }
+
+    pub fn start(&self) -> u64 {
+        self.start
+    }
+
+    pub fn reader(&self, offset: u64) -> StoreReader {
+        StoreReader { store: self.clone(), offset }
+    }
+
+    /// A window on all from `offset` on.
+    pub fn window(&self, offset: u64) -> Window<'static> {
+        Window::streaming(Box::new(self.reader(offset)), offset, Some(self.end))
+    }
+
+    pub fn copy(&self, range: Range<u64>, to: &mut dyn Write) -> io::Result<()> {
+        let size = range.end - range.start;
+        let mut bytes = io::BufReader::with_capacity(
+            size.min(CHUNK as u64) as usize,
+            self.reader(range.start).take(size),
+        );
+        io::copy(&mut bytes, to).map(drop)
+    }
+
+    /// Up to `count` bytes from `offset`.
+    pub fn read_at(&self, offset: u64, count: u64) -> io::Result<Vec<u8>> {
+        let mut bytes = vec![0; count.min(self.end.saturating_sub(offset)) as usize];
+        self.reader(offset).read_exact(&mut bytes)?;
+        Ok(bytes)
+    }
+}
+
+pub struct StoreReader {
+    store: Store,
+    offset: u64,
+}
+
+impl Read for StoreReader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let at = self.offset.checked_sub(self.store.start).ok_or(io::ErrorKind::NotSeekable)?;
+        let read = match &*self.store.backing {
+            Backing::Memory(bytes) => bytes.get(at as usize..).unwrap_or_default().read(buffer)?,
+            Backing::File(file) => {
+                let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
+                file.seek(SeekFrom::Start(at))?;
+                // A file that grows meanwhile is read at the size that it had.
+                Read::take(&mut *file, self.store.end.saturating_sub(self.offset)).read(buffer)?
+            }
+        };
+        self.offset += read as u64;
+        self.store.position.store(self.offset, Ordering::Relaxed);
+        Ok(read)
+    }
+}

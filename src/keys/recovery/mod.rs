@@ -1,0 +1,5 @@
+//! Finds the records that are still sound in a file whose framing is broken.
+
+pub mod candidate;
+pub mod resync;
+pub mod scan;

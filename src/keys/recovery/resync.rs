@@ -1,0 +1,275 @@
+//! Finds the next real record in damaged bytes.
+//!
+//! No record has a marker, so every offset is tried. One is taken if a chain of records starts there
+//! that noise would hardly give, and if its first record is not more likely the remains of a value.
+
+use std::collections::HashSet;
+
+use super::candidate::{CONVINCING, Look, Unit, What};
+use crate::base::error::{Error, Result};
+use crate::base::fault::Code;
+use crate::base::limits::Limits;
+use crate::blob::string::{Str, string};
+use crate::input::seekable::Store;
+use crate::keys::verify::record::Checker;
+use crate::rdb::read::parsers::{self, MAGIC_SIZE};
+use crate::rdb::read::records::{Context, Records};
+use crate::rdb::read::window::Window;
+use crate::rdb::types::{EOF, Op, Opcode, ValueType};
+
+/// The bytes that are scanned at a time, and those in view beyond them.
+const STEP: u64 = 1 << 20;
+
+/// The work that each scanned byte pays for, and the least that a try costs, both in bytes parsed. With
+/// nothing left to spend, offsets are passed over. That keeps the search linear whatever the bytes are.
+const EARNED: i64 = 24;
+const TRY: i64 = 256;
+
+pub struct Resync {
+    store: Store,
+    checker: Checker<'static>,
+    /// The bytes from offset `base`.
+    bytes: Vec<u8>,
+    base: u64,
+    credit: i64,
+    /// What the names of real keys have looked like.
+    usual: HashSet<Look>,
+    has_size_hints: bool,
+}
+
+enum Chain {
+    Real,
+    /// Nothing real starts before this offset.
+    Broken(u64),
+}
+
+impl Resync {
+    pub fn new(store: Store, limits: Limits) -> Self {
+        let credit = (64 << 20) + 2 * store.end as i64;
+        let (checker, usual) = (Checker::new(limits, None), HashSet::from([Look::Text]));
+        Self { store, checker, bytes: Vec::new(), base: 0, credit, usual, has_size_hints: false }
+    }
+
+    pub fn charge(&mut self, bytes: u64) {
+        self.credit -= TRY + bytes as i64;
+    }
+
+    pub fn learn(&mut self, unit: &Unit) {
+        match unit.what {
+            What::Key { look: Look::Text, .. } => {}
+            What::Key { look, .. } => _ = self.usual.insert(look),
+            What::Op(op) => self.has_size_hints |= op == Op::ResizeDb,
+            What::End => {}
+        }
+    }
+
+    pub fn is_believable(&self, unit: &Unit) -> bool {
+        match unit.what {
+            What::Key { look, .. } => self.usual.contains(&look),
+            // These have no content by which noise could be told from them.
+            What::Op(op) => {
+                unit.is_sound() && matches!(op, Op::SelectDb | Op::ResizeDb | Op::Function | Op::Template)
+                    || self.is_named_aux(unit)
+            }
+            What::End => true,
+        }
+    }
+
+    fn is_named_aux(&self, unit: &Unit) -> bool {
+        let head = self.store.read_at(unit.range.start, 66).unwrap_or_default();
+        matches!(unit.what, What::Op(Op::Aux)) && head.get(1..).and_then(look_of) == Some(Look::Text)
+    }
+
+    /// The bytes in view from `offset`: a whole step, unless the input ends sooner.
+    fn view(&mut self, offset: u64) -> Result<&[u8]> {
+        let end = self.base + self.bytes.len() as u64;
+        if offset < self.base || (offset + STEP).min(self.store.end) > end {
+            (self.base, self.bytes) = (offset, self.store.read_at(offset, 2 * STEP)?);
+        }
+        Ok(self.bytes.get((offset - self.base) as usize..).unwrap_or_default())
+    }
+
+    pub fn zeros_at(&mut self, start: u64) -> Result<u64> {
+        let mut end = start.max(self.store.start());
+        while let count @ 1.. = self.view(end)?.iter().take_while(|&&byte| byte == 0).count() {
+            end += count as u64;
+        }
+        Ok(end - start.max(self.store.start()))
+    }
+
+    /// The first real record at or after `from`. One that starts before `failed` must lead on past it.
+    /// If the file has shown no header yet, one that is found is adopted.
+    pub fn find(
+        &mut self,
+        from: u64,
+        failed: u64,
+        context: &mut Context,
+        has_header: &mut bool,
+    ) -> Result<Option<u64>> {
+        let mut offset = from;
+        while offset < self.store.end {
+            let view = self.view(offset)?;
+            let scanned = view.len().min(STEP as usize);
+            let skipped = (0..scanned).find(|&at| is_worth_trying(&view[at..], context)).unwrap_or(scanned);
+            let magic = parsers::magic(&view[skipped..]);
+            offset += skipped as u64;
+            self.credit += EARNED * (skipped as i64 + 1);
+            if skipped == scanned {
+                continue;
+            }
+            offset = match magic {
+                Some(header) if !*has_header => {
+                    ((context.dialect, context.version), *has_header) = (header, true);
+                    return Ok(Some(offset + MAGIC_SIZE as u64));
+                }
+                _ if self.credit < 0 => offset + 1,
+                // A value can hold a whole file, whose keys are not this one's.
+                Some((dialect, version)) => self.pass_file(
+                    offset + MAGIC_SIZE as u64,
+                    &Context { dialect, version, ..context.clone() },
+                )?,
+                None => match self.chain(offset, failed, context)? {
+                    Chain::Real => return Ok(Some(offset)),
+                    Chain::Broken(end) => end.max(offset + 1),
+                },
+            };
+        }
+        Ok(None)
+    }
+
+    /// The unit at `offset`, if one parses there, and the context after it.
+    fn unit(&mut self, offset: u64, context: &Context) -> Result<Option<(Unit, Context)>> {
+        let in_view =
+            offset.checked_sub(self.base).and_then(|at| self.bytes.get(at as usize..)).unwrap_or_default();
+        let is_all = self.base + self.bytes.len() as u64 == self.store.end;
+        let mut records = Records::resume(Window::over(in_view, offset), context.clone());
+        let mut read = Unit::read(&mut records, &mut self.checker);
+        // Only what starts well is worth reading further.
+        let name = &records.key.name;
+        let starts_well = in_view.len() < 4096 || (name.len() > 2 && crate::base::text::is_text(name));
+        if !is_all
+            && starts_well
+            && matches!(&read, Err(Error::Damaged(fault)) if fault.0.code == Code::Truncated)
+        {
+            records = Records::resume(self.store.window(offset), context.clone());
+            read = Unit::read(&mut records, &mut self.checker);
+            self.credit -= 16 << 10;
+        }
+        // Strings that are not compressed are passed without being read.
+        let is_free = matches!(&read, Ok(unit) if unit.findings.is_empty() && !unit.is_strong())
+            && records.key.value_type == ValueType::STRING
+            && records.offset() - offset <= in_view.len() as u64;
+        self.credit -= TRY + if is_free { 0 } else { (records.offset() - offset) as i64 };
+        match read {
+            Ok(unit) => Ok(Some((unit, records.context.clone()))),
+            Err(Error::Damaged(_)) => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn pass_file(&mut self, mut offset: u64, context: &Context) -> Result<u64> {
+        while let Some((unit, _)) = self.unit(offset, context)? {
+            offset = unit.range.end;
+            if matches!(unit.what, What::End) {
+                break;
+            }
+            self.view(offset)?;
+        }
+        Ok(offset)
+    }
+
+    fn chain(&mut self, start: u64, failed: u64, context: &Context) -> Result<Chain> {
+        let Some((first, mut after)) = self.unit(start, context)? else { return Ok(Chain::Broken(start)) };
+        if matches!(first.what, What::End) {
+            return Ok(if self.is_last(&first)? && start >= failed {
+                Chain::Real
+            } else {
+                Chain::Broken(start)
+            });
+        }
+        if !self.may_lead(&first, &after)? {
+            return Ok(Chain::Broken(start));
+        }
+        // A name of a new kind is believed once the chain has another like it.
+        let mut unusual = match first.what {
+            What::Key { look, .. } => Some(look).filter(|look| !self.usual.contains(look)),
+            _ => None,
+        };
+        let (mut evidence, mut end) = (first.evidence(), first.range.end);
+        for length in 1.. {
+            let is_convincing = evidence >= CONVINCING && unusual.is_none();
+            if is_convincing && end > failed {
+                return Ok(Chain::Real);
+            }
+            let next = if is_convincing || length < 16 { self.unit(end, &after)? } else { None };
+            let Some((unit, context)) = next else { break };
+            match unit.what {
+                What::End if self.is_last(&unit)? => evidence += CONVINCING,
+                What::Key { look, .. } if unit.evidence() > 0 => unusual = unusual.filter(|&own| own != look),
+                What::Op(_) => {}
+                _ => break,
+            }
+            (evidence, end, after) = (evidence.saturating_add(unit.evidence()), unit.range.end, context);
+        }
+        Ok(Chain::Broken(if evidence >= CONVINCING && unusual.is_none() { end } else { start }))
+    }
+
+    /// Whether an end marker is where the file ends, or where its commands start.
+    fn is_last(&self, end: &Unit) -> Result<bool> {
+        Ok(matches!(&self.store.read_at(end.range.end, 5)?[..], [] | [b'*', b'1'..=b'9', b'\r', b'\n', b'$']))
+    }
+
+    /// One stray byte in front of a real key can give it an expiry or another database, and the last
+    /// entries of a value can read as a key that ends just where a real one starts.
+    fn may_lead(&self, first: &Unit, after: &Context) -> Result<bool> {
+        let byte_at = |offset: u64| {
+            let kept = offset.checked_sub(self.base).and_then(|at| self.bytes.get(at as usize)).copied();
+            kept.or_else(|| self.store.read_at(offset, 1).ok()?.pop())
+        };
+        Ok(match first.what {
+            What::Key { has_usual_prefix: false, .. } => false,
+            What::Key { is_strong: true, .. } => true,
+            What::Key { value_type, .. } if value_type == ValueType::STRING => {
+                byte_at(first.range.end - 1) != Some(EOF)
+                    && byte_at(first.range.start.wrapping_sub(1)) != Some(0xc0)
+            }
+            What::Key { ref name, look, .. } => first.is_sound() || (look == Look::Text && name.len() > 3),
+            What::Op(Op::SelectDb) if byte_at(first.range.end) == Some(Op::ResizeDb.byte()) => true,
+            What::Op(Op::SelectDb) => !self.has_size_hints && (first.context.db..16).contains(&after.db),
+            What::Op(Op::ResizeDb) => false,
+            _ => self.is_believable(first),
+        })
+    }
+}
+
+fn look_of(bytes: &[u8]) -> Option<Look> {
+    // Most offsets fail here, and cheaply: no name of over 1,023 bytes is looked for.
+    if !matches!(bytes.first()?, 1..=0x43 | 0xc0..=0xc3) {
+        return None;
+    }
+    match string(bytes, "key").ok()? {
+        (_, stored @ Str::Raw { bytes, .. }) => Some(Look::of(stored, bytes)),
+        (_, Str::Int { .. }) => Some(Look::Integer),
+        (_, stored) => (stored.len() < 1024 && stored.verify(0).is_ok()).then_some(Look::Text),
+    }
+}
+
+/// A quick look at the first bytes, which rules out most offsets.
+#[inline]
+fn is_worth_trying(bytes: &[u8], context: &Context) -> bool {
+    match bytes[0] {
+        b'R' | b'V' => parsers::magic(bytes).is_some(),
+        EOF => bytes.len() <= 9 || bytes[9..].starts_with(b"*"),
+        byte if ValueType::of(byte, context.dialect).is_some() => match look_of(&bytes[1..]) {
+            Some(Look::Binary { length }) => length < 64,
+            look => look.is_some(),
+        },
+        byte @ 240.. => Opcode::of(byte, context.dialect).is_some_and(|opcode| {
+            matches!(
+                opcode.op,
+                Op::ExpireMs | Op::ExpireSeconds | Op::SelectDb | Op::Aux | Op::Function | Op::Template
+            )
+        }),
+        _ => false,
+    }
+}

@@ -1,0 +1,277 @@
+//! Deep validation of a file, a payload or a blob, which goes on past faults.
+
+use std::collections::BTreeSet;
+
+use super::pipeline::{self, Turn};
+use super::recovery::candidate::What;
+use super::recovery::scan::{Found, Survey};
+use super::verify::duplicate_keys::{self, KeyBatch};
+use super::verify::ending;
+use super::verify::record::Checker;
+use super::verify::repeats::{Method, Names};
+use crate::base::error::{Error, Result};
+use crate::base::fault::{Code, Fault, Origin};
+use crate::base::finding::{Finding, Findings, Severity};
+use crate::base::limits::Limits;
+use crate::blob::string::Expander;
+use crate::blob::{Lzf, Packing, Sds};
+use crate::input::seekable::Store;
+use crate::input::{Data, Input, Kind};
+use crate::rdb::part::{self, Part};
+use crate::rdb::read::records::{Container, Record, Records};
+use crate::server::rules::Target;
+
+pub struct Options<'t> {
+    pub target: Option<&'t Target>,
+    /// How many findings to keep.
+    pub limit: usize,
+    pub threads: usize,
+}
+
+pub struct Report {
+    pub findings: Findings,
+    pub keys: u64,
+    /// The data types of the modules that the file needs.
+    pub modules: BTreeSet<String>,
+    /// Whether any error is damage, and not only a misfit with the target.
+    pub is_damaged: bool,
+    /// Whether the target lacks something that `convert` would change.
+    pub needs_conversion: bool,
+    seen: Names,
+    /// Whether screening has met a name that may come twice.
+    is_in_doubt: bool,
+}
+
+impl Report {
+    pub fn new(limit: usize) -> Self {
+        let (keys, modules, is_damaged, needs_conversion, is_in_doubt) = Default::default();
+        let seen = Names::new(Method::Exact);
+        Self {
+            findings: Findings::new(limit),
+            keys,
+            modules,
+            is_damaged,
+            needs_conversion,
+            seen,
+            is_in_doubt,
+        }
+    }
+
+    pub fn is_ok(&self) -> bool {
+        self.findings.count(Severity::Error) == 0
+    }
+
+    pub fn add(&mut self, finding: Finding) {
+        let code = finding.fault.0.code;
+        self.is_damaged |= finding.is_error() && code.is_damage();
+        self.needs_conversion |=
+            !code.is_damage() && !matches!(code, Code::TargetDatabase | Code::NeedsModule);
+        self.findings.push(finding);
+    }
+
+    fn add_all(&mut self, findings: impl IntoIterator<Item = Finding>) {
+        findings.into_iter().for_each(|finding| self.add(finding));
+    }
+
+    /// Makes a finding of an error in the input. Any other is given back.
+    pub fn add_error(&mut self, error: Error) -> Result<()> {
+        self.add(Finding::error(match error {
+            Error::Damaged(fault) => fault,
+            Error::Unreadable(cause) => {
+                Fault::new(Code::Unreadable, 0, "the input", format!("unreadable: {cause}"), "")
+            }
+            other => return Err(other),
+        }));
+        Ok(())
+    }
+
+    fn add_keys(&mut self, batch: &mut KeyBatch) {
+        let mut repeated = Vec::new();
+        self.keys += batch.drain(&mut self.seen, |finding| repeated.push(finding));
+        self.add_all(repeated);
+    }
+}
+
+/// Fails only if the input cannot be read. Damage is in the report.
+pub fn check(input: Input, options: &Options) -> Result<Report> {
+    screen_first(Method::Screen, input, options)
+}
+
+fn screen_first(method: Method, input: Input, options: &Options) -> Result<Report> {
+    if let (Kind::Rdb, Data::Stored(store)) = (input.kind, &input.data) {
+        let report = check_by(method, Input::of(input.kind, store.clone(), input.limits), options)?;
+        if !report.is_in_doubt {
+            return Ok(report);
+        }
+    }
+    check_by(Method::Exact, input, options)
+}
+
+fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
+    let (kind, limits) = (input.kind, input.limits);
+    let mut report = Report { seen: Names::new(method), ..Report::new(options.limit) };
+    let checked = match kind.is_blob() {
+        true => input.into_bytes().and_then(|bytes| blob(kind, &bytes, limits, options, &mut report)),
+        false => records(input, method, options, &mut report),
+    };
+    report.is_in_doubt |= report.seen.is_in_doubt();
+    checked.or_else(|error| report.add_error(error)).map(|()| report)
+}
+
+/// Why a server would refuse the input, if it would. In a file of over 32 MiB, repeats among the keys or in
+/// a large value are not looked for, since that takes memory for each.
+pub fn first_error(input: Input, threads: usize) -> Result<Option<Fault>> {
+    let is_large = matches!(&input.data, Data::Stored(store) if store.end > 32 << 20);
+    let method = if is_large { Method::ScreenSmall } else { Method::Screen };
+    let mut report = screen_first(method, input, &Options { target: None, limit: 1, threads })?;
+    Ok(report.findings.in_order().iter().find(|finding| finding.is_error()).map(|first| first.fault.clone()))
+}
+
+fn blob(kind: Kind, bytes: &[u8], limits: Limits, options: &Options, report: &mut Report) -> Result<()> {
+    let mut packed = |packing: Packing, blob: &[u8], origin| {
+        report.add_all(
+            packing.survey(blob).1.into_iter().map(|fault| Finding::error(fault.placed(blob, origin))),
+        );
+        report.add_all(options.target.and_then(|target| target.blob(packing, blob, origin)));
+    };
+    match (kind, kind.packing()) {
+        (_, Some(packing)) => packed(packing, bytes, Origin::Plain(0)),
+        (Kind::Sds, _) => _ = Sds::parse(bytes)?,
+        (Kind::Lzf, _) => _ = Lzf::parse_within(bytes, limits)?,
+        _ => {
+            let mut expander = Expander::new(limits.string);
+            part::of_quicklist(bytes, |part, span| {
+                if let Part::Node(node) = part {
+                    let (blob, offset) = (node.data, span.last(node.data));
+                    let expanded = expander.bytes(blob, offset)?;
+                    node.packing()
+                        .into_iter()
+                        .for_each(|packing| packed(packing, expanded, blob.origin(offset)));
+                }
+                Ok(())
+            })?;
+        }
+    }
+    Ok(())
+}
+
+fn records(input: Input, method: Method, options: &Options, report: &mut Report) -> Result<()> {
+    let stored = if let Data::Stored(store) = &input.data { Some(store.clone()) } else { None };
+    let (limits, mut records) = (input.limits, input.into_records()?);
+    if let Container::Payload { body_end } = records.context.container {
+        version(&records, body_end, options, report);
+    }
+    let outcome = pipeline::run(
+        &mut records,
+        options.threads,
+        report,
+        || {
+            let mut checker = Checker::new(limits, options.target);
+            checker.checks.names = Names::new(method);
+            (checker, KeyBatch::default())
+        },
+        |(checker, keys), records, turn| {
+            let read = batch(checker, keys, records, method, options, turn);
+            let is_in_doubt = checker.checks.names.is_in_doubt();
+            let report = turn.shared()?;
+            report.is_in_doubt |= is_in_doubt;
+            report.add_all(checker.checks.findings.drain(..));
+            report.add_keys(keys);
+            report.modules.append(&mut checker.checks.modules);
+            read
+        },
+    );
+    match outcome {
+        Err(Error::Damaged(fault)) if !records.context.is_payload() && fault.0.code != Code::Compression => {
+            carry_on(records, stored, fault, options, report)
+        }
+        other => other.map(drop),
+    }
+}
+
+fn version(records: &Records, offset: u64, options: &Options, report: &mut Report) {
+    let (context, newest) = (&records.context, records.context.dialect.newest_version());
+    if context.version > newest {
+        let expected = format!("at most {newest}, the newest that zinspect knows");
+        report.add(Finding::warning(Fault::new(
+            Code::NewerVersion,
+            offset,
+            "version",
+            context.version,
+            expected,
+        )));
+    }
+    report.add_all(options.target.and_then(|target| target.version(context, offset)).map(Finding::error));
+}
+
+fn batch(
+    checker: &mut Checker,
+    keys: &mut KeyBatch,
+    records: &mut Records,
+    method: Method,
+    options: &Options,
+    turn: &mut Turn<Report>,
+) -> Result<()> {
+    while let Some(record) = records.next()? {
+        match record {
+            Record::Key => {
+                checker.key(records)?;
+                keys.push(&records.key, method);
+                if keys.is_full() {
+                    turn.shared()?.add_keys(keys);
+                }
+            }
+            Record::Op(opcode) => checker.opcode(records, opcode)?,
+            Record::Header => {
+                version(records, records.context.dialect.magic().len() as u64, options, turn.shared()?)
+            }
+            Record::End => checker.checks.findings = ending::read(records)?.findings,
+            Record::Tail => {}
+        }
+        if !checker.checks.findings.is_empty() {
+            turn.shared()?.add_all(checker.checks.findings.drain(..));
+        }
+    }
+    Ok(())
+}
+
+/// Looks for sound records after a fault in the framing. The rest of a pipe is kept in a temporary file for that.
+fn carry_on(
+    records: Records,
+    stored: Option<Store>,
+    cause: Fault,
+    options: &Options,
+    report: &mut Report,
+) -> Result<()> {
+    let (start, context) = (records.start, records.context.clone());
+    let store = match stored {
+        Some(store) => store,
+        None => {
+            let (offset, rest) = records.into_window().into_rest(start);
+            let (store, broken) = Store::keep(rest, offset)?;
+            broken.map_or(Ok(()), |error| report.add_error(error))?;
+            store
+        }
+    };
+    let mut survey = Survey::new(store, context, options.target);
+    survey.run(start, Some(cause), &mut |found| {
+        match found {
+            Found::Unit(unit) => {
+                if let What::Key { name, offset, .. } = &unit.what {
+                    report.keys += 1;
+                    if !duplicate_keys::add(&mut report.seen, unit.context.db, name) {
+                        report.add(Finding::error(
+                            duplicate_keys::duplicate(*offset).of_key(unit.context.db, name),
+                        ));
+                    }
+                }
+                report.add_all(unit.findings);
+            }
+            Found::Gap(gap) => report.add_all(gap.findings()),
+            Found::End(ending) => report.add_all(ending.findings),
+        }
+        Ok(())
+    })?;
+    report.modules.append(&mut survey.checker.checks.modules);
+    Ok(())
+}

@@ -1,0 +1,7 @@
+//! Deep validation of a file, a payload or a blob, which goes on past faults.
+
+pub mod duplicate_keys;
+pub mod ending;
+pub mod record;
+pub mod repeats;
+pub mod stream;

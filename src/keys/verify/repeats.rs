@@ -1,0 +1,134 @@
+//! The two ways of finding a name that comes twice.
+//!
+//! An exact table misses the cache for each name. So an input that can be read again is first screened:
+//! 64-bit hashes are only appended, and searched at the end in pieces that fit the cache. Equal names always
+//! show. If any two hashes are equal, the input is checked again with the table, which says where.
+
+use std::hash::{BuildHasher, Hasher as _};
+
+use crate::base::fingerprint::Fingerprints;
+use crate::blob::Value;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Method {
+    Exact,
+    Screen,
+    /// As `Screen`, but in constant memory: keys and large sets are passed over.
+    ScreenSmall,
+}
+
+pub enum Names {
+    Exact(Fingerprints),
+    Screen(Screen),
+}
+
+impl Names {
+    pub fn new(method: Method) -> Self {
+        match method {
+            Method::Exact => Self::Exact(Fingerprints::default()),
+            _ => Self::Screen(Screen { is_bounded: method == Method::ScreenSmall, ..Screen::default() }),
+        }
+    }
+
+    /// Starts another set, of about `expected` names.
+    #[inline]
+    pub fn clear(&mut self, expected: u64) {
+        match self {
+            Self::Exact(seen) => seen.clear(expected),
+            Self::Screen(screen) => screen.search(),
+        }
+    }
+
+    /// Whether any set may have had a repeat that was not reported.
+    pub fn is_in_doubt(&mut self) -> bool {
+        self.clear(0);
+        matches!(self, Self::Screen(screen) if screen.has_repeat)
+    }
+}
+
+/// A seed that is new in each run, and the same on every thread.
+#[derive(Clone)]
+pub struct QuickHasher(foldhash::quality::RandomState);
+
+impl Default for QuickHasher {
+    fn default() -> Self {
+        static STATE: std::sync::LazyLock<foldhash::quality::RandomState> =
+            std::sync::LazyLock::new(Default::default);
+        Self(STATE.clone())
+    }
+}
+
+impl QuickHasher {
+    #[inline(always)]
+    pub fn bytes(&self, scope: u64, bytes: &[u8]) -> u64 {
+        let mut hasher = self.0.build_hasher();
+        hasher.write(bytes);
+        hasher.write_u64(scope);
+        hasher.finish()
+    }
+}
+
+const PIECES: usize = 256;
+const MOST_RECENT: usize = 16 << 10;
+
+#[derive(Default)]
+pub struct Screen {
+    hasher: QuickHasher,
+    recent: Vec<u64>,
+    /// Earlier hashes by their top byte. Empty while a set is small.
+    pieces: Vec<Vec<u64>>,
+    table: Vec<u64>,
+    is_bounded: bool,
+    has_repeat: bool,
+}
+
+impl Screen {
+    /// 5 and "5" are the same.
+    #[inline(always)]
+    pub fn add(&mut self, name: Value) {
+        self.recent.push(match name.canonical() {
+            Value::Int(number) => self.hasher.0.hash_one(number),
+            Value::Bytes(bytes) => self.hasher.bytes(0, bytes),
+        });
+        if self.recent.len() >= MOST_RECENT {
+            self.add_hashes(&[]);
+        }
+    }
+
+    #[inline(never)]
+    pub fn add_hashes(&mut self, hashes: &[u64]) {
+        if self.is_bounded {
+            return self.recent.clear();
+        }
+        self.pieces.resize(PIECES, Vec::new());
+        for &hash in self.recent.iter().chain(hashes) {
+            self.pieces[(hash >> 56) as usize].push(hash);
+        }
+        self.recent.clear();
+    }
+
+    fn search(&mut self) {
+        if !self.pieces.is_empty() {
+            self.add_hashes(&[]);
+            self.has_repeat |= self.pieces.drain(..).any(|piece| repeats(&piece, &mut self.table));
+        } else if self.recent.len() > 1 {
+            self.has_repeat |= repeats(&self.recent, &mut self.table);
+        }
+        self.recent.clear();
+    }
+}
+
+#[inline]
+fn repeats(hashes: &[u64], table: &mut Vec<u64>) -> bool {
+    let mask = (4 * hashes.len()).next_power_of_two() - 1;
+    table.clear();
+    table.resize(mask + 1, 0);
+    hashes.iter().any(|&hash| {
+        // Zero marks an empty slot.
+        let (mut slot, hash) = ((hash >> 1) as usize & mask, hash | 1);
+        while table[slot] != 0 && table[slot] != hash {
+            slot = (slot + 1) & mask;
+        }
+        std::mem::replace(&mut table[slot], hash) == hash
+    })
+}

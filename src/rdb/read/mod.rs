@@ -1,0 +1,10 @@
+//! Reads records: bytes become parts, and parts become elements.
+
+pub mod decode;
+pub mod parsers;
+pub mod reader;
+pub mod records;
+pub mod stream_node;
+pub mod stream_state;
+pub mod values;
+pub mod window;

@@ -1,0 +1,457 @@
+//! Reads a file or a payload one record at a time.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::parsers::{self, MAGIC_SIZE};
+use super::window::{Window, read};
+use crate::base::error::{Error, Result};
+use crate::base::fault::{Code, Fault};
+use crate::base::limits::Limits;
+use crate::base::text::preview;
+use crate::blob::parse;
+use crate::blob::string::{Expander, Str, string};
+use crate::rdb::key::{Attributes, Key};
+use crate::rdb::part::{Part, Span};
+use crate::rdb::types::{Dialect, EOF, Op, Opcode, Type, ValueType};
+
+/// A payload ends with its version and a checksum.
+pub const PAYLOAD_TRAILER: usize = 10;
+
+/// Files have a checksum from this version on.
+pub const FIRST_CHECKSUM_VERSION: u16 = 5;
+
+/// The size of the pieces in which the bytes after the checksum are given.
+const TAIL_CHUNK: usize = 48 << 10;
+
+/// What surrounds the records.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Container {
+    File,
+    /// At most one value, with no name. The records end at offset `body_end`.
+    Payload {
+        body_end: u64,
+    },
+}
+
+/// The field names of a hash template.
+pub type Names = Arc<[Vec<u8>]>;
+
+/// What earlier records say about those that follow.
+#[derive(Debug, Clone)]
+pub struct Context {
+    pub container: Container,
+    pub dialect: Dialect,
+    pub version: u16,
+    pub db: u64,
+    pub templates: Arc<HashMap<u64, Names>>,
+    pub limits: Limits,
+}
+
+impl Context {
+    pub fn new(container: Container, dialect: Dialect, version: u16, limits: Limits) -> Self {
+        Self { container, dialect, version, db: 0, templates: Arc::default(), limits }
+    }
+
+    pub fn is_payload(&self) -> bool {
+        self.container != Container::File
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Record {
+    Header,
+    Op(&'static Opcode),
+    Key,
+    /// The end marker and checksum of a file, or the version and checksum of a payload.
+    End,
+    /// Some of the bytes after the checksum.
+    Tail,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Trailer {
+    /// `None` in old files, and zero if the writer did not compute one.
+    pub checksum: Option<u64>,
+    /// `None` unless the input was read from its start.
+    pub computed: Option<u64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Start,
+    Records,
+    /// A payload's value has been read.
+    AfterValue,
+    Tail,
+    Done,
+}
+
+/// Takes the parts of a record.
+pub trait Sink {
+    fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()>;
+}
+
+impl<F: FnMut(Part<'_>, Span<'_>) -> Result<()>> Sink for F {
+    #[inline(always)]
+    fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()> {
+        self(part, span)
+    }
+}
+
+pub struct Skip;
+
+impl Sink for Skip {
+    #[inline(always)]
+    fn part(&mut self, _: Part<'_>, _: Span<'_>) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// Call `next`, and then `parts` if the record's content matters.
+pub struct Records<'a> {
+    pub window: Window<'a>,
+    pub context: Context,
+    /// The last key that `next` announced.
+    pub key: Key,
+    /// The name and value of the last aux record whose parts were read.
+    pub aux: [Vec<u8>; 2],
+    /// That of `Record::End`. It is here so that a `Record` fits in registers.
+    pub trailer: Trailer,
+    /// The offset of the last record that `next` announced or failed in.
+    pub start: u64,
+    /// `next` gives `None` at the first gap between keys at or after this offset.
+    pub pause_at: u64,
+    /// Whether only the bounds of records are wanted, so that keys need no names.
+    pub is_scout: bool,
+    pub next_key: Attributes,
+    pub(super) expander: Expander,
+    state: State,
+    unread: Option<Record>,
+}
+
+impl<'a> Records<'a> {
+    /// Reads a file from its magic, or a payload from its first byte.
+    pub fn new(window: Window<'a>, context: Context) -> Self {
+        let state = if context.is_payload() { State::Records } else { State::Start };
+        Self { state, ..Self::resume(window, context) }
+    }
+
+    /// Reads from the start of some record.
+    pub fn resume(window: Window<'a>, context: Context) -> Self {
+        let (name, stored_name, attributes) = Default::default();
+        Self {
+            key: Key {
+                db: 0,
+                name,
+                stored_name,
+                offset: 0,
+                value_type: ValueType::STRING,
+                encoding: "",
+                attributes,
+            },
+            aux: Default::default(),
+            trailer: Trailer::default(),
+            start: window.offset(),
+            pause_at: u64::MAX,
+            is_scout: false,
+            next_key: Attributes::default(),
+            expander: Expander::new(context.limits.string),
+            state: State::Records,
+            unread: None,
+            window,
+            context,
+        }
+    }
+
+    /// Reads the whole records in `bytes`, which start at offset `base`.
+    pub fn over(bytes: &'a [u8], base: u64, context: Context) -> Self {
+        Self { pause_at: base + bytes.len() as u64, ..Self::resume(Window::over(bytes, base), context) }
+    }
+
+    /// The offset of the next byte.
+    #[inline]
+    pub fn offset(&self) -> u64 {
+        self.window.offset()
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.state == State::Done
+    }
+
+    /// Whether the next byte starts a record of a file.
+    pub fn is_between_records(&self) -> bool {
+        self.state == State::Records && self.unread.is_none() && !self.context.is_payload()
+    }
+
+    pub fn into_window(self) -> Window<'a> {
+        self.window
+    }
+
+    /// Whether the next record is a key, or an opcode in front of one.
+    pub fn is_at_key(&mut self) -> Result<bool> {
+        self.skip()?;
+        let dialect = self.context.dialect;
+        let starts_key = |&byte: &u8| {
+            ValueType::of(byte, dialect).is_some()
+                || Opcode::of(byte, dialect).is_some_and(|opcode| opcode.op.is_key_prefix())
+        };
+        Ok(self.state == State::Records && self.window.peek(1)?.first().is_some_and(starts_key))
+    }
+
+    /// Up to `count` of the next bytes.
+    pub fn upcoming(&mut self, count: usize) -> Result<&[u8]> {
+        self.window.peek(count)
+    }
+
+    /// Adds the bytes around a fault that lies close to the next byte.
+    pub fn illustrate(&mut self, fault: Fault) -> Fault {
+        self.window.illustrate(fault)
+    }
+
+    /// Announces the next record, first skipping what is unread of the last.
+    #[inline(always)]
+    pub fn next(&mut self) -> Result<Option<Record>> {
+        if self.unread.is_some() {
+            self.skip()?;
+        }
+        self.start = self.offset();
+        if self.start >= self.pause_at && self.next_key.start.is_none() {
+            return Ok(None);
+        }
+        let record = match (self.state, self.context.container) {
+            (State::Records, Container::File) => Some(self.record()?),
+            _ => self.edge()?,
+        };
+        self.unread = record;
+        Ok(record)
+    }
+
+    /// Announces the next key, skipping all other records.
+    #[inline(always)]
+    pub fn next_key(&mut self) -> Result<bool> {
+        loop {
+            match self.next()? {
+                Some(Record::Key) => return Ok(true),
+                Some(_) => {}
+                None => return Ok(false),
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn skip(&mut self) -> Result<()> {
+        if matches!(self.unread, Some(Record::Op(opcode)) if opcode.op == Op::ExpireMs) {
+            self.unread = None;
+            self.expiry(&mut Skip)
+        } else {
+            self.skip_any()
+        }
+    }
+
+    #[inline(never)]
+    fn skip_any(&mut self) -> Result<()> {
+        self.parts(&mut Skip)
+    }
+
+    /// As `parts`, for a closure.
+    #[inline(always)]
+    pub fn each_part(&mut self, mut each: impl FnMut(Part<'_>, Span<'_>) -> Result<()>) -> Result<()> {
+        self.parts(&mut each)
+    }
+
+    /// Gives the content of the announced record to `sink`. For `End`, compares the checksum.
+    #[inline(always)]
+    pub fn parts(&mut self, sink: &mut impl Sink) -> Result<()> {
+        match self.unread.take() {
+            Some(Record::Key) => self.value(sink).map_err(|error| self.blame(error)),
+            Some(Record::Op(opcode)) if opcode.op == Op::ExpireMs => self.expiry(sink),
+            Some(Record::Op(opcode)) => self.opcode(opcode, sink),
+            Some(Record::End) => self.verify(self.trailer),
+            Some(Record::Tail) => {
+                let size = self.window.peek(TAIL_CHUNK)?.len() as u64;
+                let (bytes, span) = read!(self.window, size, |input| parse::bytes(input, "tail", size));
+                sink.part(Part::Field("bytes", crate::rdb::primitive::Atom::Bytes(bytes)), span)
+            }
+            Some(Record::Header) | None => Ok(()),
+        }
+    }
+
+    /// Names the current key in a fault.
+    #[cold]
+    pub fn blame_fault(&self, fault: Fault) -> Fault {
+        if self.context.is_payload() { fault } else { fault.of_key(self.key.db, &self.key.name) }
+    }
+
+    #[cold]
+    pub fn blame(&self, error: Error) -> Error {
+        match error {
+            Error::Damaged(fault) => self.blame_fault(fault).into(),
+            other => other,
+        }
+    }
+
+    /// Everything but the records in the body of a file.
+    #[inline(never)]
+    fn edge(&mut self) -> Result<Option<Record>> {
+        match (self.state, self.context.container) {
+            (State::Start, _) => self.header().map(Some),
+            (State::Done, _) => Ok(None),
+            (State::Tail, _) if self.window.peek(1)?.is_empty() => {
+                self.state = State::Done;
+                Ok(None)
+            }
+            (State::Tail, _) => Ok(Some(Record::Tail)),
+            (state, Container::Payload { body_end })
+                if state == State::AfterValue || self.start >= body_end =>
+            {
+                self.payload_end(body_end).map(Some)
+            }
+            _ => self.record().map(Some),
+        }
+    }
+
+    fn header(&mut self) -> Result<Record> {
+        let bytes = self.window.peek(MAGIC_SIZE)?;
+        let Some(magic) = parsers::magic(bytes) else {
+            let fault =
+                Fault::new(Code::Magic, 0, "magic", preview(bytes, 60), "REDIS or VALKEY and a version");
+            return Err(self.window.illustrate(fault).into());
+        };
+        (self.context.dialect, self.context.version) = magic;
+        self.window.position += MAGIC_SIZE;
+        self.state = State::Records;
+        Ok(Record::Header)
+    }
+
+    #[inline(always)]
+    fn record(&mut self) -> Result<Record> {
+        let (byte, _) =
+            read!(self.window, 1, |input| parse::byte(input, "the next record or the end marker"));
+        if let Some(value_type) = ValueType::of(byte, self.context.dialect) {
+            self.key_head(value_type)?;
+            return Ok(Record::Key);
+        }
+        match Opcode::of(byte, self.context.dialect) {
+            Some(opcode) => {
+                if opcode.op.is_key_prefix() {
+                    self.next_key.start.get_or_insert(self.start);
+                }
+                Ok(Record::Op(opcode))
+            }
+            None if byte == EOF && !self.context.is_payload() => self.file_end(),
+            None => Err(self.unknown_type(byte)),
+        }
+    }
+
+    #[inline(always)]
+    fn key_head(&mut self, value_type: &'static ValueType) -> Result<()> {
+        let key = &mut self.key;
+        (key.db, key.offset, key.value_type) = (self.context.db, self.start, value_type);
+        key.attributes = std::mem::take(&mut self.next_key);
+        key.name.clear();
+        key.stored_name.clear();
+        if self.context.is_payload() {
+            self.state = State::AfterValue;
+        } else {
+            let (name, span) = read!(self.window, self.context.limits.string, |input| string(input, "key"));
+            if self.is_scout && matches!(name, Str::Raw { bytes: [_, ..], .. }) {
+                return Ok(());
+            }
+            key.name.extend_from_slice(self.expander.bytes(name, span.offset)?);
+            if !matches!(name, Str::Raw { bytes, width } if width == crate::blob::length::Width::smallest(bytes.len() as u64))
+            {
+                key.stored_name.extend_from_slice(span.bytes);
+            }
+        }
+        key.encoding = value_type.encoding;
+        if value_type.holds == Type::String {
+            if self.window.position == self.window.end {
+                self.window.fill(1);
+            }
+            match self.window.unread().first() {
+                Some(0xc0..=0xc2) => key.encoding = "int",
+                Some(0xc3) => key.encoding = "lzf",
+                Some(0) if key.name.is_empty() && !self.context.is_payload() => return self.refuse_zeros(),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Three zeros are the empty key with an empty value. Two more would be that key again.
+    #[cold]
+    fn refuse_zeros(&mut self) -> Result<()> {
+        if self.window.peek(3)? != [0; 3] {
+            return Ok(());
+        }
+        let fault = Fault::new(Code::ZeroRun, self.start, "record", "a run of zeros", "");
+        Err(self.window.illustrate(fault).into())
+    }
+
+    #[cold]
+    fn unknown_type(&mut self, byte: u8) -> Error {
+        let Context { dialect, version, db, .. } = self.context;
+        let expected = match version > dialect.newest_version() {
+            true => format!("one of version {}, the newest that zinspect knows", dialect.newest_version()),
+            false => "a known value type or opcode".into(),
+        };
+        let mut fault = Fault::new(Code::UnknownType, self.start, "type", byte, expected);
+        // If this is a key of a new type, its name follows as for any other.
+        self.window.fill(512);
+        let ahead = &self.window.unread()[..self.window.unread().len().min(512)];
+        if let Ok((_, name)) = string(ahead, "key")
+            && let Ok(name) = self.expander.bytes(name, 0)
+            && !self.context.is_payload()
+            && !name.is_empty()
+            && crate::base::text::is_text(name)
+        {
+            fault = fault.of_key(db, name);
+        }
+        self.window.illustrate(fault).into()
+    }
+
+    #[inline(never)]
+    fn file_end(&mut self) -> Result<Record> {
+        self.trailer = match self.context.version >= FIRST_CHECKSUM_VERSION {
+            true => self.checksum()?,
+            false => Trailer::default(),
+        };
+        self.next_key = Attributes::default();
+        self.state = State::Tail;
+        Ok(Record::End)
+    }
+
+    fn payload_end(&mut self, body_end: u64) -> Result<Record> {
+        if self.start != body_end {
+            let left = (body_end + PAYLOAD_TRAILER as u64).saturating_sub(self.start);
+            let code = if self.start < body_end { Code::TrailingBytes } else { Code::Truncated };
+            let found = format!("followed by {}", crate::base::text::counted(left, "byte"));
+            let fault = Fault::new(code, self.start, "the value", found, "10 (a version and a checksum)");
+            return Err(self.window.illustrate(fault).into());
+        }
+        read!(self.window, 2, |input| parse::u16_le(input, "version"));
+        self.state = State::Done;
+        self.trailer = self.checksum()?;
+        Ok(Record::End)
+    }
+
+    fn checksum(&mut self) -> Result<Trailer> {
+        let computed = self.window.checksum();
+        let (stored, _) = read!(self.window, 8, |input| parsers::long(input, "checksum"));
+        Ok(Trailer { checksum: Some(stored as u64), computed })
+    }
+
+    fn verify(&mut self, trailer: Trailer) -> Result<()> {
+        match (trailer.checksum, trailer.computed) {
+            (Some(stored @ 1..), Some(computed)) if stored != computed => {
+                let (offset, expected) =
+                    (self.offset() - 8, format!("{computed:016x} (the CRC-64 of the bytes before it)"));
+                let fault =
+                    Fault::new(Code::Checksum, offset, "checksum", format!("{stored:016x}"), expected);
+                Err(fault.near(&stored.to_le_bytes(), offset).into())
+            }
+            _ => Ok(()),
+        }
+    }
+}

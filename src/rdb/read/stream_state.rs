@@ -1,0 +1,195 @@
+//! Everything in a stream but its entries: counters, groups, consumers and producers.
+//!
+//! A pending entry's owner is stored after it, so this is the one part of a value that is held in
+//! memory: about 50 bytes for each pending entry.
+
+use std::collections::HashSet;
+
+use crate::base::fault::{Code, Fault};
+use crate::base::limits::Limits;
+use crate::base::text::preview;
+use crate::blob::string::{Expander, Str};
+use crate::rdb::part::{Part, Section, Span};
+use crate::rdb::primitive::StreamId;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Owner {
+    /// No list claims the entry, which is damage.
+    Missing,
+    /// Handed back with `XNACK`.
+    Nobody,
+    Consumer(u32),
+}
+
+pub struct Pending {
+    pub id: StreamId,
+    pub delivered_ms: i64,
+    pub deliveries: u64,
+    pub owner: Owner,
+    offset: u64,
+}
+
+pub struct Consumer {
+    pub name: Vec<u8>,
+    pub seen_ms: i64,
+    pub active_ms: Option<i64>,
+}
+
+#[derive(Default)]
+pub struct Group {
+    pub name: Vec<u8>,
+    pub last_id: StreamId,
+    /// -1 if the server had lost count.
+    pub entries_read: Option<i64>,
+    /// In order of ID.
+    pub pending: Vec<Pending>,
+    pub consumers: Vec<Consumer>,
+}
+
+impl Group {
+    pub fn owner_name(&self, pending: &Pending) -> Option<&[u8]> {
+        match pending.owner {
+            Owner::Consumer(index) => Some(&self.consumers[index as usize].name),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct History {
+    pub first_id: StreamId,
+    pub max_deleted_id: StreamId,
+    pub entries_added: u64,
+}
+
+pub struct Producer {
+    pub name: Vec<u8>,
+    pub messages: Vec<(Vec<u8>, StreamId)>,
+}
+
+/// The window in seconds and the size limit of a stream on which `XCFGSET` was never run.
+pub const DEFAULT_IDEMPOTENCY: (u64, u64) = (100, 100);
+
+pub struct StreamState {
+    pub length: u64,
+    pub last_id: StreamId,
+    pub history: Option<History>,
+    pub groups: Vec<Group>,
+    pub idempotency: Option<(u64, u64)>,
+    pub producers: Vec<Producer>,
+    group_names: HashSet<Vec<u8>>,
+    consumer_names: HashSet<Vec<u8>>,
+    /// Who owns the IDs that come next.
+    claimant: Owner,
+    expander: Expander,
+}
+
+impl StreamState {
+    pub fn new(limits: Limits) -> Self {
+        Self {
+            length: 0,
+            last_id: StreamId::default(),
+            history: None,
+            groups: Vec::new(),
+            idempotency: None,
+            producers: Vec::new(),
+            group_names: HashSet::new(),
+            consumer_names: HashSet::new(),
+            claimant: Owner::Missing,
+            expander: Expander::new(limits.string),
+        }
+    }
+
+    /// Takes in the next part of a stream. It can go on after a fault.
+    pub fn add(&mut self, part: Part, span: Span) -> Result<(), Fault> {
+        let mut text = |name: Str| self.expander.bytes(name, span.offset).map(<[u8]>::to_vec);
+        let fault = |field, found: String, expected: &str| {
+            Err(Fault::new(Code::StreamGroup, span.offset, field, found, expected)
+                .near(span.bytes, span.offset))
+        };
+        match (part, self.groups.last_mut()) {
+            (Part::StreamInfo { length, last_id, history }, _) => {
+                (self.length, self.last_id) = (length.value, last_id.id());
+                self.history = history.map(|stored| History {
+                    first_id: stored.first_id.id(),
+                    max_deleted_id: stored.max_deleted_id.id(),
+                    entries_added: stored.entries_added.value,
+                });
+            }
+            (Part::Group { name, last_id, entries_read }, _) => {
+                let (name, entries_read) = (text(name)?, entries_read.map(|read| read.value as i64));
+                self.groups.push(Group {
+                    name: name.clone(),
+                    last_id: last_id.id(),
+                    entries_read,
+                    ..Group::default()
+                });
+                self.consumer_names.clear();
+                if let Some(name) = self.group_names.replace(name) {
+                    return fault("group", format!("{} again", preview(&name, 40)), "each name once");
+                }
+            }
+            (Part::Pending { id, delivered_ms, deliveries }, Some(group)) => {
+                group.pending.push(Pending {
+                    id,
+                    delivered_ms,
+                    deliveries: deliveries.value,
+                    owner: Owner::Missing,
+                    offset: span.offset,
+                });
+            }
+            (Part::End(Section::Pending, _), Some(group)) => {
+                group.pending.sort_unstable_by_key(|pending| (pending.id, pending.offset));
+                if let Some(pair) = group.pending.windows(2).find(|pair| pair[0].id == pair[1].id) {
+                    return Err(pair[1].fault("pending again", "each ID once"));
+                }
+            }
+            (Part::Consumer { name, seen_ms, active_ms }, Some(group)) => {
+                let name = text(name)?;
+                self.claimant = Owner::Consumer(group.consumers.len() as u32);
+                group.consumers.push(Consumer { name: name.clone(), seen_ms, active_ms });
+                if let Some(name) = self.consumer_names.replace(name) {
+                    return fault("consumer", format!("{} again", preview(&name, 40)), "each name once");
+                }
+            }
+            (Part::Begin(Section::Unowned, _), _) => self.claimant = Owner::Nobody,
+            (Part::Id(id), Some(group)) => {
+                match group.pending.binary_search_by_key(&id, |pending| pending.id) {
+                    Ok(index) if group.pending[index].owner == Owner::Missing => {
+                        group.pending[index].owner = self.claimant
+                    }
+                    Ok(_) => return fault("pending ID", format!("{id} again"), "one owner for each"),
+                    Err(_) => return fault("pending ID", id.to_string(), "one in the group's pending list"),
+                }
+            }
+            (Part::End(Section::Groups, _), _) => {
+                if let Some(orphan) =
+                    self.groups.iter().flat_map(|group| &group.pending).find(|p| p.owner == Owner::Missing)
+                {
+                    return Err(orphan.fault("in no consumer's list", ""));
+                }
+            }
+            (Part::Idempotency { window, max_size }, _) => {
+                self.idempotency = Some((window.value, max_size.value))
+            }
+            (Part::Name(name), _) => {
+                self.producers.push(Producer { name: text(name)?, messages: Vec::new() })
+            }
+            (Part::Message { name, id }, _) => {
+                let message = (text(name)?, id.id());
+                if let Some(producer) = self.producers.last_mut() {
+                    producer.messages.push(message);
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+impl Pending {
+    fn fault(&self, what: &str, expected: &str) -> Fault {
+        Fault::new(Code::StreamGroup, self.offset, "pending ID", format!("{}, {what}", self.id), expected)
+            .near(&self.id.to_bytes(), self.offset)
+    }
+}

@@ -1,0 +1,217 @@
+//! The bytes that a reader can see at one time, and their checksum.
+
+use std::borrow::Cow;
+use std::io::{self, Read};
+
+use crate::base::error::{Error, Result};
+use crate::base::fault::{Code, Fault};
+use crate::blob::parse::{Stop, cut_short};
+use crate::blob::string::too_large;
+
+/// Small enough to stay in a core's cache between reading and parsing.
+pub const CHUNK: usize = 256 << 10;
+
+/// The bytes kept on each side of a fault, to show with it.
+const CONTEXT: usize = 32;
+
+/// The CRC-64 of RDB files and payloads.
+#[derive(Clone)]
+pub struct Crc(Box<crc_fast::Digest>);
+
+impl Crc {
+    pub fn new() -> Self {
+        Self(Box::new(crc_fast::Digest::new(crc_fast::CrcAlgorithm::Crc64Redis)))
+    }
+
+    pub fn of(bytes: &[u8]) -> u64 {
+        crc_fast::checksum(crc_fast::CrcAlgorithm::Crc64Redis, bytes)
+    }
+
+    pub fn update(&mut self, bytes: &[u8]) {
+        self.0.update(bytes);
+    }
+
+    pub fn value(&self) -> u64 {
+        self.0.finalize()
+    }
+}
+
+/// What a decompressing source fails with, so that damage can be told from a failing disk.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct BadCompression(pub String);
+
+impl BadCompression {
+    /// Turns an error met at `offset` into a fault if damage caused it.
+    pub fn sort(error: io::Error, offset: u64) -> Error {
+        match error.downcast::<Self>() {
+            Ok(cause) => {
+                Fault::new(Code::Compression, offset, "the compressed file", format!("damaged ({cause})"), "")
+                    .into()
+            }
+            Err(error) => error.into(),
+        }
+    }
+}
+
+pub type Source<'a> = Box<dyn Read + Send + 'a>;
+
+pub struct Window<'a> {
+    pub buffer: Cow<'a, [u8]>,
+    /// The unread bytes are `buffer[position..end]`.
+    pub position: usize,
+    pub end: usize,
+    /// The offset of `buffer[0]`.
+    pub base: u64,
+    source: Option<Source<'a>>,
+    /// An error met while reading ahead, kept until those bytes are wanted.
+    failure: Option<io::Error>,
+    /// The size of the whole input, where it is known.
+    total: Option<u64>,
+    /// The checksum of everything before `buffer[summed]`.
+    crc: Option<Crc>,
+    summed: usize,
+}
+
+impl<'a> Window<'a> {
+    /// Reads `source`, which starts at offset `base`.
+    pub fn streaming(source: Source<'a>, base: u64, total: Option<u64>) -> Self {
+        Self { source: Some(source), total, crc: (base == 0).then(Crc::new), ..Self::over(&[], base) }
+    }
+
+    /// Sees only `bytes`, which start at offset `base`, and computes no checksum.
+    pub fn over(bytes: &'a [u8], base: u64) -> Self {
+        let (buffer, end) = (Cow::Borrowed(bytes), bytes.len());
+        Self {
+            buffer,
+            position: 0,
+            end,
+            base,
+            source: None,
+            failure: None,
+            total: None,
+            crc: None,
+            summed: 0,
+        }
+    }
+
+    #[inline(always)]
+    pub fn offset(&self) -> u64 {
+        self.base + self.position as u64
+    }
+
+    #[inline(always)]
+    pub fn unread(&self) -> &[u8] {
+        &self.buffer[self.position..self.end]
+    }
+
+    /// The checksum of everything read, if that began at the start.
+    pub fn checksum(&mut self) -> Option<u64> {
+        self.sum();
+        self.crc.as_ref().map(Crc::value)
+    }
+
+    fn sum(&mut self) {
+        if let Some(crc) = &mut self.crc {
+            crc.update(&self.buffer[self.summed..self.position]);
+        }
+        self.summed = self.position;
+    }
+
+    /// Reads until `wanted` bytes are unread or the input ends. The buffer grows only as bytes arrive.
+    pub fn fill(&mut self, wanted: usize) {
+        if self.source.is_none() || self.end - self.position >= wanted {
+            return;
+        }
+        self.sum();
+        let (dropped, buffer) = (self.position.saturating_sub(CONTEXT), self.buffer.to_mut());
+        buffer.copy_within(dropped..self.end, 0);
+        self.base += dropped as u64;
+        (self.position, self.end) = (self.position - dropped, self.end - dropped);
+        self.summed = self.position;
+        while let Some(source) = self.source.as_mut().filter(|_| self.end - self.position < wanted) {
+            if buffer.len() < self.end + 4096 {
+                buffer.resize(self.end + (2 * buffer.len()).clamp(16 << 10, CHUNK), 0);
+            }
+            let room = buffer.len().min(self.end + CHUNK);
+            match source.read(&mut buffer[self.end..room]) {
+                Ok(0) => self.source = None,
+                Ok(read) => self.end += read,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => (self.source, self.failure) = (None, Some(error)),
+            }
+        }
+    }
+
+    /// Up to `count` unread bytes. Fewer means that the input ends there.
+    pub fn peek(&mut self, count: usize) -> Result<&[u8]> {
+        self.fill(count);
+        if self.unread().len() < count {
+            self.raise()?;
+        }
+        Ok(&self.unread()[..count.min(self.end - self.position)])
+    }
+
+    fn raise(&mut self) -> Result<()> {
+        self.failure
+            .take()
+            .map_or(Ok(()), |error| Err(BadCompression::sort(error, self.base + self.end as u64)))
+    }
+
+    /// Reads more if a parser stopped only for want of bytes. Otherwise gives its fault.
+    #[cold]
+    pub fn recover(&mut self, stop: Stop, string_limit: u64) -> Result<()> {
+        let offset = stop.offset(self.base + self.end as u64);
+        let fault = match stop.needed() {
+            None => stop.fault(self.base + self.end as u64),
+            Some(needed) => match self.total.map(|total| total.saturating_sub(offset)) {
+                Some(left) if left < needed => cut_short(offset, stop.field(), left, needed),
+                _ if needed > string_limit.max(16) => too_large(offset, stop.field(), needed, string_limit),
+                _ => {
+                    let wanted = usize::try_from(offset - self.offset() + needed).unwrap_or(usize::MAX);
+                    if self.peek(wanted)?.len() == wanted {
+                        return Ok(());
+                    }
+                    cut_short(offset, stop.field(), self.base + self.end as u64 - offset, needed)
+                }
+            },
+        };
+        Err(self.illustrate(fault).into())
+    }
+
+    /// Adds the bytes around a fault that lies at or just after the position.
+    pub fn illustrate(&mut self, fault: Fault) -> Fault {
+        self.fill(fault.offset().saturating_sub(self.offset()) as usize + CONTEXT);
+        fault.near(&self.buffer[..self.end], self.base)
+    }
+
+    /// All the input from `offset`, or from the oldest byte still held. Also gives where that is.
+    pub fn into_rest(self, offset: u64) -> (u64, impl Read + 'a) {
+        let (start, mut held) = (offset.max(self.base), io::Cursor::new(self.buffer.into_owned()));
+        held.get_mut().truncate(self.end);
+        held.set_position(start - self.base);
+        (start, held.chain(self.source.unwrap_or_else(|| Box::new(io::empty()))))
+    }
+}
+
+/// Runs a parser on the unread bytes, reading more until it has enough. Gives its output and its `Span`.
+/// A macro, because a function could not return the borrowed output from inside the loop.
+macro_rules! read {
+    ($window:expr, $limit:expr, |$input:ident| $parser:expr) => {
+        loop {
+            let $input = &$window.buffer[$window.position..$window.end];
+            match $parser {
+                Ok((rest, output)) => {
+                    let bytes = &$input[..$input.len() - rest.len()];
+                    let span =
+                        $crate::rdb::part::Span { offset: $window.base + $window.position as u64, bytes };
+                    $window.position += bytes.len();
+                    break (output, span);
+                }
+                Err(error) => $window.recover($crate::blob::parse::Stop::of(error), $limit)?,
+            }
+        }
+    };
+}
+
+pub(crate) use read;

@@ -1,0 +1,94 @@
+//! Writes what surrounds records: a file's magic and checksum, or a payload's trailer.
+
+use std::io::{self, Write};
+
+use crate::blob::length::Len;
+use crate::rdb::read::parsers::MAGIC_SIZE;
+use crate::rdb::read::records::FIRST_CHECKSUM_VERSION;
+use crate::rdb::read::window::{CHUNK, Crc};
+use crate::rdb::types::{Dialect, EOF, Op};
+
+/// Append records to `buffer`, and call `spill` now and then.
+pub struct Framer<W> {
+    pub buffer: Vec<u8>,
+    out: W,
+    crc: Crc,
+    /// The database that the next key would land in. `None` until one is selected.
+    pub db: Option<u64>,
+}
+
+impl<W: Write> Framer<W> {
+    pub fn new(out: W) -> Self {
+        Self { buffer: Vec::new(), out, crc: Crc::new(), db: None }
+    }
+
+    pub fn magic(&mut self, dialect: Dialect, version: u16) {
+        let magic = dialect.magic();
+        self.buffer.extend(format!("{magic}{version:0digits$}", digits = MAGIC_SIZE - magic.len()).bytes());
+    }
+
+    /// Selects `db` unless it is selected.
+    pub fn select(&mut self, db: u64) {
+        if self.db.replace(db) != Some(db) {
+            self.buffer.push(Op::SelectDb.byte());
+            Len::new(db).write(&mut self.buffer);
+        }
+    }
+
+    /// Appends bytes of any size.
+    pub fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        bytes.chunks(CHUNK).try_for_each(|chunk| {
+            self.buffer.extend_from_slice(chunk);
+            self.spill()
+        })
+    }
+
+    #[inline]
+    pub fn spill(&mut self) -> io::Result<()> {
+        if self.buffer.len() < CHUNK { Ok(()) } else { self.drain() }
+    }
+
+    pub fn drain(&mut self) -> io::Result<()> {
+        self.crc.update(&self.buffer);
+        self.out.write_all(&self.buffer)?;
+        self.buffer.clear();
+        Ok(())
+    }
+
+    pub fn end_file(&mut self, version: u16, checksummed: bool) -> io::Result<()> {
+        self.buffer.push(EOF);
+        if version >= FIRST_CHECKSUM_VERSION { self.checksum(checksummed) } else { self.drain() }
+    }
+
+    pub fn end_payload(&mut self, version: u16, checksummed: bool) -> io::Result<()> {
+        self.buffer.extend(version.to_le_bytes());
+        self.checksum(checksummed)
+    }
+
+    fn checksum(&mut self, checksummed: bool) -> io::Result<()> {
+        self.drain()?;
+        self.out.write_all(&if checksummed { self.crc.value() } else { 0 }.to_le_bytes())
+    }
+
+    pub fn into_inner(mut self) -> io::Result<W> {
+        self.drain()?;
+        Ok(self.out)
+    }
+}
+
+impl<W: Write> Write for Framer<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.append(bytes).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.drain()
+    }
+}
+
+/// A payload around a type byte and a value.
+pub fn payload(type_byte: u8, value: &[u8], version: u16) -> Vec<u8> {
+    let mut bytes = [&[type_byte], value, &version.to_le_bytes()].concat();
+    bytes.extend(Crc::of(&bytes).to_le_bytes());
+    bytes
+}

@@ -1,0 +1,4 @@
+//! Writes files and payloads.
+
+pub mod file;
+pub mod writer;

@@ -1,0 +1,81 @@
+//! What would stop one server from loading a sound file.
+
+use super::releases::{Server, Settings};
+use crate::base::fault::{Code, Fault, Origin};
+use crate::base::finding::{Finding, Severity};
+use crate::blob::Packing;
+use crate::blob::listpack::{self, BacklenRule};
+use crate::rdb::Key;
+use crate::rdb::part::Span;
+use crate::rdb::read::records::Context;
+use crate::rdb::types::Opcode;
+
+pub struct Target {
+    pub server: &'static Server,
+    pub settings: Settings,
+}
+
+impl Target {
+    /// `offset` is that of the version.
+    pub fn version(&self, context: &Context, offset: u64) -> Option<Fault> {
+        let Self { server, .. } = self;
+        let expected = match server.version {
+            own @ ..80 => format!("at most {own}, the newest that {server} reads"),
+            own => format!("at most 11, or Valkey's own {own}, which {server} reads"),
+        };
+        (!server.reads_version(context.version))
+            .then(|| Fault::new(Code::TargetVersion, offset, "version", context.version, expected))
+    }
+
+    pub fn key(&self, key: &Key) -> Option<Fault> {
+        (!self.server.reads_type(key.value_type)).then(|| {
+            let found = format!("{} ({} as {})", key.value_type.byte, key.data_type().name(), key.encoding());
+            Fault::new(Code::TargetType, key.offset, "type", found, format!("one that {} reads", self.server))
+        })
+    }
+
+    pub fn opcode(&self, opcode: &Opcode, offset: u64) -> Option<Fault> {
+        (!self.server.reads_opcode(opcode)).then(|| {
+            let found = format!("{} ({})", opcode.byte, opcode.name);
+            Fault::new(Code::TargetOpcode, offset, "opcode", found, format!("one that {} reads", self.server))
+        })
+    }
+
+    pub fn database(&self, db: u64, span: Span) -> Option<Finding> {
+        let most = self.settings.databases;
+        (db >= most).then(|| {
+            let expected = format!("under {most} (if the server has more, pass --set databases=N)");
+            Finding::error(Fault::new(Code::TargetDatabase, span.offset, "database", db, expected))
+        })
+    }
+
+    pub fn has_module(&self, name: &str) -> bool {
+        self.server.has_module(name) || self.settings.modules.iter().any(|loaded| loaded == name)
+    }
+
+    pub fn module(&self, name: &str, span: Span) -> Option<Fault> {
+        (!self.has_module(name)).then(|| {
+            let expected = format!("one that is loaded (if it is, pass --set loadmodule={name})");
+            Fault::new(Code::NeedsModule, span.offset, "module", name, expected)
+        })
+    }
+
+    #[inline]
+    pub fn blob(&self, packing: Packing, blob: &[u8], origin: Origin) -> Option<Finding> {
+        let Self { server, .. } = self;
+        let entry =
+            (packing == Packing::Listpack).then(|| listpack::first_disputed(blob, server.backlen))??;
+        let form = if entry.rule() == Some(BacklenRule::Padded) { "old" } else { "new" };
+        let (severity, expected) = match server.backlen {
+            Some(_) => (Severity::Error, format!("the other, which is all that {server} reads")),
+            None => (Severity::Warning, format!("neither, since it is not known which {server} reads")),
+        };
+        let offset = (entry.offset + entry.content_size()) as u64;
+        let found = format!("in the {form} form for {} bytes", entry.content_size());
+        let fault = Fault::new(Code::TargetBacklen, offset, "backlen", found, expected);
+        Some(Finding {
+            severity,
+            fault: fault.within("listpack").at_entry(entry.index as u64).placed(blob, origin),
+        })
+    }
+}

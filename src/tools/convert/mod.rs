@@ -1,0 +1,321 @@
+//! Rewrites a file or a payload for another server. What that server reads is copied as it is.
+
+mod expiring;
+mod stream;
+mod value;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::Write;
+
+use crate::base::error::{Error, Result};
+use crate::base::spool::Spool;
+use crate::input::Input;
+use crate::keys::selection::Selection;
+use crate::rdb::part::{Part, Span};
+use crate::rdb::primitive::{Atom, ModuleId};
+use crate::rdb::read::decode::Decoder;
+use crate::rdb::read::records::{Record, Records};
+use crate::rdb::types::{Op, Opcode, Type};
+use crate::rdb::write::file::Framer;
+use crate::server::releases::Server;
+use value::Rewriter;
+
+/// Lengths of 64 bits came with this version.
+const FIRST_LEN64_VERSION: u16 = 8;
+
+#[derive(Clone, Copy)]
+pub struct Options<'a> {
+    pub server: &'static Server,
+    pub selection: &'a Selection,
+    pub allow_loss: bool,
+    pub strip_modules: bool,
+    pub strip_functions: bool,
+    /// The time now, in Unix milliseconds.
+    pub now_ms: i64,
+}
+
+/// Data that is not in the output.
+pub struct Loss<'a> {
+    /// Its database and name. A function has none, and nor has a payload.
+    pub key: Option<(u64, &'a [u8])>,
+    pub offset: u64,
+    /// A stable name, such as `field-expiries`.
+    pub code: &'static str,
+    pub what: String,
+    /// Whether `--strip` asked for it.
+    pub is_stripped: bool,
+}
+
+#[derive(Default)]
+pub struct Totals {
+    pub keys: u64,
+    pub reencoded_keys: u64,
+    pub losses: u64,
+    /// What the user should know though no data is lost, and how often it came up.
+    pub notes: BTreeMap<&'static str, u64>,
+    /// The data types of the modules that the output needs.
+    pub modules: BTreeSet<String>,
+}
+
+/// What came of rewriting one value.
+#[derive(Default)]
+struct Outcome {
+    is_changed: bool,
+    losses: Vec<(&'static str, String)>,
+    notes: BTreeSet<&'static str>,
+}
+
+struct Converter<'c> {
+    options: Options<'c>,
+    file: Framer<&'c mut dyn Write>,
+    report: &'c mut dyn FnMut(Loss) -> Result<()>,
+    totals: Totals,
+    decoder: Decoder,
+    /// The opcodes in front of the next key, which is not yet known to be kept.
+    prefix: Spool,
+    drops_metadata: bool,
+    /// A value waits here, because its type byte and count may depend on all of it.
+    body: Spool,
+    has_content: bool,
+}
+
+/// Writes everything that the server can hold, and reports the rest. The caller decides whether to keep `out`.
+pub fn convert<'c>(
+    input: Input,
+    options: Options<'c>,
+    out: &'c mut dyn Write,
+    report: &'c mut dyn FnMut(Loss) -> Result<()>,
+) -> Result<Totals> {
+    if input.kind.is_blob() {
+        let kind = input.kind.name();
+        return Err(Error::invalid(format!(
+            "convert takes an RDB file or a payload, and this is a bare {kind}"
+        )));
+    }
+    let decoder = Decoder::new(input.limits);
+    let (totals, prefix, drops_metadata, body, has_content) = Default::default();
+    let file = Framer::new(out);
+    let mut converter =
+        Converter { options, file, report, totals, decoder, prefix, drops_metadata, body, has_content };
+    let mut records = input.into_records()?;
+    while let Some(record) = records.next()? {
+        converter.record(&mut records, record)?;
+    }
+    converter.file.drain()?;
+    if records.context.is_payload()
+        && !converter.has_content
+        && (options.allow_loss || converter.totals.losses == 0)
+    {
+        return Err(Error::unreadable("nothing of the payload would be left, so nothing was written"));
+    }
+    Ok(converter.totals)
+}
+
+/// Appends a part as it is, unless it has a length too wide for the server.
+fn copy(part: Part, span: Span, server: &Server, out: &mut Spool) -> Result<()> {
+    if server.version >= FIRST_LEN64_VERSION {
+        return Ok(out.write_all(span.bytes)?);
+    }
+    part.atoms(|_, atom| {
+        atom.narrowed().write(&mut out.buffer);
+        Ok(out.spill()?)
+    })
+}
+
+impl Converter<'_> {
+    fn record(&mut self, records: &mut Records, record: Record) -> Result<()> {
+        let server = self.options.server;
+        match record {
+            Record::Header => self.file.magic(server.dialect(), server.version),
+            Record::Op(opcode) => self.opcode(records, opcode)?,
+            Record::Key => {
+                if self.options.selection.matches(&records.key) {
+                    self.key(records)?;
+                }
+                self.prefix.clear();
+                self.drops_metadata = false;
+            }
+            Record::End if records.context.is_payload() => self.file.end_payload(server.version, true)?,
+            Record::End => self.file.end_file(server.version, true)?,
+            Record::Tail => {
+                self.totals.notes.insert(
+                    "the bytes after the checksum, such as an AOF's commands, are copied as they are",
+                    1,
+                );
+                records.each_part(|_, span| Ok(self.file.append(span.bytes)?))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn note(&mut self, what: &'static str) {
+        *self.totals.notes.entry(what).or_default() += 1;
+    }
+
+    fn lose(
+        &mut self,
+        records: &Records,
+        of_key: bool,
+        code: &'static str,
+        what: String,
+        is_stripped: bool,
+    ) -> Result<()> {
+        let key =
+            (of_key && !records.context.is_payload()).then_some((records.key.db, &records.key.name[..]));
+        self.totals.losses += u64::from(!is_stripped);
+        let offset = if of_key { records.key.offset() } else { records.start };
+        (self.report)(Loss { key, offset, code, what, is_stripped })
+    }
+
+    /// Copies the announced record into `body`. Gives the modules that it names.
+    fn hold(&mut self, records: &mut Records) -> Result<BTreeSet<String>> {
+        let mut modules = BTreeSet::new();
+        self.body.clear();
+        records.each_part(|part, span| {
+            if let Part::Module(id) = part {
+                modules.insert(ModuleId(id.value).name());
+            }
+            copy(part, span, self.options.server, &mut self.body)
+        })?;
+        Ok(modules)
+    }
+
+    fn opcode(&mut self, records: &mut Records, opcode: &'static Opcode) -> Result<()> {
+        let Options { server, selection, allow_loss, strip_modules, strip_functions, .. } = self.options;
+        let (mut modules, is_read) = (self.hold(records)?, server.reads_opcode(opcode));
+        let is_subset = !selection.is_everything();
+        match opcode.op {
+            Op::Function | Op::FunctionCandidate if strip_functions || !is_read => {
+                let what = format!("a function library{}", library_name(&mut self.body, records)?);
+                return self.lose(records, false, "function", what, strip_functions);
+            }
+            Op::ModuleAux if strip_modules || !is_read => {
+                let what =
+                    format!("the aux data of the module type {}", modules.pop_first().unwrap_or_default());
+                return self.lose(records, false, "module", what, strip_modules);
+            }
+            Op::Command if !is_read => {
+                return self.lose(records, false, "command", "a stored command".into(), false);
+            }
+            Op::KeyMetadata if strip_modules || !is_read => self.drops_metadata = true,
+            // Each key that is kept selects its own database, and the hints would be too large.
+            Op::SelectDb | Op::ResizeDb | Op::SlotInfo if is_subset => {}
+            Op::Aux if records.aux[0] == b"df-ver" || (is_subset && records.aux[0] == b"slot-info") => {}
+            Op::Aux
+                if records.aux[0].starts_with(b"repl-")
+                    && (is_subset || allow_loss || strip_modules || strip_functions) =>
+            {
+                let what = "the replication ID and offset are dropped, so that no replica takes this for the same data";
+                self.totals.notes.insert(what, 1);
+            }
+            _ if is_read => return self.keep(records, opcode, modules),
+            Op::Aux => self.note("aux fields are dropped"),
+            Op::Idle | Op::Frequency => self.note("idle times and access counts are dropped"),
+            Op::SlotImport => self.note("unfinished slot imports are dropped"),
+            Op::ResizeDb | Op::SlotInfo | Op::Template => {}
+            _ => self.note("flags that only the writer had on keys are dropped"),
+        }
+        Ok(())
+    }
+
+    fn keep(&mut self, records: &Records, opcode: &Opcode, modules: BTreeSet<String>) -> Result<()> {
+        self.needs(modules);
+        if opcode.op == Op::SelectDb {
+            self.file.db = Some(records.context.db);
+        }
+        let is_prefix = opcode.op.is_key_prefix();
+        self.has_content |= !is_prefix;
+        let to: &mut dyn Write = if is_prefix { &mut self.prefix } else { &mut self.file };
+        to.write_all(&[opcode.byte])?;
+        Ok(self.body.drain(|bytes| to.write_all(bytes))?)
+    }
+
+    fn needs(&mut self, modules: BTreeSet<String>) {
+        const MOST: usize = 100;
+        let wanted = modules.into_iter().filter(|name| !self.options.server.has_module(name));
+        self.totals.modules.extend(wanted.take(MOST.saturating_sub(self.totals.modules.len())));
+    }
+
+    fn key(&mut self, records: &mut Records) -> Result<()> {
+        let (Options { server, strip_modules, now_ms, .. }, source) = (self.options, records.key.value_type);
+        let mut outcome = Outcome::default();
+        self.body.clear();
+        let head = match source.holds {
+            Type::Module => {
+                let mut modules = self.hold(records)?;
+                if strip_modules || !server.reads_type(source) {
+                    let what = format!(
+                        "the whole key, of the module type {}",
+                        modules.pop_first().unwrap_or_default()
+                    );
+                    return self.lose(records, true, "module", what, strip_modules);
+                }
+                self.needs(modules);
+                Some((source, Vec::new()))
+            }
+            Type::Stream => match stream::target_type(source, server) {
+                Some(target) => {
+                    stream::rewrite(records, target, server, &mut self.body, &mut outcome)?;
+                    Some((target, Vec::new()))
+                }
+                None => return self.lose_key(records),
+            },
+            _ => match Rewriter::new(source, server, now_ms, &mut self.body, records.context.limits) {
+                Some(mut rewriter) => {
+                    self.decoder.visit(records, &mut rewriter).map_err(|error| records.blame(error))?;
+                    rewriter.finish(&mut outcome)?
+                }
+                None => return self.lose_key(records),
+            },
+        };
+        if self.drops_metadata {
+            self.lose(records, true, "module", "the metadata that modules keep on it".into(), strip_modules)?;
+        }
+        outcome.notes.into_iter().for_each(|what| self.note(what));
+        outcome
+            .losses
+            .into_iter()
+            .try_for_each(|(code, what)| self.lose(records, true, code, what, false))?;
+        let Some((value_type, front)) = head else { return Ok(()) };
+
+        self.totals.keys += 1;
+        self.totals.reencoded_keys += u64::from(outcome.is_changed || value_type != source);
+        self.has_content = true;
+        let is_file = !records.context.is_payload();
+        if is_file && records.key.db != self.file.db.unwrap_or(0) {
+            self.file.select(records.key.db);
+        }
+        self.prefix.drain(|bytes| self.file.append(bytes))?;
+        self.file.buffer.push(value_type.byte);
+        if is_file {
+            let name = Atom::Str(records.key.stored_name());
+            if server.version < FIRST_LEN64_VERSION { name.narrowed() } else { name }
+                .write(&mut self.file.buffer);
+        }
+        self.file.append(&front)?;
+        Ok(self.body.drain(|bytes| self.file.append(bytes))?)
+    }
+
+    fn lose_key(&mut self, records: &Records) -> Result<()> {
+        let holds = records.key.data_type().name();
+        self.lose(
+            records,
+            true,
+            holds,
+            format!("the whole key: {} has no {holds} type", self.options.server),
+            false,
+        )
+    }
+}
+
+/// The name on the first line of a library's code, with a space in front.
+fn library_name(record: &mut Spool, records: &Records) -> Result<String> {
+    let mut bytes = Vec::new();
+    record.drain(|piece| bytes.write_all(piece))?;
+    let mut expander = crate::blob::string::Expander::new(records.context.limits.string);
+    let code =
+        crate::blob::string::string(&bytes, "code").ok().and_then(|(_, code)| expander.bytes(code, 0).ok());
+    let first_line = code.and_then(|code| code.split(|&byte| byte == b'\n').next()).unwrap_or_default();
+    let name = first_line.split(u8::is_ascii_whitespace).find_map(|word| word.strip_prefix(b"name="));
+    Ok(name.map_or(String::new(), |name| format!(" {}", crate::base::text::preview(name, 60))))
+}

@@ -1,0 +1,225 @@
+//! Compares the keys of two inputs, whatever their order, version or encoding.
+//!
+//! The first input is reduced to 20 bytes for each key. The second is then looked up in those, and the
+//! first is read again for the names and contents of whatever was not matched.
+
+pub mod detail;
+mod rows;
+
+use crate::base::error::{Error, Result};
+use crate::base::fingerprint::Hasher;
+use crate::base::limits::Limits;
+use crate::blob::Value;
+use crate::input::seekable::Store;
+use crate::input::{Input, Kind};
+use crate::keys::selection::Selection;
+use crate::keys::verify::duplicate_keys::duplicate;
+use crate::rdb::Key;
+use crate::rdb::read::decode::Decoder;
+use crate::rdb::read::records::Records;
+use detail::Side;
+use rows::{Content, Row};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Change {
+    Added,
+    Removed,
+    Changed,
+}
+
+impl Change {
+    pub fn name(self) -> &'static str {
+        ["added", "removed", "changed"][self as usize]
+    }
+}
+
+pub struct Difference<'a> {
+    pub change: Change,
+    pub key: &'a Key,
+    /// Before and after, for a key that changed.
+    pub sides: Option<[Side; 2]>,
+}
+
+/// A failure, and which input it is about: 0 or 1.
+pub type Failure = (usize, Error);
+
+/// A sum of the hashes of rows, so that their order does not count.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Digest(u64);
+
+impl Digest {
+    fn add(&mut self, row: Row) {
+        let hasher = Hasher::default();
+        let name = hasher.value(row.role as u64, row.name.unwrap_or(Value::Bytes(b""))) as u64;
+        let hash = match row.content {
+            Content::None => name,
+            Content::Bytes(value) => hasher.value(name, value) as u64,
+            Content::Json(text) => hasher.bytes(name, text) as u64,
+        };
+        self.0 = self.0.wrapping_add(hash);
+    }
+
+    /// With the key's type and expiry.
+    fn of_key(records: &mut Records, decoder: &mut Decoder) -> Result<u64> {
+        let mut digest = Self::default();
+        rows::read(records, decoder, |row| digest.add(row))?;
+        let expiry = records.key.expires_at_ms().map(i64::to_le_bytes);
+        let scope = digest.0.wrapping_add(records.key.data_type() as u64);
+        Ok(Hasher::default().bytes(scope, expiry.as_ref().map_or(&[], |bytes| bytes)) as u64)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Unmatched,
+    Same,
+    Changed,
+}
+
+#[derive(Clone, Copy)]
+#[repr(C, packed)]
+struct Entry {
+    name: [u8; 12],
+    /// The digest. For a key that changed, its offset in the second input.
+    value: u64,
+    state: State,
+}
+
+fn name_of(key: &Key) -> [u8; 12] {
+    let hash = Hasher::default().bytes(key.db, &key.name).to_be_bytes();
+    std::array::from_fn(|index| hash[index])
+}
+
+/// The keys of the first input, in order of their hashed names.
+struct Table(Vec<Entry>);
+
+impl Table {
+    /// Hashes are spread evenly, so the search starts where this one should be.
+    fn find(&mut self, key: &Key) -> Option<&mut Entry> {
+        let (name, count) = (name_of(key), self.0.len());
+        let fraction = u32::from_be_bytes([name[0], name[1], name[2], name[3]]);
+        let guess = ((u128::from(fraction) * count as u128) >> 32) as usize;
+        let mut reach = 64;
+        let (start, end) = loop {
+            let (start, end) = (guess.saturating_sub(reach), (guess + reach).min(count));
+            if (start == 0 || self.0[start].name < name) && (end == count || self.0[end].name > name) {
+                break (start, end);
+            }
+            reach *= 4;
+        };
+        let near = &mut self.0[start..end];
+        let index = near.partition_point(|entry| entry.name < name);
+        near.get_mut(index).filter(|entry| entry.name == name)
+    }
+}
+
+struct Source {
+    kind: Kind,
+    store: Store,
+    limits: Limits,
+}
+
+impl Source {
+    fn new(input: Input) -> Result<Self> {
+        input.into_stored().map(|(store, input)| Self { kind: input.kind, store, limits: input.limits })
+    }
+
+    fn records(&self) -> Result<Records<'static>> {
+        Input::of(self.kind, self.store.clone(), self.limits).into_records()
+    }
+
+    /// Gives the records as they are at the end.
+    fn each_key(
+        &self,
+        selection: &Selection,
+        mut each: impl FnMut(&mut Records) -> Result<()>,
+    ) -> Result<Records<'static>> {
+        let mut records = self.records()?;
+        while records.next_key()? {
+            if selection.matches(&records.key) {
+                each(&mut records)?;
+            }
+        }
+        Ok(records)
+    }
+
+    /// The key at `offset`. `end` has the file's dialect and templates.
+    fn key_at(&self, offset: u64, end: &Records, decoder: &mut Decoder) -> Result<Side> {
+        let mut records = if self.kind == Kind::Rdb {
+            Records::resume(self.store.window(offset), end.context.clone())
+        } else {
+            self.records()?
+        };
+        records.next_key()?;
+        Side::read(&mut records, decoder)
+    }
+}
+
+fn repeated(key: &Key) -> Error {
+    duplicate(key.offset).of_key(key.db, &key.name).into()
+}
+
+/// Reports the keys that were added, in the order of `after`, and then the others in the order of `before`.
+pub fn diff(
+    before: Input,
+    after: Input,
+    selection: &Selection,
+    report: &mut dyn FnMut(Difference) -> Result<()>,
+) -> Result<(), Failure> {
+    if (before.kind == Kind::Rdb) != (after.kind == Kind::Rdb) {
+        let side = usize::from(before.kind == Kind::Rdb);
+        return Err((
+            side,
+            Error::invalid("a payload or blob has no key, so it can be compared only with another"),
+        ));
+    }
+    let mut decoder = Decoder::new(before.limits);
+    let (before, after) =
+        (Source::new(before).map_err(|error| (0, error))?, Source::new(after).map_err(|error| (1, error))?);
+
+    let mut table = Table(Vec::new());
+    let add = |records: &mut Records| {
+        let value = Digest::of_key(records, &mut decoder)?;
+        table.0.push(Entry { name: name_of(&records.key), value, state: State::Unmatched });
+        Ok(())
+    };
+    before.each_key(selection, add).map_err(|error| (0, error))?;
+    table.0.sort_unstable_by_key(|entry| entry.name);
+    if let Some(pair) = table.0.windows(2).find(|pair| pair[0].name == pair[1].name) {
+        let mut is_seen = false;
+        let find = |records: &mut Records| match name_of(&records.key) == pair[0].name
+            && std::mem::replace(&mut is_seen, true)
+        {
+            true => Err(repeated(&records.key)),
+            false => Ok(()),
+        };
+        before.each_key(selection, find).map_err(|error| (0, error))?;
+    }
+
+    let mut same = 0;
+    let look_up = |records: &mut Records| {
+        let digest = Digest::of_key(records, &mut decoder)?;
+        match table.find(&records.key) {
+            None => report(Difference { change: Change::Added, key: &records.key, sides: None })?,
+            Some(entry) if entry.state != State::Unmatched => return Err(repeated(&records.key)),
+            Some(entry) if entry.value == digest => (entry.state, same) = (State::Same, same + 1),
+            Some(entry) => (entry.state, entry.value) = (State::Changed, records.key.offset()),
+        }
+        Ok(())
+    };
+    let end = after.each_key(selection, look_up).map_err(|error| (1, error))?;
+    if same == table.0.len() {
+        return Ok(());
+    }
+
+    let explain =
+        |records: &mut Records| match table.find(&records.key).map(|entry| (entry.state, entry.value)) {
+            Some((State::Same, _)) => Ok(()),
+            Some((State::Changed, offset)) => {
+                let sides = [Side::read(records, &mut decoder)?, after.key_at(offset, &end, &mut decoder)?];
+                report(Difference { change: Change::Changed, key: &records.key, sides: Some(sides) })
+            }
+            _ => report(Difference { change: Change::Removed, key: &records.key, sides: None }),
+        };
+    before.each_key(selection, explain).map(drop).map_err(|error| (0, error))
+}

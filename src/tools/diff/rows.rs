@@ -1,0 +1,194 @@
+//! A value as rows that do not depend on its encoding or version.
+
+use crate::base::error::Result;
+use crate::base::json::write::Json;
+use crate::blob::Value;
+use crate::blob::string::Expander;
+use crate::rdb::element::{Element, Place, Visitor};
+use crate::rdb::part::{Part, Span};
+use crate::rdb::primitive::{Atom, ModuleId};
+use crate::rdb::read::decode::Decoder;
+use crate::rdb::read::records::Records;
+use crate::rdb::read::stream_state::StreamState;
+use crate::rdb::types::Type;
+
+/// What a row stands for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Role {
+    Value,
+    Item,
+    Member,
+    Field,
+    Expiry,
+    Slot,
+    Cursor,
+    Entry,
+    LastId,
+    Group,
+    Consumer,
+    Pending,
+}
+
+impl Role {
+    pub fn name(self) -> &'static str {
+        [
+            "value", "item", "member", "field", "expiry", "slot", "cursor", "entry", "last_id", "group",
+            "consumer", "pending",
+        ][self as usize]
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Content<'a> {
+    None,
+    Bytes(Value<'a>),
+    Json(&'a [u8]),
+}
+
+/// No two rows of a value have the same role and name. An item's name is its index.
+#[derive(Clone, Copy)]
+pub struct Row<'a> {
+    pub role: Role,
+    pub name: Option<Value<'a>>,
+    pub content: Content<'a>,
+}
+
+struct Flattening<F> {
+    each: F,
+    holds: Type,
+    items: i64,
+    json: Vec<u8>,
+    stream: Option<Box<StreamState>>,
+    expander: Expander,
+}
+
+/// Calls `each` with the rows of the key that `records` has announced.
+pub fn read(records: &mut Records, decoder: &mut Decoder, each: impl FnMut(Row)) -> Result<()> {
+    let (holds, limits) = (records.key.data_type(), records.context.limits);
+    let stream = (holds == Type::Stream).then(|| Box::new(StreamState::new(limits)));
+    let mut rows = Flattening {
+        each,
+        holds,
+        items: 0,
+        json: Vec::new(),
+        stream,
+        expander: Expander::new(limits.string),
+    };
+    decoder.visit(records, &mut rows)?;
+    if let Some(stream) = rows.stream.take() {
+        rows.groups(&stream);
+    }
+    Ok(())
+}
+
+impl<F: FnMut(Row)> Flattening<F> {
+    fn bytes(&mut self, role: Role, name: Option<Value>, value: Value) {
+        (self.each)(Row { role, name, content: Content::Bytes(value) });
+    }
+
+    fn json(&mut self, role: Role, name: Option<Value>, write: impl FnOnce(&mut Vec<u8>) -> &mut Vec<u8>) {
+        self.json.clear();
+        (self.each)(Row { role, name, content: Content::Json(write(&mut self.json)) });
+    }
+
+    fn next_index(&mut self) -> Option<Value<'static>> {
+        self.items += 1;
+        Some(Value::Int(self.items - 1))
+    }
+
+    fn expiry(&mut self, name: Value, expires_at_ms: Option<i64>) {
+        expires_at_ms.inspect(|&at_ms| self.json(Role::Expiry, Some(name), |json| json.signed(at_ms)));
+    }
+
+    /// Counters and times that some versions lack are left out.
+    fn groups(&mut self, stream: &StreamState) {
+        self.json(Role::LastId, None, |json| json.word(stream.last_id.to_string()));
+        for group in &stream.groups {
+            let within = |name: &[u8]| [&group.name[..], b" ", name].concat();
+            self.json(Role::Group, Some(Value::Bytes(&group.name)), |json| {
+                json.word(group.last_id.to_string())
+            });
+            for consumer in &group.consumers {
+                let name = within(&consumer.name);
+                self.json(Role::Consumer, Some(Value::Bytes(&name)), |json| {
+                    json.raw("{").name("group").bytes(&group.name).raw("}")
+                });
+            }
+            for pending in &group.pending {
+                self.json(
+                    Role::Pending,
+                    Some(Value::Bytes(&within(pending.id.to_string().as_bytes()))),
+                    |json| {
+                        json.raw("{").name("deliveries").unsigned(pending.deliveries);
+                        group.owner_name(pending).inspect(|owner| _ = json.name("consumer").bytes(owner));
+                        json.raw("}")
+                    },
+                );
+            }
+        }
+    }
+
+    /// A value that has no elements is the list of its atoms.
+    fn atom(&mut self, atom: Atom, offset: u64) -> Result<()> {
+        let mut text = Vec::new();
+        match atom {
+            Atom::Str(string) => text.extend(self.expander.bytes(string, offset)?),
+            Atom::Module(id) => {
+                text.extend(format!("{} {}", ModuleId(id.value).name(), ModuleId(id.value).version()).bytes())
+            }
+            Atom::Len(len) | Atom::Signed(len) => text.extend(len.value.to_string().bytes()),
+            Atom::Derived(_) | Atom::Tag(..) => return Ok(()),
+            other => other.write(&mut text),
+        }
+        let index = self.next_index();
+        self.bytes(Role::Item, index, Value::Bytes(&text));
+        Ok(())
+    }
+}
+
+impl<F: FnMut(Row)> Visitor for Flattening<F> {
+    fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<bool> {
+        match (self.holds, part) {
+            (Type::Stream, _) => self.stream.iter_mut().try_for_each(|stream| stream.add(part, span))?,
+            (_, Part::Cursor(cursor)) => self.json(Role::Cursor, None, |json| json.unsigned(cursor.value)),
+            (Type::Module | Type::Bitmap | Type::RateLimiter | Type::PathHash, _) => {
+                return part
+                    .placed_atoms(span.offset, |_, atom, offset| self.atom(atom, offset))
+                    .map(|()| false);
+            }
+            _ => {}
+        }
+        Ok(true)
+    }
+
+    fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
+        match element {
+            Element::String(value) => self.bytes(Role::Value, None, value),
+            Element::Item(item) => {
+                let index = self.next_index();
+                self.bytes(Role::Item, index, item);
+            }
+            Element::Member { member, expires_at_ms } => {
+                (self.each)(Row { role: Role::Member, name: Some(member), content: Content::None });
+                self.expiry(member, expires_at_ms);
+            }
+            Element::Field { field, value, expires_at_ms } => {
+                self.bytes(Role::Field, Some(field), value);
+                self.expiry(field, expires_at_ms);
+            }
+            // Adding zero takes the sign off -0, which a listpack does not keep.
+            Element::Scored { member, score } => {
+                self.json(Role::Member, Some(member), |json| json.double(score + 0.0))
+            }
+            Element::Slot { index, value } => {
+                self.bytes(Role::Slot, Some(Value::Bytes(index.to_string().as_bytes())), value)
+            }
+            Element::Entry { id, fields } => {
+                self.json(Role::Entry, Some(Value::Bytes(id.to_string().as_bytes())), |json| {
+                    fields.iter().fold(json.raw("["), |json, &word| json.comma().value(word)).raw("]")
+                })
+            }
+        }
+        Ok(())
+    }
+}

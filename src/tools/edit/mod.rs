@@ -1,0 +1,193 @@
+//! Changes a blob as a server would: a bare one, or the one in a payload or in one key of a file.
+
+mod nodes;
+pub mod op;
+pub mod step;
+
+use std::io::Write;
+use std::ops::Range;
+
+use crate::base::error::{Error, Result};
+use crate::blob::listpack::BacklenRule;
+use crate::blob::string::{Expander, Str, write_fresh};
+use crate::blob::{Listpack, Packing, quicklist};
+use crate::input::seekable::Store;
+use crate::input::{Input, Kind};
+use crate::keys::lookup::{self, Found, Wanted};
+use crate::keys::verify::record::Checker;
+use crate::rdb::part::{self, Part};
+use crate::rdb::read::records::{Container, Context, Records};
+use crate::rdb::read::window::Window;
+use crate::rdb::types::Shape;
+use crate::rdb::write::file::Framer;
+use crate::server::releases::Server;
+use nodes::LongList;
+use op::Op;
+use step::Step;
+
+pub use nodes::Settings;
+
+pub struct Report {
+    /// The kind of blob.
+    pub kind: Kind,
+    /// Its database and name, in a file.
+    pub key: Option<(u64, Vec<u8>)>,
+    pub steps: Vec<Step>,
+}
+
+/// Writes the changed input to `out`. `wanted` names the key in a file.
+pub fn edit(
+    input: Input,
+    wanted: Option<Wanted>,
+    ops: &[Op],
+    settings: Settings,
+    out: &mut dyn Write,
+) -> Result<Report> {
+    let (kind, limits) = (input.kind, input.limits);
+    let steps = match (kind, kind.packing()) {
+        (_, Some(packing)) => {
+            let mut blob = input.into_bytes()?;
+            let steps = on_blob(packing, &mut blob, ops, BacklenRule::default())?;
+            out.write_all(&blob).map(|()| steps)?
+        }
+        (Kind::Quicklist, _) => {
+            let blob = input.into_bytes()?;
+            let generation = quicklist::generation_of(&blob);
+            let mut list = LongList::new(
+                Store::memory(blob.clone()),
+                generation,
+                settings,
+                BacklenRule::default(),
+                limits,
+                false,
+            );
+            part::of_quicklist(&blob, |part, span| list.add(part, span))?;
+            let steps = on_list(&mut list, ops)?;
+            list.write(out).map(|()| steps)?
+        }
+        (Kind::Rdb | Kind::Payload, _) => return in_key(&lookup::find(input, wanted)?, ops, settings, out),
+        _ => {
+            return Err(Error::invalid(format!(
+                "edit changes a ziplist, listpack, intset, zipmap or quicklist, and this is {}",
+                kind.name()
+            )));
+        }
+    };
+    Ok(Report { kind, key: None, steps })
+}
+
+fn on_blob(packing: Packing, blob: &mut Vec<u8>, ops: &[Op], rule: BacklenRule) -> Result<Vec<Step>> {
+    let apply = |op: &Op| {
+        let (after, splice) = op.on_blob(packing, blob, rule)?;
+        let mut step = Step { words: op.words.to_vec(), ..Step::of_blobs(packing, blob, &after, splice)? };
+        if packing == Packing::Ziplist {
+            let mut same = Listpack::new();
+            step::rows(Some(packing), blob)?.iter().for_each(|row| same.push_tail(&row.value));
+            step.in_listpack =
+                on_blob(Packing::Listpack, &mut same.encode()?, &[*op], rule)?.pop().map(Box::new);
+        }
+        *blob = after;
+        Ok(step)
+    };
+    ops.iter().map(apply).collect()
+}
+
+fn on_list(list: &mut LongList, ops: &[Op]) -> Result<Vec<Step>> {
+    ops.iter().map(|op| Ok(Step { words: op.words.to_vec(), ..list.apply(*op)? })).collect()
+}
+
+fn in_key(found: &Found, ops: &[Op], settings: Settings, out: &mut dyn Write) -> Result<Report> {
+    let mut records = found.records()?;
+    let (key, context) = (records.key.clone(), records.context.clone());
+    let (rule, start) = (Server::backlen_for(context.version), records.offset());
+    let (kind, steps);
+    if let Shape::Quicklist(generation) = key.value_type.shape {
+        let mut list = LongList::new(found.store.clone(), generation, settings, rule, context.limits, true);
+        records.each_part(|part, span| list.add(part, span))?;
+        (kind, steps) = (Kind::Quicklist, on_list(&mut list, ops)?);
+        if list.entries() == 0 {
+            return Err(refusal("the list would be empty, and a server deletes such a key"));
+        }
+        replace(found, start..records.offset(), out, |out| list.write(out))?;
+    } else {
+        let Held { packing, mut blob, range, is_compressed } = Held::read(&mut records)?;
+        let original = blob.clone();
+        (kind, steps) = (packing.into(), on_blob(packing, &mut blob, ops, rule)?);
+        let mut stored = Vec::new();
+        match is_compressed {
+            _ if blob == original => stored = found.store.read_at(range.start, range.end - range.start)?,
+            true => write_fresh(&mut stored, &blob),
+            false => Str::raw(&blob).write(&mut stored),
+        }
+        let front = found.store.read_at(start, range.start - start)?;
+        validate(&[&[key.value_type.byte, 1, b'k'], &front[..], &stored].concat(), &context)?;
+        replace(found, range, out, |out| Ok(out.write_all(&stored)?))?;
+    }
+    Ok(Report { kind, key: (!context.is_payload()).then_some((key.db, key.name)), steps })
+}
+
+/// The one blob of a value.
+struct Held {
+    packing: Packing,
+    blob: Vec<u8>,
+    range: Range<u64>,
+    is_compressed: bool,
+}
+
+impl Held {
+    fn read(records: &mut Records) -> Result<Self> {
+        let (mut expander, mut held) = (Expander::new(records.context.limits.string), None);
+        records.each_part(|part, span| {
+            if let Part::Blob(packing, stored) = part {
+                let blob = expander.bytes(stored, span.offset)?.to_vec();
+                packing
+                    .walk(&blob, &mut |_| Ok::<(), Error>(()))
+                    .map_err(|error| error.placed(&blob, stored.origin(span.offset)))?;
+                held = Some(Self {
+                    packing,
+                    blob,
+                    range: span.offset..span.end(),
+                    is_compressed: stored.is_compressed(),
+                });
+            }
+            Ok(())
+        })?;
+        held.ok_or_else(|| {
+            let (holds, encoding) = (records.key.data_type().name(), records.key.encoding());
+            Error::invalid(format!("this {holds} is stored as {encoding}, not as one blob. To change it, use dump --json and encode --json"))
+        })
+    }
+}
+
+fn refusal(why: impl std::fmt::Display) -> Error {
+    Error::unreadable(format!("the result would not be valid, so nothing was written: {why}"))
+}
+
+/// Checks a key's record as `check` would.
+fn validate(record: &[u8], context: &Context) -> Result<()> {
+    let mut records =
+        Records::resume(Window::over(record, 0), Context { container: Container::File, ..context.clone() });
+    let mut checker = Checker::new(context.limits, None);
+    records.next_key()?;
+    checker.key(&mut records)?;
+    checker.checks.findings.first().map_or(Ok(()), |first| Err(refusal(first.fault.problem())))
+}
+
+/// Copies the input with `range` written anew, and with the checksum that follows from that.
+fn replace(
+    found: &Found,
+    range: Range<u64>,
+    out: &mut dyn Write,
+    write: impl FnOnce(&mut dyn Write) -> Result<()>,
+) -> Result<()> {
+    let (mut file, context) = (Framer::new(out), &found.context);
+    found.store.copy(0..range.start, &mut file)?;
+    write(&mut file)?;
+    found.store.copy(range.end..found.trailer.start, &mut file)?;
+    match context.is_payload() {
+        true => file.end_payload(context.version, found.is_checksummed)?,
+        false => file.end_file(context.version, found.is_checksummed)?,
+    }
+    found.store.copy(found.trailer.end..found.store.end, file.into_inner()?)?;
+    Ok(())
+}

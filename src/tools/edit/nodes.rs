@@ -1,0 +1,191 @@
+//! A quicklist of any length. An operation reaches only a few nodes, so only those are loaded.
+
+use std::io::Write;
+use std::ops::Range;
+
+use super::op::{Op, Splice};
+use super::step::{self, NodeChange, NodeRow, Row, Step};
+use crate::base::error::Result;
+use crate::base::limits::Limits;
+use crate::blob::Item;
+use crate::blob::length::Len;
+use crate::blob::listpack::BacklenRule;
+use crate::blob::quicklist::{self, Generation, Quicklist};
+use crate::blob::string::Expander;
+use crate::input::seekable::Store;
+use crate::rdb::part::{Part, Span};
+
+/// Merges after a split reach two nodes to each side.
+const REACH: usize = 3;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Settings {
+    pub fill: i32,
+    pub compress_depth: usize,
+}
+
+enum Bytes {
+    Stored(Range<u64>),
+    Changed(Vec<u8>),
+}
+
+type StoredNode = (Bytes, NodeRow);
+
+pub struct LongList {
+    store: Store,
+    generation: Generation,
+    settings: Settings,
+    rule: BacklenRule,
+    limits: Limits,
+    expander: Expander,
+    count: Len,
+    nodes: Vec<StoredNode>,
+    /// Whether a server saved it, compressing whatever it could.
+    is_saved: bool,
+    compresses_all: bool,
+}
+
+impl LongList {
+    pub fn new(
+        store: Store,
+        generation: Generation,
+        settings: Settings,
+        rule: BacklenRule,
+        limits: Limits,
+        is_saved: bool,
+    ) -> Self {
+        let expander = Expander::new(limits.string);
+        Self {
+            store,
+            generation,
+            settings,
+            rule,
+            limits,
+            expander,
+            count: Len::new(0),
+            nodes: Vec::new(),
+            is_saved,
+            compresses_all: false,
+        }
+    }
+
+    /// Takes in the next part of the list as it is stored.
+    pub fn add(&mut self, part: Part, span: Span) -> Result<()> {
+        match part {
+            Part::Begin(_, Some(count)) => self.count = count,
+            Part::Node(node) => {
+                let row = self.describe(node, span.last(node.data))?;
+                self.compresses_all |= self.is_saved && row.compressed.is_some();
+                self.nodes.push((Bytes::Stored(span.offset..span.end()), row));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn describe(&mut self, node: quicklist::Stored, offset: u64) -> Result<NodeRow> {
+        let (blob, mut entries) = (self.expander.bytes(node.data, offset)?, 0);
+        let mut count = |_: Item<'_>| -> Result<()> {
+            entries += 1;
+            Ok(())
+        };
+        let walked = node.packing().map(|packing| packing.walk(blob, &mut count)).transpose();
+        let is_plain = walked.map_err(|error| error.placed(blob, node.data.origin(offset)))?.is_none();
+        let compressed = node.data.stream_size();
+        Ok(NodeRow { entries: entries + usize::from(is_plain), bytes: blob.len(), compressed, is_plain })
+    }
+
+    pub fn entries(&self) -> usize {
+        self.nodes.iter().map(|(_, row)| row.entries).sum()
+    }
+
+    fn size(&self) -> u64 {
+        self.nodes.iter().map(|(_, row)| row.bytes as u64).sum()
+    }
+
+    fn bytes(&self, index: usize) -> Result<Vec<u8>> {
+        Ok(match &self.nodes[index].0 {
+            Bytes::Stored(range) => self.store.read_at(range.start, range.end - range.start)?,
+            Bytes::Changed(bytes) => bytes.clone(),
+        })
+    }
+
+    /// These nodes as a quicklist that knows its place in the whole.
+    fn load(&self, range: Range<usize>) -> Result<Quicklist> {
+        let mut blob = Vec::new();
+        Len::new(range.len() as u64).write(&mut blob);
+        range.clone().try_for_each(|index| self.bytes(index).map(|bytes| blob.extend(bytes)))?;
+        let mut list = Quicklist::parse_as(&blob, self.generation, self.limits)?;
+        list.follow(self.rule);
+        list.outside = [range.start, self.nodes.len() - range.end];
+        list.set_fill(self.settings.fill)?;
+        list.set_compress_depth(self.settings.compress_depth);
+        Ok(list)
+    }
+
+    /// The nodes of `list`, and its entries, the first of which has this node and index.
+    fn unload(
+        &mut self,
+        list: &Quicklist,
+        mut node: usize,
+        index: usize,
+    ) -> Result<(Vec<StoredNode>, Vec<Row>)> {
+        let (blob, mut nodes, mut rows) = (list.encode_with(self.compresses_all)?, Vec::new(), Vec::new());
+        quicklist::Nodes::new(&blob, self.generation)?.each(|stored, _, bytes| {
+            nodes.push((Bytes::Changed(bytes.to_vec()), self.describe(stored, 0)?));
+            let (own, first) =
+                (step::rows(stored.packing(), self.expander.bytes(stored.data, 0)?)?, index + rows.len());
+            rows.extend(own.into_iter().map(|row| Row { node, index: first + row.index, ..row }));
+            node += 1;
+            Ok(())
+        })?;
+        Ok((nodes, rows))
+    }
+
+    pub fn apply(&mut self, op: Op) -> Result<Step> {
+        let splice = op.splice("quicklist", self.entries())?;
+        let mut ends = self.nodes.iter().scan(0, |end, (_, row)| {
+            *end += row.entries;
+            Some(*end)
+        });
+        let at = ends.position(|end| end > splice.at).unwrap_or(self.nodes.len());
+        let range =
+            if splice.at == 0 { 0 } else { at.saturating_sub(REACH) }..(at + REACH + 1).min(self.nodes.len());
+        let skipped: usize = self.nodes[..range.start].iter().map(|(_, row)| row.entries).sum();
+        let (size, total, mut list) = (self.size(), self.nodes.len(), self.load(range.clone())?);
+
+        let (old_nodes, old) = self.unload(&list, range.start, skipped)?;
+        op.on_quicklist(&mut list, splice.at - skipped)?;
+        let (new_nodes, new) = self.unload(&list, range.start, skipped)?;
+        let step = Step::of_rows(
+            &old,
+            &new,
+            Splice { at: splice.at - skipped, ..splice },
+            new_nodes.len() as isize - old_nodes.len() as isize,
+        );
+
+        let is_same = |((old, _), (new, _)): &(&StoredNode, &StoredNode)| matches!((old, new), (Bytes::Changed(old), Bytes::Changed(new)) if old == new);
+        let head = old_nodes.iter().zip(&new_nodes).take_while(is_same).count();
+        let tail =
+            old_nodes[head..].iter().rev().zip(new_nodes[head..].iter().rev()).take_while(is_same).count();
+        let changed = [&old_nodes, &new_nodes]
+            .map(|nodes| nodes[head..nodes.len() - tail].iter().map(|(_, row)| row.clone()).collect());
+        self.nodes.splice(range.clone(), new_nodes);
+        let nodes = NodeChange { first: range.start + head, changed, totals: [total, self.nodes.len()] };
+        Ok(Step { sizes: [size, self.size()], nodes: Some(nodes), ..step })
+    }
+
+    pub fn write(&self, out: &mut dyn Write) -> Result<()> {
+        let mut count = Vec::new();
+        let width = if self.count.is_smallest() { Len::new(0).width } else { self.count.width };
+        Len::at_least(self.nodes.len() as u64, width).write(&mut count);
+        out.write_all(&count)?;
+        for index in 0..self.nodes.len() {
+            match self.settings.compress_depth {
+                0 => out.write_all(&self.bytes(index)?)?,
+                _ => out.write_all(&self.load(index..index + 1)?.encode_with(self.compresses_all)?[1..])?,
+            }
+        }
+        Ok(())
+    }
+}

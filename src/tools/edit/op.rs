@@ -1,0 +1,172 @@
+//! One operation, from the words of a command line.
+
+use crate::base::error::{Error, Result};
+use crate::base::text::preview;
+use crate::blob::listpack::BacklenRule;
+use crate::blob::{Intset, Listpack, Packing, Quicklist, Value, Ziplist, Zipmap, out_of_range};
+
+const FOR_LISTS: &str =
+    "insert INDEX VALUE, set INDEX VALUE, delete INDEX, push-head VALUE and push-tail VALUE";
+const FOR_INTSETS: &str = "add N and remove N";
+const FOR_ZIPMAPS: &str = "put FIELD VALUE and remove FIELD";
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Verb {
+    Insert,
+    Set,
+    Delete,
+    PushHead,
+    PushTail,
+    Add,
+    Remove,
+    Put,
+}
+
+const VERBS: [(Verb, &str, &[&str]); 8] = [
+    (Verb::Insert, "insert", &["INDEX", "VALUE"]),
+    (Verb::Set, "set", &["INDEX", "VALUE"]),
+    (Verb::Delete, "delete", &["INDEX"]),
+    (Verb::PushHead, "push-head", &["VALUE"]),
+    (Verb::PushTail, "push-tail", &["VALUE"]),
+    (Verb::Add, "add", &["N"]),
+    (Verb::Remove, "remove", &["N or FIELD"]),
+    (Verb::Put, "put", &["FIELD", "VALUE"]),
+];
+
+#[derive(Debug, Clone, Copy)]
+pub struct Op<'a> {
+    verb: Verb,
+    /// The verb and its arguments.
+    pub words: &'a [Vec<u8>],
+}
+
+/// Which entries an operation takes out and puts in. The others line up around them.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Splice {
+    pub at: usize,
+    pub removes: bool,
+    pub adds: bool,
+}
+
+pub fn is_verb(word: &[u8]) -> bool {
+    VERBS.iter().any(|(_, name, _)| name.as_bytes() == word)
+}
+
+pub fn parse(mut words: &[Vec<u8>]) -> Result<Vec<Op<'_>>> {
+    let mut ops = Vec::new();
+    while let Some(first) = words.first() {
+        let &(verb, name, arguments) = VERBS.iter().find(|(_, name, _)| name.as_bytes() == first).ok_or_else(|| {
+            let found = preview(first, 40);
+            Error::invalid(format!("{found} is no operation. Lists take {FOR_LISTS}; intsets take {FOR_INTSETS}; zipmaps take {FOR_ZIPMAPS}"))
+        })?;
+        let own = words.split_off(..=arguments.len());
+        ops.push(Op {
+            verb,
+            words: own.ok_or_else(|| Error::invalid(format!("{name} takes {}", arguments.join(" and "))))?,
+        });
+    }
+    Ok(ops)
+}
+
+/// Runs a list operation on any of the three lists, which have the same methods.
+macro_rules! on_list {
+    ($op:expr, $list:expr, $at:expr) => {
+        match $op.verb {
+            Verb::Insert => $list.insert($at, $op.value())?,
+            Verb::Set => $list.set($at, $op.value())?,
+            Verb::Delete => $list.delete($at)?,
+            Verb::PushHead => $list.push_head($op.value()),
+            _ => $list.push_tail($op.value()),
+        }
+    };
+}
+
+impl Op<'_> {
+    fn value(&self) -> &[u8] {
+        &self.words[self.words.len() - 1]
+    }
+
+    fn integer(&self, what: &str) -> Result<i64> {
+        let word = &self.words[1];
+        Value::Bytes(word)
+            .as_int()
+            .ok_or_else(|| Error::invalid(format!("{} is not {what}", preview(word, 40))))
+    }
+
+    fn misfit(&self, kind: &str, takes: &str) -> Error {
+        Error::invalid(format!(
+            "{} does not apply to this {kind}, which takes {takes}",
+            VERBS[self.verb as usize].1
+        ))
+    }
+
+    /// Where it acts in a list of `count` entries. A negative index counts from the tail.
+    pub fn splice(&self, kind: &str, count: usize) -> Result<Splice> {
+        let at = match self.verb {
+            Verb::PushHead => 0,
+            Verb::PushTail => count,
+            Verb::Insert | Verb::Set | Verb::Delete => {
+                let index = self.integer("an index")?;
+                let from_head = usize::try_from(if index < 0 { index + count as i64 } else { index }).ok();
+                from_head
+                    .filter(|&at| at < count + usize::from(self.verb == Verb::Insert))
+                    .ok_or_else(|| out_of_range(index, count))?
+            }
+            _ => return Err(self.misfit(kind, FOR_LISTS)),
+        };
+        Ok(Splice {
+            at,
+            removes: matches!(self.verb, Verb::Set | Verb::Delete),
+            adds: self.verb != Verb::Delete,
+        })
+    }
+
+    pub fn on_quicklist(&self, list: &mut Quicklist, at: usize) -> Result<()> {
+        on_list!(self, list, at);
+        Ok(())
+    }
+
+    /// The blob afterwards. `rule` is for a listpack that shows none of its own.
+    pub fn on_blob(&self, packing: Packing, blob: &[u8], rule: BacklenRule) -> Result<(Vec<u8>, Splice)> {
+        match packing {
+            Packing::Ziplist => {
+                let mut list = Ziplist::parse(blob)?;
+                let splice = self.splice("ziplist", list.entries().len())?;
+                on_list!(self, list, splice.at);
+                Ok((list.encode()?, splice))
+            }
+            Packing::Listpack => {
+                let mut list = Listpack::parse(blob)?;
+                list.rule = crate::blob::listpack::first_disputed(blob, None).map_or(rule, |_| list.rule);
+                let splice = self.splice("listpack", list.entries().len())?;
+                on_list!(self, list, splice.at);
+                Ok((list.encode()?, splice))
+            }
+            Packing::Intset => self.on_intset(Intset::parse(blob)?),
+            Packing::Zipmap => self.on_zipmap(Zipmap::parse(blob)?),
+        }
+    }
+
+    fn on_intset(&self, mut set: Intset) -> Result<(Vec<u8>, Splice)> {
+        let member = match (self.verb, self.integer("a 64-bit integer, which is all that an intset holds")) {
+            (Verb::Remove, Err(_)) => return Ok((set.encode()?, Splice::default())),
+            (Verb::Add | Verb::Remove, member) => member?,
+            _ => return Err(self.misfit("intset", FOR_INTSETS)),
+        };
+        let at = set.members().partition_point(|&other| other < member);
+        let (removes, adds) =
+            if self.verb == Verb::Add { (false, set.add(member)) } else { (set.remove(member), false) };
+        Ok((set.encode()?, Splice { at, removes, adds }))
+    }
+
+    fn on_zipmap(&self, mut map: Zipmap) -> Result<(Vec<u8>, Splice)> {
+        let (field, count) = (&self.words[1], map.entries().len());
+        let at = map.entries().iter().position(|entry| entry.field() == field).unwrap_or(count);
+        match self.verb {
+            Verb::Put => map.put(field, self.value()),
+            Verb::Remove => _ = map.remove(field),
+            _ => return Err(self.misfit("zipmap", FOR_ZIPMAPS)),
+        }
+        Ok((map.encode(), Splice { at, removes: at < count, adds: self.verb == Verb::Put }))
+    }
+}

@@ -1,0 +1,111 @@
+//! The nodes that a server makes of a list.
+
+use std::collections::VecDeque;
+
+use super::cost::Bill;
+use super::measure::Packed;
+use super::model::Model;
+use crate::base::text::{counted, grouped};
+use crate::blob::quicklist::{LEAST_COMPRESSED, LEAST_SAVING, fits_fill};
+use crate::blob::{Value, lzf};
+
+/// What a server allows for an entry's header when it asks whether the entry fits a node.
+const ENTRY_OVERHEAD: u64 = 8;
+
+#[derive(Default)]
+pub struct Nodes {
+    pub count: u64,
+    plain: u64,
+    /// The allocations of the nodes' data, with none compressed.
+    data: u64,
+    /// What compression saves at the server's depth, or at a depth of 1 if it compresses nothing.
+    pub saving: u64,
+    pub compressed: u64,
+    /// The savings of the last nodes, which count only once enough nodes follow them.
+    tail: VecDeque<u64>,
+    /// The node that items are being pushed to.
+    open: Packed,
+    /// The size and count of the last node, if that is packed.
+    pub last: Option<(u64, u64)>,
+}
+
+impl Nodes {
+    pub fn clear(&mut self) {
+        self.tail.clear();
+        *self = Self { tail: std::mem::take(&mut self.tail), ..Self::default() };
+    }
+
+    fn add(&mut self, model: &Model, size: u64, stream: Option<u64>) {
+        let (depth, whole) = (model.settings.list_compress_depth.max(1), model.allocation(size));
+        (self.count, self.data) = (self.count + 1, self.data + whole);
+        if self.count > depth {
+            let header = if model.has_listpacks() { 8 } else { 4 };
+            let stream = stream
+                .filter(|stream| size >= LEAST_COMPRESSED as u64 && stream + LEAST_SAVING as u64 <= size);
+            self.tail.push_back(
+                stream.map_or(0, |stream| whole.saturating_sub(model.allocation(header + stream))),
+            );
+        }
+        if self.tail.len() as u64 > depth
+            && let Some(saving @ 1..) = self.tail.pop_front()
+        {
+            (self.saving, self.compressed) = (self.saving + saving, self.compressed + 1);
+        }
+    }
+
+    /// `stored_lzf` is the size of the node in the file, which the same compressor made.
+    pub fn add_packed(&mut self, model: &Model, blob: &[u8], count: u64, size: u64, stored_lzf: Option<u64>) {
+        if count > 0 {
+            let compress = || (model.settings.list_compress_depth > 0).then(|| lzf::compress(blob, 0))?;
+            self.add(model, size, stored_lzf.or_else(|| compress().map(|stream| stream.len() as u64)));
+            self.last = Some((size, count));
+        }
+    }
+
+    pub fn add_plain(&mut self, model: &Model, size: u64, stored_lzf: Option<u64>) {
+        self.add(model, size, stored_lzf);
+        (self.plain, self.last) = (self.plain + 1, None);
+    }
+
+    /// Appends an item of a list that the file does not hold in nodes.
+    pub fn push(&mut self, model: &Model, item: Value) {
+        let size = self.open.size(model.packing()) + item.len() as u64 + ENTRY_OVERHEAD;
+        if !fits_fill(model.settings.list_fill, size as usize, self.open.count as usize + 1) {
+            self.close(model);
+        }
+        self.open.push(model.packing(), item);
+    }
+
+    #[inline]
+    pub fn close(&mut self, model: &Model) {
+        let open = std::mem::take(&mut self.open);
+        if open.count > 0 {
+            self.add(model, open.size(model.packing()), None);
+            self.last = Some((open.size(model.packing()), open.count));
+        }
+    }
+
+    pub fn charge(&self, model: &Model, bill: &mut Bill, items: u64) {
+        let node = model.allocation(if model.has_listpacks() { 40 } else { 32 });
+        bill.add(2, "quicklist", model.allocation(40), || {
+            format!("{} in {}", counted(items, "item"), counted(self.count, "node"))
+        });
+        bill.add(3, "quicklistNode", self.count * node, || format!("{} × {node}", grouped(self.count)));
+        let depth = model.settings.list_compress_depth;
+        bill.add(4, model.packing().name(), self.data - if depth > 0 { self.saving } else { 0 }, || {
+            let plain = if self.plain > 0 {
+                format!("{}; ", counted(self.plain, "plain node"))
+            } else {
+                String::new()
+            };
+            match depth {
+                0 => format!("{plain}none is compressed: list-compress-depth is 0"),
+                _ => format!(
+                    "{plain}{} compressed, saving {} bytes",
+                    grouped(self.compressed),
+                    grouped(self.saving)
+                ),
+            }
+        });
+    }
+}

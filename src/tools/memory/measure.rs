@@ -1,0 +1,334 @@
+//! One pass over a value, which counts what each encoding of it would need.
+
+use super::advice::MOST_ENTRIES;
+use super::list::Nodes;
+use super::model::{Model, Thresholds};
+use super::stream::Stream;
+use crate::base::error::Result;
+use crate::base::fault::{Fault, Origin};
+use crate::blob::parse::short_length_size;
+use crate::blob::string::Expander;
+use crate::blob::{Item, Packing, Value, intset, listpack, ziplist};
+use crate::rdb::Type;
+use crate::rdb::element::{Element, Place, Visitor};
+use crate::rdb::part::{Part, Span};
+use crate::rdb::primitive::Score;
+use crate::rdb::read::decode::Decoder;
+use crate::rdb::read::records::Records;
+use crate::rdb::types::{Shape, ValueType};
+use crate::server::releases::Structs;
+
+/// The digits and sign of the longest integer.
+const LONGEST_INTEGER: u64 = 20;
+
+/// The size of a ziplist or listpack as entries are appended.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Packed {
+    pub count: u64,
+    entries: u64,
+    last: u64,
+}
+
+impl Packed {
+    #[inline(always)]
+    pub fn push(&mut self, packing: Packing, value: Value) {
+        self.last = match packing {
+            Packing::Ziplist => {
+                let prevlen = short_length_size(self.last >= ziplist::BIG_PREVLEN as u64) as u64;
+                prevlen + ziplist::Encoding::smallest(value).size(value) as u64
+            }
+            _ => listpack::entry_size(value) as u64,
+        };
+        (self.count, self.entries) = (self.count + 1, self.entries + self.last);
+    }
+
+    pub fn size(self, packing: Packing) -> u64 {
+        let header = if packing == Packing::Ziplist { ziplist::HEADER_SIZE } else { listpack::HEADER_SIZE };
+        header as u64 + self.entries + 1
+    }
+}
+
+/// The first element that a compact encoding cannot hold.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Crossing {
+    pub index: u64,
+    pub length: u64,
+}
+
+#[derive(Default)]
+pub struct Counts {
+    pub elements: u64,
+    pub payload: u64,
+    pub longest: u64,
+    pub too_long: Option<Crossing>,
+    pub not_integer: Option<Crossing>,
+    pub intset_width: u64,
+    pub expiring: u64,
+    /// Not followed past the size at which no setting or advice would pack the value.
+    pub packed: Packed,
+    /// The allocations of the members or fields, and of the values, outside a blob.
+    pub names: u64,
+    pub values: u64,
+    /// Whether the file has a blob that the server takes whole, looking only at its count.
+    pub is_blob: bool,
+    /// The size of that blob in memory, if its count is within the threshold.
+    pub kept: Option<u64>,
+    /// A string's value.
+    pub integer: Option<i64>,
+    pub serialized: u64,
+}
+
+pub struct Census<'m> {
+    pub model: &'m Model,
+    pub value_type: &'static ValueType,
+    pub counts: Counts,
+    /// For `explain`: the element that is too long, and the one that is not an integer.
+    pub shown: [String; 2],
+    pub nodes: Nodes,
+    pub stream: Box<Stream>,
+    thresholds: Option<Thresholds>,
+    /// Whether to look at the elements even of a blob that is kept whole.
+    is_thorough: bool,
+    /// The size of the LZF stream in which the file holds the current node.
+    stored_lzf: Option<u64>,
+    score_text: Vec<u8>,
+    expander: Expander,
+}
+
+impl<'m> Census<'m> {
+    pub fn new(model: &'m Model, is_thorough: bool) -> Self {
+        let (counts, shown, nodes, stream, score_text) = Default::default();
+        let value_type = ValueType::STRING;
+        Self {
+            model,
+            value_type,
+            counts,
+            shown,
+            nodes,
+            stream,
+            thresholds: None,
+            is_thorough,
+            stored_lzf: None,
+            score_text,
+            expander: Expander::new(LONGEST_INTEGER),
+        }
+    }
+
+    /// Reads the value of the key that `records` has announced.
+    #[inline(always)]
+    pub fn take(&mut self, decoder: &mut Decoder, records: &mut Records) -> Result<()> {
+        self.value_type = records.key.value_type;
+        let holds = self.value_type.holds;
+        self.counts = Counts::default();
+        if holds != Type::String {
+            return self.take_collection(decoder, records, holds);
+        }
+        // Of a string, only the length matters, and whether it is an integer.
+        records.each_part(|part, span| {
+            let Part::String(string) = part else { return Ok(()) };
+            (self.counts.elements, self.counts.payload) = (1, string.len());
+            if self.counts.payload <= LONGEST_INTEGER {
+                self.counts.integer = self.expander.value(string, span.offset)?.as_int();
+            }
+            Ok(())
+        })
+    }
+
+    #[inline(never)]
+    fn take_collection(&mut self, decoder: &mut Decoder, records: &mut Records, holds: Type) -> Result<()> {
+        self.thresholds = self.model.thresholds(holds);
+        match holds {
+            Type::List => self.nodes.clear(),
+            Type::Stream => *self.stream = Stream::default(),
+            _ => {}
+        }
+        let start = records.offset();
+        decoder.visit(records, self)?;
+        if holds == Type::List {
+            self.nodes.close(self.model);
+        }
+        self.counts.serialized = records.offset() - start;
+        Ok(())
+    }
+
+    /// A server drops an empty collection as it loads.
+    #[inline]
+    pub fn is_skipped(&self) -> bool {
+        self.counts.elements == 0
+            && matches!(self.value_type.holds, Type::List | Type::Set | Type::Hash | Type::Zset)
+    }
+
+    fn is_in_nodes(&self) -> bool {
+        matches!(self.value_type.shape, Shape::Quicklist(_)) && self.model.structs != Structs::Redis30
+    }
+
+    #[cold]
+    fn crossing(&mut self, value: Value, which: usize) -> Option<Crossing> {
+        if self.is_thorough {
+            self.shown[which] = value.preview(32);
+        }
+        Some(Crossing { index: self.counts.elements, length: value.len() as u64 })
+    }
+
+    fn may_be_packed(&self) -> bool {
+        self.thresholds.is_some_and(|most| self.counts.elements < most.entries.max(MOST_ENTRIES))
+    }
+
+    /// Counts a member, a field or a value, and gives its length.
+    #[inline(always)]
+    fn text(&mut self, value: Value) -> u64 {
+        let length = value.len() as u64;
+        self.counts.payload += length;
+        if length > self.counts.longest {
+            self.counts.longest = length;
+            if self.counts.too_long.is_none() && self.thresholds.is_some_and(|most| length > most.value) {
+                self.counts.too_long = self.crossing(value, 0);
+            }
+        }
+        if self.may_be_packed() {
+            self.counts.packed.push(self.model.packing(), value);
+        }
+        length
+    }
+
+    #[inline(always)]
+    fn member(&mut self, member: Value) {
+        let length = self.text(member);
+        self.counts.names += self.model.element(member, length);
+    }
+
+    /// In a blob a score is text: all 17 digits before Redis 7.2, and since then the fewest that read back.
+    fn pack_score(&mut self, score: f64) {
+        self.score_text.clear();
+        if self.model.structs >= Structs::Redis72 && score.fract() != 0.0 && score.is_finite() {
+            self.score_text.extend_from_slice(zmij::Buffer::new().format_finite(score).as_bytes());
+        } else {
+            Score::write_text(&mut self.score_text, score);
+        }
+        self.counts.packed.push(self.model.packing(), Value::Bytes(&self.score_text));
+    }
+
+    /// How many entries of this blob make an element, and the most elements with which it is kept.
+    fn keeps(&self, packing: Packing) -> Option<(u64, u64)> {
+        let width = match (self.value_type.shape, self.value_type.holds) {
+            _ if packing == Packing::Intset => return Some((1, self.model.settings.intset_entries)),
+            (Shape::Blob(Packing::Zipmap), _) => return None,
+            (Shape::Blob(_), Type::Hash | Type::Zset) => 2,
+            (Shape::Blob(_), _) => 1,
+            (Shape::ExpiringListpack { .. }, Type::Hash) if self.model.structs == Structs::Redis74 => 3,
+            _ => return None,
+        };
+        Some((width, self.thresholds?.entries))
+    }
+
+    /// The count of a blob's entries, and its size in the server's own packing.
+    #[inline(always)]
+    fn measure(&self, packing: Packing, blob: &[u8], origin: Origin) -> Result<(u64, u64), Fault> {
+        let (own, mut packed) = (self.model.packing(), Packed::default());
+        let is_converted = packing != own && packing != Packing::Intset;
+        let walked = if is_converted {
+            packing.walk(blob, &mut |item: Item<'_>| -> Result<(), Fault> {
+                packed.push(own, item.value);
+                Ok(())
+            })
+        } else {
+            packing.walk(blob, &mut |_: Item<'_>| -> Result<(), Fault> {
+                packed.count += 1;
+                Ok(())
+            })
+        };
+        walked.map_err(|fault| fault.placed(blob, origin))?;
+        Ok((packed.count, if is_converted { packed.size(own) } else { blob.len() as u64 }))
+    }
+}
+
+impl Visitor for Census<'_> {
+    #[inline(always)]
+    fn part(&mut self, part: Part<'_>, _: Span<'_>) -> Result<bool> {
+        match part {
+            Part::Member(..) | Part::Pair(..) | Part::Scored(..) | Part::Blob(..) => {}
+            Part::Node(node) => {
+                self.stored_lzf = node.data.stream_size().map(|size| size as u64);
+                if node.packing().is_none() && self.is_in_nodes() {
+                    self.nodes.add_plain(self.model, node.data.len(), self.stored_lzf);
+                    self.counts.elements += 1;
+                    self.counts.payload += node.data.len();
+                    return Ok(false);
+                }
+            }
+            _ if self.value_type.holds == Type::Stream => {
+                self.counts.elements += self.stream.part(self.model, part);
+                return Ok(self.is_thorough);
+            }
+            _ => {}
+        }
+        Ok(true)
+    }
+
+    #[inline(always)]
+    fn blob(&mut self, packing: Packing, blob: &[u8], origin: Origin) -> Result<bool> {
+        if self.is_in_nodes() {
+            let (count, size) = self.measure(packing, blob, origin)?;
+            self.nodes.add_packed(self.model, blob, count, size, self.stored_lzf);
+            self.counts.elements += count;
+            return Ok(self.is_thorough);
+        }
+        let Some((width, most)) = self.keeps(packing) else { return Ok(true) };
+        let (count, size) = self.measure(packing, blob, origin)?;
+        self.counts.is_blob = true;
+        self.counts.kept = (count / width <= most).then_some(size);
+        let is_done = self.counts.kept.is_some() && !self.is_thorough;
+        self.counts.elements = if is_done { count / width } else { 0 };
+        Ok(!is_done)
+    }
+
+    #[inline(always)]
+    fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
+        match element {
+            // Their nodes have counted these.
+            Element::Item(item) if self.is_in_nodes() => {
+                self.counts.payload += item.len() as u64;
+                return Ok(());
+            }
+            Element::Entry { fields, .. } => {
+                self.counts.payload += 16 + fields.iter().map(|text| text.len() as u64).sum::<u64>();
+                return Ok(());
+            }
+            Element::Item(item) if self.thresholds.is_none() => {
+                self.counts.payload += item.len() as u64;
+                self.nodes.push(self.model, item);
+            }
+            Element::Item(item) => self.member(item),
+            Element::Member { member, .. } => {
+                if self.counts.not_integer.is_none() {
+                    match member.as_int() {
+                        Some(integer) => {
+                            self.counts.intset_width =
+                                self.counts.intset_width.max(intset::width_for(integer) as u64)
+                        }
+                        None => self.counts.not_integer = self.crossing(member, 1),
+                    }
+                }
+                self.member(member);
+            }
+            Element::Field { field, value, expires_at_ms } => {
+                let lengths = [self.text(field), self.text(value)];
+                let expires = expires_at_ms.is_some() && self.model.server.version >= 12;
+                let [name, text] = self.model.field(field, value, lengths, expires);
+                self.counts.names += name;
+                self.counts.values += text;
+                self.counts.expiring += u64::from(expires);
+            }
+            Element::Scored { member, score } => {
+                self.member(member);
+                self.counts.payload += 8;
+                if self.may_be_packed() {
+                    self.pack_score(score);
+                }
+            }
+            Element::String(value) | Element::Slot { value, .. } => self.counts.payload += value.len() as u64,
+        }
+        self.counts.elements += 1;
+        Ok(())
+    }
+}

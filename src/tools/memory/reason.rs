@@ -1,0 +1,89 @@
+//! Why a key has its encoding, in words.
+
+use super::cost::Encoding;
+use super::measure::{Census, Crossing};
+use crate::base::text::{counted, grouped};
+use crate::rdb::types::Shape;
+use crate::rdb::{Key, Type};
+use crate::server::releases::Structs;
+
+pub fn why(census: &Census, key: &Key, encoding: Encoding) -> String {
+    let (model, counts, holds) = (census.model, &census.counts, key.data_type());
+    let (elements, length) = (counted(counts.elements, "element"), counted(counts.payload, "byte"));
+    let intset = format!("set-max-intset-entries ({})", grouped(model.settings.intset_entries));
+    let fill = format!("{} ({})", model.setting(Type::List, "size"), model.settings.list_fill);
+    let side = if encoding == Encoding::Embstr { "within" } else { "over" };
+    match encoding {
+        Encoding::Int => "the value is an integer that fits in 64 bits".into(),
+        Encoding::Embstr | Encoding::Raw if model.structs == Structs::Valkey81 => {
+            format!(
+                "with the object, the key and any expiry, a value of {length} is {side} the 64 bytes of one allocation"
+            )
+        }
+        Encoding::Embstr | Encoding::Raw => {
+            format!(
+                "a value of {length} is {side} the {} that can share an allocation with the object",
+                model.embstr().0
+            )
+        }
+        Encoding::Intset => format!("{elements}, all integers, within {intset}"),
+        Encoding::Stream => "a stream has no other encoding".into(),
+        Encoding::Serialized => format!("{} values are not modelled", holds.name()),
+        Encoding::Listpack if holds == Type::List => format!("the list fits in one node of {fill}"),
+        Encoding::Quicklist if model.structs < Structs::Redis72 => {
+            format!("before Redis 7.2 every list is one; {fill} sizes its nodes")
+        }
+        Encoding::Quicklist if matches!(census.value_type.shape, Shape::Blob(_)) => {
+            "a list that the file holds as one ziplist always loads so".into()
+        }
+        Encoding::Quicklist => format!("the list is not one packed node within {fill}"),
+        _ if holds == Type::Set
+            && counts.elements > model.settings.intset_entries
+            && counts.not_integer.is_none() =>
+        {
+            format!("{elements}, over {intset}")
+        }
+        _ if counts.expiring > 0 && model.structs != Structs::Redis74 => {
+            "fields with an expiry need a table".into()
+        }
+        _ => thresholds(census, holds, encoding).unwrap_or_else(|| match &counts.not_integer {
+            Some(Crossing { index, .. }) if counts.elements <= model.settings.intset_entries => {
+                format!(
+                    "element {}, {}, is not an integer, so it cannot be an intset",
+                    grouped(*index),
+                    census.shown[1]
+                )
+            }
+            _ => format!("{elements}, over {intset}"),
+        }),
+    }
+}
+
+fn thresholds(census: &Census, holds: Type, encoding: Encoding) -> Option<String> {
+    let (model, counts) = (census.model, &census.counts);
+    let (most, elements) = (model.thresholds(holds)?, counted(counts.elements, "element"));
+    let entries = format!("{} ({})", model.setting(holds, "entries"), grouped(most.entries));
+    let value = format!("{} ({})", model.setting(holds, "value"), grouped(most.value));
+    let is_compact = matches!(encoding, Encoding::Ziplist | Encoding::Listpack | Encoding::ListpackEx);
+    Some(match &counts.too_long {
+        _ if counts.elements > most.entries => format!("{elements}, over {entries}"),
+        Some(Crossing { index, length }) => {
+            let shown = &census.shown[0];
+            let crossing = format!(
+                "{shown} in element {} is {}, over {value}",
+                grouped(*index),
+                counted(*length, "byte")
+            );
+            if is_compact {
+                format!("{crossing}, but a load checks only the count of a blob")
+            } else {
+                crossing
+            }
+        }
+        None if is_compact => format!(
+            "{elements}, within {entries}; the longest is {}, within {value}",
+            counted(counts.longest, "byte")
+        ),
+        None => return None,
+    })
+}

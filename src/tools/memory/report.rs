@@ -1,0 +1,284 @@
+//! Adds keys up, over threads and over files.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::iter::Sum;
+use std::ops::AddAssign;
+
+use super::advice::{Advice, Savings};
+use super::cost::{self, Bill, Encoding};
+use super::keyspace::Keyspace;
+use super::measure::Census;
+use super::model::{Choices, Model};
+use super::prefix::{self, Group, Prefixes};
+use crate::base::error::Result;
+use crate::keys::pipeline;
+use crate::keys::selection::Selection;
+use crate::rdb::read::decode::Decoder;
+use crate::rdb::read::records::Records;
+use crate::rdb::{Key, Type};
+use crate::server::releases::Server;
+
+/// How many keys a thread gathers before it waits for its turn to group them.
+const GATHERED: usize = 64 << 10;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Share {
+    pub keys: u64,
+    pub bytes: u64,
+}
+
+impl AddAssign for Share {
+    fn add_assign(&mut self, other: Self) {
+        (self.keys, self.bytes) = (self.keys + other.keys, self.bytes + other.bytes);
+    }
+}
+
+impl Sum for Share {
+    fn sum<I: Iterator<Item = Self>>(shares: I) -> Self {
+        shares.fold(Self::default(), |sum, share| Self {
+            keys: sum.keys + share.keys,
+            bytes: sum.bytes + share.bytes,
+        })
+    }
+}
+
+/// A key that stands out.
+pub struct Noted {
+    pub key: Key,
+    pub file: usize,
+    pub object_encoding: &'static str,
+    pub elements: u64,
+    pub bytes: u64,
+    /// What it stands out by: its bytes, its frequency or its idle seconds.
+    pub measure: u64,
+}
+
+/// The keys with the greatest measure. Among equals the earlier wins, whichever thread saw it.
+#[derive(Default)]
+struct Top {
+    keys: Vec<Noted>,
+    /// A later key must be above this to get in.
+    floor: Option<u64>,
+}
+
+impl Top {
+    fn settle(&mut self, limit: usize) {
+        self.keys.sort_by_key(|noted| (Reverse(noted.measure), noted.file, noted.key.offset()));
+        self.keys.truncate(limit);
+        self.floor = self.keys.get(limit.saturating_sub(1)).map(|last| last.measure);
+    }
+
+    #[inline(always)]
+    fn offer(&mut self, measure: Option<u64>, limit: usize, note: impl FnOnce(u64) -> Noted) {
+        if let Some(measure) = measure.filter(|_| measure > self.floor) {
+            self.keys.push(note(measure));
+            if self.keys.len() / 2 >= limit {
+                self.settle(limit);
+            }
+        }
+    }
+}
+
+/// The sums that do not depend on the order of the keys.
+#[derive(Default)]
+struct Sums {
+    encodings: [[(&'static str, Share); Encoding::COUNT]; Type::ALL.len()],
+    /// Without an expiry, and with one.
+    expiries: [Share; 2],
+    /// By bytes, by frequency and by idle time.
+    tops: [Top; 3],
+    savings: Savings,
+}
+
+impl Sums {
+    fn merge(&mut self, other: Self, limit: usize) {
+        for (sum, (name, share)) in
+            self.encodings.iter_mut().flatten().zip(other.encodings.into_iter().flatten())
+        {
+            sum.0 = sum.0.max(name);
+            sum.1 += share;
+        }
+        self.expiries.iter_mut().zip(other.expiries).for_each(|(sum, share)| *sum += share);
+        for (top, other) in self.tops.iter_mut().zip(other.tops) {
+            top.keys.extend(other.keys);
+            top.settle(limit);
+        }
+        self.savings.merge(other.savings);
+    }
+}
+
+struct Worker<'m> {
+    decoder: Decoder,
+    census: Census<'m>,
+    sums: Sums,
+    keyspace: Keyspace,
+    file: usize,
+    limit: usize,
+    /// The patterns of the keys that await their turn, with the end and the bytes of each.
+    patterns: Vec<u8>,
+    waiting: Vec<(usize, u64)>,
+}
+
+impl Worker<'_> {
+    #[inline(always)]
+    fn key(&mut self, records: &mut Records) -> Result<()> {
+        self.census.take(&mut self.decoder, records)?;
+        let (key, census, sums, mut bill) = (&records.key, &self.census, &mut self.sums, Bill::default());
+        if census.is_skipped() {
+            return Ok(());
+        }
+        let encoding = cost::key(census, key, &mut bill);
+        let (bytes, object_encoding) = (bill.bytes, encoding.name(key));
+        let share = Share { keys: 1, bytes };
+
+        let sum = &mut sums.encodings[key.data_type() as usize][encoding as usize];
+        sum.0 = object_encoding;
+        sum.1 += share;
+        sums.expiries[usize::from(key.expires_at_ms().is_some())] += share;
+        let (file, elements) = (self.file, census.counts.elements);
+        let note = |measure| Noted { key: key.clone(), file, object_encoding, elements, bytes, measure };
+        sums.tops[0].offer(Some(bytes), self.limit, note);
+        sums.tops[1].offer(key.attributes.frequency.map(u64::from), self.limit, note);
+        sums.tops[2].offer(key.attributes.idle_seconds, self.limit, note);
+        sums.savings.consider(census, encoding);
+        self.keyspace.add(census.model, key, share);
+        prefix::fold(&key.name, &mut self.patterns);
+        self.waiting.push((self.patterns.len(), bytes));
+        Ok(())
+    }
+
+    fn group(&mut self, prefixes: &mut Prefixes) {
+        let mut start = 0;
+        for (end, bytes) in self.waiting.drain(..) {
+            prefixes.add(&self.patterns[start..end], bytes);
+            start = end;
+        }
+        self.patterns.clear();
+    }
+}
+
+pub struct Report {
+    /// How many rows each list has.
+    pub limit: usize,
+    /// The server of each file, and the file's bytes in memory.
+    pub files: Vec<(&'static Server, Share)>,
+    /// The buckets of the keyspace and expiry tables, which belong to no one key.
+    pub tables_bytes: u64,
+    /// The part of those that is held only until a rehash ends.
+    pub rehash_bytes: u64,
+    dbs: BTreeMap<u64, Share>,
+    sums: Sums,
+    prefixes: Prefixes,
+    /// The first file's, under which the settings in advice are named.
+    model: Option<Model>,
+}
+
+impl Report {
+    pub fn new(limit: usize) -> Self {
+        Self {
+            limit,
+            files: Vec::new(),
+            tables_bytes: 0,
+            rehash_bytes: 0,
+            dbs: BTreeMap::new(),
+            sums: Sums::default(),
+            prefixes: Prefixes::default(),
+            model: None,
+        }
+    }
+
+    /// Adds a file, as a server of its own.
+    pub fn add(
+        &mut self,
+        records: &mut Records,
+        choices: &Choices,
+        selection: &Selection,
+        threads: usize,
+    ) -> Result<()> {
+        let model = crate::tools::memory::begin(records, choices)?;
+        let (limits, file, limit) = (records.context.limits, self.files.len(), self.limit);
+        let worker = || {
+            let (sums, keyspace, patterns, waiting) = Default::default();
+            let (decoder, census) = (Decoder::new(limits), Census::new(&model, false));
+            Worker { decoder, census, sums, keyspace, file, limit, patterns, waiting }
+        };
+        let workers =
+            pipeline::run(records, threads, &mut self.prefixes, worker, |worker, records, turn| {
+                while records.next_key()? {
+                    if selection.matches(&records.key) {
+                        worker.key(records)?;
+                    }
+                    if worker.waiting.len() >= GATHERED {
+                        worker.group(turn.shared()?);
+                    }
+                }
+                turn.shared().map(|prefixes| worker.group(prefixes))
+            })?;
+        let keyspace = Keyspace::merged(workers.into_iter().map(|worker| {
+            self.sums.merge(worker.sums, limit);
+            worker.keyspace
+        }));
+        keyspace.shares().for_each(|(db, share)| *self.dbs.entry(db).or_default() += share);
+        let share: Share = keyspace.shares().map(|(_, share)| share).sum();
+        let rehash = keyspace.rehash_bytes(&model);
+        let tables = keyspace.bytes(&model) + rehash;
+        self.rehash_bytes += rehash;
+        self.tables_bytes += tables;
+        self.files.push((model.server, Share { bytes: share.bytes + tables, ..share }));
+        self.model.get_or_insert(model);
+        Ok(())
+    }
+
+    pub fn total(&self) -> Share {
+        self.files.iter().map(|(_, share)| *share).sum()
+    }
+
+    pub fn databases(&self) -> impl Iterator<Item = (u64, Share)> {
+        self.dbs.iter().map(|(db, share)| (*db, *share))
+    }
+
+    /// Largest first.
+    pub fn encodings(&self) -> Vec<(Type, &'static str, Share)> {
+        let rows = Type::ALL
+            .iter()
+            .zip(&self.sums.encodings)
+            .flat_map(|(holds, row)| row.map(|(name, share)| (*holds, name, share)));
+        let mut rows: Vec<_> = rows.filter(|(.., share)| share.keys > 0).collect();
+        rows.sort_by_key(|(.., share)| Reverse(share.bytes));
+        rows
+    }
+
+    /// Largest first.
+    pub fn types(&self) -> Vec<(Type, Share)> {
+        let sum = |holds: Type| {
+            (holds, self.sums.encodings[holds as usize].iter().map(|(_, share)| *share).sum::<Share>())
+        };
+        let mut rows: Vec<_> = Type::ALL.into_iter().map(sum).filter(|(_, share)| share.keys > 0).collect();
+        rows.sort_by_key(|(_, share)| Reverse(share.bytes));
+        rows
+    }
+
+    /// The keys without an expiry, and those with one.
+    pub fn expiries(&self) -> [Share; 2] {
+        self.sums.expiries
+    }
+
+    /// The keys whose values count as their size in the file.
+    pub fn serialized(&self) -> Share {
+        self.sums.encodings.iter().map(|row| row[Encoding::Serialized as usize].1).sum()
+    }
+
+    /// The largest keys, the hottest and the idlest.
+    pub fn noted(&self) -> [&[Noted]; 3] {
+        self.sums.tops.each_ref().map(|top| &top.keys[..])
+    }
+
+    pub fn prefixes(&self) -> Group {
+        self.prefixes.tree()
+    }
+
+    pub fn advice(&self) -> Vec<Advice> {
+        self.model.as_ref().map_or(Vec::new(), |model| self.sums.savings.advice(model))
+    }
+}

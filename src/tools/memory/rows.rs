@@ -1,0 +1,73 @@
+//! `memory --keys`: a row for each key.
+
+use std::io::Write;
+
+use super::cost::{self, Bill, Encoding};
+use super::measure::Census;
+use super::model::Choices;
+use crate::base::error::Result;
+use crate::base::json::write::Json;
+use crate::base::lines::{self, Out};
+use crate::export::{Digits, cell};
+use crate::keys::selection::Selection;
+use crate::rdb::read::decode::Decoder;
+use crate::rdb::read::records::Records;
+use crate::server::releases::Server;
+
+pub const CSV_HEADER: &str = "db,key,type,object_encoding,bytes,elements,expires_at_ms,serialized,file\n";
+
+/// Writes JSON Lines, or CSV without its header. Returns the server that was modelled.
+pub fn rows(
+    records: &mut Records,
+    choices: &Choices,
+    selection: &Selection,
+    (file, is_json): (&[u8], bool),
+    threads: usize,
+    destination: &mut (dyn Write + Send),
+) -> Result<&'static Server> {
+    let model = crate::tools::memory::begin(records, choices)?;
+    let (limits, mut ending) = (records.context.limits, Vec::new());
+    if is_json {
+        _ = ending.raw(",\"file\":").bytes(file).raw("}")
+    } else {
+        cell(ending.raw(","), file)
+    }
+    let worker = || (Decoder::new(limits), Census::new(&model, false));
+    let row = |(decoder, census): &mut (Decoder, Census), records: &mut Records, out: &mut Out| {
+        if !selection.matches(&records.key) {
+            return records.skip();
+        }
+        census.take(decoder, records)?;
+        if census.is_skipped() {
+            return Ok(());
+        }
+        let (key, line, mut bill) = (&records.key, &mut *out.buffer, Bill::default());
+        let encoding = cost::key(census, key, &mut bill);
+        let serialized = if encoding == Encoding::Serialized { "true" } else { "false" };
+        if is_json {
+            line.raw("{\"db\":").unsigned(key.db).name("key").bytes(&key.name);
+            line.name("type").word(key.data_type().name()).name("object_encoding").word(encoding.name(key));
+            line.name("bytes").unsigned(bill.bytes).name("elements").unsigned(census.counts.elements);
+            match key.expires_at_ms() {
+                Some(at_ms) => line.name("expires_at_ms").signed(at_ms),
+                None => line.name("expires_at_ms").raw("null"),
+            };
+            line.name("serialized").raw(serialized);
+        } else {
+            cell(line.digits(key.db).raw(","), &key.name);
+            line.raw(",").raw(key.data_type().name()).raw(",").raw(encoding.name(key)).raw(",");
+            line.digits(bill.bytes).raw(",").digits(census.counts.elements).raw(",");
+            key.expires_at_ms().inspect(|&at_ms| _ = line.digits(at_ms));
+            line.raw(",").raw(serialized);
+        }
+        line.extend_from_slice(&ending);
+        out.end_line()
+    };
+    lines::in_order(records, threads, destination, worker, |worker, records, out| {
+        while records.next_key()? {
+            row(worker, records, out)?;
+        }
+        Ok(())
+    })?;
+    Ok(model.server)
+}

@@ -1,0 +1,169 @@
+//! Follows a hash table as a load fills it: Redis's `dict`, or the `hashtable` of Valkey 8.1.
+//!
+//! Where entries land depends on a seed that each server draws, so all that follows from it is a mean.
+
+use super::cost::Bill;
+use super::model::{Model, POINTER};
+use crate::base::text::{counted, grouped, size};
+use crate::server::releases::Structs;
+
+/// A `hashtable` bucket is a cache line with seven pointers.
+const BUCKET: u64 = 64;
+const BUCKET_ENTRIES: u64 = 7;
+
+/// At best: a step costs a cache miss or two.
+const STEPS_IN_A_MILLISECOND: f64 = 10_000.0;
+
+pub struct Table<'m> {
+    model: &'m Model,
+    buckets: u64,
+    entries: u64,
+    rehash: Option<Rehash>,
+}
+
+/// Each insertion moves one bucket that is in use out of the old array.
+#[derive(Clone, Copy)]
+struct Rehash {
+    old_buckets: u64,
+    steps_left: f64,
+}
+
+/// How many of the buckets hold something.
+fn occupied(buckets: u64, entries: u64) -> f64 {
+    buckets as f64 * (1.0 - (1.0 - 1.0 / buckets as f64).powf(entries as f64))
+}
+
+impl<'m> Table<'m> {
+    pub fn new(model: &'m Model) -> Self {
+        Self { model, buckets: 0, entries: 0, rehash: None }
+    }
+
+    /// A table that was given its size in advance.
+    pub fn sized(model: &'m Model, entries: u64) -> Self {
+        Self { entries, buckets: Self::new(model).buckets_for(entries), ..Self::new(model) }
+    }
+
+    fn is_dict(&self) -> bool {
+        self.model.structs != Structs::Valkey81
+    }
+
+    fn buckets_for(&self, entries: u64) -> u64 {
+        if self.is_dict() { entries.max(4) } else { (entries * 5).div_ceil(32) }.next_power_of_two()
+    }
+
+    fn capacity(&self) -> u64 {
+        self.buckets * if self.is_dict() { 1 } else { BUCKET_ENTRIES }
+    }
+
+    fn array(&self, buckets: u64) -> u64 {
+        self.model.allocation(buckets * if self.is_dict() { POINTER } else { BUCKET })
+    }
+
+    /// The chance that the old array is still held. The number of buckets in use has a variance of about
+    /// a tenth of all buckets, and is taken as even over the width of a normal curve with that variance.
+    fn chance_of_rehashing(&self) -> f64 {
+        self.rehash.map_or(0.0, |rehash| {
+            let spread = if self.is_dict() {
+                (std::f64::consts::TAU * rehash.old_buckets as f64 / 10.0).sqrt()
+            } else {
+                1.0
+            };
+            (0.5 + (rehash.steps_left - 0.5) / spread).clamp(0.0, 1.0)
+        })
+    }
+
+    /// `dictExpand`, which a dict ignores while it rehashes.
+    pub fn expand(&mut self, entries: u64) {
+        let is_busy = self.is_dict() && self.chance_of_rehashing() > 0.5;
+        if entries >= self.entries && !is_busy && self.buckets_for(entries) != self.buckets {
+            self.resize(entries);
+        }
+    }
+
+    fn resize(&mut self, entries: u64) {
+        let steps_left =
+            if self.is_dict() { occupied(self.buckets.max(1), self.entries) } else { self.buckets as f64 };
+        self.rehash = (self.entries > 0).then_some(Rehash { old_buckets: self.buckets, steps_left });
+        self.buckets = self.buckets_for(entries);
+    }
+
+    pub fn add(&mut self, mut count: u64) {
+        while count > 0 {
+            let taken = count.min(self.capacity().saturating_sub(self.entries));
+            if taken == 0 {
+                self.resize(self.entries + 1);
+                (self.entries, count) = (self.entries + 1, count - 1);
+                continue;
+            }
+            (self.entries, count) = (self.entries + taken, count - taken);
+            self.rehash.iter_mut().for_each(|rehash| rehash.steps_left -= taken as f64);
+        }
+    }
+
+    /// The old array that a keyspace table still holds after growing to `entries`, with `lookups` lookups
+    /// for each. The server then rehashes for a millisecond in every hundred, which ends a short rehash at once.
+    pub fn left_over(model: &Model, entries: u64, lookups: f64) -> u64 {
+        let mut table = Table::new(model);
+        table.add(entries);
+        table.rehash.map_or(0, |Rehash { old_buckets, steps_left }| {
+            let since_growing = entries - table.capacity() / table.buckets * old_buckets;
+            let chance =
+                ((steps_left - lookups * since_growing as f64) / STEPS_IN_A_MILLISECOND).clamp(0.0, 1.0);
+            (table.array(old_buckets) as f64 * chance).round() as u64
+        })
+    }
+
+    /// The entries that are not the first of their bucket.
+    pub fn chained(&self) -> u64 {
+        (self.entries as f64 - occupied(self.buckets.max(1), self.entries)).round() as u64
+    }
+
+    /// A full bucket gives its last slot to a pointer to a child.
+    fn child_buckets(&self) -> f64 {
+        let children = |entries: u64| entries.saturating_sub(2) / (BUCKET_ENTRIES - 1);
+        if self.buckets <= 1 {
+            return children(self.entries) as f64;
+        }
+        let (share, entries) = (1.0 / self.buckets as f64, self.entries as f64);
+        let (mut chance, mut mean) = ((1.0 - share).powf(entries), 0.0);
+        for held in 1..=self.entries.min(40) {
+            chance *= (entries - held as f64 + 1.0) / held as f64 * share / (1.0 - share);
+            mean += chance * children(held) as f64;
+        }
+        mean * self.buckets as f64
+    }
+
+    /// Charges the struct and the buckets, but not the entries. `metadata` is added to the struct.
+    pub fn charge(&self, bill: &mut Bill, depth: usize, metadata: u64) {
+        let (name, header) = match self.model.structs {
+            Structs::Valkey81 => ("hashtable", 72),
+            _ if self.model.has_listpacks() => ("dict", 56),
+            _ => ("dict", 96),
+        };
+        bill.add(depth, name, self.model.allocation(header + metadata), || counted(self.entries, "entry"));
+        bill.add(depth + 1, "buckets", self.array(self.buckets), || {
+            let next = self.capacity() + 1;
+            format!(
+                "{}, load factor {:.2}; it next rehashes at {} entries, and holds {} more meanwhile",
+                counted(self.buckets, "bucket"),
+                self.entries as f64 / self.capacity().max(1) as f64,
+                grouped(next),
+                size(self.array(self.buckets_for(next)))
+            )
+        });
+        if let (Some(rehash), chance @ 0.001..) = (self.rehash, self.chance_of_rehashing()) {
+            bill.add(
+                depth + 1,
+                "old buckets",
+                (self.array(rehash.old_buckets) as f64 * chance).round() as u64,
+                || format!("a {:.0}% chance that the load leaves a rehash unfinished", chance * 100.0),
+            );
+        }
+        if !self.is_dict() && self.entries > BUCKET_ENTRIES {
+            let children = self.child_buckets();
+            bill.add(depth + 1, "child buckets", (children * BUCKET as f64).round() as u64, || {
+                format!("{children:.1} expected, for buckets with over seven entries")
+            });
+        }
+    }
+}

@@ -1,0 +1,327 @@
+//! Writes a file that loads, from what is sound in a damaged one.
+//!
+//! A first pass decides what to keep. The second copies those bytes, because a lost header can be chosen
+//! only once every type has been seen.
+
+mod repair;
+
+use std::io::{self, Write};
+use std::ops::Range;
+
+use crate::base::error::{Error, Result};
+use crate::base::fault::{Code, Fault};
+use crate::base::finding::Finding;
+use crate::base::fingerprint::{Fingerprints, Hasher};
+use crate::base::limits::Limits;
+use crate::input::seekable::Store;
+use crate::input::{self, Input, Kind};
+use crate::keys::recovery::candidate::{Unit, What};
+use crate::keys::recovery::scan::{Found, Gap, Survey};
+use crate::keys::verdict;
+use crate::keys::verify::duplicate_keys;
+use crate::rdb::read::parsers::MAGIC_SIZE;
+use crate::rdb::read::records::{Context, Record, Records};
+use crate::rdb::types::{Dialect, Op, Opcode};
+use crate::rdb::write::file::Framer;
+use crate::server::releases::{SERVERS, Server};
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Options {
+    pub repair: bool,
+    /// The version of a file whose header is lost.
+    pub version: Option<u16>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Fate {
+    Lost,
+    Repaired,
+    /// Kept, though damage that nothing shows may have reached it.
+    Doubtful,
+    /// Something that the file no longer says had to be guessed.
+    Assumed,
+}
+
+impl Fate {
+    pub fn name(self) -> &'static str {
+        ["lost", "repaired", "doubtful", "assumed"][self as usize]
+    }
+}
+
+/// What became of some of the input.
+pub struct Event {
+    pub fate: Fate,
+    pub range: Range<u64>,
+    /// Its database and name.
+    pub key: Option<(u64, Vec<u8>)>,
+    pub code: Option<&'static str>,
+    pub why: String,
+}
+
+impl Event {
+    fn of(fate: Fate, range: Range<u64>, fault: &Fault) -> Self {
+        let (mut fault, code) = (fault.clone(), Some(fault.code()));
+        let key = fault.0.key.take().map(|name| (fault.0.db.unwrap_or(0), name));
+        Self { fate, range, key, code, why: fault.to_string() }
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Totals {
+    /// Those that were repaired among them.
+    pub kept_keys: u64,
+    pub repaired_keys: u64,
+    /// Those whose names are known.
+    pub lost_keys: u64,
+    pub lost_bytes: u64,
+    /// Whether anything may be missing or changed.
+    pub is_lossy: bool,
+    pub version: u16,
+}
+
+enum Piece {
+    Copy(Range<u64>),
+    /// The value of the key that starts here is rebuilt.
+    Repair(u64, Box<Context>),
+}
+
+struct Plan<'p> {
+    store: &'p Store,
+    options: Options,
+    report: &'p mut dyn FnMut(Event) -> Result<()>,
+    pieces: Vec<Piece>,
+    commands: Range<u64>,
+    totals: Totals,
+    seen: Fingerprints,
+    /// A gap after which no database has been selected.
+    unsure_since: Option<Range<u64>>,
+    is_checksummed: bool,
+}
+
+pub fn salvage(
+    input: Input,
+    options: Options,
+    out: &mut dyn Write,
+    report: &mut dyn FnMut(Event) -> Result<()>,
+) -> Result<Totals> {
+    let (kind, limits) = (input.kind, input.limits);
+    // If the compression around a file is broken, what came out before that is a truncated file.
+    let (store, _) = input.data.into_store()?;
+    if kind != Kind::Rdb {
+        return single(kind, &store, limits, options, out, report);
+    }
+    let mut start = Records::file(Box::new(store.reader(0)), Some(store.end), limits);
+    let cause = match start.next() {
+        Err(Error::Damaged(fault)) => Some(fault),
+        other => other.map(|_| None)?,
+    };
+    let mut context = start.context.clone();
+    if let Some(version) = options.version {
+        (context.dialect, context.version) = (Dialect::of_version(version), version);
+    } else if cause.is_some() && memchr::memmem::find(&store.read_at(0, 4096)?, b"valkey-ver\x059").is_some()
+    {
+        context.dialect = Dialect::Valkey;
+    }
+    let mut survey = Survey::new(store.clone(), context, None);
+    let (pieces, commands, totals, seen, unsure_since) = Default::default();
+    let mut plan = Plan {
+        store: &store,
+        options,
+        report,
+        pieces,
+        commands,
+        totals,
+        seen,
+        unsure_since,
+        is_checksummed: true,
+    };
+    let first = if cause.is_some() { 0 } else { MAGIC_SIZE as u64 };
+    survey.run(first, cause, &mut |found| plan.add(found))?;
+    if plan.totals.kept_keys == 0 && plan.totals.is_lossy {
+        return Err(Error::unreadable("no sound key was found, so nothing was written"));
+    }
+    let dialect = plan.settle_version(&survey)?;
+    plan.write(dialect, out).map(|()| plan.totals)
+}
+
+impl Plan<'_> {
+    fn add(&mut self, found: Found) -> Result<()> {
+        match found {
+            Found::Unit(unit) => self.unit(unit),
+            Found::Gap(gap) if gap.is_harmless() => Ok(()),
+            Found::Gap(Gap { range, cause, .. }) => {
+                self.unsure_since = Some(range.clone());
+                self.lose(range, &cause)
+            }
+            Found::End(ending) => {
+                self.commands = ending.commands;
+                ending.findings.iter().try_for_each(|finding| self.at_end(finding))
+            }
+        }
+    }
+
+    fn at_end(&mut self, Finding { fault, .. }: &Finding) -> Result<()> {
+        match fault.0.code {
+            Code::NoChecksum => self.is_checksummed = false,
+            // Damage that was found explains it.
+            Code::Checksum if self.totals.is_lossy || self.totals.repaired_keys > 0 => {}
+            Code::Checksum => {
+                self.totals.is_lossy = true;
+                let why = "the checksum is wrong and no record is, so some value may have changed".into();
+                (self.report)(Event { why, ..Event::of(Fate::Doubtful, 0..self.store.end, fault) })?;
+            }
+            Code::CommandTail | Code::TrailingBytes => {}
+            _ => self.lose(self.commands.end..self.store.end, fault)?,
+        }
+        Ok(())
+    }
+
+    fn lose(&mut self, range: Range<u64>, fault: &Fault) -> Result<()> {
+        self.totals.is_lossy = true;
+        self.totals.lost_keys += u64::from(fault.key().is_some());
+        self.totals.lost_bytes += range.end - range.start;
+        (self.report)(Event::of(Fate::Lost, range, fault))
+    }
+
+    fn unit(&mut self, unit: Unit) -> Result<()> {
+        let (range, db) = (unit.range.clone(), unit.context.db);
+        let errors =
+            || unit.findings.iter().filter(|finding| finding.is_error()).map(|finding| &finding.fault);
+        let is_key = matches!(unit.what, What::Key { .. });
+        let is_repairable = self.options.repair && is_key && errors().all(|fault| fault.0.code.is_derived());
+        if let Some(fault) = errors().next()
+            && !(is_repairable && repaired(self.store, range.start, &unit.context, &mut io::sink())?)
+        {
+            return self.lose(range, errors().find(|fault| !fault.0.code.is_derived()).unwrap_or(fault));
+        }
+        match unit.what {
+            What::Key { name, offset, value_type, .. } => {
+                if !self.seen.insert(Hasher::default().bytes(db, &name)) {
+                    return self.lose(range, &duplicate_keys::duplicate(offset).of_key(db, &name));
+                }
+                self.totals.kept_keys += 1;
+                self.totals.version = self.totals.version.max(value_type.since);
+                let mut note =
+                    |fate, range, key, why| (self.report)(Event { fate, range, key, code: None, why });
+                let follows_gap = self.unsure_since.as_ref().is_some_and(|gap| gap.end == range.start);
+                if let Some(gap) = self.unsure_since.take() {
+                    note(
+                        Fate::Assumed,
+                        gap,
+                        None,
+                        format!("the keys after these bytes are in database {db}"),
+                    )?;
+                }
+                if unit.is_doubtful && !(follows_gap && offset > range.start) {
+                    let why = match follows_gap {
+                        true => "an expiry in front of it would have been lost",
+                        false => "the damage after it may start inside its value",
+                    };
+                    note(Fate::Doubtful, range.clone(), Some((db, name)), why.into())?;
+                }
+            }
+            What::Op(op) => {
+                self.unsure_since.take_if(|_| op == Op::SelectDb);
+                let since = Opcode::all(unit.context.dialect)
+                    .find(|known| known.op == op)
+                    .map_or(0, |known| known.since);
+                self.totals.version = self.totals.version.max(since % u16::MAX);
+            }
+            What::End => {}
+        }
+        match (errors().next(), self.pieces.last_mut()) {
+            (Some(fault), _) => {
+                self.totals.repaired_keys += 1;
+                (self.report)(Event::of(Fate::Repaired, range.clone(), fault))?;
+                self.pieces.push(Piece::Repair(range.start, Box::new(unit.context)));
+            }
+            (None, Some(Piece::Copy(last))) if last.end == range.start => last.end = range.end,
+            (None, _) => self.pieces.push(Piece::Copy(range)),
+        }
+        Ok(())
+    }
+
+    /// Keeps a version that the header gave. Otherwise takes the oldest that has every record kept.
+    fn settle_version(&mut self, survey: &Survey) -> Result<Dialect> {
+        let Context { dialect, version, .. } = survey.context;
+        if survey.has_header && version <= dialect.newest_version() {
+            self.totals.version = version;
+            return Ok(dialect);
+        }
+        // Idle times and frequencies, which stand in front of keys, came with version 9.
+        self.totals.version = self.totals.version.max(9);
+        let why = format!(
+            "the version is {}, the oldest from 9 on that has every type found (--assume-version sets another)",
+            self.totals.version
+        );
+        (self.report)(Event {
+            fate: Fate::Assumed,
+            range: 0..MAGIC_SIZE as u64,
+            key: None,
+            code: None,
+            why,
+        })?;
+        Ok(Dialect::of_version(self.totals.version))
+    }
+
+    fn write(&self, dialect: Dialect, out: &mut dyn Write) -> Result<()> {
+        let mut file = Framer::new(out);
+        file.magic(dialect, self.totals.version);
+        for piece in &self.pieces {
+            match piece {
+                Piece::Copy(range) => self.store.copy(range.clone(), &mut file)?,
+                Piece::Repair(start, context) => _ = repaired(self.store, *start, context, &mut file)?,
+            }
+        }
+        file.end_file(self.totals.version, self.is_checksummed)?;
+        self.store.copy(self.commands.clone(), file.into_inner()?)?;
+        Ok(())
+    }
+}
+
+/// Writes the key at `start` with its blobs rebuilt. Returns whether they all could be.
+fn repaired(store: &Store, start: u64, context: &Context, out: &mut dyn Write) -> Result<bool> {
+    let mut records = Records::resume(store.window(start), context.clone());
+    while !matches!(records.next()?, Some(Record::Key) | None) {}
+    out.write_all(&store.read_at(start, records.offset() - start)?)?;
+    repair::value(&mut records, |bytes| Ok(out.write_all(bytes)?))
+}
+
+/// A payload or blob has one value, which is whole or lost.
+fn single(
+    kind: Kind,
+    store: &Store,
+    limits: Limits,
+    options: Options,
+    out: &mut dyn Write,
+    report: &mut dyn FnMut(Event) -> Result<()>,
+) -> Result<Totals> {
+    let input = |store: &Store| Input::of(kind, store.clone(), limits);
+    let mut totals = Totals { kept_keys: 1, ..Totals::default() };
+    let Some(fault) = verdict::first_error(input(store), 1)? else {
+        return io::copy(&mut store.reader(0), out).map(|_| totals).map_err(Error::Io);
+    };
+    let is_unsigned = matches!(fault.0.code, Code::Checksum | Code::NoChecksum);
+    let rebuilt = match kind.packing() {
+        _ if !(options.repair || is_unsigned) => None,
+        Some(packing) => repair::blob(packing, &input(store).into_bytes()?),
+        None if kind == Kind::Payload => {
+            let (context, mut payload) = (input(store).into_records()?.context, Framer::new(Vec::new()));
+            let is_whole = repaired(store, 0, &context, &mut payload)?;
+            // The damage may lie in the version itself.
+            let version = options.version.unwrap_or(context.version);
+            let is_known = |server: &Server| {
+                server.version >= version && server.dialect() == Dialect::of_version(version)
+            };
+            payload.end_payload(version, true)?;
+            (is_whole && version > 0 && SERVERS.iter().any(is_known)).then_some(payload.into_inner()?)
+        }
+        None => None,
+    };
+    let rebuilt = Store::memory(rebuilt.ok_or_else(|| fault.clone())?);
+    verdict::first_error(input(&rebuilt), 1)?.map_or(Ok(()), |_| Err(fault.clone()))?;
+    (totals.is_lossy, totals.repaired_keys) = (is_unsigned, u64::from(!is_unsigned));
+    report(Event::of(if is_unsigned { Fate::Doubtful } else { Fate::Repaired }, 0..store.end, &fault))?;
+    io::copy(&mut rebuilt.reader(0), out)?;
+    Ok(totals)
+}

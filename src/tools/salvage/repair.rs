@@ -1,0 +1,107 @@
+//! Rebuilds blobs in which only derived fields are wrong.
+
+use crate::base::error::Result;
+use crate::base::fault::{Code, Fault};
+use crate::blob::length::Len;
+use crate::blob::string::{Expander, write_fresh};
+use crate::blob::{Intset, Packing, Tolerant, Zipmap, intset, listpack, ziplist, zipmap};
+use crate::rdb::part::Part;
+use crate::rdb::primitive::Atom;
+use crate::rdb::read::records::Records;
+use crate::rdb::read::stream_node;
+
+/// The blob with its sizes, counts and links computed again. `None` if its entries are in doubt.
+pub fn blob(packing: Packing, blob: &[u8]) -> Option<Vec<u8>> {
+    let (mut out, mut offsets) = (Vec::new(), Vec::new());
+    let mut walker = Tolerant::new(|item: crate::blob::Item| offsets.push(item.offset));
+    packing.walk(blob, &mut walker).ok()?;
+    let faults = walker.faults;
+    if faults.iter().any(|fault| !fault.0.code.is_derived())
+        || may_be_misread(packing, blob, &offsets, &faults)
+    {
+        return None;
+    }
+    match packing {
+        Packing::Ziplist => {
+            let mut writer = ziplist::Writer::new(&mut out);
+            let push =
+                |entry: ziplist::Stored| writer.push(entry.value, Some(entry.encoding), entry.wide_prevlen);
+            ziplist::walk(blob, &mut Tolerant::new(push)).ok()?;
+            writer.finish(false).ok()?;
+        }
+        Packing::Listpack => {
+            let mut writer = listpack::Writer::new(&mut out);
+            let push = |entry: listpack::Stored| {
+                writer.push(entry.value, Some(entry.encoding), |_| entry.rule().unwrap_or_default())
+            };
+            listpack::walk(blob, &mut Tolerant::new(push)).ok()?;
+            writer.finish(false).ok()?;
+        }
+        Packing::Intset => {
+            let mut members = Vec::new();
+            intset::walk(blob, &mut Tolerant::new(|entry: intset::Stored| members.push(entry.value))).ok()?;
+            out = Intset::of(members, intset::header(blob).ok()?.1.width).encode().ok()?;
+        }
+        Packing::Zipmap => {
+            let mut map = Zipmap::new();
+            zipmap::walk(blob, &mut Tolerant::new(|entry: zipmap::Stored| map.entries.push(entry.into())))
+                .ok()?;
+            out = map.encode();
+        }
+    }
+    Some(out)
+}
+
+/// A wrong length or width joins or splits entries, and then it is the derived fields that are right.
+fn may_be_misread(packing: Packing, blob: &[u8], offsets: &[usize], faults: &[Fault]) -> bool {
+    let is_miscounted = faults.iter().any(|fault| fault.0.code == Code::Count);
+    let link = |fault: &Fault| match fault.0.code {
+        Code::Prevlen | Code::Backlen => fault.0.entry,
+        code => (code == Code::Tail).then_some(offsets.len() as u64),
+    };
+    let links: Vec<u64> = faults.iter().filter_map(link).collect();
+    let is_split = is_miscounted && links.windows(2).any(|pair| pair[0] + 1 == pair[1]);
+    let is_new = |offset| offsets.binary_search(&offset).is_err();
+    match packing {
+        Packing::Ziplist => is_split || ziplist::walk_back(blob).any(|entry| is_new(entry.offset)),
+        Packing::Listpack => {
+            is_split || (is_miscounted && listpack::walk_back(blob).any(|entry| is_new(entry.offset)))
+        }
+        Packing::Intset => intset::header(blob).is_ok_and(|(members, header)| {
+            is_miscounted && [2, 4, 8].iter().any(|width| width * header.length as usize == members.len())
+        }),
+        Packing::Zipmap => false,
+    }
+}
+
+/// Gives `sink` the value that `records` has announced, with its blobs rebuilt. Returns whether all could be.
+pub fn value(records: &mut Records, mut sink: impl FnMut(&[u8]) -> Result<()>) -> Result<bool> {
+    let (mut expander, mut bytes, mut is_whole) =
+        (Expander::new(records.context.limits.string), Vec::new(), true);
+    let mut stream_entries = 0;
+    records.each_part(|mut part, span| {
+        bytes.clear();
+        if let Part::StreamInfo { length, .. } = &mut part {
+            *length = Len::at_least(stream_entries, length.width);
+        }
+        part.placed_atoms(span.offset, |_, atom, offset| -> Result<()> {
+            let Atom::Blob(packing, stored) = atom else {
+                atom.write(&mut bytes);
+                return Ok(());
+            };
+            let old = expander.bytes(stored, offset)?;
+            let new = (!packing.survey(old).1.is_empty()).then(|| blob(packing, old));
+            match &new {
+                None => atom.write(&mut bytes),
+                Some(Some(new)) => write_fresh(&mut bytes, new),
+                Some(None) => is_whole = false,
+            }
+            if let Part::StreamNode { .. } = part {
+                stream_entries += stream_node::counts(new.flatten().as_deref().unwrap_or(old))[0];
+            }
+            Ok(())
+        })?;
+        sink(&bytes)
+    })?;
+    Ok(is_whole)
+}

@@ -1,0 +1,97 @@
+//! A difference between two inputs, as text or as JSON.
+
+use std::io;
+
+use serde_json::{Value as Json, json};
+
+use super::{Screen, Tone, clip};
+use crate::base::json::write::{bytes_value, integer_value};
+use crate::base::text::{date, key_in, label, preview};
+use crate::tools::diff::detail::ElementChange;
+use crate::tools::diff::{Change, Difference};
+
+/// The elements that are shown for one key. The JSON has them all.
+const SHOWN: usize = 20;
+
+/// Which of the type, the value and the expiry differ.
+fn aspects(difference: &Difference) -> Vec<&'static str> {
+    let Some([before, after]) = &difference.sides else { return Vec::new() };
+    let is_retyped = before.holds != after.holds;
+    let differing = [
+        ("type", is_retyped),
+        ("value", is_retyped || before.digest != after.digest),
+        ("expiry", before.expires_at_ms != after.expires_at_ms),
+    ];
+    differing.into_iter().filter_map(|(name, differs)| differs.then_some(name)).collect()
+}
+
+pub fn json(difference: &Difference, has_name: bool) -> Json {
+    let Difference { change, key, sides } = difference;
+    let mut report = json!({
+        "db": integer_value(key.db()), "key": has_name.then(|| bytes_value(key.name())),
+        "change": change.name(), "type": key.data_type().name(),
+    });
+    if let Some(sides @ [before, after]) = sides {
+        report["what"] = json!(aspects(difference));
+        for (name, side) in ["before", "after"].into_iter().zip(sides) {
+            report[name] =
+                json!({"type": side.holds.name(), "expires_at_ms": side.expires_at_ms.map(integer_value)});
+        }
+        let element = |ElementChange { change, role, name, before, after }| json!({"change": change.name(), "part": role.name(), "name": name.as_deref().map(bytes_value), "before": before, "after": after});
+        report["elements"] =
+            before.changes_to(after).map(|changes| changes.into_iter().map(element).collect::<Json>()).into();
+    }
+    report
+}
+
+fn look(change: Change) -> (Tone, &'static str) {
+    [(Tone::Good, "+"), (Tone::Bad, "-"), (Tone::Warning, "~")][change as usize]
+}
+
+fn content(value: &Json) -> String {
+    let binary = value["base64"].as_str().and_then(|text| base64_simd::STANDARD.decode_to_vec(text).ok());
+    match binary.as_deref().or(value.as_str().map(str::as_bytes)) {
+        Some(bytes) => preview(bytes, 60),
+        None => clip(&label(value.to_string().as_bytes(), 200), 60),
+    }
+}
+
+pub fn show(screen: &mut Screen, difference: &Difference, has_name: bool) -> io::Result<()> {
+    let (Difference { change, key, sides }, (tone, sign)) = (difference, look(difference.change));
+    let subject = if has_name { key_in(key.db(), key.name()) } else { "the value".into() };
+    screen.paragraph(tone, 0, &format!("{sign} {subject}, {}, {}", key.data_type().name(), change.name()))?;
+    let Some([before, after]) = sides else { return Ok(()) };
+    if before.expires_at_ms != after.expires_at_ms {
+        let time =
+            |at_ms: Option<i64>| at_ms.map_or("none".into(), |at_ms| format!("{} ({at_ms})", date(at_ms)));
+        screen.paragraph(
+            Tone::Plain,
+            4,
+            &format!("expiry: {} → {}", time(before.expires_at_ms), time(after.expires_at_ms)),
+        )?;
+    }
+    if before.holds != after.holds {
+        return screen.paragraph(
+            Tone::Plain,
+            4,
+            &format!("type: {} → {}", before.holds.name(), after.holds.name()),
+        );
+    }
+    let changes = match before.changes_to(after) {
+        _ if before.digest == after.digest => return Ok(()),
+        Some(changes) => changes,
+        None => return screen.paragraph(Tone::Plain, 4, "the value differs, and is too large to show how"),
+    };
+    for ElementChange { change, role, name, before, after } in changes.iter().take(SHOWN) {
+        let ((tone, sign), contents) =
+            (look(*change), [before, after].into_iter().filter(|value| !value.is_null()));
+        let name = name.as_ref().map_or(String::new(), |name| format!(" {}", label(name, 60)));
+        let contents = contents.map(content).collect::<Vec<_>>().join(" → ");
+        let colon = if contents.is_empty() { "" } else { ": " };
+        screen.paragraph(tone, 4, &format!("{sign} {}{name}{colon}{contents}", role.name()))?;
+    }
+    match changes.len().saturating_sub(SHOWN) {
+        0 => Ok(()),
+        more => screen.paragraph(Tone::Dim, 4, &format!("… and {more} more; --json has them all")),
+    }
+}

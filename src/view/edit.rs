@@ -1,0 +1,231 @@
+//! What an edit did, as text or as JSON.
+
+use std::io;
+
+use serde_json::{Value as Json, json};
+
+use super::table::{self, LEFT, RIGHT};
+use super::{Screen, Tone};
+use crate::base::json::write::{bytes_value, integer_value};
+use crate::base::text::{counted, grouped, key_in, label};
+use crate::blob::Value;
+use crate::input::Kind;
+use crate::tools::edit::Report;
+use crate::tools::edit::step::{Cascade, NodeChange, NodeRow, Row, Step};
+
+/// The rows that a table keeps from its head, and from its tail.
+const SHOWN: [usize; 2] = [12, 3];
+
+fn totals(report: &Report) -> (i64, u64) {
+    (report.steps.iter().map(Step::added).sum(), report.steps.iter().map(|step| step.moved).sum())
+}
+
+pub fn json(report: &Report) -> Json {
+    let ((added, moved), key) = (totals(report), report.key.as_ref());
+    json!({
+        "kind": report.kind.name(), "db": key.map(|(db, _)| integer_value(*db)), "key": key.map(|(_, name)| bytes_value(name)),
+        "bytes_added": added, "bytes_moved": moved,
+        "steps": report.steps.iter().map(|step| step_json(step, report.kind)).collect::<Json>(),
+    })
+}
+
+fn row_json(row: &Row, kind: Kind) -> Json {
+    let mut json = json!({"index": row.index, "offset": row.offset, "size": row.size});
+    if kind == Kind::Quicklist {
+        json["node"] = row.node.into();
+    }
+    if let Some((prevlen, width)) = row.prevlen {
+        (json["prevlen"], json["prevlen_width"]) = (prevlen.into(), width.into());
+    }
+    match &row.field {
+        Some(field) => (json["field"], json["free"]) = (bytes_value(field), row.free.into()),
+        None => json["encoding"] = row.encoding.into(),
+    }
+    json["value"] = bytes_value(&row.value);
+    json
+}
+
+fn step_json(step: &Step, kind: Kind) -> Json {
+    let side = |row: &Option<Row>| row.as_ref().map(|row| row_json(row, kind));
+    let cascade = step.cascade.as_ref().map(|Cascade { links, stopped_at, reason }| {
+        let links = links.iter().map(|link| json!({"index": link.index, "prevlen": link.prevlen, "size_before": link.sizes[0], "size_after": link.sizes[1]}));
+        json!({"grown": links.collect::<Json>(), "stopped_at": stopped_at, "reason": reason})
+    });
+    let nodes = step.nodes.as_ref().map(|NodeChange { first, changed, totals }| {
+        let node = |(index, node): (usize, &NodeRow)| {
+            json!({"index": index, "entries": node.entries, "bytes": node.bytes, "compressed_bytes": node.compressed, "plain": node.is_plain})
+        };
+        let [before, after] = changed.each_ref().map(|nodes| (*first..).zip(nodes).map(node).collect::<Json>());
+        json!({"count_before": totals[0], "count_after": totals[1], "before": before, "after": after})
+    });
+    json!({
+        "op": step.words.iter().map(|word| bytes_value(word)).collect::<Json>(),
+        "bytes_before": step.sizes[0], "bytes_after": step.sizes[1], "bytes_added": step.added(), "bytes_moved": step.moved,
+        "entries": step.entries.iter().map(|[before, after]| json!({"before": side(before), "after": side(after)})).collect::<Json>(),
+        "cascade": cascade,
+        "upgrade": step.upgrade.map(|([from, to], members)| json!({"width_before": from, "width_after": to, "bytes": (to - from) * members})),
+        "slack": step.slack.map(|[before, after]| json!({"before": before, "after": after})),
+        "nodes": nodes,
+        "listpack": step.in_listpack.as_ref().map(|other| json!({"bytes_added": other.added(), "bytes_moved": other.moved})),
+    })
+}
+
+fn cost(added: i64, moved: u64) -> String {
+    format!(
+        "{} {}, {} moved",
+        counted(added.unsigned_abs(), "byte"),
+        if added < 0 { "removed" } else { "added" },
+        grouped(moved)
+    )
+}
+
+pub fn show(screen: &mut Screen, report: &Report) -> io::Result<()> {
+    for (index, step) in report.steps.iter().enumerate() {
+        if index > 0 {
+            screen.line("")?;
+        }
+        let words = step.words.iter().map(|word| label(word, 16)).collect::<Vec<_>>().join(" ");
+        let sizes = format!("{} → {}", grouped(step.sizes[0]), counted(step.sizes[1], "byte"));
+        let key = report.key.as_ref().map(|(db, name)| key_in(*db, name));
+        screen
+            .title(&key.into_iter().chain([report.kind.name().into(), words, sizes]).collect::<Vec<_>>())?;
+        show_step(screen, step, report.kind)?;
+    }
+    if report.steps.len() > 1 {
+        let (added, moved) = totals(report);
+        screen.line("")?;
+        screen.paragraph(Tone::Bold, 0, &format!("in all: {}", cost(added, moved)))?;
+    }
+    Ok(())
+}
+
+/// The first and last few of `rows`, with `gap` for those between.
+fn abridged<T>(mut rows: Vec<T>, gap: impl FnOnce(usize) -> T) -> Vec<T> {
+    if rows.len() > SHOWN[0] + SHOWN[1] + 1 {
+        let between = SHOWN[0]..rows.len() - SHOWN[1];
+        rows.splice(between.clone(), [gap(between.len())]);
+    }
+    rows
+}
+
+fn entries(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
+    let any = |has: fn(&Row) -> bool| step.entries.iter().flatten().flatten().any(has);
+    let (has_prevlen, has_field) = (any(|row| row.prevlen.is_some()), any(|row| row.field.is_some()));
+    let text = |bytes: &[u8]| Value::Bytes(bytes).canonical().preview(12);
+    type Cell<'c> = &'c dyn Fn(&Row) -> String;
+    let columns: [(bool, _, _, Cell); 9] = [
+        (true, "#", RIGHT, &|row| row.index.to_string()),
+        (kind == Kind::Quicklist, "node", RIGHT, &|row| row.node.to_string()),
+        (kind != Kind::Quicklist, "offset", RIGHT, &|row| row.offset.to_string()),
+        (true, "size", RIGHT, &|row| row.size.to_string()),
+        (has_prevlen, "prevlen (bytes)", RIGHT, &|row| {
+            row.prevlen.map_or(String::new(), |(value, width)| format!("{value} ({width})"))
+        }),
+        (!has_field, "encoding", LEFT, &|row| row.encoding.into()),
+        (has_field, "free", RIGHT, &|row| row.free.to_string()),
+        (has_field, "field", LEFT, &|row| text(row.field.as_deref().unwrap_or_default())),
+        (true, "value", LEFT, &|row| text(&row.value)),
+    ];
+    let columns = || columns.iter().filter(|(is_shown, ..)| *is_shown);
+    let row = |pair: &[Option<Row>; 2]| {
+        let sign = if pair[0].is_none() {
+            "+"
+        } else if pair[1].is_none() {
+            "-"
+        } else {
+            "~"
+        };
+        let cells = columns().map(|(.., cell)| {
+            let mut sides: Vec<_> = pair.iter().flatten().map(cell).collect();
+            sides.dedup();
+            sides.join(" → ")
+        });
+        [sign.into()].into_iter().chain(cells).collect()
+    };
+    let headings: Vec<_> =
+        [("", LEFT)].into_iter().chain(columns().map(|&(_, heading, side, _)| (heading, side))).collect();
+    table::fitted(screen, &headings, abridged(step.entries.iter().map(row).collect(), |_| vec!["…".into()]))
+}
+
+fn cascade(screen: &mut Screen, Cascade { links, stopped_at, reason }: &Cascade) -> io::Result<()> {
+    let stop = stopped_at.map_or(reason.clone(), |index| format!("at entry {index}, {reason}"));
+    if links.is_empty() {
+        return screen.paragraph(Tone::Plain, 0, &format!("no cascade: {stop}"));
+    }
+    screen.paragraph(
+        Tone::Warning,
+        0,
+        &format!("cascade: {} grew from 1 byte to 5", counted(links.len() as u64, "prevlen")),
+    )?;
+    let lines = links.iter().map(|link| {
+        format!(
+            "→ entry {} must hold {}, so it grows from {} to {} bytes",
+            link.index, link.prevlen, link.sizes[0], link.sizes[1]
+        )
+    });
+    for line in abridged(lines.collect(), |count| format!("… {} more", grouped(count as u64))) {
+        screen.paragraph(Tone::Plain, 2, &line)?;
+    }
+    screen.paragraph(Tone::Plain, 2, &format!("it stops: {stop}"))
+}
+
+fn nodes(screen: &mut Screen, NodeChange { first, changed, totals }: &NodeChange) -> io::Result<()> {
+    screen.paragraph(
+        Tone::Plain,
+        0,
+        &format!("nodes: {} → {}", grouped(totals[0] as u64), grouped(totals[1] as u64)),
+    )?;
+    let rows = ["before", "after"].into_iter().zip(changed).flat_map(|(side, nodes)| {
+        (*first..).zip(nodes).map(move |(index, node)| {
+            let stored = node.compressed.map(|size| format!("LZF, {}", counted(size as u64, "byte")));
+            let form: Vec<_> = node.is_plain.then(|| "plain".into()).into_iter().chain(stored).collect();
+            vec![
+                side.into(),
+                index.to_string(),
+                node.entries.to_string(),
+                node.bytes.to_string(),
+                form.join(", "),
+            ]
+        })
+    });
+    table::fitted(
+        screen,
+        &[("", LEFT), ("node", RIGHT), ("entries", RIGHT), ("bytes", RIGHT), ("", LEFT)],
+        rows,
+    )
+}
+
+fn show_step(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
+    if step.entries.is_empty() {
+        return screen.paragraph(Tone::Plain, 0, "nothing changed");
+    }
+    entries(screen, step, kind)?;
+    step.cascade.iter().try_for_each(|chain| cascade(screen, chain))?;
+    if let Some(([from, to], members)) = step.upgrade {
+        let (extra, members) =
+            (counted(((to - from) * members) as u64, "byte"), counted(members as u64, "member"));
+        let text = format!(
+            "upgrade: from {from} to {to} bytes each, which rewrites {members}, costs {extra} and is never undone"
+        );
+        screen.paragraph(Tone::Warning, 0, &text)?;
+    }
+    if let Some([before, after]) = step.slack {
+        screen.paragraph(
+            Tone::Plain,
+            0,
+            &format!(
+                "slack: {before} → {}; an update keeps up to 3, and closes a larger gap",
+                counted(after as u64, "free byte")
+            ),
+        )?;
+    }
+    step.nodes.iter().try_for_each(|change| nodes(screen, change))?;
+    screen.paragraph(Tone::Plain, 0, &cost(step.added(), step.moved))?;
+    step.in_listpack.iter().try_for_each(|other| {
+        screen.paragraph(
+            Tone::Dim,
+            0,
+            &format!("in a listpack: {}, and no other entry changes", cost(other.added(), other.moved)),
+        )
+    })
+}

@@ -1,0 +1,218 @@
+//! Views of the layout tree: a table of fields, and what is at one byte.
+
+use std::ops::Range;
+
+use serde_json::json;
+
+use super::layout::{self, Heading, Leaf, View};
+use super::table::{Columns, LEFT, RIGHT};
+use super::{Screen, Tone, blob, clip, lzf};
+use crate::base::error::{Error, Result};
+use crate::base::fault::Origin;
+use crate::base::json::write::{bytes_value, line};
+use crate::base::text::{counted, preview, spaced_hex};
+use crate::blob::Packing;
+use crate::input::{Input, Kind};
+use crate::keys::selection::Selection;
+
+/// The title of a record. A payload's key has no name or database.
+pub fn describe(heading: &Heading, has_name: bool) -> Vec<String> {
+    let Some(key) = heading.key else { return vec![heading.name.into()] };
+    let name = has_name.then(|| [format!("key {}", preview(key.name(), 200)), format!("db {}", key.db())]);
+    let encoding = Some(key.encoding()).filter(|&encoding| encoding != key.data_type().name());
+    name.into_iter()
+        .flatten()
+        .chain([key.data_type().name().into()])
+        .chain(encoding.map(String::from))
+        .collect()
+}
+
+/// Shows the full layout of a blob, a payload or the selected keys, with at most `limit` rows in each list.
+/// Gives the number of keys shown.
+pub fn tables(screen: &mut Screen, input: Input, selection: &Selection, limit: usize) -> Result<u64> {
+    let (kind, limits) = (input.kind, input.limits);
+    match (kind, kind.packing()) {
+        (_, Some(packing)) => blob::show(screen, packing, &input.into_bytes()?, None, limit).map(|()| 0),
+        (Kind::Lzf, _) => lzf::show(screen, &input.into_bytes()?, limits, limit).map(|()| 0),
+        _ => {
+            let columns =
+                Columns::new([("offset", 10, RIGHT), ("size", 6, RIGHT), ("field", 22, LEFT)], screen.width);
+            let size = if let crate::input::Data::Stored(store) = &input.data { store.end } else { 0 };
+            let mut fields = Fields {
+                screen,
+                columns,
+                kind,
+                size,
+                limit,
+                records: 0,
+                has_headings: false,
+                is_hiding: false,
+            };
+            layout::walk(input, selection, &mut fields).map(|()| fields.records)
+        }
+    }
+}
+
+struct Fields<'f, 's> {
+    screen: &'f mut Screen<'s>,
+    columns: Columns,
+    kind: Kind,
+    size: u64,
+    limit: usize,
+    records: u64,
+    has_headings: bool,
+    /// Whether the last leaf lay past the limit.
+    is_hiding: bool,
+}
+
+impl View for Fields<'_, '_> {
+    fn record(&mut self, heading: &Heading) -> Result<()> {
+        self.records += 1;
+        let mut title = describe(heading, self.kind == Kind::Rdb);
+        match self.kind {
+            Kind::Rdb if self.records > 1 => self.screen.line("")?,
+            Kind::Rdb => {}
+            _ if self.records > 1 => return Ok(()),
+            Kind::Payload => title = [vec!["payload".into(), counted(self.size, "byte")], title].concat(),
+            _ => title.push(counted(self.size, "byte")),
+        }
+        self.has_headings = false;
+        Ok(self.screen.title(&title)?)
+    }
+
+    fn joins_strings(&self) -> bool {
+        true
+    }
+
+    fn blob(&mut self, packing: Packing, bytes: &[u8], origin: Origin) -> Result<bool> {
+        if self.is_hiding {
+            return Ok(true);
+        }
+        let place = match origin {
+            Origin::Plain(offset) => format!("offsets from {offset}"),
+            Origin::Compressed(_) => "expanded".into(),
+        };
+        self.screen.line("")?;
+        blob::show(self.screen, packing, bytes, Some(place), self.limit)
+            .map_err(|error| error.placed(bytes, origin))?;
+        self.has_headings = false;
+        Ok(true)
+    }
+
+    fn leaf(&mut self, leaf: &Leaf) -> Result<()> {
+        let was_hiding = std::mem::replace(
+            &mut self.is_hiding,
+            leaf.path.iter().any(|(_, row)| row.is_some_and(|row| row >= self.limit as u64)),
+        );
+        if self.is_hiding {
+            return if was_hiding {
+                Ok(())
+            } else {
+                Ok(self.screen.paragraph(Tone::Dim, 0, "… and more; --all shows them")?)
+            };
+        }
+        if !std::mem::replace(&mut self.has_headings, true) {
+            self.screen.line("")?;
+            self.columns.headings(self.screen, "value")?;
+        }
+        let (offset, size, name) =
+            (leaf.offset.to_string(), leaf.bytes.len().to_string(), tail_of(&leaf.name(), 22));
+        let cells = [(Tone::Plain, &offset[..]), (Tone::Plain, &size), (Tone::Field(leaf.class), &name)];
+        Ok(self.columns.row(
+            self.screen,
+            &cells,
+            (Tone::Plain, &clip(leaf.meaning, self.columns.room.max(16))),
+        )?)
+    }
+}
+
+/// The end of a path, which says the most.
+pub fn tail_of(path: &str, width: usize) -> String {
+    if path.len() <= width { path.into() } else { format!("…{}", &path[path.len() + 1 - width..]) }
+}
+
+/// Finds the leaf that holds one byte.
+struct At<'a, 's> {
+    screen: &'a mut Screen<'s>,
+    offset: u64,
+    has_names: bool,
+    as_json: bool,
+    record: (&'static str, u64, Option<crate::rdb::Key>),
+    found: bool,
+}
+
+impl View for At<'_, '_> {
+    fn record(&mut self, heading: &Heading) -> Result<()> {
+        (self.record.0, self.record.1) = (heading.name, heading.offset);
+        match (&mut self.record.2, heading.key) {
+            (Some(kept), Some(key)) => kept.clone_from(key),
+            (kept, key) => *kept = key.cloned(),
+        }
+        Ok(())
+    }
+
+    fn wants(&self, range: Range<u64>) -> bool {
+        range.contains(&self.offset)
+    }
+
+    fn is_finished(&self) -> bool {
+        self.found
+    }
+
+    fn leaf(&mut self, leaf: &Leaf) -> Result<()> {
+        if leaf.is_inner {
+            return Ok(());
+        }
+        self.found = true;
+        let (name, start, key) = (self.record.0, self.record.1, self.record.2.as_ref());
+        let entry = leaf.path.iter().rfind(|(step, _)| *step == "entries").and_then(|(_, index)| *index);
+        let (within, named) = ((self.offset - leaf.offset) as usize, key.filter(|_| self.has_names));
+        if self.as_json {
+            let report = json!({
+                "offset": self.offset, "byte": leaf.bytes[within], "record": name, "record_offset": start,
+                "db": named.map(|key| crate::base::json::write::integer_value(key.db())), "key": named.map(|key| bytes_value(key.name())),
+                "type": key.map(|key| key.data_type().name()), "entry": entry,
+                "field": leaf.name(), "field_offset": leaf.offset, "field_size": leaf.bytes.len(), "meaning": leaf.meaning,
+            });
+            return Ok(self.screen.out.write_all(&line(&report))?);
+        }
+        let record = describe(&Heading { name, offset: start, key }, self.has_names).join(crate::view::DOT);
+        let bytes = clip(&spaced_hex(&leaf.bytes[..leaf.bytes.len().min(17)]), 48);
+        let mut facts =
+            vec![("offset", format!("{0} ({0:#x}), which holds {1:02x}", self.offset, leaf.bytes[within]))];
+        facts.push(("record", format!("{record}, from offset {start}")));
+        facts.extend(entry.map(|entry| ("entry", entry.to_string())));
+        facts.push((
+            "field",
+            format!(
+                "{}, {} from offset {}",
+                leaf.name(),
+                counted(leaf.bytes.len() as u64, "byte"),
+                leaf.offset
+            ),
+        ));
+        facts.push(("bytes", bytes));
+        facts.extend((!leaf.meaning.is_empty()).then(|| ("value", leaf.meaning.into())));
+        Ok(self
+            .screen
+            .facts(&facts.into_iter().map(|(name, value)| (name.into(), value)).collect::<Vec<_>>())?)
+    }
+}
+
+/// Says which record, key, entry and field the byte at `offset` belongs to.
+pub fn at(screen: &mut Screen, input: Input, offset: u64, as_json: bool) -> Result<()> {
+    let mut at = At {
+        screen,
+        offset,
+        has_names: input.kind == Kind::Rdb,
+        as_json,
+        record: ("", 0, None),
+        found: false,
+    };
+    layout::walk(input, &Selection::default(), &mut at)?;
+    if at.found {
+        Ok(())
+    } else {
+        Err(Error::invalid(format!("offset {offset} is past the end of the input")))
+    }
+}

@@ -1,0 +1,287 @@
+//! The leaves of the records in a file or payload.
+
+use super::{Class, Cutter, Heading, Leaf, Step, Tree, View};
+use crate::base::error::Result;
+use crate::base::fault::Origin;
+use crate::base::text::{counted, date, preview};
+use crate::blob::Packing;
+use crate::blob::string::{Expander, Str};
+use crate::keys::selection::Selection;
+use crate::rdb::part::{Part, Span};
+use crate::rdb::primitive::{Atom, ModuleId, array_float};
+use crate::rdb::read::records::{Record, Records, Trailer};
+use crate::rdb::types::{EOF, Op, Opcode};
+use crate::rdb::write::file::Framer;
+
+/// The leaves of the opcodes in front of a key, kept until it is known whose they are.
+#[derive(Default)]
+struct Waiting(Vec<OwnedLeaf>);
+
+/// Its path, offset, bytes, class and meaning.
+type OwnedLeaf = (Vec<Step>, u64, Vec<u8>, Class, String);
+
+impl Waiting {
+    /// Past this many, they are shown as a record of their own.
+    const MOST: usize = 10_000;
+}
+
+impl View for Waiting {
+    fn joins_strings(&self) -> bool {
+        true
+    }
+
+    fn leaf(&mut self, leaf: &Leaf) -> Result<()> {
+        self.0.push((leaf.path.to_vec(), leaf.offset, leaf.bytes.to_vec(), leaf.class, leaf.meaning.into()));
+        Ok(())
+    }
+}
+
+impl Tree<'_> {
+    pub(super) fn records(
+        &mut self,
+        records: &mut Records,
+        selection: &Selection,
+        expander: &mut Expander,
+    ) -> Result<()> {
+        let mut waiting = Waiting::default();
+        while !self.view.is_finished() {
+            let record = records.next();
+            let belongs_to_key = |opcode: &Opcode| {
+                opcode.op.is_key_prefix() || (opcode.op == Op::Aux && !waiting.0.is_empty())
+            };
+            match record {
+                Ok(Some(Record::Op(opcode))) if belongs_to_key(opcode) && waiting.0.len() < Waiting::MOST => {
+                    let mut aside = Tree {
+                        view: &mut waiting,
+                        path: vec![(opcode.name, None)],
+                        is_inner: false,
+                        limits: self.limits,
+                    };
+                    aside.opcode(records, opcode, expander)?;
+                    continue;
+                }
+                Ok(Some(Record::Key)) if selection.matches(&records.key) => {
+                    self.view.record(&Heading {
+                        name: "key",
+                        offset: records.key.offset(),
+                        key: Some(&records.key),
+                    })?;
+                    self.release(&mut waiting)?;
+                    self.key(records, expander)?;
+                    continue;
+                }
+                _ if !selection.is_everything() => waiting.0.clear(),
+                _ if !waiting.0.is_empty() => {
+                    self.view.record(&Heading {
+                        name: "opcodes with no key",
+                        offset: waiting.0[0].1,
+                        key: None,
+                    })?;
+                    self.release(&mut waiting)?;
+                }
+                _ => {}
+            }
+            match record? {
+                Some(record) if selection.is_everything() => self.other(records, record, expander)?,
+                Some(_) => {}
+                None => break,
+            }
+        }
+        Ok(())
+    }
+
+    fn release(&mut self, waiting: &mut Waiting) -> Result<()> {
+        for (path, offset, bytes, class, meaning) in waiting.0.drain(..) {
+            let leaf = Leaf { path: &path, offset, bytes: &bytes, class, meaning: &meaning, is_inner: false };
+            if self.view.wants(leaf.range()) {
+                self.view.leaf(&leaf)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn other(&mut self, records: &mut Records, record: Record, expander: &mut Expander) -> Result<()> {
+        let (context, offset) = (&records.context, records.start);
+        let name = match record {
+            Record::Op(opcode) => opcode.name,
+            Record::Header => "header",
+            Record::Tail => "tail",
+            _ => "end",
+        };
+        self.view.record(&Heading { name, offset, key: None })?;
+        let mut framer = Framer::new(Vec::new());
+        match record {
+            Record::Op(opcode) => return self.opcode(records, opcode, expander),
+            Record::Header => {
+                framer.magic(context.dialect, context.version);
+                let (cutter, magic) = (&mut Cutter { rest: &framer.buffer, offset }, context.dialect.magic());
+                self.cut(cutter, magic.len(), "magic", Class::Frame, || magic.into())?;
+                self.cut(cutter, usize::MAX, "version", Class::Encoding, || context.version.to_string())?;
+            }
+            Record::End => {
+                let trailer = records.trailer;
+                let version = context.version.to_le_bytes();
+                let (bytes, name) =
+                    if context.is_payload() { (&version[..], "version") } else { (&[EOF][..], "end") };
+                let meaning = || {
+                    if context.is_payload() {
+                        format!("RDB version {}", context.version)
+                    } else {
+                        String::new()
+                    }
+                };
+                self.cut(&mut Cutter { rest: bytes, offset }, 2, name, Class::Frame, meaning)?;
+                if let Some(checksum) = trailer.checksum {
+                    let cutter =
+                        &mut Cutter { rest: &checksum.to_le_bytes(), offset: offset + bytes.len() as u64 };
+                    self.cut(cutter, 8, "checksum", Class::Frame, || trailer.describe())?;
+                }
+            }
+            _ => {}
+        }
+        records.each_part(|part, span| self.part(part, span, expander))
+    }
+
+    fn opcode(&mut self, records: &mut Records, opcode: &Opcode, expander: &mut Expander) -> Result<()> {
+        self.cut(
+            &mut Cutter { rest: &[opcode.byte], offset: records.start },
+            1,
+            "opcode",
+            Class::Frame,
+            || opcode.byte.to_string(),
+        )?;
+        records.each_part(|part, span| self.part(part, span, expander))
+    }
+
+    fn key(&mut self, records: &mut Records, expander: &mut Expander) -> Result<()> {
+        let key = &records.key;
+        let mut head = vec![key.value_type.byte];
+        if !records.context.is_payload() {
+            key.stored_name().write(&mut head);
+        }
+        let cutter = &mut Cutter { rest: &head, offset: key.offset };
+        self.cut(cutter, 1, "type", Class::Frame, || {
+            format!("{}: {} as {}", head[0], key.data_type().name(), key.encoding)
+        })?;
+        if !cutter.rest.is_empty() {
+            self.inside(("key", None), |tree| tree.string(cutter, key.stored_name(), None, expander))?;
+        }
+        records.each_part(|part, span| self.part(part, span, expander))
+    }
+
+    pub(super) fn part(&mut self, part: Part, span: Span, expander: &mut Expander) -> Result<()> {
+        let cutter = &mut Cutter { rest: span.bytes, offset: span.offset };
+        match part {
+            Part::Begin(section, count) => {
+                self.path.push((section.name(), None));
+                return self.cut(cutter, usize::MAX, "count", Class::Length, || {
+                    count.map_or(0, |count| count.value).to_string()
+                });
+            }
+            Part::End(..) => {
+                self.path.last_mut().into_iter().for_each(|(_, row)| *row = None);
+                let shown = self.cut(cutter, usize::MAX, "end", Class::Frame, String::new);
+                self.path.pop();
+                return shown;
+            }
+            Part::Field(..) => {}
+            _ => self
+                .path
+                .last_mut()
+                .into_iter()
+                .for_each(|(_, row)| *row = Some(row.map_or(0, |row| row + 1))),
+        }
+        if !self.view.wants(span.offset..span.end()) {
+            return Ok(());
+        }
+        part.atoms(|name, atom| match atom {
+            Atom::Str(string) => {
+                self.inside((name, None), |tree| tree.string(cutter, string, None, expander))
+            }
+            Atom::Blob(packing, string) => {
+                self.inside((name, None), |tree| tree.string(cutter, string, Some(packing), expander))
+            }
+            Atom::Derived(_) => self.cut(cutter, atom.size(), name, Class::Length, || meaning(name, atom)),
+            Atom::Tag(..) => self.cut(cutter, atom.size(), name, Class::Encoding, || meaning(name, atom)),
+            _ => self.cut(cutter, atom.size(), name, Class::Data, || meaning(name, atom)),
+        })
+    }
+
+    fn string(
+        &mut self,
+        outer: &mut Cutter,
+        string: Str,
+        packing: Option<Packing>,
+        expander: &mut Expander,
+    ) -> Result<()> {
+        let (offset, size) = (outer.offset, string.size());
+        let cutter = &mut Cutter { rest: &outer.rest[..size], offset };
+        (outer.rest, outer.offset) = (&outer.rest[size..], offset + size as u64);
+        let form = match string {
+            Str::Raw { width, bytes } => format!("{}: {}", width.name(), counted(bytes.len() as u64, "byte")),
+            Str::Int { size, .. } => format!("int{}", 8 * size),
+            Str::Lzf { length, stream, .. } => format!("LZF: {} bytes in {}", length, stream.len()),
+        };
+        let (text, origin) = (expander.bytes(string, offset), string.origin(offset));
+        let show = |text: &[u8]| preview(text, 200);
+        if self.view.joins_strings() && (packing.is_none() || string.is_compressed()) {
+            let shown = text.as_ref().ok().filter(|_| packing.is_none());
+            self.cut(cutter, size, "", Class::Data, || {
+                shown.map_or(form.clone(), |text| format!("{form}, {}", show(text)))
+            })?;
+        } else {
+            self.cut(cutter, string.header_size(), "length", Class::Length, || form)?;
+            if string.is_compressed() {
+                self.tokens(cutter)?;
+            }
+        }
+        let text = text?;
+        let Some(packing) = packing else {
+            return self.cut(cutter, usize::MAX, "", Class::Data, || show(text));
+        };
+        if self.view.blob(packing, text, origin)? {
+            return Ok(());
+        }
+        let base = if let Origin::Plain(base) = origin { base } else { 0 };
+        self.is_inner = string.is_compressed();
+        let shown = self.packed(packing, text, base);
+        self.is_inner = false;
+        shown.map_err(|error| error.placed(text, origin))
+    }
+}
+
+fn meaning(name: &str, atom: Atom) -> String {
+    match atom {
+        Atom::Len(len) | Atom::Derived(len) => len.value.to_string(),
+        Atom::Signed(len) => (len.value as i64).to_string(),
+        Atom::Tag(len, tag) => format!("{}: {tag}", len.value),
+        Atom::Module(id) => {
+            format!("{}, version {}", ModuleId(id.value).name(), ModuleId(id.value).version())
+        }
+        Atom::Byte(number) => number.to_string(),
+        Atom::Word(seconds) if name == "at_seconds" => date(i64::from(seconds) * 1000),
+        Atom::Word(number) => number.to_string(),
+        Atom::Long(ms) => date(ms),
+        Atom::Float(number) => format!("{number:?}"),
+        Atom::Score(score) => score.value().map_or("not a number".into(), |score| format!("{score:?}")),
+        Atom::ArrayInt(number) => number.to_string(),
+        Atom::ArrayFloat(number) => array_float(number),
+        Atom::Stamp(stamp) => stamp.at_ms.map_or("never".into(), date),
+        Atom::Id(id) | Atom::MasterId(id, _) => id.to_string(),
+        Atom::Id2(id) => id.id().to_string(),
+        Atom::Bytes(bytes) => preview(bytes, 200),
+        Atom::Str(string) | Atom::Blob(_, string) => counted(string.len(), "byte"),
+    }
+}
+
+impl Trailer {
+    pub fn describe(self) -> String {
+        match (self.checksum, self.computed) {
+            (None, _) => "none in this version".into(),
+            (Some(0), _) => "zero: the writer did not compute one".into(),
+            (Some(stored), computed) => {
+                format!("{}: {stored:016x}", if computed == Some(stored) { "correct" } else { "WRONG" })
+            }
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! For every format, with any choices: encode and parse are inverses, and the leaves cover each byte once.
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::{Config, RngSeed};
+use serde_json::{Value, json};
+
+use super::{Leaf, View, walk};
+use crate::base::error::Result;
+use crate::base::limits::Limits;
+use crate::document;
+use crate::input::{Data, Input, Kind};
+use crate::keys::selection::Selection;
+
+#[derive(Default)]
+struct Cover(Vec<u8>);
+
+impl View for Cover {
+    fn leaf(&mut self, leaf: &Leaf) -> Result<()> {
+        if !leaf.is_inner {
+            assert_eq!(leaf.offset, self.0.len() as u64, "a gap or an overlap at {}", leaf.name());
+            self.0.extend(leaf.bytes);
+        }
+        Ok(())
+    }
+}
+
+fn assert_exact(bytes: &[u8], kind: Kind) {
+    let open = || Input::open(Data::Stream(Box::new(bytes)), Some(kind), Limits::default()).unwrap();
+    let mut cover = Cover::default();
+    walk(open(), &Selection::default(), &mut cover).unwrap();
+    assert!(cover.0 == bytes, "the leaves are not the input");
+    let (mut text, mut again) = (Vec::new(), Vec::new());
+    document::dump(open(), &Selection::default(), 1, &mut text).unwrap();
+    crate::encode_json(&text[..], &mut again).unwrap();
+    assert!(again == bytes, "{} gives other bytes", String::from_utf8_lossy(&text));
+}
+
+fn text() -> impl Strategy<Value = String> {
+    prop_oneof![
+        (any::<i64>(), 0..64u32).prop_map(|(number, shift)| (number >> shift).to_string()),
+        ".{0,12}",
+        select(vec![63, 64, 253, 254, 4096, 16_378]).prop_map(|length| "a".repeat(length)),
+    ]
+}
+
+pub fn ziplist() -> impl Strategy<Value = Value> {
+    let encoding = select(crate::blob::ziplist::Encoding::ALL.map(|encoding| encoding.name()).to_vec());
+    let entry = (text(), encoding, select(vec![1, 5])).prop_map(
+        |(value, encoding, width)| json!({"value": value, "encoding": encoding, "prevlen_width": width}),
+    );
+    (vec(entry, 1..8), any::<bool>()).prop_map(
+        |(entries, saturated)| json!({"kind": "ziplist", "entries": entries, "saturated": saturated}),
+    )
+}
+
+pub fn listpack() -> impl Strategy<Value = Value> {
+    let encoding = select(crate::blob::listpack::Encoding::ALL.map(|encoding| encoding.name()).to_vec());
+    let entry = (text(), encoding, 2..4).prop_map(
+        |(value, encoding, width)| json!({"value": value, "encoding": encoding, "backlen_width": width}),
+    );
+    (vec(entry, 1..8), any::<bool>()).prop_map(
+        |(entries, saturated)| json!({"kind": "listpack", "entries": entries, "saturated": saturated}),
+    )
+}
+
+pub fn intset() -> impl Strategy<Value = Value> {
+    (prop::collection::btree_set(any::<i32>(), 0..8), select(vec![2, 4, 8]))
+        .prop_map(|(entries, width)| json!({"kind": "intset", "entries": entries, "width": width}))
+}
+
+pub fn zipmap() -> impl Strategy<Value = Value> {
+    let rest = (text(), "x{0,4}", select(vec![1, 5]));
+    (prop::collection::btree_map(text(), rest, 0..6), any::<bool>()).prop_map(|(entries, saturated)| {
+        let entry = |(field, (value, free, width))| json!({"field": field, "value": value, "free": free, "value_width": width});
+        json!({"kind": "zipmap", "entries": entries.into_iter().map(entry).collect::<Vec<_>>(), "saturated": saturated})
+    })
+}
+
+fn form() -> impl Strategy<Value = Value> {
+    select(vec![Value::Null, "len14".into(), "len32".into(), "len64".into(), "int16".into(), "int32".into()])
+}
+
+fn nodes() -> impl Strategy<Value = Vec<Value>> {
+    let node = prop_oneof![
+        (listpack(), form())
+            .prop_map(|(value, form)| json!({"container": "packed", "value": value, "value_form": form})),
+        text().prop_map(|value| json!({"container": "plain", "value": value + "x"})),
+    ];
+    vec(node, 1..4)
+}
+
+/// The fields of a key's record or a payload.
+fn value() -> impl Strategy<Value = Value> {
+    let member = (text(), form()).prop_map(|(value, form)| json!({"value": value, "value_form": form}));
+    prop_oneof![
+        (text(), form())
+            .prop_map(|(value, form)| json!({"type": "string", "value": value, "value_form": form})),
+        vec(member, 1..5).prop_map(|entries| json!({"type": "list", "rdb_type": 1, "entries": entries})),
+        ziplist().prop_map(|value| json!({"type": "list", "rdb_type": 10, "value": value})),
+        intset().prop_map(|value| json!({"type": "set", "rdb_type": 11, "value": value})),
+        zipmap().prop_map(|value| json!({"type": "hash", "rdb_type": 9, "value": value})),
+        nodes().prop_map(|nodes| json!({"type": "list", "rdb_type": 18, "nodes": nodes})),
+    ]
+}
+
+fn with(mut fields: Value, more: Value) -> Value {
+    fields.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+    fields
+}
+
+fn any_document() -> impl Strategy<Value = (Kind, Value)> {
+    let header = select(crate::blob::sds::Header::ALL.map(|header| header.name()).to_vec());
+    let key = (value(), text(), form(), 0..3, prop::option::of(0..1i64 << 50)).prop_map(
+        |(value, name, form, db, at)| {
+            with(
+                value,
+                json!({"kind": "key", "key": name + "k", "key_form": form, "db": db, "expires_at_ms": at}),
+            )
+        },
+    );
+    prop_oneof![
+        ziplist().prop_map(|blob| (Kind::Ziplist, blob)),
+        listpack().prop_map(|blob| (Kind::Listpack, blob)),
+        intset().prop_map(|blob| (Kind::Intset, blob)),
+        zipmap().prop_map(|blob| (Kind::Zipmap, blob)),
+        nodes().prop_map(|nodes| (Kind::Quicklist, json!({"kind": "quicklist", "nodes": nodes}))),
+        vec(ziplist(), 1..4).prop_map(|lists| {
+            let nodes: Vec<_> = lists.iter().map(|list| json!({"value": list})).collect();
+            (Kind::Quicklist, json!({"kind": "quicklist", "generation": "ziplist", "nodes": nodes}))
+        }),
+        (text(), select(vec![0, 4, 8])).prop_map(|(value, width)| (
+            Kind::Lzf,
+            json!({"kind": "lzf", "value": value + "x", "prefix_width": width})
+        )),
+        (text(), header, "x{0,4}").prop_map(|(value, header, spare)| (
+            Kind::Sds,
+            json!({"kind": "sds", "value": value, "header": header, "spare": spare})
+        )),
+        value().prop_map(|value| (Kind::Payload, with(value, json!({"kind": "payload", "version": 11})))),
+        vec(key, 0..4).prop_map(|keys| (
+            Kind::Rdb,
+            [vec![json!({"kind": "header", "version": 11})], keys].concat().into()
+        )),
+    ]
+}
+
+proptest! {
+    #![proptest_config(Config { cases: 1500, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn any_choices_come_back_and_are_covered((kind, document) in any_document()) {
+        let mut bytes = Vec::new();
+        crate::encode_json(document.to_string().as_bytes(), &mut bytes)?;
+        assert_exact(&bytes, kind);
+    }
+}
+
+#[test]
+fn real_files_are_covered() {
+    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/corpus")).unwrap();
+    let paths = folder.map(|entry| entry.unwrap().path()).filter(|path| path.extension().unwrap() != "gz");
+    assert!(paths.map(|path| assert_exact(&std::fs::read(path).unwrap(), Kind::Rdb)).count() > 20);
+}

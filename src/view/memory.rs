@@ -1,0 +1,227 @@
+//! The memory report: as tables, which the terminal and the page both show, and as JSON.
+
+use std::io;
+
+use serde_json::{Value, json};
+use unicode_width::UnicodeWidthStr;
+
+use super::table::{Columns, LEFT, RIGHT};
+use super::{Screen, Tone, clip};
+use crate::base::json::write::{bytes_value, integer_value};
+use crate::base::text::{counted, grouped, label, size};
+use crate::tools::memory::{self, Advice, Group, Noted, Report, Share};
+
+const BAR: usize = 16;
+
+/// A row's name is already safe to show on a terminal.
+pub struct Row {
+    pub name: String,
+    pub detail: String,
+    pub bytes: u64,
+    pub is_approximate: bool,
+}
+
+pub struct Table {
+    pub title: &'static str,
+    /// The heading of the rows' details.
+    pub detail: &'static str,
+    pub rows: Vec<Row>,
+}
+
+pub fn title(report: &Report) -> Vec<String> {
+    let mut servers: Vec<_> = report.files.iter().map(|(server, _)| server.to_string()).collect();
+    servers.sort();
+    servers.dedup();
+    let total = report.total();
+    let tables = format!("{} of it in keyspace tables", size(report.tables_bytes));
+    vec![format!("{} in {}", size(total.bytes), servers.join(" and ")), counted(total.keys, "key"), tables]
+}
+
+pub fn group_name(group: &Group) -> String {
+    label(&group.prefix, 200) + if group.is_rest { " (the rest)" } else { "" }
+}
+
+/// The tables that have something to say.
+pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) -> Vec<Table> {
+    let row = |name: String, share: Share| Row {
+        name,
+        detail: grouped(share.keys),
+        bytes: share.bytes,
+        is_approximate: false,
+    };
+    let shares = |title, rows| Table { title, detail: "keys", rows };
+    let noted = |title, detail, keys: &[Noted], describe: fn(&Noted) -> String| {
+        let row = |noted: &Noted| {
+            let db = if noted.key.db() == 0 { String::new() } else { format!("(db {}) ", noted.key.db()) };
+            Row {
+                name: db + &label(noted.key.name(), 200),
+                detail: describe(noted),
+                bytes: noted.bytes,
+                is_approximate: false,
+            }
+        };
+        Table { title, detail, rows: keys.iter().take(limit).map(row).collect() }
+    };
+    let largest = |mut rows: Vec<Row>| {
+        rows.sort_by_key(|row| std::cmp::Reverse(row.bytes));
+        rows.truncate(limit.max(16));
+        rows
+    };
+    let ([lasting, expiring], [largest_keys, hottest, idlest]) = (report.expiries(), report.noted());
+    let prefix =
+        |group: &Group| Row { is_approximate: group.is_approximate, ..row(group_name(group), group.share) };
+    let databases = largest(report.databases().map(|(db, share)| row(db.to_string(), share)).collect());
+    let shards = files.iter().zip(&report.files).filter(|_| files.len() > 1);
+    let expiries = [("none", lasting), ("set", expiring)].into_iter().filter(|(_, share)| share.keys > 0);
+    let mut tables = vec![
+        shares("file", largest(shards.map(|(name, (_, share))| row(label(name, 200), *share)).collect())),
+        shares("database", databases),
+        shares(
+            "type",
+            report.types().into_iter().map(|(holds, share)| row(holds.name().into(), share)).collect(),
+        ),
+        shares(
+            "encoding",
+            report
+                .encodings()
+                .into_iter()
+                .map(|(holds, name, share)| row(format!("{} as {name}", holds.name()), share))
+                .collect(),
+        ),
+        shares("expiry", expiries.map(|(name, share)| row(name.into(), share)).collect()),
+        shares("largest prefixes", prefixes.leaves().into_iter().take(limit).map(prefix).collect()),
+        noted("largest keys", "type", largest_keys, |noted| noted.key.data_type().name().into()),
+        noted("hottest keys", "LFU counter", hottest, |noted| noted.measure.to_string()),
+        noted("idlest keys", "idle seconds", idlest, |noted| grouped(noted.measure)),
+    ];
+    tables.retain(|table| !table.rows.is_empty());
+    tables
+}
+
+/// Advice that saves at least a thousandth of the total.
+pub fn advice(report: &Report) -> Vec<Advice> {
+    report.advice().into_iter().filter(|advice| advice.saved_bytes >= report.total().bytes / 1000).collect()
+}
+
+pub fn notes(report: &Report, prefixes: &Group) -> Vec<String> {
+    let mut notes: Vec<_> = report.files.iter().filter_map(|(server, _)| memory::caveat(server)).collect();
+    notes.sort();
+    notes.dedup();
+    if report.rehash_bytes > report.total().bytes / 1000 {
+        notes.push(format!("the load leaves a rehash of the keyspace unfinished: the server frees {} of the total when that ends", size(report.rehash_bytes)));
+    }
+    if let Share { keys: keys @ 1.., bytes } = report.serialized() {
+        notes.push(format!(
+            "modules and other types with no model count as their serialized size: {}, {}",
+            counted(keys, "key"),
+            size(bytes)
+        ));
+    }
+    if prefixes.leaves().iter().any(|group| group.is_approximate) {
+        notes.push("a prefix with ~ is approximate: the names vary too much to count each, so some of its keys may be under a broader prefix".into());
+    }
+    notes
+}
+
+impl Row {
+    pub fn size(&self) -> String {
+        format!("{}{}", if self.is_approximate { "~" } else { "" }, size(self.bytes))
+    }
+
+    pub fn share(&self, report: &Report) -> f64 {
+        self.bytes as f64 / report.total().bytes.max(1) as f64
+    }
+}
+
+fn bar(share: f64, width: usize) -> String {
+    let eighths = (share * 8.0 * width as f64).round() as usize;
+    "█".repeat(eighths / 8) + ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"][eighths % 8]
+}
+
+pub fn show(screen: &mut Screen, report: &Report, files: &[&[u8]], limit: usize) -> io::Result<()> {
+    screen.title(&title(report))?;
+    let prefixes = report.prefixes();
+    let tables = tables(report, &prefixes, files, limit);
+    let widest = |cell: fn(&Row) -> &str, heading: fn(&Table) -> &str| {
+        let cells = tables.iter().flat_map(|table| table.rows.iter().map(cell).chain([heading(table)]));
+        cells.map(UnicodeWidthStr::width).max().unwrap_or(0)
+    };
+    let details = widest(|row| &row.detail, |table| table.detail);
+    let names = widest(|row| &row.name, |table| table.title)
+        .min(screen.width.saturating_sub(details + 23 + BAR).max(16));
+    let columns =
+        Columns::new([("", names, LEFT), ("", details, RIGHT), ("", 8, RIGHT), ("", 6, RIGHT)], screen.width);
+    for table in &tables {
+        screen.line("")?;
+        let headings = [
+            (Tone::Bold, table.title),
+            (Tone::Dim, table.detail),
+            (Tone::Dim, "memory"),
+            (Tone::Dim, "share"),
+        ];
+        columns.row(screen, &headings, (Tone::Plain, ""))?;
+        for row in &table.rows {
+            let (share, name, size) = (row.share(report), clip(&row.name, names), row.size());
+            let percent = format!("{:.1}%", 100.0 * share);
+            let cells = [&name, &row.detail, &size, &percent].map(|cell| (Tone::Plain, cell.as_str()));
+            columns.row(screen, &cells, (Tone::Good, &bar(share, BAR.min(columns.room))))?;
+        }
+    }
+    let advice =
+        advice(report).into_iter().map(|advice| (Tone::Warning, format!("advice: {}", advice.message)));
+    let notes = notes(report, &prefixes).into_iter().map(|note| (Tone::Dim, format!("note: {note}")));
+    for (index, (tone, text)) in advice.chain(notes).enumerate() {
+        if index == 0 {
+            screen.line("")?;
+        }
+        screen.paragraph(tone, 0, &text)?;
+    }
+    Ok(())
+}
+
+pub fn json(report: &Report, files: &[&[u8]]) -> Value {
+    let with = |mut row: Value, share: Share| {
+        (row["keys"], row["bytes"]) = (share.keys.into(), share.bytes.into());
+        row
+    };
+    let noted = |keys: &[Noted]| -> Value {
+        let row = |Noted { key, file, object_encoding, elements, bytes, .. }: &Noted| {
+            json!({
+                "db": integer_value(key.db()), "key": bytes_value(key.name()), "type": key.data_type().name(),
+                "object_encoding": object_encoding, "bytes": bytes, "elements": elements, "file": bytes_value(files[*file]),
+                "frequency": key.attributes.frequency, "idle_seconds": key.attributes.idle_seconds.map(integer_value),
+            })
+        };
+        keys.iter().map(row).collect()
+    };
+    let advice = |Advice { settings, keys, saved_bytes, message }| json!({"settings": Value::from_iter::<Vec<(String, u64)>>(settings), "keys": keys, "saved_bytes": saved_bytes, "message": message});
+    let prefix = |group: &Group| {
+        with(
+            json!({"prefix": bytes_value(&group.prefix), "approximate": group.is_approximate, "rest": group.is_rest}),
+            group.share,
+        )
+    };
+    let file = |(name, (server, share)): (&&[u8], &(&crate::server::releases::Server, Share))| {
+        with(json!({"file": bytes_value(name), "server": server.to_string()}), *share)
+    };
+    let (prefixes, [lasting, expiring], [largest, hottest, idlest]) =
+        (report.prefixes(), report.expiries(), report.noted());
+    json!({
+        "total_bytes": report.total().bytes,
+        "keys": report.total().keys,
+        "tables_bytes": report.tables_bytes,
+        "rehash_bytes": report.rehash_bytes,
+        "serialized_bytes": report.serialized().bytes,
+        "files": Value::from_iter(files.iter().zip(&report.files).map(file)),
+        "databases": Value::from_iter(report.databases().map(|(db, share)| with(json!({"db": integer_value(db)}), share))),
+        "types": Value::from_iter(report.types().into_iter().map(|(holds, share)| with(json!({"type": holds.name()}), share))),
+        "encodings": Value::from_iter(report.encodings().into_iter().map(|(holds, name, share)| with(json!({"type": holds.name(), "object_encoding": name}), share))),
+        "expiry": [with(json!({"expires": false}), lasting), with(json!({"expires": true}), expiring)],
+        "prefixes": Value::from_iter(prefixes.leaves().into_iter().take(report.limit).map(prefix)),
+        "largest": noted(largest),
+        "hottest": noted(hottest),
+        "idlest": noted(idlest),
+        "advice": Value::from_iter(self::advice(report).into_iter().map(advice)),
+        "notes": notes(report, &prefixes),
+    })
+}

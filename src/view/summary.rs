@@ -1,0 +1,231 @@
+//! An RDB file at a glance: its header facts, its keys by type and encoding, and the first of them.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::table::{self, Columns, LEFT, RIGHT};
+use super::{Screen, Tone};
+use crate::base::error::Result;
+use crate::base::spool::Spool;
+use crate::base::text::{counted, date, grouped, label, size};
+use crate::blob::Value;
+use crate::keys::pipeline::{self, Turn};
+use crate::keys::selection::Selection;
+use crate::rdb::read::decode::Decoder;
+use crate::rdb::read::records::{Record, Records};
+use crate::rdb::types::Op;
+use crate::rdb::{Key, Type};
+
+/// Valkey writes an aux field for each of its slots.
+const MOST_AUX: usize = 24;
+
+#[derive(Default, Clone, Copy)]
+struct Totals {
+    keys: u64,
+    elements: u64,
+    bytes: u64,
+    expiring: u64,
+}
+
+impl Totals {
+    fn add(&mut self, other: Self) {
+        self.keys += other.keys;
+        self.elements += other.elements;
+        self.bytes += other.bytes;
+        self.expiring += other.expiring;
+    }
+}
+
+#[derive(Default)]
+struct Summary {
+    facts: Vec<(String, String)>,
+    aux_count: usize,
+    opcodes: BTreeMap<&'static str, u64>,
+    checksum: Option<String>,
+    tail: u64,
+    dbs: BTreeSet<u64>,
+    groups: BTreeMap<(Type, &'static str), Totals>,
+    /// The rows of the list of keys, ready to print.
+    rows: Spool,
+    listed: usize,
+}
+
+struct Listing {
+    columns: Columns,
+    width: usize,
+    color: bool,
+    limit: usize,
+}
+
+impl Listing {
+    fn add(&self, summary: &mut Summary, key: &Key, totals: Totals) -> Result<()> {
+        if summary.listed < self.limit {
+            summary.listed += 1;
+            let (offset, db, bytes) = (key.offset().to_string(), key.db().to_string(), grouped(totals.bytes));
+            let cells = [&offset, &db, key.data_type().name(), key.encoding(), &bytes]
+                .map(|cell| (Tone::Plain, cell));
+            let screen = &mut Screen { out: &mut summary.rows, width: self.width, color: self.color };
+            self.columns.row(screen, &cells, (Tone::Good, &label(key.name(), self.columns.room.max(16))))?;
+        }
+        Ok(())
+    }
+}
+
+/// Lists at most `limit` keys. If the file is damaged, shows what came before the fault and then fails with it.
+pub fn show(
+    screen: &mut Screen,
+    records: &mut Records,
+    selection: &Selection,
+    limit: usize,
+    threads: usize,
+) -> Result<()> {
+    let fixed = [
+        ("offset", 11, RIGHT),
+        ("db", 2, RIGHT),
+        ("type", 6, LEFT),
+        ("encoding", 10, LEFT),
+        ("bytes", 10, RIGHT),
+    ];
+    let listing = Listing {
+        columns: Columns::new(fixed, screen.width),
+        width: screen.width,
+        color: screen.color,
+        limit,
+    };
+    let (mut summary, limits) = (Summary::default(), records.context.limits);
+    let outcome = pipeline::run(
+        records,
+        threads,
+        &mut summary,
+        || (Decoder::new(limits), false),
+        |(decoder, is_listed), records, turn| {
+            let mut groups = BTreeMap::<_, Totals>::new();
+            let read = (|| {
+                while let Some(record) = records.next()? {
+                    if record != Record::Key {
+                        note(records, record, turn)?;
+                    } else if selection.matches(&records.key) {
+                        let totals = measure(records, decoder)?;
+                        groups
+                            .entry((records.key.data_type(), records.key.encoding()))
+                            .or_default()
+                            .add(totals);
+                        if !*is_listed {
+                            listing.add(turn.shared()?, &records.key, totals)?;
+                            *is_listed = turn.shared()?.listed >= limit;
+                        }
+                    }
+                }
+                Ok(())
+            })();
+            let summary = turn.shared()?;
+            groups
+                .into_iter()
+                .for_each(|(group, totals)| summary.groups.entry(group).or_default().add(totals));
+            read
+        },
+    );
+    if records.context.version > 0 {
+        print(screen, records, &mut summary, &listing, outcome.is_ok())?;
+    }
+    outcome.map(drop)
+}
+
+fn measure(records: &mut Records, decoder: &mut Decoder) -> Result<Totals> {
+    let mut elements = 0;
+    decoder.elements(records, |_| {
+        elements += 1;
+        Ok(())
+    })?;
+    let key = &records.key;
+    Ok(Totals {
+        keys: 1,
+        elements,
+        bytes: records.offset() - key.offset(),
+        expiring: key.expires_at_ms().is_some().into(),
+    })
+}
+
+fn note(records: &mut Records, record: Record, turn: &mut Turn<Summary>) -> Result<()> {
+    if let Record::End = record {
+        let trailer = records.trailer;
+        turn.shared()?.checksum = Some(trailer.describe());
+    }
+    records.skip()?;
+    match record {
+        Record::Op(opcode) if opcode.op.is_key_prefix() || opcode.op == Op::ResizeDb => {}
+        Record::Op(opcode) if opcode.op == Op::SelectDb => _ = turn.shared()?.dbs.insert(records.context.db),
+        Record::Op(opcode) if opcode.op == Op::Aux => {
+            let (summary, [name, value]) = (turn.shared()?, &records.aux);
+            summary.aux_count += 1;
+            let value = match (&name[..], Value::Bytes(value).as_int()) {
+                (b"ctime", Some(seconds)) => date(seconds.saturating_mul(1000)),
+                (b"used-mem", Some(bytes @ 0..)) => size(bytes as u64),
+                _ => label(value, 50),
+            };
+            summary.facts.extend((summary.aux_count <= MOST_AUX).then(|| (label(name, 24), value)));
+        }
+        Record::Op(opcode) => *turn.shared()?.opcodes.entry(opcode.name).or_default() += 1,
+        Record::Tail => turn.shared()?.tail += records.offset() - records.start,
+        _ => {}
+    }
+    Ok(())
+}
+
+fn print(
+    screen: &mut Screen,
+    records: &Records,
+    summary: &mut Summary,
+    listing: &Listing,
+    is_whole: bool,
+) -> Result<()> {
+    let (context, mut all) = (&records.context, Totals::default());
+    summary.groups.values().for_each(|totals| all.add(*totals));
+    let extent = if is_whole { counted(records.offset(), "byte") } else { "up to the fault".into() };
+    screen.title(&[
+        "rdb".into(),
+        format!("{} format, version {}", context.dialect.name(), context.version),
+        extent,
+        counted(all.keys, "key"),
+    ])?;
+    let facts = &mut summary.facts;
+    facts.extend(
+        (summary.aux_count > MOST_AUX)
+            .then(|| ("more aux".into(), counted((summary.aux_count - MOST_AUX) as u64, "field"))),
+    );
+    facts.extend(summary.opcodes.iter().map(|(name, count)| (name.to_string(), counted(*count, "record"))));
+    let dbs: Vec<_> = summary.dbs.iter().take(64).map(u64::to_string).collect();
+    facts.extend((!dbs.is_empty()).then(|| ("databases".into(), dbs.join(", "))));
+    facts.extend(summary.checksum.take().map(|checksum| ("checksum".into(), checksum)));
+    facts.extend(
+        (summary.tail > 0)
+            .then(|| ("tail".into(), format!("{} after the checksum", counted(summary.tail, "byte")))),
+    );
+    screen.facts(facts)?;
+    if all.keys == 0 {
+        return Ok(());
+    }
+    screen.line("")?;
+    let columns = [
+        ("type", LEFT),
+        ("encoding", LEFT),
+        ("keys", RIGHT),
+        ("expiring", RIGHT),
+        ("elements", RIGHT),
+        ("bytes", RIGHT),
+    ];
+    let rows = summary.groups.iter().map(|((holds, encoding), totals)| {
+        let numbers = [totals.keys, totals.expiring, totals.elements, totals.bytes].map(grouped);
+        [holds.name().to_owned(), encoding.to_string()].into_iter().chain(numbers).collect()
+    });
+    table::fitted(screen, &columns, rows)?;
+    screen.line("")?;
+    listing.columns.headings(screen, "key")?;
+    std::io::copy(&mut summary.rows.reader()?, screen.out)?;
+    let more = all.keys - summary.listed as u64;
+    let hint = if more > 0 {
+        format!("… and {}; --all lists them. ", counted(more, "more key"))
+    } else {
+        String::new()
+    };
+    Ok(screen.paragraph(Tone::Dim, 0, &format!("{hint}--key NAME shows a key's layout."))?)
+}
