@@ -14,7 +14,7 @@ const LONG_LINE: usize = 256 << 10;
 /// How much a thread gathers before it waits for its turn to write.
 const GATHERED: usize = 4 << 20;
 
-pub struct Out<'a> {
+pub struct Lines<'a> {
     pub buffer: &'a mut Vec<u8>,
     sink: &'a mut dyn FnMut(&[u8]) -> Result<()>,
     line_start: usize,
@@ -23,15 +23,15 @@ pub struct Out<'a> {
     gather: usize,
 }
 
-impl<'a> Out<'a> {
+impl<'a> Lines<'a> {
     /// Runs `work`, and writes what it leaves in the buffer even if it fails.
     pub fn run(
         buffer: &mut Vec<u8>,
         sink: &mut dyn FnMut(&[u8]) -> Result<()>,
-        work: impl FnOnce(&mut Out) -> Result<()>,
+        work: impl FnOnce(&mut Lines) -> Result<()>,
     ) -> Result<()> {
         buffer.clear();
-        let mut out = Out { buffer, sink, line_start: 0, line_is_out: false, gather: GATHERED };
+        let mut out = Lines { buffer, sink, line_start: 0, line_is_out: false, gather: GATHERED };
         let result = work(&mut out);
         out.write(out.buffer.len()).and(result)
     }
@@ -123,7 +123,7 @@ pub fn in_order<W: Send>(
     threads: usize,
     mut destination: &mut (dyn Write + Send),
     worker: impl Fn() -> W + Sync,
-    work: impl Fn(&mut W, &mut Records, &mut Out) -> Result<()> + Sync,
+    work: impl Fn(&mut W, &mut Records, &mut Lines) -> Result<()> + Sync,
 ) -> Result<Vec<W>> {
     let workers = pipeline::run(
         records,
@@ -131,7 +131,9 @@ pub fn in_order<W: Send>(
         &mut destination,
         || (worker(), Vec::new()),
         |(own, buffer), records, turn| {
-            Out::run(buffer, &mut |bytes| Ok(turn.shared()?.write_all(bytes)?), |out| work(own, records, out))
+            Lines::run(buffer, &mut |bytes| Ok(turn.shared()?.write_all(bytes)?), |out| {
+                work(own, records, out)
+            })
         },
     )?;
     Ok(workers.into_iter().map(|(own, _)| own).collect())

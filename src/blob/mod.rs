@@ -156,7 +156,7 @@ impl Packing {
     }
 
     /// How many items can be read, and the faults on the way.
-    pub fn survey(self, blob: &[u8]) -> (usize, Vec<Fault>) {
+    pub fn count_and_faults(self, blob: &[u8]) -> (usize, Vec<Fault>) {
         let mut count = 0;
         let mut walker = Tolerant::new(|_: Item<'_>| count += 1);
         let _ = self.walk(blob, &mut walker);

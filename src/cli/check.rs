@@ -66,9 +66,9 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         let (mut kind, mut forms) = (None, Vec::new());
         let checked = match args.reading.open_quietly(path) {
             Ok(input) => {
-                (kind, forms) = (Some(input.kind), input.reading.forms.clone());
+                (kind, forms) = (Some(input.kind), input.provenance.forms.clone());
                 // The version has a finding of its own.
-                let notes = input.reading.notes.iter();
+                let notes = input.provenance.notes.iter();
                 notes.for_each(|note| crate::cli::warn(format_args!("{}: {note}", name_of(path))));
                 verdict::check(input, &options)
             }

@@ -62,8 +62,12 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             return crate::document::dump(input, &selection, common.threads(), out).about(&args.file);
         }
         let screen = &mut common.screen_to(out, args.output.as_deref());
-        if !input.reading.forms.is_empty() && !args.json {
-            screen.paragraph(Tone::Dim, 0, &format!("read from {}", input.reading.forms.join(", then ")))?;
+        if !input.provenance.forms.is_empty() && !args.json {
+            screen.paragraph(
+                Tone::Dim,
+                0,
+                &format!("read from {}", input.provenance.forms.join(", then ")),
+            )?;
         }
         let shown = match (args.at, input.kind) {
             (Some(offset), _) => view::fields::at(screen, input, offset, args.json),

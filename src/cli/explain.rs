@@ -44,7 +44,8 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let (choices, input, key) =
         (args.server.choices()?, args.reading.open(&args.file)?, args.key.as_deref().map(args::key));
     let wanted = key.as_ref().map(|(name, pattern)| Wanted { name, pattern, db: args.db });
-    let name = wanted.map(|wanted| wanted.name.to_vec()).or(input.reading.name.clone()).unwrap_or_default();
+    let name =
+        wanted.map(|wanted| wanted.name.to_vec()).or(input.provenance.name.clone()).unwrap_or_default();
     let explanation = lookup::find(input, wanted)
         .and_then(|found| memory::explain(&found, &name, &choices))
         .about(&args.file)?;

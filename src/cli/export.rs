@@ -49,7 +49,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         output::refuse_terminal()?;
     }
     let input = args.reading.open(&args.file)?;
-    let name = args.name.as_deref().map(args::bytes).transpose()?.or(input.reading.name.clone());
+    let name = args.name.as_deref().map(args::bytes).transpose()?.or(input.provenance.name.clone());
     let options =
         Options { selection: &args.keys.selection(), name: name.as_deref(), threads: common.threads() };
     let mut records = input.into_records().about(&args.file)?;

@@ -9,7 +9,7 @@ use tempfile::NamedTempFile;
 
 use super::progress;
 use crate::base::spool::Spool;
-use crate::input::seekable::Store;
+use crate::input::seekable::Seekable;
 
 /// Standard output, buffered. On a terminal it first takes the progress bar away.
 pub fn stdout() -> BufWriter<Stdout> {
@@ -88,15 +88,15 @@ impl Pending {
     }
 
     /// What has been written, to be read again before `commit`.
-    pub fn written(&mut self) -> Result<Store> {
+    pub fn written(&mut self) -> Result<Seekable> {
         Ok(match self {
             Self::File { temporary, .. } => {
                 temporary.flush()?;
                 let file = temporary.get_ref().reopen()?;
                 let size = file.metadata()?.len();
-                Store::file(file, size)
+                Seekable::file(file, size)
             }
-            Self::Held { spool, .. } => Store::keep(spool.reader()?, 0)?.0,
+            Self::Held { spool, .. } => Seekable::keep(spool.reader()?, 0)?.0,
         })
     }
 

@@ -35,7 +35,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         let mut kind = None;
         let outcome = args.reading.open_quietly(path).and_then(|input| {
             input
-                .reading
+                .provenance
                 .warnings()
                 .for_each(|note| crate::cli::warn(format_args!("{}: {note}", name_of(path))));
             kind = Some(input.kind.name());

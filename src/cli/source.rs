@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use super::args::{named, size};
 use super::{progress, warn};
 use crate::base::limits::Limits;
-use crate::input::seekable::{Position, Store};
+use crate::input::seekable::{Position, Seekable};
 use crate::input::{Data, Input, Kind};
 
 /// How to read the input.
@@ -75,9 +75,9 @@ pub fn data(path: &Path) -> crate::Result<Data<'static>> {
     let file = File::open(path)?;
     match file.metadata()? {
         about if about.is_file() && about.len() > 0 => {
-            let store = Store::file(file, about.len());
-            progress::follow(name_of(path), store.position.clone(), Some(about.len()));
-            Ok(Data::Stored(store))
+            let seekable = Seekable::file(file, about.len());
+            progress::follow(name_of(path), seekable.position.clone(), Some(about.len()));
+            Ok(Data::Seekable(seekable))
         }
         _ => Ok(stream(Box::new(file))),
     }
@@ -95,7 +95,7 @@ impl Reading {
 
     pub fn open(&self, path: &Path) -> Result<Input<'static>> {
         let input = self.open_quietly(path).about(path)?;
-        input.reading.warnings().for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
+        input.provenance.warnings().for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
         Ok(input)
     }
 }

@@ -10,7 +10,7 @@ use super::dump::records::Writer;
 use super::encode::records::{Encoder, encode_apart};
 use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
-use crate::base::lines::Out;
+use crate::base::lines::Lines;
 use crate::input::{Input, Kind};
 use crate::keys::pipeline;
 use crate::keys::selection::Selection;
@@ -25,10 +25,10 @@ pub struct Difference {
 
 /// The size of the input, and the first difference if there is one.
 pub fn roundtrip(input: Input, threads: usize) -> Result<(u64, Option<Difference>)> {
-    let (store, input) = input.into_stored()?;
+    let (seekable, input) = input.into_rereadable()?;
     let limits = input.limits;
     let mut comparer = Comparer {
-        original: BufReader::with_capacity(256 << 10, store.reader(0)),
+        original: BufReader::with_capacity(256 << 10, seekable.reader(0)),
         offset: 0,
         difference: None,
     };
@@ -49,7 +49,7 @@ pub fn roundtrip(input: Input, threads: usize) -> Result<(u64, Option<Difference
     encoded?;
     let left = comparer.original.fill_buf()?.first().copied();
     let shorter = left.map(|_| Difference { offset: comparer.offset, original: left, encoded: None });
-    Ok((store.end, comparer.difference.or(shorter)))
+    Ok((seekable.end, comparer.difference.or(shorter)))
 }
 
 enum Piece {
@@ -85,7 +85,7 @@ fn send(input: Input, threads: usize, mut sending: Sending) -> Result<()> {
                 }
                 Ok(())
             };
-            Out::run(buffer, &mut sink, |out| writer.file(records, &all, out))
+            Lines::run(buffer, &mut sink, |out| writer.file(records, &all, out))
         },
     );
     sent.map(drop)

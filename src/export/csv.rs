@@ -4,7 +4,7 @@ use super::Exporter;
 use crate::base::error::Result;
 use crate::base::json::write::Json;
 use crate::base::limits::Limits;
-use crate::base::lines::Out;
+use crate::base::lines::Lines;
 use crate::blob::Value;
 use crate::blob::string::Expander;
 use crate::rdb::element::{Element, Place, Visitor};
@@ -63,7 +63,7 @@ impl Exporter for Csv {
         Self { decoder: Decoder::new(limits), expander: Expander::new(limits.string), start: Vec::new() }
     }
 
-    fn key(&mut self, records: &mut Records, has_name: bool, out: &mut Out) -> Result<()> {
+    fn key(&mut self, records: &mut Records, has_name: bool, out: &mut Lines) -> Result<()> {
         let (key, start) = (&records.key, &mut self.start);
         start.clear();
         start.digits(key.db).raw(",");
@@ -102,7 +102,7 @@ struct Row<'a> {
 }
 
 struct Rows<'r, 'o> {
-    out: &'r mut Out<'o>,
+    out: &'r mut Lines<'o>,
     start: &'r [u8],
     count: i64,
     /// In a path hash, the path that the next fields belong to.

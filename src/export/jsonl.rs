@@ -5,12 +5,12 @@ use super::mapping::Mapping;
 use crate::base::error::Result;
 use crate::base::json::write::Json;
 use crate::base::limits::Limits;
-use crate::base::lines::Out;
+use crate::base::lines::Lines;
 use crate::blob::Value;
 use crate::blob::string::Expander;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{ITEM_TAGS, Part, Section, Span};
-use crate::rdb::primitive::{Atom, ModuleId, StreamId};
+use crate::rdb::primitive::{ModuleId, Primitive, StreamId};
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
 use crate::rdb::read::stream_state::StreamState;
@@ -40,7 +40,7 @@ impl Exporter for Jsonl {
     }
 
     #[inline(always)]
-    fn key(&mut self, records: &mut Records, has_name: bool, out: &mut Out) -> Result<()> {
+    fn key(&mut self, records: &mut Records, has_name: bool, out: &mut Lines) -> Result<()> {
         let (key, holds, room) = (&records.key, records.key.data_type(), &mut self.room);
         let json = out.buffer.raw("{\"db\":").unsigned(key.db).raw(",\"key\":");
         if has_name {
@@ -98,7 +98,7 @@ impl Room {
     }
 
     /// Writes what had to wait for the end of the value.
-    fn finish(&mut self, holds: Type, out: &mut Out) -> Result<()> {
+    fn finish(&mut self, holds: Type, out: &mut Lines) -> Result<()> {
         if holds == Type::Hash {
             self.fields.write(out)?;
         }
@@ -118,7 +118,7 @@ impl Room {
 }
 
 struct Writing<'w, 'o> {
-    out: &'w mut Out<'o>,
+    out: &'w mut Lines<'o>,
     room: &'w mut Room,
     holds: Type,
 }
@@ -136,7 +136,7 @@ impl Visitor for Writing<'_, '_> {
                 | Part::Node(_)
         ) && self.holds > Type::Zset
         {
-            self.rare(part, span)?;
+            self.content_part(part, span)?;
         }
         Ok(true)
     }
@@ -184,7 +184,7 @@ impl Visitor for Writing<'_, '_> {
 impl Writing<'_, '_> {
     /// The parts that carry content but are no elements.
     #[inline(never)]
-    fn rare(&mut self, part: Part, span: Span) -> Result<()> {
+    fn content_part(&mut self, part: Part, span: Span) -> Result<()> {
         let (json, room) = (&mut *self.out.buffer, &mut *self.room);
         match (part, &mut room.stream) {
             (_, Some(stream)) => stream.add(part, span)?,
@@ -200,7 +200,7 @@ impl Writing<'_, '_> {
             (Part::End(Section::Items, _), _) => _ = json.raw("]"),
             (Part::Item { tag, value }, _) => {
                 json.comma().raw("{").name("tag").word(ITEM_TAGS[tag.value as usize - 1]);
-                self.atom("value", value, span)?;
+                self.primitive("value", value, span)?;
                 self.out.buffer.raw("}");
             }
             (Part::Name(path), _) => {
@@ -215,21 +215,25 @@ impl Writing<'_, '_> {
                 room.fields.write(self.out)?;
                 self.out.buffer.raw("}");
             }
-            (Part::Field(name, atom), _) if self.holds != Type::Array => self.atom(name, atom, span)?,
+            (Part::Field(name, primitive), _) if self.holds != Type::Array => {
+                self.primitive(name, primitive, span)?
+            }
             _ => {}
         }
         self.out.spill()
     }
 
-    /// An atom that ends its part.
-    fn atom(&mut self, name: &str, atom: Atom, span: Span) -> Result<()> {
+    /// An primitive that ends its part.
+    fn primitive(&mut self, name: &str, primitive: Primitive, span: Span) -> Result<()> {
         let json = self.out.buffer.name(name);
-        match atom {
-            Atom::Str(string) => return self.out.value(self.room.expander.value(string, span.last(string))?),
-            Atom::Len(len) => json.unsigned(len.value),
-            Atom::Signed(len) => json.signed(len.value as i64),
-            Atom::Float(number) => json.double(number.into()),
-            Atom::Score(score) => json.double(score.value().unwrap_or(f64::NAN)),
+        match primitive {
+            Primitive::Str(string) => {
+                return self.out.value(self.room.expander.value(string, span.last(string))?);
+            }
+            Primitive::Len(len) => json.unsigned(len.value),
+            Primitive::Signed(len) => json.signed(len.value as i64),
+            Primitive::Float(number) => json.double(number.into()),
+            Primitive::Score(score) => json.double(score.value().unwrap_or(f64::NAN)),
             _ => json.raw("null"),
         };
         Ok(())
@@ -245,7 +249,7 @@ fn stream_id(json: &mut Vec<u8>, id: StreamId) -> &mut Vec<u8> {
 }
 
 #[inline(never)]
-fn stream_entry(id: StreamId, fields: &[Value], out: &mut Out) -> Result<()> {
+fn stream_entry(id: StreamId, fields: &[Value], out: &mut Lines) -> Result<()> {
     stream_id(out.buffer.comma().raw("{\"id\":"), id).raw(",\"fields\":[");
     for &word in fields {
         out.buffer.comma();
@@ -256,7 +260,7 @@ fn stream_entry(id: StreamId, fields: &[Value], out: &mut Out) -> Result<()> {
 }
 
 /// Everything after a stream's entries.
-fn stream_rest(stream: &StreamState, out: &mut Out) -> Result<()> {
+fn stream_rest(stream: &StreamState, out: &mut Lines) -> Result<()> {
     stream_id(out.buffer.name("length").unsigned(stream.length).name("last_id"), stream.last_id);
     if let Some(history) = stream.history {
         stream_id(out.buffer.name("first_id"), history.first_id);

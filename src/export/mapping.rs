@@ -7,7 +7,7 @@ use std::io;
 
 use crate::base::error::{Error, Result};
 use crate::base::json::write::Json;
-use crate::base::lines::Out;
+use crate::base::lines::Lines;
 use crate::base::spool::Spool;
 use crate::blob::Value;
 
@@ -41,7 +41,7 @@ impl Mapping {
 
     /// Writes it, and starts again.
     #[inline]
-    pub fn write(&mut self, out: &mut Out) -> Result<()> {
+    pub fn write(&mut self, out: &mut Lines) -> Result<()> {
         let as_pairs = std::mem::take(&mut self.has_binary_name);
         let mut rewriter = Rewriter::default();
         out.buffer.raw(if as_pairs { "[[" } else { "{" });

@@ -10,7 +10,7 @@ use std::io::Write;
 
 use crate::base::error::Result;
 use crate::base::limits::Limits;
-use crate::base::lines::{self, Out};
+use crate::base::lines::{self, Lines};
 use crate::keys::selection::Selection;
 use crate::rdb::read::records::{Record, Records};
 use crate::rdb::types::Opcode;
@@ -37,14 +37,14 @@ trait Exporter: Send {
     fn new(limits: Limits) -> Self;
 
     /// Writes the key that `records` has announced. A payload may have no name.
-    fn key(&mut self, records: &mut Records, has_name: bool, out: &mut Out) -> Result<()>;
+    fn key(&mut self, records: &mut Records, has_name: bool, out: &mut Lines) -> Result<()>;
 
     fn opcode(
         &mut self,
         _records: &mut Records,
         _opcode: &Opcode,
         _selection: &Selection,
-        _out: &mut Out,
+        _out: &mut Lines,
     ) -> Result<()> {
         Ok(())
     }

@@ -6,14 +6,14 @@ use super::{Exporter, resp_stream};
 use crate::base::error::{Error, Result};
 use crate::base::json::write::Json;
 use crate::base::limits::Limits;
-use crate::base::lines::Out;
+use crate::base::lines::Lines;
 use crate::base::text::key_in;
 use crate::blob::Value;
 use crate::blob::string::Expander;
 use crate::keys::selection::Selection;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
-use crate::rdb::primitive::Atom;
+use crate::rdb::primitive::Primitive;
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
 use crate::rdb::types::{Op, Opcode, Type};
@@ -87,14 +87,14 @@ struct Batch {
 }
 
 impl Batch {
-    fn add(&mut self, command: &'static str, words: &[Value], out: &mut Out) -> Result<()> {
+    fn add(&mut self, command: &'static str, words: &[Value], out: &mut Lines) -> Result<()> {
         self.command = command;
         words.iter().for_each(|value| value.with_text(|text| word(&mut self.words, text)));
         self.count += words.len();
         if self.count >= BATCH_WORDS || self.words.len() >= BATCH_BYTES { self.send(out) } else { Ok(()) }
     }
 
-    fn send(&mut self, out: &mut Out) -> Result<()> {
+    fn send(&mut self, out: &mut Lines) -> Result<()> {
         if self.count > 0 {
             command(out.buffer, &[self.command.as_bytes(), &self.name], std::mem::take(&mut self.count));
         }
@@ -111,7 +111,7 @@ impl Exporter for Resp {
         Self { decoder: Decoder::new(limits), batch: Batch::default(), omissions: Omissions::default() }
     }
 
-    fn key(&mut self, records: &mut Records, has_name: bool, out: &mut Out) -> Result<()> {
+    fn key(&mut self, records: &mut Records, has_name: bool, out: &mut Lines) -> Result<()> {
         if !has_name {
             return Err(Error::invalid(
                 "commands need a key, and a payload or blob has none: give it one with --name",
@@ -171,7 +171,7 @@ impl Exporter for Resp {
         records: &mut Records,
         opcode: &Opcode,
         selection: &Selection,
-        out: &mut Out,
+        out: &mut Lines,
     ) -> Result<()> {
         match opcode.op {
             Op::SelectDb => {
@@ -183,7 +183,7 @@ impl Exporter for Resp {
             Op::Function if selection.is_everything() => {
                 let mut expander = Expander::new(records.context.limits.string);
                 records.each_part(|part, span| {
-                    if let Part::Field(_, Atom::Str(code)) = part {
+                    if let Part::Field(_, Primitive::Str(code)) = part {
                         command(
                             out.buffer,
                             &[b"FUNCTION", b"LOAD", b"REPLACE", expander.bytes(code, span.offset)?],
@@ -208,7 +208,7 @@ impl Exporter for Resp {
 
 struct Building<'b, 'o> {
     batch: &'b mut Batch,
-    out: &'b mut Out<'o>,
+    out: &'b mut Lines<'o>,
     holds: Type,
     cursor: Option<u64>,
     has_expiring_members: bool,

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 
 use super::resp::{command, word};
 use crate::base::error::Result;
-use crate::base::lines::Out;
+use crate::base::lines::Lines;
 use crate::base::spool::Spool;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
@@ -55,7 +55,7 @@ macro_rules! send {
 pub fn write(
     records: &mut Records,
     decoder: &mut Decoder,
-    out: &mut Out,
+    out: &mut Lines,
     notes: &mut BTreeSet<&'static str>,
 ) -> Result<()> {
     let name = &records.key.name.clone()[..];
@@ -110,7 +110,7 @@ pub fn write(
     Ok(())
 }
 
-fn write_group(name: &[u8], group: &Group, out: &mut Out) -> Result<()> {
+fn write_group(name: &[u8], group: &Group, out: &mut Lines) -> Result<()> {
     let group_name = &group.name;
     send!(out, b"XGROUP" b"CREATE" name group_name (group.last_id));
     let mut idle: BTreeSet<&[u8]> = group.consumers.iter().map(|consumer| &consumer.name[..]).collect();

@@ -117,7 +117,7 @@ fn likeliest(bytes: &[u8], limits: Limits, least_score: i64) -> Option<Kind> {
 
 /// Points for what is right in a blob, less points for what is wrong.
 fn likeness(packing: Packing, bytes: &[u8]) -> i64 {
-    let (items, faults) = packing.survey(bytes);
+    let (items, faults) = packing.count_and_faults(bytes);
     let has = |code| faults.iter().any(|fault| fault.0.code == code);
     let ends_well = bytes.last() == Some(&END);
     match packing {

@@ -11,7 +11,7 @@ use crate::blob::string::Str;
 use crate::rdb::read::reader::payload_version;
 use crate::rdb::read::records::{PAYLOAD_TRAILER, Records};
 use crate::rdb::types::{Dialect, Op};
-use crate::rdb::write::file::Framer;
+use crate::rdb::write::file::FileWriter;
 
 /// A time to live beyond this (31 years) is taken for a Unix time.
 const ABSOLUTE_FROM_MS: i64 = 1_000_000_000_000;
@@ -70,7 +70,7 @@ pub fn to_file(keys: &[Dumped], limits: Limits) -> Result<(Vec<u8>, Option<Strin
     let now_ms = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64);
     let version = keys.iter().filter_map(|key| payload_version(&key.payload)).max().unwrap_or(0).max(6);
     let dialect = Dialect::of_version(version);
-    let mut file = Framer::new(Vec::new());
+    let mut file = FileWriter::new(Vec::new());
     file.magic(dialect, version);
     for key in keys {
         let refuse = |why: &str| {

@@ -3,9 +3,9 @@
 use std::io::Read;
 
 use super::pasted::{self, Paste};
-use super::seekable::{SMALL, Store};
+use super::seekable::{SMALL, Seekable};
 use super::unwrap::{self, Wrapping};
-use super::{Data, Input, Kind, Reading, detect, is_rdb, key_list, lossy, newer_version};
+use super::{Data, Input, Kind, Provenance, detect, is_rdb, key_list, lossy, newer_version};
 use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
 use crate::rdb::read::parsers;
@@ -17,12 +17,14 @@ use crate::rdb::types::Dialect;
 const MOST_LAYERS: usize = 6;
 
 pub fn open(mut data: Data, forced: Option<Kind>, fallback: Option<Kind>, limits: Limits) -> Result<Input> {
-    let mut opening = Opening { forced, fallback, limits, reading: Reading::default() };
+    let mut unwrapper = Unwrapper { forced, fallback, limits, provenance: Provenance::default() };
     for _ in 0..MOST_LAYERS {
-        match opening.step(data)? {
-            Step::Found(kind, data) => return Ok(Input { kind, data, reading: opening.reading, limits }),
+        match unwrapper.step(data)? {
+            Step::Found(kind, data) => {
+                return Ok(Input { kind, data, provenance: unwrapper.provenance, limits });
+            }
             Step::Inside(form, inside) => {
-                opening.reading.forms.push(form);
+                unwrapper.provenance.forms.push(form);
                 data = inside;
             }
         }
@@ -39,12 +41,12 @@ fn is_text(head: &[u8]) -> bool {
 }
 
 /// The search for what an input is.
-struct Opening {
+struct Unwrapper {
     forced: Option<Kind>,
     /// What bytes that resemble nothing are taken for.
     fallback: Option<Kind>,
     limits: Limits,
-    reading: Reading,
+    provenance: Provenance,
 }
 
 enum Step<'a> {
@@ -53,7 +55,7 @@ enum Step<'a> {
     Inside(&'static str, Data<'a>),
 }
 
-impl Opening {
+impl Unwrapper {
     fn step<'a>(&mut self, data: Data<'a>) -> Result<Step<'a>> {
         let (data, head) = data.head()?;
         if head.is_empty() {
@@ -71,16 +73,18 @@ impl Opening {
         if is_text(&head) {
             return self.text(data, &head);
         }
-        let store = data.into_whole_store()?;
-        if store.end > SMALL
-            && let Some(kind) = self.large(&store, &head)?
+        let seekable = data.into_whole()?;
+        if seekable.end > SMALL
+            && let Some(kind) = self.large(&seekable, &head)?
         {
-            return Ok(Step::Found(kind, Data::Stored(store)));
+            return Ok(Step::Found(kind, Data::Seekable(seekable)));
         }
-        if store.end > self.limits.string {
-            return Err(crate::blob::string::too_large(0, "the blob", store.end, self.limits.string).into());
+        if seekable.end > self.limits.string {
+            return Err(
+                crate::blob::string::too_large(0, "the blob", seekable.end, self.limits.string).into()
+            );
         }
-        self.bytes(store.read_at(0, store.end)?)
+        self.bytes(seekable.read_at(0, seekable.end)?)
     }
 
     fn file<'a>(&mut self, data: Data<'a>, head: &[u8]) -> Result<Step<'a>> {
@@ -94,20 +98,20 @@ impl Opening {
     }
 
     fn note_version(&mut self, dialect: Dialect, version: u16) {
-        self.reading.newer_version = newer_version(dialect, version);
+        self.provenance.newer_version = newer_version(dialect, version);
     }
 
     /// Tells a large file or payload by its two ends. `None` if it must be loaded to tell.
-    fn large(&self, store: &Store, head: &[u8]) -> Result<Option<Kind>> {
-        let tail = store.read_at(store.end - 12, 12)?;
+    fn large(&self, seekable: &Seekable, head: &[u8]) -> Result<Option<Kind>> {
+        let tail = seekable.read_at(seekable.end - 12, 12)?;
         let own_size =
-            head.first_chunk().is_some_and(|size| u64::from(u32::from_le_bytes(*size)) == store.end);
+            head.first_chunk().is_some_and(|size| u64::from(u32::from_le_bytes(*size)) == seekable.end);
         let payload_ends =
             |newline: usize| detect::starts_like_payload(head) && detect::has_trailer(&tail[..12 - newline]);
         Ok(match self.forced {
             Some(kind) => (!kind.is_blob()).then_some(kind),
             None if payload_ends(0) && !own_size => Some(Kind::Payload),
-            None if own_size || payload_ends(1) || payload_ends(2) || store.end <= 3 * SMALL => None,
+            None if own_size || payload_ends(1) || payload_ends(2) || seekable.end <= 3 * SMALL => None,
             None => Some(Kind::Rdb),
         })
     }
@@ -139,7 +143,7 @@ impl Opening {
             [only] => only,
             [first, second, ..] => {
                 let (first_name, second) = (first.name(), second.name());
-                self.reading.notes.push(format!("the input fits both {first_name} and {second}; reading it as {first_name}. Choose with --as"));
+                self.provenance.notes.push(format!("the input fits both {first_name} and {second}; reading it as {first_name}. Choose with --as"));
                 first
             }
             [] => self.damaged(&bytes)?,
@@ -158,14 +162,15 @@ impl Opening {
         }
         let Some(kind) = self.forced.or_else(|| detect::resembles(bytes, self.limits)).or(self.fallback)
         else {
-            let inside = self.reading.forms.last().map_or(String::new(), |form| format!(", read as {form},"));
+            let inside =
+                self.provenance.forms.last().map_or(String::new(), |form| format!(", read as {form},"));
             return Err(Error::unreadable(format!(
                 "the input{inside} is no RDB file, payload or blob that zinspect knows. If it is a damaged one, name its kind with --as"
             )));
         };
         if kind == Kind::Payload && !detect::has_trailer(bytes) {
             let hint = "the payload does not end in a version and a checksum, so it is probably truncated";
-            self.reading.notes.push(format!("{hint}. {}", lossy::CAPTURE));
+            self.provenance.notes.push(format!("{hint}. {}", lossy::CAPTURE));
         }
         Ok(kind)
     }
@@ -175,7 +180,7 @@ impl Opening {
         let too_long = || {
             Error::unreadable(format!("the text is over {limit} bytes long (--max-paste raises the limit)"))
         };
-        if matches!(&data, Data::Stored(store) if store.end > limit) {
+        if matches!(&data, Data::Seekable(seekable) if seekable.end > limit) {
             return Err(too_long());
         }
         let (mut raw, mut decoded) = (Vec::new(), Vec::new());
@@ -192,7 +197,7 @@ impl Opening {
             Ok(Paste::Readings { readings, name }) => (readings, name),
             Err(error) => return Err(error),
         };
-        self.reading.name = name;
+        self.provenance.name = name;
         if readings.is_empty() {
             return match lossy::of_reply(&text) {
                 Some(cause) => Err(Error::unreadable(cause)),
@@ -210,8 +215,8 @@ impl Opening {
             .position(|(_, bytes)| self.fits_strictly(bytes))
             .or_else(|| readings.iter().position(|(_, bytes)| known(bytes)));
         if readings.iter().filter(|(_, bytes)| detect::fits(Kind::Payload, bytes, self.limits)).count() > 1 {
-            self.reading.notes.push("the paste holds several payloads, and only the first is read".into());
-            self.reading.name = None;
+            self.provenance.notes.push("the paste holds several payloads, and only the first is read".into());
+            self.provenance.name = None;
         }
         if let (None, Some(cause)) = (best, lossy::of_reply(&text)) {
             return Err(Error::unreadable(cause));
@@ -229,11 +234,11 @@ impl Opening {
         // One command is a paste of one payload. A CSV of one row is still an export of keys.
         if keys.len() == 1 && !form.starts_with("CSV") {
             let only = keys.remove(0);
-            self.reading.name = Some(only.name);
+            self.provenance.name = Some(only.name);
             return Ok(Step::Inside(form, Data::memory(only.payload)));
         }
         let (file, note) = key_list::to_file(&keys, self.limits)?;
-        self.reading.notes.extend(note);
+        self.provenance.notes.extend(note);
         Ok(Step::Inside(form, Data::memory(file)))
     }
 }

@@ -20,10 +20,10 @@ use crate::blob::{Lzf, Packing, Sds};
 use crate::rdb::read::parsers;
 use crate::rdb::read::reader::payload_version;
 use crate::rdb::read::records::{PAYLOAD_TRAILER, Records};
-use crate::rdb::read::window::{BadCompression, Source};
+use crate::rdb::read::window::{BadCompression, ByteStream};
 use crate::rdb::types::{Dialect, Shape, Type, ValueType};
 use crate::rdb::write::file;
-use seekable::Store;
+use seekable::Seekable;
 use unwrap::Wrapping;
 
 pub use quoted::unescape;
@@ -78,21 +78,21 @@ impl From<Packing> for Kind {
 }
 
 pub enum Data<'a> {
-    Stored(Store),
-    Stream(Source<'a>),
+    Seekable(Seekable),
+    Stream(ByteStream<'a>),
 }
 
 impl<'a> Data<'a> {
     pub fn memory(bytes: Vec<u8>) -> Self {
-        Self::Stored(Store::memory(bytes))
+        Self::Seekable(Seekable::memory(bytes))
     }
 
     fn head(self) -> Result<(Self, Vec<u8>)> {
         match self {
-            Self::Stored(store) => Ok((Self::Stored(store.clone()), store.read_at(0, HEAD)?)),
+            Self::Seekable(seekable) => Ok((Self::Seekable(seekable.clone()), seekable.read_at(0, HEAD)?)),
             Self::Stream(mut source) => {
                 let mut head = Vec::new();
-                let source: Source = match source.by_ref().take(HEAD).read_to_end(&mut head) {
+                let source: ByteStream = match source.by_ref().take(HEAD).read_to_end(&mut head) {
                     Ok(_) => source,
                     // What came before the error is still worth reading.
                     Err(error) if is_rdb(&head) => Box::new(Failing(Some(error))),
@@ -103,27 +103,27 @@ impl<'a> Data<'a> {
         }
     }
 
-    pub fn into_source(self) -> Source<'a> {
+    pub fn into_source(self) -> ByteStream<'a> {
         match self {
-            Self::Stored(store) => Box::new(store.reader(0)),
+            Self::Seekable(seekable) => Box::new(seekable.reader(0)),
             Self::Stream(source) => source,
         }
     }
 
     /// Keeps a stream, in a temporary file if it is large. Broken compression gives what came before it.
-    pub fn into_store(self) -> Result<(Store, Option<Error>)> {
+    pub fn into_seekable(self) -> Result<(Seekable, Option<Error>)> {
         match self {
-            Self::Stored(store) => Ok((store, None)),
-            Self::Stream(source) => Ok(Store::keep(source, 0)?),
+            Self::Seekable(seekable) => Ok((seekable, None)),
+            Self::Stream(source) => Ok(Seekable::keep(source, 0)?),
         }
     }
 
-    fn into_whole_store(self) -> Result<Store> {
-        self.into_store().and_then(|(store, broken)| broken.map_or(Ok(store), Err))
+    fn into_whole(self) -> Result<Seekable> {
+        self.into_seekable().and_then(|(seekable, broken)| broken.map_or(Ok(seekable), Err))
     }
 
     /// A JSON document as UTF-8, whatever it was compressed with or saved in.
-    pub fn into_text(self) -> Result<Source<'a>> {
+    pub fn into_text(self) -> Result<ByteStream<'a>> {
         let (mut data, mut head) = self.head()?;
         if let Some(wrapping) = Wrapping::of(&head)? {
             (data, head) = Data::Stream(wrapping.undo(data.into_source())?).head()?;
@@ -143,7 +143,7 @@ impl Read for Failing {
 
 /// How an input was understood.
 #[derive(Debug, Clone, Default)]
-pub struct Reading {
+pub struct Provenance {
     /// What was undone, outermost first.
     pub forms: Vec<&'static str>,
     /// Guesses that the user should hear of.
@@ -154,7 +154,7 @@ pub struct Reading {
     pub name: Option<Vec<u8>>,
 }
 
-impl Reading {
+impl Provenance {
     pub fn warnings(&self) -> impl Iterator<Item = &String> {
         self.notes.iter().chain(&self.newer_version)
     }
@@ -163,7 +163,7 @@ impl Reading {
 pub struct Input<'a> {
     pub kind: Kind,
     pub data: Data<'a>,
-    pub reading: Reading,
+    pub provenance: Provenance,
     pub limits: Limits,
 }
 
@@ -193,39 +193,46 @@ impl<'a> Input<'a> {
     }
 
     /// Bytes whose kind is known.
-    pub fn of(kind: Kind, store: Store, limits: Limits) -> Self {
-        Self { kind, data: Data::Stored(store), reading: Reading::default(), limits }
+    pub fn of(kind: Kind, seekable: Seekable, limits: Limits) -> Self {
+        Self { kind, data: Data::Seekable(seekable), provenance: Provenance::default(), limits }
     }
 
     /// The same input, in a form that can be read again.
-    pub fn into_stored(self) -> Result<(Store, Input<'static>)> {
-        let store = self.data.into_whole_store()?;
+    pub fn into_rereadable(self) -> Result<(Seekable, Input<'static>)> {
+        let seekable = self.data.into_whole()?;
         Ok((
-            store.clone(),
-            Input { kind: self.kind, data: Data::Stored(store), reading: self.reading, limits: self.limits },
+            seekable.clone(),
+            Input {
+                kind: self.kind,
+                data: Data::Seekable(seekable),
+                provenance: self.provenance,
+                limits: self.limits,
+            },
         ))
     }
 
     pub fn into_bytes(self) -> Result<Vec<u8>> {
-        let store = self.data.into_whole_store()?;
-        Ok(store.read_at(0, store.end)?)
+        let seekable = self.data.into_whole()?;
+        Ok(seekable.read_at(0, seekable.end)?)
     }
 
     /// Reads the input as records. A bare blob becomes the payload of the simplest key that holds it.
     pub fn into_records(self) -> Result<Records<'a>> {
         let (kind, limits) = (self.kind, self.limits);
-        let store = match (kind, self.data) {
-            (Kind::Rdb, Data::Stored(store)) => {
-                return Ok(Records::file(Box::new(store.reader(0)), Some(store.end), limits));
+        let seekable = match (kind, self.data) {
+            (Kind::Rdb, Data::Seekable(seekable)) => {
+                return Ok(Records::file(Box::new(seekable.reader(0)), Some(seekable.end), limits));
             }
             (Kind::Rdb, Data::Stream(source)) => return Ok(Records::file(source, None, limits)),
-            (Kind::Payload, data) => data.into_whole_store()?,
-            (_, data) => Store::memory(blob_as_payload(kind, &Self { data, ..self }.into_bytes()?, limits)?),
+            (Kind::Payload, data) => data.into_whole()?,
+            (_, data) => {
+                Seekable::memory(blob_as_payload(kind, &Self { data, ..self }.into_bytes()?, limits)?)
+            }
         };
         let trailer =
-            store.read_at(store.end.saturating_sub(PAYLOAD_TRAILER as u64), PAYLOAD_TRAILER as u64)?;
+            seekable.read_at(seekable.end.saturating_sub(PAYLOAD_TRAILER as u64), PAYLOAD_TRAILER as u64)?;
         let version = payload_version(&trailer).filter(|_| detect::has_trailer(&trailer)).unwrap_or(0);
-        Ok(Records::payload(Box::new(store.reader(0)), store.end, version, limits))
+        Ok(Records::payload(Box::new(seekable.reader(0)), seekable.end, version, limits))
     }
 }
 

@@ -22,7 +22,7 @@ enum Backing {
 }
 
 #[derive(Clone)]
-pub struct Store {
+pub struct Seekable {
     backing: Arc<Backing>,
     /// The offset of the first byte held. Not zero for the rest of a pipe that was partly read.
     start: u64,
@@ -31,7 +31,7 @@ pub struct Store {
     pub position: Position,
 }
 
-impl Store {
+impl Seekable {
     fn new(backing: Backing, size: u64) -> Self {
         Self { backing: Arc::new(backing), start: 0, end: size, position: Position::default() }
     }
@@ -49,7 +49,7 @@ impl Store {
     pub fn keep(mut source: impl Read, start: u64) -> io::Result<(Self, Option<Error>)> {
         let mut bytes = Vec::new();
         let mut outcome = source.by_ref().take(SMALL).read_to_end(&mut bytes).map(drop);
-        let store = if outcome.is_ok() && bytes.len() as u64 == SMALL {
+        let seekable = if outcome.is_ok() && bytes.len() as u64 == SMALL {
             let mut file = temporary_file()?;
             file.write_all(&bytes)?;
             outcome = io::copy(&mut source, &mut file).map(drop);
@@ -58,10 +58,10 @@ impl Store {
         } else {
             Self::memory(bytes)
         };
-        let store = Self { start, end: start + store.end, ..store };
-        match outcome.map_err(|error| BadCompression::sort(error, store.end)) {
+        let seekable = Self { start, end: start + seekable.end, ..seekable };
+        match outcome.map_err(|error| BadCompression::sort(error, seekable.end)) {
             Err(Error::Io(error)) => Err(error),
-            other => Ok((store, other.err())),
+            other => Ok((seekable, other.err())),
         }
     }
 
@@ -69,8 +69,8 @@ impl Store {
         self.start
     }
 
-    pub fn reader(&self, offset: u64) -> StoreReader {
-        StoreReader { store: self.clone(), offset }
+    pub fn reader(&self, offset: u64) -> SeekableReader {
+        SeekableReader { seekable: self.clone(), offset }
     }
 
     /// A window on all from `offset` on.
@@ -95,25 +95,25 @@ impl Store {
     }
 }
 
-pub struct StoreReader {
-    store: Store,
+pub struct SeekableReader {
+    seekable: Seekable,
     offset: u64,
 }
 
-impl Read for StoreReader {
+impl Read for SeekableReader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let at = self.offset.checked_sub(self.store.start).ok_or(io::ErrorKind::NotSeekable)?;
-        let read = match &*self.store.backing {
+        let at = self.offset.checked_sub(self.seekable.start).ok_or(io::ErrorKind::NotSeekable)?;
+        let read = match &*self.seekable.backing {
             Backing::Memory(bytes) => bytes.get(at as usize..).unwrap_or_default().read(buffer)?,
             Backing::File(file) => {
                 let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
                 file.seek(SeekFrom::Start(at))?;
                 // A file that grows meanwhile is read at the size that it had.
-                Read::take(&mut *file, self.store.end.saturating_sub(self.offset)).read(buffer)?
+                Read::take(&mut *file, self.seekable.end.saturating_sub(self.offset)).read(buffer)?
             }
         };
         self.offset += read as u64;
-        self.store.position.store(self.offset, Ordering::Relaxed);
+        self.seekable.position.store(self.offset, Ordering::Relaxed);
         Ok(read)
     }
 }

@@ -3,7 +3,7 @@
 use std::io::{self, BufRead, BufReader, Read};
 
 use crate::base::error::{Error, Result};
-use crate::rdb::read::window::{BadCompression, Source};
+use crate::rdb::read::window::{BadCompression, ByteStream};
 
 /// Valkey's header: `VCS`, 01, the codec, 00, 01.
 const VALKEY_HEADER: u64 = 7;
@@ -44,7 +44,7 @@ impl Wrapping {
         ["gzip", "zstd", "LZ4", "Valkey's LZ4", "Valkey's zstd", crate::input::TERMINAL][self as usize]
     }
 
-    pub fn undo<'a>(self, mut source: Source<'a>) -> Result<Source<'a>> {
+    pub fn undo<'a>(self, mut source: ByteStream<'a>) -> Result<ByteStream<'a>> {
         if matches!(self, Self::ValkeyLz4 | Self::ValkeyZstd) {
             io::copy(&mut source.by_ref().take(VALKEY_HEADER), &mut io::sink())?;
         }
@@ -106,7 +106,7 @@ pub fn utf16(head: &[u8]) -> Option<&'static encoding_rs::Encoding> {
 }
 
 /// Text as UTF-8 with no byte-order mark, given its first bytes. Invalid UTF-8 passes unchanged.
-pub fn as_utf8<'a>(source: Source<'a>, head: &[u8]) -> Source<'a> {
+pub fn as_utf8<'a>(source: ByteStream<'a>, head: &[u8]) -> ByteStream<'a> {
     let mut builder = encoding_rs_io::DecodeReaderBytesBuilder::new();
     Box::new(builder.encoding(utf16(head)).utf8_passthru(true).strip_bom(true).build(source))
 }

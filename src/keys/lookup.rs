@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::selection::Glob;
 use crate::base::error::{Error, Result};
 use crate::base::text::{key_in, preview};
-use crate::input::seekable::Store;
+use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::rdb::Key;
 use crate::rdb::read::records::{Context, Record, Records};
@@ -21,7 +21,7 @@ pub struct Wanted<'a> {
 
 pub struct Found {
     kind: Kind,
-    pub store: Store,
+    pub seekable: Seekable,
     /// As it is at the key.
     pub context: Context,
     offset: u64,
@@ -35,8 +35,8 @@ impl Found {
     /// Records that have just announced the key.
     pub fn records(&self) -> Result<Records<'static>> {
         let mut records = match self.kind {
-            Kind::Rdb => Records::resume(self.store.window(self.offset), self.context.clone()),
-            kind => Input::of(kind, self.store.clone(), self.context.limits).into_records()?,
+            Kind::Rdb => Records::resume(self.seekable.window(self.offset), self.context.clone()),
+            kind => Input::of(kind, self.seekable.clone(), self.context.limits).into_records()?,
         };
         records.next_key().map(|_| records)
     }
@@ -48,7 +48,7 @@ pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
     if kind == Kind::Rdb && wanted.is_none() {
         return Err(Error::invalid("this is an RDB file, so name the key"));
     }
-    let (store, input) = input.into_stored()?;
+    let (seekable, input) = input.into_rereadable()?;
     let (mut records, wanted) = (input.into_records()?, wanted.filter(|_| kind == Kind::Rdb));
     let (mut exact, mut matching) = (Vec::<(Key, Context)>::new(), Vec::new());
     let (mut trailer, mut is_checksummed, mut signature) = (0..0, true, Signature::default());
@@ -78,7 +78,7 @@ pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
     match (&if exact.is_empty() { matching } else { exact }[..], wanted) {
         ([(key, context)], _) => Ok(Found {
             kind,
-            store,
+            seekable,
             context: context.clone(),
             offset: key.offset(),
             trailer,

@@ -3,19 +3,19 @@
 use std::collections::BTreeSet;
 
 use super::pipeline::{self, Turn};
-use super::recovery::candidate::What;
-use super::recovery::scan::{Found, Survey};
+use super::recovery::candidate::CandidateKind;
+use super::recovery::scan::{DamageScan, Found};
 use super::verify::duplicate_keys::{self, KeyBatch};
 use super::verify::ending;
 use super::verify::record::Checker;
-use super::verify::repeats::{Method, Names};
+use super::verify::repeats::{Method, SeenNames};
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault, Origin};
 use crate::base::finding::{Finding, Findings, Severity};
 use crate::base::limits::Limits;
 use crate::blob::string::Expander;
 use crate::blob::{Lzf, Packing, Sds};
-use crate::input::seekable::Store;
+use crate::input::seekable::Seekable;
 use crate::input::{Data, Input, Kind};
 use crate::rdb::part::{self, Part};
 use crate::rdb::read::records::{Container, Record, Records};
@@ -37,7 +37,7 @@ pub struct Report {
     pub is_damaged: bool,
     /// Whether the target lacks something that `convert` would change.
     pub needs_conversion: bool,
-    seen: Names,
+    seen: SeenNames,
     /// Whether screening has met a name that may come twice.
     is_in_doubt: bool,
 }
@@ -45,7 +45,7 @@ pub struct Report {
 impl Report {
     pub fn new(limit: usize) -> Self {
         let (keys, modules, is_damaged, needs_conversion, is_in_doubt) = Default::default();
-        let seen = Names::new(Method::Exact);
+        let seen = SeenNames::new(Method::Exact);
         Self {
             findings: Findings::new(limit),
             keys,
@@ -98,8 +98,8 @@ pub fn check(input: Input, options: &Options) -> Result<Report> {
 }
 
 fn screen_first(method: Method, input: Input, options: &Options) -> Result<Report> {
-    if let (Kind::Rdb, Data::Stored(store)) = (input.kind, &input.data) {
-        let report = check_by(method, Input::of(input.kind, store.clone(), input.limits), options)?;
+    if let (Kind::Rdb, Data::Seekable(seekable)) = (input.kind, &input.data) {
+        let report = check_by(method, Input::of(input.kind, seekable.clone(), input.limits), options)?;
         if !report.is_in_doubt {
             return Ok(report);
         }
@@ -109,7 +109,7 @@ fn screen_first(method: Method, input: Input, options: &Options) -> Result<Repor
 
 fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
     let (kind, limits) = (input.kind, input.limits);
-    let mut report = Report { seen: Names::new(method), ..Report::new(options.limit) };
+    let mut report = Report { seen: SeenNames::new(method), ..Report::new(options.limit) };
     let checked = match kind.is_blob() {
         true => input.into_bytes().and_then(|bytes| blob(kind, &bytes, limits, options, &mut report)),
         false => records(input, method, options, &mut report),
@@ -121,7 +121,7 @@ fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
 /// Why a server would refuse the input, if it would. In a file of over 32 MiB, repeats among the keys or in
 /// a large value are not looked for, since that takes memory for each.
 pub fn first_error(input: Input, threads: usize) -> Result<Option<Fault>> {
-    let is_large = matches!(&input.data, Data::Stored(store) if store.end > 32 << 20);
+    let is_large = matches!(&input.data, Data::Seekable(seekable) if seekable.end > 32 << 20);
     let method = if is_large { Method::ScreenSmall } else { Method::Screen };
     let mut report = screen_first(method, input, &Options { target: None, limit: 1, threads })?;
     Ok(report.findings.in_order().iter().find(|finding| finding.is_error()).map(|first| first.fault.clone()))
@@ -130,7 +130,11 @@ pub fn first_error(input: Input, threads: usize) -> Result<Option<Fault>> {
 fn blob(kind: Kind, bytes: &[u8], limits: Limits, options: &Options, report: &mut Report) -> Result<()> {
     let mut packed = |packing: Packing, blob: &[u8], origin| {
         report.add_all(
-            packing.survey(blob).1.into_iter().map(|fault| Finding::error(fault.placed(blob, origin))),
+            packing
+                .count_and_faults(blob)
+                .1
+                .into_iter()
+                .map(|fault| Finding::error(fault.placed(blob, origin))),
         );
         report.add_all(options.target.and_then(|target| target.blob(packing, blob, origin)));
     };
@@ -156,7 +160,7 @@ fn blob(kind: Kind, bytes: &[u8], limits: Limits, options: &Options, report: &mu
 }
 
 fn records(input: Input, method: Method, options: &Options, report: &mut Report) -> Result<()> {
-    let stored = if let Data::Stored(store) = &input.data { Some(store.clone()) } else { None };
+    let stored = if let Data::Seekable(seekable) = &input.data { Some(seekable.clone()) } else { None };
     let (limits, mut records) = (input.limits, input.into_records()?);
     if let Container::Payload { body_end } = records.context.container {
         version(&records, body_end, options, report);
@@ -167,7 +171,7 @@ fn records(input: Input, method: Method, options: &Options, report: &mut Report)
         report,
         || {
             let mut checker = Checker::new(limits, options.target);
-            checker.checks.names = Names::new(method);
+            checker.checks.names = SeenNames::new(method);
             (checker, KeyBatch::default())
         },
         |(checker, keys), records, turn| {
@@ -238,40 +242,40 @@ fn batch(
 /// Looks for sound records after a fault in the framing. The rest of a pipe is kept in a temporary file for that.
 fn carry_on(
     records: Records,
-    stored: Option<Store>,
+    stored: Option<Seekable>,
     cause: Fault,
     options: &Options,
     report: &mut Report,
 ) -> Result<()> {
     let (start, context) = (records.start, records.context.clone());
-    let store = match stored {
-        Some(store) => store,
+    let seekable = match stored {
+        Some(seekable) => seekable,
         None => {
             let (offset, rest) = records.into_window().into_rest(start);
-            let (store, broken) = Store::keep(rest, offset)?;
+            let (seekable, broken) = Seekable::keep(rest, offset)?;
             broken.map_or(Ok(()), |error| report.add_error(error))?;
-            store
+            seekable
         }
     };
-    let mut survey = Survey::new(store, context, options.target);
-    survey.run(start, Some(cause), &mut |found| {
+    let mut scan = DamageScan::new(seekable, context, options.target);
+    scan.run(start, Some(cause), &mut |found| {
         match found {
-            Found::Unit(unit) => {
-                if let What::Key { name, offset, .. } = &unit.what {
+            Found::Record(candidate) => {
+                if let CandidateKind::Key { name, offset, .. } = &candidate.kind {
                     report.keys += 1;
-                    if !duplicate_keys::add(&mut report.seen, unit.context.db, name) {
+                    if !duplicate_keys::add(&mut report.seen, candidate.context.db, name) {
                         report.add(Finding::error(
-                            duplicate_keys::duplicate(*offset).of_key(unit.context.db, name),
+                            duplicate_keys::duplicate(*offset).of_key(candidate.context.db, name),
                         ));
                     }
                 }
-                report.add_all(unit.findings);
+                report.add_all(candidate.findings);
             }
             Found::Gap(gap) => report.add_all(gap.findings()),
             Found::End(ending) => report.add_all(ending.findings),
         }
         Ok(())
     })?;
-    report.modules.append(&mut survey.checker.checks.modules);
+    report.modules.append(&mut scan.checker.checks.modules);
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! The pieces in which a record is read. None is larger than the few strings in it, so a key of any
 //! size streams.
 
-use super::primitive::{Atom, Id2, Score, Stamp, StreamId};
+use super::primitive::{ElementExpiry, Id2, Primitive, Score, StreamId};
 use crate::blob::length::{Len, Width};
 use crate::blob::string::Str;
 use crate::blob::{Packing, quicklist};
@@ -66,14 +66,14 @@ pub struct StreamHistory {
 #[derive(Debug, Clone, Copy)]
 pub enum Part<'a> {
     /// A field outside any list, which means no more than its name says.
-    Field(&'static str, Atom<'a>),
+    Field(&'static str, Primitive<'a>),
     /// The start of a list, with its count if one is stored here.
     Begin(Section, Option<Len>),
     /// The end of a list, with the tag that closes it if it has one.
     End(Section, Option<Len>),
     String(Str<'a>),
-    Member(Str<'a>, Option<Stamp<'a>>),
-    Pair(Str<'a>, Str<'a>, Option<Stamp<'a>>),
+    Member(Str<'a>, Option<ElementExpiry<'a>>),
+    Pair(Str<'a>, Str<'a>, Option<ElementExpiry<'a>>),
     Scored(Str<'a>, Score<'a>),
     Blob(Packing, Str<'a>),
     Node(quicklist::Stored<'a>),
@@ -120,12 +120,12 @@ pub enum Part<'a> {
     Slot {
         index: Len,
         tag: Len,
-        value: Atom<'a>,
+        value: Primitive<'a>,
     },
     Module(Len),
     Item {
         tag: Len,
-        value: Atom<'a>,
+        value: Primitive<'a>,
     },
     Class(u32),
     Range(Len, Len),
@@ -152,94 +152,105 @@ impl Span<'_> {
 }
 
 impl<'a> Part<'a> {
-    /// Calls `each` with the atoms in file order. Together they are the part's bytes.
+    /// Calls `each` with the primitives in file order. Together they are the part's bytes.
     #[inline(always)]
-    pub fn atoms<E>(self, mut each: impl FnMut(&'static str, Atom<'a>) -> Result<(), E>) -> Result<(), E> {
-        macro_rules! atoms {
-            ($($name:literal: $atom:expr),*) => {{
-                $(if let Some(atom) = Option::<Atom>::from($atom) { each($name, atom)?; })*
+    pub fn primitives<E>(
+        self,
+        mut each: impl FnMut(&'static str, Primitive<'a>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        macro_rules! primitives {
+            ($($name:literal: $primitive:expr),*) => {{
+                $(if let Some(primitive) = Option::<Primitive>::from($primitive) { each($name, primitive)?; })*
             }};
         }
-        let before = |stamp: Option<Stamp<'a>>| stamp.filter(|stamp| stamp.leads()).map(Atom::Stamp);
-        let after = |stamp: Option<Stamp<'a>>| stamp.filter(|stamp| !stamp.leads()).map(Atom::Stamp);
+        let before =
+            |expiry: Option<ElementExpiry<'a>>| expiry.filter(|expiry| expiry.leads()).map(Primitive::Expiry);
+        let after = |expiry: Option<ElementExpiry<'a>>| {
+            expiry.filter(|expiry| !expiry.leads()).map(Primitive::Expiry)
+        };
         match self {
-            Self::Field(name, atom) => each(name, atom)?,
-            Self::Begin(_, count) => atoms!("count": count.map(Atom::Derived)),
-            Self::End(_, tag) => atoms!("end": tag.map(Atom::Derived)),
-            Self::String(value) => atoms!("value": Atom::Str(value)),
-            Self::Member(value, stamp) => {
-                atoms!("expires_at_ms": before(stamp), "value": Atom::Str(value), "expires_at_ms": after(stamp));
+            Self::Field(name, primitive) => each(name, primitive)?,
+            Self::Begin(_, count) => primitives!("count": count.map(Primitive::Derived)),
+            Self::End(_, tag) => primitives!("end": tag.map(Primitive::Derived)),
+            Self::String(value) => primitives!("value": Primitive::Str(value)),
+            Self::Member(value, expiry) => {
+                primitives!("expires_at_ms": before(expiry), "value": Primitive::Str(value), "expires_at_ms": after(expiry));
             }
-            Self::Pair(field, value, stamp) => {
-                atoms!("expires_at_ms": before(stamp), "field": Atom::Str(field));
-                atoms!("value": Atom::Str(value), "expires_at_ms": after(stamp));
+            Self::Pair(field, value, expiry) => {
+                primitives!("expires_at_ms": before(expiry), "field": Primitive::Str(field));
+                primitives!("value": Primitive::Str(value), "expires_at_ms": after(expiry));
             }
-            Self::Scored(member, score) => atoms!("member": Atom::Str(member), "score": Atom::Score(score)),
-            Self::Blob(packing, blob) => atoms!("value": Atom::Blob(packing, blob)),
+            Self::Scored(member, score) => {
+                primitives!("member": Primitive::Str(member), "score": Primitive::Score(score))
+            }
+            Self::Blob(packing, blob) => primitives!("value": Primitive::Blob(packing, blob)),
             Self::Node(node) => {
                 let name = if node.packing().is_some() { "packed" } else { "plain" };
-                let value =
-                    node.packing().map_or(Atom::Str(node.data), |packing| Atom::Blob(packing, node.data));
-                atoms!("container": node.container.map(|container| Atom::Tag(container, name)), "value": value);
+                let value = node
+                    .packing()
+                    .map_or(Primitive::Str(node.data), |packing| Primitive::Blob(packing, node.data));
+                primitives!("container": node.container.map(|container| Primitive::Tag(container, name)), "value": value);
             }
             Self::StreamNode { master_id, width, listpack } => {
-                atoms!("master_id": Atom::MasterId(master_id, width), "value": Atom::Blob(Packing::Listpack, listpack));
+                primitives!("master_id": Primitive::MasterId(master_id, width), "value": Primitive::Blob(Packing::Listpack, listpack));
             }
             Self::StreamInfo { length, last_id, history } => {
-                atoms!("length": Atom::Len(length), "last_id": Atom::Id2(last_id));
+                primitives!("length": Primitive::Len(length), "last_id": Primitive::Id2(last_id));
                 if let Some(history) = history {
-                    atoms!("first_id": Atom::Id2(history.first_id), "max_deleted_id": Atom::Id2(history.max_deleted_id));
-                    atoms!("entries_added": Atom::Len(history.entries_added));
+                    primitives!("first_id": Primitive::Id2(history.first_id), "max_deleted_id": Primitive::Id2(history.max_deleted_id));
+                    primitives!("entries_added": Primitive::Len(history.entries_added));
                 }
             }
             Self::Group { name, last_id, entries_read } => {
-                atoms!("name": Atom::Str(name), "last_id": Atom::Id2(last_id), "entries_read": entries_read.map(Atom::Signed));
+                primitives!("name": Primitive::Str(name), "last_id": Primitive::Id2(last_id), "entries_read": entries_read.map(Primitive::Signed));
             }
             Self::Pending { id, delivered_ms, deliveries } => {
-                atoms!("id": Atom::Id(id), "delivered_ms": Atom::Long(delivered_ms), "deliveries": Atom::Len(deliveries));
+                primitives!("id": Primitive::Id(id), "delivered_ms": Primitive::Long(delivered_ms), "deliveries": Primitive::Len(deliveries));
             }
             Self::Consumer { name, seen_ms, active_ms } => {
-                atoms!("name": Atom::Str(name), "seen_ms": Atom::Long(seen_ms), "active_ms": active_ms.map(Atom::Long));
+                primitives!("name": Primitive::Str(name), "seen_ms": Primitive::Long(seen_ms), "active_ms": active_ms.map(Primitive::Long));
             }
-            Self::Id(id) => atoms!("id": Atom::Id(id)),
+            Self::Id(id) => primitives!("id": Primitive::Id(id)),
             Self::Idempotency { window, max_size } => {
-                atoms!("idempotency_seconds": Atom::Len(window), "idempotency_size": Atom::Len(max_size));
+                primitives!("idempotency_seconds": Primitive::Len(window), "idempotency_size": Primitive::Len(max_size));
             }
-            Self::Name(name) => atoms!("name": Atom::Str(name)),
-            Self::Names(listpack) => atoms!("names": Atom::Blob(Packing::Listpack, listpack)),
-            Self::Message { name, id } => atoms!("name": Atom::Str(name), "id": Atom::Id2(id)),
-            Self::Template(id) => atoms!("template": Atom::Len(id)),
-            Self::Cursor(cursor) => atoms!("cursor": Atom::Len(cursor)),
+            Self::Name(name) => primitives!("name": Primitive::Str(name)),
+            Self::Names(listpack) => primitives!("names": Primitive::Blob(Packing::Listpack, listpack)),
+            Self::Message { name, id } => primitives!("name": Primitive::Str(name), "id": Primitive::Id2(id)),
+            Self::Template(id) => primitives!("template": Primitive::Len(id)),
+            Self::Cursor(cursor) => primitives!("cursor": Primitive::Len(cursor)),
             Self::Slot { index, tag, value } => {
-                atoms!("index": Atom::Len(index), "tag": Atom::Tag(tag, SLOT_TAGS[tag.value as usize]), "value": value);
+                primitives!("index": Primitive::Len(index), "tag": Primitive::Tag(tag, SLOT_TAGS[tag.value as usize]), "value": value);
             }
-            Self::Module(id) => atoms!("module": Atom::Module(id)),
+            Self::Module(id) => primitives!("module": Primitive::Module(id)),
             Self::Item { tag, value } => {
-                atoms!("tag": Atom::Tag(tag, ITEM_TAGS[tag.value as usize - 1]), "value": value)
+                primitives!("tag": Primitive::Tag(tag, ITEM_TAGS[tag.value as usize - 1]), "value": value)
             }
-            Self::Class(class) => atoms!("class": Atom::Word(class)),
-            Self::Range(first, last) => atoms!("first": Atom::Len(first), "last": Atom::Len(last)),
+            Self::Class(class) => primitives!("class": Primitive::Word(class)),
+            Self::Range(first, last) => {
+                primitives!("first": Primitive::Len(first), "last": Primitive::Len(last))
+            }
         }
         Ok(())
     }
 
-    /// As `atoms`, with the offset of each, for a part that starts at `offset`.
+    /// As `primitives`, with the offset of each, for a part that starts at `offset`.
     #[inline(always)]
-    pub fn placed_atoms<E>(
+    pub fn placed_primitives<E>(
         self,
         mut offset: u64,
-        mut each: impl FnMut(&'static str, Atom<'a>, u64) -> Result<(), E>,
+        mut each: impl FnMut(&'static str, Primitive<'a>, u64) -> Result<(), E>,
     ) -> Result<(), E> {
-        self.atoms(|name, atom| {
-            each(name, atom, offset)?;
-            offset += atom.size() as u64;
+        self.primitives(|name, primitive| {
+            each(name, primitive, offset)?;
+            offset += primitive.size() as u64;
             Ok(())
         })
     }
 
     pub fn write(self, out: &mut Vec<u8>) {
-        let Ok(()) = self.atoms(|_, atom| {
-            atom.write(out);
+        let Ok(()) = self.primitives(|_, primitive| {
+            primitive.write(out);
             Ok::<(), std::convert::Infallible>(())
         });
     }

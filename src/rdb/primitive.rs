@@ -99,7 +99,7 @@ impl Score<'_> {
             _ if score.is_nan() => out.push(253),
             f64::INFINITY => out.push(254),
             f64::NEG_INFINITY => out.push(255),
-            _ => Atom::Score(Score::Text(seventeen_digits(score).as_bytes())).write(out),
+            _ => Primitive::Score(Score::Text(seventeen_digits(score).as_bytes())).write(out),
         }
     }
 }
@@ -128,20 +128,20 @@ pub fn array_float(number: f64) -> String {
 
 /// The expiry of one field or member.
 #[derive(Debug, Clone, Copy)]
-pub struct Stamp<'a> {
+pub struct ElementExpiry<'a> {
     pub at_ms: Option<i64>,
-    pub stored: StampForm<'a>,
+    pub stored: StoredExpiry<'a>,
 }
 
 #[derive(Debug, Clone, Copy)]
-pub enum StampForm<'a> {
+pub enum StoredExpiry<'a> {
     Len(Len),
     Millis(i64),
     Text(Str<'a>),
 }
 
 #[derive(Debug, Clone, Copy)]
-pub enum Atom<'a> {
+pub enum Primitive<'a> {
     Len(Len),
     /// A length that holds the bits of a signed number.
     Signed(Len),
@@ -160,7 +160,7 @@ pub enum Atom<'a> {
     /// A number in an array, which a client sees as text.
     ArrayInt(i64),
     ArrayFloat(f64),
-    Stamp(Stamp<'a>),
+    Expiry(ElementExpiry<'a>),
     Id(StreamId),
     Id2(Id2),
     /// A stream ID inside a string of 16 bytes.
@@ -169,7 +169,7 @@ pub enum Atom<'a> {
     Bytes(&'a [u8]),
 }
 
-impl Atom<'_> {
+impl Primitive<'_> {
     pub fn write(self, out: &mut Vec<u8>) {
         match self {
             Self::Len(len)
@@ -184,7 +184,7 @@ impl Atom<'_> {
             Self::Float(number) => out.extend(number.to_le_bytes()),
             Self::Score(Score::Binary(number)) | Self::ArrayFloat(number) => out.extend(number.to_le_bytes()),
             Self::Score(Score::Text(text)) => out.extend([text.len() as u8].iter().chain(text)),
-            Self::Stamp(stamp) => stamp.stored.atom().write(out),
+            Self::Expiry(expiry) => expiry.stored.primitive().write(out),
             Self::Id(id) => out.extend(id.to_bytes()),
             Self::Id2(Id2(ms, seq)) => [ms, seq].into_iter().for_each(|len| len.write(out)),
             Self::MasterId(id, width) => Str::Raw { width, bytes: &id.to_bytes() }.write(out),
@@ -192,7 +192,7 @@ impl Atom<'_> {
         }
     }
 
-    /// The same atom with no length wider than it needs.
+    /// The same primitive with no length wider than it needs.
     pub fn narrowed(self) -> Self {
         match self {
             Self::Len(len) => Self::Len(Len::new(len.value)),
@@ -217,7 +217,7 @@ impl Atom<'_> {
             Self::Word(_) | Self::Float(_) => 4,
             Self::Long(_) | Self::ArrayInt(_) | Self::ArrayFloat(_) | Self::Score(Score::Binary(_)) => 8,
             Self::Score(Score::Text(text)) => 1 + text.len(),
-            Self::Stamp(stamp) => stamp.size(),
+            Self::Expiry(expiry) => expiry.size(),
             Self::Id(_) => 16,
             Self::Id2(Id2(ms, seq)) => ms.width.size() + seq.width.size(),
             Self::MasterId(_, width) => width.size() + 16,
@@ -226,24 +226,24 @@ impl Atom<'_> {
     }
 }
 
-impl Stamp<'_> {
+impl ElementExpiry<'_> {
     pub fn size(self) -> usize {
-        self.stored.atom().size()
+        self.stored.primitive().size()
     }
 
     /// Whether it is stored in front of its element.
     #[inline]
     pub fn leads(self) -> bool {
-        matches!(self.stored, StampForm::Len(_))
+        matches!(self.stored, StoredExpiry::Len(_))
     }
 }
 
-impl<'a> StampForm<'a> {
-    fn atom(self) -> Atom<'a> {
+impl<'a> StoredExpiry<'a> {
+    fn primitive(self) -> Primitive<'a> {
         match self {
-            Self::Len(len) => Atom::Len(len),
-            Self::Millis(ms) => Atom::Long(ms),
-            Self::Text(text) => Atom::Str(text),
+            Self::Len(len) => Primitive::Len(len),
+            Self::Millis(ms) => Primitive::Long(ms),
+            Self::Text(text) => Primitive::Str(text),
         }
     }
 }

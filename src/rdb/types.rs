@@ -82,7 +82,7 @@ impl Type {
 
 /// How the elements of a plain hash or set carry expiries.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Stamping {
+pub enum ExpiryForm {
     None,
     /// A length in front, 0 for never.
     Absolute,
@@ -112,8 +112,8 @@ pub enum StreamRevision {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Shape {
     String,
-    Members(Stamping),
-    Pairs(Stamping),
+    Members(ExpiryForm),
+    Pairs(ExpiryForm),
     Scored {
         text: bool,
     },
@@ -154,15 +154,15 @@ const fn row(byte: u8, holds: Type, encoding: &'static str, shape: Shape, since:
 
 #[rustfmt::skip]
 mod rows {
-    use super::{Generation, Packing::*, Shape, Stamping, StreamRevision::*, Type::*, ValueType, row};
+    use super::{Generation, Packing::*, Shape, ExpiryForm, StreamRevision::*, Type::*, ValueType, row};
 
     /// Indexed by the type byte.
     pub static SHARED: [ValueType; 22] = [
         row(0, String, "raw", Shape::String, 1),
-        row(1, List, "linkedlist", Shape::Members(Stamping::None), 1),
-        row(2, Set, "hashtable", Shape::Members(Stamping::None), 1),
+        row(1, List, "linkedlist", Shape::Members(ExpiryForm::None), 1),
+        row(2, Set, "hashtable", Shape::Members(ExpiryForm::None), 1),
         row(3, Zset, "skiplist", Shape::Scored { text: true }, 1),
-        row(4, Hash, "hashtable", Shape::Pairs(Stamping::None), 1),
+        row(4, Hash, "hashtable", Shape::Pairs(ExpiryForm::None), 1),
         row(5, Zset, "skiplist", Shape::Scored { text: false }, 8),
         row(6, Module, "module", Shape::Opaque, 8),
         row(7, Module, "module", Shape::Module, 8),
@@ -183,9 +183,9 @@ mod rows {
     ];
 
     pub static REDIS: [ValueType; 15] = [
-        row(22, Hash, "hashtable", Shape::Pairs(Stamping::Absolute), 12),
+        row(22, Hash, "hashtable", Shape::Pairs(ExpiryForm::Absolute), 12),
         row(23, Hash, "listpackex", Shape::ExpiringListpack { earliest: false }, 12),
-        row(24, Hash, "hashtable", Shape::Pairs(Stamping::Offset), 12),
+        row(24, Hash, "hashtable", Shape::Pairs(ExpiryForm::Offset), 12),
         row(25, Hash, "listpackex", Shape::ExpiringListpack { earliest: true }, 12),
         row(26, Stream, "stream", Shape::Stream(Idempotency), 13),
         row(27, Stream, "stream", Shape::Stream(Unowned), 14),
@@ -196,19 +196,19 @@ mod rows {
         row(32, Hash, "template-array", Shape::Template { inline: false, packed: false }, 15),
         row(33, Bitmap, "roaring", Shape::Bitmap, 16),
         row(34, Set, "listpackex", Shape::ExpiringListpack { earliest: true }, 16),
-        row(35, Set, "hashtable", Shape::Members(Stamping::Offset), 16),
+        row(35, Set, "hashtable", Shape::Members(ExpiryForm::Offset), 16),
         row(36, RateLimiter, "gcra", Shape::RateLimiter, 16),
     ];
 
     pub static VALKEY: [ValueType; 2] = [
-        row(22, Hash, "hashtable", Shape::Pairs(Stamping::Millis), 80),
+        row(22, Hash, "hashtable", Shape::Pairs(ExpiryForm::Millis), 80),
         row(23, PathHash, "pathhash", Shape::PathHash, 81),
     ];
 
     pub static DRAGONFLY: [ValueType; 8] = [
         row(30, Json, "json", Shape::String, 9),
-        row(31, Hash, "hashtable", Shape::Pairs(Stamping::Seconds), 9),
-        row(32, Set, "hashtable", Shape::Members(Stamping::Seconds), 9),
+        row(31, Hash, "hashtable", Shape::Pairs(ExpiryForm::Seconds), 9),
+        row(32, Set, "hashtable", Shape::Members(ExpiryForm::Seconds), 9),
         row(33, Module, "sketch", Shape::Opaque, 9),
         row(34, Module, "sketch", Shape::Opaque, 9),
         row(35, Module, "sketch", Shape::Opaque, 9),
@@ -285,7 +285,7 @@ pub enum Op {
 
 /// The kind of a fixed field in an opcode.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Primitive {
+pub enum FieldKind {
     Len,
     Str,
     Byte,
@@ -303,15 +303,15 @@ pub struct Opcode {
     /// The first version that has it. `u16::MAX` if no open-source release does.
     pub since: u16,
     /// The fixed fields that it starts with. The parser knows what follows them.
-    pub fields: &'static [(&'static str, Primitive)],
+    pub fields: &'static [(&'static str, FieldKind)],
 }
 
 pub const EOF: u8 = 255;
 
 #[rustfmt::skip]
 static OPCODES: [Opcode; 19] = {
-    use {Dialect::*, Primitive::*};
-    const fn row(op: Op, byte: u8, name: &'static str, dialect: Option<Dialect>, since: u16, fields: &'static [(&'static str, Primitive)]) -> Opcode {
+    use {Dialect::*, FieldKind::*};
+    const fn row(op: Op, byte: u8, name: &'static str, dialect: Option<Dialect>, since: u16, fields: &'static [(&'static str, FieldKind)]) -> Opcode {
         Opcode { op, byte, name, dialect, since, fields }
     }
     [

@@ -135,7 +135,7 @@ fn rows_from_tail(packing: Packing, blob: &[u8], offset: usize) -> Vec<Row<'_>> 
 
 /// What a first walk learns, so that the second can print in columns.
 #[derive(Default)]
-struct Survey {
+struct Extents {
     count: usize,
     /// Where the last entry that was reached ends.
     end: usize,
@@ -146,7 +146,7 @@ struct Survey {
     wasted: usize,
 }
 
-impl Survey {
+impl Extents {
     fn widen(&mut self, row: &Row) {
         self.largest = self.largest.max(row.size);
         self.link = self.link.max(row.link.width());
@@ -162,7 +162,7 @@ struct Table {
 }
 
 impl Table {
-    fn new(packing: Packing, survey: &Survey, size: usize, width: usize) -> Self {
+    fn new(packing: Packing, extents: &Extents, size: usize, width: usize) -> Self {
         let (link, encoding) = match packing {
             Packing::Ziplist => (Some("prevlen"), "encoding"),
             Packing::Listpack => (Some("backlen"), "encoding"),
@@ -171,14 +171,14 @@ impl Table {
         };
         let side = if packing == Packing::Zipmap { LEFT } else { RIGHT };
         let mut fixed = vec![
-            ("#", digits(survey.count), RIGHT),
+            ("#", digits(extents.count), RIGHT),
             ("offset", digits(size), RIGHT),
-            ("size", digits(survey.largest), RIGHT),
+            ("size", digits(extents.largest), RIGHT),
         ];
-        fixed.extend(link.map(|heading| (heading, survey.link, side)));
-        fixed.push((encoding, survey.encoding, LEFT));
+        fixed.extend(link.map(|heading| (heading, extents.link, side)));
+        fixed.push((encoding, extents.encoding, LEFT));
         let value_width =
-            survey.value.min(Columns::new(fixed.clone(), width).room.saturating_sub(WHY).max(12));
+            extents.value.min(Columns::new(fixed.clone(), width).room.saturating_sub(WHY).max(12));
         fixed.push(("value", value_width, LEFT));
         Self { columns: Columns::new(fixed, width), has_link: link.is_some(), value_width }
     }
@@ -226,18 +226,18 @@ pub fn show(
     place: Option<String>,
     limit: usize,
 ) -> Result<()> {
-    let mut survey = Survey::default();
+    let mut extents = Extents::default();
     let faults = rows(packing, blob, |row| {
-        (survey.count, survey.end, survey.wasted) =
-            (row.index + 1, row.offset + row.size, survey.wasted + row.reason.wasted);
-        survey.widen(&row);
+        (extents.count, extents.end, extents.wasted) =
+            (row.index + 1, row.offset + row.size, extents.wasted + row.reason.wasted);
+        extents.widen(&row);
     })?;
     let is_cut = faults.iter().any(|fault| !fault.0.code.is_derived());
-    let from_tail = if is_cut { rows_from_tail(packing, blob, survey.end) } else { Vec::new() };
-    from_tail.iter().for_each(|row| survey.widen(row));
-    screen.title(&[title(packing, blob, survey.count), Vec::from_iter(place)].concat())?;
-    let table = Table::new(packing, &survey, blob.len(), screen.width);
-    if survey.count + from_tail.len() > 0 {
+    let from_tail = if is_cut { rows_from_tail(packing, blob, extents.end) } else { Vec::new() };
+    from_tail.iter().for_each(|row| extents.widen(row));
+    screen.title(&[title(packing, blob, extents.count), Vec::from_iter(place)].concat())?;
+    let table = Table::new(packing, &extents, blob.len(), screen.width);
+    if extents.count + from_tail.len() > 0 {
         table.columns.headings(screen, "why")?;
     }
     let mut printed = Ok(());
@@ -250,15 +250,15 @@ pub fn show(
         }
     })?;
     printed?;
-    screen.more(survey.count, limit)?;
+    screen.more(extents.count, limit)?;
     faults
         .iter()
-        .filter(|fault| fault.0.entry.is_none_or(|entry| entry >= survey.count.min(limit) as u64))
+        .filter(|fault| fault.0.entry.is_none_or(|entry| entry >= extents.count.min(limit) as u64))
         .try_for_each(|fault| mark(screen, fault))?;
     for row in from_tail.iter().take(limit) {
         table.row(screen, &format!("-{}", row.index + 1), row)?;
     }
-    notes(screen, packing, blob, &survey, !faults.is_empty())?;
+    notes(screen, packing, blob, &extents, !faults.is_empty())?;
     faults.into_iter().next().map_or(Ok(()), |fault| Err(fault.into()))
 }
 
@@ -270,7 +270,7 @@ fn notes(
     screen: &mut Screen,
     packing: Packing,
     blob: &[u8],
-    survey: &Survey,
+    extents: &Extents,
     is_damaged: bool,
 ) -> Result<()> {
     let (links, head, chain): (_, _, Vec<usize>) = match packing {
@@ -286,7 +286,7 @@ fn notes(
         ),
         _ => ("", 0, Vec::new()),
     };
-    if !links.is_empty() && (is_damaged || survey.count > 0) {
+    if !links.is_empty() && (is_damaged || extents.count > 0) {
         let mut steps: Vec<String> = chain.iter().take(5).map(usize::to_string).collect();
         steps.extend((chain.len() > 7).then(|| "…".into()));
         steps.extend(chain.iter().skip(5.max(chain.len().saturating_sub(2))).map(usize::to_string));
@@ -299,18 +299,18 @@ fn notes(
         };
         screen.paragraph(Tone::Dim, 0, &format!("{links}: {}{end}", steps.join(" → ")))?;
     }
-    if is_damaged && survey.end + 1 < blob.len() && !links.is_empty() {
+    if is_damaged && extents.end + 1 < blob.len() && !links.is_empty() {
         screen.paragraph(
             Tone::Dim,
             0,
-            &format!("the walk from the head breaks at offset {}", survey.end.max(head)),
+            &format!("the walk from the head breaks at offset {}", extents.end.max(head)),
         )?;
     }
-    if survey.wasted > 0 {
+    if extents.wasted > 0 {
         screen.paragraph(
             Tone::Warning,
             0,
-            &format!("{} wasted in all", counted(survey.wasted as u64, "byte")),
+            &format!("{} wasted in all", counted(extents.wasted as u64, "byte")),
         )?;
     }
     if packing == Packing::Ziplist && !is_damaged {

@@ -37,7 +37,8 @@ pub fn tables(screen: &mut Screen, input: Input, selection: &Selection, limit: u
         _ => {
             let columns =
                 Columns::new([("offset", 10, RIGHT), ("size", 6, RIGHT), ("field", 22, LEFT)], screen.width);
-            let size = if let crate::input::Data::Stored(store) = &input.data { store.end } else { 0 };
+            let size =
+                if let crate::input::Data::Seekable(seekable) = &input.data { seekable.end } else { 0 };
             let mut fields = Fields {
                 screen,
                 columns,

@@ -54,8 +54,9 @@ pub fn show(screen: &mut Screen, blob: &[u8], limits: Limits, limit: usize) -> R
         (offset, produced) = (offset + bytes.len(), produced + length);
     }
     screen.more(count, limit)?;
-    if let Some(packing) =
-        [Packing::Listpack, Packing::Ziplist].into_iter().find(|packing| packing.survey(value).1.is_empty())
+    if let Some(packing) = [Packing::Listpack, Packing::Ziplist]
+        .into_iter()
+        .find(|packing| packing.count_and_faults(value).1.is_empty())
     {
         screen.line("")?;
         crate::view::blob::show(screen, packing, value, Some("expanded".into()), limit)?;

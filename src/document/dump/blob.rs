@@ -2,13 +2,13 @@
 
 use crate::base::error::Result;
 use crate::base::json::write::Json;
-use crate::base::lines::Out;
+use crate::base::lines::Lines;
 use crate::blob::lzf::Token;
 use crate::blob::parse::short_length_size;
 use crate::blob::{Lzf, Packing, Sds, UNCOUNTED, Value, intset, listpack, ziplist, zipmap};
 
 /// Appends members to an open object. After a fault they are still well formed, and hold the entries before it.
-pub fn packed(out: &mut Out, packing: Packing, blob: &[u8]) -> Result<()> {
+pub fn packed(out: &mut Lines, packing: Packing, blob: &[u8]) -> Result<()> {
     let json = out.buffer.name("kind").word(packing.name());
     let saturated = match packing {
         Packing::Ziplist => ziplist::header(blob).is_ok_and(|(_, header)| {
@@ -50,19 +50,19 @@ pub fn packed(out: &mut Out, packing: Packing, blob: &[u8]) -> Result<()> {
 }
 
 #[inline(always)]
-fn open_entry<'o>(out: &'o mut Out, offset: usize, size: usize) -> &'o mut Vec<u8> {
+fn open_entry<'o>(out: &'o mut Lines, offset: usize, size: usize) -> &'o mut Vec<u8> {
     out.buffer.comma().raw("{\"offset\":").count(offset).raw(",\"size\":").count(size)
 }
 
 #[inline(always)]
-fn close_entry(out: &mut Out, value: Value) -> Result<()> {
+fn close_entry(out: &mut Lines, value: Value) -> Result<()> {
     out.buffer.raw(",\"value\":");
     out.value(value)?;
     out.buffer.raw("}");
     Ok(())
 }
 
-fn ziplist_entries(out: &mut Out, blob: &[u8]) -> Result<()> {
+fn ziplist_entries(out: &mut Lines, blob: &[u8]) -> Result<()> {
     ziplist::walk(blob, &mut |entry: ziplist::Stored<'_>| {
         let json = open_entry(out, entry.offset, entry.size).raw(",\"prevlen\":").count(entry.prevlen);
         json.raw(",\"prevlen_width\":").count(short_length_size(entry.wide_prevlen));
@@ -71,7 +71,7 @@ fn ziplist_entries(out: &mut Out, blob: &[u8]) -> Result<()> {
     })
 }
 
-fn listpack_entries(out: &mut Out, blob: &[u8]) -> Result<()> {
+fn listpack_entries(out: &mut Lines, blob: &[u8]) -> Result<()> {
     listpack::walk(blob, &mut |entry: listpack::Stored<'_>| {
         let json = open_entry(out, entry.offset, entry.size).raw(",\"backlen\":").count(entry.content_size());
         if entry.rule().is_some() {
@@ -82,7 +82,7 @@ fn listpack_entries(out: &mut Out, blob: &[u8]) -> Result<()> {
     })
 }
 
-fn intset_entries(out: &mut Out, blob: &[u8]) -> Result<()> {
+fn intset_entries(out: &mut Lines, blob: &[u8]) -> Result<()> {
     let width = intset::header(blob).map_or(0, |(_, header)| header.width);
     intset::walk(blob, &mut |entry: intset::Stored| {
         open_entry(out, entry.offset, width);
@@ -90,7 +90,7 @@ fn intset_entries(out: &mut Out, blob: &[u8]) -> Result<()> {
     })
 }
 
-fn zipmap_entries(out: &mut Out, blob: &[u8]) -> Result<()> {
+fn zipmap_entries(out: &mut Lines, blob: &[u8]) -> Result<()> {
     zipmap::walk(blob, &mut |entry: zipmap::Stored<'_>| {
         let json = open_entry(out, entry.offset, entry.size).name("field").bytes(entry.field);
         for (name, wide) in [("field_width", entry.wide_field), ("value_width", entry.wide_value)] {
@@ -105,7 +105,7 @@ fn zipmap_entries(out: &mut Out, blob: &[u8]) -> Result<()> {
     })
 }
 
-pub fn sds(out: &mut Out, string: &Sds) -> Result<()> {
+pub fn sds(out: &mut Lines, string: &Sds) -> Result<()> {
     let json = out.buffer.name("kind").word("sds").name("header").word(string.header().name());
     json.name("len").count(string.value().len()).name("alloc").count(string.alloc());
     if string.marks != 0 {
@@ -118,7 +118,7 @@ pub fn sds(out: &mut Out, string: &Sds) -> Result<()> {
     out.value(Value::Bytes(string.value()))
 }
 
-pub fn lzf(out: &mut Out, lzf: &Lzf) -> Result<()> {
+pub fn lzf(out: &mut Lines, lzf: &Lzf) -> Result<()> {
     out.buffer.name("kind").word("lzf").name("prefix_width").count(lzf.prefix).name("value");
     out.value(Value::Bytes(lzf.value()))?;
     out.buffer.name("stream").base64(&lzf.stream).name("tokens").raw("[");

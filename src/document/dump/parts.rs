@@ -5,12 +5,12 @@ use super::blob;
 use crate::base::error::{Error, Result};
 use crate::base::json::write::Json;
 use crate::base::limits::Limits;
-use crate::base::lines::Out;
+use crate::base::lines::Lines;
 use crate::blob::Value;
 use crate::blob::length::{Len, Width};
 use crate::blob::string::{Expander, NEVER_COMPRESSED, Str};
 use crate::rdb::part::{Part, Span};
-use crate::rdb::primitive::{Atom, Id2, ModuleId, Score, StampForm, array_float};
+use crate::rdb::primitive::{Id2, ModuleId, Primitive, Score, StoredExpiry, array_float};
 
 pub struct Parts {
     expander: Expander,
@@ -70,16 +70,16 @@ impl Parts {
     }
 
     /// Closes whatever a fault left open.
-    pub fn close(&mut self, out: &mut Out) {
+    pub fn close(&mut self, out: &mut Lines) {
         out.buffer.extend(self.open.drain(..).rev());
     }
 
     #[inline]
-    fn close_row(&mut self, out: &mut Out) {
+    fn close_row(&mut self, out: &mut Lines) {
         out.buffer.extend(self.open.pop_if(|closer| *closer == b'}'));
     }
 
-    pub fn add(&mut self, out: &mut Out, part: Part, span: Span) -> Result<()> {
+    pub fn add(&mut self, out: &mut Lines, part: Part, span: Span) -> Result<()> {
         match part {
             Part::Begin(section, count) => {
                 count.inspect(|&count| len_form(out.buffer, section.name(), count));
@@ -97,22 +97,24 @@ impl Parts {
                     out.buffer.comma().raw("{");
                     self.open.push(b'}');
                 }
-                part.placed_atoms(span.offset, |name, atom, offset| self.atom(out, name, atom, offset))?;
+                part.placed_primitives(span.offset, |name, primitive, offset| {
+                    self.primitive(out, name, primitive, offset)
+                })?;
             }
         }
         out.spill()
     }
 
-    fn atom(&mut self, out: &mut Out, name: &str, atom: Atom, offset: u64) -> Result<()> {
+    fn primitive(&mut self, out: &mut Lines, name: &str, primitive: Primitive, offset: u64) -> Result<()> {
         let json = &mut *out.buffer;
-        match atom {
-            Atom::Str(string) => {
+        match primitive {
+            Primitive::Str(string) => {
                 let text = self.expander.bytes(string, offset)?;
                 json.name(name);
                 out.value(Value::Bytes(text))?;
                 string_form(out.buffer, name, string, text);
             }
-            Atom::Blob(packing, string) => {
+            Primitive::Blob(packing, string) => {
                 let blob = self.expander.bytes(string, offset)?;
                 json.name(name).raw("{");
                 let written = blob::packed(out, packing, blob);
@@ -120,11 +122,11 @@ impl Parts {
                 written.map_err(|error| error.placed(blob, string.origin(offset)))?;
                 string_form(out.buffer, name, string, blob);
             }
-            Atom::Len(len) => len_form(json.name(name).unsigned(len.value), name, len),
-            Atom::Signed(len) => len_form(json.name(name).signed(len.value as i64), name, len),
-            Atom::Derived(len) => len_form(json, name, len),
-            Atom::Tag(len, tag) => len_form(json.name(name).word(tag), name, len),
-            Atom::Module(len) => {
+            Primitive::Len(len) => len_form(json.name(name).unsigned(len.value), name, len),
+            Primitive::Signed(len) => len_form(json.name(name).signed(len.value as i64), name, len),
+            Primitive::Derived(len) => len_form(json, name, len),
+            Primitive::Tag(len, tag) => len_form(json.name(name).word(tag), name, len),
+            Primitive::Module(len) => {
                 let id = ModuleId(len.value);
                 len_form(
                     json.name(name).word(id.name()).name("module_version").unsigned(id.version()),
@@ -132,41 +134,41 @@ impl Parts {
                     len,
                 );
             }
-            Atom::Byte(number) => _ = json.name(name).count(number.into()),
-            Atom::Word(number) => _ = json.name(name).unsigned(number.into()),
-            Atom::Long(number) => _ = json.name(name).signed(number),
-            Atom::Float(number) => {
+            Primitive::Byte(number) => _ = json.name(name).count(number.into()),
+            Primitive::Word(number) => _ = json.name(name).unsigned(number.into()),
+            Primitive::Long(number) => _ = json.name(name).signed(number),
+            Primitive::Float(number) => {
                 bits_form(json.name(name).double(number.into()), name, number.into(), number.to_bits().into())
             }
-            Atom::Score(Score::Binary(number)) => {
+            Primitive::Score(Score::Binary(number)) => {
                 bits_form(json.name(name).double(number), name, number, number.to_bits())
             }
-            Atom::Score(score) => text_score(json, name, score, offset)?,
-            Atom::ArrayInt(number) => _ = json.name(name).value(Value::Int(number)),
-            Atom::ArrayFloat(number) => {
+            Primitive::Score(score) => text_score(json, name, score, offset)?,
+            Primitive::ArrayInt(number) => _ = json.name(name).value(Value::Int(number)),
+            Primitive::ArrayFloat(number) => {
                 bits_form(json.name(name).word(array_float(number)), name, number, number.to_bits())
             }
-            Atom::Stamp(stamp) => {
-                stamp.at_ms.inspect(|&at_ms| _ = json.name(name).signed(at_ms));
-                match stamp.stored {
-                    StampForm::Len(len) => len_form(json, name, len),
-                    StampForm::Text(text) => {
+            Primitive::Expiry(expiry) => {
+                expiry.at_ms.inspect(|&at_ms| _ = json.name(name).signed(at_ms));
+                match expiry.stored {
+                    StoredExpiry::Len(len) => len_form(json, name, len),
+                    StoredExpiry::Text(text) => {
                         string_form(json, name, text, self.expander.bytes(text, offset)?)
                     }
-                    StampForm::Millis(_) => {}
+                    StoredExpiry::Millis(_) => {}
                 }
             }
-            Atom::Id(id) => _ = json.name(name).word(id.to_string()),
-            Atom::Id2(id @ Id2(ms, seq)) => {
+            Primitive::Id(id) => _ = json.name(name).word(id.to_string()),
+            Primitive::Id2(id @ Id2(ms, seq)) => {
                 json.name(name).word(id.id().to_string());
                 if !ms.is_smallest() || !seq.is_smallest() {
                     widths(form(json, name), [ms.width, seq.width]);
                 }
             }
-            Atom::MasterId(id, width) => {
+            Primitive::MasterId(id, width) => {
                 len_form(json.name(name).word(id.to_string()), name, Len { value: 16, width })
             }
-            Atom::Bytes(bytes) => _ = json.name(name).bytes(bytes),
+            Primitive::Bytes(bytes) => _ = json.name(name).bytes(bytes),
         }
         Ok(())
     }
@@ -174,7 +176,7 @@ impl Parts {
 
 fn text_score(json: &mut Vec<u8>, name: &str, score: Score, offset: u64) -> Result<(), Error> {
     let (mut fresh, mut stored) = (Vec::new(), Vec::new());
-    Atom::Score(score).write(&mut stored);
+    Primitive::Score(score).write(&mut stored);
     let number = score.value().ok_or_else(|| {
         crate::Fault::new(
             crate::base::fault::Code::Score,

@@ -7,7 +7,7 @@ use super::parts::{Parts, string_form};
 use crate::base::error::{Error, Result};
 use crate::base::json::write::Json;
 use crate::base::limits::Limits;
-use crate::base::lines::{self, Out};
+use crate::base::lines::{self, Lines};
 use crate::blob::{Lzf, Sds, quicklist};
 use crate::document::SCHEMA;
 use crate::input::{Input, Kind};
@@ -27,8 +27,9 @@ pub fn dump(
 ) -> Result<()> {
     let (kind, limits) = (input.kind, input.limits);
     if kind == Kind::Rdb {
-        let work =
-            |writer: &mut Writer, records: &mut Records, out: &mut Out| writer.file(records, selection, out);
+        let work = |writer: &mut Writer, records: &mut Records, out: &mut Lines| {
+            writer.file(records, selection, out)
+        };
         return lines::in_order(
             &mut input.into_records()?,
             threads,
@@ -38,7 +39,7 @@ pub fn dump(
         )
         .map(drop);
     }
-    Out::run(&mut Vec::new(), &mut |bytes| Ok(destination.write_all(bytes)?), |out| {
+    Lines::run(&mut Vec::new(), &mut |bytes| Ok(destination.write_all(bytes)?), |out| {
         let mut writer = Writer::new(limits);
         out.buffer.raw("{\"schema\":").count(SCHEMA);
         let written = match kind {
@@ -82,18 +83,18 @@ impl Writer {
     }
 
     /// Ends an object and its line, with the fault if its content stopped at one.
-    fn close(&mut self, out: &mut Out, written: Result<()>) -> Result<()> {
+    fn close(&mut self, out: &mut Lines, written: Result<()>) -> Result<()> {
         self.parts.close(out);
         written.as_ref().err().inspect(|error| fault(out.buffer, error));
         out.buffer.raw("}");
         out.end_line().and(written)
     }
 
-    fn content(&mut self, records: &mut Records, out: &mut Out) -> Result<()> {
+    fn content(&mut self, records: &mut Records, out: &mut Lines) -> Result<()> {
         records.each_part(|part, span| self.parts.add(out, part, span))
     }
 
-    fn blob(&mut self, kind: Kind, blob: &[u8], out: &mut Out) -> Result<()> {
+    fn blob(&mut self, kind: Kind, blob: &[u8], out: &mut Lines) -> Result<()> {
         match (kind, kind.packing()) {
             (_, Some(packing)) => blob::packed(out, packing, blob),
             (Kind::Sds, _) => blob::sds(out, &Sds::parse(blob)?),
@@ -110,7 +111,7 @@ impl Writer {
         }
     }
 
-    fn payload(&mut self, records: &mut Records, out: &mut Out) -> Result<()> {
+    fn payload(&mut self, records: &mut Records, out: &mut Lines) -> Result<()> {
         out.buffer.name("kind").word("payload").name("version").count(records.context.version.into());
         loop {
             let record = records.next();
@@ -126,7 +127,7 @@ impl Writer {
         }
     }
 
-    pub fn file(&mut self, records: &mut Records, selection: &Selection, out: &mut Out) -> Result<()> {
+    pub fn file(&mut self, records: &mut Records, selection: &Selection, out: &mut Lines) -> Result<()> {
         loop {
             let record = match records.next() {
                 Ok(Some(Record::Key)) if !selection.matches(&records.key) => {
@@ -165,7 +166,7 @@ impl Writer {
         let mut json = Vec::with_capacity(64);
         let mut keep = |bytes: &[u8]| Ok(json.write_all(bytes)?);
         let mut parts = Parts::new(self.limits);
-        Out::run(&mut Vec::with_capacity(64), &mut keep, |out| {
+        Lines::run(&mut Vec::with_capacity(64), &mut keep, |out| {
             out.buffer.raw("{\"kind\":").word(opcode.name);
             records.each_part(|part, span| parts.add(out, part, span))
         })?;
@@ -175,7 +176,7 @@ impl Writer {
     }
 
     /// Writes the opcodes that turned out to have no key after them.
-    fn release_prefix(&mut self, out: &mut Out) -> Result<()> {
+    fn release_prefix(&mut self, out: &mut Lines) -> Result<()> {
         self.prefix.drain(..).try_for_each(|(_, json)| out.append(&json).and_then(|()| out.end_line()))
     }
 
@@ -187,7 +188,7 @@ impl Writer {
         }
     }
 
-    fn record(&mut self, records: &mut Records, record: Record, out: &mut Out) -> Result<()> {
+    fn record(&mut self, records: &mut Records, record: Record, out: &mut Lines) -> Result<()> {
         let (json, context) = (out.buffer.raw("{"), &records.context);
         match record {
             Record::Header => {
@@ -210,7 +211,7 @@ impl Writer {
         self.content(records, out)
     }
 
-    fn key(&mut self, records: &mut Records, out: &mut Out) -> Result<()> {
+    fn key(&mut self, records: &mut Records, out: &mut Lines) -> Result<()> {
         let key = &records.key;
         let json = out
             .buffer
@@ -235,7 +236,7 @@ impl Writer {
         self.value(records, out)
     }
 
-    fn value(&mut self, records: &mut Records, out: &mut Out) -> Result<()> {
+    fn value(&mut self, records: &mut Records, out: &mut Lines) -> Result<()> {
         let key = &records.key;
         let json = out
             .buffer

@@ -1,16 +1,16 @@
 //! Writes a record that is not a key from its JSON fields.
 
-use super::primitives::Atoms;
+use super::primitives::FieldEncoder;
 use crate::base::error::Result;
 use crate::base::json::fields::Fields;
 use crate::rdb::part::Section;
-use crate::rdb::primitive::Atom;
+use crate::rdb::primitive::Primitive;
 use crate::rdb::read::parsers;
-use crate::rdb::types::{Op, Opcode, Primitive};
+use crate::rdb::types::{FieldKind, Op, Opcode};
 
-impl Atoms<'_> {
+impl FieldEncoder<'_> {
     pub fn opcode(&mut self, fields: &Fields, opcode: &Opcode) -> Result<()> {
-        self.put(Atom::Byte(opcode.byte));
+        self.put(Primitive::Byte(opcode.byte));
         opcode.fields.iter().try_for_each(|&(name, kind)| self.primitive(fields, name, kind))?;
         match opcode.op {
             Op::ModuleAux => self.module(fields)?,
@@ -23,18 +23,19 @@ impl Atoms<'_> {
                 self.string(fields, "code")?;
             }
             Op::KeyMetadata => {
-                self.list(fields, Section::Classes, &[], |atoms, class| {
-                    atoms.primitive(class, "class", Primitive::Word)?;
-                    atoms.items(class)
+                self.list(fields, Section::Classes, &[], |encoder, class| {
+                    encoder.primitive(class, "class", FieldKind::Word)?;
+                    encoder.items(class)
                 })?;
             }
             Op::Template => {
-                _ = self.list(fields, Section::Fields, &["name"], |atoms, row| atoms.string(row, "name"))?
+                _ =
+                    self.list(fields, Section::Fields, &["name"], |encoder, row| encoder.string(row, "name"))?
             }
             Op::SlotImport => {
-                self.list(fields, Section::Ranges, &["first", "last"], |atoms, range| {
-                    atoms.len(range, "first")?;
-                    atoms.len(range, "last").map(drop)
+                self.list(fields, Section::Ranges, &["first", "last"], |encoder, range| {
+                    encoder.len(range, "first")?;
+                    encoder.len(range, "last").map(drop)
                 })?;
             }
             Op::Command => {
@@ -43,23 +44,23 @@ impl Atoms<'_> {
                 if !matches!(parsers::command(&resp), Ok(([], _))) {
                     return Err(node.expected("one command in RESP"));
                 }
-                self.put(Atom::Bytes(&resp));
+                self.put(Primitive::Bytes(&resp));
             }
             Op::KeyFlags if fields.integer_or("flags", 0u32)? & 2 != 0 => {
-                self.primitive(fields, "memcache_flags", Primitive::Word)?
+                self.primitive(fields, "memcache_flags", FieldKind::Word)?
             }
             _ => {}
         }
         Ok(())
     }
 
-    fn primitive(&mut self, fields: &Fields, name: &str, kind: Primitive) -> Result<()> {
+    fn primitive(&mut self, fields: &Fields, name: &str, kind: FieldKind) -> Result<()> {
         match kind {
-            Primitive::Len => _ = self.len(fields, name)?,
-            Primitive::Str => self.string(fields, name)?,
-            Primitive::Byte => self.put(Atom::Byte(fields.require(name)?.integer()?)),
-            Primitive::Word => self.put(Atom::Word(fields.require(name)?.integer()?)),
-            Primitive::Long => self.long(fields, name)?,
+            FieldKind::Len => _ = self.len(fields, name)?,
+            FieldKind::Str => self.string(fields, name)?,
+            FieldKind::Byte => self.put(Primitive::Byte(fields.require(name)?.integer()?)),
+            FieldKind::Word => self.put(Primitive::Word(fields.require(name)?.integer()?)),
+            FieldKind::Long => self.long(fields, name)?,
         }
         Ok(())
     }

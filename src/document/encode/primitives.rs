@@ -13,11 +13,11 @@ use crate::blob::listpack::BacklenRule;
 use crate::blob::lzf::Scratch;
 use crate::blob::string::{Str, write_fresh};
 use crate::rdb::part::{ITEM_TAGS, Section};
-use crate::rdb::primitive::{Atom, Id2, ModuleId, Score, StreamId};
-use crate::rdb::write::file::Framer;
+use crate::rdb::primitive::{Id2, ModuleId, Primitive, Score, StreamId};
+use crate::rdb::write::file::FileWriter;
 
-pub struct Atoms<'w> {
-    pub framer: Framer<&'w mut dyn Write>,
+pub struct FieldEncoder<'w> {
+    pub file: FileWriter<&'w mut dyn Write>,
     pub rule: BacklenRule,
     scratch: Scratch,
     stream: Vec<u8>,
@@ -59,21 +59,21 @@ pub fn exact_double(fields: &Fields, name: &str, number: f64) -> f64 {
     bits(fields, name).map(f64::from_bits).filter(|&exact| is_same(exact, number)).unwrap_or(number)
 }
 
-impl<'w> Atoms<'w> {
+impl<'w> FieldEncoder<'w> {
     pub fn new(out: &'w mut dyn Write) -> Self {
         let (rule, scratch, stream, blob) = Default::default();
-        Self { framer: Framer::new(out), rule, scratch, stream, blob }
+        Self { file: FileWriter::new(out), rule, scratch, stream, blob }
     }
 
     #[inline]
-    pub fn put(&mut self, atom: Atom) {
-        atom.write(&mut self.framer.buffer);
+    pub fn put(&mut self, primitive: Primitive) {
+        primitive.write(&mut self.file.buffer);
     }
 
     /// A length that follows from other fields, at the width in `NAME_form`.
     #[inline]
     pub fn derived(&mut self, fields: &Fields, name: &str, value: u64) -> Result<()> {
-        Len::at_least(value, width(fields.form(name))?).write(&mut self.framer.buffer);
+        Len::at_least(value, width(fields.form(name))?).write(&mut self.file.buffer);
         Ok(())
     }
 
@@ -87,13 +87,13 @@ impl<'w> Atoms<'w> {
     }
 
     pub fn long(&mut self, fields: &Fields, name: &str) -> Result<()> {
-        self.put(Atom::Long(fields.require(name)?.integer()?));
+        self.put(Primitive::Long(fields.require(name)?.integer()?));
         Ok(())
     }
 
     pub fn id2(&mut self, fields: &Fields, name: &str) -> Result<()> {
         let (id, [ms, seq]) = (stream_id(fields.require(name)?)?, two_widths(fields.form(name))?);
-        self.put(Atom::Id2(Id2(Len::at_least(id.ms, ms), Len::at_least(id.seq, seq))));
+        self.put(Primitive::Id2(Id2(Len::at_least(id.ms, ms), Len::at_least(id.seq, seq))));
         Ok(())
     }
 
@@ -121,8 +121,8 @@ impl<'w> Atoms<'w> {
             }
         };
         match kept {
-            Some(string) => string.write(&mut self.framer.buffer),
-            None => write_fresh(&mut self.framer.buffer, text),
+            Some(string) => string.write(&mut self.file.buffer),
+            None => write_fresh(&mut self.file.buffer, text),
         }
         Ok(())
     }
@@ -149,15 +149,15 @@ impl<'w> Atoms<'w> {
     pub fn score(&mut self, fields: &Fields, name: &str, as_text: bool) -> Result<()> {
         let number = fields.require(name)?.double()?;
         if !as_text {
-            self.put(Atom::Score(Score::Binary(exact_double(fields, name, number))));
+            self.put(Primitive::Score(Score::Binary(exact_double(fields, name, number))));
             return Ok(());
         }
         let is_current = |text: &&[u8]| {
             text.len() < 253 && Score::Text(text).value().is_some_and(|old| is_same(old, number))
         };
         match fields.form(name).and_then(Node::as_text).filter(is_current) {
-            Some(text) => self.put(Atom::Score(Score::Text(text))),
-            None => Score::write_text(&mut self.framer.buffer, number),
+            Some(text) => self.put(Primitive::Score(Score::Text(text))),
+            None => Score::write_text(&mut self.file.buffer, number),
         }
         Ok(())
     }
@@ -175,7 +175,7 @@ impl<'w> Atoms<'w> {
             let fields = Fields::row(node, shorthand)?;
             row(self, &fields)?;
             fields.finish(&["offset", "size"])?;
-            Ok(self.framer.spill()?)
+            Ok(self.file.spill()?)
         })
     }
 
@@ -205,25 +205,25 @@ impl<'w> Atoms<'w> {
     }
 
     pub fn items(&mut self, fields: &Fields) -> Result<()> {
-        self.rows(fields.get("items"), &["tag", "value"], |atoms, item| {
+        self.rows(fields.get("items"), &["tag", "value"], |encoder, item| {
             let (tag, value) = (
                 item.require("tag")?.choice(0..ITEM_TAGS.len(), |tag| ITEM_TAGS[tag])?,
                 item.require("value")?,
             );
-            atoms.derived(item, "tag", tag as u64 + 1)?;
+            encoder.derived(item, "tag", tag as u64 + 1)?;
             match ITEM_TAGS[tag] {
-                "int" => atoms.derived(item, "value", value.integer::<i64>()? as u64),
-                "uint" => atoms.len(item, "value").map(drop),
+                "int" => encoder.derived(item, "value", value.integer::<i64>()? as u64),
+                "uint" => encoder.len(item, "value").map(drop),
                 "float" => {
                     let number = value.double()?;
                     let exact = bits(item, "value")
                         .map(|bits| f32::from_bits(bits as u32))
                         .filter(|&exact| is_same(exact.into(), number));
-                    atoms.put(Atom::Float(exact.unwrap_or(number as f32)));
+                    encoder.put(Primitive::Float(exact.unwrap_or(number as f32)));
                     Ok(())
                 }
-                "double" => atoms.score(item, "value", false),
-                _ => atoms.string(item, "value"),
+                "double" => encoder.score(item, "value", false),
+                _ => encoder.string(item, "value"),
             }
         })?;
         self.derived(fields, "items", 0)

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::io::{Read, Write};
 
 use super::blob::{self, GENERATIONS};
-use super::primitives::Atoms;
+use super::primitives::FieldEncoder;
 use super::value;
 use crate::base::error::{DocumentError, Result};
 use crate::base::json::fields::Fields;
@@ -14,7 +14,7 @@ use crate::base::limits::Limits;
 use crate::blob::quicklist::Generation;
 use crate::document::SCHEMA;
 use crate::input::Kind;
-use crate::rdb::primitive::Atom;
+use crate::rdb::primitive::Primitive;
 use crate::rdb::read::records::Context;
 use crate::rdb::types::{Dialect, Op, Opcode};
 use crate::server::releases::Server;
@@ -41,10 +41,10 @@ pub fn encode_apart(mut text: &[u8], context: &Context) -> Option<Vec<u8>> {
         templates: templates.clone(),
         ..Encoder::new(&mut bytes)
     };
-    (own.atoms.rule, own.atoms.framer.db) = (Server::backlen_for(version), Some(db));
+    (own.out.rule, own.out.file.db) = (Server::backlen_for(version), Some(db));
     own.read(&mut text, limits).ok()?;
-    own.atoms.framer.drain().ok()?;
-    ((own.state, own.dialect, own.atoms.framer.db, own.templates)
+    own.out.file.drain().ok()?;
+    ((own.state, own.dialect, own.out.file.db, own.templates)
         == (State::Records, dialect, Some(db), templates))
         .then_some(bytes)
 }
@@ -59,7 +59,7 @@ enum State {
 }
 
 pub struct Encoder<'w> {
-    atoms: Atoms<'w>,
+    out: FieldEncoder<'w>,
     state: State,
     dialect: Dialect,
     version: u16,
@@ -70,7 +70,7 @@ pub struct Encoder<'w> {
 impl<'w> Encoder<'w> {
     pub fn new(out: &'w mut dyn Write) -> Self {
         let (dialect, version, templates) = (Dialect::Redis, DEFAULT_VERSION, HashMap::new());
-        Self { atoms: Atoms::new(out), state: State::Start, dialect, version, templates }
+        Self { out: FieldEncoder::new(out), state: State::Start, dialect, version, templates }
     }
 
     pub fn read(&mut self, source: &mut dyn Read, limits: Limits) -> Result<()> {
@@ -79,7 +79,7 @@ impl<'w> Encoder<'w> {
 
     /// Takes what `encode_apart` gave.
     pub fn append(&mut self, records: &[u8]) -> Result<()> {
-        Ok(self.atoms.framer.append(records)?)
+        Ok(self.out.file.append(records)?)
     }
 
     pub fn finish(mut self) -> Result<Kind> {
@@ -88,13 +88,13 @@ impl<'w> Encoder<'w> {
                 return Err(DocumentError::new(1, String::new(), "the document is empty".into()).into());
             }
             State::Records => {
-                self.atoms.framer.end_file(self.version, true)?;
+                self.out.file.end_file(self.version, true)?;
                 Kind::Rdb
             }
             State::Tail => Kind::Rdb,
             State::Whole(kind) => kind,
         };
-        self.atoms.framer.drain()?;
+        self.out.file.drain()?;
         Ok(kind)
     }
 
@@ -122,7 +122,7 @@ impl<'w> Encoder<'w> {
             }
             (State::Start, Some(&kind), _) => self.whole(&fields, kind)?,
             (State::Start, None, b"header") => self.header(Some(&fields))?,
-            (State::Tail, _, b"tail") => self.atoms.framer.append(&fields.require("bytes")?.bytes()?)?,
+            (State::Tail, _, b"tail") => self.out.file.append(&fields.require("bytes")?.bytes()?)?,
             (State::Tail, ..) => return Err(node.error("only tail records may follow the end record")),
             (_, Some(_), _) | (_, _, b"header" | b"tail") => {
                 return Err(node.error("this record cannot stand among the records of a file"));
@@ -130,7 +130,7 @@ impl<'w> Encoder<'w> {
             _ => self.file_record(&fields, name)?,
         }
         fields.finish(&["offset", "encoding", "checksum"])?;
-        Ok(self.atoms.framer.spill()?)
+        Ok(self.out.file.spill()?)
     }
 
     fn header(&mut self, fields: Option<&Fields>) -> Result<()> {
@@ -150,8 +150,8 @@ impl<'w> Encoder<'w> {
                 return Err(fields.require("version")?.expected("a version that fits the header's digits"));
             }
         }
-        self.atoms.framer.magic(self.dialect, self.version);
-        self.atoms.rule = Server::backlen_for(self.version);
+        self.out.file.magic(self.dialect, self.version);
+        self.out.rule = Server::backlen_for(self.version);
         self.state = State::Records;
         Ok(())
     }
@@ -164,7 +164,7 @@ impl<'w> Encoder<'w> {
             b"key" => self.key(fields),
             b"end" => {
                 self.state = State::Tail;
-                Ok(self.atoms.framer.end_file(self.version, !fields.flag("checksum_disabled")?)?)
+                Ok(self.out.file.end_file(self.version, !fields.flag("checksum_disabled")?)?)
             }
             _ => self.opcode(fields),
         }
@@ -182,9 +182,9 @@ impl<'w> Encoder<'w> {
                 .collect();
             return Err(kind.expected(format!("one of {}", names.join(", "))));
         };
-        self.atoms.opcode(fields, opcode)?;
+        self.out.opcode(fields, opcode)?;
         match opcode.op {
-            Op::SelectDb => self.atoms.framer.db = Some(fields.require("db")?.integer()?),
+            Op::SelectDb => self.out.file.db = Some(fields.require("db")?.integer()?),
             Op::Aux => self.dialect = self.dialect.after_aux(&fields.require("name")?.bytes()?),
             Op::Template => {
                 _ = self
@@ -199,8 +199,8 @@ impl<'w> Encoder<'w> {
     fn key(&mut self, fields: &Fields) -> Result<()> {
         // A server starts in database 0 without being told.
         let db = fields.get("db").map(Node::integer).transpose()?;
-        if let Some(db) = db.filter(|&db| db != self.atoms.framer.db.unwrap_or(0)) {
-            self.atoms.framer.select(db);
+        if let Some(db) = db.filter(|&db| db != self.out.file.db.unwrap_or(0)) {
+            self.out.file.select(db);
         }
         let is_mark = |node: Node| node.member("kind").and_then(Node::as_text) == Some(b"expiry");
         let (prefix, mut has_mark) = (fields.get("prefix"), false);
@@ -217,9 +217,9 @@ impl<'w> Encoder<'w> {
             prefix.each(|node| if is_mark(node) { self.expiry(fields) } else { self.inner_opcode(node) })?;
         }
         let value_type = value::value_type(fields, self.dialect)?;
-        self.atoms.put(Atom::Byte(value_type.byte));
-        self.atoms.string(fields, "key")?;
-        self.atoms.value(fields, value_type.shape, &self.templates)
+        self.out.put(Primitive::Byte(value_type.byte));
+        self.out.string(fields, "key")?;
+        self.out.value(fields, value_type.shape, &self.templates)
     }
 
     fn inner_opcode(&mut self, node: Node) -> Result<()> {
@@ -236,14 +236,14 @@ impl<'w> Encoder<'w> {
             .form("expires_at_ms")
             .map(|form| form.choice(["seconds", "ms"], |name| name))
             .transpose()?;
-        let (op, atom) = match u32::try_from(at_ms / 1000) {
+        let (op, primitive) = match u32::try_from(at_ms / 1000) {
             Ok(seconds) if form == Some("seconds") && at_ms % 1000 == 0 => {
-                (Op::ExpireSeconds, Atom::Word(seconds))
+                (Op::ExpireSeconds, Primitive::Word(seconds))
             }
-            _ => (Op::ExpireMs, Atom::Long(at_ms)),
+            _ => (Op::ExpireMs, Primitive::Long(at_ms)),
         };
-        self.atoms.put(Atom::Byte(op.byte()));
-        self.atoms.put(atom);
+        self.out.put(Primitive::Byte(op.byte()));
+        self.out.put(primitive);
         Ok(())
     }
 
@@ -251,7 +251,7 @@ impl<'w> Encoder<'w> {
         self.state = State::Whole(kind);
         let bytes = match (kind, kind.packing()) {
             (_, Some(packing)) => {
-                return blob::packed(fields, packing, self.atoms.rule, &mut self.atoms.framer.buffer);
+                return blob::packed(fields, packing, self.out.rule, &mut self.out.file.buffer);
             }
             (Kind::Sds, _) => blob::sds(fields)?,
             (Kind::Lzf, _) => blob::lzf(fields)?,
@@ -262,28 +262,28 @@ impl<'w> Encoder<'w> {
                 let generation = generation.transpose()?.unwrap_or(Generation::Listpack);
                 match fields.get("entries") {
                     Some(entries) => blob::quicklist_of_entries(fields, generation, entries)?,
-                    None => return self.atoms.quicklist(fields, generation),
+                    None => return self.out.quicklist(fields, generation),
                 }
             }
             _ => return self.payload(fields),
         };
-        Ok(self.atoms.framer.append(&bytes)?)
+        Ok(self.out.file.append(&bytes)?)
     }
 
     fn payload(&mut self, fields: &Fields) -> Result<()> {
         let version = fields.get("version").map(Node::integer).transpose()?;
         self.dialect = Dialect::of_version(version.unwrap_or(0));
-        self.atoms.rule = Server::backlen_for(version.unwrap_or(0));
+        self.out.rule = Server::backlen_for(version.unwrap_or(0));
         let records = fields.get("records");
         records.map(|records| records.each(|node| self.inner_opcode(node))).transpose()?;
         // FUNCTION DUMP arrived with version 10.
         let mut oldest = 10;
         if ["type", "rdb_type", "value"].iter().any(|name| fields.get(name).is_some()) {
             let value_type = value::value_type(fields, self.dialect)?;
-            self.atoms.put(Atom::Byte(value_type.byte));
-            self.atoms.value(fields, value_type.shape, &self.templates)?;
+            self.out.put(Primitive::Byte(value_type.byte));
+            self.out.value(fields, value_type.shape, &self.templates)?;
             oldest = value_type.since.max(6);
         }
-        Ok(self.atoms.framer.end_payload(version.unwrap_or(oldest), !fields.flag("checksum_disabled")?)?)
+        Ok(self.out.file.end_payload(version.unwrap_or(oldest), !fields.flag("checksum_disabled")?)?)
     }
 }

@@ -3,20 +3,22 @@
 use std::collections::HashMap;
 
 use super::blob;
-use super::primitives::{Atoms, exact_double};
+use super::primitives::{FieldEncoder, exact_double};
 use crate::base::error::Result;
 use crate::base::json::fields::Fields;
 use crate::base::json::node::Node;
 use crate::blob::quicklist::{Generation, PACKED, PLAIN};
 use crate::blob::{Packing, Value};
 use crate::rdb::part::{SHORT_STRING, SLOT_TAGS, Section};
-use crate::rdb::primitive::{Atom, array_float};
-use crate::rdb::types::{DRAGONFLY_EPOCH, Dialect, Shape, Stamping, Type, ValueType};
+use crate::rdb::primitive::{Primitive, array_float};
+use crate::rdb::types::{DRAGONFLY_EPOCH, Dialect, ExpiryForm, Shape, Type, ValueType};
 
 /// The rows of a plain value: `entries`, a `value` that is an array as in `export`, or an intset's entries.
 fn plain_rows<'a>(fields: &Fields<'a>) -> Option<Node<'a>> {
     let inside = |value: Node<'a>| {
-        value.member("entries").filter(|_| matches!(Atoms::packing_of(value), Ok(Some(Packing::Intset))))
+        value
+            .member("entries")
+            .filter(|_| matches!(FieldEncoder::packing_of(value), Ok(Some(Packing::Intset))))
     };
     fields.get("entries").or_else(|| {
         fields.get("value").and_then(|value| if value.is_array() { Some(value) } else { inside(value) })
@@ -33,7 +35,7 @@ pub fn value_type(fields: &Fields, dialect: Dialect) -> Result<&'static ValueTyp
     let named = fields.get("type").map(|name| name.choice(Type::ALL, Type::name)).transpose()?;
     let holds = named.or(stated.map(|stated| stated.holds)).unwrap_or(Type::String);
     let value = fields.get("value");
-    let mut packing = value.map(Atoms::packing_of).transpose()?.flatten();
+    let mut packing = value.map(FieldEncoder::packing_of).transpose()?.flatten();
     if packing == Some(Packing::Intset) && !plain_rows(fields).is_some_and(blob::are_integers) {
         packing = None;
     }
@@ -63,18 +65,18 @@ pub fn value_type(fields: &Fields, dialect: Dialect) -> Result<&'static ValueTyp
         .ok_or_else(|| fields.node.error(format!("no RDB type stores a {} as {form}", holds.name())))
 }
 
-impl Atoms<'_> {
+impl FieldEncoder<'_> {
     /// `templates` has the number of fields in each template so far.
     pub fn value(&mut self, fields: &Fields, shape: Shape, templates: &HashMap<u64, u64>) -> Result<()> {
         match shape {
             Shape::String => self.string(fields, "value"),
             Shape::Blob(packing) => self.blob(fields, "value", packing),
-            Shape::Members(stamping) => self.stamped(fields, stamping, &["value"]),
-            Shape::Pairs(stamping) => self.stamped(fields, stamping, &["field", "value"]),
+            Shape::Members(form) => self.stamped(fields, form, &["value"]),
+            Shape::Pairs(form) => self.stamped(fields, form, &["field", "value"]),
             Shape::Scored { text } => {
                 let rows = self.count_rows(fields)?;
-                self.rows(Some(rows), &["member", "score"], |atoms, row| {
-                    atoms.string(row, "member").and_then(|()| atoms.score(row, "score", text))
+                self.rows(Some(rows), &["member", "score"], |encoder, row| {
+                    encoder.string(row, "member").and_then(|()| encoder.score(row, "score", text))
                 })
             }
             Shape::ExpiringListpack { earliest } => {
@@ -91,9 +93,9 @@ impl Atoms<'_> {
             Shape::Bitmap => self.len(fields, "size").and_then(|_| self.string(fields, "roaring")),
             Shape::RateLimiter => self.len(fields, "value").map(drop),
             Shape::PathHash => {
-                let path = |atoms: &mut Self, row: &Fields| {
-                    atoms.string(row, "name")?;
-                    atoms.stamped(row, Stamping::None, &["field", "value"])
+                let path = |encoder: &mut Self, row: &Fields| {
+                    encoder.string(row, "name")?;
+                    encoder.stamped(row, ExpiryForm::None, &["field", "value"])
                 };
                 self.list(fields, Section::Paths, &[], path).map(drop)
             }
@@ -107,35 +109,36 @@ impl Atoms<'_> {
     }
 
     /// The strings in `names` for each row, with its expiry.
-    fn stamped(&mut self, fields: &Fields, stamping: Stamping, names: &'static [&'static str]) -> Result<()> {
-        if let Some(object) = fields.get("value").filter(|value| {
-            value.members().next().is_some() && names.len() == 2 && stamping == Stamping::None
-        }) {
+    fn stamped(&mut self, fields: &Fields, form: ExpiryForm, names: &'static [&'static str]) -> Result<()> {
+        if let Some(object) = fields
+            .get("value")
+            .filter(|value| value.members().next().is_some() && names.len() == 2 && form == ExpiryForm::None)
+        {
             self.derived(fields, "entries", object.members().count() as u64)?;
             return object.members().try_for_each(|(field, value)| {
                 self.stored(field, None).and_then(|()| self.stored(&value.bytes()?, None))
             });
         }
-        let base = if stamping == Stamping::Offset { self.base(fields, names)? } else { 1 };
+        let base = if form == ExpiryForm::Offset { self.base(fields, names)? } else { 1 };
         let rows = self.count_rows(fields)?;
-        self.rows(Some(rows), names, |atoms, row| {
-            let expiry = if stamping == Stamping::None { None } else { row.get("expires_at_ms") };
+        self.rows(Some(rows), names, |encoder, row| {
+            let expiry = if form == ExpiryForm::None { None } else { row.get("expires_at_ms") };
             let at_ms = expiry.map(Node::integer::<i64>).transpose()?;
-            if matches!(stamping, Stamping::Absolute | Stamping::Offset) {
+            if matches!(form, ExpiryForm::Absolute | ExpiryForm::Offset) {
                 let offset =
                     at_ms.map_or(Ok(0), |at_ms| u64::try_from(i128::from(at_ms) - i128::from(base) + 1));
-                atoms.derived(
+                encoder.derived(
                     row,
                     "expires_at_ms",
                     offset.map_err(|_| expiry.unwrap_or(row.node).expected("a time"))?,
                 )?;
             }
-            names.iter().try_for_each(|name| atoms.string(row, name))?;
-            match stamping {
-                Stamping::Millis => atoms.put(Atom::Long(at_ms.unwrap_or(-1))),
-                Stamping::Seconds => {
+            names.iter().try_for_each(|name| encoder.string(row, name))?;
+            match form {
+                ExpiryForm::Millis => encoder.put(Primitive::Long(at_ms.unwrap_or(-1))),
+                ExpiryForm::Seconds => {
                     let seconds = at_ms.map_or(-1, |at_ms| at_ms.div_euclid(1000) - DRAGONFLY_EPOCH);
-                    atoms.stored(seconds.to_string().as_bytes(), row.form("expires_at_ms"))?;
+                    encoder.stored(seconds.to_string().as_bytes(), row.form("expires_at_ms"))?;
                 }
                 _ => {}
             }
@@ -151,22 +154,22 @@ impl Atoms<'_> {
             base = base.into_iter().chain(at_ms).min();
             Ok(())
         })?;
-        self.put(Atom::Long(base.unwrap_or(0)));
+        self.put(Primitive::Long(base.unwrap_or(0)));
         Ok(base.unwrap_or(0))
     }
 
     pub fn quicklist(&mut self, fields: &Fields, generation: Generation) -> Result<()> {
         fields.require("nodes")?;
-        let node = |atoms: &mut Self, node: &Fields| {
+        let node = |encoder: &mut Self, node: &Fields| {
             node.get("container").map(|name| name.choice(["packed", "plain"], |name| name)).transpose()?;
             let is_plain = generation == Generation::Listpack && !node.require("value")?.is_object();
             if generation == Generation::Listpack {
-                atoms.derived(node, "container", if is_plain { PLAIN } else { PACKED })?;
+                encoder.derived(node, "container", if is_plain { PLAIN } else { PACKED })?;
             }
             if is_plain {
-                atoms.string(node, "value")
+                encoder.string(node, "value")
             } else {
-                atoms.blob(node, "value", generation.packing())
+                encoder.blob(node, "value", generation.packing())
             }
         };
         self.list(fields, Section::Nodes, &[], node).map(drop)
@@ -180,8 +183,8 @@ impl Atoms<'_> {
         if has_cursor {
             self.len(fields, "cursor")?;
         }
-        self.rows(Some(slots), &["index", "value"], |atoms, slot| {
-            atoms.len(slot, "index")?;
+        self.rows(Some(slots), &["index", "value"], |encoder, slot| {
+            encoder.len(slot, "index")?;
             let text = slot.require("value")?.bytes()?;
             let float = || {
                 std::str::from_utf8(&text)
@@ -192,20 +195,20 @@ impl Atoms<'_> {
             };
             let stated = slot.get("tag").map(|name| name.choice(SLOT_TAGS, |name| name)).transpose()?;
             let (tag, number) = match (stated, Value::Bytes(&text).as_int(), float()) {
-                (Some("int"), Some(number), _) => (1, Atom::ArrayInt(number)),
+                (Some("int"), Some(number), _) => (1, Primitive::ArrayInt(number)),
                 (Some("float"), _, Some(number)) => {
-                    (2, Atom::ArrayFloat(exact_double(slot, "value", number)))
+                    (2, Primitive::ArrayFloat(exact_double(slot, "value", number)))
                 }
                 _ => {
-                    atoms.derived(
+                    encoder.derived(
                         slot,
                         "tag",
                         if stated != Some("string") && text.len() <= SHORT_STRING { 3 } else { 0 },
                     )?;
-                    return atoms.stored(&text, slot.form("value"));
+                    return encoder.stored(&text, slot.form("value"));
                 }
             };
-            atoms.derived(slot, "tag", tag).map(|()| atoms.put(number))
+            encoder.derived(slot, "tag", tag).map(|()| encoder.put(number))
         })
     }
 
@@ -220,7 +223,7 @@ impl Atoms<'_> {
             let has_fields = fields.get("fields").is_some();
             self.derived(fields, "has_fields", has_fields.into())?;
             if has_fields {
-                self.list(fields, Section::Fields, &["name"], |atoms, row| atoms.string(row, "name"))?
+                self.list(fields, Section::Fields, &["name"], |encoder, row| encoder.string(row, "name"))?
             } else {
                 self.blob(fields, "names", Packing::Listpack)?;
                 Fields::of(fields.require("names")?)?.require("entries")?.len()?
@@ -241,6 +244,6 @@ impl Atoms<'_> {
                 values.error(format!("the template has {expected} fields, so there must be as many values"))
             );
         }
-        self.rows(Some(values), &["value"], |atoms, row| atoms.string(row, "value"))
+        self.rows(Some(values), &["value"], |encoder, row| encoder.string(row, "value"))
     }
 }

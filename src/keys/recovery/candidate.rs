@@ -11,7 +11,7 @@ use crate::keys::verify::record::Checker;
 use crate::rdb::read::records::{Context, Record, Records};
 use crate::rdb::types::{Op, Shape, ValueType};
 
-/// Evidence is counted in bits: noise gives a unit with `n` of them once in 2^n tries, roughly.
+/// Evidence is counted in bits: noise gives a candidate with `n` of them once in 2^n tries, roughly.
 pub const CONVINCING: u32 = 40;
 
 /// Unix milliseconds from Redis's first year to the year 10,000.
@@ -19,13 +19,13 @@ const PLAUSIBLE_EXPIRY: Range<i64> = 1_230_000_000_000..253_402_300_800_000;
 
 /// What a key's name is like. Text is believed anywhere, and the others where the file has more like them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Look {
+pub enum NameLook {
     Text,
     Integer,
     Binary { length: usize },
 }
 
-impl Look {
+impl NameLook {
     pub fn of(stored: Str, name: &[u8]) -> Self {
         match stored {
             Str::Int { .. } => Self::Integer,
@@ -35,13 +35,13 @@ impl Look {
     }
 }
 
-pub enum What {
+pub enum CandidateKind {
     Key {
         name: Vec<u8>,
         /// That of the type byte.
         offset: u64,
         value_type: &'static ValueType,
-        look: Look,
+        look: NameLook,
         /// Whether the value vouches for its own size.
         is_strong: bool,
         /// Whether what stands in front of it is nothing, or an expiry at a believable time.
@@ -51,30 +51,30 @@ pub enum What {
     End,
 }
 
-pub struct Unit {
+pub struct Candidate {
     pub range: Range<u64>,
-    pub what: What,
-    /// As it was before the unit.
+    pub kind: CandidateKind,
+    /// As it was before the candidate.
     pub context: Context,
     pub findings: Vec<Finding>,
     /// Whether it touches damage, and so may itself be changed in a way that nothing shows.
     pub is_doubtful: bool,
 }
 
-impl Unit {
-    /// Reads and checks the next unit. After an `End`, `records` still has that to read.
+impl Candidate {
+    /// Reads and checks the next candidate. After an `End`, `records` still has that to read.
     pub fn read(records: &mut Records, checker: &mut Checker) -> Result<Self> {
         let (start, context, mut findings, mut prefix) =
             (records.offset(), records.context.clone(), Vec::new(), None);
         checker.checks.findings.clear();
-        let what = loop {
+        let kind = loop {
             match records.next()? {
                 Some(Record::Op(opcode)) => {
                     checker.opcode(records, opcode)?;
                     if opcode.op.is_key_prefix() {
                         prefix.get_or_insert(opcode.op);
                     } else if prefix.is_none() || opcode.op != Op::Aux {
-                        break What::Op(opcode.op);
+                        break CandidateKind::Op(opcode.op);
                     }
                     findings.extend(checker.checks.findings.drain(..).take(usize::from(findings.len() < 10)));
                 }
@@ -84,22 +84,22 @@ impl Unit {
                     let expiry = if context.version < 3 { Op::ExpireSeconds } else { Op::ExpireMs };
                     let is_timely =
                         key.expires_at_ms().is_some_and(|at_ms| PLAUSIBLE_EXPIRY.contains(&at_ms));
-                    break What::Key {
+                    break CandidateKind::Key {
                         name: key.name.clone(),
                         offset: key.offset,
                         value_type: key.value_type,
-                        look: Look::of(key.stored_name(), &key.name),
+                        look: NameLook::of(key.stored_name(), &key.name),
                         is_strong: checker.checks.has_inner_size
                             && !checker.checks.findings.iter().any(Finding::is_error),
                         has_usual_prefix: prefix.is_none_or(|first| first == expiry && is_timely),
                     };
                 }
 
-                _ => break What::End,
+                _ => break CandidateKind::End,
             }
         };
         findings.append(&mut checker.checks.findings);
-        Ok(Self { range: start..records.offset(), what, context, findings, is_doubtful: false })
+        Ok(Self { range: start..records.offset(), kind, context, findings, is_doubtful: false })
     }
 
     pub fn is_sound(&self) -> bool {
@@ -107,21 +107,21 @@ impl Unit {
     }
 
     pub fn is_strong(&self) -> bool {
-        matches!(self.what, What::Key { is_strong: true, .. })
+        matches!(self.kind, CandidateKind::Key { is_strong: true, .. })
     }
 
     /// Whether a change to its last bytes would show. LZF strings and intsets vouch only for their size.
     pub fn has_terminator(&self) -> bool {
-        matches!(self.what, What::Key { is_strong: true, value_type, .. } if !matches!(value_type.shape, Shape::String | Shape::Blob(Packing::Intset)))
+        matches!(self.kind, CandidateKind::Key { is_strong: true, value_type, .. } if !matches!(value_type.shape, Shape::String | Shape::Blob(Packing::Intset)))
     }
 
     pub fn evidence(&self) -> u32 {
-        match &self.what {
-            What::Key { is_strong: true, .. } => CONVINCING,
-            What::Key { name, look: Look::Text, .. } => 8 + name.len().min(20) as u32 * 3 / 2,
-            What::Key { name, .. } => 4 * u32::from(!name.is_empty()),
-            What::Op(_) => 4,
-            What::End => 0,
+        match &self.kind {
+            CandidateKind::Key { is_strong: true, .. } => CONVINCING,
+            CandidateKind::Key { name, look: NameLook::Text, .. } => 8 + name.len().min(20) as u32 * 3 / 2,
+            CandidateKind::Key { name, .. } => 4 * u32::from(!name.is_empty()),
+            CandidateKind::Op(_) => 4,
+            CandidateKind::End => 0,
         }
     }
 }

@@ -5,12 +5,12 @@
 
 use std::collections::HashSet;
 
-use super::candidate::{CONVINCING, Look, Unit, What};
+use super::candidate::{CONVINCING, Candidate, CandidateKind, NameLook};
 use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
 use crate::base::limits::Limits;
 use crate::blob::string::{Str, string};
-use crate::input::seekable::Store;
+use crate::input::seekable::Seekable;
 use crate::keys::verify::record::Checker;
 use crate::rdb::read::parsers::{self, MAGIC_SIZE};
 use crate::rdb::read::records::{Context, Records};
@@ -26,14 +26,14 @@ const EARNED: i64 = 24;
 const TRY: i64 = 256;
 
 pub struct Resync {
-    store: Store,
+    seekable: Seekable,
     checker: Checker<'static>,
     /// The bytes from offset `base`.
     bytes: Vec<u8>,
     base: u64,
     credit: i64,
     /// What the names of real keys have looked like.
-    usual: HashSet<Look>,
+    usual: HashSet<NameLook>,
     has_size_hints: bool,
 }
 
@@ -44,57 +44,59 @@ enum Chain {
 }
 
 impl Resync {
-    pub fn new(store: Store, limits: Limits) -> Self {
-        let credit = (64 << 20) + 2 * store.end as i64;
-        let (checker, usual) = (Checker::new(limits, None), HashSet::from([Look::Text]));
-        Self { store, checker, bytes: Vec::new(), base: 0, credit, usual, has_size_hints: false }
+    pub fn new(seekable: Seekable, limits: Limits) -> Self {
+        let credit = (64 << 20) + 2 * seekable.end as i64;
+        let (checker, usual) = (Checker::new(limits, None), HashSet::from([NameLook::Text]));
+        Self { seekable, checker, bytes: Vec::new(), base: 0, credit, usual, has_size_hints: false }
     }
 
     pub fn charge(&mut self, bytes: u64) {
         self.credit -= TRY + bytes as i64;
     }
 
-    pub fn learn(&mut self, unit: &Unit) {
-        match unit.what {
-            What::Key { look: Look::Text, .. } => {}
-            What::Key { look, .. } => _ = self.usual.insert(look),
-            What::Op(op) => self.has_size_hints |= op == Op::ResizeDb,
-            What::End => {}
+    pub fn learn(&mut self, candidate: &Candidate) {
+        match candidate.kind {
+            CandidateKind::Key { look: NameLook::Text, .. } => {}
+            CandidateKind::Key { look, .. } => _ = self.usual.insert(look),
+            CandidateKind::Op(op) => self.has_size_hints |= op == Op::ResizeDb,
+            CandidateKind::End => {}
         }
     }
 
-    pub fn is_believable(&self, unit: &Unit) -> bool {
-        match unit.what {
-            What::Key { look, .. } => self.usual.contains(&look),
+    pub fn is_believable(&self, candidate: &Candidate) -> bool {
+        match candidate.kind {
+            CandidateKind::Key { look, .. } => self.usual.contains(&look),
             // These have no content by which noise could be told from them.
-            What::Op(op) => {
-                unit.is_sound() && matches!(op, Op::SelectDb | Op::ResizeDb | Op::Function | Op::Template)
-                    || self.is_named_aux(unit)
+            CandidateKind::Op(op) => {
+                candidate.is_sound()
+                    && matches!(op, Op::SelectDb | Op::ResizeDb | Op::Function | Op::Template)
+                    || self.is_named_aux(candidate)
             }
-            What::End => true,
+            CandidateKind::End => true,
         }
     }
 
-    fn is_named_aux(&self, unit: &Unit) -> bool {
-        let head = self.store.read_at(unit.range.start, 66).unwrap_or_default();
-        matches!(unit.what, What::Op(Op::Aux)) && head.get(1..).and_then(look_of) == Some(Look::Text)
+    fn is_named_aux(&self, candidate: &Candidate) -> bool {
+        let head = self.seekable.read_at(candidate.range.start, 66).unwrap_or_default();
+        matches!(candidate.kind, CandidateKind::Op(Op::Aux))
+            && head.get(1..).and_then(look_of) == Some(NameLook::Text)
     }
 
     /// The bytes in view from `offset`: a whole step, unless the input ends sooner.
     fn view(&mut self, offset: u64) -> Result<&[u8]> {
         let end = self.base + self.bytes.len() as u64;
-        if offset < self.base || (offset + STEP).min(self.store.end) > end {
-            (self.base, self.bytes) = (offset, self.store.read_at(offset, 2 * STEP)?);
+        if offset < self.base || (offset + STEP).min(self.seekable.end) > end {
+            (self.base, self.bytes) = (offset, self.seekable.read_at(offset, 2 * STEP)?);
         }
         Ok(self.bytes.get((offset - self.base) as usize..).unwrap_or_default())
     }
 
     pub fn zeros_at(&mut self, start: u64) -> Result<u64> {
-        let mut end = start.max(self.store.start());
+        let mut end = start.max(self.seekable.start());
         while let count @ 1.. = self.view(end)?.iter().take_while(|&&byte| byte == 0).count() {
             end += count as u64;
         }
-        Ok(end - start.max(self.store.start()))
+        Ok(end - start.max(self.seekable.start()))
     }
 
     /// The first real record at or after `from`. One that starts before `failed` must lead on past it.
@@ -107,7 +109,7 @@ impl Resync {
         has_header: &mut bool,
     ) -> Result<Option<u64>> {
         let mut offset = from;
-        while offset < self.store.end {
+        while offset < self.seekable.end {
             let view = self.view(offset)?;
             let scanned = view.len().min(STEP as usize);
             let skipped = (0..scanned).find(|&at| is_worth_trying(&view[at..], context)).unwrap_or(scanned);
@@ -137,13 +139,13 @@ impl Resync {
         Ok(None)
     }
 
-    /// The unit at `offset`, if one parses there, and the context after it.
-    fn unit(&mut self, offset: u64, context: &Context) -> Result<Option<(Unit, Context)>> {
+    /// The candidate at `offset`, if one parses there, and the context after it.
+    fn candidate(&mut self, offset: u64, context: &Context) -> Result<Option<(Candidate, Context)>> {
         let in_view =
             offset.checked_sub(self.base).and_then(|at| self.bytes.get(at as usize..)).unwrap_or_default();
-        let is_all = self.base + self.bytes.len() as u64 == self.store.end;
+        let is_all = self.base + self.bytes.len() as u64 == self.seekable.end;
         let mut records = Records::resume(Window::over(in_view, offset), context.clone());
-        let mut read = Unit::read(&mut records, &mut self.checker);
+        let mut read = Candidate::read(&mut records, &mut self.checker);
         // Only what starts well is worth reading further.
         let name = &records.key.name;
         let starts_well = in_view.len() < 4096 || (name.len() > 2 && crate::base::text::is_text(name));
@@ -151,26 +153,26 @@ impl Resync {
             && starts_well
             && matches!(&read, Err(Error::Damaged(fault)) if fault.0.code == Code::Truncated)
         {
-            records = Records::resume(self.store.window(offset), context.clone());
-            read = Unit::read(&mut records, &mut self.checker);
+            records = Records::resume(self.seekable.window(offset), context.clone());
+            read = Candidate::read(&mut records, &mut self.checker);
             self.credit -= 16 << 10;
         }
         // Strings that are not compressed are passed without being read.
-        let is_free = matches!(&read, Ok(unit) if unit.findings.is_empty() && !unit.is_strong())
+        let is_free = matches!(&read, Ok(candidate) if candidate.findings.is_empty() && !candidate.is_strong())
             && records.key.value_type == ValueType::STRING
             && records.offset() - offset <= in_view.len() as u64;
         self.credit -= TRY + if is_free { 0 } else { (records.offset() - offset) as i64 };
         match read {
-            Ok(unit) => Ok(Some((unit, records.context.clone()))),
+            Ok(candidate) => Ok(Some((candidate, records.context.clone()))),
             Err(Error::Damaged(_)) => Ok(None),
             Err(error) => Err(error),
         }
     }
 
     fn pass_file(&mut self, mut offset: u64, context: &Context) -> Result<u64> {
-        while let Some((unit, _)) = self.unit(offset, context)? {
-            offset = unit.range.end;
-            if matches!(unit.what, What::End) {
+        while let Some((candidate, _)) = self.candidate(offset, context)? {
+            offset = candidate.range.end;
+            if matches!(candidate.kind, CandidateKind::End) {
                 break;
             }
             self.view(offset)?;
@@ -179,8 +181,10 @@ impl Resync {
     }
 
     fn chain(&mut self, start: u64, failed: u64, context: &Context) -> Result<Chain> {
-        let Some((first, mut after)) = self.unit(start, context)? else { return Ok(Chain::Broken(start)) };
-        if matches!(first.what, What::End) {
+        let Some((first, mut after)) = self.candidate(start, context)? else {
+            return Ok(Chain::Broken(start));
+        };
+        if matches!(first.kind, CandidateKind::End) {
             return Ok(if self.is_last(&first)? && start >= failed {
                 Chain::Real
             } else {
@@ -191,8 +195,8 @@ impl Resync {
             return Ok(Chain::Broken(start));
         }
         // A name of a new kind is believed once the chain has another like it.
-        let mut unusual = match first.what {
-            What::Key { look, .. } => Some(look).filter(|look| !self.usual.contains(look)),
+        let mut unusual = match first.kind {
+            CandidateKind::Key { look, .. } => Some(look).filter(|look| !self.usual.contains(look)),
             _ => None,
         };
         let (mut evidence, mut end) = (first.evidence(), first.range.end);
@@ -201,56 +205,66 @@ impl Resync {
             if is_convincing && end > failed {
                 return Ok(Chain::Real);
             }
-            let next = if is_convincing || length < 16 { self.unit(end, &after)? } else { None };
-            let Some((unit, context)) = next else { break };
-            match unit.what {
-                What::End if self.is_last(&unit)? => evidence += CONVINCING,
-                What::Key { look, .. } if unit.evidence() > 0 => unusual = unusual.filter(|&own| own != look),
-                What::Op(_) => {}
+            let next = if is_convincing || length < 16 { self.candidate(end, &after)? } else { None };
+            let Some((candidate, context)) = next else { break };
+            match candidate.kind {
+                CandidateKind::End if self.is_last(&candidate)? => evidence += CONVINCING,
+                CandidateKind::Key { look, .. } if candidate.evidence() > 0 => {
+                    unusual = unusual.filter(|&own| own != look)
+                }
+                CandidateKind::Op(_) => {}
                 _ => break,
             }
-            (evidence, end, after) = (evidence.saturating_add(unit.evidence()), unit.range.end, context);
+            (evidence, end, after) =
+                (evidence.saturating_add(candidate.evidence()), candidate.range.end, context);
         }
         Ok(Chain::Broken(if evidence >= CONVINCING && unusual.is_none() { end } else { start }))
     }
 
     /// Whether an end marker is where the file ends, or where its commands start.
-    fn is_last(&self, end: &Unit) -> Result<bool> {
-        Ok(matches!(&self.store.read_at(end.range.end, 5)?[..], [] | [b'*', b'1'..=b'9', b'\r', b'\n', b'$']))
+    fn is_last(&self, end: &Candidate) -> Result<bool> {
+        Ok(matches!(
+            &self.seekable.read_at(end.range.end, 5)?[..],
+            [] | [b'*', b'1'..=b'9', b'\r', b'\n', b'$']
+        ))
     }
 
     /// One stray byte in front of a real key can give it an expiry or another database, and the last
     /// entries of a value can read as a key that ends just where a real one starts.
-    fn may_lead(&self, first: &Unit, after: &Context) -> Result<bool> {
+    fn may_lead(&self, first: &Candidate, after: &Context) -> Result<bool> {
         let byte_at = |offset: u64| {
             let kept = offset.checked_sub(self.base).and_then(|at| self.bytes.get(at as usize)).copied();
-            kept.or_else(|| self.store.read_at(offset, 1).ok()?.pop())
+            kept.or_else(|| self.seekable.read_at(offset, 1).ok()?.pop())
         };
-        Ok(match first.what {
-            What::Key { has_usual_prefix: false, .. } => false,
-            What::Key { is_strong: true, .. } => true,
-            What::Key { value_type, .. } if value_type == ValueType::STRING => {
+        Ok(match first.kind {
+            CandidateKind::Key { has_usual_prefix: false, .. } => false,
+            CandidateKind::Key { is_strong: true, .. } => true,
+            CandidateKind::Key { value_type, .. } if value_type == ValueType::STRING => {
                 byte_at(first.range.end - 1) != Some(EOF)
                     && byte_at(first.range.start.wrapping_sub(1)) != Some(0xc0)
             }
-            What::Key { ref name, look, .. } => first.is_sound() || (look == Look::Text && name.len() > 3),
-            What::Op(Op::SelectDb) if byte_at(first.range.end) == Some(Op::ResizeDb.byte()) => true,
-            What::Op(Op::SelectDb) => !self.has_size_hints && (first.context.db..16).contains(&after.db),
-            What::Op(Op::ResizeDb) => false,
+            CandidateKind::Key { ref name, look, .. } => {
+                first.is_sound() || (look == NameLook::Text && name.len() > 3)
+            }
+            CandidateKind::Op(Op::SelectDb) if byte_at(first.range.end) == Some(Op::ResizeDb.byte()) => true,
+            CandidateKind::Op(Op::SelectDb) => {
+                !self.has_size_hints && (first.context.db..16).contains(&after.db)
+            }
+            CandidateKind::Op(Op::ResizeDb) => false,
             _ => self.is_believable(first),
         })
     }
 }
 
-fn look_of(bytes: &[u8]) -> Option<Look> {
+fn look_of(bytes: &[u8]) -> Option<NameLook> {
     // Most offsets fail here, and cheaply: no name of over 1,023 bytes is looked for.
     if !matches!(bytes.first()?, 1..=0x43 | 0xc0..=0xc3) {
         return None;
     }
     match string(bytes, "key").ok()? {
-        (_, stored @ Str::Raw { bytes, .. }) => Some(Look::of(stored, bytes)),
-        (_, Str::Int { .. }) => Some(Look::Integer),
-        (_, stored) => (stored.len() < 1024 && stored.verify(0).is_ok()).then_some(Look::Text),
+        (_, stored @ Str::Raw { bytes, .. }) => Some(NameLook::of(stored, bytes)),
+        (_, Str::Int { .. }) => Some(NameLook::Integer),
+        (_, stored) => (stored.len() < 1024 && stored.verify(0).is_ok()).then_some(NameLook::Text),
     }
 }
 
@@ -261,7 +275,7 @@ fn is_worth_trying(bytes: &[u8], context: &Context) -> bool {
         b'R' | b'V' => parsers::magic(bytes).is_some(),
         EOF => bytes.len() <= 9 || bytes[9..].starts_with(b"*"),
         byte if ValueType::of(byte, context.dialect).is_some() => match look_of(&bytes[1..]) {
-            Some(Look::Binary { length }) => length < 64,
+            Some(NameLook::Binary { length }) => length < 64,
             look => look.is_some(),
         },
         byte @ 240.. => Opcode::of(byte, context.dialect).is_some_and(|opcode| {

@@ -6,14 +6,14 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::candidate::{CONVINCING, Look, Unit, What};
+use super::candidate::{CONVINCING, Candidate, CandidateKind, NameLook};
 use super::resync::Resync;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
 use crate::base::text::counted;
 use crate::blob::string::Str;
-use crate::input::seekable::Store;
+use crate::input::seekable::Seekable;
 use crate::keys::verify::ending::{self, Ending};
 use crate::keys::verify::record::Checker;
 use crate::rdb::read::records::{Context, Records};
@@ -26,7 +26,7 @@ const MOST_HELD: usize = 32;
 const ASSUMED_VERSION: u16 = 9;
 
 pub enum Found {
-    Unit(Unit),
+    Record(Candidate),
     Gap(Gap),
     End(Ending),
 }
@@ -76,25 +76,25 @@ impl Gap {
     }
 }
 
-pub struct Survey<'t> {
+pub struct DamageScan<'t> {
     pub checker: Checker<'t>,
     pub context: Context,
     /// Whether the version in `context` is from a header, and not assumed.
     pub has_header: bool,
-    store: Store,
+    seekable: Seekable,
     resync: Resync,
-    held: VecDeque<Unit>,
+    held: VecDeque<Candidate>,
 }
 
 type Each<'e> = &'e mut dyn FnMut(Found) -> Result<()>;
 
-impl<'t> Survey<'t> {
-    pub fn new(store: Store, mut context: Context, target: Option<&'t Target>) -> Self {
+impl<'t> DamageScan<'t> {
+    pub fn new(seekable: Seekable, mut context: Context, target: Option<&'t Target>) -> Self {
         let has_header = context.version > 0;
         context.version = if has_header { context.version } else { ASSUMED_VERSION };
         let (checker, resync) =
-            (Checker::new(context.limits, target), Resync::new(store.clone(), context.limits));
-        Self { checker, context, has_header, store, resync, held: VecDeque::new() }
+            (Checker::new(context.limits, target), Resync::new(seekable.clone(), context.limits));
+        Self { checker, context, has_header, seekable, resync, held: VecDeque::new() }
     }
 
     /// Reads from the record at `start`, or looks for the next if that one has failed with `cause`.
@@ -112,29 +112,31 @@ impl<'t> Survey<'t> {
         Ok(())
     }
 
-    /// Reads units until the end, or until one fails. Gives the start of that one, and its fault.
+    /// Reads candidates until the end, or until one fails. Gives the start of that one, and its fault.
     fn follow(&mut self, start: u64, after_gap: bool, each: Each) -> Result<Option<(u64, Fault)>> {
         // Only a window that starts at the first byte computes the checksum.
         let first = if after_gap { start } else { 0 };
-        let mut window = self.store.window(first);
+        let mut window = self.seekable.window(first);
         let header = window.peek((start - first) as usize)?.len();
         window.position += header;
         let mut records = Records::resume(window, self.context.clone());
         let (mut evidence, mut is_doubtful) = (0, after_gap);
         loop {
             let at = records.offset();
-            let read = Unit::read(&mut records, &mut self.checker).and_then(|unit| match unit.what {
-                What::End => ending::read(&mut records).map(Found::End),
-                _ => Ok(Found::Unit(unit)),
-            });
+            let read =
+                Candidate::read(&mut records, &mut self.checker).and_then(|candidate| match candidate.kind {
+                    CandidateKind::End => ending::read(&mut records).map(Found::End),
+                    _ => Ok(Found::Record(candidate)),
+                });
             match read {
-                Ok(Found::Unit(unit)) => {
-                    evidence += if self.held.is_empty() { 0 } else { unit.evidence() };
+                Ok(Found::Record(candidate)) => {
+                    evidence += if self.held.is_empty() { 0 } else { candidate.evidence() };
                     self.context.clone_from(&records.context);
-                    self.held.push_back(Unit { is_doubtful: std::mem::take(&mut is_doubtful), ..unit });
+                    self.held
+                        .push_back(Candidate { is_doubtful: std::mem::take(&mut is_doubtful), ..candidate });
                     while evidence >= CONVINCING || self.held.len() > MOST_HELD {
                         self.release(1, each)?;
-                        evidence -= self.held.front().map_or(0, Unit::evidence);
+                        evidence -= self.held.front().map_or(0, Candidate::evidence);
                     }
                 }
                 Ok(end) => {
@@ -150,43 +152,43 @@ impl<'t> Survey<'t> {
     }
 
     fn release(&mut self, count: usize, each: Each) -> Result<()> {
-        self.held.drain(..count).try_for_each(|unit| {
-            self.resync.learn(&unit);
-            each(Found::Unit(unit))
+        self.held.drain(..count).try_for_each(|candidate| {
+            self.resync.learn(&candidate);
+            each(Found::Record(candidate))
         })
     }
 
-    /// Gives up the held units from `index` on. The first of them names the key that is lost.
+    /// Gives up the held candidates from `index` on. The first of them names the key that is lost.
     fn retract(&mut self, index: usize, start: &mut u64, cause: &mut Fault, is_real: bool) {
         let Some(first) = self.held.drain(index..).next() else { return };
         (*start, cause.0.key, cause.0.db) = (first.range.start, None, None);
-        if let (What::Key { name, .. }, true) = (&first.what, is_real) {
+        if let (CandidateKind::Key { name, .. }, true) = (&first.kind, is_real) {
             let own = first.findings.iter().find(|finding| finding.is_error());
             *cause = own.map_or(&*cause, |own| &own.fault).clone().of_key(first.context.db, name);
         }
         self.context = first.context;
     }
 
-    /// Settles the held units, finds the next real record after the one that failed at `start`, and
+    /// Settles the held candidates, finds the next real record after the one that failed at `start`, and
     /// reports the gap between them.
     fn bridge(&mut self, mut start: u64, mut cause: Fault, each: Each) -> Result<Option<u64>> {
-        let is_cut = cause.0.code == Code::Truncated && cause.offset() + 64 > self.store.end;
-        let after_strong = self.held.iter().rposition(Unit::is_strong).map_or(0, |index| index + 1);
-        let is_real = |index: usize| match self.held[index].what {
-            What::Op(Op::SelectDb) => index + 1 < self.held.len(),
+        let is_cut = cause.0.code == Code::Truncated && cause.offset() + 64 > self.seekable.end;
+        let after_strong = self.held.iter().rposition(Candidate::is_strong).map_or(0, |index| index + 1);
+        let is_real = |index: usize| match self.held[index].kind {
+            CandidateKind::Op(Op::SelectDb) => index + 1 < self.held.len(),
             _ => self.resync.is_believable(&self.held[index]),
         };
         if let Some(index) = (after_strong..self.held.len()).find(|&index| !is_cut && !is_real(index)) {
             self.retract(index, &mut start, &mut cause, false);
         }
         // Zeros that reach back into a record have overwritten its end.
-        if !self.held.is_empty() && self.store.read_at(start - 1, 6)? == [0; 6] {
+        if !self.held.is_empty() && self.seekable.read_at(start - 1, 6)? == [0; 6] {
             self.retract(self.held.len() - 1, &mut start, &mut cause, true);
         }
         // A wrong length in the last record may have swallowed sound ones.
         let suspect =
             self.held.back().filter(|last| !last.is_strong()).map_or(start, |last| last.range.start);
-        let from = if start == 0 { 0 } else { (suspect + 1).max(self.store.start()) };
+        let from = if start == 0 { 0 } else { (suspect + 1).max(self.seekable.start()) };
         let next = self.resync.find(from, start, &mut self.context, &mut self.has_header)?;
         if next.is_some_and(|next| next < start) {
             let context = self.context.clone();
@@ -194,13 +196,16 @@ impl<'t> Survey<'t> {
             self.context = context;
         }
         // Unless a real name follows the last key, the damage may have begun inside it.
-        let is_named =
-            cause.key().is_some_and(|name| Look::of(Str::raw(name), name) == Look::Text && name.len() > 3);
-        if let Some(last) = self.held.iter_mut().rfind(|unit| matches!(unit.what, What::Key { .. })) {
+        let is_named = cause
+            .key()
+            .is_some_and(|name| NameLook::of(Str::raw(name), name) == NameLook::Text && name.len() > 3);
+        if let Some(last) =
+            self.held.iter_mut().rfind(|candidate| matches!(candidate.kind, CandidateKind::Key { .. }))
+        {
             last.is_doubtful |= !is_cut && !last.has_terminator() && !is_named;
         }
         self.release(self.held.len(), each)?;
-        let end = next.unwrap_or(self.store.end).max(start);
+        let end = next.unwrap_or(self.seekable.end).max(start);
         let zeros = self.resync.zeros_at(start)?.min(end - start);
         each(Found::Gap(Gap { range: start..end, cause, zeros, is_followed: next.is_some() }))?;
         Ok(next)

@@ -1,6 +1,6 @@
 //! Finds keys that occur twice in a database, which makes a server abort.
 
-use super::repeats::{Method, Names, QuickHasher};
+use super::repeats::{Method, QuickHasher, SeenNames};
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
 use crate::base::fingerprint::Hasher;
@@ -39,11 +39,11 @@ impl KeyBatch {
     }
 
     /// Adds the keys to `seen`, and starts again. Gives how many there were.
-    pub fn drain(&mut self, seen: &mut Names, mut report: impl FnMut(Finding)) -> u64 {
+    pub fn drain(&mut self, seen: &mut SeenNames, mut report: impl FnMut(Finding)) -> u64 {
         const TOGETHER: usize = 64;
         let seen = match seen {
-            Names::Exact(seen) => seen,
-            Names::Screen(screen) => {
+            SeenNames::Exact(seen) => seen,
+            SeenNames::Screen(screen) => {
                 screen.add_hashes(&self.screened);
                 return self.screened.drain(..).len() as u64;
             }
@@ -72,10 +72,10 @@ impl KeyBatch {
 }
 
 /// Adds one key at once, with the hash that a `KeyBatch` would give it. Returns false if it is known to repeat.
-pub fn add(seen: &mut Names, db: u64, name: &[u8]) -> bool {
+pub fn add(seen: &mut SeenNames, db: u64, name: &[u8]) -> bool {
     match seen {
-        Names::Exact(seen) => seen.insert(Hasher::default().bytes(db, name)),
-        Names::Screen(screen) => {
+        SeenNames::Exact(seen) => seen.insert(Hasher::default().bytes(db, name)),
+        SeenNames::Screen(screen) => {
             screen.add_hashes(&[QuickHasher::default().bytes(db, name)]);
             true
         }

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::collections::BTreeSet;
 
-use super::repeats::{Method, Names};
+use super::repeats::{Method, SeenNames};
 use super::stream::StreamCheck;
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault, Origin};
@@ -15,7 +15,7 @@ use crate::blob::string::{Expander, Str};
 use crate::blob::{Packing, Value};
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Section, Span};
-use crate::rdb::primitive::{Atom, ModuleId};
+use crate::rdb::primitive::{ModuleId, Primitive};
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
 use crate::rdb::types::{Op, Opcode, Shape, Type, ValueType};
@@ -45,7 +45,7 @@ pub struct Checks<'t> {
     target: Option<&'t Target>,
     limits: Limits,
     hasher: Hasher,
-    pub names: Names,
+    pub names: SeenNames,
     value_type: &'static ValueType,
     is_empty: bool,
     /// The score or expiry, and the name, of the last element of a value that must be in order.
@@ -63,7 +63,7 @@ impl<'t> Checker<'t> {
             target,
             limits,
             hasher: Hasher::default(),
-            names: Names::new(Method::Exact),
+            names: SeenNames::new(Method::Exact),
             value_type: ValueType::STRING,
             is_empty: true,
             last_score: 0.0,
@@ -161,15 +161,15 @@ impl Checks<'_> {
             };
             self.strings(part, span);
             match (opcode.op, part) {
-                (Op::ResizeDb | Op::SlotInfo, Part::Field(_, Atom::Len(hint)))
+                (Op::ResizeDb | Op::SlotInfo, Part::Field(_, Primitive::Len(hint)))
                     if hint.value >= ABSURD_HINT =>
                 {
                     self.error(fault(Code::Count, "size hint", &hint.value, "under 2^32"));
                 }
-                (Op::SelectDb, Part::Field(_, Atom::Len(db))) => {
+                (Op::SelectDb, Part::Field(_, Primitive::Len(db))) => {
                     self.findings.extend(self.target.and_then(|target| target.database(db.value, span)));
                 }
-                (Op::Template, Part::Field(_, Atom::Len(id)))
+                (Op::Template, Part::Field(_, Primitive::Len(id)))
                     if templates.take().is_some_and(|known| known.contains_key(&id.value)) =>
                 {
                     self.error(fault(Code::Template, "template ID", &id.value, "a new one"));
@@ -183,7 +183,7 @@ impl Checks<'_> {
                 (Op::Template, Part::End(..)) if last.is_none() => {
                     self.error(fault(Code::Template, "template", &"empty", "a field"));
                 }
-                (Op::Function, Part::Field(_, Atom::Str(code))) => {
+                (Op::Function, Part::Field(_, Primitive::Str(code))) => {
                     if let Some(code) =
                         expander.bytes(code, span.offset).ok().filter(|code| !code.starts_with(b"#!"))
                     {
@@ -204,12 +204,12 @@ impl Checks<'_> {
     /// Checks the compressed strings in a part that no element comes from, and notes a module.
     #[inline(never)]
     fn strings(&mut self, part: Part, span: Span) {
-        let _ = part.placed_atoms(span.offset, |_, atom, offset| {
-            match atom {
-                Atom::Str(string) => string.verify(offset).unwrap_or_else(|fault| self.error(fault)),
+        let _ = part.placed_primitives(span.offset, |_, primitive, offset| {
+            match primitive {
+                Primitive::Str(string) => string.verify(offset).unwrap_or_else(|fault| self.error(fault)),
                 // A real ID has nine characters in its top bits. This one is from noise or zeros.
-                Atom::Module(id) if id.value >> 32 == 0 && self.target.is_none() => {}
-                Atom::Module(id) => self.module(ModuleId(id.value).name(), span),
+                Primitive::Module(id) if id.value >> 32 == 0 && self.target.is_none() => {}
+                Primitive::Module(id) => self.module(ModuleId(id.value).name(), span),
                 _ => {}
             }
             Ok::<(), ()>(())
@@ -227,7 +227,7 @@ impl Checks<'_> {
     }
 
     #[inline(never)]
-    fn rare(&mut self, part: Part, span: Span) -> bool {
+    fn structural_part(&mut self, part: Part, span: Span) -> bool {
         match (self.value_type.shape, part) {
             (Shape::Stream(_), _) => {
                 let mut stream = match (part, self.stream.take()) {
@@ -250,14 +250,14 @@ impl Checks<'_> {
     #[inline(always)]
     fn unique(&mut self, name: Value, code: Code, place: Place) {
         match &mut self.names {
-            Names::Screen(screen) => screen.add(name),
-            Names::Exact(_) => self.look_up(name, code, place),
+            SeenNames::Screen(screen) => screen.add(name),
+            SeenNames::Exact(_) => self.look_up(name, code, place),
         }
     }
 
     #[inline(never)]
     fn look_up(&mut self, name: Value, code: Code, place: Place) {
-        let Names::Exact(seen) = &mut self.names else { return };
+        let SeenNames::Exact(seen) = &mut self.names else { return };
         if seen.insert(self.hasher.value(0, name)) {
             return;
         }
@@ -342,7 +342,7 @@ impl Visitor for Checks<'_> {
             }
             Part::Member(..) | Part::Pair(..) | Part::Scored(..) | Part::Blob(..) | Part::Node(_) => true,
             Part::Begin(..) | Part::End(..) if self.value_type.holds == Type::List => true,
-            _ => self.rare(part, span),
+            _ => self.structural_part(part, span),
         })
     }
 

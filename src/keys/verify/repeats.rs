@@ -17,16 +17,19 @@ pub enum Method {
     ScreenSmall,
 }
 
-pub enum Names {
+pub enum SeenNames {
     Exact(Fingerprints),
-    Screen(Screen),
+    Screen(HashScreen),
 }
 
-impl Names {
+impl SeenNames {
     pub fn new(method: Method) -> Self {
         match method {
             Method::Exact => Self::Exact(Fingerprints::default()),
-            _ => Self::Screen(Screen { is_bounded: method == Method::ScreenSmall, ..Screen::default() }),
+            _ => Self::Screen(HashScreen {
+                is_bounded: method == Method::ScreenSmall,
+                ..HashScreen::default()
+            }),
         }
     }
 
@@ -72,7 +75,7 @@ const PIECES: usize = 256;
 const MOST_RECENT: usize = 16 << 10;
 
 #[derive(Default)]
-pub struct Screen {
+pub struct HashScreen {
     hasher: QuickHasher,
     recent: Vec<u64>,
     /// Earlier hashes by their top byte. Empty while a set is small.
@@ -82,7 +85,7 @@ pub struct Screen {
     has_repeat: bool,
 }
 
-impl Screen {
+impl HashScreen {
     /// 5 and "5" are the same.
     #[inline(always)]
     pub fn add(&mut self, name: Value) {

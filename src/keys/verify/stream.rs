@@ -62,7 +62,7 @@ impl StreamCheck {
         self.state.add(part, span).unwrap_or_else(|fault| report(Finding::error(fault)));
         let fault = |name: &str, field, found: &dyn std::fmt::Display, expected: String| {
             let found_at =
-                part.placed_atoms(span.offset, |own, _, at| if own == name { Err(at) } else { Ok(()) });
+                part.placed_primitives(span.offset, |own, _, at| if own == name { Err(at) } else { Ok(()) });
             let offset = found_at.err().unwrap_or(span.offset);
             Fault::new(Code::Stream, offset, field, found, expected)
                 .within("stream")

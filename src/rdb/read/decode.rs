@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::records::{Names, Records, Sink};
+use super::records::{Names, PartSink, Records};
 use super::values::unknown_template;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault, Origin};
@@ -13,7 +13,7 @@ use crate::blob::string::{Expander, Str};
 use crate::blob::{Item, Packing, Value, Walker};
 use crate::rdb::element::{Element, Elements, Place, Visitor};
 use crate::rdb::part::{Part, Section, Span};
-use crate::rdb::primitive::{Atom, Stamp, array_float};
+use crate::rdb::primitive::{ElementExpiry, Primitive, array_float};
 use crate::rdb::types::{Shape, Type};
 
 /// Room for decoding, kept from one key to the next.
@@ -106,15 +106,15 @@ macro_rules! expand {
     };
 }
 
-impl<V: Visitor> Sink for Decoding<'_, V> {
+impl<V: Visitor> PartSink for Decoding<'_, V> {
     #[inline(always)]
     fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()> {
         if !self.visitor.part(part, span)? {
             return Ok(());
         }
         let Decoder { first, second } = &mut *self.decoder;
-        let behind = |stamp: Option<Stamp>| {
-            span.offset + stamp.filter(|stamp| stamp.leads()).map_or(0, Stamp::size) as u64
+        let behind = |expiry: Option<ElementExpiry>| {
+            span.offset + expiry.filter(|expiry| expiry.leads()).map_or(0, ElementExpiry::size) as u64
         };
         let place = Place {
             bytes: span.bytes,
@@ -125,13 +125,13 @@ impl<V: Visitor> Sink for Decoding<'_, V> {
         };
         let element = match part {
             Part::String(value) => Element::String(expand!(self, first.value(value, span.offset))),
-            Part::Member(member, stamp) => {
+            Part::Member(member, expiry) => {
                 self.row += 1;
-                let member = expand!(self, first.value(member, behind(stamp)));
+                let member = expand!(self, first.value(member, behind(expiry)));
                 match (self.role, &self.template) {
                     (Role::Items, _) => Element::Item(member),
                     (_, None) => {
-                        Element::Member { member, expires_at_ms: stamp.and_then(|stamp| stamp.at_ms) }
+                        Element::Member { member, expires_at_ms: expiry.and_then(|expiry| expiry.at_ms) }
                     }
                     (_, Some(template)) => match template.names().get(place.entry as usize) {
                         Some(name) => {
@@ -141,12 +141,12 @@ impl<V: Visitor> Sink for Decoding<'_, V> {
                     },
                 }
             }
-            Part::Pair(field, value, stamp) => {
+            Part::Pair(field, value, expiry) => {
                 self.row += 1;
-                let value_offset = behind(stamp) + field.size() as u64;
-                let field = expand!(self, first.value(field, behind(stamp)));
+                let value_offset = behind(expiry) + field.size() as u64;
+                let field = expand!(self, first.value(field, behind(expiry)));
                 let value = expand!(self, second.value(value, value_offset));
-                Element::Field { field, value, expires_at_ms: stamp.and_then(|stamp| stamp.at_ms) }
+                Element::Field { field, value, expires_at_ms: expiry.and_then(|expiry| expiry.at_ms) }
             }
             Part::Scored(member, score) => {
                 self.row += 1;
@@ -167,7 +167,7 @@ impl<V: Visitor> Sink for Decoding<'_, V> {
                 return Ok(());
             }
             Part::Begin(..) | Part::End(..) => return Ok(()),
-            _ => return self.rare(part, span),
+            _ => return self.uncommon_part(part, span),
         };
         self.visitor.element(element, place)
     }
@@ -180,7 +180,7 @@ fn bad_score(place: Place, text: Value) -> Fault {
 
 impl<V: Visitor> Decoding<'_, V> {
     #[inline(never)]
-    fn rare(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()> {
+    fn uncommon_part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()> {
         let first = &mut self.decoder.first;
         match (part, &mut self.template) {
             (Part::StreamNode { master_id, listpack, .. }, _) => {
@@ -193,9 +193,9 @@ impl<V: Visitor> Decoding<'_, V> {
             (Part::Slot { index, value, .. }, _) => {
                 let text;
                 let value = match value {
-                    Atom::Str(string) => expand!(self, first.value(string, span.last(string))),
-                    Atom::ArrayInt(number) => Value::Int(number),
-                    Atom::ArrayFloat(number) => {
+                    Primitive::Str(string) => expand!(self, first.value(string, span.last(string))),
+                    Primitive::ArrayInt(number) => Value::Int(number),
+                    Primitive::ArrayFloat(number) => {
                         text = array_float(number);
                         Value::Bytes(text.as_bytes())
                     }
@@ -273,7 +273,7 @@ impl<'a, V: Visitor> Grouping<'_, 'a, V> {
     }
 
     #[inline(never)]
-    fn rare(&mut self, item: Item<'a>) -> Result<()> {
+    fn templated_or_expiring(&mut self, item: Item<'a>) -> Result<()> {
         let (place, [first, second]) = (self.at(item), self.held);
         self.count += 1;
         if let Some(template) = &mut self.template {
@@ -359,7 +359,7 @@ impl<'a, V: Visitor> Walker<Item<'a>> for Grouping<'_, 'a, V> {
                 };
                 self.visitor.element(Element::Scored { member: first.value, score }, self.at(first))
             }
-            _ => self.rare(item),
+            _ => self.templated_or_expiring(item),
         }
     }
 

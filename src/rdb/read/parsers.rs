@@ -6,8 +6,8 @@ use crate::blob::length::{Len, len};
 use crate::blob::parse::{self, Parsed, Stop};
 use crate::blob::string::{Str, string};
 use crate::rdb::part::{Part, SHORT_STRING, StreamHistory};
-use crate::rdb::primitive::{Atom, Id2, Score, Stamp, StampForm, StreamId};
-use crate::rdb::types::{DRAGONFLY_EPOCH, Dialect, Primitive, Stamping, StreamRevision};
+use crate::rdb::primitive::{ElementExpiry, Id2, Primitive, Score, StoredExpiry, StreamId};
+use crate::rdb::types::{DRAGONFLY_EPOCH, Dialect, ExpiryForm, FieldKind, StreamRevision};
 
 pub const MAGIC_SIZE: usize = 9;
 
@@ -45,13 +45,13 @@ pub fn map<'a, T, U>(parsed: Parsed<'a, T>, convert: impl FnOnce(T) -> U) -> Par
 }
 
 #[inline(always)]
-pub fn primitive<'a>(input: &'a [u8], field: &'static str, kind: Primitive) -> Parsed<'a, Atom<'a>> {
+pub fn primitive<'a>(input: &'a [u8], field: &'static str, kind: FieldKind) -> Parsed<'a, Primitive<'a>> {
     match kind {
-        Primitive::Len => map(len(input, field), Atom::Len),
-        Primitive::Str => map(string(input, field), Atom::Str),
-        Primitive::Byte => map(parse::byte(input, field), Atom::Byte),
-        Primitive::Word => map(parse::u32_le(input, field), Atom::Word),
-        Primitive::Long => map(long(input, field), Atom::Long),
+        FieldKind::Len => map(len(input, field), Primitive::Len),
+        FieldKind::Str => map(string(input, field), Primitive::Str),
+        FieldKind::Byte => map(parse::byte(input, field), Primitive::Byte),
+        FieldKind::Word => map(parse::u32_le(input, field), Primitive::Word),
+        FieldKind::Long => map(long(input, field), Primitive::Long),
     }
 }
 
@@ -64,30 +64,30 @@ pub fn flag<'a>(input: &'a [u8], field: &'static str) -> Parsed<'a, Len> {
 }
 
 #[inline(always)]
-fn leading_stamp(input: &[u8], stamping: Stamping, base: i64) -> Parsed<'_, Option<Stamp<'_>>> {
-    if !matches!(stamping, Stamping::Absolute | Stamping::Offset) {
+fn leading_expiry(input: &[u8], form: ExpiryForm, base: i64) -> Parsed<'_, Option<ElementExpiry<'_>>> {
+    if !matches!(form, ExpiryForm::Absolute | ExpiryForm::Offset) {
         return Ok((input, None));
     }
     let (rest, stored) = len(input, "expiry")?;
-    let base = if stamping == Stamping::Offset { base } else { 1 };
+    let base = if form == ExpiryForm::Offset { base } else { 1 };
     let overflow = || Stop::number(input, Code::Expiry, "expiry", stored.value, "a time");
     let at_ms =
         stored.value.checked_sub(1).map(|offset| base.checked_add_unsigned(offset).ok_or_else(overflow));
-    Ok((rest, Some(Stamp { at_ms: at_ms.transpose()?, stored: StampForm::Len(stored) })))
+    Ok((rest, Some(ElementExpiry { at_ms: at_ms.transpose()?, stored: StoredExpiry::Len(stored) })))
 }
 
 #[inline(always)]
-fn trailing_stamp(input: &[u8], stamping: Stamping) -> Parsed<'_, Option<Stamp<'_>>> {
-    match stamping {
-        Stamping::Millis => map(long(input, "expiry"), |ms| {
-            Some(Stamp { at_ms: (ms != -1).then_some(ms), stored: StampForm::Millis(ms) })
+fn trailing_expiry(input: &[u8], form: ExpiryForm) -> Parsed<'_, Option<ElementExpiry<'_>>> {
+    match form {
+        ExpiryForm::Millis => map(long(input, "expiry"), |ms| {
+            Some(ElementExpiry { at_ms: (ms != -1).then_some(ms), stored: StoredExpiry::Millis(ms) })
         }),
-        Stamping::Seconds => map(seconds_stamp(input), Some),
+        ExpiryForm::Seconds => map(expiry_in_seconds(input), Some),
         _ => Ok((input, None)),
     }
 }
 
-fn seconds_stamp(input: &[u8]) -> Parsed<'_, Stamp<'_>> {
+fn expiry_in_seconds(input: &[u8]) -> Parsed<'_, ElementExpiry<'_>> {
     let (rest, text) = string(input, "expiry")?;
     let seconds = match text {
         Str::Int { value, .. } => Some(value.into()),
@@ -100,22 +100,22 @@ fn seconds_stamp(input: &[u8]) -> Parsed<'_, Stamp<'_>> {
             Some((_, Some(at_ms))) => Some(at_ms),
             _ => return Err(Stop::encoding(input, "expiry", "a number of seconds")),
         };
-    Ok((rest, Stamp { at_ms, stored: StampForm::Text(text) }))
+    Ok((rest, ElementExpiry { at_ms, stored: StoredExpiry::Text(text) }))
 }
 
 #[inline(always)]
-pub fn member(input: &[u8], stamping: Stamping, base: i64) -> Parsed<'_, Part<'_>> {
-    let (input, before) = leading_stamp(input, stamping, base)?;
+pub fn member(input: &[u8], form: ExpiryForm, base: i64) -> Parsed<'_, Part<'_>> {
+    let (input, before) = leading_expiry(input, form, base)?;
     let (input, member) = string(input, "member")?;
-    map(trailing_stamp(input, stamping), |after| Part::Member(member, before.or(after)))
+    map(trailing_expiry(input, form), |after| Part::Member(member, before.or(after)))
 }
 
 #[inline(always)]
-pub fn pair(input: &[u8], stamping: Stamping, base: i64) -> Parsed<'_, Part<'_>> {
-    let (input, before) = leading_stamp(input, stamping, base)?;
+pub fn pair(input: &[u8], form: ExpiryForm, base: i64) -> Parsed<'_, Part<'_>> {
+    let (input, before) = leading_expiry(input, form, base)?;
     let (input, field) = string(input, "field")?;
     let (input, value) = string(input, "value")?;
-    map(trailing_stamp(input, stamping), |after| Part::Pair(field, value, before.or(after)))
+    map(trailing_expiry(input, form), |after| Part::Pair(field, value, before.or(after)))
 }
 
 #[inline(always)]
@@ -209,10 +209,10 @@ pub fn slot(input: &[u8]) -> Parsed<'_, Part<'_>> {
                 text.len(),
                 "at most 7",
             )),
-            (rest, text) => Ok((rest, Atom::Str(text))),
+            (rest, text) => Ok((rest, Primitive::Str(text))),
         },
-        1 => map(long(input, "value"), Atom::ArrayInt),
-        2 => map(double(input, "value"), Atom::ArrayFloat),
+        1 => map(long(input, "value"), Primitive::ArrayInt),
+        2 => map(double(input, "value"), Primitive::ArrayFloat),
         other => Err(Stop::number(at_tag, Code::Encoding, "array tag", other, "0 to 3")),
     };
     map(value, |value| Part::Slot { index, tag, value })
@@ -223,11 +223,11 @@ pub fn item(at_tag: &[u8]) -> Parsed<'_, Part<'_>> {
     let (input, tag) = len(at_tag, "module tag")?;
     let value = match tag.value {
         0 => return Ok((input, Part::End(crate::rdb::part::Section::Items, Some(tag)))),
-        1 => map(len(input, "item"), Atom::Signed),
-        2 => map(len(input, "item"), Atom::Len),
-        3 => map(parse::array(input, "item"), |bytes| Atom::Float(f32::from_le_bytes(bytes))),
-        4 => map(double(input, "item"), |number| Atom::Score(Score::Binary(number))),
-        5 => map(string(input, "item"), Atom::Str),
+        1 => map(len(input, "item"), Primitive::Signed),
+        2 => map(len(input, "item"), Primitive::Len),
+        3 => map(parse::array(input, "item"), |bytes| Primitive::Float(f32::from_le_bytes(bytes))),
+        4 => map(double(input, "item"), |number| Primitive::Score(Score::Binary(number))),
+        5 => map(string(input, "item"), Primitive::Str),
         other => Err(Stop::number(at_tag, Code::Encoding, "module tag", other, "0 to 5")),
     };
     map(value, |value| Part::Item { tag, value })

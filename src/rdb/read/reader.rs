@@ -4,7 +4,7 @@ use std::io::Read;
 
 use super::decode::Decoder;
 use super::records::{Container, Context, PAYLOAD_TRAILER, Records};
-use super::window::{Source, Window};
+use super::window::{ByteStream, Window};
 use crate::base::error::Result;
 use crate::base::limits::Limits;
 use crate::rdb::element::Element;
@@ -13,7 +13,7 @@ use crate::rdb::types::Dialect;
 
 impl<'a> Records<'a> {
     /// Reads a file whose size may be known.
-    pub fn file(source: Source<'a>, size: Option<u64>, limits: Limits) -> Self {
+    pub fn file(source: ByteStream<'a>, size: Option<u64>, limits: Limits) -> Self {
         Self::new(
             Window::streaming(source, 0, size),
             Context::new(Container::File, Dialect::Redis, 0, limits),
@@ -21,7 +21,7 @@ impl<'a> Records<'a> {
     }
 
     /// Reads a payload of `size` bytes whose trailer names `version`.
-    pub fn payload(source: Source<'a>, size: u64, version: u16, limits: Limits) -> Self {
+    pub fn payload(source: ByteStream<'a>, size: u64, version: u16, limits: Limits) -> Self {
         let container = Container::Payload { body_end: size.saturating_sub(PAYLOAD_TRAILER as u64) };
         let context = Context::new(container, Dialect::of_version(version), version, limits);
         Self::new(Window::streaming(source, 0, Some(size)), context)

@@ -88,11 +88,11 @@ enum State {
 }
 
 /// Takes the parts of a record.
-pub trait Sink {
+pub trait PartSink {
     fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()>;
 }
 
-impl<F: FnMut(Part<'_>, Span<'_>) -> Result<()>> Sink for F {
+impl<F: FnMut(Part<'_>, Span<'_>) -> Result<()>> PartSink for F {
     #[inline(always)]
     fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()> {
         self(part, span)
@@ -101,7 +101,7 @@ impl<F: FnMut(Part<'_>, Span<'_>) -> Result<()>> Sink for F {
 
 pub struct Skip;
 
-impl Sink for Skip {
+impl PartSink for Skip {
     #[inline(always)]
     fn part(&mut self, _: Part<'_>, _: Span<'_>) -> Result<()> {
         Ok(())
@@ -262,7 +262,7 @@ impl<'a> Records<'a> {
 
     /// Gives the content of the announced record to `sink`. For `End`, compares the checksum.
     #[inline(always)]
-    pub fn parts(&mut self, sink: &mut impl Sink) -> Result<()> {
+    pub fn parts(&mut self, sink: &mut impl PartSink) -> Result<()> {
         match self.unread.take() {
             Some(Record::Key) => self.value(sink).map_err(|error| self.blame(error)),
             Some(Record::Op(opcode)) if opcode.op == Op::ExpireMs => self.expiry(sink),
@@ -271,7 +271,7 @@ impl<'a> Records<'a> {
             Some(Record::Tail) => {
                 let size = self.window.peek(TAIL_CHUNK)?.len() as u64;
                 let (bytes, span) = read!(self.window, size, |input| parse::bytes(input, "tail", size));
-                sink.part(Part::Field("bytes", crate::rdb::primitive::Atom::Bytes(bytes)), span)
+                sink.part(Part::Field("bytes", crate::rdb::primitive::Primitive::Bytes(bytes)), span)
             }
             Some(Record::Header) | None => Ok(()),
         }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::parsers::{self, map};
-use super::records::{Records, Sink};
+use super::records::{PartSink, Records};
 use super::window::read;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
@@ -11,8 +11,8 @@ use crate::blob::length::{Len, len};
 use crate::blob::string::string;
 use crate::blob::{Packing, parse, quicklist};
 use crate::rdb::part::{Part, Section, Span};
-use crate::rdb::primitive::{Atom, ModuleId};
-use crate::rdb::types::{Dialect, Op, Opcode, Primitive, Shape, Stamping, StreamRevision};
+use crate::rdb::primitive::{ModuleId, Primitive};
+use crate::rdb::types::{Dialect, ExpiryForm, FieldKind, Op, Opcode, Shape, StreamRevision};
 
 /// Parses one part and hands it to the sink.
 macro_rules! emit {
@@ -39,7 +39,7 @@ impl Records<'_> {
     #[inline(always)]
     fn number(
         &mut self,
-        sink: &mut impl Sink,
+        sink: &mut impl PartSink,
         field: &'static str,
         part: impl FnOnce(Len) -> Part<'static>,
     ) -> Result<u64> {
@@ -48,25 +48,27 @@ impl Records<'_> {
         Ok(number.value)
     }
 
-    fn flag(&mut self, sink: &mut impl Sink, field: &'static str) -> Result<bool> {
+    fn flag(&mut self, sink: &mut impl PartSink, field: &'static str) -> Result<bool> {
         let (flag, span) = read!(self.window, 8, |input| parsers::flag(input, field));
-        sink.part(Part::Field(field, Atom::Derived(flag)), span)?;
+        sink.part(Part::Field(field, Primitive::Derived(flag)), span)?;
         Ok(flag.value == 1)
     }
 
-    fn field(&mut self, sink: &mut impl Sink, name: &'static str, kind: Primitive) -> Result<()> {
-        emit!(self, sink, |input| map(parsers::primitive(input, name, kind), |atom| Part::Field(name, atom)));
+    fn field(&mut self, sink: &mut impl PartSink, name: &'static str, kind: FieldKind) -> Result<()> {
+        emit!(self, sink, |input| map(parsers::primitive(input, name, kind), |primitive| Part::Field(
+            name, primitive
+        )));
         Ok(())
     }
 
     /// A part that has no bytes.
     #[inline(always)]
-    fn mark(&mut self, sink: &mut impl Sink, part: Part<'static>) -> Result<()> {
+    fn mark(&mut self, sink: &mut impl PartSink, part: Part<'static>) -> Result<()> {
         sink.part(part, Span { offset: self.offset(), bytes: &[] })
     }
 
     #[inline(always)]
-    pub(super) fn value(&mut self, sink: &mut impl Sink) -> Result<()> {
+    pub(super) fn value(&mut self, sink: &mut impl PartSink) -> Result<()> {
         match self.key.value_type.shape {
             Shape::String => emit!(self, sink, |input| map(string(input, "value"), Part::String)),
             Shape::Blob(packing) => self.blob(sink, packing)?,
@@ -84,30 +86,30 @@ impl Records<'_> {
     }
 
     #[inline(always)]
-    fn blob(&mut self, sink: &mut impl Sink, packing: Packing) -> Result<()> {
+    fn blob(&mut self, sink: &mut impl PartSink, packing: Packing) -> Result<()> {
         emit!(self, sink, |input| map(string(input, packing.name()), |blob| Part::Blob(packing, blob)));
         Ok(())
     }
 
     /// The shapes that are either rare or long, kept out of the loop over keys.
     #[inline(never)]
-    fn collection(&mut self, sink: &mut impl Sink, shape: Shape) -> Result<()> {
+    fn collection(&mut self, sink: &mut impl PartSink, shape: Shape) -> Result<()> {
         // The plain forms have arms of their own so that their loops know there is no expiry.
         match shape {
-            Shape::Members(Stamping::None) => {
+            Shape::Members(ExpiryForm::None) => {
                 list!(
                     self,
                     sink,
                     Section::Entries,
-                    emit!(self, sink, |input| parsers::member(input, Stamping::None, 0))
+                    emit!(self, sink, |input| parsers::member(input, ExpiryForm::None, 0))
                 );
             }
-            Shape::Pairs(Stamping::None) => {
+            Shape::Pairs(ExpiryForm::None) => {
                 list!(
                     self,
                     sink,
                     Section::Entries,
-                    emit!(self, sink, |input| parsers::pair(input, Stamping::None, 0))
+                    emit!(self, sink, |input| parsers::pair(input, ExpiryForm::None, 0))
                 );
             }
             Shape::Scored { text } => {
@@ -120,10 +122,10 @@ impl Records<'_> {
 
     fn rare(&mut self, sink: &mut Indirect, shape: Shape) -> Result<()> {
         match shape {
-            Shape::Members(stamping) | Shape::Pairs(stamping) => {
-                let base = if stamping == Stamping::Offset { self.time(sink, "base_ms")? } else { 0 };
+            Shape::Members(form) | Shape::Pairs(form) => {
+                let base = if form == ExpiryForm::Offset { self.time(sink, "base_ms")? } else { 0 };
                 let row = if matches!(shape, Shape::Pairs(_)) { parsers::pair } else { parsers::member };
-                list!(self, sink, Section::Entries, emit!(self, sink, |input| row(input, stamping, base)));
+                list!(self, sink, Section::Entries, emit!(self, sink, |input| row(input, form, base)));
             }
             Shape::ExpiringListpack { earliest } => {
                 if earliest {
@@ -136,14 +138,14 @@ impl Records<'_> {
             Shape::Module => self.module(sink)?,
             Shape::Template { inline, packed } => self.template_hash(sink, inline, packed)?,
             Shape::Bitmap => {
-                self.field(sink, "size", Primitive::Len)?;
-                self.field(sink, "roaring", Primitive::Str)?;
+                self.field(sink, "size", FieldKind::Len)?;
+                self.field(sink, "roaring", FieldKind::Str)?;
             }
-            Shape::RateLimiter => self.field(sink, "value", Primitive::Len)?,
+            Shape::RateLimiter => self.field(sink, "value", FieldKind::Len)?,
             Shape::PathHash => {
                 list!(self, sink, Section::Paths, {
                     emit!(self, sink, |input| map(string(input, "path"), Part::Name));
-                    self.rare(sink, Shape::Pairs(Stamping::None))?;
+                    self.rare(sink, Shape::Pairs(ExpiryForm::None))?;
                 });
             }
             _ => return Err(self.opaque()),
@@ -153,7 +155,7 @@ impl Records<'_> {
 
     fn time(&mut self, sink: &mut Indirect, name: &'static str) -> Result<i64> {
         let (ms, span) = read!(self.window, 8, |input| parsers::long(input, name));
-        sink.part(Part::Field(name, Atom::Long(ms)), span)?;
+        sink.part(Part::Field(name, Primitive::Long(ms)), span)?;
         Ok(ms)
     }
 
@@ -201,8 +203,8 @@ impl Records<'_> {
                 emit!(self, sink, |input| map(string(input, "producer"), Part::Name));
                 list!(self, sink, Section::Messages, emit!(self, sink, |input| parsers::message(input)));
             });
-            self.field(sink, "messages_added", Primitive::Len)?;
-            self.field(sink, "duplicates", Primitive::Len)?;
+            self.field(sink, "messages_added", FieldKind::Len)?;
+            self.field(sink, "duplicates", FieldKind::Len)?;
         }
         Ok(())
     }
@@ -213,7 +215,7 @@ impl Records<'_> {
     }
 
     fn array(&mut self, sink: &mut Indirect) -> Result<()> {
-        let count = self.number(sink, "count", |count| Part::Field("count", Atom::Derived(count)))?;
+        let count = self.number(sink, "count", |count| Part::Field("count", Primitive::Derived(count)))?;
         if self.flag(sink, "has_cursor")? {
             self.number(sink, "cursor", Part::Cursor)?;
         }
@@ -256,7 +258,7 @@ impl Records<'_> {
         }
         self.mark(sink, Part::Begin(Section::Entries, None))?;
         for _ in 0..count {
-            emit!(self, sink, |input| parsers::member(input, Stamping::None, 0));
+            emit!(self, sink, |input| parsers::member(input, ExpiryForm::None, 0));
         }
         self.mark(sink, Part::End(Section::Entries, None))
     }
@@ -273,33 +275,33 @@ impl Records<'_> {
         let (names, span) =
             read!(self.window, self.context.limits.string, |input| string(input, "field names"));
         sink.part(Part::Names(names), span)?;
-        Ok(Packing::Listpack.survey(self.expander.bytes(names, span.offset)?).0 as u64)
+        Ok(Packing::Listpack.count_and_faults(self.expander.bytes(names, span.offset)?).0 as u64)
     }
 
     /// The one opcode that stands before millions of keys.
     #[inline(always)]
-    pub(super) fn expiry(&mut self, sink: &mut impl Sink) -> Result<()> {
+    pub(super) fn expiry(&mut self, sink: &mut impl PartSink) -> Result<()> {
         let (at_ms, span) = read!(self.window, 8, |input| parsers::long(input, "at_ms"));
         self.next_key.expires_at_ms = Some(at_ms);
-        sink.part(Part::Field("at_ms", Atom::Long(at_ms)), span)
+        sink.part(Part::Field("at_ms", Primitive::Long(at_ms)), span)
     }
 
     #[inline(never)]
-    pub(super) fn opcode(&mut self, opcode: &'static Opcode, sink: &mut impl Sink) -> Result<()> {
+    pub(super) fn opcode(&mut self, opcode: &'static Opcode, sink: &mut impl PartSink) -> Result<()> {
         let mut number = 0;
         for (index, &(name, kind)) in opcode.fields.iter().enumerate() {
-            let (atom, span) =
+            let (primitive, span) =
                 read!(self.window, self.context.limits.string, |input| parsers::primitive(input, name, kind));
-            match atom {
-                Atom::Len(len) => number = len.value,
-                Atom::Byte(byte) => number = byte.into(),
-                Atom::Word(word) => number = word.into(),
-                Atom::Str(text) if opcode.op == Op::Aux => {
+            match primitive {
+                Primitive::Len(len) => number = len.value,
+                Primitive::Byte(byte) => number = byte.into(),
+                Primitive::Word(word) => number = word.into(),
+                Primitive::Str(text) if opcode.op == Op::Aux => {
                     self.expander.bytes(text, span.offset)?.clone_into(&mut self.aux[index])
                 }
                 _ => {}
             }
-            sink.part(Part::Field(name, atom), span)?;
+            sink.part(Part::Field(name, primitive), span)?;
         }
         match opcode.op {
             Op::ExpireSeconds => self.next_key.expires_at_ms = Some(number as i64 * 1000),
@@ -318,9 +320,9 @@ impl Records<'_> {
             Op::ModuleAux => self.module(sink)?,
             Op::FunctionCandidate => {
                 if self.flag(sink, "has_description")? {
-                    self.field(sink, "description", Primitive::Str)?;
+                    self.field(sink, "description", FieldKind::Str)?;
                 }
-                self.field(sink, "code", Primitive::Str)?;
+                self.field(sink, "code", FieldKind::Str)?;
             }
             Op::KeyMetadata => {
                 list!(self, sink, Section::Classes, {
@@ -348,9 +350,9 @@ impl Records<'_> {
             }
             Op::Command => emit!(self, sink, |input| map(parsers::command(input), |resp| Part::Field(
                 "resp",
-                Atom::Bytes(resp)
+                Primitive::Bytes(resp)
             ))),
-            Op::KeyFlags if number & 2 != 0 => self.field(sink, "memcache_flags", Primitive::Word)?,
+            Op::KeyFlags if number & 2 != 0 => self.field(sink, "memcache_flags", FieldKind::Word)?,
             _ => {}
         }
         Ok(())
@@ -385,9 +387,9 @@ pub fn unknown_template(offset: u64, id: impl std::fmt::Display) -> Fault {
 }
 
 /// A sink behind a pointer, so that the rare shapes are compiled once for all sinks.
-struct Indirect<'s>(&'s mut dyn Sink);
+struct Indirect<'s>(&'s mut dyn PartSink);
 
-impl Sink for Indirect<'_> {
+impl PartSink for Indirect<'_> {
     #[inline]
     fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()> {
         self.0.part(part, span)

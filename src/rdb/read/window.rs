@@ -54,7 +54,7 @@ impl BadCompression {
     }
 }
 
-pub type Source<'a> = Box<dyn Read + Send + 'a>;
+pub type ByteStream<'a> = Box<dyn Read + Send + 'a>;
 
 pub struct Window<'a> {
     pub buffer: Cow<'a, [u8]>,
@@ -63,7 +63,7 @@ pub struct Window<'a> {
     pub end: usize,
     /// The offset of `buffer[0]`.
     pub base: u64,
-    source: Option<Source<'a>>,
+    source: Option<ByteStream<'a>>,
     /// An error met while reading ahead, kept until those bytes are wanted.
     failure: Option<io::Error>,
     /// The size of the whole input, where it is known.
@@ -75,7 +75,7 @@ pub struct Window<'a> {
 
 impl<'a> Window<'a> {
     /// Reads `source`, which starts at offset `base`.
-    pub fn streaming(source: Source<'a>, base: u64, total: Option<u64>) -> Self {
+    pub fn streaming(source: ByteStream<'a>, base: u64, total: Option<u64>) -> Self {
         Self { source: Some(source), total, crc: (base == 0).then(Crc::new), ..Self::over(&[], base) }
     }
 

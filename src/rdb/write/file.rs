@@ -9,7 +9,7 @@ use crate::rdb::read::window::{CHUNK, Crc};
 use crate::rdb::types::{Dialect, EOF, Op};
 
 /// Append records to `buffer`, and call `spill` now and then.
-pub struct Framer<W> {
+pub struct FileWriter<W> {
     pub buffer: Vec<u8>,
     out: W,
     crc: Crc,
@@ -17,7 +17,7 @@ pub struct Framer<W> {
     pub db: Option<u64>,
 }
 
-impl<W: Write> Framer<W> {
+impl<W: Write> FileWriter<W> {
     pub fn new(out: W) -> Self {
         Self { buffer: Vec::new(), out, crc: Crc::new(), db: None }
     }
@@ -76,7 +76,7 @@ impl<W: Write> Framer<W> {
     }
 }
 
-impl<W: Write> Write for Framer<W> {
+impl<W: Write> Write for FileWriter<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.append(bytes).map(|()| bytes.len())
     }

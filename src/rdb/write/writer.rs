@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::file::Framer;
+use super::file::FileWriter;
 use crate::base::error::{Error, Result};
 use crate::blob::length::Len;
 use crate::blob::string::write_fresh;
@@ -14,7 +14,7 @@ use crate::rdb::types::{Dialect, Op, Type, ValueType};
 /// Each method takes the database, the key's name and its expiry in Unix milliseconds. The caller sees
 /// to it that no name, member or field is repeated. For control of every byte, use [`crate::encode_json`].
 pub struct Writer<W: Write> {
-    framer: Framer<W>,
+    file: FileWriter<W>,
     version: u16,
 }
 
@@ -25,16 +25,16 @@ impl<W: Write> Writer<W> {
         if !(3..=dialect.newest_version()).contains(&version) {
             return Err(Error::invalid(format!("RDB version {version} cannot be written")));
         }
-        let mut framer = Framer::new(out);
-        framer.magic(dialect, version);
-        Ok(Self { framer, version })
+        let mut file = FileWriter::new(out);
+        file.magic(dialect, version);
+        Ok(Self { file, version })
     }
 
     /// Adds a string.
     pub fn string(&mut self, db: u64, name: &[u8], expires_at_ms: Option<i64>, value: &[u8]) -> Result<()> {
         self.key(Type::String, db, name, expires_at_ms);
-        write_fresh(&mut self.framer.buffer, value);
-        Ok(self.framer.spill()?)
+        write_fresh(&mut self.file.buffer, value);
+        Ok(self.file.spill()?)
     }
 
     /// Adds a list.
@@ -96,13 +96,13 @@ impl<W: Write> Writer<W> {
 
     /// Ends the file with its checksum, and gives the destination back.
     pub fn finish(mut self) -> Result<W> {
-        self.framer.end_file(self.version, true)?;
-        Ok(self.framer.into_inner()?)
+        self.file.end_file(self.version, true)?;
+        Ok(self.file.into_inner()?)
     }
 
     fn key(&mut self, holds: Type, db: u64, name: &[u8], expires_at_ms: Option<i64>) {
-        self.framer.select(db);
-        let out = &mut self.framer.buffer;
+        self.file.select(db);
+        let out = &mut self.file.buffer;
         if let Some(at_ms) = expires_at_ms {
             out.push(Op::ExpireMs.byte());
             out.extend(at_ms.to_le_bytes());
@@ -112,10 +112,10 @@ impl<W: Write> Writer<W> {
     }
 
     fn rows<T>(&mut self, rows: &[T], write: impl Fn(&mut Vec<u8>, &T)) -> Result<()> {
-        Len::new(rows.len() as u64).write(&mut self.framer.buffer);
+        Len::new(rows.len() as u64).write(&mut self.file.buffer);
         for row in rows {
-            write(&mut self.framer.buffer, row);
-            self.framer.spill()?;
+            write(&mut self.file.buffer, row);
+            self.file.spill()?;
         }
         Ok(())
     }

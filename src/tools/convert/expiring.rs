@@ -4,7 +4,7 @@ use std::io::{self, BufRead, BufReader, Read};
 
 use crate::base::spool::Spool;
 use crate::blob::length::Len;
-use crate::rdb::types::{Shape, Stamping, ValueType};
+use crate::rdb::types::{ExpiryForm, Shape, ValueType};
 
 const NEVER: i64 = -1;
 
@@ -35,7 +35,7 @@ impl ExpiringRows {
         front: &mut Vec<u8>,
         body: &mut Spool,
     ) -> io::Result<Option<&'static ValueType>> {
-        let base = self.earliest.filter(|_| value_type.shape == Shape::Pairs(Stamping::Offset));
+        let base = self.earliest.filter(|_| value_type.shape == Shape::Pairs(ExpiryForm::Offset));
         front.extend(base.into_iter().flat_map(i64::to_le_bytes));
         let mut rows = BufReader::new(self.rows.reader()?);
         let mut numbers = [[0; 8]; 2];

@@ -12,11 +12,11 @@ use crate::base::spool::Spool;
 use crate::input::Input;
 use crate::keys::selection::Selection;
 use crate::rdb::part::{Part, Span};
-use crate::rdb::primitive::{Atom, ModuleId};
+use crate::rdb::primitive::{ModuleId, Primitive};
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::{Record, Records};
 use crate::rdb::types::{Op, Opcode, Type};
-use crate::rdb::write::file::Framer;
+use crate::rdb::write::file::FileWriter;
 use crate::server::releases::Server;
 use value::Rewriter;
 
@@ -67,7 +67,7 @@ struct Outcome {
 
 struct Converter<'c> {
     options: Options<'c>,
-    file: Framer<&'c mut dyn Write>,
+    file: FileWriter<&'c mut dyn Write>,
     report: &'c mut dyn FnMut(Loss) -> Result<()>,
     totals: Totals,
     decoder: Decoder,
@@ -94,7 +94,7 @@ pub fn convert<'c>(
     }
     let decoder = Decoder::new(input.limits);
     let (totals, prefix, drops_metadata, body, has_content) = Default::default();
-    let file = Framer::new(out);
+    let file = FileWriter::new(out);
     let mut converter =
         Converter { options, file, report, totals, decoder, prefix, drops_metadata, body, has_content };
     let mut records = input.into_records()?;
@@ -116,8 +116,8 @@ fn copy(part: Part, span: Span, server: &Server, out: &mut Spool) -> Result<()> 
     if server.version >= FIRST_LEN64_VERSION {
         return Ok(out.write_all(span.bytes)?);
     }
-    part.atoms(|_, atom| {
-        atom.narrowed().write(&mut out.buffer);
+    part.primitives(|_, primitive| {
+        primitive.narrowed().write(&mut out.buffer);
         Ok(out.spill()?)
     })
 }
@@ -288,7 +288,7 @@ impl Converter<'_> {
         self.prefix.drain(|bytes| self.file.append(bytes))?;
         self.file.buffer.push(value_type.byte);
         if is_file {
-            let name = Atom::Str(records.key.stored_name());
+            let name = Primitive::Str(records.key.stored_name());
             if server.version < FIRST_LEN64_VERSION { name.narrowed() } else { name }
                 .write(&mut self.file.buffer);
         }

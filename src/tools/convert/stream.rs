@@ -12,7 +12,7 @@ use crate::blob::length::Len;
 use crate::blob::listpack;
 use crate::blob::string::{Expander, Str};
 use crate::rdb::part::{Part, Section, Span};
-use crate::rdb::primitive::{Atom, StreamId};
+use crate::rdb::primitive::{Primitive, StreamId};
 use crate::rdb::read::records::Records;
 use crate::rdb::read::stream_state::DEFAULT_IDEMPOTENCY;
 use crate::rdb::types::{Shape, StreamRevision, Type, ValueType};
@@ -98,7 +98,7 @@ impl Rewriting<'_> {
             }
             (Part::Message { .. }, _) if self.is_done => _ = notes.insert(IDEMPOTENCY),
             (&mut Part::StreamNode { master_id, width, listpack }, _) => {
-                Atom::MasterId(master_id, width).write(&mut self.body.buffer);
+                Primitive::MasterId(master_id, width).write(&mut self.body.buffer);
                 return self.node(listpack, span);
             }
             (Part::StreamInfo { length, history, .. }, _) => {

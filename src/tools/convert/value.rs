@@ -17,7 +17,7 @@ use crate::keys::verify::record::LAST_FIELD_EXPIRY;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::Score;
-use crate::rdb::types::{Dialect, Shape, Stamping, Type, ValueType};
+use crate::rdb::types::{Dialect, ExpiryForm, Shape, Type, ValueType};
 use crate::server::releases::Server;
 
 const BOTH_RULES: &str =
@@ -98,11 +98,12 @@ impl<'r> Rewriter<'r> {
             _ => ValueType::plain(source.holds).map(|_| Form::Plain)?,
         };
         let may_expire = match source.shape {
-            Shape::Pairs(stamping) => stamping != Stamping::None,
+            Shape::Pairs(form) => form != ExpiryForm::None,
             shape => matches!(shape, Shape::ExpiringListpack { .. }) && source.holds == Type::Hash,
         };
-        let stamping = if server.dialect() == Dialect::Valkey { Stamping::Millis } else { Stamping::Offset };
-        let expiring = may_expire.then(|| reads(Type::Hash, Shape::Pairs(stamping))).flatten();
+        let expiry_form =
+            if server.dialect() == Dialect::Valkey { ExpiryForm::Millis } else { ExpiryForm::Offset };
+        let expiring = may_expire.then(|| reads(Type::Hash, Shape::Pairs(expiry_form))).flatten();
         Some(Self {
             source,
             server,

@@ -10,7 +10,7 @@ use crate::base::error::{Error, Result};
 use crate::base::fingerprint::Hasher;
 use crate::base::limits::Limits;
 use crate::blob::Value;
-use crate::input::seekable::Store;
+use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::keys::selection::Selection;
 use crate::keys::verify::duplicate_keys::duplicate;
@@ -115,17 +115,21 @@ impl Table {
 
 struct Source {
     kind: Kind,
-    store: Store,
+    seekable: Seekable,
     limits: Limits,
 }
 
 impl Source {
     fn new(input: Input) -> Result<Self> {
-        input.into_stored().map(|(store, input)| Self { kind: input.kind, store, limits: input.limits })
+        input.into_rereadable().map(|(seekable, input)| Self {
+            kind: input.kind,
+            seekable,
+            limits: input.limits,
+        })
     }
 
     fn records(&self) -> Result<Records<'static>> {
-        Input::of(self.kind, self.store.clone(), self.limits).into_records()
+        Input::of(self.kind, self.seekable.clone(), self.limits).into_records()
     }
 
     /// Gives the records as they are at the end.
@@ -146,7 +150,7 @@ impl Source {
     /// The key at `offset`. `end` has the file's dialect and templates.
     fn key_at(&self, offset: u64, end: &Records, decoder: &mut Decoder) -> Result<Side> {
         let mut records = if self.kind == Kind::Rdb {
-            Records::resume(self.store.window(offset), end.context.clone())
+            Records::resume(self.seekable.window(offset), end.context.clone())
         } else {
             self.records()?
         };

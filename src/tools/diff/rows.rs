@@ -6,7 +6,7 @@ use crate::blob::Value;
 use crate::blob::string::Expander;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
-use crate::rdb::primitive::{Atom, ModuleId};
+use crate::rdb::primitive::{ModuleId, Primitive};
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
 use crate::rdb::read::stream_state::StreamState;
@@ -128,16 +128,16 @@ impl<F: FnMut(Row)> Flattening<F> {
         }
     }
 
-    /// A value that has no elements is the list of its atoms.
-    fn atom(&mut self, atom: Atom, offset: u64) -> Result<()> {
+    /// A value that has no elements is the list of its primitives.
+    fn primitive(&mut self, primitive: Primitive, offset: u64) -> Result<()> {
         let mut text = Vec::new();
-        match atom {
-            Atom::Str(string) => text.extend(self.expander.bytes(string, offset)?),
-            Atom::Module(id) => {
+        match primitive {
+            Primitive::Str(string) => text.extend(self.expander.bytes(string, offset)?),
+            Primitive::Module(id) => {
                 text.extend(format!("{} {}", ModuleId(id.value).name(), ModuleId(id.value).version()).bytes())
             }
-            Atom::Len(len) | Atom::Signed(len) => text.extend(len.value.to_string().bytes()),
-            Atom::Derived(_) | Atom::Tag(..) => return Ok(()),
+            Primitive::Len(len) | Primitive::Signed(len) => text.extend(len.value.to_string().bytes()),
+            Primitive::Derived(_) | Primitive::Tag(..) => return Ok(()),
             other => other.write(&mut text),
         }
         let index = self.next_index();
@@ -153,7 +153,7 @@ impl<F: FnMut(Row)> Visitor for Flattening<F> {
             (_, Part::Cursor(cursor)) => self.json(Role::Cursor, None, |json| json.unsigned(cursor.value)),
             (Type::Module | Type::Bitmap | Type::RateLimiter | Type::PathHash, _) => {
                 return part
-                    .placed_atoms(span.offset, |_, atom, offset| self.atom(atom, offset))
+                    .placed_primitives(span.offset, |_, primitive, offset| self.primitive(primitive, offset))
                     .map(|()| false);
             }
             _ => {}

@@ -11,7 +11,7 @@ use crate::base::error::{Error, Result};
 use crate::blob::listpack::BacklenRule;
 use crate::blob::string::{Expander, Str, write_fresh};
 use crate::blob::{Listpack, Packing, quicklist};
-use crate::input::seekable::Store;
+use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::keys::lookup::{self, Found, Wanted};
 use crate::keys::verify::record::Checker;
@@ -19,7 +19,7 @@ use crate::rdb::part::{self, Part};
 use crate::rdb::read::records::{Container, Context, Records};
 use crate::rdb::read::window::Window;
 use crate::rdb::types::Shape;
-use crate::rdb::write::file::Framer;
+use crate::rdb::write::file::FileWriter;
 use crate::server::releases::Server;
 use nodes::LongList;
 use op::Op;
@@ -54,7 +54,7 @@ pub fn edit(
             let blob = input.into_bytes()?;
             let generation = quicklist::generation_of(&blob);
             let mut list = LongList::new(
-                Store::memory(blob.clone()),
+                Seekable::memory(blob.clone()),
                 generation,
                 settings,
                 BacklenRule::default(),
@@ -102,7 +102,8 @@ fn in_key(found: &Found, ops: &[Op], settings: Settings, out: &mut dyn Write) ->
     let (rule, start) = (Server::backlen_for(context.version), records.offset());
     let (kind, steps);
     if let Shape::Quicklist(generation) = key.value_type.shape {
-        let mut list = LongList::new(found.store.clone(), generation, settings, rule, context.limits, true);
+        let mut list =
+            LongList::new(found.seekable.clone(), generation, settings, rule, context.limits, true);
         records.each_part(|part, span| list.add(part, span))?;
         (kind, steps) = (Kind::Quicklist, on_list(&mut list, ops)?);
         if list.entries() == 0 {
@@ -115,11 +116,11 @@ fn in_key(found: &Found, ops: &[Op], settings: Settings, out: &mut dyn Write) ->
         (kind, steps) = (packing.into(), on_blob(packing, &mut blob, ops, rule)?);
         let mut stored = Vec::new();
         match is_compressed {
-            _ if blob == original => stored = found.store.read_at(range.start, range.end - range.start)?,
+            _ if blob == original => stored = found.seekable.read_at(range.start, range.end - range.start)?,
             true => write_fresh(&mut stored, &blob),
             false => Str::raw(&blob).write(&mut stored),
         }
-        let front = found.store.read_at(start, range.start - start)?;
+        let front = found.seekable.read_at(start, range.start - start)?;
         validate(&[&[key.value_type.byte, 1, b'k'], &front[..], &stored].concat(), &context)?;
         replace(found, range, out, |out| Ok(out.write_all(&stored)?))?;
     }
@@ -180,14 +181,14 @@ fn replace(
     out: &mut dyn Write,
     write: impl FnOnce(&mut dyn Write) -> Result<()>,
 ) -> Result<()> {
-    let (mut file, context) = (Framer::new(out), &found.context);
-    found.store.copy(0..range.start, &mut file)?;
+    let (mut file, context) = (FileWriter::new(out), &found.context);
+    found.seekable.copy(0..range.start, &mut file)?;
     write(&mut file)?;
-    found.store.copy(range.end..found.trailer.start, &mut file)?;
+    found.seekable.copy(range.end..found.trailer.start, &mut file)?;
     match context.is_payload() {
         true => file.end_payload(context.version, found.is_checksummed)?,
         false => file.end_file(context.version, found.is_checksummed)?,
     }
-    found.store.copy(found.trailer.end..found.store.end, file.into_inner()?)?;
+    found.seekable.copy(found.trailer.end..found.seekable.end, file.into_inner()?)?;
     Ok(())
 }

@@ -12,7 +12,7 @@ use crate::blob::length::Len;
 use crate::blob::listpack::BacklenRule;
 use crate::blob::quicklist::{self, Generation, Quicklist};
 use crate::blob::string::Expander;
-use crate::input::seekable::Store;
+use crate::input::seekable::Seekable;
 use crate::rdb::part::{Part, Span};
 
 /// Merges after a split reach two nodes to each side.
@@ -32,7 +32,7 @@ enum Bytes {
 type StoredNode = (Bytes, NodeRow);
 
 pub struct LongList {
-    store: Store,
+    seekable: Seekable,
     generation: Generation,
     settings: Settings,
     rule: BacklenRule,
@@ -47,7 +47,7 @@ pub struct LongList {
 
 impl LongList {
     pub fn new(
-        store: Store,
+        seekable: Seekable,
         generation: Generation,
         settings: Settings,
         rule: BacklenRule,
@@ -56,7 +56,7 @@ impl LongList {
     ) -> Self {
         let expander = Expander::new(limits.string);
         Self {
-            store,
+            seekable,
             generation,
             settings,
             rule,
@@ -105,7 +105,7 @@ impl LongList {
 
     fn bytes(&self, index: usize) -> Result<Vec<u8>> {
         Ok(match &self.nodes[index].0 {
-            Bytes::Stored(range) => self.store.read_at(range.start, range.end - range.start)?,
+            Bytes::Stored(range) => self.seekable.read_at(range.start, range.end - range.start)?,
             Bytes::Changed(bytes) => bytes.clone(),
         })
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::cost::{self, Bill, Encoding};
-use super::measure::Census;
+use super::measure::Measurement;
 use super::model::Model;
 use crate::base::text::{counted, size};
 use crate::rdb::Type;
@@ -46,22 +46,22 @@ impl Savings {
     }
 
     #[inline(always)]
-    pub fn consider(&mut self, census: &Census, encoding: Encoding) {
+    pub fn consider(&mut self, measurement: &Measurement, encoding: Encoding) {
         match encoding {
             Encoding::Hashtable | Encoding::Skiplist | Encoding::Linkedlist => {
-                _ = self.if_compact(census, encoding)
+                _ = self.if_compact(measurement, encoding)
             }
             Encoding::Quicklist
-                if census.nodes.saving > 0 && census.model.settings.list_compress_depth == 0 =>
+                if measurement.nodes.saving > 0 && measurement.model.settings.list_compress_depth == 0 =>
             {
-                self.add((Lever::CompressDepth, (0, 0)), (1, census.nodes.saving as i64));
+                self.add((Lever::CompressDepth, (0, 0)), (1, measurement.nodes.saving as i64));
             }
             _ => {}
         }
     }
 
-    fn if_compact(&mut self, census: &Census, encoding: Encoding) -> Option<()> {
-        let (model, counts, holds) = (census.model, &census.counts, census.value_type.holds);
+    fn if_compact(&mut self, measurement: &Measurement, encoding: Encoding) -> Option<()> {
+        let (model, counts, holds) = (measurement.model, &measurement.counts, measurement.value_type.holds);
         let intset_entries = model.settings.intset_entries;
         let (lever, need, compact) = if holds == Type::Set && counts.not_integer.is_none() {
             (Lever::Intset, (step(&ENTRIES, counts.elements, intset_entries)?, 0), Encoding::Intset)
@@ -75,12 +75,12 @@ impl Savings {
             (
                 Lever::Thresholds(holds),
                 (step(&ENTRIES, counts.elements, most.entries)?, length),
-                cost::compact(census),
+                cost::compact(measurement),
             )
         };
         let price = |encoding| {
             let mut bill = Bill::default();
-            cost::value(census, encoding, &mut bill);
+            cost::value(measurement, encoding, &mut bill);
             bill.bytes as i64
         };
         (need != (0, 0)).then(|| self.add((lever, need), (1, price(encoding) - price(compact))))

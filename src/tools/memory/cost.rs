@@ -1,6 +1,6 @@
 //! Chooses the encoding that a key gets on load, and prices each structure of it.
 
-use super::measure::{Census, Counts};
+use super::measure::{Counts, Measurement};
 use super::model::{DICT_ENTRY, EXPIRE_META, Model, OBJECT, POINTER, SKIPLIST_LEVELS};
 use super::table::Table;
 use crate::base::text::{counted, grouped};
@@ -115,19 +115,21 @@ fn is_embedded(model: &Model, key: &Key, length: u64) -> bool {
 
 /// The encoding in which the server keeps a small value of this type.
 #[inline]
-pub fn compact(census: &Census) -> Encoding {
-    let (model, shape) = (census.model, census.value_type.shape);
-    let has_expiries = census.counts.expiring > 0 || matches!(shape, Shape::ExpiringListpack { .. });
+pub fn compact(measurement: &Measurement) -> Encoding {
+    let (model, shape) = (measurement.model, measurement.value_type.shape);
+    let has_expiries = measurement.counts.expiring > 0 || matches!(shape, Shape::ExpiringListpack { .. });
     match model.structs {
-        Structs::Redis74 if has_expiries && census.value_type.holds == Type::Hash => Encoding::ListpackEx,
+        Structs::Redis74 if has_expiries && measurement.value_type.holds == Type::Hash => {
+            Encoding::ListpackEx
+        }
         _ if model.has_listpacks() => Encoding::Listpack,
         _ => Encoding::Ziplist,
     }
 }
 
 #[inline(always)]
-fn choose(census: &Census, key: &Key) -> Encoding {
-    let Census { model, counts, nodes, value_type, .. } = census;
+fn choose(measurement: &Measurement, key: &Key) -> Encoding {
+    let Measurement { model, counts, nodes, value_type, .. } = measurement;
     let is_small = || {
         let is_within = |most: crate::tools::memory::model::Thresholds| {
             counts.elements <= most.entries && counts.longest <= most.value
@@ -152,7 +154,7 @@ fn choose(census: &Census, key: &Key) -> Encoding {
             Encoding::Hashtable
         }
         Type::Hash if counts.expiring > 0 && model.structs != Structs::Redis74 => Encoding::Hashtable,
-        Type::List | Type::Set | Type::Hash | Type::Zset if is_small() => compact(census),
+        Type::List | Type::Set | Type::Hash | Type::Zset if is_small() => compact(measurement),
         Type::List if model.structs == Structs::Redis30 => Encoding::Linkedlist,
         Type::List => {
             let fits = |(size, count)| fits_fill(model.settings.list_fill, size as usize, count as usize);
@@ -184,8 +186,8 @@ fn sds_note(model: &Model, length: u64) -> String {
 
 /// Charges a key whose census has been taken: all that is its own, but not its share of the keyspace's buckets.
 #[inline(always)]
-pub fn key(census: &Census, key: &Key, bill: &mut Bill) -> Encoding {
-    let (model, counts, encoding) = (census.model, &census.counts, choose(census, key));
+pub fn key(measurement: &Measurement, key: &Key, bill: &mut Bill) -> Encoding {
+    let (model, counts, encoding) = (measurement.model, &measurement.counts, choose(measurement, key));
     let (name, expires) = (key.name.len() as u64, key.expires_at_ms().is_some());
     let (mut object, entry) = (OBJECT, model.allocation(DICT_ENTRY));
     match model.structs {
@@ -238,7 +240,7 @@ pub fn key(census: &Census, key: &Key, bill: &mut Bill) -> Encoding {
         }
         _ => {
             bill.add(1, "redisObject", model.allocation(object), || holds("a pointer"));
-            value(census, encoding, bill);
+            value(measurement, encoding, bill);
         }
     }
     encoding
@@ -246,8 +248,8 @@ pub fn key(census: &Census, key: &Key, bill: &mut Bill) -> Encoding {
 
 /// Charges what the object points at, were the value in this encoding.
 #[inline(always)]
-pub fn value(census: &Census, encoding: Encoding, bill: &mut Bill) {
-    let (model, counts) = (census.model, &census.counts);
+pub fn value(measurement: &Measurement, encoding: Encoding, bill: &mut Bill) {
+    let (model, counts) = (measurement.model, &measurement.counts);
     let blob = |bill: &mut Bill, depth, name, size: u64| {
         bill.add(depth, name, model.allocation(size), || {
             let spare = grouped(model.allocation(size) - size);
@@ -266,8 +268,8 @@ pub fn value(census: &Census, encoding: Encoding, bill: &mut Bill) {
                 counts.kept.unwrap_or(intset::HEADER_SIZE as u64 + counts.elements * counts.intset_width),
             );
         }
-        Encoding::Listpack if census.value_type.holds == Type::List => {
-            blob(bill, 2, "listpack", census.nodes.last.map_or(0, |(size, _)| size));
+        Encoding::Listpack if measurement.value_type.holds == Type::List => {
+            blob(bill, 2, "listpack", measurement.nodes.last.map_or(0, |(size, _)| size));
         }
         Encoding::Ziplist | Encoding::Listpack => blob(bill, 2, model.packing().name(), packed()),
         Encoding::ListpackEx => {
@@ -282,12 +284,12 @@ pub fn value(census: &Census, encoding: Encoding, bill: &mut Bill) {
                 counts.kept.unwrap_or(packed() + 2 * counts.elements + 8 * counts.expiring),
             );
         }
-        Encoding::Quicklist => census.nodes.charge(model, bill, counts.elements),
-        Encoding::Stream => census.stream.charge(model, bill, counts.elements),
+        Encoding::Quicklist => measurement.nodes.charge(model, bill, counts.elements),
+        Encoding::Stream => measurement.stream.charge(model, bill, counts.elements),
         Encoding::Serialized => bill.add(2, "value", counts.serialized, || {
             "its size in the file: there is no model of this type".into()
         }),
-        Encoding::Linkedlist | Encoding::Hashtable | Encoding::Skiplist => expanded(census, bill),
+        Encoding::Linkedlist | Encoding::Hashtable | Encoding::Skiplist => expanded(measurement, bill),
     }
 }
 
@@ -315,8 +317,8 @@ fn table<'m>(model: &'m Model, holds: Type, counts: &Counts) -> Table<'m> {
 }
 
 #[inline(never)]
-fn expanded(census: &Census, bill: &mut Bill) {
-    let (model, counts, holds) = (census.model, &census.counts, census.value_type.holds);
+fn expanded(measurement: &Measurement, bill: &mut Bill) {
+    let (model, counts, holds) = (measurement.model, &measurement.counts, measurement.value_type.holds);
     let each = |bill: &mut Bill, depth, name, count: u64, size: u64| {
         let size = model.allocation(size);
         bill.add(depth, name, count * size, || format!("{} × {size}", grouped(count)));

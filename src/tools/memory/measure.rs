@@ -78,7 +78,7 @@ pub struct Counts {
     pub serialized: u64,
 }
 
-pub struct Census<'m> {
+pub struct Measurement<'m> {
     pub model: &'m Model,
     pub value_type: &'static ValueType,
     pub counts: Counts,
@@ -95,7 +95,7 @@ pub struct Census<'m> {
     expander: Expander,
 }
 
-impl<'m> Census<'m> {
+impl<'m> Measurement<'m> {
     pub fn new(model: &'m Model, is_thorough: bool) -> Self {
         let (counts, shown, nodes, stream, score_text) = Default::default();
         let value_type = ValueType::STRING;
@@ -242,7 +242,7 @@ impl<'m> Census<'m> {
     }
 }
 
-impl Visitor for Census<'_> {
+impl Visitor for Measurement<'_> {
     #[inline(always)]
     fn part(&mut self, part: Part<'_>, _: Span<'_>) -> Result<bool> {
         match part {

@@ -1,6 +1,6 @@
 //! What data costs in a server's memory.
 //!
-//! A [`census`] of each value is taken in one pass, [`cost`] prices the structures that the [`model`]'s
+//! A [`measurement`] of each value is taken in one pass, [`cost`] prices the structures that the [`model`]'s
 //! server would build from it, and [`report`] adds the keys up.
 
 mod advice;
@@ -68,17 +68,17 @@ pub fn explain(found: &Found, name: &[u8], choices: &Choices) -> Result<Explanat
         records.key.name = name.into();
     }
     let model = Model::new(choices, found.signature.writer(records.context.version), Hints::default());
-    let mut census = measure::Census::new(&model, true);
-    census.take(&mut Decoder::new(records.context.limits), &mut records)?;
+    let mut measurement = measure::Measurement::new(&model, true);
+    measurement.take(&mut Decoder::new(records.context.limits), &mut records)?;
     let mut bill = cost::Bill::itemised();
-    let encoding = cost::key(&census, &records.key, &mut bill);
+    let encoding = cost::key(&measurement, &records.key, &mut bill);
     Ok(Explanation {
         server: model.server,
         object_encoding: encoding.name(&records.key),
-        why: reason::why(&census, &records.key, encoding),
+        why: reason::why(&measurement, &records.key, encoding),
         bytes: bill.bytes,
         lines: bill.into_lines(),
-        payload: records.key.name.len() as u64 + census.counts.payload,
+        payload: records.key.name.len() as u64 + measurement.counts.payload,
         is_serialized: encoding == cost::Encoding::Serialized,
         key: records.key,
     })

@@ -1,14 +1,14 @@
 //! Why a key has its encoding, in words.
 
 use super::cost::Encoding;
-use super::measure::{Census, Crossing};
+use super::measure::{Crossing, Measurement};
 use crate::base::text::{counted, grouped};
 use crate::rdb::types::Shape;
 use crate::rdb::{Key, Type};
 use crate::server::releases::Structs;
 
-pub fn why(census: &Census, key: &Key, encoding: Encoding) -> String {
-    let (model, counts, holds) = (census.model, &census.counts, key.data_type());
+pub fn why(measurement: &Measurement, key: &Key, encoding: Encoding) -> String {
+    let (model, counts, holds) = (measurement.model, &measurement.counts, key.data_type());
     let (elements, length) = (counted(counts.elements, "element"), counted(counts.payload, "byte"));
     let intset = format!("set-max-intset-entries ({})", grouped(model.settings.intset_entries));
     let fill = format!("{} ({})", model.setting(Type::List, "size"), model.settings.list_fill);
@@ -33,7 +33,7 @@ pub fn why(census: &Census, key: &Key, encoding: Encoding) -> String {
         Encoding::Quicklist if model.structs < Structs::Redis72 => {
             format!("before Redis 7.2 every list is one; {fill} sizes its nodes")
         }
-        Encoding::Quicklist if matches!(census.value_type.shape, Shape::Blob(_)) => {
+        Encoding::Quicklist if matches!(measurement.value_type.shape, Shape::Blob(_)) => {
             "a list that the file holds as one ziplist always loads so".into()
         }
         Encoding::Quicklist => format!("the list is not one packed node within {fill}"),
@@ -46,12 +46,12 @@ pub fn why(census: &Census, key: &Key, encoding: Encoding) -> String {
         _ if counts.expiring > 0 && model.structs != Structs::Redis74 => {
             "fields with an expiry need a table".into()
         }
-        _ => thresholds(census, holds, encoding).unwrap_or_else(|| match &counts.not_integer {
+        _ => thresholds(measurement, holds, encoding).unwrap_or_else(|| match &counts.not_integer {
             Some(Crossing { index, .. }) if counts.elements <= model.settings.intset_entries => {
                 format!(
                     "element {}, {}, is not an integer, so it cannot be an intset",
                     grouped(*index),
-                    census.shown[1]
+                    measurement.shown[1]
                 )
             }
             _ => format!("{elements}, over {intset}"),
@@ -59,8 +59,8 @@ pub fn why(census: &Census, key: &Key, encoding: Encoding) -> String {
     }
 }
 
-fn thresholds(census: &Census, holds: Type, encoding: Encoding) -> Option<String> {
-    let (model, counts) = (census.model, &census.counts);
+fn thresholds(measurement: &Measurement, holds: Type, encoding: Encoding) -> Option<String> {
+    let (model, counts) = (measurement.model, &measurement.counts);
     let (most, elements) = (model.thresholds(holds)?, counted(counts.elements, "element"));
     let entries = format!("{} ({})", model.setting(holds, "entries"), grouped(most.entries));
     let value = format!("{} ({})", model.setting(holds, "value"), grouped(most.value));
@@ -68,7 +68,7 @@ fn thresholds(census: &Census, holds: Type, encoding: Encoding) -> Option<String
     Some(match &counts.too_long {
         _ if counts.elements > most.entries => format!("{elements}, over {entries}"),
         Some(Crossing { index, length }) => {
-            let shown = &census.shown[0];
+            let shown = &measurement.shown[0];
             let crossing = format!(
                 "{shown} in element {} is {}, over {value}",
                 grouped(*index),

@@ -8,7 +8,7 @@ use std::ops::AddAssign;
 use super::advice::{Advice, Savings};
 use super::cost::{self, Bill, Encoding};
 use super::keyspace::Keyspace;
-use super::measure::Census;
+use super::measure::Measurement;
 use super::model::{Choices, Model};
 use super::prefix::{self, Group, Prefixes};
 use crate::base::error::Result;
@@ -110,7 +110,7 @@ impl Sums {
 
 struct Worker<'m> {
     decoder: Decoder,
-    census: Census<'m>,
+    measurement: Measurement<'m>,
     sums: Sums,
     keyspace: Keyspace,
     file: usize,
@@ -123,12 +123,13 @@ struct Worker<'m> {
 impl Worker<'_> {
     #[inline(always)]
     fn key(&mut self, records: &mut Records) -> Result<()> {
-        self.census.take(&mut self.decoder, records)?;
-        let (key, census, sums, mut bill) = (&records.key, &self.census, &mut self.sums, Bill::default());
-        if census.is_skipped() {
+        self.measurement.take(&mut self.decoder, records)?;
+        let (key, measurement, sums, mut bill) =
+            (&records.key, &self.measurement, &mut self.sums, Bill::default());
+        if measurement.is_skipped() {
             return Ok(());
         }
-        let encoding = cost::key(census, key, &mut bill);
+        let encoding = cost::key(measurement, key, &mut bill);
         let (bytes, object_encoding) = (bill.bytes, encoding.name(key));
         let share = Share { keys: 1, bytes };
 
@@ -136,13 +137,13 @@ impl Worker<'_> {
         sum.0 = object_encoding;
         sum.1 += share;
         sums.expiries[usize::from(key.expires_at_ms().is_some())] += share;
-        let (file, elements) = (self.file, census.counts.elements);
+        let (file, elements) = (self.file, measurement.counts.elements);
         let note = |measure| Noted { key: key.clone(), file, object_encoding, elements, bytes, measure };
         sums.tops[0].offer(Some(bytes), self.limit, note);
         sums.tops[1].offer(key.attributes.frequency.map(u64::from), self.limit, note);
         sums.tops[2].offer(key.attributes.idle_seconds, self.limit, note);
-        sums.savings.consider(census, encoding);
-        self.keyspace.add(census.model, key, share);
+        sums.savings.consider(measurement, encoding);
+        self.keyspace.add(measurement.model, key, share);
         prefix::fold(&key.name, &mut self.patterns);
         self.waiting.push((self.patterns.len(), bytes));
         Ok(())
@@ -200,8 +201,8 @@ impl Report {
         let (limits, file, limit) = (records.context.limits, self.files.len(), self.limit);
         let worker = || {
             let (sums, keyspace, patterns, waiting) = Default::default();
-            let (decoder, census) = (Decoder::new(limits), Census::new(&model, false));
-            Worker { decoder, census, sums, keyspace, file, limit, patterns, waiting }
+            let (decoder, measurement) = (Decoder::new(limits), Measurement::new(&model, false));
+            Worker { decoder, measurement, sums, keyspace, file, limit, patterns, waiting }
         };
         let workers =
             pipeline::run(records, threads, &mut self.prefixes, worker, |worker, records, turn| {

@@ -3,11 +3,11 @@
 use std::io::Write;
 
 use super::cost::{self, Bill, Encoding};
-use super::measure::Census;
+use super::measure::Measurement;
 use super::model::Choices;
 use crate::base::error::Result;
 use crate::base::json::write::Json;
-use crate::base::lines::{self, Out};
+use crate::base::lines::{self, Lines};
 use crate::export::{Digits, cell};
 use crate::keys::selection::Selection;
 use crate::rdb::read::decode::Decoder;
@@ -32,22 +32,24 @@ pub fn rows(
     } else {
         cell(ending.raw(","), file)
     }
-    let worker = || (Decoder::new(limits), Census::new(&model, false));
-    let row = |(decoder, census): &mut (Decoder, Census), records: &mut Records, out: &mut Out| {
+    let worker = || (Decoder::new(limits), Measurement::new(&model, false));
+    let row = |(decoder, measurement): &mut (Decoder, Measurement),
+               records: &mut Records,
+               out: &mut Lines| {
         if !selection.matches(&records.key) {
             return records.skip();
         }
-        census.take(decoder, records)?;
-        if census.is_skipped() {
+        measurement.take(decoder, records)?;
+        if measurement.is_skipped() {
             return Ok(());
         }
         let (key, line, mut bill) = (&records.key, &mut *out.buffer, Bill::default());
-        let encoding = cost::key(census, key, &mut bill);
+        let encoding = cost::key(measurement, key, &mut bill);
         let serialized = if encoding == Encoding::Serialized { "true" } else { "false" };
         if is_json {
             line.raw("{\"db\":").unsigned(key.db).name("key").bytes(&key.name);
             line.name("type").word(key.data_type().name()).name("object_encoding").word(encoding.name(key));
-            line.name("bytes").unsigned(bill.bytes).name("elements").unsigned(census.counts.elements);
+            line.name("bytes").unsigned(bill.bytes).name("elements").unsigned(measurement.counts.elements);
             match key.expires_at_ms() {
                 Some(at_ms) => line.name("expires_at_ms").signed(at_ms),
                 None => line.name("expires_at_ms").raw("null"),
@@ -56,7 +58,7 @@ pub fn rows(
         } else {
             cell(line.digits(key.db).raw(","), &key.name);
             line.raw(",").raw(key.data_type().name()).raw(",").raw(encoding.name(key)).raw(",");
-            line.digits(bill.bytes).raw(",").digits(census.counts.elements).raw(",");
+            line.digits(bill.bytes).raw(",").digits(measurement.counts.elements).raw(",");
             key.expires_at_ms().inspect(|&at_ms| _ = line.digits(at_ms));
             line.raw(",").raw(serialized);
         }

@@ -13,16 +13,16 @@ use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
 use crate::base::fingerprint::{Fingerprints, Hasher};
 use crate::base::limits::Limits;
-use crate::input::seekable::Store;
-use crate::input::{self, Input, Kind};
-use crate::keys::recovery::candidate::{Unit, What};
-use crate::keys::recovery::scan::{Found, Gap, Survey};
+use crate::input::seekable::Seekable;
+use crate::input::{Input, Kind};
+use crate::keys::recovery::candidate::{Candidate, CandidateKind};
+use crate::keys::recovery::scan::{DamageScan, Found, Gap};
 use crate::keys::verdict;
 use crate::keys::verify::duplicate_keys;
 use crate::rdb::read::parsers::MAGIC_SIZE;
 use crate::rdb::read::records::{Context, Record, Records};
 use crate::rdb::types::{Dialect, Op, Opcode};
-use crate::rdb::write::file::Framer;
+use crate::rdb::write::file::FileWriter;
 use crate::server::releases::{SERVERS, Server};
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -86,7 +86,7 @@ enum Piece {
 }
 
 struct Plan<'p> {
-    store: &'p Store,
+    seekable: &'p Seekable,
     options: Options,
     report: &'p mut dyn FnMut(Event) -> Result<()>,
     pieces: Vec<Piece>,
@@ -106,11 +106,11 @@ pub fn salvage(
 ) -> Result<Totals> {
     let (kind, limits) = (input.kind, input.limits);
     // If the compression around a file is broken, what came out before that is a truncated file.
-    let (store, _) = input.data.into_store()?;
+    let (seekable, _) = input.data.into_seekable()?;
     if kind != Kind::Rdb {
-        return single(kind, &store, limits, options, out, report);
+        return single(kind, &seekable, limits, options, out, report);
     }
-    let mut start = Records::file(Box::new(store.reader(0)), Some(store.end), limits);
+    let mut start = Records::file(Box::new(seekable.reader(0)), Some(seekable.end), limits);
     let cause = match start.next() {
         Err(Error::Damaged(fault)) => Some(fault),
         other => other.map(|_| None)?,
@@ -118,14 +118,15 @@ pub fn salvage(
     let mut context = start.context.clone();
     if let Some(version) = options.version {
         (context.dialect, context.version) = (Dialect::of_version(version), version);
-    } else if cause.is_some() && memchr::memmem::find(&store.read_at(0, 4096)?, b"valkey-ver\x059").is_some()
+    } else if cause.is_some()
+        && memchr::memmem::find(&seekable.read_at(0, 4096)?, b"valkey-ver\x059").is_some()
     {
         context.dialect = Dialect::Valkey;
     }
-    let mut survey = Survey::new(store.clone(), context, None);
+    let mut scan = DamageScan::new(seekable.clone(), context, None);
     let (pieces, commands, totals, seen, unsure_since) = Default::default();
     let mut plan = Plan {
-        store: &store,
+        seekable: &seekable,
         options,
         report,
         pieces,
@@ -136,18 +137,18 @@ pub fn salvage(
         is_checksummed: true,
     };
     let first = if cause.is_some() { 0 } else { MAGIC_SIZE as u64 };
-    survey.run(first, cause, &mut |found| plan.add(found))?;
+    scan.run(first, cause, &mut |found| plan.add(found))?;
     if plan.totals.kept_keys == 0 && plan.totals.is_lossy {
         return Err(Error::unreadable("no sound key was found, so nothing was written"));
     }
-    let dialect = plan.settle_version(&survey)?;
+    let dialect = plan.settle_version(&scan)?;
     plan.write(dialect, out).map(|()| plan.totals)
 }
 
 impl Plan<'_> {
     fn add(&mut self, found: Found) -> Result<()> {
         match found {
-            Found::Unit(unit) => self.unit(unit),
+            Found::Record(candidate) => self.candidate(candidate),
             Found::Gap(gap) if gap.is_harmless() => Ok(()),
             Found::Gap(Gap { range, cause, .. }) => {
                 self.unsure_since = Some(range.clone());
@@ -168,10 +169,10 @@ impl Plan<'_> {
             Code::Checksum => {
                 self.totals.is_lossy = true;
                 let why = "the checksum is wrong and no record is, so some value may have changed".into();
-                (self.report)(Event { why, ..Event::of(Fate::Doubtful, 0..self.store.end, fault) })?;
+                (self.report)(Event { why, ..Event::of(Fate::Doubtful, 0..self.seekable.end, fault) })?;
             }
             Code::CommandTail | Code::TrailingBytes => {}
-            _ => self.lose(self.commands.end..self.store.end, fault)?,
+            _ => self.lose(self.commands.end..self.seekable.end, fault)?,
         }
         Ok(())
     }
@@ -183,19 +184,19 @@ impl Plan<'_> {
         (self.report)(Event::of(Fate::Lost, range, fault))
     }
 
-    fn unit(&mut self, unit: Unit) -> Result<()> {
-        let (range, db) = (unit.range.clone(), unit.context.db);
+    fn candidate(&mut self, candidate: Candidate) -> Result<()> {
+        let (range, db) = (candidate.range.clone(), candidate.context.db);
         let errors =
-            || unit.findings.iter().filter(|finding| finding.is_error()).map(|finding| &finding.fault);
-        let is_key = matches!(unit.what, What::Key { .. });
+            || candidate.findings.iter().filter(|finding| finding.is_error()).map(|finding| &finding.fault);
+        let is_key = matches!(candidate.kind, CandidateKind::Key { .. });
         let is_repairable = self.options.repair && is_key && errors().all(|fault| fault.0.code.is_derived());
         if let Some(fault) = errors().next()
-            && !(is_repairable && repaired(self.store, range.start, &unit.context, &mut io::sink())?)
+            && !(is_repairable && repaired(self.seekable, range.start, &candidate.context, &mut io::sink())?)
         {
             return self.lose(range, errors().find(|fault| !fault.0.code.is_derived()).unwrap_or(fault));
         }
-        match unit.what {
-            What::Key { name, offset, value_type, .. } => {
+        match candidate.kind {
+            CandidateKind::Key { name, offset, value_type, .. } => {
                 if !self.seen.insert(Hasher::default().bytes(db, &name)) {
                     return self.lose(range, &duplicate_keys::duplicate(offset).of_key(db, &name));
                 }
@@ -212,7 +213,7 @@ impl Plan<'_> {
                         format!("the keys after these bytes are in database {db}"),
                     )?;
                 }
-                if unit.is_doubtful && !(follows_gap && offset > range.start) {
+                if candidate.is_doubtful && !(follows_gap && offset > range.start) {
                     let why = match follows_gap {
                         true => "an expiry in front of it would have been lost",
                         false => "the damage after it may start inside its value",
@@ -220,20 +221,20 @@ impl Plan<'_> {
                     note(Fate::Doubtful, range.clone(), Some((db, name)), why.into())?;
                 }
             }
-            What::Op(op) => {
+            CandidateKind::Op(op) => {
                 self.unsure_since.take_if(|_| op == Op::SelectDb);
-                let since = Opcode::all(unit.context.dialect)
+                let since = Opcode::all(candidate.context.dialect)
                     .find(|known| known.op == op)
                     .map_or(0, |known| known.since);
                 self.totals.version = self.totals.version.max(since % u16::MAX);
             }
-            What::End => {}
+            CandidateKind::End => {}
         }
         match (errors().next(), self.pieces.last_mut()) {
             (Some(fault), _) => {
                 self.totals.repaired_keys += 1;
                 (self.report)(Event::of(Fate::Repaired, range.clone(), fault))?;
-                self.pieces.push(Piece::Repair(range.start, Box::new(unit.context)));
+                self.pieces.push(Piece::Repair(range.start, Box::new(candidate.context)));
             }
             (None, Some(Piece::Copy(last))) if last.end == range.start => last.end = range.end,
             (None, _) => self.pieces.push(Piece::Copy(range)),
@@ -242,9 +243,9 @@ impl Plan<'_> {
     }
 
     /// Keeps a version that the header gave. Otherwise takes the oldest that has every record kept.
-    fn settle_version(&mut self, survey: &Survey) -> Result<Dialect> {
-        let Context { dialect, version, .. } = survey.context;
-        if survey.has_header && version <= dialect.newest_version() {
+    fn settle_version(&mut self, scan: &DamageScan) -> Result<Dialect> {
+        let Context { dialect, version, .. } = scan.context;
+        if scan.has_header && version <= dialect.newest_version() {
             self.totals.version = version;
             return Ok(dialect);
         }
@@ -265,49 +266,50 @@ impl Plan<'_> {
     }
 
     fn write(&self, dialect: Dialect, out: &mut dyn Write) -> Result<()> {
-        let mut file = Framer::new(out);
+        let mut file = FileWriter::new(out);
         file.magic(dialect, self.totals.version);
         for piece in &self.pieces {
             match piece {
-                Piece::Copy(range) => self.store.copy(range.clone(), &mut file)?,
-                Piece::Repair(start, context) => _ = repaired(self.store, *start, context, &mut file)?,
+                Piece::Copy(range) => self.seekable.copy(range.clone(), &mut file)?,
+                Piece::Repair(start, context) => _ = repaired(self.seekable, *start, context, &mut file)?,
             }
         }
         file.end_file(self.totals.version, self.is_checksummed)?;
-        self.store.copy(self.commands.clone(), file.into_inner()?)?;
+        self.seekable.copy(self.commands.clone(), file.into_inner()?)?;
         Ok(())
     }
 }
 
 /// Writes the key at `start` with its blobs rebuilt. Returns whether they all could be.
-fn repaired(store: &Store, start: u64, context: &Context, out: &mut dyn Write) -> Result<bool> {
-    let mut records = Records::resume(store.window(start), context.clone());
+fn repaired(seekable: &Seekable, start: u64, context: &Context, out: &mut dyn Write) -> Result<bool> {
+    let mut records = Records::resume(seekable.window(start), context.clone());
     while !matches!(records.next()?, Some(Record::Key) | None) {}
-    out.write_all(&store.read_at(start, records.offset() - start)?)?;
+    out.write_all(&seekable.read_at(start, records.offset() - start)?)?;
     repair::value(&mut records, |bytes| Ok(out.write_all(bytes)?))
 }
 
 /// A payload or blob has one value, which is whole or lost.
 fn single(
     kind: Kind,
-    store: &Store,
+    seekable: &Seekable,
     limits: Limits,
     options: Options,
     out: &mut dyn Write,
     report: &mut dyn FnMut(Event) -> Result<()>,
 ) -> Result<Totals> {
-    let input = |store: &Store| Input::of(kind, store.clone(), limits);
+    let input = |seekable: &Seekable| Input::of(kind, seekable.clone(), limits);
     let mut totals = Totals { kept_keys: 1, ..Totals::default() };
-    let Some(fault) = verdict::first_error(input(store), 1)? else {
-        return io::copy(&mut store.reader(0), out).map(|_| totals).map_err(Error::Io);
+    let Some(fault) = verdict::first_error(input(seekable), 1)? else {
+        return io::copy(&mut seekable.reader(0), out).map(|_| totals).map_err(Error::Io);
     };
     let is_unsigned = matches!(fault.0.code, Code::Checksum | Code::NoChecksum);
     let rebuilt = match kind.packing() {
         _ if !(options.repair || is_unsigned) => None,
-        Some(packing) => repair::blob(packing, &input(store).into_bytes()?),
+        Some(packing) => repair::blob(packing, &input(seekable).into_bytes()?),
         None if kind == Kind::Payload => {
-            let (context, mut payload) = (input(store).into_records()?.context, Framer::new(Vec::new()));
-            let is_whole = repaired(store, 0, &context, &mut payload)?;
+            let (context, mut payload) =
+                (input(seekable).into_records()?.context, FileWriter::new(Vec::new()));
+            let is_whole = repaired(seekable, 0, &context, &mut payload)?;
             // The damage may lie in the version itself.
             let version = options.version.unwrap_or(context.version);
             let is_known = |server: &Server| {
@@ -318,10 +320,10 @@ fn single(
         }
         None => None,
     };
-    let rebuilt = Store::memory(rebuilt.ok_or_else(|| fault.clone())?);
+    let rebuilt = Seekable::memory(rebuilt.ok_or_else(|| fault.clone())?);
     verdict::first_error(input(&rebuilt), 1)?.map_or(Ok(()), |_| Err(fault.clone()))?;
     (totals.is_lossy, totals.repaired_keys) = (is_unsigned, u64::from(!is_unsigned));
-    report(Event::of(if is_unsigned { Fate::Doubtful } else { Fate::Repaired }, 0..store.end, &fault))?;
+    report(Event::of(if is_unsigned { Fate::Doubtful } else { Fate::Repaired }, 0..seekable.end, &fault))?;
     io::copy(&mut rebuilt.reader(0), out)?;
     Ok(totals)
 }

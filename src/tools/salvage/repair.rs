@@ -6,7 +6,7 @@ use crate::blob::length::Len;
 use crate::blob::string::{Expander, write_fresh};
 use crate::blob::{Intset, Packing, Tolerant, Zipmap, intset, listpack, ziplist, zipmap};
 use crate::rdb::part::Part;
-use crate::rdb::primitive::Atom;
+use crate::rdb::primitive::Primitive;
 use crate::rdb::read::records::Records;
 use crate::rdb::read::stream_node;
 
@@ -84,15 +84,15 @@ pub fn value(records: &mut Records, mut sink: impl FnMut(&[u8]) -> Result<()>) -
         if let Part::StreamInfo { length, .. } = &mut part {
             *length = Len::at_least(stream_entries, length.width);
         }
-        part.placed_atoms(span.offset, |_, atom, offset| -> Result<()> {
-            let Atom::Blob(packing, stored) = atom else {
-                atom.write(&mut bytes);
+        part.placed_primitives(span.offset, |_, primitive, offset| -> Result<()> {
+            let Primitive::Blob(packing, stored) = primitive else {
+                primitive.write(&mut bytes);
                 return Ok(());
             };
             let old = expander.bytes(stored, offset)?;
-            let new = (!packing.survey(old).1.is_empty()).then(|| blob(packing, old));
+            let new = (!packing.count_and_faults(old).1.is_empty()).then(|| blob(packing, old));
             match &new {
-                None => atom.write(&mut bytes),
+                None => primitive.write(&mut bytes),
                 Some(Some(new)) => write_fresh(&mut bytes, new),
                 Some(None) => is_whole = false,
             }

@@ -8,10 +8,10 @@ use crate::blob::Packing;
 use crate::blob::string::{Expander, Str};
 use crate::keys::selection::Selection;
 use crate::rdb::part::{Part, Span};
-use crate::rdb::primitive::{Atom, ModuleId, array_float};
+use crate::rdb::primitive::{ModuleId, Primitive, array_float};
 use crate::rdb::read::records::{Record, Records, Trailer};
 use crate::rdb::types::{EOF, Op, Opcode};
-use crate::rdb::write::file::Framer;
+use crate::rdb::write::file::FileWriter;
 
 /// The leaves of the opcodes in front of a key, kept until it is known whose they are.
 #[derive(Default)]
@@ -109,12 +109,12 @@ impl Tree<'_> {
             _ => "end",
         };
         self.view.record(&Heading { name, offset, key: None })?;
-        let mut framer = Framer::new(Vec::new());
+        let mut file = FileWriter::new(Vec::new());
         match record {
             Record::Op(opcode) => return self.opcode(records, opcode, expander),
             Record::Header => {
-                framer.magic(context.dialect, context.version);
-                let (cutter, magic) = (&mut Cutter { rest: &framer.buffer, offset }, context.dialect.magic());
+                file.magic(context.dialect, context.version);
+                let (cutter, magic) = (&mut Cutter { rest: &file.buffer, offset }, context.dialect.magic());
                 self.cut(cutter, magic.len(), "magic", Class::Frame, || magic.into())?;
                 self.cut(cutter, usize::MAX, "version", Class::Encoding, || context.version.to_string())?;
             }
@@ -194,16 +194,20 @@ impl Tree<'_> {
         if !self.view.wants(span.offset..span.end()) {
             return Ok(());
         }
-        part.atoms(|name, atom| match atom {
-            Atom::Str(string) => {
+        part.primitives(|name, primitive| match primitive {
+            Primitive::Str(string) => {
                 self.inside((name, None), |tree| tree.string(cutter, string, None, expander))
             }
-            Atom::Blob(packing, string) => {
+            Primitive::Blob(packing, string) => {
                 self.inside((name, None), |tree| tree.string(cutter, string, Some(packing), expander))
             }
-            Atom::Derived(_) => self.cut(cutter, atom.size(), name, Class::Length, || meaning(name, atom)),
-            Atom::Tag(..) => self.cut(cutter, atom.size(), name, Class::Encoding, || meaning(name, atom)),
-            _ => self.cut(cutter, atom.size(), name, Class::Data, || meaning(name, atom)),
+            Primitive::Derived(_) => {
+                self.cut(cutter, primitive.size(), name, Class::Length, || meaning(name, primitive))
+            }
+            Primitive::Tag(..) => {
+                self.cut(cutter, primitive.size(), name, Class::Encoding, || meaning(name, primitive))
+            }
+            _ => self.cut(cutter, primitive.size(), name, Class::Data, || meaning(name, primitive)),
         })
     }
 
@@ -250,27 +254,27 @@ impl Tree<'_> {
     }
 }
 
-fn meaning(name: &str, atom: Atom) -> String {
-    match atom {
-        Atom::Len(len) | Atom::Derived(len) => len.value.to_string(),
-        Atom::Signed(len) => (len.value as i64).to_string(),
-        Atom::Tag(len, tag) => format!("{}: {tag}", len.value),
-        Atom::Module(id) => {
+fn meaning(name: &str, primitive: Primitive) -> String {
+    match primitive {
+        Primitive::Len(len) | Primitive::Derived(len) => len.value.to_string(),
+        Primitive::Signed(len) => (len.value as i64).to_string(),
+        Primitive::Tag(len, tag) => format!("{}: {tag}", len.value),
+        Primitive::Module(id) => {
             format!("{}, version {}", ModuleId(id.value).name(), ModuleId(id.value).version())
         }
-        Atom::Byte(number) => number.to_string(),
-        Atom::Word(seconds) if name == "at_seconds" => date(i64::from(seconds) * 1000),
-        Atom::Word(number) => number.to_string(),
-        Atom::Long(ms) => date(ms),
-        Atom::Float(number) => format!("{number:?}"),
-        Atom::Score(score) => score.value().map_or("not a number".into(), |score| format!("{score:?}")),
-        Atom::ArrayInt(number) => number.to_string(),
-        Atom::ArrayFloat(number) => array_float(number),
-        Atom::Stamp(stamp) => stamp.at_ms.map_or("never".into(), date),
-        Atom::Id(id) | Atom::MasterId(id, _) => id.to_string(),
-        Atom::Id2(id) => id.id().to_string(),
-        Atom::Bytes(bytes) => preview(bytes, 200),
-        Atom::Str(string) | Atom::Blob(_, string) => counted(string.len(), "byte"),
+        Primitive::Byte(number) => number.to_string(),
+        Primitive::Word(seconds) if name == "at_seconds" => date(i64::from(seconds) * 1000),
+        Primitive::Word(number) => number.to_string(),
+        Primitive::Long(ms) => date(ms),
+        Primitive::Float(number) => format!("{number:?}"),
+        Primitive::Score(score) => score.value().map_or("not a number".into(), |score| format!("{score:?}")),
+        Primitive::ArrayInt(number) => number.to_string(),
+        Primitive::ArrayFloat(number) => array_float(number),
+        Primitive::Expiry(expiry) => expiry.at_ms.map_or("never".into(), date),
+        Primitive::Id(id) | Primitive::MasterId(id, _) => id.to_string(),
+        Primitive::Id2(id) => id.id().to_string(),
+        Primitive::Bytes(bytes) => preview(bytes, 200),
+        Primitive::Str(string) | Primitive::Blob(_, string) => counted(string.len(), "byte"),
     }
 }
 
