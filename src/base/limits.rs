@@ -16,3 +16,6 @@ impl Default for Limits {
         Self { string: 1 << 30, paste: 256 << 20, depth: 64 }
     }
 }
+
+/// Small enough to stay in a core's cache between reading and parsing.
+pub const CHUNK: usize = 256 << 10;

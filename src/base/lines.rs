@@ -1,12 +1,8 @@
 //! Text output from several threads, in file order and in whole lines.
 
-use std::io::Write;
-
 use super::error::Result;
 use super::json::write::{Json, escape};
-use crate::base::value::Value;
-use crate::keys::pipeline;
-use crate::rdb::read::records::Records;
+use super::value::Value;
 
 /// A line longer than this is written in pieces, so it can no longer be taken back.
 const LONG_LINE: usize = 256 << 10;
@@ -114,27 +110,4 @@ impl<'a> Lines<'a> {
         }
         Ok(())
     }
-}
-
-/// Runs `work` over the records on `threads` threads, each with a worker of its own, and writes their
-/// output in file order. Returns the workers.
-pub fn in_order<W: Send>(
-    records: &mut Records,
-    threads: usize,
-    mut destination: &mut (dyn Write + Send),
-    worker: impl Fn() -> W + Sync,
-    work: impl Fn(&mut W, &mut Records, &mut Lines) -> Result<()> + Sync,
-) -> Result<Vec<W>> {
-    let workers = pipeline::run(
-        records,
-        threads,
-        &mut destination,
-        || (worker(), Vec::new()),
-        |(own, buffer), records, turn| {
-            Lines::run(buffer, &mut |bytes| Ok(turn.shared()?.write_all(bytes)?), |out| {
-                work(own, records, out)
-            })
-        },
-    )?;
-    Ok(workers.into_iter().map(|(own, _)| own).collect())
 }

@@ -1,5 +1,7 @@
 //! What every layer shares: errors, faults, limits, text, JSON and spooling.
 
+pub mod compression;
+pub mod csv;
 pub mod error;
 pub mod fault;
 pub mod finding;

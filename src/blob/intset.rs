@@ -17,8 +17,8 @@
 //! # Ok::<(), zinspect::Error>(())
 //! ```
 
-use super::Walker;
 use super::parse::{self, Parsed, Stop, fits};
+use super::walk::Walker;
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::text::counted;
@@ -82,7 +82,7 @@ pub(crate) fn walk<W: Walker<Stored>>(blob: &[u8], walker: &mut W) -> Result<(),
         walker.fault(here(fault.at_entry(count as u64)))?;
     }
     if length as usize != count {
-        walker.fault(here(crate::blob::count_fault(4, "length", length as usize, count)))?;
+        walker.fault(here(crate::blob::walk::count_fault(4, "length", length as usize, count)))?;
     }
     Ok(())
 }
@@ -133,7 +133,7 @@ impl Intset {
 
     /// The bytes. Fails only at 4 GiB.
     pub fn encode(&self) -> Result<Vec<u8>> {
-        let size = crate::blob::blob_size(HEADER_SIZE + self.width * self.members.len())?;
+        let size = crate::blob::walk::blob_size(HEADER_SIZE + self.width * self.members.len())?;
         let mut out = Vec::with_capacity(size as usize + 8);
         out.extend((self.width as u32).to_le_bytes());
         out.extend((self.members.len() as u32).to_le_bytes());

@@ -19,7 +19,7 @@
 //! ```
 
 use super::parse::{self, Parsed, short_length_size};
-use super::{END, Walker};
+use super::walk::{END, Walker};
 use crate::base::error::Result;
 use crate::base::fault::Fault;
 
@@ -77,11 +77,11 @@ pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) ->
         walker.entry(stored)?;
         count += 1;
     }
-    if let Some(fault) = crate::blob::terminator_fault(blob, blob.len() - rest.len(), "terminator") {
+    if let Some(fault) = crate::blob::walk::terminator_fault(blob, blob.len() - rest.len(), "terminator") {
         walker.fault(here(fault))?;
     }
     if zmlen != UNCOUNTED && usize::from(zmlen) != count.min(UNCOUNTED.into()) {
-        walker.fault(here(crate::blob::count_fault(
+        walker.fault(here(crate::blob::walk::count_fault(
             0,
             "zmlen",
             zmlen.into(),

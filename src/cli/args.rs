@@ -8,12 +8,13 @@ use std::path::Path;
 use clap::ColorChoice;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use super::source::name_of;
+use super::messages::name_of;
 use crate::blob::quicklist::DEFAULT_FILL;
 use crate::input::{Input, Kind};
 use crate::keys::selection::{Glob, Selection};
 use crate::rdb::Type;
-use crate::server::releases::{Server, Settings};
+use crate::server::releases::Server;
+use crate::server::settings::Settings;
 use crate::tools::memory::Choices;
 use crate::view::Screen;
 
@@ -142,7 +143,7 @@ impl Keys {
         if input.kind == Kind::Rdb || selection.is_everything() {
             return selection;
         }
-        crate::cli::warn(format_args!(
+        crate::cli::messages::warn(format_args!(
             "{} has no keys to select: it is one {}",
             name_of(path),
             input.kind.name()

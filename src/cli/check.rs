@@ -5,8 +5,10 @@ use anyhow::Result;
 use serde_json::json;
 
 use super::args::{self, Changes, Common};
-use super::source::{Reading, json_name, name_of, or_stdin};
-use super::{Status, output};
+use super::messages::name_of;
+use super::output;
+use super::source::{Reading, json_name, or_stdin};
+use super::status::Status;
 use crate::base::finding::{Finding, Severity};
 use crate::base::json::write::{bytes_value, integer_value, line};
 use crate::base::text::{counted, shell_word};
@@ -69,7 +71,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 (kind, forms) = (Some(input.kind), input.provenance.forms.clone());
                 // The version has a finding of its own.
                 let notes = input.provenance.notes.iter();
-                notes.for_each(|note| crate::cli::warn(format_args!("{}: {note}", name_of(path))));
+                notes.for_each(|note| crate::cli::messages::warn(format_args!("{}: {note}", name_of(path))));
                 verdict::check(input, &options)
             }
             Err(error) => {
@@ -87,7 +89,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 if checked.report.is_ok() { Status::Fine } else { Status::Failed }
             }
             Err(error) => {
-                crate::cli::say(format_args!("error: {}: {error}", name_of(path)));
+                crate::cli::messages::say(format_args!("error: {}: {error}", name_of(path)));
                 if args.json {
                     let report = json!({"file": json_name(path), "ok": false, "kind": null, "findings": [], "error": error.to_string()});
                     out.write_all(&line(&report))?;

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use clap::CommandFactory;
 
-use super::{Cli, Status, output};
+use super::output;
+use super::status::Status;
 
 /// Print completions for a shell
 #[derive(clap::Args, Debug)]
@@ -29,19 +29,19 @@ pub struct Man {
     output: Option<PathBuf>,
 }
 
-pub fn completions(args: &Completions) -> Result<Status> {
+pub fn completions(args: &Completions, mut program: clap::Command) -> Result<Status> {
     // The generator panics if a write fails.
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "zinspect", &mut script);
+    clap_complete::generate(args.shell, &mut program, "zinspect", &mut script);
     output::text(None, |out| Ok(out.write_all(&script)?)).map(|()| Status::Fine)
 }
 
-pub fn man(args: &Man) -> Result<Status> {
+pub fn man(args: &Man, program: clap::Command) -> Result<Status> {
     match &args.output {
         Some(folder) => std::fs::create_dir_all(folder)
-            .and_then(|()| clap_mangen::generate_to(Cli::command(), folder))
-            .with_context(|| format!("cannot write in {}", crate::cli::source::name_of(folder)))?,
-        None => output::text(None, |out| Ok(clap_mangen::Man::new(Cli::command()).render(out)?))?,
+            .and_then(|()| clap_mangen::generate_to(program, folder))
+            .with_context(|| format!("cannot write in {}", crate::cli::messages::name_of(folder)))?,
+        None => output::text(None, |out| Ok(clap_mangen::Man::new(program).render(out)?))?,
     }
     Ok(Status::Fine)
 }

@@ -4,11 +4,12 @@ use std::time::SystemTime;
 use anyhow::Result;
 use serde_json::json;
 
-use super::Status;
 use super::args::{self, Common, Keys};
 use super::listing::Listing;
+use super::messages::name_of;
 use super::output::Pending;
-use super::source::{About, Reading, json_name, name_of};
+use super::source::{About, Reading, json_name};
+use super::status::Status;
 use crate::base::json::write::{bytes_value, integer_value};
 use crate::base::text::{counted, grouped, key_in};
 use crate::server::releases::Server;

@@ -3,8 +3,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 
 use super::args::{Common, Keys};
+use super::output;
 use super::source::{About, Reading};
-use super::{Status, output};
+use super::status::Status;
 use crate::base::json::write::line;
 use crate::base::text::grouped;
 use crate::input::Kind;

@@ -3,8 +3,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::args::{self, Common, Keys};
-use super::source::{About, Reading, name_of};
-use super::{Status, output, warn};
+use super::messages::{name_of, warn};
+use super::output;
+use super::source::{About, Reading};
+use super::status::Status;
 use crate::input::Kind;
 use crate::view::{self, Tone};
 

@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 
 use super::args::{self, Common, Nodes};
+use super::listing;
 use super::output::Pending;
 use super::source::{About, Reading};
-use super::{Status, listing};
+use super::status::Status;
 use crate::base::json::write::line;
 use crate::input::Kind;
 use crate::keys::lookup::Wanted;
@@ -88,7 +89,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     }
     out.flush()?;
     if args.output.is_none() && is_terminal {
-        crate::cli::note("nothing was written; -o OUT saves the result");
+        crate::cli::messages::note("nothing was written; -o OUT saves the result");
     }
     Ok(Status::Fine)
 }

@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 
 use super::args::{self, Nodes, named};
+use super::messages::warn;
 use super::output::Pending;
 use super::source::{self, About};
-use super::{Status, warn};
+use super::status::Status;
 use crate::base::limits::Limits;
 use crate::blob::quicklist::Generation;
 use crate::document::{self, QuicklistOptions};

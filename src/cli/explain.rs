@@ -4,8 +4,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::args::{self, Common, Modelled};
+use super::output;
 use super::source::{About, Reading};
-use super::{Status, output};
+use super::status::Status;
 use crate::base::json::write::line;
 use crate::keys::lookup::{self, Wanted};
 use crate::tools::memory;

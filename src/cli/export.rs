@@ -4,8 +4,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::args::{self, Common, Keys, named};
+use super::messages::warn;
+use super::output;
 use super::source::{About, Reading};
-use super::{Status, output, warn};
+use super::status::Status;
 use crate::base::text::grouped;
 use crate::export::{self, Format, Options};
 
@@ -56,7 +58,10 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let omissions = output::text(args.output.as_deref(), |out| {
         export::export(&mut records, args.format, &options, out).about(&args.file)
     })?;
-    omissions.notes.iter().for_each(|what| crate::cli::note(format_args!("commands do not carry {what}")));
+    omissions
+        .notes
+        .iter()
+        .for_each(|what| crate::cli::messages::note(format_args!("commands do not carry {what}")));
     omissions
         .lost
         .iter()

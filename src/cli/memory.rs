@@ -3,8 +3,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::args::{Common, Keys, Modelled};
+use super::messages::note;
+use super::output;
 use super::source::{About, Reading, or_stdin};
-use super::{Status, note, output};
+use super::status::Status;
 use crate::base::json::write::line;
 use crate::tools::memory::{self, Report};
 use crate::view;

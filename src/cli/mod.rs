@@ -12,19 +12,22 @@ mod explain;
 mod export;
 mod listing;
 mod memory;
+mod messages;
 mod output;
 mod progress;
 mod roundtrip;
 mod salvage;
 mod source;
+mod status;
 
-use std::fmt::Display;
-use std::io::{self, Write};
+use std::io;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use crate::base::error::Error;
+use messages::say;
+use status::Status;
 
 /// An offline inspector for the binary formats of Redis and Valkey.
 ///
@@ -69,39 +72,6 @@ enum Command {
     Man(completions::Man),
 }
 
-/// The exit codes. Over several files, the greatest wins.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Status {
-    Fine = 0,
-    /// The input is damaged, differs, or does not fit the target.
-    Failed = 1,
-    /// Bad usage, or an I/O error.
-    Trouble = 2,
-}
-
-impl Status {
-    fn of(error: &Error) -> Self {
-        match error {
-            Error::Damaged(_) | Error::Document(_) | Error::Unreadable(_) => Self::Failed,
-            Error::Invalid(_) | Error::Io(_) => Self::Trouble,
-        }
-    }
-}
-
-/// Unlike `eprintln`, does not panic if standard error is closed.
-fn say(message: impl Display) {
-    progress::clear();
-    let _ = writeln!(io::stderr(), "{message}");
-}
-
-fn warn(message: impl Display) {
-    say(format_args!("warning: {message}"));
-}
-
-fn note(message: impl Display) {
-    say(format_args!("note: {message}"));
-}
-
 fn is_closed_pipe(error: &anyhow::Error) -> bool {
     let io_error = match error.downcast_ref() {
         Some(Error::Io(error)) => Some(error),
@@ -126,8 +96,8 @@ pub fn run_command_line() -> ExitCode {
         Command::Edit(args) => edit::run(args, &common),
         Command::Memory(args) => memory::run(args, &common),
         Command::Explain(args) => explain::run(args, &common),
-        Command::Completions(args) => completions::completions(args),
-        Command::Man(args) => completions::man(args),
+        Command::Completions(args) => completions::completions(args, Cli::command()),
+        Command::Man(args) => completions::man(args, Cli::command()),
     };
     progress::clear();
     let status = outcome.unwrap_or_else(|error| {

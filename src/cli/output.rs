@@ -126,7 +126,7 @@ impl Pending {
 }
 
 fn cannot_write(path: &Path) -> String {
-    format!("cannot write {}", crate::cli::source::name_of(path))
+    format!("cannot write {}", crate::cli::messages::name_of(path))
 }
 
 impl Write for Pending {

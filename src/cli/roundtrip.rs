@@ -5,8 +5,10 @@ use anyhow::Result;
 use serde_json::json;
 
 use super::args::Common;
-use super::source::{Reading, json_name, name_of, or_stdin};
-use super::{Status, output};
+use super::messages::name_of;
+use super::output;
+use super::source::{Reading, json_name, or_stdin};
+use super::status::Status;
 use crate::base::json::write::line;
 use crate::base::text::counted;
 use crate::view::Tone;
@@ -37,7 +39,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             input
                 .provenance
                 .warnings()
-                .for_each(|note| crate::cli::warn(format_args!("{}: {note}", name_of(path))));
+                .for_each(|note| crate::cli::messages::warn(format_args!("{}: {note}", name_of(path))));
             kind = Some(input.kind.name());
             crate::document::roundtrip(input, common.threads())
         });

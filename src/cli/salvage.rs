@@ -3,11 +3,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use serde_json::json;
 
-use super::Status;
 use super::args::Common;
 use super::listing::Listing;
+use super::messages::name_of;
 use super::output::Pending;
-use super::source::{About, Reading, json_name, name_of};
+use super::source::{About, Reading, json_name};
+use super::status::Status;
 use crate::base::json::write::{bytes_value, integer_value};
 use crate::base::text::{counted, grouped, key_in};
 use crate::input::Input;

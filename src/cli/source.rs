@@ -8,7 +8,8 @@ use std::sync::atomic::Ordering;
 use anyhow::{Context, Result};
 
 use super::args::{named, size};
-use super::{progress, warn};
+use super::messages::{name_of, warn};
+use super::progress;
 use crate::base::limits::Limits;
 use crate::input::seekable::{Position, Seekable};
 use crate::input::{Data, Input, Kind};
@@ -28,15 +29,6 @@ pub struct Reading {
     /// The largest pasted text to accept
     #[arg(long, value_name = "SIZE", default_value = "256MiB", value_parser = size)]
     max_paste: u64,
-}
-
-/// A path as it may be shown on a terminal.
-pub fn name_of(path: &Path) -> String {
-    if path == Path::new("-") {
-        "standard input".into()
-    } else {
-        crate::base::text::label(path.as_os_str().as_encoded_bytes(), 4096)
-    }
 }
 
 /// A path in a JSON report.
@@ -67,7 +59,7 @@ pub fn data(path: &Path) -> crate::Result<Data<'static>> {
         if !io::stdin().is_terminal() {
             return Ok(stream(Box::new(io::stdin())));
         }
-        crate::cli::note(
+        crate::cli::messages::note(
             "reading standard input: paste it, then press Enter and Ctrl-D. For help, run zinspect --help",
         );
         return Ok(Data::Stream(Box::new(io::stdin())));

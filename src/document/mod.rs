@@ -6,12 +6,9 @@
 pub mod dump;
 pub mod encode;
 mod roundtrip;
+pub mod schema;
 
 pub use dump::records::dump;
 pub use encode::blob::{QuicklistOptions, from_values};
 pub use encode::records::encode;
 pub use roundtrip::roundtrip;
-
-/// The version of the document format. A document from any release must encode to the same bytes in
-/// every later one: `testdata/documents` holds stored examples.
-const SCHEMA: usize = 1;

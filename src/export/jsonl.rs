@@ -1,6 +1,6 @@
 //! One JSON object for each key.
 
-use super::Exporter;
+use super::exporter::Exporter;
 use super::mapping::Mapping;
 use crate::base::error::Result;
 use crate::base::json::write::Json;

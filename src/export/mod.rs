@@ -1,21 +1,21 @@
 //! Keys and values, without their encodings: as JSON Lines, CSV or commands.
 
 mod csv;
+pub mod exporter;
 mod jsonl;
 mod mapping;
 mod resp;
 mod resp_stream;
+pub mod resp_words;
 
 use std::io::Write;
 
 use crate::base::error::Result;
-use crate::base::limits::Limits;
-use crate::base::lines::{self, Lines};
+use crate::keys::pipeline;
 use crate::keys::selection::Selection;
 use crate::rdb::read::records::{Record, Records};
-use crate::rdb::types::Opcode;
+use exporter::Exporter;
 
-pub use csv::{Digits, cell};
 pub use resp::Omissions;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,24 +30,6 @@ pub struct Options<'a> {
     /// The name for the value of a payload.
     pub name: Option<&'a [u8]>,
     pub threads: usize,
-}
-
-/// Writes one format. Each thread has its own.
-trait Exporter: Send {
-    fn new(limits: Limits) -> Self;
-
-    /// Writes the key that `records` has announced. A payload may have no name.
-    fn key(&mut self, records: &mut Records, has_name: bool, out: &mut Lines) -> Result<()>;
-
-    fn opcode(
-        &mut self,
-        _records: &mut Records,
-        _opcode: &Opcode,
-        _selection: &Selection,
-        _out: &mut Lines,
-    ) -> Result<()> {
-        Ok(())
-    }
 }
 
 /// Gives what the format could not express.
@@ -73,7 +55,7 @@ fn run<E: Exporter>(
     destination: &mut (dyn Write + Send),
 ) -> Result<Vec<E>> {
     let (limits, is_payload) = (records.context.limits, records.context.is_payload());
-    lines::in_order(
+    pipeline::in_order(
         records,
         options.threads,
         destination,

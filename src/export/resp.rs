@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::{Exporter, resp_stream};
+use super::exporter::Exporter;
+use super::resp_stream;
+use super::resp_words::{command, word};
 use crate::base::error::{Error, Result};
-use crate::base::json::write::Json;
 use crate::base::limits::Limits;
 use crate::base::lines::Lines;
 use crate::base::text::key_in;
@@ -12,11 +13,12 @@ use crate::blob::Value;
 use crate::blob::string::Expander;
 use crate::keys::selection::Selection;
 use crate::rdb::element::{Element, Place, Visitor};
+use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::Primitive;
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
-use crate::rdb::types::{Op, Opcode, Type};
+use crate::rdb::types::Type;
 
 /// One command adds no more than this many words, and ends once it has this many bytes.
 const BATCH_WORDS: usize = 512;
@@ -56,17 +58,6 @@ impl Omissions {
         self.lost_count += 1;
         self.list(offset, what);
     }
-}
-
-pub fn word(out: &mut Vec<u8>, bytes: &[u8]) {
-    out.raw("$").count(bytes.len()).raw("\r\n").extend_from_slice(bytes);
-    out.raw("\r\n");
-}
-
-/// Appends a command of `words`, and of `more` words that the caller appends.
-pub fn command(out: &mut Vec<u8>, words: &[&[u8]], more: usize) {
-    out.raw("*").count(words.len() + more).raw("\r\n");
-    words.iter().for_each(|bytes| word(out, bytes));
 }
 
 pub struct Resp {

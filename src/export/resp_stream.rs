@@ -6,7 +6,7 @@
 
 use std::collections::BTreeSet;
 
-use super::resp::{command, word};
+use super::resp_words::{command, word};
 use crate::base::error::Result;
 use crate::base::lines::Lines;
 use crate::base::spool::Spool;

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use super::Kind;
+use super::kind::Kind;
 use crate::base::error::Error;
 use crate::base::fault::Code;
 use crate::base::limits::Limits;
@@ -10,10 +10,12 @@ use crate::blob::length::len;
 use crate::blob::lzf::{self, Token};
 use crate::blob::quicklist::{self, Quicklist};
 use crate::blob::{END, Packing, Sds, intset};
-use crate::rdb::read::reader::payload_version;
-use crate::rdb::read::records::{PAYLOAD_TRAILER, Records};
-use crate::rdb::read::window::Crc;
-use crate::rdb::types::{Dialect, EOF, Opcode, ValueType};
+use crate::rdb::context::{PAYLOAD_TRAILER, payload_version};
+use crate::rdb::crc::Crc;
+use crate::rdb::dialect::Dialect;
+use crate::rdb::opcode::{EOF, Opcode};
+use crate::rdb::read::records::Records;
+use crate::rdb::types::ValueType;
 
 /// Versions are small numbers, in every dialect.
 pub const VERSIONS: std::ops::Range<u16> = 1..200;
@@ -27,7 +29,7 @@ pub fn is_strict(kind: Kind) -> bool {
 pub fn fits(kind: Kind, bytes: &[u8], limits: Limits) -> bool {
     match (kind, kind.packing()) {
         (_, Some(packing)) => packing.walk(bytes, &mut |_| Ok::<(), crate::Fault>(())).is_ok(),
-        (Kind::Rdb, _) => crate::input::is_rdb(bytes),
+        (Kind::Rdb, _) => crate::input::unwrap::is_rdb(bytes),
         (Kind::Payload, _) => match bytes.split_last_chunk() {
             _ if !has_trailer(bytes) => false,
             Some((_, [0, 0, 0, 0, 0, 0, 0, 0])) => {
@@ -156,7 +158,7 @@ fn file_likeness(bytes: &[u8]) -> i64 {
     let head = &bytes[..bytes.len().min(256)];
     let remains = [&b"REDIS"[..], b"VALKEY", b"redis-bits", b"used-mem"]
         .iter()
-        .any(|word| crate::input::contains(head, word));
+        .any(|word| crate::input::unwrap::contains(head, word));
     let ends_well = bytes.len() > 64 && bytes[bytes.len() - 9] == EOF;
     if remains || head.starts_with(&[0; 16]) { 1000 } else { 3 * i64::from(ends_well) }
 }
@@ -169,8 +171,8 @@ pub fn undone_by_shell(bytes: &[u8]) -> Vec<(&'static str, Vec<u8>)> {
     }
     let mut plain = Vec::new();
     if crate::input::unwrap::LineFeeds(bytes).read_to_end(&mut plain).is_ok() && plain.len() < bytes.len() {
-        found.extend(plain.strip_suffix(b"\n").map(|body| (crate::input::TERMINAL, body.to_vec())));
-        found.push((crate::input::TERMINAL, plain));
+        found.extend(plain.strip_suffix(b"\n").map(|body| (crate::input::unwrap::TERMINAL, body.to_vec())));
+        found.push((crate::input::unwrap::TERMINAL, plain));
     }
     let latin1 =
         std::str::from_utf8(bytes).ok().and_then(|text| text.chars().map(|c| u8::try_from(c).ok()).collect());

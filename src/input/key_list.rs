@@ -3,14 +3,16 @@
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::detect::fits;
-use super::{Kind, lossy};
+use super::kind::Kind;
+use super::lossy;
 use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
 use crate::base::text::preview;
 use crate::blob::string::Str;
-use crate::rdb::read::reader::payload_version;
-use crate::rdb::read::records::{PAYLOAD_TRAILER, Records};
-use crate::rdb::types::{Dialect, Op};
+use crate::rdb::context::{PAYLOAD_TRAILER, payload_version};
+use crate::rdb::dialect::Dialect;
+use crate::rdb::opcode::Op;
+use crate::rdb::read::records::Records;
 use crate::rdb::write::file::FileWriter;
 
 /// A time to live beyond this (31 years) is taken for a Unix time.
@@ -105,4 +107,11 @@ pub fn to_file(keys: &[Dumped], limits: Limits) -> Result<(Vec<u8>, Option<Strin
     file.end_file(version, true)?;
     let relative = keys.iter().any(|key| key.ttl_ms > 0 && key.from_ms.is_none());
     Ok((file.into_inner()?, relative.then(|| "times to live are taken as milliseconds from now".into())))
+}
+
+pub enum Paste {
+    /// The byte strings that the text could stand for, each with its form's name, and the key's name if it is given.
+    Readings { readings: Vec<(&'static str, Vec<u8>)>, name: Option<Vec<u8>> },
+    /// Payloads with their keys.
+    Keys(&'static str, Vec<Dumped>),
 }

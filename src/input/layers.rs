@@ -2,16 +2,19 @@
 
 use std::io::Read;
 
-use super::pasted::{self, Paste};
+use super::data::Data;
+use super::key_list::{self, Paste};
+use super::kind::Kind;
+use super::known::{Input, Provenance};
 use super::seekable::{SMALL, Seekable};
-use super::unwrap::{self, Wrapping};
-use super::{Data, Input, Kind, Provenance, detect, is_rdb, key_list, lossy, newer_version};
+use super::unwrap::{self, Wrapping, is_rdb};
+use super::{detect, lossy, pasted};
+use crate::base::compression::BadCompression;
 use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
+use crate::rdb::context::payload_version;
+use crate::rdb::dialect::Dialect;
 use crate::rdb::read::parsers;
-use crate::rdb::read::reader::payload_version;
-use crate::rdb::read::window::BadCompression;
-use crate::rdb::types::Dialect;
 
 /// Layers of compression and text beyond this are an input that unpacks to itself.
 const MOST_LAYERS: usize = 6;
@@ -241,4 +244,22 @@ impl Unwrapper {
         self.provenance.notes.extend(note);
         Ok(Step::Inside(form, Data::memory(file)))
     }
+}
+
+impl<'a> Input<'a> {
+    /// Finds what `data` is, or takes it for `forced`.
+    pub fn open(data: Data<'a>, forced: Option<Kind>, limits: Limits) -> Result<Self> {
+        open(data, forced, None, limits)
+    }
+
+    /// As `open`, but bytes that resemble nothing are taken for a file with both ends gone.
+    pub fn open_damaged(data: Data<'a>, forced: Option<Kind>, limits: Limits) -> Result<Self> {
+        open(data, forced, Some(Kind::Rdb), limits)
+    }
+}
+
+/// A warning if the version is newer than any in the tables.
+pub fn newer_version(dialect: Dialect, version: u16) -> Option<String> {
+    let newest = dialect.newest_version();
+    (version > newest).then(|| format!("version {version} is newer than {newest}, the newest that zinspect knows; reading as far as its types are known"))
 }

@@ -1,7 +1,7 @@
 //! Inputs that cannot be restored: the cause of each, and how to capture the data properly.
 
-use super::contains;
 use super::detect::{VERSIONS, starts_like_payload};
+use super::unwrap::contains;
 
 const REPLACEMENT: &[u8] = "\u{fffd}".as_bytes();
 

@@ -1,16 +1,9 @@
 //! Bytes that arrive as text.
 
-use super::key_list::{self, Dumped};
+use super::key_list::{self, Paste};
 use super::lossy::truncated;
 use super::{hexdump, quoted};
 use crate::base::error::{Error, Result};
-
-pub enum Paste {
-    /// The byte strings that the text could stand for, each with its form's name, and the key's name if it is given.
-    Readings { readings: Vec<(&'static str, Vec<u8>)>, name: Option<Vec<u8>> },
-    /// Payloads with their keys.
-    Keys(&'static str, Vec<Dumped>),
-}
 
 pub fn read(text: &str, limit: u64) -> Result<Paste> {
     if text.contains('\r') && !text.contains('\n') {

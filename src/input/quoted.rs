@@ -1,8 +1,7 @@
 //! Bytes between quotes: redis-cli's output, `RESTORE` and `MONITOR` lines, and string literals.
 
-use super::key_list::Dumped;
+use super::key_list::{Dumped, Paste};
 use super::lossy::truncated;
-use super::pasted::Paste;
 use crate::base::error::{Error, Result};
 
 /// Reads up to the closing `quote`, and gives the bytes and the rest. Line ends inside are a terminal's

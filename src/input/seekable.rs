@@ -6,9 +6,11 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
+use crate::base::compression::BadCompression;
 use crate::base::error::Error;
+use crate::base::limits::CHUNK;
 use crate::base::spool::temporary_file;
-use crate::rdb::read::window::{BadCompression, CHUNK, Window};
+use crate::rdb::read::window::Window;
 
 /// Input up to this size is simply held in memory.
 pub const SMALL: u64 = 8 << 20;

@@ -2,8 +2,10 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 
+use crate::base::compression::BadCompression;
 use crate::base::error::{Error, Result};
-use crate::rdb::read::window::{BadCompression, ByteStream};
+use crate::rdb::read::parsers;
+use crate::rdb::read::window::ByteStream;
 
 /// Valkey's header: `VCS`, 01, the codec, 00, 01.
 const VALKEY_HEADER: u64 = 7;
@@ -33,7 +35,9 @@ impl Wrapping {
                 )));
             }
             // The length of this aux name is 10, which is a line feed.
-            _ if crate::input::is_rdb(head) && crate::input::contains(head, b"\xfa\r\nredis-bits") => {
+            _ if crate::input::unwrap::is_rdb(head)
+                && crate::input::unwrap::contains(head, b"\xfa\r\nredis-bits") =>
+            {
                 Self::Terminal
             }
             _ => return Ok(None),
@@ -41,7 +45,8 @@ impl Wrapping {
     }
 
     pub fn name(self) -> &'static str {
-        ["gzip", "zstd", "LZ4", "Valkey's LZ4", "Valkey's zstd", crate::input::TERMINAL][self as usize]
+        ["gzip", "zstd", "LZ4", "Valkey's LZ4", "Valkey's zstd", crate::input::unwrap::TERMINAL]
+            [self as usize]
     }
 
     pub fn undo<'a>(self, mut source: ByteStream<'a>) -> Result<ByteStream<'a>> {
@@ -109,4 +114,14 @@ pub fn utf16(head: &[u8]) -> Option<&'static encoding_rs::Encoding> {
 pub fn as_utf8<'a>(source: ByteStream<'a>, head: &[u8]) -> ByteStream<'a> {
     let mut builder = encoding_rs_io::DecodeReaderBytesBuilder::new();
     Box::new(builder.encoding(utf16(head)).utf8_passthru(true).strip_bom(true).build(source))
+}
+
+pub const TERMINAL: &str = "terminal line ends";
+
+pub fn is_rdb(head: &[u8]) -> bool {
+    parsers::magic(head).is_some()
+}
+
+pub fn contains(bytes: &[u8], part: &[u8]) -> bool {
+    memchr::memmem::find(bytes, part).is_some()
 }

@@ -8,8 +8,9 @@ use crate::base::text::{key_in, preview};
 use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::rdb::Key;
-use crate::rdb::read::records::{Context, Record, Records};
-use crate::server::releases::Signature;
+use crate::rdb::context::Context;
+use crate::rdb::read::records::{Record, Records};
+use crate::server::signature::Signature;
 
 /// A key's name. If no key has it, it is a pattern that must match just one.
 #[derive(Clone, Copy)]

@@ -17,8 +17,9 @@ use crate::blob::string::Expander;
 use crate::blob::{Lzf, Packing, Sds};
 use crate::input::seekable::Seekable;
 use crate::input::{Data, Input, Kind};
+use crate::rdb::context::Container;
 use crate::rdb::part::{self, Part};
-use crate::rdb::read::records::{Container, Record, Records};
+use crate::rdb::read::records::{Record, Records};
 use crate::server::rules::Target;
 
 pub struct Options<'t> {

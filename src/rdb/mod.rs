@@ -29,8 +29,12 @@
 //! # Ok::<(), zinspect::Error>(())
 //! ```
 
+pub(crate) mod context;
+pub(crate) mod crc;
+pub(crate) mod dialect;
 pub(crate) mod element;
 mod key;
+pub(crate) mod opcode;
 pub(crate) mod part;
 pub(crate) mod primitive;
 pub(crate) mod read;

@@ -2,6 +2,7 @@
 //! size streams.
 
 use super::primitive::{ElementExpiry, Id2, Primitive, Score, StreamId};
+use crate::base::error::Result;
 use crate::blob::length::{Len, Width};
 use crate::blob::string::Str;
 use crate::blob::{Packing, quicklist};
@@ -265,4 +266,26 @@ pub fn of_quicklist(blob: &[u8], mut each: impl FnMut(Part, Span) -> crate::Resu
     )?;
     nodes.each(|node, offset, bytes| each(Part::Node(node), Span { offset, bytes }))?;
     each(Part::End(Section::Nodes, None), Span { offset: blob.len() as u64, bytes: &[] })
+}
+
+/// Takes the parts of a record.
+pub trait PartSink {
+    fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()>;
+}
+
+impl<F: FnMut(Part<'_>, Span<'_>) -> Result<()>> PartSink for F {
+    #[inline(always)]
+    fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()> {
+        self(part, span)
+    }
+}
+
+/// A sink for parts that nobody wants.
+pub struct Skip;
+
+impl PartSink for Skip {
+    #[inline(always)]
+    fn part(&mut self, _: Part<'_>, _: Span<'_>) -> Result<()> {
+        Ok(())
+    }
 }

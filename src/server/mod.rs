@@ -2,3 +2,6 @@
 
 pub mod releases;
 pub mod rules;
+pub mod settings;
+pub mod signature;
+pub mod slot;

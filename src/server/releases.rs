@@ -3,7 +3,9 @@
 use std::fmt;
 
 use crate::blob::listpack::BacklenRule::{self, Minimal, Padded};
-use crate::rdb::types::{Dialect, Opcode, ValueType};
+use crate::rdb::dialect::Dialect;
+use crate::rdb::opcode::Opcode;
+use crate::rdb::types::ValueType;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Family {
@@ -73,26 +75,6 @@ impl fmt::Display for Server {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let family = if self.family == Family::Redis { "redis" } else { "valkey" };
         write!(f, "{family}-{}.{}", self.release.0, self.release.1)
-    }
-}
-
-/// What a file says of its writer.
-#[derive(Debug, Clone, Default)]
-pub struct Signature(Option<(Family, String)>);
-
-impl Signature {
-    /// Takes in the name and value of an aux field.
-    pub fn read(&mut self, [name, value]: &[Vec<u8>; 2]) {
-        let family = match &name[..] {
-            b"valkey-ver" => Family::Valkey,
-            b"redis-ver" if !matches!(self.0, Some((Family::Valkey, _))) => Family::Redis,
-            _ => return,
-        };
-        self.0 = Some((family, String::from_utf8_lossy(value).into()));
-    }
-
-    pub fn writer(&self, version: u16) -> &'static Server {
-        Server::writer_of(version, self.0.as_ref().map(|(family, text)| (*family, &text[..])))
     }
 }
 
@@ -167,104 +149,5 @@ impl Server {
     /// The rule for a new backlen in a file of this version, when nothing in the file shows one.
     pub fn backlen_for(version: u16) -> BacklenRule {
         Self::writer_of(version, None).backlen.unwrap_or_default()
-    }
-}
-
-/// The settings that bear on what a server loads, and into what.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Settings {
-    pub hash_entries: u64,
-    pub hash_value: u64,
-    pub set_entries: u64,
-    pub set_value: u64,
-    pub intset_entries: u64,
-    pub zset_entries: u64,
-    pub zset_value: u64,
-    /// Before 3.2, lists had thresholds like the other types.
-    pub list_entries: u64,
-    pub list_value: u64,
-    pub list_fill: i32,
-    pub list_compress_depth: u64,
-    pub databases: u64,
-    /// An LRU or LFU policy needs an object for each key, so small integers are no longer shared.
-    pub shares_integers: bool,
-    /// `None` leaves it to the file.
-    pub cluster_enabled: Option<bool>,
-    /// The data types of the modules that are loaded.
-    pub modules: Vec<String>,
-}
-
-impl Default for Settings {
-    /// What servers use with no configuration file.
-    fn default() -> Self {
-        Self {
-            hash_entries: 512,
-            hash_value: 64,
-            set_entries: 128,
-            set_value: 64,
-            intset_entries: 512,
-            zset_entries: 128,
-            zset_value: 64,
-            list_entries: 512,
-            list_value: 64,
-            list_fill: crate::blob::quicklist::DEFAULT_FILL,
-            list_compress_depth: 0,
-            databases: 16,
-            shares_integers: true,
-            cluster_enabled: None,
-            modules: Vec::new(),
-        }
-    }
-}
-
-impl Settings {
-    /// The names that `set` takes. Each also goes by `ziplist` for `listpack`.
-    pub const NAMES: &str = "hash-max-listpack-entries, hash-max-listpack-value, set-max-listpack-entries, \
-        set-max-listpack-value, set-max-intset-entries, zset-max-listpack-entries, zset-max-listpack-value, \
-        list-max-listpack-size, list-compress-depth, list-max-ziplist-entries, list-max-ziplist-value, maxmemory-policy, \
-        cluster-enabled, databases, loadmodule";
-
-    /// Applies `NAME=VALUE`.
-    pub fn set(&mut self, assignment: &str) -> Result<(), String> {
-        let (name, value) = assignment.split_once('=').ok_or("a setting is NAME=VALUE")?;
-        let slot = match name.to_ascii_lowercase().replace("ziplist", "listpack").as_str() {
-            "hash-max-listpack-entries" => &mut self.hash_entries,
-            "hash-max-listpack-value" => &mut self.hash_value,
-            "set-max-listpack-entries" => &mut self.set_entries,
-            "set-max-listpack-value" => &mut self.set_value,
-            "set-max-intset-entries" => &mut self.intset_entries,
-            "zset-max-listpack-entries" => &mut self.zset_entries,
-            "zset-max-listpack-value" => &mut self.zset_value,
-            "list-max-listpack-entries" => &mut self.list_entries,
-            "list-max-listpack-value" => &mut self.list_value,
-            "list-compress-depth" => &mut self.list_compress_depth,
-            "databases" => &mut self.databases,
-            "list-max-listpack-size" => {
-                let fill = value.parse().ok().filter(|fill| (-5..=32_767).contains(fill));
-                self.list_fill = fill.ok_or(format!("{name} takes -5 to 32767"))?;
-                return Ok(());
-            }
-            "maxmemory-policy" => {
-                self.shares_integers = match value.split_once('-') {
-                    Some(("allkeys" | "volatile", "lru" | "lfu")) => false,
-                    Some(("allkeys" | "volatile", "random") | ("volatile", "ttl")) => true,
-                    _ if value == "noeviction" => true,
-                    _ => return Err(format!("{name} takes a policy such as noeviction or allkeys-lru")),
-                };
-                return Ok(());
-            }
-            "cluster-enabled" => {
-                let is_known = matches!(value, "yes" | "no");
-                self.cluster_enabled = Some(value == "yes");
-                return is_known.then_some(()).ok_or(format!("{name} takes yes or no"));
-            }
-            "loadmodule" => {
-                self.modules.push(value.into());
-                return Ok(());
-            }
-            _ => return Err(format!("the settings are {}", Self::NAMES)),
-        };
-        *slot = value.parse().map_err(|_| format!("{name} takes a whole number"))?;
-        Ok(())
     }
 }

@@ -1,14 +1,15 @@
 //! What would stop one server from loading a sound file.
 
-use super::releases::{Server, Settings};
+use super::releases::Server;
+use super::settings::Settings;
 use crate::base::fault::{Code, Fault, Origin};
 use crate::base::finding::{Finding, Severity};
 use crate::blob::Packing;
 use crate::blob::listpack::{self, BacklenRule};
 use crate::rdb::Key;
+use crate::rdb::context::Context;
+use crate::rdb::opcode::Opcode;
 use crate::rdb::part::Span;
-use crate::rdb::read::records::Context;
-use crate::rdb::types::Opcode;
 
 pub struct Target {
     pub server: &'static Server,
@@ -79,3 +80,6 @@ impl Target {
         })
     }
 }
+
+/// Redis keeps the expiry of a field in 48 bits.
+pub const LAST_FIELD_EXPIRY: i64 = (1 << 48) - 1;

@@ -6,8 +6,8 @@ use unicode_width::UnicodeWidthStr;
 
 use super::layout::Class;
 use super::reasons::{self, Reason};
+use super::screen::{Screen, Tone};
 use super::table::{Columns, LEFT, RIGHT, digits};
-use super::{Screen, Tone};
 use crate::base::error::Result;
 use crate::base::fault::Fault;
 use crate::base::text::{counted, preview, spaced_hex};

@@ -4,11 +4,11 @@ use std::io;
 
 use serde_json::{Value as Json, json};
 
-use super::{Screen, Tone, clip};
+use super::screen::{Screen, Tone, clip};
 use crate::base::json::write::{bytes_value, integer_value};
 use crate::base::text::{date, key_in, label, preview};
-use crate::tools::diff::detail::ElementChange;
-use crate::tools::diff::{Change, Difference};
+use crate::tools::diff::Difference;
+use crate::tools::diff::detail::{Change, ElementChange};
 
 /// The elements that are shown for one key. The JSON has them all.
 const SHOWN: usize = 20;

@@ -4,8 +4,8 @@ use std::io;
 
 use serde_json::{Value as Json, json};
 
+use super::screen::{Screen, Tone};
 use super::table::{self, LEFT, RIGHT};
-use super::{Screen, Tone};
 use crate::base::json::write::{bytes_value, integer_value};
 use crate::base::text::{counted, grouped, key_in, label};
 use crate::blob::Value;

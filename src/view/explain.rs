@@ -5,8 +5,8 @@ use std::io;
 use serde_json::{Value, json};
 use unicode_width::UnicodeWidthStr;
 
+use super::screen::{Screen, Tone};
 use super::table::{Columns, LEFT, RIGHT};
-use super::{Screen, Tone};
 use crate::base::json::write::{bytes_value, integer_value};
 use crate::base::text::{counted, grouped, key_in};
 use crate::tools::memory::{self, Explanation, Line};

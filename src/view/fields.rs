@@ -5,8 +5,9 @@ use std::ops::Range;
 use serde_json::json;
 
 use super::layout::{self, Heading, Leaf, View};
+use super::screen::{Screen, Tone, clip};
 use super::table::{Columns, LEFT, RIGHT};
-use super::{Screen, Tone, blob, clip, lzf};
+use super::{blob, lzf};
 use crate::base::error::{Error, Result};
 use crate::base::fault::Origin;
 use crate::base::json::write::{bytes_value, line};
@@ -177,7 +178,8 @@ impl View for At<'_, '_> {
             });
             return Ok(self.screen.out.write_all(&line(&report))?);
         }
-        let record = describe(&Heading { name, offset: start, key }, self.has_names).join(crate::view::DOT);
+        let record =
+            describe(&Heading { name, offset: start, key }, self.has_names).join(crate::view::screen::DOT);
         let bytes = clip(&spaced_hex(&leaf.bytes[..leaf.bytes.len().min(17)]), 48);
         let mut facts =
             vec![("offset", format!("{0} ({0:#x}), which holds {1:02x}", self.offset, leaf.bytes[within]))];

@@ -4,7 +4,7 @@ use std::io;
 
 use super::fields::{describe, tail_of};
 use super::layout::{self, Heading, Leaf, View};
-use super::{Screen, Tone, clip};
+use super::screen::{Screen, Tone, clip};
 use crate::base::error::Result;
 use crate::base::fault::Fault;
 use crate::base::text::{counted, spaced_hex};

@@ -1,8 +1,8 @@
 //! An LZF stream as a table of its tokens.
 
 use super::layout::Class;
+use super::screen::{Screen, Tone};
 use super::table::{Columns, LEFT, RIGHT, digits};
-use super::{Screen, Tone};
 use crate::base::error::Result;
 use crate::base::limits::Limits;
 use crate::base::text::{counted, preview};

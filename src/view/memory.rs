@@ -5,8 +5,8 @@ use std::io;
 use serde_json::{Value, json};
 use unicode_width::UnicodeWidthStr;
 
+use super::screen::{Screen, Tone, clip};
 use super::table::{Columns, LEFT, RIGHT};
-use super::{Screen, Tone, clip};
 use crate::base::json::write::{bytes_value, integer_value};
 use crate::base::text::{counted, grouped, label, size};
 use crate::tools::memory::{self, Advice, Group, Noted, Report, Share};

@@ -2,17 +2,17 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::screen::{Screen, Tone};
 use super::table::{self, Columns, LEFT, RIGHT};
-use super::{Screen, Tone};
 use crate::base::error::Result;
 use crate::base::spool::Spool;
 use crate::base::text::{counted, date, grouped, label, size};
 use crate::blob::Value;
 use crate::keys::pipeline::{self, Turn};
 use crate::keys::selection::Selection;
+use crate::rdb::opcode::Op;
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::{Record, Records};
-use crate::rdb::types::Op;
 use crate::rdb::{Key, Type};
 
 /// Valkey writes an aux field for each of its slots.

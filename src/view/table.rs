@@ -5,7 +5,7 @@ use std::io;
 use comfy_table::{CellAlignment, Table, presets};
 use unicode_width::UnicodeWidthStr;
 
-use super::{Screen, Tone, wrap};
+use super::screen::{Screen, Tone, wrap};
 
 pub const LEFT: CellAlignment = CellAlignment::Left;
 pub const RIGHT: CellAlignment = CellAlignment::Right;
@@ -83,4 +83,15 @@ pub fn fitted(
         screen.line(screen.paint(if index == 0 { Tone::Dim } else { Tone::Plain }, line.trim_end()))?;
     }
     Ok(())
+}
+
+impl Screen<'_> {
+    /// Names and values, with the values in a column.
+    pub fn facts(&mut self, facts: &[(String, String)]) -> io::Result<()> {
+        let names = facts.iter().map(|(name, _)| name.width()).max().unwrap_or(0);
+        let columns = Columns::new([("", names, LEFT)], self.width);
+        facts
+            .iter()
+            .try_for_each(|(name, value)| columns.row(self, &[(Tone::Dim, name)], (Tone::Plain, value)))
+    }
 }

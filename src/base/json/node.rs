@@ -2,10 +2,8 @@
 
 use std::borrow::Cow;
 use std::fmt::Display;
-use std::io::Seek;
 
 use super::condense::Moved;
-use super::stream::Values;
 use super::tape::{Kind, Tape, Token};
 use super::write::EXACT;
 use crate::base::error::{DocumentError, Error, Result};
@@ -37,7 +35,7 @@ pub(super) fn lines_before(text: &[u8], moved: &[Moved], at: usize) -> u64 {
 
 #[derive(Clone, Copy)]
 pub struct Node<'a> {
-    document: &'a Document<'a>,
+    pub document: &'a Document<'a>,
     index: usize,
 }
 
@@ -113,7 +111,7 @@ impl<'a> Node<'a> {
         })
     }
 
-    fn moved(self) -> Result<Option<&'a Moved>> {
+    pub fn moved(self) -> Result<Option<&'a Moved>> {
         if !self.is_array() {
             return Err(self.expected("an array"));
         }
@@ -125,20 +123,11 @@ impl<'a> Node<'a> {
         Ok(self.moved()?.map_or_else(|| self.elements().count() as u64, |array| array.count))
     }
 
-    /// Calls `each` with the elements of an array of any length.
-    #[inline(always)]
-    pub fn each(self, mut each: impl FnMut(Node) -> Result<()>) -> Result<()> {
-        let Some(array) = self.moved()? else { return self.elements().try_for_each(each) };
-        let mut file = &array.file;
-        file.rewind()?;
-        Values::inside(&mut file, self.document.limits, self.line(), self.path()).each(&mut each)
-    }
-
-    fn line(self) -> u64 {
+    pub fn line(self) -> u64 {
         self.document.line + lines_before(self.document.text, self.document.moved, self.token().start)
     }
 
-    fn path(self) -> String {
+    pub fn path(self) -> String {
         let mut path =
             self.document.parent.map_or(String::new(), |(array, index)| format!("{array}[{index}]"));
         let mut outer = Self { index: 0, ..self };

@@ -1,13 +1,13 @@
 //! Reads JSON values one after another, whether they stand alone or are gathered in arrays.
 
-use std::io::Read;
+use std::io::{Read, Seek};
 
 use super::condense::Condenser;
 use super::node::{Document, Node};
 use super::tape::{Stop, Tape};
+use crate::base::compression::BadCompression;
 use crate::base::error::{DocumentError, Error, Result};
 use crate::base::limits::Limits;
-use crate::rdb::read::window::BadCompression;
 
 const CHUNK: usize = 256 << 10;
 
@@ -167,5 +167,16 @@ impl<'a> Values<'a> {
             self.fill(1)?;
         }
         Ok(condenser)
+    }
+}
+
+impl Node<'_> {
+    /// Calls `each` with the elements of an array of any length.
+    #[inline(always)]
+    pub fn each(self, mut each: impl FnMut(Node) -> Result<()>) -> Result<()> {
+        let Some(array) = self.moved()? else { return self.elements().try_for_each(each) };
+        let mut file = &array.file;
+        file.rewind()?;
+        Values::inside(&mut file, self.document.limits, self.line(), self.path()).each(&mut each)
     }
 }

@@ -1,22 +1,12 @@
 //! How a server grows, splits, merges and compresses the nodes of a quicklist.
 
-use super::{Content, Generation, Node, Quicklist};
+use super::fill::fits_fill;
+use super::stored::Generation;
+use super::tree::{Content, Node, Quicklist};
 use crate::base::error::{Error, Result};
 use crate::blob::listpack::Listpack;
-use crate::blob::out_of_range;
+use crate::blob::walk::out_of_range;
 use crate::blob::ziplist::Ziplist;
-
-/// Nodes of up to 8 KB.
-pub(crate) const DEFAULT_FILL: i32 = -2;
-
-/// Whether a node of this size and count is within `fill`. A fill by count also stops at 8 KB.
-#[inline]
-pub(crate) fn fits_fill(fill: i32, size: usize, count: usize) -> bool {
-    match usize::try_from(fill) {
-        Ok(most) => size <= 8192 && count <= most,
-        Err(_) => size <= 2048 << fill.unsigned_abs().min(5),
-    }
-}
 
 impl Node {
     /// Runs an edit on the ziplist or listpack in the node.

@@ -7,14 +7,16 @@ use super::parts::{Parts, string_form};
 use crate::base::error::{Error, Result};
 use crate::base::json::write::Json;
 use crate::base::limits::Limits;
-use crate::base::lines::{self, Lines};
+use crate::base::lines::Lines;
 use crate::blob::{Lzf, Sds, quicklist};
-use crate::document::SCHEMA;
+use crate::document::schema::SCHEMA;
 use crate::input::{Input, Kind};
+use crate::keys::pipeline;
 use crate::keys::selection::Selection;
+use crate::rdb::context::Trailer;
+use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part;
-use crate::rdb::read::records::{Record, Records, Trailer};
-use crate::rdb::types::{Op, Opcode};
+use crate::rdb::read::records::{Record, Records};
 
 /// More opcodes than this in front of one key are written as records of their own.
 const LONGEST_PREFIX: usize = 64;
@@ -30,7 +32,7 @@ pub fn dump(
         let work = |writer: &mut Writer, records: &mut Records, out: &mut Lines| {
             writer.file(records, selection, out)
         };
-        return lines::in_order(
+        return pipeline::in_order(
             &mut input.into_records()?,
             threads,
             destination,

@@ -3,10 +3,10 @@
 use super::primitives::FieldEncoder;
 use crate::base::error::Result;
 use crate::base::json::fields::Fields;
+use crate::rdb::opcode::{FieldKind, Op, Opcode};
 use crate::rdb::part::Section;
 use crate::rdb::primitive::Primitive;
 use crate::rdb::read::parsers;
-use crate::rdb::types::{FieldKind, Op, Opcode};
 
 impl FieldEncoder<'_> {
     pub fn opcode(&mut self, fields: &Fields, opcode: &Opcode) -> Result<()> {

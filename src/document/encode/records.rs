@@ -12,11 +12,12 @@ use crate::base::json::node::Node;
 use crate::base::json::stream::Values;
 use crate::base::limits::Limits;
 use crate::blob::quicklist::Generation;
-use crate::document::SCHEMA;
+use crate::document::schema::SCHEMA;
 use crate::input::Kind;
+use crate::rdb::context::Context;
+use crate::rdb::dialect::Dialect;
+use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::primitive::Primitive;
-use crate::rdb::read::records::Context;
-use crate::rdb::types::{Dialect, Op, Opcode};
 use crate::server::releases::Server;
 
 /// For a document that names no version: every server since Redis 5.0 loads it.

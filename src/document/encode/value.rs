@@ -9,9 +9,10 @@ use crate::base::json::fields::Fields;
 use crate::base::json::node::Node;
 use crate::blob::quicklist::{Generation, PACKED, PLAIN};
 use crate::blob::{Packing, Value};
+use crate::rdb::dialect::Dialect;
 use crate::rdb::part::{SHORT_STRING, SLOT_TAGS, Section};
 use crate::rdb::primitive::{Primitive, array_float};
-use crate::rdb::types::{DRAGONFLY_EPOCH, Dialect, ExpiryForm, Shape, Type, ValueType};
+use crate::rdb::types::{DRAGONFLY_EPOCH, ExpiryForm, Shape, Type, ValueType};
 
 /// The rows of a plain value: `entries`, a `value` that is an array as in `export`, or an intset's entries.
 fn plain_rows<'a>(fields: &Fields<'a>) -> Option<Node<'a>> {

@@ -12,10 +12,12 @@ use crate::base::limits::Limits;
 use crate::blob::string::{Str, string};
 use crate::input::seekable::Seekable;
 use crate::keys::verify::record::Checker;
-use crate::rdb::read::parsers::{self, MAGIC_SIZE};
-use crate::rdb::read::records::{Context, Records};
+use crate::rdb::context::{Context, MAGIC_SIZE};
+use crate::rdb::opcode::{EOF, Op, Opcode};
+use crate::rdb::read::parsers;
+use crate::rdb::read::records::Records;
 use crate::rdb::read::window::Window;
-use crate::rdb::types::{EOF, Op, Opcode, ValueType};
+use crate::rdb::types::ValueType;
 
 /// The bytes that are scanned at a time, and those in view beyond them.
 const STEP: u64 = 1 << 20;

@@ -16,8 +16,9 @@ use crate::blob::string::Str;
 use crate::input::seekable::Seekable;
 use crate::keys::verify::ending::{self, Ending};
 use crate::keys::verify::record::Checker;
-use crate::rdb::read::records::{Context, Records};
-use crate::rdb::types::Op;
+use crate::rdb::context::Context;
+use crate::rdb::opcode::Op;
+use crate::rdb::read::records::Records;
 use crate::server::rules::Target;
 
 const MOST_HELD: usize = 32;

@@ -14,18 +14,16 @@ use crate::base::text::preview;
 use crate::blob::string::{Expander, Str};
 use crate::blob::{Packing, Value};
 use crate::rdb::element::{Element, Place, Visitor};
+use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::{Part, Section, Span};
 use crate::rdb::primitive::{ModuleId, Primitive};
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
-use crate::rdb::types::{Op, Opcode, Shape, Type, ValueType};
-use crate::server::rules::Target;
+use crate::rdb::types::{Shape, Type, ValueType};
+use crate::server::rules::{LAST_FIELD_EXPIRY, Target};
 
 /// Enough to show a pattern, and a bound on memory when every element is wrong.
 const MOST_PER_RECORD: usize = 100;
-
-/// Redis keeps the expiry of a field in 48 bits.
-pub const LAST_FIELD_EXPIRY: i64 = (1 << 48) - 1;
 
 /// A server allocates by a size hint, and dies of one like this.
 const ABSURD_HINT: u64 = 1 << 32;
@@ -300,7 +298,7 @@ impl Checks<'_> {
 
     #[inline(never)]
     fn special_field(&mut self, field: Value, expires_at_ms: Option<i64>, place: Place) {
-        let is_redis = self.value_type.since < crate::rdb::types::Dialect::FIRST_VALKEY_VERSION;
+        let is_redis = self.value_type.since < crate::rdb::dialect::Dialect::FIRST_VALKEY_VERSION;
         if let Some(at_ms) =
             expires_at_ms.filter(|&at_ms| at_ms < 0 || (is_redis && at_ms > LAST_FIELD_EXPIRY))
         {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::records::{Names, PartSink, Records};
+use super::records::Records;
 use super::values::unknown_template;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault, Origin};
@@ -11,8 +11,9 @@ use crate::base::limits::Limits;
 use crate::base::text::counted;
 use crate::blob::string::{Expander, Str};
 use crate::blob::{Item, Packing, Value, Walker};
+use crate::rdb::context::Names;
 use crate::rdb::element::{Element, Elements, Place, Visitor};
-use crate::rdb::part::{Part, Section, Span};
+use crate::rdb::part::{Part, PartSink, Section, Span};
 use crate::rdb::primitive::{ElementExpiry, Primitive, array_float};
 use crate::rdb::types::{Shape, Type};
 

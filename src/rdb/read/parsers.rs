@@ -5,11 +5,12 @@ use crate::blob::Value;
 use crate::blob::length::{Len, len};
 use crate::blob::parse::{self, Parsed, Stop};
 use crate::blob::string::{Str, string};
+use crate::rdb::context::MAGIC_SIZE;
+use crate::rdb::dialect::Dialect;
+use crate::rdb::opcode::FieldKind;
 use crate::rdb::part::{Part, SHORT_STRING, StreamHistory};
 use crate::rdb::primitive::{ElementExpiry, Id2, Primitive, Score, StoredExpiry, StreamId};
-use crate::rdb::types::{DRAGONFLY_EPOCH, Dialect, ExpiryForm, FieldKind, StreamRevision};
-
-pub const MAGIC_SIZE: usize = 9;
+use crate::rdb::types::{DRAGONFLY_EPOCH, ExpiryForm, StreamRevision};
 
 /// The dialect and version in the nine bytes that start a file.
 pub fn magic(bytes: &[u8]) -> Option<(Dialect, u16)> {

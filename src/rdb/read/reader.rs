@@ -3,35 +3,12 @@
 use std::io::Read;
 
 use super::decode::Decoder;
-use super::records::{Container, Context, PAYLOAD_TRAILER, Records};
-use super::window::{ByteStream, Window};
+use super::records::Records;
 use crate::base::error::Result;
 use crate::base::limits::Limits;
+use crate::rdb::context::payload_version;
 use crate::rdb::element::Element;
 use crate::rdb::key::Key;
-use crate::rdb::types::Dialect;
-
-impl<'a> Records<'a> {
-    /// Reads a file whose size may be known.
-    pub fn file(source: ByteStream<'a>, size: Option<u64>, limits: Limits) -> Self {
-        Self::new(
-            Window::streaming(source, 0, size),
-            Context::new(Container::File, Dialect::Redis, 0, limits),
-        )
-    }
-
-    /// Reads a payload of `size` bytes whose trailer names `version`.
-    pub fn payload(source: ByteStream<'a>, size: u64, version: u16, limits: Limits) -> Self {
-        let container = Container::Payload { body_end: size.saturating_sub(PAYLOAD_TRAILER as u64) };
-        let context = Context::new(container, Dialect::of_version(version), version, limits);
-        Self::new(Window::streaming(source, 0, Some(size)), context)
-    }
-}
-
-/// The version in the trailer that `bytes` end with.
-pub fn payload_version(bytes: &[u8]) -> Option<u16> {
-    bytes.last_chunk::<PAYLOAD_TRAILER>().map(|trailer| u16::from_le_bytes([trailer[0], trailer[1]]))
-}
 
 /// Reads the keys of a file, or the one value of a payload.
 pub struct Reader<'a> {

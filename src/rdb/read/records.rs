@@ -1,62 +1,22 @@
 //! Reads a file or a payload one record at a time.
 
-use std::collections::HashMap;
-use std::sync::Arc;
-
-use super::parsers::{self, MAGIC_SIZE};
-use super::window::{Window, read};
+use super::parsers;
+use super::window::{ByteStream, Window, read};
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::limits::Limits;
 use crate::base::text::preview;
 use crate::blob::parse;
 use crate::blob::string::{Expander, Str, string};
+use crate::rdb::context::{Container, Context, FIRST_CHECKSUM_VERSION, MAGIC_SIZE, PAYLOAD_TRAILER, Trailer};
+use crate::rdb::dialect::Dialect;
 use crate::rdb::key::{Attributes, Key};
-use crate::rdb::part::{Part, Span};
-use crate::rdb::types::{Dialect, EOF, Op, Opcode, Type, ValueType};
-
-/// A payload ends with its version and a checksum.
-pub const PAYLOAD_TRAILER: usize = 10;
-
-/// Files have a checksum from this version on.
-pub const FIRST_CHECKSUM_VERSION: u16 = 5;
+use crate::rdb::opcode::{EOF, Op, Opcode};
+use crate::rdb::part::{Part, PartSink, Skip, Span};
+use crate::rdb::types::{Type, ValueType};
 
 /// The size of the pieces in which the bytes after the checksum are given.
 const TAIL_CHUNK: usize = 48 << 10;
-
-/// What surrounds the records.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Container {
-    File,
-    /// At most one value, with no name. The records end at offset `body_end`.
-    Payload {
-        body_end: u64,
-    },
-}
-
-/// The field names of a hash template.
-pub type Names = Arc<[Vec<u8>]>;
-
-/// What earlier records say about those that follow.
-#[derive(Debug, Clone)]
-pub struct Context {
-    pub container: Container,
-    pub dialect: Dialect,
-    pub version: u16,
-    pub db: u64,
-    pub templates: Arc<HashMap<u64, Names>>,
-    pub limits: Limits,
-}
-
-impl Context {
-    pub fn new(container: Container, dialect: Dialect, version: u16, limits: Limits) -> Self {
-        Self { container, dialect, version, db: 0, templates: Arc::default(), limits }
-    }
-
-    pub fn is_payload(&self) -> bool {
-        self.container != Container::File
-    }
-}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Record {
@@ -69,14 +29,6 @@ pub enum Record {
     Tail,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Trailer {
-    /// `None` in old files, and zero if the writer did not compute one.
-    pub checksum: Option<u64>,
-    /// `None` unless the input was read from its start.
-    pub computed: Option<u64>,
-}
-
 #[derive(Clone, Copy, PartialEq)]
 enum State {
     Start,
@@ -85,27 +37,6 @@ enum State {
     AfterValue,
     Tail,
     Done,
-}
-
-/// Takes the parts of a record.
-pub trait PartSink {
-    fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()>;
-}
-
-impl<F: FnMut(Part<'_>, Span<'_>) -> Result<()>> PartSink for F {
-    #[inline(always)]
-    fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()> {
-        self(part, span)
-    }
-}
-
-pub struct Skip;
-
-impl PartSink for Skip {
-    #[inline(always)]
-    fn part(&mut self, _: Part<'_>, _: Span<'_>) -> Result<()> {
-        Ok(())
-    }
 }
 
 /// Call `next`, and then `parts` if the record's content matters.
@@ -453,5 +384,22 @@ impl<'a> Records<'a> {
             }
             _ => Ok(()),
         }
+    }
+}
+
+impl<'a> Records<'a> {
+    /// Reads a file whose size may be known.
+    pub fn file(source: ByteStream<'a>, size: Option<u64>, limits: Limits) -> Self {
+        Self::new(
+            Window::streaming(source, 0, size),
+            Context::new(Container::File, Dialect::Redis, 0, limits),
+        )
+    }
+
+    /// Reads a payload of `size` bytes whose trailer names `version`.
+    pub fn payload(source: ByteStream<'a>, size: u64, version: u16, limits: Limits) -> Self {
+        let container = Container::Payload { body_end: size.saturating_sub(PAYLOAD_TRAILER as u64) };
+        let context = Context::new(container, Dialect::of_version(version), version, limits);
+        Self::new(Window::streaming(source, 0, Some(size)), context)
     }
 }

@@ -3,16 +3,17 @@
 use std::sync::Arc;
 
 use super::parsers::{self, map};
-use super::records::{PartSink, Records};
+use super::records::Records;
 use super::window::read;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::blob::length::{Len, len};
 use crate::blob::string::string;
 use crate::blob::{Packing, parse, quicklist};
-use crate::rdb::part::{Part, Section, Span};
+use crate::rdb::opcode::{FieldKind, Op, Opcode};
+use crate::rdb::part::{Part, PartSink, Section, Span};
 use crate::rdb::primitive::{ModuleId, Primitive};
-use crate::rdb::types::{Dialect, ExpiryForm, FieldKind, Op, Opcode, Shape, StreamRevision};
+use crate::rdb::types::{ExpiryForm, Shape, StreamRevision};
 
 /// Parses one part and hands it to the sink.
 macro_rules! emit {
@@ -372,13 +373,6 @@ impl Records<'_> {
             read!(self.window, self.context.limits.string, |input| parsers::resp_word(input));
         }
         Ok(true)
-    }
-}
-
-impl Dialect {
-    /// Dragonfly uses Redis's magic, and gives itself away by an aux field.
-    pub fn after_aux(self, name: &[u8]) -> Self {
-        if self == Self::Redis && name == b"df-ver" { Self::Dragonfly } else { self }
     }
 }
 

@@ -3,56 +3,16 @@
 use std::borrow::Cow;
 use std::io::{self, Read};
 
-use crate::base::error::{Error, Result};
-use crate::base::fault::{Code, Fault};
+use crate::base::compression::BadCompression;
+use crate::base::error::Result;
+use crate::base::fault::Fault;
+use crate::base::limits::CHUNK;
 use crate::blob::parse::{Stop, cut_short};
 use crate::blob::string::too_large;
-
-/// Small enough to stay in a core's cache between reading and parsing.
-pub const CHUNK: usize = 256 << 10;
+use crate::rdb::crc::Crc;
 
 /// The bytes kept on each side of a fault, to show with it.
 const CONTEXT: usize = 32;
-
-/// The CRC-64 of RDB files and payloads.
-#[derive(Clone)]
-pub struct Crc(Box<crc_fast::Digest>);
-
-impl Crc {
-    pub fn new() -> Self {
-        Self(Box::new(crc_fast::Digest::new(crc_fast::CrcAlgorithm::Crc64Redis)))
-    }
-
-    pub fn of(bytes: &[u8]) -> u64 {
-        crc_fast::checksum(crc_fast::CrcAlgorithm::Crc64Redis, bytes)
-    }
-
-    pub fn update(&mut self, bytes: &[u8]) {
-        self.0.update(bytes);
-    }
-
-    pub fn value(&self) -> u64 {
-        self.0.finalize()
-    }
-}
-
-/// What a decompressing source fails with, so that damage can be told from a failing disk.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct BadCompression(pub String);
-
-impl BadCompression {
-    /// Turns an error met at `offset` into a fault if damage caused it.
-    pub fn sort(error: io::Error, offset: u64) -> Error {
-        match error.downcast::<Self>() {
-            Ok(cause) => {
-                Fault::new(Code::Compression, offset, "the compressed file", format!("damaged ({cause})"), "")
-                    .into()
-            }
-            Err(error) => error.into(),
-        }
-    }
-}
 
 pub type ByteStream<'a> = Box<dyn Read + Send + 'a>;
 

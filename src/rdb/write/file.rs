@@ -2,11 +2,12 @@
 
 use std::io::{self, Write};
 
+use crate::base::limits::CHUNK;
 use crate::blob::length::Len;
-use crate::rdb::read::parsers::MAGIC_SIZE;
-use crate::rdb::read::records::FIRST_CHECKSUM_VERSION;
-use crate::rdb::read::window::{CHUNK, Crc};
-use crate::rdb::types::{Dialect, EOF, Op};
+use crate::rdb::context::{FIRST_CHECKSUM_VERSION, MAGIC_SIZE};
+use crate::rdb::crc::Crc;
+use crate::rdb::dialect::Dialect;
+use crate::rdb::opcode::{EOF, Op};
 
 /// Append records to `buffer`, and call `spill` now and then.
 pub struct FileWriter<W> {

@@ -6,8 +6,10 @@ use super::file::FileWriter;
 use crate::base::error::{Error, Result};
 use crate::blob::length::Len;
 use crate::blob::string::write_fresh;
+use crate::rdb::dialect::Dialect;
+use crate::rdb::opcode::Op;
 use crate::rdb::primitive::Score;
-use crate::rdb::types::{Dialect, Op, Type, ValueType};
+use crate::rdb::types::{Type, ValueType};
 
 /// Writes an RDB file. A server chooses compact encodings for the values when it loads them.
 ///

@@ -1,6 +1,7 @@
 //! Rewrites a file or a payload for another server. What that server reads is copied as it is.
 
 mod expiring;
+pub mod rewriting;
 mod stream;
 mod value;
 
@@ -11,17 +12,16 @@ use crate::base::error::{Error, Result};
 use crate::base::spool::Spool;
 use crate::input::Input;
 use crate::keys::selection::Selection;
-use crate::rdb::part::{Part, Span};
+use crate::rdb::opcode::{Op, Opcode};
+use crate::rdb::part::Part;
 use crate::rdb::primitive::{ModuleId, Primitive};
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::{Record, Records};
-use crate::rdb::types::{Op, Opcode, Type};
+use crate::rdb::types::Type;
 use crate::rdb::write::file::FileWriter;
 use crate::server::releases::Server;
+use rewriting::{FIRST_LEN64_VERSION, Outcome, copy};
 use value::Rewriter;
-
-/// Lengths of 64 bits came with this version.
-const FIRST_LEN64_VERSION: u16 = 8;
 
 #[derive(Clone, Copy)]
 pub struct Options<'a> {
@@ -55,14 +55,6 @@ pub struct Totals {
     pub notes: BTreeMap<&'static str, u64>,
     /// The data types of the modules that the output needs.
     pub modules: BTreeSet<String>,
-}
-
-/// What came of rewriting one value.
-#[derive(Default)]
-struct Outcome {
-    is_changed: bool,
-    losses: Vec<(&'static str, String)>,
-    notes: BTreeSet<&'static str>,
 }
 
 struct Converter<'c> {
@@ -109,17 +101,6 @@ pub fn convert<'c>(
         return Err(Error::unreadable("nothing of the payload would be left, so nothing was written"));
     }
     Ok(converter.totals)
-}
-
-/// Appends a part as it is, unless it has a length too wide for the server.
-fn copy(part: Part, span: Span, server: &Server, out: &mut Spool) -> Result<()> {
-    if server.version >= FIRST_LEN64_VERSION {
-        return Ok(out.write_all(span.bytes)?);
-    }
-    part.primitives(|_, primitive| {
-        primitive.narrowed().write(&mut out.buffer);
-        Ok(out.spill()?)
-    })
 }
 
 impl Converter<'_> {

@@ -3,8 +3,7 @@
 use std::collections::HashSet;
 use std::io::{BufRead, BufReader, Read, Write};
 
-use super::Outcome;
-use super::value::{relisted, write_like};
+use super::rewriting::{Outcome, relisted, write_like};
 use crate::base::error::Result;
 use crate::base::spool::Spool;
 use crate::base::text::{counted, preview};

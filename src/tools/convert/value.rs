@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use super::expiring::ExpiringRows;
-use super::{FIRST_LEN64_VERSION, Outcome, copy};
+use super::rewriting::{FIRST_LEN64_VERSION, Outcome, copy, relisted, write_like};
 use crate::base::error::{Error, Result};
 use crate::base::fault::Origin;
 use crate::base::limits::Limits;
@@ -11,14 +11,15 @@ use crate::base::spool::Spool;
 use crate::base::text::counted;
 use crate::blob::length::{Len, Width};
 use crate::blob::quicklist::{self, Generation};
-use crate::blob::string::{Expander, Str, write_fresh};
+use crate::blob::string::{Expander, write_fresh};
 use crate::blob::{Item, Packing, Value, listpack, ziplist};
-use crate::keys::verify::record::LAST_FIELD_EXPIRY;
+use crate::rdb::dialect::Dialect;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::Score;
-use crate::rdb::types::{Dialect, ExpiryForm, Shape, Type, ValueType};
+use crate::rdb::types::{ExpiryForm, Shape, Type, ValueType};
 use crate::server::releases::Server;
+use crate::server::rules::LAST_FIELD_EXPIRY;
 
 const BOTH_RULES: &str =
     "listpacks with a backlen in dispute are rewritten in a form that every release reads";
@@ -64,15 +65,6 @@ fn as_ziplist(listpack: &[u8], origin: Origin) -> Result<Vec<u8>> {
     };
     Packing::Listpack.walk(listpack, &mut push).map_err(|error| error.placed(listpack, origin))?;
     writer.finish(false).map(|()| blob)
-}
-
-/// Appends a string, and tries compression only where the writer of the input did.
-pub fn write_like(out: &mut Spool, bytes: &[u8], origin: Origin) -> Result<()> {
-    match origin {
-        Origin::Compressed(_) => write_fresh(&mut out.buffer, bytes),
-        Origin::Plain(_) => Str::raw(bytes).write(&mut out.buffer),
-    }
-    Ok(out.spill()?)
 }
 
 impl<'r> Rewriter<'r> {
@@ -217,14 +209,6 @@ fn alone(item: &[u8]) -> Result<Vec<u8>> {
     let mut blob = Vec::new();
     let mut writer = ziplist::Writer::new(&mut blob);
     writer.push(Value::Bytes(item), None, false);
-    writer.finish(false).map(|()| blob)
-}
-
-/// A listpack of these entries, with its backlens by `rule`.
-pub fn relisted(entries: &[listpack::Stored], rule: listpack::BacklenRule) -> Result<Vec<u8>> {
-    let mut blob = Vec::new();
-    let mut writer = listpack::Writer::new(&mut blob);
-    entries.iter().for_each(|entry| writer.push(entry.value, Some(entry.encoding), |_| rule));
     writer.finish(false).map(|()| blob)
 }
 

@@ -5,8 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::Value as Json;
 use similar::{Algorithm, DiffTag};
 
-use super::rows::{self, Content, Role, Row};
-use super::{Change, Digest};
+use super::rows::{self, Content, Digest, Role, Row};
 use crate::base::error::Result;
 use crate::base::json::write::bytes_value;
 use crate::rdb::Type;
@@ -119,4 +118,17 @@ fn by_position(old: &[Kept], new: &[Kept]) -> Vec<ElementChange> {
             (0..gone.len().max(come.len())).filter_map(|index| change(gone.get(index), come.get(index)))
         })
         .collect()
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Change {
+    Added,
+    Removed,
+    Changed,
+}
+
+impl Change {
+    pub fn name(self) -> &'static str {
+        ["added", "removed", "changed"][self as usize]
+    }
 }

@@ -9,7 +9,6 @@ mod rows;
 use crate::base::error::{Error, Result};
 use crate::base::fingerprint::Hasher;
 use crate::base::limits::Limits;
-use crate::blob::Value;
 use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::keys::selection::Selection;
@@ -17,21 +16,8 @@ use crate::keys::verify::duplicate_keys::duplicate;
 use crate::rdb::Key;
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
-use detail::Side;
-use rows::{Content, Row};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Change {
-    Added,
-    Removed,
-    Changed,
-}
-
-impl Change {
-    pub fn name(self) -> &'static str {
-        ["added", "removed", "changed"][self as usize]
-    }
-}
+use detail::{Change, Side};
+use rows::Digest;
 
 pub struct Difference<'a> {
     pub change: Change,
@@ -42,32 +28,6 @@ pub struct Difference<'a> {
 
 /// A failure, and which input it is about: 0 or 1.
 pub type Failure = (usize, Error);
-
-/// A sum of the hashes of rows, so that their order does not count.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub struct Digest(u64);
-
-impl Digest {
-    fn add(&mut self, row: Row) {
-        let hasher = Hasher::default();
-        let name = hasher.value(row.role as u64, row.name.unwrap_or(Value::Bytes(b""))) as u64;
-        let hash = match row.content {
-            Content::None => name,
-            Content::Bytes(value) => hasher.value(name, value) as u64,
-            Content::Json(text) => hasher.bytes(name, text) as u64,
-        };
-        self.0 = self.0.wrapping_add(hash);
-    }
-
-    /// With the key's type and expiry.
-    fn of_key(records: &mut Records, decoder: &mut Decoder) -> Result<u64> {
-        let mut digest = Self::default();
-        rows::read(records, decoder, |row| digest.add(row))?;
-        let expiry = records.key.expires_at_ms().map(i64::to_le_bytes);
-        let scope = digest.0.wrapping_add(records.key.data_type() as u64);
-        Ok(Hasher::default().bytes(scope, expiry.as_ref().map_or(&[], |bytes| bytes)) as u64)
-    }
-}
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {

@@ -1,6 +1,7 @@
 //! A value as rows that do not depend on its encoding or version.
 
 use crate::base::error::Result;
+use crate::base::fingerprint::Hasher;
 use crate::base::json::write::Json;
 use crate::blob::Value;
 use crate::blob::string::Expander;
@@ -190,5 +191,31 @@ impl<F: FnMut(Row)> Visitor for Flattening<F> {
             }
         }
         Ok(())
+    }
+}
+
+/// A sum of the hashes of rows, so that their order does not count.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Digest(u64);
+
+impl Digest {
+    pub fn add(&mut self, row: Row) {
+        let hasher = Hasher::default();
+        let name = hasher.value(row.role as u64, row.name.unwrap_or(Value::Bytes(b""))) as u64;
+        let hash = match row.content {
+            Content::None => name,
+            Content::Bytes(value) => hasher.value(name, value) as u64,
+            Content::Json(text) => hasher.bytes(name, text) as u64,
+        };
+        self.0 = self.0.wrapping_add(hash);
+    }
+
+    /// With the key's type and expiry.
+    pub fn of_key(records: &mut Records, decoder: &mut Decoder) -> Result<u64> {
+        let mut digest = Self::default();
+        read(records, decoder, |row| digest.add(row))?;
+        let expiry = records.key.expires_at_ms().map(i64::to_le_bytes);
+        let scope = digest.0.wrapping_add(records.key.data_type() as u64);
+        Ok(Hasher::default().bytes(scope, expiry.as_ref().map_or(&[], |bytes| bytes)) as u64)
     }
 }

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::cost::{self, Bill, Encoding};
-use super::measure::Measurement;
+use super::bill::Bill;
+use super::cost::{self, Encoding};
+use super::measure::{MOST_ENTRIES, Measurement};
 use super::model::Model;
 use crate::base::text::{counted, size};
 use crate::rdb::Type;
@@ -12,7 +13,6 @@ use crate::server::releases::Structs;
 /// The values that advice may name. A blob is searched from its start, so larger ones would be slow.
 const ENTRIES: [u64; 6] = [64, 128, 256, 512, 1024, MOST_ENTRIES];
 const LENGTHS: [u64; 9] = [32, 64, 96, 128, 192, 256, 384, 512, 1024];
-pub const MOST_ENTRIES: u64 = 2048;
 
 pub struct Advice {
     pub settings: Vec<(String, u64)>,

@@ -2,24 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use super::cost::Bill;
+use super::bill::Bill;
 use super::model::{Model, POINTER};
-use super::report::Share;
+use super::share::Share;
 use super::table::Table;
 use crate::rdb::Key;
 use crate::server::releases::Structs;
-
-const SLOTS: u64 = 16_384;
+use crate::server::slot::slot;
 
 /// Redis 8.0 keeps a histogram with each table of keys: 60 counters for each of five types.
 const KEY_SIZES: u64 = 5 * 60 * 8;
-
-/// Only what is inside the first braces counts, if anything is.
-fn slot(name: &[u8]) -> u64 {
-    let after = memchr::memchr(b'{', name).map(|open| &name[open + 1..]);
-    let tag = after.and_then(|rest| Some(&rest[..memchr::memchr(b'}', rest)?])).filter(|tag| !tag.is_empty());
-    crc_fast::checksum(crc_fast::CrcAlgorithm::Crc16Xmodem, tag.unwrap_or(name)) % SLOTS
-}
 
 #[derive(Default, Clone, Copy)]
 struct Tally {
@@ -100,17 +92,5 @@ impl Keyspace {
             }
         }
         bill.bytes
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    /// The check value and the rules for tags are from the cluster specification.
-    #[test]
-    fn slots_follow_the_specification() {
-        let slot = |name: &str| super::slot(name.as_bytes());
-        assert_eq!(slot("123456789"), 0x31c3);
-        assert_eq!(slot("a{123456789}{b}"), 0x31c3);
-        assert_ne!(slot("a{}{123456789}"), 0x31c3);
     }
 }

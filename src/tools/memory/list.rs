@@ -2,9 +2,9 @@
 
 use std::collections::VecDeque;
 
-use super::cost::Bill;
-use super::measure::Packed;
+use super::bill::Bill;
 use super::model::Model;
+use super::packed::Packed;
 use crate::base::text::{counted, grouped};
 use crate::blob::quicklist::{LEAST_COMPRESSED, LEAST_SAVING, fits_fill};
 use crate::blob::{Value, lzf};

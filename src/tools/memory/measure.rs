@@ -1,14 +1,13 @@
 //! One pass over a value, which counts what each encoding of it would need.
 
-use super::advice::MOST_ENTRIES;
 use super::list::Nodes;
 use super::model::{Model, Thresholds};
+use super::packed::Packed;
 use super::stream::Stream;
 use crate::base::error::Result;
 use crate::base::fault::{Fault, Origin};
-use crate::blob::parse::short_length_size;
 use crate::blob::string::Expander;
-use crate::blob::{Item, Packing, Value, intset, listpack, ziplist};
+use crate::blob::{Item, Packing, Value, intset};
 use crate::rdb::Type;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
@@ -20,33 +19,6 @@ use crate::server::releases::Structs;
 
 /// The digits and sign of the longest integer.
 const LONGEST_INTEGER: u64 = 20;
-
-/// The size of a ziplist or listpack as entries are appended.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Packed {
-    pub count: u64,
-    entries: u64,
-    last: u64,
-}
-
-impl Packed {
-    #[inline(always)]
-    pub fn push(&mut self, packing: Packing, value: Value) {
-        self.last = match packing {
-            Packing::Ziplist => {
-                let prevlen = short_length_size(self.last >= ziplist::BIG_PREVLEN as u64) as u64;
-                prevlen + ziplist::Encoding::smallest(value).size(value) as u64
-            }
-            _ => listpack::entry_size(value) as u64,
-        };
-        (self.count, self.entries) = (self.count + 1, self.entries + self.last);
-    }
-
-    pub fn size(self, packing: Packing) -> u64 {
-        let header = if packing == Packing::Ziplist { ziplist::HEADER_SIZE } else { listpack::HEADER_SIZE };
-        header as u64 + self.entries + 1
-    }
-}
 
 /// The first element that a compact encoding cannot hold.
 #[derive(Debug, Clone, Copy, Default)]
@@ -332,3 +304,5 @@ impl Visitor for Measurement<'_> {
         Ok(())
     }
 }
+
+pub const MOST_ENTRIES: u64 = 2048;

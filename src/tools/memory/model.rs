@@ -1,9 +1,14 @@
 //! The sizes of a server's structs on a 64-bit machine, and what jemalloc rounds them to.
 
+use crate::base::error::Result;
 use crate::blob::sds::Header;
 use crate::blob::{Packing, Value};
 use crate::rdb::Type;
-use crate::server::releases::{Server, Settings, Structs};
+use crate::rdb::opcode::Op;
+use crate::rdb::read::records::{Record, Records};
+use crate::server::releases::{Server, Structs};
+use crate::server::settings::Settings;
+use crate::server::signature::Signature;
 
 pub const POINTER: u64 = 8;
 /// `redisObject`: type, encoding and clock in 4 bytes, a reference count and a pointer.
@@ -186,6 +191,29 @@ impl Model {
     pub fn setting(&self, holds: Type, ending: &str) -> String {
         format!("{}-max-{}-{ending}", holds.name(), self.packing().name())
     }
+}
+
+/// Reads up to the first key, and gives the model for what follows.
+pub fn begin(records: &mut Records, choices: &Choices) -> Result<Model> {
+    let (mut signature, mut hints) = (Signature::default(), Hints::default());
+    while !records.is_at_key()?
+        && let Some(record) = records.next()?
+    {
+        if let Record::Op(opcode) = record {
+            records.skip()?;
+            signature.read(&records.aux);
+            hints.has_size |= opcode.op == Op::ResizeDb;
+            hints.has_slots |= opcode.op == Op::SlotInfo || records.aux[0] == b"slot-info";
+        }
+    }
+    Ok(Model::new(choices, signature.writer(records.context.version), hints))
+}
+
+/// What a reader should know of the model that stands for this server.
+pub fn caveat(server: &Server) -> Option<String> {
+    let same = |other: &&Server| other.modelled && other.structs == server.structs;
+    let nearest = crate::server::releases::SERVERS.iter().rfind(same).filter(|_| !server.modelled)?;
+    Some(format!("{server} has no model of its own, so that of {nearest} is used"))
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use super::report::Share;
+use super::share::Share;
 
 const MOST_PATTERNS: usize = 40_000;
 const LONGEST_PATTERN: usize = 120;

@@ -2,15 +2,15 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
-use std::iter::Sum;
-use std::ops::AddAssign;
 
 use super::advice::{Advice, Savings};
-use super::cost::{self, Bill, Encoding};
+use super::bill::Bill;
+use super::cost::{self, Encoding};
 use super::keyspace::Keyspace;
 use super::measure::Measurement;
 use super::model::{Choices, Model};
 use super::prefix::{self, Group, Prefixes};
+use super::share::Share;
 use crate::base::error::Result;
 use crate::keys::pipeline;
 use crate::keys::selection::Selection;
@@ -21,27 +21,6 @@ use crate::server::releases::Server;
 
 /// How many keys a thread gathers before it waits for its turn to group them.
 const GATHERED: usize = 64 << 10;
-
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Share {
-    pub keys: u64,
-    pub bytes: u64,
-}
-
-impl AddAssign for Share {
-    fn add_assign(&mut self, other: Self) {
-        (self.keys, self.bytes) = (self.keys + other.keys, self.bytes + other.bytes);
-    }
-}
-
-impl Sum for Share {
-    fn sum<I: Iterator<Item = Self>>(shares: I) -> Self {
-        shares.fold(Self::default(), |sum, share| Self {
-            keys: sum.keys + share.keys,
-            bytes: sum.bytes + share.bytes,
-        })
-    }
-}
 
 /// A key that stands out.
 pub struct Noted {
@@ -197,7 +176,7 @@ impl Report {
         selection: &Selection,
         threads: usize,
     ) -> Result<()> {
-        let model = crate::tools::memory::begin(records, choices)?;
+        let model = crate::tools::memory::model::begin(records, choices)?;
         let (limits, file, limit) = (records.context.limits, self.files.len(), self.limit);
         let worker = || {
             let (sums, keyspace, patterns, waiting) = Default::default();

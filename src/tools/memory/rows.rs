@@ -2,13 +2,15 @@
 
 use std::io::Write;
 
-use super::cost::{self, Bill, Encoding};
+use super::bill::Bill;
+use super::cost::{self, Encoding};
 use super::measure::Measurement;
 use super::model::Choices;
+use crate::base::csv::{Digits, cell};
 use crate::base::error::Result;
 use crate::base::json::write::Json;
-use crate::base::lines::{self, Lines};
-use crate::export::{Digits, cell};
+use crate::base::lines::Lines;
+use crate::keys::pipeline;
 use crate::keys::selection::Selection;
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
@@ -25,7 +27,7 @@ pub fn rows(
     threads: usize,
     destination: &mut (dyn Write + Send),
 ) -> Result<&'static Server> {
-    let model = crate::tools::memory::begin(records, choices)?;
+    let model = crate::tools::memory::model::begin(records, choices)?;
     let (limits, mut ending) = (records.context.limits, Vec::new());
     if is_json {
         _ = ending.raw(",\"file\":").bytes(file).raw("}")
@@ -65,7 +67,7 @@ pub fn rows(
         line.extend_from_slice(&ending);
         out.end_line()
     };
-    lines::in_order(records, threads, destination, worker, |worker, records, out| {
+    pipeline::in_order(records, threads, destination, worker, |worker, records, out| {
         while records.next_key()? {
             row(worker, records, out)?;
         }

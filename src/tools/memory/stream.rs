@@ -1,6 +1,6 @@
 //! A stream: radix trees of listpacks, groups, consumers and pending entries.
 
-use super::cost::Bill;
+use super::bill::Bill;
 use super::model::{Model, POINTER};
 use crate::base::text::counted;
 use crate::rdb::StreamId;

@@ -2,7 +2,7 @@
 //!
 //! Where entries land depends on a seed that each server draws, so all that follows from it is a mean.
 
-use super::cost::Bill;
+use super::bill::Bill;
 use super::model::{Model, POINTER};
 use crate::base::text::{counted, grouped, size};
 use crate::server::releases::Structs;

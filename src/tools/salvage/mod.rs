@@ -19,9 +19,10 @@ use crate::keys::recovery::candidate::{Candidate, CandidateKind};
 use crate::keys::recovery::scan::{DamageScan, Found, Gap};
 use crate::keys::verdict;
 use crate::keys::verify::duplicate_keys;
-use crate::rdb::read::parsers::MAGIC_SIZE;
-use crate::rdb::read::records::{Context, Record, Records};
-use crate::rdb::types::{Dialect, Op, Opcode};
+use crate::rdb::context::{Context, MAGIC_SIZE};
+use crate::rdb::dialect::Dialect;
+use crate::rdb::opcode::{Op, Opcode};
+use crate::rdb::read::records::{Record, Records};
 use crate::rdb::write::file::FileWriter;
 use crate::server::releases::{SERVERS, Server};
 

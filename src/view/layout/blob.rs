@@ -1,6 +1,7 @@
 //! The leaves of each blob.
 
-use super::{Class, Cutter, Tree};
+use super::leaf::Class;
+use super::tree::{Cutter, Tree};
 use crate::base::error::Result;
 use crate::base::text::{counted, preview};
 use crate::blob::lzf::{self, Token};

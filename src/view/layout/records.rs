@@ -1,16 +1,17 @@
 //! The leaves of the records in a file or payload.
 
-use super::{Class, Cutter, Heading, Leaf, Step, Tree, View};
+use super::leaf::{Class, Heading, Leaf, Step, View};
+use super::tree::{Cutter, Tree};
 use crate::base::error::Result;
 use crate::base::fault::Origin;
 use crate::base::text::{counted, date, preview};
 use crate::blob::Packing;
 use crate::blob::string::{Expander, Str};
 use crate::keys::selection::Selection;
+use crate::rdb::opcode::{EOF, Op, Opcode};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::{ModuleId, Primitive, array_float};
-use crate::rdb::read::records::{Record, Records, Trailer};
-use crate::rdb::types::{EOF, Op, Opcode};
+use crate::rdb::read::records::{Record, Records};
 use crate::rdb::write::file::FileWriter;
 
 /// The leaves of the opcodes in front of a key, kept until it is known whose they are.
@@ -275,17 +276,5 @@ fn meaning(name: &str, primitive: Primitive) -> String {
         Primitive::Id2(id) => id.id().to_string(),
         Primitive::Bytes(bytes) => preview(bytes, 200),
         Primitive::Str(string) | Primitive::Blob(_, string) => counted(string.len(), "byte"),
-    }
-}
-
-impl Trailer {
-    pub fn describe(self) -> String {
-        match (self.checksum, self.computed) {
-            (None, _) => "none in this version".into(),
-            (Some(0), _) => "zero: the writer did not compute one".into(),
-            (Some(stored), computed) => {
-                format!("{}: {stored:016x}", if computed == Some(stored) { "correct" } else { "WRONG" })
-            }
-        }
     }
 }

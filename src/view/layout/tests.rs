@@ -6,7 +6,8 @@ use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::{Value, json};
 
-use super::{Leaf, View, walk};
+use super::leaf::{Leaf, View};
+use super::walk;
 use crate::base::error::Result;
 use crate::base::limits::Limits;
 use crate::document;

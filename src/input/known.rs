@@ -1,0 +1,115 @@
+//! An input whose kind is known, ready to be read as bytes or as records.
+
+use super::data::Data;
+use super::detect;
+use super::kind::Kind;
+use super::seekable::Seekable;
+use crate::base::error::{Error, Result};
+use crate::base::limits::Limits;
+use crate::blob::quicklist::{self, Generation};
+use crate::blob::string::Str;
+use crate::blob::{Lzf, Packing, Sds};
+use crate::rdb::context::{PAYLOAD_TRAILER, payload_version};
+use crate::rdb::dialect::Dialect;
+use crate::rdb::read::records::Records;
+use crate::rdb::types::{Shape, Type, ValueType};
+use crate::rdb::write::file;
+
+/// How an input was understood.
+#[derive(Debug, Clone, Default)]
+pub struct Provenance {
+    /// What was undone, outermost first.
+    pub forms: Vec<&'static str>,
+    /// Guesses that the user should hear of.
+    pub notes: Vec<String>,
+    /// A warning that the version is newer than any in the tables.
+    pub newer_version: Option<String>,
+    /// The key of a payload, if the text around it gave one.
+    pub name: Option<Vec<u8>>,
+}
+
+impl Provenance {
+    pub fn warnings(&self) -> impl Iterator<Item = &String> {
+        self.notes.iter().chain(&self.newer_version)
+    }
+}
+
+pub struct Input<'a> {
+    pub kind: Kind,
+    pub data: Data<'a>,
+    pub provenance: Provenance,
+    pub limits: Limits,
+}
+
+impl<'a> Input<'a> {
+    /// Bytes whose kind is known.
+    pub fn of(kind: Kind, seekable: Seekable, limits: Limits) -> Self {
+        Self { kind, data: Data::Seekable(seekable), provenance: Provenance::default(), limits }
+    }
+
+    /// The same input, in a form that can be read again.
+    pub fn into_rereadable(self) -> Result<(Seekable, Input<'static>)> {
+        let seekable = self.data.into_whole()?;
+        Ok((
+            seekable.clone(),
+            Input {
+                kind: self.kind,
+                data: Data::Seekable(seekable),
+                provenance: self.provenance,
+                limits: self.limits,
+            },
+        ))
+    }
+
+    pub fn into_bytes(self) -> Result<Vec<u8>> {
+        let seekable = self.data.into_whole()?;
+        Ok(seekable.read_at(0, seekable.end)?)
+    }
+
+    /// Reads the input as records. A bare blob becomes the payload of the simplest key that holds it.
+    pub fn into_records(self) -> Result<Records<'a>> {
+        let (kind, limits) = (self.kind, self.limits);
+        let seekable = match (kind, self.data) {
+            (Kind::Rdb, Data::Seekable(seekable)) => {
+                return Ok(Records::file(Box::new(seekable.reader(0)), Some(seekable.end), limits));
+            }
+            (Kind::Rdb, Data::Stream(source)) => return Ok(Records::file(source, None, limits)),
+            (Kind::Payload, data) => data.into_whole()?,
+            (_, data) => {
+                Seekable::memory(blob_as_payload(kind, &Self { data, ..self }.into_bytes()?, limits)?)
+            }
+        };
+        let trailer =
+            seekable.read_at(seekable.end.saturating_sub(PAYLOAD_TRAILER as u64), PAYLOAD_TRAILER as u64)?;
+        let version = payload_version(&trailer).filter(|_| detect::has_trailer(&trailer)).unwrap_or(0);
+        Ok(Records::payload(Box::new(seekable.reader(0)), seekable.end, version, limits))
+    }
+}
+
+/// Faults are looked for first, so that their offsets are the blob's own.
+fn blob_as_payload(kind: Kind, blob: &[u8], limits: Limits) -> Result<Vec<u8>> {
+    if let Some(packing) = kind.packing() {
+        packing.walk(blob, &mut |_| Ok::<(), Error>(()))?;
+    }
+    let mut value = Vec::new();
+    let (holds, shape, content) = match kind {
+        Kind::Quicklist => {
+            let generation = quicklist::generation_of(blob);
+            quicklist::Quicklist::parse_as(blob, generation, limits)?;
+            value.extend_from_slice(blob);
+            (Type::List, Shape::Quicklist(generation), None)
+        }
+        Kind::Listpack => {
+            value.extend([1, quicklist::PACKED as u8]);
+            (Type::List, Shape::Quicklist(Generation::Listpack), Some(blob.to_vec()))
+        }
+        Kind::Ziplist => (Type::List, Shape::Blob(Packing::Ziplist), Some(blob.to_vec())),
+        Kind::Intset => (Type::Set, Shape::Blob(Packing::Intset), Some(blob.to_vec())),
+        Kind::Zipmap => (Type::Hash, Shape::Blob(Packing::Zipmap), Some(blob.to_vec())),
+        Kind::Sds => (Type::String, Shape::String, Some(Sds::parse(blob)?.value().to_vec())),
+        _ => (Type::String, Shape::String, Some(Lzf::parse_within(blob, limits)?.value)),
+    };
+    content.inspect(|content| Str::raw(content).write(&mut value));
+    let value_type = ValueType::find(holds, shape, Dialect::Redis).unwrap_or(ValueType::STRING);
+    Ok(file::payload(value_type.byte, &value, value_type.since.max(6)))
+}

@@ -1,0 +1,74 @@
+//! What surrounds the records of a file or payload, and what earlier records say about later ones.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::dialect::Dialect;
+use crate::base::limits::Limits;
+
+/// A payload ends with its version and a checksum.
+pub const PAYLOAD_TRAILER: usize = 10;
+
+/// Files have a checksum from this version on.
+pub const FIRST_CHECKSUM_VERSION: u16 = 5;
+
+/// What surrounds the records.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Container {
+    File,
+    /// At most one value, with no name. The records end at offset `body_end`.
+    Payload {
+        body_end: u64,
+    },
+}
+
+/// The field names of a hash template.
+pub type Names = Arc<[Vec<u8>]>;
+
+/// What earlier records say about those that follow.
+#[derive(Debug, Clone)]
+pub struct Context {
+    pub container: Container,
+    pub dialect: Dialect,
+    pub version: u16,
+    pub db: u64,
+    pub templates: Arc<HashMap<u64, Names>>,
+    pub limits: Limits,
+}
+
+impl Context {
+    pub fn new(container: Container, dialect: Dialect, version: u16, limits: Limits) -> Self {
+        Self { container, dialect, version, db: 0, templates: Arc::default(), limits }
+    }
+
+    pub fn is_payload(&self) -> bool {
+        self.container != Container::File
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Trailer {
+    /// `None` in old files, and zero if the writer did not compute one.
+    pub checksum: Option<u64>,
+    /// `None` unless the input was read from its start.
+    pub computed: Option<u64>,
+}
+
+pub const MAGIC_SIZE: usize = 9;
+
+/// The version in the trailer that `bytes` end with.
+pub fn payload_version(bytes: &[u8]) -> Option<u16> {
+    bytes.last_chunk::<PAYLOAD_TRAILER>().map(|trailer| u16::from_le_bytes([trailer[0], trailer[1]]))
+}
+
+impl Trailer {
+    pub fn describe(self) -> String {
+        match (self.checksum, self.computed) {
+            (None, _) => "none in this version".into(),
+            (Some(0), _) => "zero: the writer did not compute one".into(),
+            (Some(stored), computed) => {
+                format!("{}: {stored:016x}", if computed == Some(stored) { "correct" } else { "WRONG" })
+            }
+        }
+    }
+}
