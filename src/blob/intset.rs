@@ -17,7 +17,10 @@
 //! # Ok::<(), zinspect::Error>(())
 //! ```
 
-use super::parse::{self, Parsed, Stop, fits};
+use nom::Parser;
+use nom::number::streaming::le_u32;
+
+use super::parse::{self, Parsed, Stop, UNNAMED, field, fits};
 use super::walk::Walker;
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
@@ -46,13 +49,18 @@ pub(crate) fn width_for(member: i64) -> usize {
 }
 
 #[inline]
-pub(crate) fn header(input: &[u8]) -> Parsed<'_, Header> {
-    let (rest, width) = parse::u32_le(input, "width")?;
-    if !matches!(width, 2 | 4 | 8) {
-        return Err(Stop::number(input, Code::Encoding, "width", width.into(), "2, 4 or 8"));
+fn width(input: &[u8]) -> Parsed<'_, usize> {
+    match le_u32(input)? {
+        (rest, width @ (2 | 4 | 8)) => Ok((rest, width as usize)),
+        (_, other) => Err(Stop::number(input, Code::Encoding, UNNAMED, other.into(), "2, 4 or 8")),
     }
-    let (rest, length) = parse::u32_le(rest, "length")?;
-    Ok((rest, Header { width: width as usize, length }))
+}
+
+#[inline]
+pub(crate) fn header(input: &[u8]) -> Parsed<'_, Header> {
+    (field("width", width), field("length", le_u32))
+        .map(|(width, length)| Header { width, length })
+        .parse(input)
 }
 
 /// Visits the members, checking every field.
@@ -65,10 +73,9 @@ pub(crate) fn walk<W: Walker<Stored>>(blob: &[u8], walker: &mut W) -> Result<(),
     };
     let (count, mut last) = (rest.len() >> width.trailing_zeros(), 0);
     for index in 0..count {
-        let (offset, value);
-        offset = blob.len() - rest.len();
-        (rest, value) =
-            parse::int_le(rest, "member", width).map_err(|error| parse::fault(error, blob.len()))?;
+        let offset = blob.len() - rest.len();
+        let value;
+        (rest, value) = parse::int_le(rest, width).map_err(|error| parse::fault(error, blob.len()))?;
         if index > 0 && value <= last {
             walker.fault(here(order_fault(index, offset, value, last)))?;
         }

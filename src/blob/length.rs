@@ -2,7 +2,10 @@
 //!
 //! `00xxxxxx`, `01xxxxxx` and one more byte, `80` and a u32, or `81` and a u64: all big-endian.
 
-use super::parse::{self, Parsed, Stop};
+use nom::Parser;
+use nom::number::streaming::{be_u32, be_u64, le_u8};
+
+use super::parse::{self, Parsed, Stop, UNNAMED, piece};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Width {
@@ -72,20 +75,17 @@ impl Len {
 }
 
 #[inline(always)]
-pub fn len<'a>(input: &'a [u8], field: &'static str) -> Parsed<'a, Len> {
-    let (rest, first) = parse::byte(input, field)?;
-    let (rest, value, width) = match first {
-        0x00..=0x3f => (rest, first.into(), Width::Len6),
-        0x40..=0x7f => {
-            let (rest, low) = parse::byte(rest, field)?;
-            (rest, u16::from_be_bytes([first & 0x3f, low]).into(), Width::Len14)
-        }
-        0x80 => parse::array(rest, field)
-            .map(|(rest, bytes)| (rest, u32::from_be_bytes(bytes).into(), Width::Len32))?,
-        0x81 => {
-            parse::array(rest, field).map(|(rest, bytes)| (rest, u64::from_be_bytes(bytes), Width::Len64))?
-        }
-        _ => return Err(Stop::encoding(input, field, "a length or string encoding")),
-    };
-    Ok((rest, Len { value, width }))
+pub fn len(input: &[u8]) -> Parsed<'_, Len> {
+    let len = |value, width| Len { value, width };
+
+    let (rest, first) = le_u8(input)?;
+    match first {
+        0x00..=0x3f => Ok((rest, len(first.into(), Width::Len6))),
+        0x40..=0x7f => piece(le_u8)
+            .map(|low| len(u16::from_be_bytes([first & 0x3f, low]).into(), Width::Len14))
+            .parse(rest),
+        0x80 => piece(be_u32).map(|value| len(value.into(), Width::Len32)).parse(rest),
+        0x81 => piece(be_u64).map(|value| len(value, Width::Len64)).parse(rest),
+        _ => Err(Stop::encoding(input, UNNAMED, "a length or string encoding")),
+    }
 }

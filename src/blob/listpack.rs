@@ -30,7 +30,11 @@
 //! # Ok::<(), zinspect::Error>(())
 //! ```
 
-use super::parse::{self, Parsed, Stop, fits};
+use nom::Parser;
+use nom::combinator::success;
+use nom::number::streaming::{le_i16, le_i24, le_i32, le_i64, le_u8, le_u16, le_u32};
+
+use super::parse::{self, Parsed, Stop, bytes, entry_integer, entry_string, field, fits};
 use super::walk::{END, UNCOUNTED, Walker, check_index};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
@@ -188,52 +192,45 @@ impl Stored<'_> {
 
 #[inline]
 pub(crate) fn header(input: &[u8]) -> Parsed<'_, Header> {
-    let (input, total_bytes) = parse::u32_le(input, "total bytes")?;
-    let (input, count) = parse::u16_le(input, "count")?;
-    Ok((input, Header { total_bytes, count }))
+    (field("total bytes", le_u32), field("count", le_u16))
+        .map(|(total_bytes, count)| Header { total_bytes, count })
+        .parse(input)
 }
 
 #[inline(always)]
 fn value(input: &[u8]) -> Parsed<'_, (Encoding, Value<'_>)> {
-    let string = |rest, encoding, length| {
-        parse::bytes(rest, "data", length).map(|(rest, data)| (rest, (encoding, Value::Bytes(data))))
-    };
-    let (rest, first) = parse::byte(input, "encoding")?;
-    let (encoding, size) = match first {
-        0x80..=0xbf => return string(rest, Encoding::Str6, (first & 0x3f).into()),
-        0x00..=0x7f => return Ok((rest, (Encoding::Uint7, Value::Int(first.into())))),
+    let (rest, first) = field("encoding", le_u8).parse(input)?;
+    let twelve_bits = |low| u32::from_be_bytes([0, 0, first & 0x0f, low]);
+    let thirteen_signed_bits = |low| i16::from_be_bytes([first, low]) << 3 >> 3;
+
+    match first {
+        0x80..=0xbf => entry_string(rest, Encoding::Str6, success((first & 0x3f).into())),
+        0xe0..=0xef => entry_string(rest, Encoding::Str12, le_u8.map(twelve_bits)),
+        0xf0 => entry_string(rest, Encoding::Str32, le_u32),
+        0x00..=0x7f => entry_integer(rest, Encoding::Uint7, success(first)),
         0xc0..=0xdf => {
-            let (rest, low) = parse::byte(rest, "encoding")?;
-            let number = i16::from_be_bytes([first, low]) << 3 >> 3;
-            return Ok((rest, (Encoding::Int13, Value::Int(number.into()))));
+            entry_integer(rest, Encoding::Int13, field("encoding", le_u8).map(thirteen_signed_bits))
         }
-        0xe0..=0xef => {
-            let (rest, low) = parse::byte(rest, "encoding")?;
-            return string(rest, Encoding::Str12, u16::from_be_bytes([first & 0x0f, low]).into());
-        }
-        0xf0 => {
-            let (rest, length) = parse::u32_le(rest, "encoding")?;
-            return string(rest, Encoding::Str32, length.into());
-        }
-        0xf1 => (Encoding::Int16, 2),
-        0xf2 => (Encoding::Int24, 3),
-        0xf3 => (Encoding::Int32, 4),
-        0xf4 => (Encoding::Int64, 8),
-        _ => return Err(Stop::encoding(input, "encoding", "a string or integer encoding")),
-    };
-    parse::int_le(rest, "data", size).map(|(rest, number)| (rest, (encoding, Value::Int(number))))
+        0xf1 => entry_integer(rest, Encoding::Int16, le_i16),
+        0xf2 => entry_integer(rest, Encoding::Int24, le_i24),
+        0xf3 => entry_integer(rest, Encoding::Int32, le_i32),
+        0xf4 => entry_integer(rest, Encoding::Int64, le_i64),
+        _ => Err(Stop::encoding(input, "encoding", "a string or integer encoding")),
+    }
 }
 
 #[inline(always)]
 fn entry(input: &[u8], index: usize, offset: usize) -> Parsed<'_, Stored<'_>> {
     let (rest, (encoding, value)) = value(input)?;
     let size = input.len() - rest.len();
+
+    // Only the padded rule starts a backlen with a zero, so that byte tells the two rules apart.
     let width = match size {
         ..128 => 1,
         _ if rest.first() == Some(&0) => BacklenRule::Padded.width(size),
         _ => BacklenRule::Minimal.width(size),
     };
-    let (rest, backlen) = parse::bytes(rest, "backlen", width as u64)?;
+    let (rest, backlen) = field("backlen", bytes(width as u64)).parse(rest)?;
     Ok((rest, Stored { index, offset, size: size + width, encoding, value, backlen }))
 }
 

@@ -18,7 +18,9 @@
 //! # Ok::<(), zinspect::Error>(())
 //! ```
 
-use super::parse::{self, Parsed};
+use nom::Parser;
+
+use super::parse::{self, Parsed, bytes, field};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::limits::Limits;
@@ -55,7 +57,8 @@ struct Control {
 }
 
 impl Control {
-    /// Has no branches: in real data, no processor can guess which kind of token comes next.
+    /// This has no branches, and so no nom: in real data, no processor can guess which kind of
+    /// token comes next.
     #[inline(always)]
     fn of(first: usize, second: usize, third: usize) -> Self {
         use std::hint::select_unpredictable as select;
@@ -83,7 +86,7 @@ impl Control {
 #[inline(always)]
 fn token(input: &[u8]) -> Parsed<'_, (Control, &[u8])> {
     let control = Control::at(input);
-    parse::bytes(input, "token", control.size as u64).map(|(rest, bytes)| (rest, (control, bytes)))
+    field("token", bytes(control.size as u64)).map(|bytes| (control, bytes)).parse(input)
 }
 
 /// The tokens of a stream with their bytes, as far as they are whole.
@@ -209,7 +212,7 @@ pub struct Lzf {
 /// Splits off a size in front of a stream. It is there if it equals the size of the rest.
 pub(crate) fn split_prefix(blob: &[u8]) -> (usize, &[u8]) {
     let holds = |&width: &usize| {
-        let Ok((stream, size)) = parse::int_le(blob, "size", width) else { return false };
+        let Ok((stream, size)) = parse::int_le(blob, width) else { return false };
         size > 0 && size as usize == stream.len()
     };
     let width = [8, 4].into_iter().find(holds).unwrap_or(0);

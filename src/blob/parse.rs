@@ -1,12 +1,23 @@
-//! The nom parsers that every format is made of. Each takes the name of its field, for errors.
+//! What the nom parsers of every format share: their error, and the combinator that names a field.
+//!
+//! Formats are written with nom's streaming parsers, because those say how many bytes they lack.
+//! [`field`] turns that into an error with a name and a place.
 
+use nom::bytes::take;
 use nom::error::{ErrorKind, ParseError};
-use nom::{Err, IResult};
+use nom::number::streaming::{le_i8, le_i16, le_i32, le_i64, le_u8, le_u32};
+use nom::{Emit, Err, IResult, Mode, Needed, OutputM, OutputMode, PResult, Parser, Streaming};
 
 use crate::base::fault::{Code, Fault};
 use crate::base::text::counted;
+use crate::base::value::Value;
 
 pub type Parsed<'a, T> = IResult<&'a [u8], T, Stop>;
+
+/// A nom parser of bytes that gives a `T`.
+pub trait Parse<'a, T>: Parser<&'a [u8], Output = T, Error = Stop> {}
+
+impl<'a, T, P: Parser<&'a [u8], Output = T, Error = Stop>> Parse<'a, T> for P {}
 
 /// Why a parser stopped. Boxed, so that the successful result stays small.
 #[derive(Debug)]
@@ -102,10 +113,13 @@ pub fn fault(error: Err<Stop>, end: usize) -> Fault {
     Stop::of(error).fault(end as u64)
 }
 
+/// The field of an error that the nearest enclosing [`field`] is to name.
+pub const UNNAMED: &str = "";
+
 impl ParseError<&[u8]> for Stop {
     fn from_error_kind(input: &[u8], _: ErrorKind) -> Self {
         let why = Why::Short { needed: input.len() as u64 + 1 };
-        Self(Box::new(Stopped { left: input.len(), field: "data", why }))
+        Self(Box::new(Stopped { left: input.len(), field: UNNAMED, why }))
     }
 
     fn append(_: &[u8], _: ErrorKind, other: Self) -> Self {
@@ -113,46 +127,69 @@ impl ParseError<&[u8]> for Stop {
     }
 }
 
+/// Names the field that `parser` reads, as nom's `context` does. It also keeps the place at which
+/// the input ran out, which `context` cannot see.
 #[inline(always)]
-pub fn bytes<'a>(input: &'a [u8], field: &'static str, count: u64) -> Parsed<'a, &'a [u8]> {
-    let size = usize::try_from(count).unwrap_or(usize::MAX);
-    nom::bytes::complete::take::<_, _, ()>(size)(input).map_err(|_| Stop::short(input, field, count))
+pub fn field<'a, T>(name: &'static str, parser: impl Parse<'a, T>) -> impl Parse<'a, T> {
+    Field { name, parser }
 }
 
+/// One piece of a larger field. It has its own place in an error, and the larger field's name.
 #[inline(always)]
-pub fn byte<'a>(input: &'a [u8], field: &'static str) -> Parsed<'a, u8> {
-    nom::number::complete::u8::<_, ()>(input).map_err(|_| Stop::short(input, field, 1))
+pub fn piece<'a, T>(parser: impl Parse<'a, T>) -> impl Parse<'a, T> {
+    field(UNNAMED, parser)
 }
 
-/// A field of fixed size, for `from_le_bytes` and its kin.
-#[inline(always)]
-pub fn array<'a, const N: usize>(input: &'a [u8], field: &'static str) -> Parsed<'a, [u8; N]> {
-    match input.split_first_chunk() {
-        Some((chunk, rest)) => Ok((rest, *chunk)),
-        None => Err(Stop::short(input, field, N as u64)),
+struct Field<P> {
+    name: &'static str,
+    parser: P,
+}
+
+impl<'a, P: Parser<&'a [u8], Error = Stop>> Parser<&'a [u8]> for Field<P> {
+    type Output = P::Output;
+    type Error = Stop;
+
+    #[inline(always)]
+    fn process<M: OutputMode>(&mut self, input: &'a [u8]) -> PResult<M, &'a [u8], P::Output, Stop> {
+        match self.parser.process::<OutputM<M::Output, Emit, Streaming>>(input) {
+            Ok(parsed) => Ok(parsed),
+            Err(error) => {
+                let stop = named(error, input, self.name);
+                Err(Err::Error(M::Error::bind(|| stop)))
+            }
+        }
     }
 }
 
-#[inline(always)]
-pub fn u16_le<'a>(input: &'a [u8], field: &'static str) -> Parsed<'a, u16> {
-    array(input, field).map(|(rest, bytes)| (rest, u16::from_le_bytes(bytes)))
+#[cold]
+fn named(error: Err<Stop>, input: &[u8], name: &'static str) -> Stop {
+    let mut stop = Stop::of(match error {
+        Err::Incomplete(Needed::Size(more)) => {
+            Stop::short(input, name, input.len() as u64 + more.get() as u64)
+        }
+        other => other,
+    });
+    if stop.0.field == UNNAMED {
+        stop.0.field = name;
+    }
+    stop
 }
 
+/// The next `count` bytes, borrowed. A count that the input merely claims allocates nothing.
 #[inline(always)]
-pub fn u32_le<'a>(input: &'a [u8], field: &'static str) -> Parsed<'a, u32> {
-    array(input, field).map(|(rest, bytes)| (rest, u32::from_le_bytes(bytes)))
+pub fn bytes<'a>(count: u64) -> impl Parse<'a, &'a [u8]> {
+    piece(take(usize::try_from(count).unwrap_or(usize::MAX)))
 }
 
-/// A signed little-endian integer of 1 to 8 bytes.
+/// A signed little-endian integer of 1, 2, 4 or 8 bytes.
 #[inline(always)]
-pub fn int_le<'a>(input: &'a [u8], field: &'static str, size: usize) -> Parsed<'a, i64> {
-    let (rest, data) = bytes(input, field, size as u64)?;
-    let word = match input.first_chunk() {
-        Some(word) => u64::from_le_bytes(*word),
-        None => data.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
-    };
-    let unused = 64 - 8 * size;
-    Ok((rest, (word << unused) as i64 >> unused))
+pub fn int_le(input: &[u8], width: usize) -> Parsed<'_, i64> {
+    match width {
+        1 => piece(le_i8).map(i64::from).parse(input),
+        2 => piece(le_i16).map(i64::from).parse(input),
+        4 => piece(le_i32).map(i64::from).parse(input),
+        _ => piece(le_i64).parse(input),
+    }
 }
 
 /// Whether `value` fits a signed integer of this many bits.
@@ -169,11 +206,12 @@ pub fn put_int_le(out: &mut Vec<u8>, value: i64, size: usize) {
 }
 
 /// A length in one byte below 254, or as `fe` and a u32: a ziplist's prevlen, and a zipmap's lengths.
+/// Also gives whether it has the wide form.
 #[inline(always)]
-pub fn short_length<'a>(input: &'a [u8], field: &'static str) -> Parsed<'a, (usize, bool)> {
-    match byte(input, field)? {
-        (_, 255) => Err(Stop::encoding(input, field, "a length (0xff only ends the blob)")),
-        (rest, 254) => u32_le(rest, field).map(|(rest, length)| (rest, (length as usize, true))),
+pub fn short_length(input: &[u8]) -> Parsed<'_, (usize, bool)> {
+    match le_u8(input)? {
+        (_, 255) => Err(Stop::encoding(input, UNNAMED, "a length (0xff only ends the blob)")),
+        (rest, 254) => piece(le_u32).map(|length| (length as usize, true)).parse(rest),
         (rest, length) => Ok((rest, (length.into(), false))),
     }
 }
@@ -191,4 +229,27 @@ pub fn put_short_length(out: &mut Vec<u8>, length: usize, wide: bool) {
 /// The size of a `short_length`.
 pub fn short_length_size(wide: bool) -> usize {
     if wide { 5 } else { 1 }
+}
+
+/// The string of a ziplist or listpack entry, behind the rest of its `length`.
+#[inline(always)]
+pub fn entry_string<'a, E>(
+    input: &'a [u8],
+    encoding: E,
+    length: impl Parse<'a, u32>,
+) -> Parsed<'a, (E, Value<'a>)> {
+    let (rest, length) = field("encoding", length).parse(input)?;
+    let (rest, data) = field("data", bytes(length.into())).parse(rest)?;
+    Ok((rest, (encoding, Value::Bytes(data))))
+}
+
+/// The integer of a ziplist or listpack entry.
+#[inline(always)]
+pub fn entry_integer<'a, E, N: Into<i64>>(
+    input: &'a [u8],
+    encoding: E,
+    number: impl Parse<'a, N>,
+) -> Parsed<'a, (E, Value<'a>)> {
+    let (rest, number) = field("data", number).parse(input)?;
+    Ok((rest, (encoding, Value::Int(number.into()))))
 }

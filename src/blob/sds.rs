@@ -16,7 +16,10 @@
 //! # Ok::<(), zinspect::Error>(())
 //! ```
 
-use super::parse::{self, Parsed, Stop};
+use nom::Parser;
+use nom::number::streaming::le_u8;
+
+use super::parse::{self, Parsed, Stop, bytes, field};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 
@@ -74,13 +77,12 @@ pub struct Sds {
 
 /// Reads `len`, `alloc` and the marks, supposing that the header is of this type.
 fn fields(input: &[u8], header: Header) -> Parsed<'_, (u64, u64, u8)> {
-    let number = |input, field| {
-        parse::bytes(input, field, header.width() as u64)
-            .map(|(rest, bytes)| (rest, bytes.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte))))
-    };
-    let (at_alloc, len) = number(input, "len")?;
-    let (at_flags, alloc) = number(at_alloc, "alloc")?;
-    match parse::byte(at_flags, "flags")? {
+    let little_endian = |bytes: &[u8]| bytes.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
+    let number = |name| field(name, bytes(header.width() as u64)).map(little_endian);
+
+    let (at_alloc, len) = number("len").parse(input)?;
+    let (at_flags, alloc) = number("alloc").parse(at_alloc)?;
+    match field("flags", le_u8).parse(at_flags)? {
         (_, flags) if flags & 7 != header as u8 => {
             Err(Stop::encoding(at_flags, "flags", "an SDS header type"))
         }
@@ -94,11 +96,11 @@ fn fields(input: &[u8], header: Header) -> Parsed<'_, (u64, u64, u8)> {
 
 fn string(input: &[u8], header: Header) -> Parsed<'_, Sds> {
     let (rest, (len, alloc, marks)) = fields(input, header)?;
-    let (at_nul, value) = parse::bytes(rest, "value", len)?;
-    let (rest, 0) = parse::byte(at_nul, "terminator")? else {
+    let (at_nul, value) = field("value", bytes(len)).parse(rest)?;
+    let (rest, 0) = field("terminator", le_u8).parse(at_nul)? else {
         return Err(Stop::encoding(at_nul, "terminator", "0x00"));
     };
-    match parse::bytes(rest, "spare room", alloc - len)? {
+    match field("spare room", bytes(alloc - len)).parse(rest)? {
         ([], spare) => Ok((&[], Sds { header, marks, value: value.to_vec(), spare: spare.to_vec() })),
         (rest, _) => {
             Err(Stop::number(rest, Code::TrailingBytes, "the count of bytes left", rest.len() as u64, "0"))

@@ -3,9 +3,11 @@
 //! `c0`, `c1` and `c2` start a little-endian integer of 1, 2 or 4 bytes. `c3` starts two lengths, stored
 //! and expanded, and then the stream.
 
+use nom::Parser;
+
 use super::length::{Len, Width, len};
 use super::lzf::{self, Scratch};
-use super::parse::{self, Parsed, fits};
+use super::parse::{self, Parsed, bytes, field, fits, piece};
 use crate::base::fault::{Code, Fault, Origin};
 use crate::base::value::Value;
 
@@ -21,23 +23,22 @@ pub enum Str<'a> {
 }
 
 #[inline(always)]
-pub fn string<'a>(input: &'a [u8], field: &'static str) -> Parsed<'a, Str<'a>> {
+pub fn string(input: &[u8]) -> Parsed<'_, Str<'_>> {
     match *input {
         [first @ 0xc0..=0xc2, ref rest @ ..] => {
             let size = 1 << (first - 0xc0);
-            let (rest, value) = parse::int_le(rest, field, size.into())?;
+            let (rest, value) = parse::int_le(rest, size.into())?;
             Ok((rest, Str::Int { size, value: value as i32 }))
         }
         [0xc3, ref rest @ ..] => {
-            let (rest, stored) = len(rest, "compressed length")?;
-            let (rest, expanded) = len(rest, "expanded length")?;
-            let (rest, stream) = parse::bytes(rest, field, stored.value)?;
-            Ok((rest, Str::Lzf { widths: [stored.width, expanded.width], length: expanded.value, stream }))
+            let (rest, (stored, expanded)) =
+                (field("compressed length", len), field("expanded length", len)).parse(rest)?;
+            let widths = [stored.width, expanded.width];
+            bytes(stored.value).map(|stream| Str::Lzf { widths, length: expanded.value, stream }).parse(rest)
         }
         _ => {
-            let (rest, length) = len(input, field)?;
-            let (rest, bytes) = parse::bytes(rest, field, length.value)?;
-            Ok((rest, Str::Raw { width: length.width, bytes }))
+            let (rest, length) = piece(len).parse(input)?;
+            bytes(length.value).map(|bytes| Str::Raw { width: length.width, bytes }).parse(rest)
         }
     }
 }

@@ -32,7 +32,11 @@
 //! # Ok::<(), zinspect::Error>(())
 //! ```
 
-use super::parse::{self, Parsed, Stop, fits, short_length_size};
+use nom::Parser;
+use nom::combinator::success;
+use nom::number::streaming::{be_u32, le_i8, le_i16, le_i24, le_i32, le_i64, le_u8, le_u16, le_u32};
+
+use super::parse::{self, Parsed, Stop, entry_integer, entry_string, field, fits, short_length_size};
 use super::walk::{END, UNCOUNTED, Walker, check_index};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
@@ -139,43 +143,34 @@ pub(crate) struct Stored<'a> {
 
 #[inline]
 pub(crate) fn header(input: &[u8]) -> Parsed<'_, Header> {
-    let (input, zlbytes) = parse::u32_le(input, "zlbytes")?;
-    let (input, zltail) = parse::u32_le(input, "zltail")?;
-    let (input, zllen) = parse::u16_le(input, "zllen")?;
-    Ok((input, Header { zlbytes, zltail, zllen }))
+    (field("zlbytes", le_u32), field("zltail", le_u32), field("zllen", le_u16))
+        .map(|(zlbytes, zltail, zllen)| Header { zlbytes, zltail, zllen })
+        .parse(input)
 }
 
 #[inline(always)]
 fn value(input: &[u8]) -> Parsed<'_, (Encoding, Value<'_>)> {
-    let string = |rest, encoding, length| {
-        parse::bytes(rest, "data", length).map(|(rest, data)| (rest, (encoding, Value::Bytes(data))))
-    };
-    let (rest, first) = parse::byte(input, "encoding")?;
-    let (encoding, size) = match first {
-        0x00..=0x3f => return string(rest, Encoding::Str6, first.into()),
-        0x40..=0x7f => {
-            let (rest, low) = parse::byte(rest, "encoding")?;
-            return string(rest, Encoding::Str14, u16::from_be_bytes([first & 0x3f, low]).into());
-        }
-        0x80 => {
-            let (rest, length) = parse::array(rest, "encoding")?;
-            return string(rest, Encoding::Str32, u32::from_be_bytes(length).into());
-        }
-        0xf1..=0xfd => return Ok((rest, (Encoding::Int4, Value::Int(i64::from(first - 0xf1))))),
-        0xfe => (Encoding::Int8, 1),
-        0xc0 => (Encoding::Int16, 2),
-        0xf0 => (Encoding::Int24, 3),
-        0xd0 => (Encoding::Int32, 4),
-        0xe0 => (Encoding::Int64, 8),
-        _ => return Err(Stop::encoding(input, "encoding", "a string or integer encoding")),
-    };
-    parse::int_le(rest, "data", size).map(|(rest, number)| (rest, (encoding, Value::Int(number))))
+    let (rest, first) = field("encoding", le_u8).parse(input)?;
+    let fourteen_bits = |low| u32::from_be_bytes([0, 0, first & 0x3f, low]);
+
+    match first {
+        0x00..=0x3f => entry_string(rest, Encoding::Str6, success(first.into())),
+        0x40..=0x7f => entry_string(rest, Encoding::Str14, le_u8.map(fourteen_bits)),
+        0x80 => entry_string(rest, Encoding::Str32, be_u32),
+        0xf1..=0xfd => entry_integer(rest, Encoding::Int4, success(first - 0xf1)),
+        0xfe => entry_integer(rest, Encoding::Int8, le_i8),
+        0xc0 => entry_integer(rest, Encoding::Int16, le_i16),
+        0xf0 => entry_integer(rest, Encoding::Int24, le_i24),
+        0xd0 => entry_integer(rest, Encoding::Int32, le_i32),
+        0xe0 => entry_integer(rest, Encoding::Int64, le_i64),
+        _ => Err(Stop::encoding(input, "encoding", "a string or integer encoding")),
+    }
 }
 
 #[inline(always)]
 fn entry(input: &[u8], index: usize, offset: usize) -> Parsed<'_, Stored<'_>> {
-    let (rest, (prevlen, wide_prevlen)) = parse::short_length(input, "prevlen")?;
-    let (rest, (encoding, value)) = value(rest)?;
+    let (rest, ((prevlen, wide_prevlen), (encoding, value))) =
+        (field("prevlen", parse::short_length), value).parse(input)?;
     let size = input.len() - rest.len();
     Ok((rest, Stored { index, offset, size, prevlen, wide_prevlen, encoding, value }))
 }

@@ -18,7 +18,10 @@
 //! assert_eq!(map.entries()[0].free(), b"ord");
 //! ```
 
-use super::parse::{self, Parsed, short_length_size};
+use nom::Parser;
+use nom::number::streaming::le_u8;
+
+use super::parse::{self, Parsed, bytes, field, short_length, short_length_size};
 use super::walk::{END, Walker};
 use crate::base::error::Result;
 use crate::base::fault::Fault;
@@ -50,20 +53,21 @@ impl Stored<'_> {
 }
 
 fn entry(input: &[u8], index: usize, offset: usize) -> Parsed<'_, Stored<'_>> {
-    let (rest, (length, wide_field)) = parse::short_length(input, "field length")?;
-    let (rest, field) = parse::bytes(rest, "field", length as u64)?;
-    let (rest, (length, wide_value)) = parse::short_length(rest, "value length")?;
-    let (rest, free) = parse::byte(rest, "free")?;
-    let (rest, value) = parse::bytes(rest, "value", length as u64)?;
-    let (rest, free) = parse::bytes(rest, "free bytes", free.into())?;
+    let (rest, (length, wide_field)) = field("field length", short_length).parse(input)?;
+    let (rest, (name, (length, wide_value), free)) =
+        (field("field", bytes(length as u64)), field("value length", short_length), field("free", le_u8))
+            .parse(rest)?;
+    let (rest, (value, free)) =
+        (field("value", bytes(length as u64)), field("free bytes", bytes(free.into()))).parse(rest)?;
+
     let size = input.len() - rest.len();
-    Ok((rest, Stored { index, offset, size, field, value, free, wide_field, wide_value }))
+    Ok((rest, Stored { index, offset, size, field: name, value, free, wide_field, wide_value }))
 }
 
 /// Visits the entries, checking every field.
 pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) -> Result<(), W::Error> {
     let here = |fault: Fault| fault.within("zipmap");
-    let (mut rest, zmlen) = match parse::byte(blob, "zmlen") {
+    let (mut rest, zmlen) = match field("zmlen", le_u8).parse(blob) {
         Ok(parsed) => parsed,
         Err(error) => return walker.fault(here(parse::fault(error, blob.len()))),
     };

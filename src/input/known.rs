@@ -11,8 +11,9 @@ use crate::blob::string::Str;
 use crate::blob::{Lzf, Packing, Sds};
 use crate::rdb::context::{PAYLOAD_TRAILER, payload_version};
 use crate::rdb::dialect::Dialect;
+use crate::rdb::grammar::Shape;
 use crate::rdb::read::records::Records;
-use crate::rdb::types::{Shape, Type, ValueType};
+use crate::rdb::types::{Type, ValueType};
 use crate::rdb::write::file;
 
 /// How an input was understood.

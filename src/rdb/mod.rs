@@ -33,6 +33,7 @@ pub(crate) mod context;
 pub(crate) mod crc;
 pub(crate) mod dialect;
 pub(crate) mod element;
+pub(crate) mod grammar;
 mod key;
 pub(crate) mod opcode;
 pub(crate) mod part;

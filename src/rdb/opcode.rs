@@ -1,6 +1,8 @@
 //! The records that are not keys, as a table.
 
 use super::dialect::Dialect;
+use super::grammar::{FieldKind, PartKind, Step};
+use super::part::Section;
 
 /// The records that are not keys.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -26,16 +28,6 @@ pub enum Op {
     KeyFlags,
 }
 
-/// The kind of a fixed field in an opcode.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum FieldKind {
-    Len,
-    Str,
-    Byte,
-    Word,
-    Long,
-}
-
 #[derive(Debug, PartialEq, Eq)]
 pub struct Opcode {
     pub op: Op,
@@ -45,38 +37,62 @@ pub struct Opcode {
     pub dialect: Option<Dialect>,
     /// The first version that has it. `u16::MAX` if no open-source release does.
     pub since: u16,
-    /// The fixed fields that it starts with. The parser knows what follows them.
-    pub fields: &'static [(&'static str, FieldKind)],
+    pub steps: &'static [Step],
 }
 
 pub const EOF: u8 = 255;
 
 #[rustfmt::skip]
 static OPCODES: [Opcode; 19] = {
-    use {Dialect::*, FieldKind::*};
-    const fn row(op: Op, byte: u8, name: &'static str, dialect: Option<Dialect>, since: u16, fields: &'static [(&'static str, FieldKind)]) -> Opcode {
-        Opcode { op, byte, name, dialect, since, fields }
+    use {Dialect::*, FieldKind::*, Step::*};
+
+    const ALL: Option<Dialect> = None;
+    const NEVER: u16 = u16::MAX;
+    const fn row(
+        op: Op, byte: u8, name: &'static str,
+        dialect: Option<Dialect>, since: u16, steps: &'static [Step],
+    ) -> Opcode {
+        Opcode { op, byte, name, dialect, since, steps }
     }
+
     [
-        row(Op::ExpireMs, 252, "expire_ms", None, 3, &[("at_ms", Long)]),
-        row(Op::Idle, 248, "idle", None, 9, &[("seconds", Len)]),
-        row(Op::Frequency, 249, "frequency", None, 9, &[("counter", Byte)]),
-        row(Op::ExpireSeconds, 253, "expire_seconds", None, 1, &[("at_seconds", Word)]),
-        row(Op::SelectDb, 254, "select_db", None, 1, &[("db", Len)]),
-        row(Op::ResizeDb, 251, "resize_db", None, 7, &[("keys", Len), ("expires", Len)]),
-        row(Op::Aux, 250, "aux", None, 7, &[("name", Str), ("value", Str)]),
-        row(Op::ModuleAux, 247, "module_aux", None, 9, &[]),
-        row(Op::Function, 245, "function", None, 10, &[("code", Str)]),
-        row(Op::FunctionCandidate, 246, "function_candidate", None, u16::MAX, &[("name", Str), ("engine", Str)]),
-        row(Op::SlotInfo, 244, "slot_info", None, 12, &[("slot", Len), ("keys", Len), ("expires", Len)]),
-        row(Op::KeyMetadata, 243, "key_metadata", Some(Redis), 13, &[]),
-        row(Op::Template, 242, "template", Some(Redis), 15, &[("id", Len)]),
+        row(Op::ExpireMs, 252, "expire_ms", ALL, 3, &[Field("at_ms", Long)]),
+        row(Op::Idle, 248, "idle", ALL, 9, &[Field("seconds", Len)]),
+        row(Op::Frequency, 249, "frequency", ALL, 9, &[Field("counter", Byte)]),
+        row(Op::ExpireSeconds, 253, "expire_seconds", ALL, 1, &[Field("at_seconds", Word)]),
+        row(Op::SelectDb, 254, "select_db", ALL, 1, &[Field("db", Len)]),
+        row(Op::ResizeDb, 251, "resize_db", ALL, 7, &[Field("keys", Len), Field("expires", Len)]),
+        row(Op::Aux, 250, "aux", ALL, 7, &[Field("name", Str), Field("value", Str)]),
+        row(Op::ModuleAux, 247, "module_aux", ALL, 9, &[Part(PartKind::Module), ModuleItems]),
+        row(Op::Function, 245, "function", ALL, 10, &[Field("code", Str)]),
+        row(Op::FunctionCandidate, 246, "function_candidate", ALL, NEVER, &[
+            Field("name", Str),
+            Field("engine", Str),
+            Choice { flag: "has_description", set: &[Field("description", Str)], clear: &[] },
+            Field("code", Str),
+        ]),
+        row(Op::SlotInfo, 244, "slot_info", ALL, 12, &[
+            Field("slot", Len), Field("keys", Len), Field("expires", Len),
+        ]),
+        row(Op::KeyMetadata, 243, "key_metadata", Some(Redis), 13, &[
+            List(Section::Classes, &[Part(PartKind::Class), ModuleItems]),
+        ]),
+        row(Op::Template, 242, "template", Some(Redis), 15, &[
+            Field("id", Len),
+            List(Section::Fields, &[Part(PartKind::Name("field"))]),
+        ]),
         row(Op::NoEvict, 241, "no_evict", Some(Redis), 16, &[]),
-        row(Op::SlotImport, 243, "slot_import", Some(Valkey), 80, &[("job", Str)]),
-        row(Op::Command, 242, "command", Some(Valkey), 81, &[]),
-        row(Op::RamLru, 107, "ram_lru", Some(Redis), u16::MAX, &[("value", Len)]),
-        row(Op::Enterprise, 121, "enterprise", Some(Redis), u16::MAX, &[("value", Len)]),
-        row(Op::KeyFlags, 220, "key_flags", Some(Dragonfly), 9, &[("flags", Word)]),
+        row(Op::SlotImport, 243, "slot_import", Some(Valkey), 80, &[
+            Field("job", Str),
+            List(Section::Ranges, &[Part(PartKind::Range)]),
+        ]),
+        row(Op::Command, 242, "command", Some(Valkey), 81, &[Part(PartKind::Command)]),
+        row(Op::RamLru, 107, "ram_lru", Some(Redis), NEVER, &[Field("value", Len)]),
+        row(Op::Enterprise, 121, "enterprise", Some(Redis), NEVER, &[Field("value", Len)]),
+        row(Op::KeyFlags, 220, "key_flags", Some(Dragonfly), 9, &[
+            Field("flags", Word),
+            IfBit { field: "flags", bit: 2, steps: &[Field("memcache_flags", Word)] },
+        ]),
     ]
 };
 

@@ -17,11 +17,6 @@ pub struct StreamId {
 }
 
 impl StreamId {
-    pub(crate) fn from_bytes(bytes: [u8; 16]) -> Self {
-        let both = u128::from_be_bytes(bytes);
-        Self { ms: (both >> 64) as u64, seq: both as u64 }
-    }
-
     pub(crate) fn to_bytes(self) -> [u8; 16] {
         (u128::from(self.ms) << 64 | u128::from(self.seq)).to_be_bytes()
     }
@@ -189,6 +184,17 @@ impl Primitive<'_> {
             Self::Id2(Id2(ms, seq)) => [ms, seq].into_iter().for_each(|len| len.write(out)),
             Self::MasterId(id, width) => Str::Raw { width, bytes: &id.to_bytes() }.write(out),
             Self::Bytes(bytes) => out.extend_from_slice(bytes),
+        }
+    }
+
+    /// The value of a length or an integer of fixed size. A negative one gives its bits.
+    pub fn as_number(self) -> Option<u64> {
+        match self {
+            Self::Len(len) => Some(len.value),
+            Self::Byte(byte) => Some(byte.into()),
+            Self::Word(word) => Some(word.into()),
+            Self::Long(number) => Some(number as u64),
+            _ => None,
         }
     }
 

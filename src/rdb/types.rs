@@ -1,6 +1,7 @@
 //! The value types of every dialect, as a table.
 
 use super::dialect::Dialect;
+use super::grammar::{ExpiryForm, Shape, Step, StreamRevision};
 use crate::blob::Packing;
 use crate::blob::quicklist::Generation;
 
@@ -31,94 +32,44 @@ impl Type {
 
     /// The name in lower case, such as `zset`.
     pub fn name(self) -> &'static str {
-        const NAMES: [&str; 12] = [
-            "string",
-            "list",
-            "set",
-            "hash",
-            "zset",
-            "stream",
-            "array",
-            "module",
-            "bitmap",
-            "ratelimiter",
-            "pathhash",
-            "json",
-        ];
-        NAMES[self as usize]
+        match self {
+            Self::String => "string",
+            Self::List => "list",
+            Self::Set => "set",
+            Self::Hash => "hash",
+            Self::Zset => "zset",
+            Self::Stream => "stream",
+            Self::Array => "array",
+            Self::Module => "module",
+            Self::Bitmap => "bitmap",
+            Self::RateLimiter => "ratelimiter",
+            Self::PathHash => "pathhash",
+            Self::Json => "json",
+        }
     }
 }
 
-/// How the elements of a plain hash or set carry expiries.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum ExpiryForm {
-    None,
-    /// A length in front, 0 for never.
-    Absolute,
-    /// The same, counted from a base that starts the value.
-    Offset,
-    /// Eight bytes behind, -1 for never.
-    Millis,
-    /// A string behind, in seconds since `DRAGONFLY_EPOCH`, -1 for never.
-    Seconds,
-}
-
-pub const DRAGONFLY_EPOCH: i64 = 1_675_209_600;
-
-/// Each revision of the stream format adds fields to the one before.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum StreamRevision {
-    First,
-    /// First ID, greatest deleted ID, entries added, and each group's entries read.
-    History,
-    ActiveTime,
-    Idempotency,
-    /// Pending entries that no consumer owns.
-    Unowned,
-}
-
-/// The grammar of a value.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Shape {
-    String,
-    Members(ExpiryForm),
-    Pairs(ExpiryForm),
-    Scored {
-        text: bool,
-    },
-    Blob(Packing),
-    /// A listpack with an expiry after each element, perhaps behind the earliest of them.
-    ExpiringListpack {
-        earliest: bool,
-    },
-    Quicklist(Generation),
-    Stream(StreamRevision),
-    Array,
-    Module,
-    /// The values of a hash whose field names are in a template: the file's, or its own (`inline`).
-    Template {
-        inline: bool,
-        packed: bool,
-    },
-    Bitmap,
-    RateLimiter,
-    PathHash,
-    /// Only its owner can tell where it ends.
-    Opaque,
-}
-
-#[derive(Debug, PartialEq, Eq)]
+/// What a type byte stands for.
+#[derive(Debug)]
 pub struct ValueType {
     pub byte: u8,
     pub holds: Type,
     pub encoding: &'static str,
     pub shape: Shape,
+    /// Those of `shape`, which the parser needs for every key.
+    pub steps: &'static [Step],
     /// The first version that has it. Reading never depends on this: Dragonfly writes new types in version 9.
     pub since: u16,
 }
 
 const fn row(byte: u8, holds: Type, encoding: &'static str, shape: Shape, since: u16) -> ValueType {
-    ValueType { byte, holds, encoding, shape, since }
+    ValueType { byte, holds, encoding, shape, steps: shape.steps(), since }
+}
+
+impl PartialEq for ValueType {
+    fn eq(&self, other: &Self) -> bool {
+        (self.byte, self.holds, self.shape) == (other.byte, other.holds, other.shape)
+    }
 }
 
 #[rustfmt::skip]
@@ -128,10 +79,10 @@ mod rows {
     /// Indexed by the type byte.
     pub static SHARED: [ValueType; 22] = [
         row(0, String, "raw", Shape::String, 1),
-        row(1, List, "linkedlist", Shape::Members(ExpiryForm::None), 1),
-        row(2, Set, "hashtable", Shape::Members(ExpiryForm::None), 1),
+        row(1, List, "linkedlist", Shape::Members(ExpiryForm::Never), 1),
+        row(2, Set, "hashtable", Shape::Members(ExpiryForm::Never), 1),
         row(3, Zset, "skiplist", Shape::Scored { text: true }, 1),
-        row(4, Hash, "hashtable", Shape::Pairs(ExpiryForm::None), 1),
+        row(4, Hash, "hashtable", Shape::Pairs(ExpiryForm::Never), 1),
         row(5, Zset, "skiplist", Shape::Scored { text: false }, 8),
         row(6, Module, "module", Shape::Opaque, 8),
         row(7, Module, "module", Shape::Module, 8),

@@ -35,7 +35,7 @@ pub(super) fn lines_before(text: &[u8], moved: &[Moved], at: usize) -> u64 {
 
 #[derive(Clone, Copy)]
 pub struct Node<'a> {
-    pub document: &'a Document<'a>,
+    pub(super) document: &'a Document<'a>,
     index: usize,
 }
 

@@ -1,10 +1,13 @@
 //! A quicklist's nodes as they lie in a file.
 
+use nom::Parser;
+use nom::combinator::cond;
+
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::blob::length::{Len, len};
 use crate::blob::packing::Packing;
-use crate::blob::parse::{self, Parsed, Stop};
+use crate::blob::parse::{self, Parsed, Stop, UNNAMED, field};
 use crate::blob::string::{Str, string};
 
 pub(crate) const PLAIN: u64 = 1;
@@ -56,17 +59,18 @@ impl Stored<'_> {
 }
 
 #[inline(always)]
+fn container(input: &[u8]) -> Parsed<'_, Len> {
+    match len(input)? {
+        (rest, container @ Len { value: PLAIN | PACKED, .. }) => Ok((rest, container)),
+        (_, other) => Err(Stop::number(input, Code::Encoding, UNNAMED, other.value, "1 or 2")),
+    }
+}
+
+#[inline(always)]
 pub(crate) fn node(input: &[u8], generation: Generation) -> Parsed<'_, Stored<'_>> {
-    let (rest, container) = match generation {
-        Generation::Ziplist => (input, None),
-        Generation::Listpack => match len(input, "container")? {
-            (rest, container @ Len { value: PLAIN | PACKED, .. }) => (rest, Some(container)),
-            (_, other) => {
-                return Err(Stop::number(input, Code::Encoding, "container", other.value, "1 or 2"));
-            }
-        },
-    };
-    string(rest, "node").map(|(rest, data)| (rest, Stored { container, data }))
+    (cond(generation == Generation::Listpack, field("container", container)), field("node", string))
+        .map(|(container, data)| Stored { container, data })
+        .parse(input)
 }
 
 /// The nodes of a quicklist that stands alone.
@@ -78,8 +82,9 @@ pub(crate) struct Nodes<'a> {
 
 impl<'a> Nodes<'a> {
     pub fn new(blob: &'a [u8], generation: Generation) -> Result<Self> {
-        let (_, count) =
-            len(blob, "node count").map_err(|error| parse::fault(error, blob.len()).within("quicklist"))?;
+        let (_, count) = field("node count", len)
+            .parse(blob)
+            .map_err(|error| parse::fault(error, blob.len()).within("quicklist"))?;
         Ok(Self { count, blob, generation })
     }
 
@@ -104,8 +109,8 @@ impl<'a> Nodes<'a> {
 
 /// Tells a bare quicklist's generation by its first node: no ziplist is one or two bytes long.
 pub(crate) fn generation_of(blob: &[u8]) -> Generation {
-    match len(blob, "node count").and_then(|(rest, _)| len(rest, "container")) {
-        Ok((_, first)) if !matches!(first.value, PLAIN | PACKED) => Generation::Ziplist,
+    match (len, len).parse(blob) {
+        Ok((_, (_, first))) if !matches!(first.value, PLAIN | PACKED) => Generation::Ziplist,
         Err(_) if blob.len() > 1 => Generation::Ziplist,
         _ => Generation::Listpack,
     }

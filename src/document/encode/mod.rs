@@ -1,8 +1,7 @@
 //! From a document to bytes.
 
 pub mod blob;
-pub mod opcode;
 pub mod primitives;
 pub mod records;
-pub mod stream;
 pub mod value;
+pub mod value_type;

@@ -12,8 +12,7 @@ use crate::blob::length::{Len, Width};
 use crate::blob::listpack::BacklenRule;
 use crate::blob::lzf::Scratch;
 use crate::blob::string::{Str, write_fresh};
-use crate::rdb::part::{ITEM_TAGS, Section};
-use crate::rdb::primitive::{Id2, ModuleId, Primitive, Score, StreamId};
+use crate::rdb::primitive::{Id2, Primitive, Score, StreamId};
 use crate::rdb::write::file::FileWriter;
 
 pub struct FieldEncoder<'w> {
@@ -77,9 +76,8 @@ impl<'w> FieldEncoder<'w> {
         Ok(())
     }
 
-    pub fn len(&mut self, fields: &Fields, name: &str) -> Result<u64> {
-        let value = fields.require(name)?.integer()?;
-        self.derived(fields, name, value).map(|()| value)
+    pub fn len(&mut self, fields: &Fields, name: &str) -> Result<()> {
+        self.derived(fields, name, fields.require(name)?.integer()?)
     }
 
     pub fn len_or(&mut self, fields: &Fields, name: &str, default: u64) -> Result<()> {
@@ -91,6 +89,21 @@ impl<'w> FieldEncoder<'w> {
         Ok(())
     }
 
+    pub fn float(&mut self, fields: &Fields, name: &str) -> Result<()> {
+        let number = fields.require(name)?.double()?;
+        let exact = bits(fields, name).map(|bits| f32::from_bits(bits as u32));
+        let exact = exact.filter(|&exact| is_same(exact.into(), number));
+        self.put(Primitive::Float(exact.unwrap_or(number as f32)));
+        Ok(())
+    }
+
+    /// A stream ID as 16 bytes.
+    pub fn id(&mut self, fields: &Fields, name: &str) -> Result<()> {
+        self.put(Primitive::Id(stream_id(fields.require(name)?)?));
+        Ok(())
+    }
+
+    /// A stream ID as two lengths.
     pub fn id2(&mut self, fields: &Fields, name: &str) -> Result<()> {
         let (id, [ms, seq]) = (stream_id(fields.require(name)?)?, two_widths(fields.form(name))?);
         self.put(Primitive::Id2(Id2(Len::at_least(id.ms, ms), Len::at_least(id.seq, seq))));
@@ -160,72 +173,5 @@ impl<'w> FieldEncoder<'w> {
             None => Score::write_text(&mut self.file.buffer, number),
         }
         Ok(())
-    }
-
-    /// Calls `row` for each element of an array, which may be absent. `shorthand` is as for `Fields::row`.
-    #[inline(always)]
-    pub fn rows(
-        &mut self,
-        array: Option<Node>,
-        shorthand: &'static [&'static str],
-        mut row: impl FnMut(&mut Self, &Fields) -> Result<()>,
-    ) -> Result<()> {
-        let Some(array) = array else { return Ok(()) };
-        array.each(|node| {
-            let fields = Fields::row(node, shorthand)?;
-            row(self, &fields)?;
-            fields.finish(&["offset", "size"])?;
-            Ok(self.file.spill()?)
-        })
-    }
-
-    /// As `rows`, behind their count.
-    pub fn list(
-        &mut self,
-        fields: &Fields,
-        section: Section,
-        shorthand: &'static [&'static str],
-        row: impl FnMut(&mut Self, &Fields) -> Result<()>,
-    ) -> Result<u64> {
-        let array = fields.get(section.name());
-        let count = array.map_or(Ok(0), Node::len)?;
-        self.derived(fields, section.name(), count)?;
-        self.rows(array, shorthand, row).map(|()| count)
-    }
-
-    /// A module's ID and its items.
-    pub fn module(&mut self, fields: &Fields) -> Result<()> {
-        let name = fields.require("module")?;
-        let id = ModuleId::new(&name.bytes()?, fields.integer_or("module_version", 0)?);
-        let id = id.ok_or_else(|| {
-            name.expected("nine of A-Z, a-z, 0-9, - and _, with a module_version below 1024")
-        })?;
-        self.derived(fields, "module", id.0)?;
-        self.items(fields)
-    }
-
-    pub fn items(&mut self, fields: &Fields) -> Result<()> {
-        self.rows(fields.get("items"), &["tag", "value"], |encoder, item| {
-            let (tag, value) = (
-                item.require("tag")?.choice(0..ITEM_TAGS.len(), |tag| ITEM_TAGS[tag])?,
-                item.require("value")?,
-            );
-            encoder.derived(item, "tag", tag as u64 + 1)?;
-            match ITEM_TAGS[tag] {
-                "int" => encoder.derived(item, "value", value.integer::<i64>()? as u64),
-                "uint" => encoder.len(item, "value").map(drop),
-                "float" => {
-                    let number = value.double()?;
-                    let exact = bits(item, "value")
-                        .map(|bits| f32::from_bits(bits as u32))
-                        .filter(|&exact| is_same(exact.into(), number));
-                    encoder.put(Primitive::Float(exact.unwrap_or(number as f32)));
-                    Ok(())
-                }
-                "double" => encoder.score(item, "value", false),
-                _ => encoder.string(item, "value"),
-            }
-        })?;
-        self.derived(fields, "items", 0)
     }
 }

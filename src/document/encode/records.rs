@@ -5,7 +5,8 @@ use std::io::{Read, Write};
 
 use super::blob::{self, GENERATIONS};
 use super::primitives::FieldEncoder;
-use super::value;
+use super::value::{StepEncoder, TemplateSizes};
+use super::value_type::value_type;
 use crate::base::error::{DocumentError, Result};
 use crate::base::json::fields::Fields;
 use crate::base::json::node::Node;
@@ -16,6 +17,7 @@ use crate::document::schema::SCHEMA;
 use crate::input::Kind;
 use crate::rdb::context::Context;
 use crate::rdb::dialect::Dialect;
+use crate::rdb::grammar::{Shape, Step};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::primitive::Primitive;
 use crate::server::releases::Server;
@@ -64,8 +66,7 @@ pub struct Encoder<'w> {
     state: State,
     dialect: Dialect,
     version: u16,
-    /// The number of fields in each template.
-    templates: HashMap<u64, u64>,
+    templates: TemplateSizes,
 }
 
 impl<'w> Encoder<'w> {
@@ -183,7 +184,8 @@ impl<'w> Encoder<'w> {
                 .collect();
             return Err(kind.expected(format!("one of {}", names.join(", "))));
         };
-        self.out.opcode(fields, opcode)?;
+        self.out.put(Primitive::Byte(opcode.byte));
+        self.follow(fields, opcode.steps)?;
         match opcode.op {
             Op::SelectDb => self.out.file.db = Some(fields.require("db")?.integer()?),
             Op::Aux => self.dialect = self.dialect.after_aux(&fields.require("name")?.bytes()?),
@@ -217,10 +219,14 @@ impl<'w> Encoder<'w> {
         if let Some(prefix) = prefix {
             prefix.each(|node| if is_mark(node) { self.expiry(fields) } else { self.inner_opcode(node) })?;
         }
-        let value_type = value::value_type(fields, self.dialect)?;
+        let value_type = value_type(fields, self.dialect)?;
         self.out.put(Primitive::Byte(value_type.byte));
         self.out.string(fields, "key")?;
-        self.out.value(fields, value_type.shape, &self.templates)
+        self.follow(fields, value_type.steps)
+    }
+
+    fn follow(&mut self, fields: &Fields, steps: &[Step]) -> Result<()> {
+        StepEncoder::new(&mut self.out, &self.templates).follow(fields, steps)
     }
 
     fn inner_opcode(&mut self, node: Node) -> Result<()> {
@@ -263,7 +269,7 @@ impl<'w> Encoder<'w> {
                 let generation = generation.transpose()?.unwrap_or(Generation::Listpack);
                 match fields.get("entries") {
                     Some(entries) => blob::quicklist_of_entries(fields, generation, entries)?,
-                    None => return self.out.quicklist(fields, generation),
+                    None => return self.follow(fields, Shape::Quicklist(generation).steps()),
                 }
             }
             _ => return self.payload(fields),
@@ -280,9 +286,9 @@ impl<'w> Encoder<'w> {
         // FUNCTION DUMP arrived with version 10.
         let mut oldest = 10;
         if ["type", "rdb_type", "value"].iter().any(|name| fields.get(name).is_some()) {
-            let value_type = value::value_type(fields, self.dialect)?;
+            let value_type = value_type(fields, self.dialect)?;
             self.out.put(Primitive::Byte(value_type.byte));
-            self.out.value(fields, value_type.shape, &self.templates)?;
+            self.follow(fields, value_type.steps)?;
             oldest = value_type.since.max(6);
         }
         Ok(self.out.file.end_payload(version.unwrap_or(oldest), !fields.flag("checksum_disabled")?)?)

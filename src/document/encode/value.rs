@@ -1,250 +1,340 @@
-//! Chooses a value's type from its JSON fields, and writes the value.
+//! Writes the content of one record from its JSON fields, by following its steps in the grammar.
 
 use std::collections::HashMap;
 
-use super::blob;
 use super::primitives::{FieldEncoder, exact_double};
+use super::value_type::plain_rows;
 use crate::base::error::Result;
 use crate::base::json::fields::Fields;
 use crate::base::json::node::Node;
 use crate::blob::quicklist::{Generation, PACKED, PLAIN};
 use crate::blob::{Packing, Value};
-use crate::rdb::dialect::Dialect;
-use crate::rdb::part::{SHORT_STRING, SLOT_TAGS, Section};
-use crate::rdb::primitive::{Primitive, array_float};
-use crate::rdb::types::{DRAGONFLY_EPOCH, ExpiryForm, Shape, Type, ValueType};
+use crate::rdb::grammar::{DRAGONFLY_EPOCH, ExpiryForm, FieldKind, PartKind, Step, StreamRevision};
+use crate::rdb::part::{ITEM_TAGS, SHORT_STRING, SLOT_TAGS, Section};
+use crate::rdb::primitive::{ModuleId, Primitive, array_float};
+use crate::rdb::read::resp;
+use crate::rdb::read::stream_state::DEFAULT_IDEMPOTENCY;
 
-/// The rows of a plain value: `entries`, a `value` that is an array as in `export`, or an intset's entries.
-fn plain_rows<'a>(fields: &Fields<'a>) -> Option<Node<'a>> {
-    let inside = |value: Node<'a>| {
-        value
-            .member("entries")
-            .filter(|_| matches!(FieldEncoder::packing_of(value), Ok(Some(Packing::Intset))))
-    };
-    fields.get("entries").or_else(|| {
-        fields.get("value").and_then(|value| if value.is_array() { Some(value) } else { inside(value) })
-    })
+/// The number of fields in each template so far.
+pub type TemplateSizes = HashMap<u64, u64>;
+
+pub struct StepEncoder<'e, 'w> {
+    out: &'e mut FieldEncoder<'w>,
+    templates: &'e TemplateSizes,
+    /// How many rows the last step with a count announced.
+    row_count: u64,
+    /// The time that the expiries of elements count from.
+    base_ms: i64,
 }
 
-/// `rdb_type` is a choice: it is kept while it fits `type` and the content.
-pub fn value_type(fields: &Fields, dialect: Dialect) -> Result<&'static ValueType> {
-    let stated = fields.get("rdb_type").map(|node| {
-        let known = ValueType::of(node.integer()?, dialect).filter(|known| known.shape != Shape::Opaque);
-        known.ok_or_else(|| node.expected(format!("a value type of the {} dialect", dialect.name())))
-    });
-    let stated = stated.transpose()?;
-    let named = fields.get("type").map(|name| name.choice(Type::ALL, Type::name)).transpose()?;
-    let holds = named.or(stated.map(|stated| stated.holds)).unwrap_or(Type::String);
-    let value = fields.get("value");
-    let mut packing = value.map(FieldEncoder::packing_of).transpose()?.flatten();
-    if packing == Some(Packing::Intset) && !plain_rows(fields).is_some_and(blob::are_integers) {
-        packing = None;
+/// The members that a row may give as a bare value, or as an array in this order.
+fn shorthand(row: &[Step]) -> &'static [&'static str] {
+    match row {
+        [Step::Part(PartKind::Member(_))] => &["value"],
+        [Step::Part(PartKind::Pair(_))] => &["field", "value"],
+        [Step::Part(PartKind::Scored { .. })] => &["member", "score"],
+        [Step::Part(PartKind::Slot)] => &["index", "value"],
+        [Step::Part(PartKind::Name(_))] => &["name"],
+        [Step::Part(PartKind::Id)] => &["id"],
+        [Step::Part(PartKind::Message)] => &["name", "id"],
+        [Step::Part(PartKind::Range)] => &["first", "last"],
+        _ => &[],
     }
-    let is_plain = packing.is_none() && plain_rows(fields).is_some();
-    let fits = |candidate: &&ValueType| {
-        candidate.holds == holds
-            && match candidate.shape {
-                Shape::Blob(own) => !is_plain && packing.is_none_or(|packing| packing == own),
-                Shape::Members(_) | Shape::Pairs(_) | Shape::Scored { .. } => packing.is_none(),
-                Shape::Quicklist(_) | Shape::ExpiringListpack { .. } => !is_plain,
-                _ => true,
-            }
-    };
-    let fresh = || match packing {
-        Some(packing) => ValueType::find(holds, Shape::Blob(packing), dialect),
-        None if holds == Type::List && !is_plain => {
-            ValueType::find(holds, Shape::Quicklist(Generation::Listpack), dialect)
-        }
-        None => ValueType::plain(holds).or_else(|| {
-            ValueType::all(dialect).find(|known| known.holds == holds && known.shape != Shape::Opaque)
-        }),
-    };
-    let form = packing.map_or("that form", Packing::name);
-    stated
-        .filter(fits)
-        .or_else(fresh)
-        .ok_or_else(|| fields.node.error(format!("no RDB type stores a {} as {form}", holds.name())))
 }
 
-impl FieldEncoder<'_> {
-    /// `templates` has the number of fields in each template so far.
-    pub fn value(&mut self, fields: &Fields, shape: Shape, templates: &HashMap<u64, u64>) -> Result<()> {
-        match shape {
-            Shape::String => self.string(fields, "value"),
-            Shape::Blob(packing) => self.blob(fields, "value", packing),
-            Shape::Members(form) => self.stamped(fields, form, &["value"]),
-            Shape::Pairs(form) => self.stamped(fields, form, &["field", "value"]),
-            Shape::Scored { text } => {
-                let rows = self.count_rows(fields)?;
-                self.rows(Some(rows), &["member", "score"], |encoder, row| {
-                    encoder.string(row, "member").and_then(|()| encoder.score(row, "score", text))
-                })
-            }
-            Shape::ExpiringListpack { earliest } => {
-                if earliest {
-                    self.long(fields, "earliest_ms")?;
+fn entries<'a>(fields: &Fields<'a>) -> Result<Node<'a>> {
+    plain_rows(fields).ok_or_else(|| fields.node.missing("entries"))
+}
+
+impl<'e, 'w> StepEncoder<'e, 'w> {
+    pub fn new(out: &'e mut FieldEncoder<'w>, templates: &'e TemplateSizes) -> Self {
+        Self { out, templates, row_count: 0, base_ms: 0 }
+    }
+
+    #[inline]
+    pub fn follow(&mut self, fields: &Fields, steps: &[Step]) -> Result<()> {
+        steps.iter().try_for_each(|&step| self.step(fields, step))
+    }
+
+    fn step(&mut self, fields: &Fields, step: Step) -> Result<()> {
+        match step {
+            Step::Part(kind) => self.part(fields, kind),
+            Step::Field(name, kind) => self.field(fields, name, kind),
+            Step::List(section, row) => self.list(fields, section, row),
+            Step::Rows(_, row) => {
+                let rows = entries(fields)?;
+                if rows.len()? != self.row_count {
+                    let expected = self.row_count;
+                    return Err(rows.error(format!(
+                        "the template has {expected} fields, so there must be as many values"
+                    )));
                 }
-                self.blob(fields, "value", Packing::Listpack)
+                self.rows(rows, shorthand(row), |encoder, fields| encoder.follow(fields, row))
             }
-            Shape::Quicklist(generation) => self.quicklist(fields, generation),
-            Shape::Stream(revision) => self.stream(fields, revision),
-            Shape::Array => self.array(fields),
-            Shape::Module => self.module(fields),
-            Shape::Template { inline, packed } => self.template_hash(fields, inline, packed, templates),
-            Shape::Bitmap => self.len(fields, "size").and_then(|_| self.string(fields, "roaring")),
-            Shape::RateLimiter => self.len(fields, "value").map(drop),
-            Shape::PathHash => {
-                let path = |encoder: &mut Self, row: &Fields| {
-                    encoder.string(row, "name")?;
-                    encoder.stamped(row, ExpiryForm::None, &["field", "value"])
-                };
-                self.list(fields, Section::Paths, &[], path).map(drop)
+            Step::Choice { flag, set, clear } => {
+                let is_set = fields.get(flag.trim_start_matches("has_")).is_some();
+                self.out.derived(fields, flag, is_set.into())?;
+                self.follow(fields, if is_set { set } else { clear })
             }
-            Shape::Opaque => Err(fields.node.error("an opaque value cannot be written")),
+            Step::IfBit { field, bit, steps } => match fields.integer_or(field, 0u64)? & bit {
+                0 => Ok(()),
+                _ => self.follow(fields, steps),
+            },
+            Step::SlotCount => {
+                self.row_count = entries(fields)?.len()?;
+                self.out.derived(fields, "count", self.row_count)
+            }
+            Step::ExpiryBase => self.expiry_base(fields),
+            Step::ModuleItems => {
+                if let Some(items) = fields.get("items") {
+                    self.rows(items, &["tag", "value"], Self::module_item)?;
+                }
+                self.out.derived(fields, "items", 0)
+            }
         }
     }
 
-    fn count_rows<'a>(&mut self, fields: &Fields<'a>) -> Result<Node<'a>> {
-        let rows = plain_rows(fields).ok_or_else(|| fields.node.missing("entries"))?;
-        self.derived(fields, "entries", rows.len()?).map(|()| rows)
+    fn field(&mut self, fields: &Fields, name: &str, kind: FieldKind) -> Result<()> {
+        match kind {
+            FieldKind::Len => self.out.len(fields, name)?,
+            FieldKind::Counter => self.out.len_or(fields, name, 0)?,
+            FieldKind::Str => self.out.string(fields, name)?,
+            FieldKind::Byte => self.out.put(Primitive::Byte(fields.require(name)?.integer()?)),
+            FieldKind::Word => self.out.put(Primitive::Word(fields.require(name)?.integer()?)),
+            FieldKind::Long => self.out.long(fields, name)?,
+        }
+        Ok(())
     }
 
-    /// The strings in `names` for each row, with its expiry.
-    fn stamped(&mut self, fields: &Fields, form: ExpiryForm, names: &'static [&'static str]) -> Result<()> {
-        if let Some(object) = fields
-            .get("value")
-            .filter(|value| value.members().next().is_some() && names.len() == 2 && form == ExpiryForm::None)
+    fn list(&mut self, fields: &Fields, section: Section, row: &[Step]) -> Result<()> {
+        // `export` writes a hash as one object.
+        if row == [Step::Part(PartKind::Pair(ExpiryForm::Never))]
+            && let Some(object) = fields.get("value").filter(|value| value.members().next().is_some())
         {
-            self.derived(fields, "entries", object.members().count() as u64)?;
+            self.out.derived(fields, "entries", object.members().count() as u64)?;
             return object.members().try_for_each(|(field, value)| {
-                self.stored(field, None).and_then(|()| self.stored(&value.bytes()?, None))
+                self.out.stored(field, None)?;
+                self.out.stored(&value.bytes()?, None)
             });
         }
-        let base = if form == ExpiryForm::Offset { self.base(fields, names)? } else { 1 };
-        let rows = self.count_rows(fields)?;
-        self.rows(Some(rows), names, |encoder, row| {
-            let expiry = if form == ExpiryForm::None { None } else { row.get("expires_at_ms") };
-            let at_ms = expiry.map(Node::integer::<i64>).transpose()?;
-            if matches!(form, ExpiryForm::Absolute | ExpiryForm::Offset) {
-                let offset =
-                    at_ms.map_or(Ok(0), |at_ms| u64::try_from(i128::from(at_ms) - i128::from(base) + 1));
-                encoder.derived(
-                    row,
-                    "expires_at_ms",
-                    offset.map_err(|_| expiry.unwrap_or(row.node).expected("a time"))?,
-                )?;
-            }
-            names.iter().try_for_each(|name| encoder.string(row, name))?;
-            match form {
-                ExpiryForm::Millis => encoder.put(Primitive::Long(at_ms.unwrap_or(-1))),
-                ExpiryForm::Seconds => {
-                    let seconds = at_ms.map_or(-1, |at_ms| at_ms.div_euclid(1000) - DRAGONFLY_EPOCH);
-                    encoder.stored(seconds.to_string().as_bytes(), row.form("expires_at_ms"))?;
-                }
-                _ => {}
-            }
-            Ok(())
+
+        // The rows that make up a collection are required. Any other list may be left out if empty.
+        let rows = match (section, row) {
+            (Section::Entries, _) => Some(entries(fields)?),
+            (_, [Step::Part(PartKind::Node(_))]) => Some(fields.require("nodes")?),
+            _ => fields.get(section.name()),
+        };
+        self.row_count = rows.map_or(Ok(0), Node::len)?;
+        self.out.derived(fields, section.name(), self.row_count)?;
+
+        let Some(rows) = rows else { return Ok(()) };
+        self.rows(rows, shorthand(row), |encoder, fields| encoder.follow(fields, row))
+    }
+
+    #[inline(always)]
+    fn rows(
+        &mut self,
+        rows: Node,
+        shorthand: &'static [&'static str],
+        mut write: impl FnMut(&mut Self, &Fields) -> Result<()>,
+    ) -> Result<()> {
+        rows.each(|node| {
+            let fields = Fields::row(node, shorthand)?;
+            write(self, &fields)?;
+            fields.finish(&["offset", "size"])?;
+            Ok(self.out.file.spill()?)
         })
     }
 
-    /// Writes the time that expiries count from. It is kept while none of them is earlier.
-    fn base(&mut self, fields: &Fields, names: &'static [&'static str]) -> Result<i64> {
-        let mut base = fields.get("base_ms").map(Node::integer::<i64>).transpose()?;
-        plain_rows(fields).ok_or_else(|| fields.node.missing("entries"))?.each(|row| {
-            let at_ms = Fields::row(row, names)?.get("expires_at_ms").map(Node::integer).transpose()?;
-            base = base.into_iter().chain(at_ms).min();
+    fn part(&mut self, fields: &Fields, kind: PartKind) -> Result<()> {
+        let out = &mut *self.out;
+        match kind {
+            PartKind::String => out.string(fields, "value"),
+            PartKind::Blob(packing) => out.blob(fields, "value", packing),
+            PartKind::Member(form) => self.element(fields, form, &["value"]),
+            PartKind::Pair(form) => self.element(fields, form, &["field", "value"]),
+            PartKind::Scored { text } => {
+                out.string(fields, "member")?;
+                out.score(fields, "score", text)
+            }
+            PartKind::Node(generation) => self.node(fields, generation),
+            PartKind::StreamNode => {
+                out.derived(fields, "master_id", 16)?;
+                out.id(fields, "master_id")?;
+                out.blob(fields, "value", Packing::Listpack)
+            }
+            PartKind::StreamInfo(revision) => {
+                out.len(fields, "length")?;
+                out.id2(fields, "last_id")?;
+                if revision >= StreamRevision::History {
+                    out.id2(fields, "first_id")?;
+                    out.id2(fields, "max_deleted_id")?;
+                    out.len(fields, "entries_added")?;
+                }
+                Ok(())
+            }
+            PartKind::Group(revision) => {
+                out.string(fields, "name")?;
+                out.id2(fields, "last_id")?;
+                if revision >= StreamRevision::History {
+                    let entries_read = fields.integer_or("entries_read", -1i64)?;
+                    out.derived(fields, "entries_read", entries_read as u64)?;
+                }
+                Ok(())
+            }
+            PartKind::Pending => {
+                out.id(fields, "id")?;
+                out.long(fields, "delivered_ms")?;
+                out.len(fields, "deliveries")
+            }
+            PartKind::Consumer(revision) => {
+                out.string(fields, "name")?;
+                out.long(fields, "seen_ms")?;
+                if revision >= StreamRevision::ActiveTime {
+                    out.long(fields, "active_ms")?;
+                }
+                Ok(())
+            }
+            PartKind::Id => out.id(fields, "id"),
+            PartKind::Idempotency => {
+                out.len_or(fields, "idempotency_seconds", DEFAULT_IDEMPOTENCY.0)?;
+                out.len_or(fields, "idempotency_size", DEFAULT_IDEMPOTENCY.1)
+            }
+            PartKind::Name(_) => out.string(fields, "name"),
+            PartKind::Names => {
+                out.blob(fields, "names", Packing::Listpack)?;
+                self.row_count = Fields::of(fields.require("names")?)?.require("entries")?.len()?;
+                Ok(())
+            }
+            PartKind::Message => {
+                out.string(fields, "name")?;
+                out.id2(fields, "id")
+            }
+            PartKind::Template => {
+                out.len(fields, "template")?;
+                let id = fields.require("template")?;
+                let size = self.templates.get(&id.integer()?);
+                self.row_count = *size.ok_or_else(|| id.expected("the ID of an earlier template record"))?;
+                Ok(())
+            }
+            PartKind::Cursor => out.len(fields, "cursor"),
+            PartKind::Slot => self.slot(fields),
+            PartKind::Module => {
+                let name = fields.require("module")?;
+                let id = ModuleId::new(&name.bytes()?, fields.integer_or("module_version", 0)?);
+                let rule = "nine of A-Z, a-z, 0-9, - and _, with a module_version below 1024";
+                out.derived(fields, "module", id.ok_or_else(|| name.expected(rule))?.0)
+            }
+            PartKind::Class => self.field(fields, "class", FieldKind::Word),
+            PartKind::Range => {
+                out.len(fields, "first")?;
+                out.len(fields, "last")
+            }
+            PartKind::Command => {
+                let node = fields.require("resp")?;
+                let command = node.bytes()?;
+                if !matches!(resp::command(&command), Ok(([], _))) {
+                    return Err(node.expected("one command in RESP"));
+                }
+                out.put(Primitive::Bytes(&command));
+                Ok(())
+            }
+        }
+    }
+
+    /// Writes the strings in `names`, with the element's expiry before or after them.
+    #[inline(always)]
+    fn element(&mut self, row: &Fields, form: ExpiryForm, names: &[&str]) -> Result<()> {
+        let expiry = if form == ExpiryForm::Never { None } else { row.get("expires_at_ms") };
+        let at_ms = expiry.map(Node::integer::<i64>).transpose()?;
+
+        if matches!(form, ExpiryForm::Absolute | ExpiryForm::Offset) {
+            let base_ms = if form == ExpiryForm::Offset { self.base_ms } else { 1 };
+            let offset = at_ms.map_or(0, |at_ms| i128::from(at_ms) - i128::from(base_ms) + 1);
+            let offset = offset.try_into().map_err(|_| expiry.unwrap_or(row.node).expected("a time"))?;
+            self.out.derived(row, "expires_at_ms", offset)?;
+        }
+
+        names.iter().try_for_each(|name| self.out.string(row, name))?;
+
+        match form {
+            ExpiryForm::Millis => self.out.put(Primitive::Long(at_ms.unwrap_or(-1))),
+            ExpiryForm::Seconds => {
+                let seconds = at_ms.map_or(-1, |at_ms| at_ms.div_euclid(1000) - DRAGONFLY_EPOCH);
+                self.out.stored(seconds.to_string().as_bytes(), row.form("expires_at_ms"))?;
+            }
+            ExpiryForm::Never | ExpiryForm::Absolute | ExpiryForm::Offset => {}
+        }
+        Ok(())
+    }
+
+    /// The base in the document is kept while no element expires before it.
+    fn expiry_base(&mut self, fields: &Fields) -> Result<()> {
+        let mut base_ms = fields.get("base_ms").map(Node::integer::<i64>).transpose()?;
+        entries(fields)?.each(|row| {
+            if let Some(at_ms) = row.member("expires_at_ms").filter(|at_ms| !at_ms.is_null()) {
+                base_ms = base_ms.into_iter().chain([at_ms.integer()?]).min();
+            }
             Ok(())
         })?;
-        self.put(Primitive::Long(base.unwrap_or(0)));
-        Ok(base.unwrap_or(0))
+
+        self.base_ms = base_ms.unwrap_or(0);
+        self.out.put(Primitive::Long(self.base_ms));
+        Ok(())
     }
 
-    pub fn quicklist(&mut self, fields: &Fields, generation: Generation) -> Result<()> {
-        fields.require("nodes")?;
-        let node = |encoder: &mut Self, node: &Fields| {
-            node.get("container").map(|name| name.choice(["packed", "plain"], |name| name)).transpose()?;
-            let is_plain = generation == Generation::Listpack && !node.require("value")?.is_object();
-            if generation == Generation::Listpack {
-                encoder.derived(node, "container", if is_plain { PLAIN } else { PACKED })?;
-            }
+    /// The container follows from the value: a blob's document is packed, and bytes are plain.
+    fn node(&mut self, node: &Fields, generation: Generation) -> Result<()> {
+        if let Some(container) = node.get("container") {
+            container.choice(["packed", "plain"], |name| name)?;
+        }
+
+        if generation == Generation::Listpack {
+            let is_plain = !node.require("value")?.is_object();
+            self.out.derived(node, "container", if is_plain { PLAIN } else { PACKED })?;
             if is_plain {
-                encoder.string(node, "value")
-            } else {
-                encoder.blob(node, "value", generation.packing())
+                return self.out.string(node, "value");
             }
-        };
-        self.list(fields, Section::Nodes, &[], node).map(drop)
+        }
+        self.out.blob(node, "value", generation.packing())
     }
 
-    fn array(&mut self, fields: &Fields) -> Result<()> {
-        let slots = plain_rows(fields).ok_or_else(|| fields.node.missing("entries"))?;
-        self.derived(fields, "count", slots.len()?)?;
-        let has_cursor = fields.get("cursor").is_some();
-        self.derived(fields, "has_cursor", has_cursor.into())?;
-        if has_cursor {
-            self.len(fields, "cursor")?;
-        }
-        self.rows(Some(slots), &["index", "value"], |encoder, slot| {
-            encoder.len(slot, "index")?;
-            let text = slot.require("value")?.bytes()?;
-            let float = || {
-                std::str::from_utf8(&text)
-                    .ok()?
-                    .parse()
-                    .ok()
-                    .filter(|&number| array_float(number).as_bytes() == &*text)
-            };
-            let stated = slot.get("tag").map(|name| name.choice(SLOT_TAGS, |name| name)).transpose()?;
-            let (tag, number) = match (stated, Value::Bytes(&text).as_int(), float()) {
-                (Some("int"), Some(number), _) => (1, Primitive::ArrayInt(number)),
-                (Some("float"), _, Some(number)) => {
-                    (2, Primitive::ArrayFloat(exact_double(slot, "value", number)))
-                }
-                _ => {
-                    encoder.derived(
-                        slot,
-                        "tag",
-                        if stated != Some("string") && text.len() <= SHORT_STRING { 3 } else { 0 },
-                    )?;
-                    return encoder.stored(&text, slot.form("value"));
-                }
-            };
-            encoder.derived(slot, "tag", tag).map(|()| encoder.put(number))
-        })
+    /// The tag is a choice: a number keeps its tag only while its text is how that number prints.
+    fn slot(&mut self, slot: &Fields) -> Result<()> {
+        self.out.len(slot, "index")?;
+
+        let text = slot.require("value")?.bytes()?;
+        let float = std::str::from_utf8(&text).ok().and_then(|text| text.parse().ok());
+        let float = float.filter(|&number| array_float(number).as_bytes() == &*text);
+        let stated = slot.get("tag").map(|name| name.choice(SLOT_TAGS, |name| name)).transpose()?;
+
+        let (tag, number) = match (stated, Value::Bytes(&text).as_int(), float) {
+            (Some("int"), Some(number), _) => (1, Primitive::ArrayInt(number)),
+            (Some("float"), _, Some(number)) => {
+                (2, Primitive::ArrayFloat(exact_double(slot, "value", number)))
+            }
+            _ => {
+                let is_short = stated != Some("string") && text.len() <= SHORT_STRING;
+                self.out.derived(slot, "tag", if is_short { 3 } else { 0 })?;
+                return self.out.stored(&text, slot.form("value"));
+            }
+        };
+        self.out.derived(slot, "tag", tag)?;
+        self.out.put(number);
+        Ok(())
     }
 
-    fn template_hash(
-        &mut self,
-        fields: &Fields,
-        inline: bool,
-        packed: bool,
-        templates: &HashMap<u64, u64>,
-    ) -> Result<()> {
-        let expected = if inline {
-            let has_fields = fields.get("fields").is_some();
-            self.derived(fields, "has_fields", has_fields.into())?;
-            if has_fields {
-                self.list(fields, Section::Fields, &["name"], |encoder, row| encoder.string(row, "name"))?
-            } else {
-                self.blob(fields, "names", Packing::Listpack)?;
-                Fields::of(fields.require("names")?)?.require("entries")?.len()?
-            }
-        } else if packed {
-            0
-        } else {
-            let id = self.len(fields, "template")?;
-            let node = fields.require("template")?;
-            *templates.get(&id).ok_or_else(|| node.expected("the ID of an earlier template record"))?
-        };
-        if packed {
-            return self.blob(fields, "value", Packing::Listpack);
+    fn module_item(&mut self, item: &Fields) -> Result<()> {
+        let tag = item.require("tag")?.choice(0..ITEM_TAGS.len(), |tag| ITEM_TAGS[tag])?;
+        let value = item.require("value")?;
+        self.out.derived(item, "tag", tag as u64 + 1)?;
+
+        match ITEM_TAGS[tag] {
+            "int" => self.out.derived(item, "value", value.integer::<i64>()? as u64),
+            "uint" => self.out.len(item, "value"),
+            "float" => self.out.float(item, "value"),
+            "double" => self.out.score(item, "value", false),
+            _ => self.out.string(item, "value"),
         }
-        let values = fields.require("entries")?;
-        if values.len()? != expected {
-            return Err(
-                values.error(format!("the template has {expected} fields, so there must be as many values"))
-            );
-        }
-        self.rows(Some(values), &["value"], |encoder, row| encoder.string(row, "value"))
     }
 }

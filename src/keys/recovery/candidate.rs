@@ -9,9 +9,10 @@ use crate::blob::Packing;
 use crate::blob::string::Str;
 use crate::keys::verify::record::Checker;
 use crate::rdb::context::Context;
+use crate::rdb::grammar::Shape;
 use crate::rdb::opcode::Op;
 use crate::rdb::read::records::{Record, Records};
-use crate::rdb::types::{Shape, ValueType};
+use crate::rdb::types::ValueType;
 
 /// Evidence is counted in bits: noise gives a candidate with `n` of them once in 2^n tries, roughly.
 pub const CONVINCING: u32 = 40;

@@ -14,12 +14,13 @@ use crate::base::text::preview;
 use crate::blob::string::{Expander, Str};
 use crate::blob::{Packing, Value};
 use crate::rdb::element::{Element, Place, Visitor};
+use crate::rdb::grammar::Shape;
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::{Part, Section, Span};
 use crate::rdb::primitive::{ModuleId, Primitive};
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
-use crate::rdb::types::{Shape, Type, ValueType};
+use crate::rdb::types::{Type, ValueType};
 use crate::server::rules::{LAST_FIELD_EXPIRY, Target};
 
 /// Enough to show a pattern, and a bound on memory when every element is wrong.

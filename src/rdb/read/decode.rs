@@ -13,9 +13,10 @@ use crate::blob::string::{Expander, Str};
 use crate::blob::{Item, Packing, Value, Walker};
 use crate::rdb::context::Names;
 use crate::rdb::element::{Element, Elements, Place, Visitor};
+use crate::rdb::grammar::Shape;
 use crate::rdb::part::{Part, PartSink, Section, Span};
 use crate::rdb::primitive::{ElementExpiry, Primitive, array_float};
-use crate::rdb::types::{Shape, Type};
+use crate::rdb::types::Type;
 
 /// Room for decoding, kept from one key to the next.
 pub struct Decoder {

@@ -4,6 +4,7 @@ pub mod decode;
 pub mod parsers;
 pub mod reader;
 pub mod records;
+pub mod resp;
 pub mod stream_node;
 pub mod stream_state;
 pub mod values;

@@ -1,16 +1,20 @@
-//! A nom parser for each part of a record. `values` says in which order they come.
+//! A nom parser for each part of a record. The grammar says in which order they come.
 
+use nom::Parser;
+use nom::combinator::cond;
+use nom::number::streaming::{be_u128, le_f32, le_f64, le_i64, le_u8, le_u32};
+
+use super::resp;
 use crate::base::fault::Code;
-use crate::blob::Value;
 use crate::blob::length::{Len, len};
-use crate::blob::parse::{self, Parsed, Stop};
+use crate::blob::parse::{self, Parsed, Stop, UNNAMED, bytes, field, piece};
 use crate::blob::string::{Str, string};
+use crate::blob::{Value, quicklist};
 use crate::rdb::context::MAGIC_SIZE;
 use crate::rdb::dialect::Dialect;
-use crate::rdb::opcode::FieldKind;
-use crate::rdb::part::{Part, SHORT_STRING, StreamHistory};
+use crate::rdb::grammar::{DRAGONFLY_EPOCH, ExpiryForm, FieldKind, PartKind, StreamRevision};
+use crate::rdb::part::{Part, SHORT_STRING, Section, StreamHistory};
 use crate::rdb::primitive::{ElementExpiry, Id2, Primitive, Score, StoredExpiry, StreamId};
-use crate::rdb::types::{DRAGONFLY_EPOCH, ExpiryForm, StreamRevision};
 
 /// The dialect and version in the nine bytes that start a file.
 pub fn magic(bytes: &[u8]) -> Option<(Dialect, u16)> {
@@ -21,246 +25,252 @@ pub fn magic(bytes: &[u8]) -> Option<(Dialect, u16)> {
     })
 }
 
+/// The parser of a part. `base_ms` is the time that the expiries of elements count from.
 #[inline(always)]
-pub fn long<'a>(input: &'a [u8], field: &'static str) -> Parsed<'a, i64> {
-    parse::array(input, field).map(|(rest, bytes)| (rest, i64::from_le_bytes(bytes)))
-}
-
-#[inline(always)]
-fn double<'a>(input: &'a [u8], field: &'static str) -> Parsed<'a, f64> {
-    parse::array(input, field).map(|(rest, bytes)| (rest, f64::from_le_bytes(bytes)))
-}
-
-/// Runs `parser` only if the format has the field.
-fn when<'a, T>(
-    present: bool,
-    input: &'a [u8],
-    parser: impl FnOnce(&'a [u8]) -> Parsed<'a, T>,
-) -> Parsed<'a, Option<T>> {
-    if present { map(parser(input), Some) } else { Ok((input, None)) }
-}
-
-#[inline(always)]
-pub fn map<'a, T, U>(parsed: Parsed<'a, T>, convert: impl FnOnce(T) -> U) -> Parsed<'a, U> {
-    parsed.map(|(rest, value)| (rest, convert(value)))
-}
-
-#[inline(always)]
-pub fn primitive<'a>(input: &'a [u8], field: &'static str, kind: FieldKind) -> Parsed<'a, Primitive<'a>> {
+pub fn part(input: &[u8], kind: PartKind, base_ms: i64) -> Parsed<'_, Part<'_>> {
     match kind {
-        FieldKind::Len => map(len(input, field), Primitive::Len),
-        FieldKind::Str => map(string(input, field), Primitive::Str),
-        FieldKind::Byte => map(parse::byte(input, field), Primitive::Byte),
-        FieldKind::Word => map(parse::u32_le(input, field), Primitive::Word),
-        FieldKind::Long => map(long(input, field), Primitive::Long),
+        PartKind::String => field("value", string).map(Part::String).parse(input),
+        PartKind::Blob(packing) => {
+            field(packing.name(), string).map(|blob| Part::Blob(packing, blob)).parse(input)
+        }
+        PartKind::Member(form) => member(input, form, base_ms),
+        PartKind::Pair(form) => pair(input, form, base_ms),
+        PartKind::Scored { text } => scored(input, text),
+        PartKind::Node(generation) => {
+            quicklist::node(input, generation).map(|(rest, node)| (rest, Part::Node(node)))
+        }
+        PartKind::StreamNode => stream_node(input),
+        PartKind::StreamInfo(revision) => stream_info(input, revision),
+        PartKind::Group(revision) => group(input, revision),
+        PartKind::Pending => pending(input),
+        PartKind::Consumer(revision) => consumer(input, revision),
+        PartKind::Id => raw_id.map(Part::Id).parse(input),
+        PartKind::Idempotency => field("idempotency setting", two_lens)
+            .map(|Id2(window, max_size)| Part::Idempotency { window, max_size })
+            .parse(input),
+        PartKind::Name(what) => field(what, string).map(Part::Name).parse(input),
+        PartKind::Names => field("field names", string).map(Part::Names).parse(input),
+        PartKind::Message => (field("message ID", string), field("entry ID", two_lens))
+            .map(|(name, id)| Part::Message { name, id })
+            .parse(input),
+        PartKind::Template => field("template", len).map(Part::Template).parse(input),
+        PartKind::Cursor => field("cursor", len).map(Part::Cursor).parse(input),
+        PartKind::Slot => slot(input),
+        PartKind::Module => field("module", len).map(Part::Module).parse(input),
+        PartKind::Class => field("class", le_u32).map(Part::Class).parse(input),
+        PartKind::Range => {
+            field("slot", two_lens).map(|Id2(first, last)| Part::Range(first, last)).parse(input)
+        }
+        PartKind::Command => {
+            resp::command.map(|resp| Part::Field("resp", Primitive::Bytes(resp))).parse(input)
+        }
+    }
+}
+
+#[inline(always)]
+pub fn primitive<'a>(input: &'a [u8], name: &'static str, kind: FieldKind) -> Parsed<'a, Primitive<'a>> {
+    match kind {
+        FieldKind::Len | FieldKind::Counter => field(name, len).map(Primitive::Len).parse(input),
+        FieldKind::Str => field(name, string).map(Primitive::Str).parse(input),
+        FieldKind::Byte => field(name, le_u8).map(Primitive::Byte).parse(input),
+        FieldKind::Word => field(name, le_u32).map(Primitive::Word).parse(input),
+        FieldKind::Long => field(name, le_i64).map(Primitive::Long).parse(input),
     }
 }
 
 /// A length that must be 0 or 1.
-pub fn flag<'a>(input: &'a [u8], field: &'static str) -> Parsed<'a, Len> {
-    match len(input, field)? {
+pub fn flag(input: &[u8]) -> Parsed<'_, Len> {
+    match len(input)? {
         (rest, flag @ Len { value: 0 | 1, .. }) => Ok((rest, flag)),
-        (_, other) => Err(Stop::number(input, Code::Encoding, field, other.value, "0 or 1")),
+        (_, other) => Err(Stop::number(input, Code::Encoding, UNNAMED, other.value, "0 or 1")),
     }
 }
 
 #[inline(always)]
-fn leading_expiry(input: &[u8], form: ExpiryForm, base: i64) -> Parsed<'_, Option<ElementExpiry<'_>>> {
-    if !matches!(form, ExpiryForm::Absolute | ExpiryForm::Offset) {
-        return Ok((input, None));
-    }
-    let (rest, stored) = len(input, "expiry")?;
-    let base = if form == ExpiryForm::Offset { base } else { 1 };
+fn member(input: &[u8], form: ExpiryForm, base_ms: i64) -> Parsed<'_, Part<'_>> {
+    (
+        |input| leading_expiry(input, form, base_ms),
+        field("member", string),
+        |input| trailing_expiry(input, form),
+    )
+        .map(|(before, member, after)| Part::Member(member, before.or(after)))
+        .parse(input)
+}
+
+#[inline(always)]
+fn pair(input: &[u8], form: ExpiryForm, base_ms: i64) -> Parsed<'_, Part<'_>> {
+    (
+        |input| leading_expiry(input, form, base_ms),
+        field("field", string),
+        field("value", string),
+        |input| trailing_expiry(input, form),
+    )
+        .map(|(before, name, value, after)| Part::Pair(name, value, before.or(after)))
+        .parse(input)
+}
+
+/// An expiry in front of its element is a length: zero for never, and else one more than the time
+/// since the base.
+#[inline(always)]
+fn leading_expiry(input: &[u8], form: ExpiryForm, base_ms: i64) -> Parsed<'_, Option<ElementExpiry<'_>>> {
+    let base_ms = match form {
+        ExpiryForm::Absolute => 1,
+        ExpiryForm::Offset => base_ms,
+        ExpiryForm::Never | ExpiryForm::Millis | ExpiryForm::Seconds => return Ok((input, None)),
+    };
+
+    let (rest, stored) = field("expiry", len).parse(input)?;
     let overflow = || Stop::number(input, Code::Expiry, "expiry", stored.value, "a time");
-    let at_ms =
-        stored.value.checked_sub(1).map(|offset| base.checked_add_unsigned(offset).ok_or_else(overflow));
-    Ok((rest, Some(ElementExpiry { at_ms: at_ms.transpose()?, stored: StoredExpiry::Len(stored) })))
+    let at_ms = match stored.value.checked_sub(1) {
+        Some(offset) => Some(base_ms.checked_add_unsigned(offset).ok_or_else(overflow)?),
+        None => None,
+    };
+    Ok((rest, Some(ElementExpiry { at_ms, stored: StoredExpiry::Len(stored) })))
 }
 
 #[inline(always)]
 fn trailing_expiry(input: &[u8], form: ExpiryForm) -> Parsed<'_, Option<ElementExpiry<'_>>> {
+    let in_millis = |ms| ElementExpiry { at_ms: (ms != -1).then_some(ms), stored: StoredExpiry::Millis(ms) };
+
     match form {
-        ExpiryForm::Millis => map(long(input, "expiry"), |ms| {
-            Some(ElementExpiry { at_ms: (ms != -1).then_some(ms), stored: StoredExpiry::Millis(ms) })
-        }),
-        ExpiryForm::Seconds => map(expiry_in_seconds(input), Some),
-        _ => Ok((input, None)),
+        ExpiryForm::Millis => field("expiry", le_i64).map(in_millis).map(Some).parse(input),
+        ExpiryForm::Seconds => field("expiry", dragonfly_expiry).map(Some).parse(input),
+        ExpiryForm::Never | ExpiryForm::Absolute | ExpiryForm::Offset => Ok((input, None)),
     }
 }
 
-fn expiry_in_seconds(input: &[u8]) -> Parsed<'_, ElementExpiry<'_>> {
-    let (rest, text) = string(input, "expiry")?;
+fn dragonfly_expiry(input: &[u8]) -> Parsed<'_, ElementExpiry<'_>> {
+    let (rest, text) = string(input)?;
     let seconds = match text {
         Str::Int { value, .. } => Some(value.into()),
         Str::Raw { bytes, .. } => Value::Bytes(bytes).as_int(),
         Str::Lzf { .. } => None,
     };
-    let at_ms =
-        match seconds.map(|seconds| (seconds, seconds.saturating_add(DRAGONFLY_EPOCH).checked_mul(1000))) {
-            Some((-1, _)) => None,
-            Some((_, Some(at_ms))) => Some(at_ms),
-            _ => return Err(Stop::encoding(input, "expiry", "a number of seconds")),
-        };
+
+    let in_ms = seconds.and_then(|seconds| seconds.saturating_add(DRAGONFLY_EPOCH).checked_mul(1000));
+    let at_ms = match (seconds, in_ms) {
+        (Some(-1), _) => None,
+        (_, Some(at_ms)) => Some(at_ms),
+        _ => return Err(Stop::encoding(input, UNNAMED, "a number of seconds")),
+    };
     Ok((rest, ElementExpiry { at_ms, stored: StoredExpiry::Text(text) }))
 }
 
 #[inline(always)]
-pub fn member(input: &[u8], form: ExpiryForm, base: i64) -> Parsed<'_, Part<'_>> {
-    let (input, before) = leading_expiry(input, form, base)?;
-    let (input, member) = string(input, "member")?;
-    map(trailing_expiry(input, form), |after| Part::Member(member, before.or(after)))
+fn scored(input: &[u8], is_text: bool) -> Parsed<'_, Part<'_>> {
+    let score = |input| if is_text { text_score(input) } else { le_f64.map(Score::Binary).parse(input) };
+    (field("member", string), field("score", score))
+        .map(|(member, score)| Part::Scored(member, score))
+        .parse(input)
 }
 
-#[inline(always)]
-pub fn pair(input: &[u8], form: ExpiryForm, base: i64) -> Parsed<'_, Part<'_>> {
-    let (input, before) = leading_expiry(input, form, base)?;
-    let (input, field) = string(input, "field")?;
-    let (input, value) = string(input, "value")?;
-    map(trailing_expiry(input, form), |after| Part::Pair(field, value, before.or(after)))
-}
-
-#[inline(always)]
-pub fn scored(input: &[u8], text: bool) -> Parsed<'_, Part<'_>> {
-    let (input, member) = string(input, "member")?;
-    let score = match text {
-        false => map(double(input, "score"), Score::Binary),
-        true => match parse::byte(input, "score")? {
-            (rest, special @ 253..) => Ok((rest, Score::Special(special))),
-            (rest, length) => map(parse::bytes(rest, "score", length.into()), Score::Text),
-        },
-    };
-    map(score, |score| Part::Scored(member, score))
-}
-
-pub fn id(input: &[u8]) -> Parsed<'_, StreamId> {
-    map(parse::array(input, "stream ID"), StreamId::from_bytes)
-}
-
-fn id2<'a>(input: &'a [u8], field: &'static str) -> Parsed<'a, Id2> {
-    let (input, ms) = len(input, field)?;
-    map(len(input, field), |seq| Id2(ms, seq))
-}
-
-pub fn stream_node(input: &[u8]) -> Parsed<'_, Part<'_>> {
-    let (rest, size) = len(input, "master ID")?;
-    if size.value != 16 {
-        return Err(Stop::number(input, Code::Stream, "the size of the master ID", size.value, "16"));
+fn text_score(input: &[u8]) -> Parsed<'_, Score<'_>> {
+    match le_u8(input)? {
+        (rest, special @ 253..) => Ok((rest, Score::Special(special))),
+        (rest, length) => bytes(length.into()).map(Score::Text).parse(rest),
     }
-    let (rest, master_id) = id(rest)?;
-    map(string(rest, "node"), |listpack| Part::StreamNode { master_id, width: size.width, listpack })
 }
 
-pub fn stream_info(input: &[u8], revision: StreamRevision) -> Parsed<'_, Part<'_>> {
-    let (input, length) = len(input, "length")?;
-    let (input, last_id) = id2(input, "last ID")?;
-    let history = when(revision >= StreamRevision::History, input, |input| {
-        let (input, first_id) = id2(input, "first ID")?;
-        let (input, max_deleted_id) = id2(input, "greatest deleted ID")?;
-        map(len(input, "entries added"), |entries_added| StreamHistory {
-            first_id,
-            max_deleted_id,
-            entries_added,
-        })
-    });
-    map(history, |history| Part::StreamInfo { length, last_id, history })
+/// A stream ID as two big-endian u64.
+fn raw_id(input: &[u8]) -> Parsed<'_, StreamId> {
+    field("stream ID", be_u128)
+        .map(|both| StreamId { ms: (both >> 64) as u64, seq: both as u64 })
+        .parse(input)
 }
 
-pub fn group(input: &[u8], revision: StreamRevision) -> Parsed<'_, Part<'_>> {
-    let (input, name) = string(input, "group name")?;
-    let (input, last_id) = id2(input, "last delivered ID")?;
-    let entries_read = when(revision >= StreamRevision::History, input, |input| len(input, "entries read"));
-    map(entries_read, |entries_read| Part::Group { name, last_id, entries_read })
+/// A stream ID, or any other pair of lengths.
+fn two_lens(input: &[u8]) -> Parsed<'_, Id2> {
+    (piece(len), piece(len)).map(|(first, second)| Id2(first, second)).parse(input)
 }
 
-pub fn pending(input: &[u8]) -> Parsed<'_, Part<'_>> {
-    let (input, id) = id(input)?;
-    let (input, delivered_ms) = long(input, "delivery time")?;
-    map(len(input, "deliveries"), |deliveries| Part::Pending { id, delivered_ms, deliveries })
+fn master_id_size(input: &[u8]) -> Parsed<'_, Len> {
+    match len(input)? {
+        (rest, size @ Len { value: 16, .. }) => Ok((rest, size)),
+        (_, other) => Err(Stop::number(input, Code::Stream, "the size of the master ID", other.value, "16")),
+    }
 }
 
-pub fn consumer(input: &[u8], revision: StreamRevision) -> Parsed<'_, Part<'_>> {
-    let (input, name) = string(input, "consumer name")?;
-    let (input, seen_ms) = long(input, "seen time")?;
-    let active_ms = when(revision >= StreamRevision::ActiveTime, input, |input| long(input, "active time"));
-    map(active_ms, |active_ms| Part::Consumer { name, seen_ms, active_ms })
+fn stream_node(input: &[u8]) -> Parsed<'_, Part<'_>> {
+    (field("master ID", master_id_size), raw_id, field("node", string))
+        .map(|(size, master_id, listpack)| Part::StreamNode { master_id, width: size.width, listpack })
+        .parse(input)
 }
 
-pub fn two_lens<'a>(
-    input: &'a [u8],
-    field: &'static str,
-    part: fn(Len, Len) -> Part<'a>,
-) -> Parsed<'a, Part<'a>> {
-    map(id2(input, field), |Id2(first, second)| part(first, second))
+fn stream_info(input: &[u8], revision: StreamRevision) -> Parsed<'_, Part<'_>> {
+    let history =
+        (field("first ID", two_lens), field("greatest deleted ID", two_lens), field("entries added", len))
+            .map(|(first_id, max_deleted_id, entries_added)| StreamHistory {
+                first_id,
+                max_deleted_id,
+                entries_added,
+            });
+
+    (field("length", len), field("last ID", two_lens), cond(revision >= StreamRevision::History, history))
+        .map(|(length, last_id, history)| Part::StreamInfo { length, last_id, history })
+        .parse(input)
 }
 
-pub fn message(input: &[u8]) -> Parsed<'_, Part<'_>> {
-    let (input, name) = string(input, "message ID")?;
-    map(id2(input, "entry ID"), |id| Part::Message { name, id })
+fn group(input: &[u8], revision: StreamRevision) -> Parsed<'_, Part<'_>> {
+    (
+        field("group name", string),
+        field("last delivered ID", two_lens),
+        cond(revision >= StreamRevision::History, field("entries read", len)),
+    )
+        .map(|(name, last_id, entries_read)| Part::Group { name, last_id, entries_read })
+        .parse(input)
 }
 
-pub fn slot(input: &[u8]) -> Parsed<'_, Part<'_>> {
-    let (at_tag, index) = len(input, "index")?;
-    let (input, tag) = len(at_tag, "tag")?;
-    let value = match tag.value {
-        0 | 3 => match string(input, "value")? {
-            (_, text) if tag.value == 3 && text.len() > SHORT_STRING as u64 => Err(Stop::number(
-                input,
-                Code::Encoding,
-                "the length of a short string",
-                text.len(),
-                "at most 7",
-            )),
-            (rest, text) => Ok((rest, Primitive::Str(text))),
-        },
-        1 => map(long(input, "value"), Primitive::ArrayInt),
-        2 => map(double(input, "value"), Primitive::ArrayFloat),
+fn pending(input: &[u8]) -> Parsed<'_, Part<'_>> {
+    (raw_id, field("delivery time", le_i64), field("deliveries", len))
+        .map(|(id, delivered_ms, deliveries)| Part::Pending { id, delivered_ms, deliveries })
+        .parse(input)
+}
+
+fn consumer(input: &[u8], revision: StreamRevision) -> Parsed<'_, Part<'_>> {
+    (
+        field("consumer name", string),
+        field("seen time", le_i64),
+        cond(revision >= StreamRevision::ActiveTime, field("active time", le_i64)),
+    )
+        .map(|(name, seen_ms, active_ms)| Part::Consumer { name, seen_ms, active_ms })
+        .parse(input)
+}
+
+fn slot(input: &[u8]) -> Parsed<'_, Part<'_>> {
+    let (at_tag, index) = field("index", len).parse(input)?;
+    let (rest, tag) = field("tag", len).parse(at_tag)?;
+
+    let (rest, value) = match tag.value {
+        0 => field("value", string).map(Primitive::Str).parse(rest),
+        1 => field("value", le_i64).map(Primitive::ArrayInt).parse(rest),
+        2 => field("value", le_f64).map(Primitive::ArrayFloat).parse(rest),
+        3 => field("value", short_string).map(Primitive::Str).parse(rest),
         other => Err(Stop::number(at_tag, Code::Encoding, "array tag", other, "0 to 3")),
-    };
-    map(value, |value| Part::Slot { index, tag, value })
+    }?;
+    Ok((rest, Part::Slot { index, tag, value }))
+}
+
+fn short_string(input: &[u8]) -> Parsed<'_, Str<'_>> {
+    let (rest, text) = string(input)?;
+    if text.len() > SHORT_STRING as u64 {
+        let what = "the length of a short string";
+        return Err(Stop::number(input, Code::Encoding, what, text.len(), "at most 7"));
+    }
+    Ok((rest, text))
 }
 
 /// One item of module data, or the tag that ends them.
 pub fn item(at_tag: &[u8]) -> Parsed<'_, Part<'_>> {
-    let (input, tag) = len(at_tag, "module tag")?;
-    let value = match tag.value {
-        0 => return Ok((input, Part::End(crate::rdb::part::Section::Items, Some(tag)))),
-        1 => map(len(input, "item"), Primitive::Signed),
-        2 => map(len(input, "item"), Primitive::Len),
-        3 => map(parse::array(input, "item"), |bytes| Primitive::Float(f32::from_le_bytes(bytes))),
-        4 => map(double(input, "item"), |number| Primitive::Score(Score::Binary(number))),
-        5 => map(string(input, "item"), Primitive::Str),
+    let (rest, tag) = field("module tag", len).parse(at_tag)?;
+
+    let (rest, value) = match tag.value {
+        0 => return Ok((rest, Part::End(Section::Items, Some(tag)))),
+        1 => field("item", len).map(Primitive::Signed).parse(rest),
+        2 => field("item", len).map(Primitive::Len).parse(rest),
+        3 => field("item", le_f32).map(Primitive::Float).parse(rest),
+        4 => field("item", le_f64).map(Score::Binary).map(Primitive::Score).parse(rest),
+        5 => field("item", string).map(Primitive::Str).parse(rest),
         other => Err(Stop::number(at_tag, Code::Encoding, "module tag", other, "0 to 5")),
-    };
-    map(value, |value| Part::Item { tag, value })
-}
-
-/// The bytes of one command in RESP: `*` and a count, then that many of `$`, a size and bytes.
-pub fn command(input: &[u8]) -> Parsed<'_, &[u8]> {
-    let (mut rest, words) = resp_number(input, b'*')?;
-    for _ in 0..words {
-        rest = resp_word(rest)?.0;
-    }
-    Ok((rest, &input[..input.len() - rest.len()]))
-}
-
-pub fn resp_word(input: &[u8]) -> Parsed<'_, ()> {
-    let (data, size) = resp_number(input, b'$')?;
-    line_end(parse::bytes(data, "command", size)?.0)
-}
-
-pub fn resp_number(input: &[u8], sigil: u8) -> Parsed<'_, u64> {
-    let (rest, first) = parse::byte(input, "command")?;
-    let digits = rest.iter().take(18).take_while(|byte| byte.is_ascii_digit()).count();
-    if first != sigil || (digits == 0 && !rest.is_empty()) {
-        return Err(Stop::encoding(input, "command", "RESP"));
-    }
-    let number = rest[..digits].iter().fold(0, |sum, digit| sum * 10 + u64::from(digit - b'0'));
-    map(line_end(&rest[digits..]), |()| number)
-}
-
-fn line_end(input: &[u8]) -> Parsed<'_, ()> {
-    match parse::array(input, "command")? {
-        (rest, [b'\r', b'\n']) => Ok((rest, ())),
-        _ => Err(Stop::encoding(input, "command", "the end of a RESP line")),
-    }
+    }?;
+    Ok((rest, Part::Item { tag, value }))
 }

@@ -1,18 +1,26 @@
 //! Reads a file or a payload one record at a time.
 
-use super::parsers;
+use std::sync::Arc;
+
+use nom::Parser;
+use nom::number::streaming::{le_i64, le_u8, le_u16, le_u64};
+
+use super::values::StepParser;
 use super::window::{ByteStream, Window, read};
+use super::{parsers, resp};
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::limits::Limits;
 use crate::base::text::preview;
-use crate::blob::parse;
+use crate::blob::length::len;
+use crate::blob::parse::{self, bytes, field};
 use crate::blob::string::{Expander, Str, string};
 use crate::rdb::context::{Container, Context, FIRST_CHECKSUM_VERSION, MAGIC_SIZE, PAYLOAD_TRAILER, Trailer};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::key::{Attributes, Key};
 use crate::rdb::opcode::{EOF, Op, Opcode};
 use crate::rdb::part::{Part, PartSink, Skip, Span};
+use crate::rdb::primitive::{ModuleId, Primitive};
 use crate::rdb::types::{Type, ValueType};
 
 /// The size of the pieces in which the bytes after the checksum are given.
@@ -201,11 +209,96 @@ impl<'a> Records<'a> {
             Some(Record::End) => self.verify(self.trailer),
             Some(Record::Tail) => {
                 let size = self.window.peek(TAIL_CHUNK)?.len() as u64;
-                let (bytes, span) = read!(self.window, size, |input| parse::bytes(input, "tail", size));
-                sink.part(Part::Field("bytes", crate::rdb::primitive::Primitive::Bytes(bytes)), span)
+                let (tail, span) = read!(self.window, size, |input| field("tail", bytes(size)).parse(input));
+                sink.part(Part::Field("bytes", crate::rdb::primitive::Primitive::Bytes(tail)), span)
             }
             Some(Record::Header) | None => Ok(()),
         }
+    }
+
+    #[inline(always)]
+    fn value(&mut self, sink: &mut impl PartSink) -> Result<()> {
+        match self.key.value_type.steps {
+            [] => Err(self.opaque()),
+            steps => StepParser::new(&mut self.window, &self.context).value(steps, sink),
+        }
+    }
+
+    #[cold]
+    fn opaque(&mut self) -> Error {
+        self.window.fill(9);
+        let byte = self.key.value_type.byte;
+        let owner = match len(self.window.unread()) {
+            Ok((_, id)) if self.key.value_type.encoding == "module" => {
+                format!("the module {}", ModuleId(id.value).name())
+            }
+            _ => "Dragonfly".into(),
+        };
+        Fault::new(
+            Code::OpaqueType,
+            self.key.offset,
+            "type",
+            format!("{byte}, whose end only {owner} can find"),
+            "",
+        )
+        .into()
+    }
+
+    /// An expiry stands before millions of keys, so it is read without the detour through its steps.
+    #[inline(always)]
+    fn expiry(&mut self, sink: &mut impl PartSink) -> Result<()> {
+        let (at_ms, span) = read!(self.window, 8, |input| field("at_ms", le_i64).parse(input));
+        self.next_key.expires_at_ms = Some(at_ms);
+        sink.part(Part::Field("at_ms", Primitive::Long(at_ms)), span)
+    }
+
+    /// Reads an opcode, and takes note of what it says about the records that follow.
+    #[inline(never)]
+    fn opcode(&mut self, opcode: &Opcode, sink: &mut dyn PartSink) -> Result<()> {
+        let mut number = 0;
+        let mut names = Vec::new();
+        let mut observe = |part: Part<'_>, span: Span<'_>| {
+            match (opcode.op, part) {
+                (Op::Aux, Part::Field(name, Primitive::Str(text))) => {
+                    let text = self.expander.bytes(text, span.offset)?;
+                    text.clone_into(&mut self.aux[usize::from(name == "value")]);
+                }
+                (Op::Template, Part::Name(name)) => {
+                    names.push(self.expander.bytes(name, span.offset)?.to_vec())
+                }
+                (_, Part::Field(_, primitive)) => number = primitive.as_number().unwrap_or(number),
+                _ => {}
+            }
+            sink.part(part, span)
+        };
+        StepParser::new(&mut self.window, &self.context).follow(opcode.steps, &mut observe)?;
+
+        match opcode.op {
+            Op::ExpireSeconds => self.next_key.expires_at_ms = Some(number as i64 * 1000),
+            Op::Idle => self.next_key.idle_seconds = Some(number),
+            Op::Frequency => self.next_key.frequency = Some(number as u8),
+            Op::SelectDb => self.context.db = number,
+            Op::Aux => self.context.dialect = self.context.dialect.after_aux(&self.aux[0]),
+            Op::Template => {
+                Arc::make_mut(&mut self.context.templates).insert(number, names.into());
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Passes the next command in the tail of an AOF, and any timestamps before it. Returns whether there was one.
+    pub fn command(&mut self) -> Result<bool> {
+        while let line @ [b'#', ..] = self.window.peek(32)? {
+            self.window.position += memchr::memchr(b'\n', line).map_or(line.len(), |end| end + 1);
+        }
+        if self.window.peek(1)?.is_empty() {
+            return Ok(false);
+        }
+        for _ in 0..read!(self.window, 32, |input| resp::number(input, b'*')).0 {
+            read!(self.window, self.context.limits.string, |input| resp::word(input));
+        }
+        Ok(true)
     }
 
     /// Names the current key in a fault.
@@ -258,7 +351,7 @@ impl<'a> Records<'a> {
     #[inline(always)]
     fn record(&mut self) -> Result<Record> {
         let (byte, _) =
-            read!(self.window, 1, |input| parse::byte(input, "the next record or the end marker"));
+            read!(self.window, 1, |input| field("the next record or the end marker", le_u8).parse(input));
         if let Some(value_type) = ValueType::of(byte, self.context.dialect) {
             self.key_head(value_type)?;
             return Ok(Record::Key);
@@ -285,7 +378,8 @@ impl<'a> Records<'a> {
         if self.context.is_payload() {
             self.state = State::AfterValue;
         } else {
-            let (name, span) = read!(self.window, self.context.limits.string, |input| string(input, "key"));
+            let (name, span) =
+                read!(self.window, self.context.limits.string, |input| field("key", string).parse(input));
             if self.is_scout && matches!(name, Str::Raw { bytes: [_, ..], .. }) {
                 return Ok(());
             }
@@ -331,7 +425,7 @@ impl<'a> Records<'a> {
         // If this is a key of a new type, its name follows as for any other.
         self.window.fill(512);
         let ahead = &self.window.unread()[..self.window.unread().len().min(512)];
-        if let Ok((_, name)) = string(ahead, "key")
+        if let Ok((_, name)) = string(ahead)
             && let Ok(name) = self.expander.bytes(name, 0)
             && !self.context.is_payload()
             && !name.is_empty()
@@ -361,7 +455,7 @@ impl<'a> Records<'a> {
             let fault = Fault::new(code, self.start, "the value", found, "10 (a version and a checksum)");
             return Err(self.window.illustrate(fault).into());
         }
-        read!(self.window, 2, |input| parse::u16_le(input, "version"));
+        read!(self.window, 2, |input| field("version", le_u16).parse(input));
         self.state = State::Done;
         self.trailer = self.checksum()?;
         Ok(Record::End)
@@ -369,8 +463,8 @@ impl<'a> Records<'a> {
 
     fn checksum(&mut self) -> Result<Trailer> {
         let computed = self.window.checksum();
-        let (stored, _) = read!(self.window, 8, |input| parsers::long(input, "checksum"));
-        Ok(Trailer { checksum: Some(stored as u64), computed })
+        let (stored, _) = read!(self.window, 8, |input| field("checksum", le_u64).parse(input));
+        Ok(Trailer { checksum: Some(stored), computed })
     }
 
     fn verify(&mut self, trailer: Trailer) -> Result<()> {

@@ -160,7 +160,8 @@ macro_rules! read {
     ($window:expr, $limit:expr, |$input:ident| $parser:expr) => {
         loop {
             let $input = &$window.buffer[$window.position..$window.end];
-            match $parser {
+            let parsed = $parser;
+            match parsed {
                 Ok((rest, output)) => {
                     let bytes = &$input[..$input.len() - rest.len()];
                     let span =

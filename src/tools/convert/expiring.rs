@@ -4,7 +4,8 @@ use std::io::{self, BufRead, BufReader, Read};
 
 use crate::base::spool::Spool;
 use crate::blob::length::Len;
-use crate::rdb::types::{ExpiryForm, Shape, ValueType};
+use crate::rdb::grammar::{ExpiryForm, Shape};
+use crate::rdb::types::ValueType;
 
 const NEVER: i64 = -1;
 

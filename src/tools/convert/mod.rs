@@ -294,8 +294,7 @@ fn library_name(record: &mut Spool, records: &Records) -> Result<String> {
     let mut bytes = Vec::new();
     record.drain(|piece| bytes.write_all(piece))?;
     let mut expander = crate::blob::string::Expander::new(records.context.limits.string);
-    let code =
-        crate::blob::string::string(&bytes, "code").ok().and_then(|(_, code)| expander.bytes(code, 0).ok());
+    let code = crate::blob::string::string(&bytes).ok().and_then(|(_, code)| expander.bytes(code, 0).ok());
     let first_line = code.and_then(|code| code.split(|&byte| byte == b'\n').next()).unwrap_or_default();
     let name = first_line.split(u8::is_ascii_whitespace).find_map(|word| word.strip_prefix(b"name="));
     Ok(name.map_or(String::new(), |name| format!(" {}", crate::base::text::preview(name, 60))))

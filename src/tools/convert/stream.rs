@@ -10,11 +10,12 @@ use crate::base::text::{counted, preview};
 use crate::blob::length::Len;
 use crate::blob::listpack;
 use crate::blob::string::{Expander, Str};
+use crate::rdb::grammar::{Shape, StreamRevision};
 use crate::rdb::part::{Part, Section, Span};
 use crate::rdb::primitive::{Primitive, StreamId};
 use crate::rdb::read::records::Records;
 use crate::rdb::read::stream_state::DEFAULT_IDEMPOTENCY;
-use crate::rdb::types::{Shape, StreamRevision, Type, ValueType};
+use crate::rdb::types::{Type, ValueType};
 use crate::server::releases::Server;
 
 const HISTORY: &str =

@@ -15,9 +15,10 @@ use crate::blob::string::{Expander, write_fresh};
 use crate::blob::{Item, Packing, Value, listpack, ziplist};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::element::{Element, Place, Visitor};
+use crate::rdb::grammar::{ExpiryForm, Shape};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::Score;
-use crate::rdb::types::{ExpiryForm, Shape, Type, ValueType};
+use crate::rdb::types::{Type, ValueType};
 use crate::server::releases::Server;
 use crate::server::rules::LAST_FIELD_EXPIRY;
 
@@ -90,7 +91,7 @@ impl<'r> Rewriter<'r> {
             _ => ValueType::plain(source.holds).map(|_| Form::Plain)?,
         };
         let may_expire = match source.shape {
-            Shape::Pairs(form) => form != ExpiryForm::None,
+            Shape::Pairs(form) => form != ExpiryForm::Never,
             shape => matches!(shape, Shape::ExpiringListpack { .. }) && source.holds == Type::Hash,
         };
         let expiry_form =

@@ -8,7 +8,7 @@ use crate::base::text::{counted, grouped};
 use crate::blob::quicklist::fits_fill;
 use crate::blob::sds::Header;
 use crate::blob::{Packing, intset};
-use crate::rdb::types::Shape;
+use crate::rdb::grammar::Shape;
 use crate::rdb::{Key, Type};
 use crate::server::releases::Structs;
 

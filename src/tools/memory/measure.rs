@@ -10,11 +10,12 @@ use crate::blob::string::Expander;
 use crate::blob::{Item, Packing, Value, intset};
 use crate::rdb::Type;
 use crate::rdb::element::{Element, Place, Visitor};
+use crate::rdb::grammar::Shape;
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::Score;
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
-use crate::rdb::types::{Shape, ValueType};
+use crate::rdb::types::ValueType;
 use crate::server::releases::Structs;
 
 /// The digits and sign of the longest integer.

@@ -3,7 +3,7 @@
 use super::cost::Encoding;
 use super::measure::{Crossing, Measurement};
 use crate::base::text::{counted, grouped};
-use crate::rdb::types::Shape;
+use crate::rdb::grammar::Shape;
 use crate::rdb::{Key, Type};
 use crate::server::releases::Structs;
 
