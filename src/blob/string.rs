@@ -118,6 +118,16 @@ impl<'a> Str<'a> {
         }
     }
 
+    /// As `len`, but zero for an integer, which states no length.
+    #[inline(always)]
+    pub fn stated_len(self) -> u64 {
+        match self {
+            Self::Raw { bytes, .. } => bytes.len() as u64,
+            Self::Int { .. } => 0,
+            Self::Lzf { length, .. } => length,
+        }
+    }
+
     /// Where the text lies, for a string that starts at `offset`.
     #[inline]
     pub fn origin(self, offset: u64) -> Origin {
@@ -145,6 +155,18 @@ impl<'a> Str<'a> {
                 Len::at_least(length, expanded).write(out);
                 out.extend_from_slice(stream);
             }
+        }
+    }
+
+    /// Refuses a string of over `limit` bytes that starts at `offset`. A stream that does not expand
+    /// to its stated length passes: that is damage, which whoever expands it reports.
+    pub fn within(self, limit: u64, field: &'static str, offset: u64) -> Result<(), Fault> {
+        let length = self.stated_len();
+        match self {
+            _ if length <= limit => Ok(()),
+            Self::Lzf { .. } if self.verify(offset).is_err() => Ok(()),
+            Self::Lzf { .. } => Err(too_large(offset, "expanded length", length, limit)),
+            _ => Err(too_large(offset + self.header_size() as u64, field, length, limit)),
         }
     }
 

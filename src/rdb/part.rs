@@ -1,6 +1,8 @@
 //! The pieces in which a record is read. None is larger than the few strings in it, so a key of any
 //! size streams.
 
+use std::convert::Infallible;
+
 use super::primitive::{ElementExpiry, Id2, Primitive, Score, StreamId};
 use crate::base::error::Result;
 use crate::blob::length::{Len, Width};
@@ -249,10 +251,23 @@ impl<'a> Part<'a> {
         })
     }
 
+    /// The length of its longest string, once expanded.
+    #[inline(always)]
+    pub fn longest_string(self) -> u64 {
+        let mut longest = 0;
+        let Ok(()) = self.primitives(|_, primitive| {
+            if let Primitive::Str(string) | Primitive::Blob(_, string) = primitive {
+                longest = longest.max(string.stated_len());
+            }
+            Ok::<(), Infallible>(())
+        });
+        longest
+    }
+
     pub fn write(self, out: &mut Vec<u8>) {
         let Ok(()) = self.primitives(|_, primitive| {
             primitive.write(out);
-            Ok::<(), std::convert::Infallible>(())
+            Ok::<(), Infallible>(())
         });
     }
 }

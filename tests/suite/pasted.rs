@@ -1,5 +1,7 @@
 //! Input as people hold it.
 
+use serde_json::json;
+
 use crate::harness::*;
 
 #[test]
@@ -76,9 +78,28 @@ fn limits_refuse_at_once_and_name_their_flag() {
 }
 
 #[test]
+fn every_command_holds_every_string_to_the_same_limit() {
+    let long = "a".repeat(5000);
+    for key in [
+        json!({"key": "k", "value": long}),
+        json!({"key": "k", "value": long, "value_form": "len14"}),
+        json!({"key": long, "key_form": "len14", "value": "v"}),
+        json!({"key": "k", "type": "set", "entries": [{"value": long, "value_form": "len14"}]}),
+        json!({"key": "k", "type": "module", "module": "some-type", "items": [["string", long]]}),
+        json!({"kind": "function", "code": format!("#!lua name=l\n{}", &long[13..])}),
+    ] {
+        let file = file_of(&[key]);
+        for line in ["check", "export", "memory", "dump", "roundtrip", "convert --for redis-7.2 -o -"] {
+            run(&format!("{line} --max-string 4999"), &file).exits(1).says("--max-string");
+            assert!(!run(&format!("{line} --max-string 5000"), &file).stderr.contains("--max-string"));
+        }
+    }
+}
+
+#[test]
 fn a_quoted_value_that_holds_a_buffers_json_is_not_that_buffer() {
     let value = r#"{"type":"Buffer","data":[1,2,3]}"#;
-    let payload = encode(&[serde_json::json!({"kind": "payload", "type": "string", "value": value})]);
+    let payload = encode(&[json!({"kind": "payload", "type": "string", "value": value})]);
     let literal = format!("b'{}'\n", payload.escape_ascii()).replace("\\\"", "\"");
     assert_eq!(export(literal.as_bytes())[0]["value"], value);
 }

@@ -384,6 +384,9 @@ impl<'a> Records<'a> {
                 return Ok(());
             }
             key.name.extend_from_slice(self.expander.bytes(name, span.offset)?);
+            if key.name.len() as u64 > self.context.limits.string {
+                Str::raw(&key.name).within(self.context.limits.string, "key", span.offset)?;
+            }
             if !matches!(name, Str::Raw { bytes, width } if width == crate::blob::length::Width::smallest(bytes.len() as u64))
             {
                 key.stored_name.extend_from_slice(span.bytes);

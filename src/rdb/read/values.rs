@@ -113,6 +113,9 @@ impl<'p, 'a> StepParser<'p, 'a> {
     fn part(&mut self, kind: PartKind, sink: &mut (impl PartSink + ?Sized)) -> Result<()> {
         let limit = self.context.limits.string;
         let (part, span) = read!(self.window, limit, |input| parsers::part(input, kind, self.base_ms));
+        if part.longest_string() > limit {
+            refuse_long_strings(kind, span, limit)?;
+        }
         sink.part(part, span)
     }
 
@@ -120,7 +123,10 @@ impl<'p, 'a> StepParser<'p, 'a> {
         let limit = self.context.limits.string;
         let (primitive, span) = read!(self.window, limit, |input| parsers::primitive(input, name, kind));
         self.last_number = primitive.as_number().unwrap_or(self.last_number);
-        sink.part(Part::Field(name, primitive), span)
+
+        let part = Part::Field(name, primitive);
+        within_limit(part, span, limit)?;
+        sink.part(part, span)
     }
 
     /// Gives a part that has no bytes.
@@ -148,6 +154,7 @@ impl<'p, 'a> StepParser<'p, 'a> {
     fn template(&mut self, kind: PartKind, sink: &mut dyn PartSink) -> Result<()> {
         let limit = self.context.limits.string;
         let (part, span) = read!(self.window, limit, |input| parsers::part(input, kind, 0));
+        within_limit(part, span, limit)?;
         sink.part(part, span)?;
 
         if let Part::Template(id) = part {
@@ -165,6 +172,7 @@ impl<'p, 'a> StepParser<'p, 'a> {
         self.mark(Part::Begin(Section::Items, None), sink)?;
         loop {
             let (part, span) = read!(self.window, self.context.limits.string, |input| parsers::item(input));
+            within_limit(part, span, self.context.limits.string)?;
             sink.part(part, span)?;
             if matches!(part, Part::End(..)) {
                 return Ok(());
@@ -175,4 +183,18 @@ impl<'p, 'a> StepParser<'p, 'a> {
 
 pub fn unknown_template(offset: u64, id: impl std::fmt::Display) -> Fault {
     Fault::new(Code::Template, offset, "template ID", id, "one that an earlier record defines")
+}
+
+/// Parses the part again, so that the path of every key need not keep it in memory for this call.
+#[cold]
+fn refuse_long_strings(kind: PartKind, span: Span, limit: u64) -> Result<(), Fault> {
+    parsers::part(span.bytes, kind, 0).map_or(Ok(()), |(_, part)| within_limit(part, span, limit))
+}
+
+/// Holds each string to the limit here, below every tool, so that no two tools can disagree.
+fn within_limit(part: Part, span: Span, limit: u64) -> Result<(), Fault> {
+    part.placed_primitives(span.offset, |name, primitive, offset| match primitive {
+        Primitive::Str(string) | Primitive::Blob(_, string) => string.within(limit, name, offset),
+        _ => Ok(()),
+    })
 }
