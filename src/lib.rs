@@ -84,6 +84,5 @@ pub fn roundtrip(source: impl Read + Send) -> Result<Option<u64>> {
 
 /// Writes a line of JSON for each key, as `zinspect export` does.
 pub fn export_jsonl(source: impl Read + Send, mut out: impl Write + Send) -> Result<()> {
-    let options = export::Options { selection: &Selection::default(), name: None, threads: 1 };
-    export::export(&mut open(source)?.into_records()?, export::Format::Jsonl, &options, &mut out).map(drop)
+    export::export(&mut keys::Source::new(open(source)?)?, export::Format::Jsonl, &mut out).map(drop)
 }

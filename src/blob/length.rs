@@ -5,7 +5,7 @@
 use nom::Parser;
 use nom::number::streaming::{be_u32, be_u64, le_u8};
 
-use super::parse::{self, Parsed, Stop, UNNAMED, piece};
+use super::parse::{Parsed, Stop, UNNAMED, piece};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Width {

@@ -8,6 +8,7 @@ use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
 use crate::input::Kind;
+use crate::keys::Source;
 use crate::view::{self, Tone};
 
 const FIRST_KEYS: usize = 20;
@@ -76,8 +77,9 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             _ if args.hex => view::hex::show(screen, input, &selection),
             (_, Kind::Rdb) if selection.globs.is_empty() => {
                 let limit = args.limit.unwrap_or(if args.all { usize::MAX } else { FIRST_KEYS });
-                input.into_records().and_then(|mut records| {
-                    view::summary::show(screen, &mut records, &selection, limit, common.threads())
+                Source::new(input).and_then(|source| {
+                    let mut source = source.selecting(&selection).on_threads(common.threads());
+                    view::summary::show(screen, &mut source, limit)
                 })
             }
             (_, kind) => view::fields::tables(screen, input, &selection, args.limit.unwrap_or(usize::MAX))

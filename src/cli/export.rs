@@ -9,7 +9,8 @@ use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
 use crate::base::text::grouped;
-use crate::export::{self, Format, Options};
+use crate::export::{self, Format};
+use crate::keys::Source;
 
 /// Write keys and values as JSON Lines, CSV or commands
 #[derive(clap::Args, Debug)]
@@ -52,11 +53,14 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     }
     let input = args.reading.open(&args.file)?;
     let name = args.name.as_deref().map(args::bytes).transpose()?.or(input.provenance.name.clone());
-    let options =
-        Options { selection: &args.keys.selection(), name: name.as_deref(), threads: common.threads() };
-    let mut records = input.into_records().about(&args.file)?;
+    let mut source = Source::new(input)
+        .about(&args.file)?
+        .selecting(&args.keys.selection())
+        .naming_payload(name.as_deref())
+        .on_threads(common.threads());
+
     let omissions = output::text(args.output.as_deref(), |out| {
-        export::export(&mut records, args.format, &options, out).about(&args.file)
+        export::export(&mut source, args.format, out).about(&args.file)
     })?;
     omissions
         .notes

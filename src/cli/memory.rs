@@ -8,7 +8,8 @@ use super::output;
 use super::source::{About, Reading, or_stdin};
 use super::status::Status;
 use crate::base::json::write::line;
-use crate::tools::memory::{self, Report};
+use crate::keys::Source;
+use crate::tools::memory::{self, Report, RowFormat};
 use crate::view;
 
 /// Say what the data costs in a server's memory, and which settings would save some
@@ -60,23 +61,17 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let open = |path| -> Result<_> {
         let input = args.reading.open(path)?;
         let selection = args.keys.selection_in(&input, path);
-        Ok((input.into_records().about(path)?, selection))
+        Ok(Source::new(input).about(path)?.selecting(&selection).on_threads(common.threads()))
     };
     if args.each_key {
         return output::text(destination, |out| {
             for (index, path) in paths.iter().enumerate() {
-                let (mut records, selection) = open(path)?;
+                let mut source = open(path)?;
                 if index == 0 && !args.json {
                     out.write_all(memory::CSV_HEADER.as_bytes())?;
                 }
-                let server = memory::rows(
-                    &mut records,
-                    &choices,
-                    &selection,
-                    (names[index], args.json),
-                    common.threads(),
-                    out,
-                );
+                let format = if args.json { RowFormat::Jsonl } else { RowFormat::Csv };
+                let server = memory::rows(&mut source, &choices, names[index], format, out);
                 memory::caveat(server.about(path)?).into_iter().for_each(note);
             }
             Ok(Status::Fine)
@@ -84,8 +79,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     }
     let mut report = Report::new(args.limit.unwrap_or(50));
     for path in &paths {
-        let (mut records, selection) = open(path)?;
-        report.add(&mut records, &choices, &selection, common.threads()).about(path)?;
+        report.add(&mut open(path)?, &choices).about(path)?;
     }
     if let Some(page) = &args.html {
         output::text(Some(page), |out| Ok(view::html::page(out, &report, &names)?))?;

@@ -12,7 +12,7 @@ use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
 use crate::base::lines::Lines;
 use crate::input::{Input, Kind};
-use crate::keys::pipeline;
+use crate::keys::Source;
 use crate::keys::selection::Selection;
 
 /// The first byte that did not come back. `None` stands for the end of the bytes.
@@ -64,13 +64,11 @@ fn send(input: Input, threads: usize, mut sending: Sending) -> Result<()> {
         return crate::document::dump(input, &all, 1, &mut sending);
     }
     let worker = || (Writer::new(limits), Vec::new());
-    let sent = pipeline::run(
-        &mut input.into_records()?,
-        threads,
+    let sent = Source::new(input)?.on_threads(threads).in_batches(
         &mut sending,
         worker,
-        |(writer, buffer), records, turn| {
-            let mut context = Some(records.context.clone());
+        |(writer, buffer), batch, turn| {
+            let mut context = Some(batch.context().clone());
             let mut sink = |text: &[u8]| {
                 match context
                     .as_ref()
@@ -85,7 +83,7 @@ fn send(input: Input, threads: usize, mut sending: Sending) -> Result<()> {
                 }
                 Ok(())
             };
-            Lines::run(buffer, &mut sink, |out| writer.file(records, &all, out))
+            Lines::run(buffer, &mut sink, |out| writer.file(batch, out))
         },
     );
     sent.map(drop)

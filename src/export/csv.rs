@@ -8,16 +8,14 @@ use crate::base::limits::Limits;
 use crate::base::lines::Lines;
 use crate::blob::Value;
 use crate::blob::string::Expander;
+use crate::keys::Current;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
-use crate::rdb::read::decode::Decoder;
-use crate::rdb::read::records::Records;
 use crate::rdb::types::Type;
 
 pub const HEADER: &str = "db,key,type,expires_at_ms,id,field,value,score,field_expires_at_ms\n";
 
 pub struct Csv {
-    decoder: Decoder,
     expander: Expander,
     /// The cells that every row of a key starts with.
     start: Vec<u8>,
@@ -25,11 +23,11 @@ pub struct Csv {
 
 impl Exporter for Csv {
     fn new(limits: Limits) -> Self {
-        Self { decoder: Decoder::new(limits), expander: Expander::new(limits.string), start: Vec::new() }
+        Self { expander: Expander::new(limits.string), start: Vec::new() }
     }
 
-    fn key(&mut self, records: &mut Records, has_name: bool, out: &mut Lines) -> Result<()> {
-        let (key, start) = (&records.key, &mut self.start);
+    fn key(&mut self, current: &mut Current, has_name: bool, out: &mut Lines) -> Result<()> {
+        let (key, start) = (current.key(), &mut self.start);
         start.clear();
         start.digits(key.db).raw(",");
         if has_name {
@@ -41,7 +39,7 @@ impl Exporter for Csv {
         let has_paths = key.data_type() == Type::PathHash;
         let mut rows =
             Rows { out, start, count: 0, path: has_paths.then(Vec::new), expander: &mut self.expander };
-        self.decoder.visit(records, &mut rows)?;
+        current.visit(&mut rows)?;
         // A key with no elements to show, such as a module's, still gets a row.
         if rows.count == 0 { rows.write(Row::default()) } else { Ok(()) }
     }

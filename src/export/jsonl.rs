@@ -8,16 +8,14 @@ use crate::base::limits::Limits;
 use crate::base::lines::Lines;
 use crate::blob::Value;
 use crate::blob::string::Expander;
+use crate::keys::Current;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{ITEM_TAGS, Part, Section, Span};
 use crate::rdb::primitive::{ModuleId, Primitive, StreamId};
-use crate::rdb::read::decode::Decoder;
-use crate::rdb::read::records::Records;
 use crate::rdb::read::stream_state::StreamState;
 use crate::rdb::types::Type;
 
 pub struct Jsonl {
-    decoder: Decoder,
     room: Room,
 }
 
@@ -33,15 +31,12 @@ struct Room {
 impl Exporter for Jsonl {
     fn new(limits: Limits) -> Self {
         let (fields, expiries, stream, cursor) = Default::default();
-        Self {
-            decoder: Decoder::new(limits),
-            room: Room { fields, expiries, expander: Expander::new(limits.string), stream, cursor },
-        }
+        Self { room: Room { fields, expiries, expander: Expander::new(limits.string), stream, cursor } }
     }
 
     #[inline(always)]
-    fn key(&mut self, records: &mut Records, has_name: bool, out: &mut Lines) -> Result<()> {
-        let (key, holds, room) = (&records.key, records.key.data_type(), &mut self.room);
+    fn key(&mut self, current: &mut Current, has_name: bool, out: &mut Lines) -> Result<()> {
+        let (key, holds, room) = (current.key(), current.key().data_type(), &mut self.room);
         let json = out.buffer.raw("{\"db\":").unsigned(key.db).raw(",\"key\":");
         if has_name {
             json.bytes(&key.name)
@@ -71,7 +66,7 @@ impl Exporter for Jsonl {
                 "]"
             }
             Type::Stream => {
-                room.stream = Some(StreamState::new(records.context.limits));
+                room.stream = Some(StreamState::new(current.context().limits));
                 json.raw("{\"entries\":[");
                 "]"
             }
@@ -80,7 +75,7 @@ impl Exporter for Jsonl {
                 "}"
             }
         };
-        self.decoder.visit(records, &mut Writing { out, room, holds }).inspect_err(|_| room.clear())?;
+        current.visit(&mut Writing { out, room, holds }).inspect_err(|_| room.clear())?;
         if holds != Type::String {
             out.buffer.raw(closer);
             room.finish(holds, out)?;

@@ -11,9 +11,8 @@ pub mod resp_words;
 use std::io::Write;
 
 use crate::base::error::Result;
-use crate::keys::pipeline;
-use crate::keys::selection::Selection;
-use crate::rdb::read::records::{Record, Records};
+use crate::keys::Source;
+use crate::rdb::read::records::Record;
 use exporter::Exporter;
 
 pub use resp::Omissions;
@@ -25,56 +24,41 @@ pub enum Format {
     Resp,
 }
 
-pub struct Options<'a> {
-    pub selection: &'a Selection,
-    /// The name for the value of a payload.
-    pub name: Option<&'a [u8]>,
-    pub threads: usize,
-}
-
-/// Gives what the format could not express.
+/// Writes the selected keys of `source`. Gives what the format could not express.
 pub fn export(
-    records: &mut Records,
+    source: &mut Source,
     format: Format,
-    options: &Options,
     destination: &mut (dyn Write + Send),
 ) -> Result<Omissions> {
     match format {
-        Format::Jsonl => run::<jsonl::Jsonl>(records, options, destination).map(|_| Omissions::default()),
+        Format::Jsonl => run::<jsonl::Jsonl>(source, destination).map(|_| Omissions::default()),
         Format::Csv => {
             destination.write_all(csv::HEADER.as_bytes())?;
-            run::<csv::Csv>(records, options, destination).map(|_| Omissions::default())
+            run::<csv::Csv>(source, destination).map(|_| Omissions::default())
         }
-        Format::Resp => run::<resp::Resp>(records, options, destination).map(Omissions::of),
+        Format::Resp => run::<resp::Resp>(source, destination).map(Omissions::of),
     }
 }
 
-fn run<E: Exporter>(
-    records: &mut Records,
-    options: &Options,
-    destination: &mut (dyn Write + Send),
-) -> Result<Vec<E>> {
-    let (limits, is_payload) = (records.context.limits, records.context.is_payload());
-    pipeline::in_order(
-        records,
-        options.threads,
+fn run<E: Exporter>(source: &mut Source, destination: &mut (dyn Write + Send)) -> Result<Vec<E>> {
+    let limits = source.context().limits;
+    let has_names = source.has_names();
+
+    source.write_lines(
         destination,
         || E::new(limits),
-        |exporter, records, out| {
-            while let Some(record) = records.next()? {
-                if let Some(name) = options.name.filter(|_| is_payload) {
-                    name.clone_into(&mut records.key.name);
-                }
-                let written = match record {
-                    Record::Key if options.selection.matches(&records.key) => {
-                        exporter.key(records, !is_payload || options.name.is_some(), out)
-                    }
-                    Record::Op(opcode) => exporter.opcode(records, opcode, options.selection, out),
-                    _ => Ok(()),
-                };
-                written.inspect_err(|_| out.abandon_line())?;
-            }
-            Ok(())
+        |exporter, batch, out| {
+            batch.each_record(
+                #[inline(always)]
+                |record, current| {
+                    let written = match record {
+                        Record::Key if current.is_selected() => exporter.key(current, has_names, out),
+                        Record::Op(opcode) => exporter.opcode(current, opcode, out),
+                        _ => Ok(()),
+                    };
+                    written.inspect_err(|_| out.abandon_line())
+                },
+            )
         },
     )
 }

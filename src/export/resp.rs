@@ -11,13 +11,11 @@ use crate::base::lines::Lines;
 use crate::base::text::key_in;
 use crate::blob::Value;
 use crate::blob::string::Expander;
-use crate::keys::selection::Selection;
+use crate::keys::Current;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::Primitive;
-use crate::rdb::read::decode::Decoder;
-use crate::rdb::read::records::Records;
 use crate::rdb::types::Type;
 
 /// One command adds no more than this many words, and ends once it has this many bytes.
@@ -61,14 +59,13 @@ impl Omissions {
 }
 
 pub struct Resp {
-    decoder: Decoder,
-    batch: Batch,
+    pending: PendingCommand,
     omissions: Omissions,
 }
 
 /// The command that is being filled.
 #[derive(Default)]
-struct Batch {
+struct PendingCommand {
     name: Vec<u8>,
     command: &'static str,
     words: Vec<u8>,
@@ -77,7 +74,7 @@ struct Batch {
     after: Vec<u8>,
 }
 
-impl Batch {
+impl PendingCommand {
     fn add(&mut self, command: &'static str, words: &[Value], out: &mut Lines) -> Result<()> {
         self.command = command;
         words.iter().for_each(|value| value.with_text(|text| word(&mut self.words, text)));
@@ -98,25 +95,25 @@ impl Batch {
 }
 
 impl Exporter for Resp {
-    fn new(limits: Limits) -> Self {
-        Self { decoder: Decoder::new(limits), batch: Batch::default(), omissions: Omissions::default() }
+    fn new(_: Limits) -> Self {
+        Self { pending: PendingCommand::default(), omissions: Omissions::default() }
     }
 
-    fn key(&mut self, records: &mut Records, has_name: bool, out: &mut Lines) -> Result<()> {
+    fn key(&mut self, current: &mut Current, has_name: bool, out: &mut Lines) -> Result<()> {
         if !has_name {
             return Err(Error::invalid(
                 "commands need a key, and a payload or blob has none: give it one with --name",
             ));
         }
-        let (key, holds) = (&records.key, records.key.data_type());
+        let (key, holds) = (current.key(), current.key().data_type());
         let (offset, db, expires_at_ms) = (key.offset, key.db, key.expires_at_ms());
-        key.name.clone_into(&mut self.batch.name);
+        key.name.clone_into(&mut self.pending.name);
         let describe = |name: &[u8], what: &str| format!("{}: {what}", key_in(db, name));
         if key.attributes.idle_seconds.is_some() || key.attributes.frequency.is_some() {
             self.omissions.notes.insert("the idle times and access counts of keys");
         }
         match holds {
-            Type::Stream => resp_stream::write(records, &mut self.decoder, out, &mut self.omissions.notes)?,
+            Type::Stream => resp_stream::write(current, out, &mut self.omissions.notes)?,
             Type::Module | Type::Bitmap | Type::RateLimiter | Type::PathHash => {
                 self.omissions.lose(offset, describe(&key.name, &format!("a {} value", holds.name())));
                 return Ok(());
@@ -126,54 +123,48 @@ impl Exporter for Resp {
                     command(out.buffer, &[b"DEL", &key.name], 0);
                 }
                 let mut building = Building {
-                    batch: &mut self.batch,
+                    pending: &mut self.pending,
                     out,
                     holds,
                     cursor: None,
                     has_expiring_members: false,
                 };
-                self.decoder.visit(records, &mut building)?;
+                current.visit(&mut building)?;
                 let Building { cursor, has_expiring_members, .. } = building;
                 if let Some(cursor) = cursor {
                     // The cursor is the last index used, and ARSEEK takes the next.
                     command(
-                        &mut self.batch.after,
-                        &[b"ARSEEK", &records.key.name, cursor.saturating_add(1).to_string().as_bytes()],
+                        &mut self.pending.after,
+                        &[b"ARSEEK", &current.key().name, cursor.saturating_add(1).to_string().as_bytes()],
                         0,
                     );
                 }
                 if has_expiring_members {
-                    self.omissions.lose(offset, describe(&records.key.name, "the expiries of its members"));
+                    self.omissions.lose(offset, describe(&current.key().name, "the expiries of its members"));
                 }
             }
         }
         if let Some(at_ms) = expires_at_ms {
             command(
-                &mut self.batch.after,
-                &[b"PEXPIREAT", &records.key.name, at_ms.to_string().as_bytes()],
+                &mut self.pending.after,
+                &[b"PEXPIREAT", &current.key().name, at_ms.to_string().as_bytes()],
                 0,
             );
         }
-        self.batch.send(out)
+        self.pending.send(out)
     }
 
-    fn opcode(
-        &mut self,
-        records: &mut Records,
-        opcode: &Opcode,
-        selection: &Selection,
-        out: &mut Lines,
-    ) -> Result<()> {
+    fn opcode(&mut self, current: &mut Current, opcode: &Opcode, out: &mut Lines) -> Result<()> {
         match opcode.op {
             Op::SelectDb => {
-                records.skip()?;
-                if selection.dbs.is_empty() || selection.dbs.contains(&records.context.db) {
-                    command(out.buffer, &[b"SELECT", records.context.db.to_string().as_bytes()], 0);
+                current.skip()?;
+                if current.selection().has_db(current.context().db) {
+                    command(out.buffer, &[b"SELECT", current.context().db.to_string().as_bytes()], 0);
                 }
             }
-            Op::Function if selection.is_everything() => {
-                let mut expander = Expander::new(records.context.limits.string);
-                records.each_part(|part, span| {
+            Op::Function if current.selection().is_everything() => {
+                let mut expander = Expander::new(current.context().limits.string);
+                current.each_part(|part, span| {
                     if let Part::Field(_, Primitive::Str(code)) = part {
                         command(
                             out.buffer,
@@ -184,9 +175,9 @@ impl Exporter for Resp {
                     Ok(())
                 })?;
             }
-            Op::FunctionCandidate if selection.is_everything() => {
+            Op::FunctionCandidate if current.selection().is_everything() => {
                 self.omissions
-                    .lose(records.start, "a function in the format of 7.0's release candidates".into());
+                    .lose(current.start(), "a function in the format of 7.0's release candidates".into());
             }
             Op::ModuleAux | Op::KeyMetadata => {
                 _ = self.omissions.notes.insert("the data that modules keep beside keys")
@@ -198,7 +189,7 @@ impl Exporter for Resp {
 }
 
 struct Building<'b, 'o> {
-    batch: &'b mut Batch,
+    pending: &'b mut PendingCommand,
     out: &'b mut Lines<'o>,
     holds: Type,
     cursor: Option<u64>,
@@ -214,24 +205,24 @@ impl Visitor for Building<'_, '_> {
     }
 
     fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
-        let (batch, out) = (&mut *self.batch, &mut *self.out);
+        let (pending, out) = (&mut *self.pending, &mut *self.out);
         match element {
             Element::String(value) if self.holds == Type::Json => {
-                batch.add("JSON.SET", &[Value::Bytes(b"$"), value], out)
+                pending.add("JSON.SET", &[Value::Bytes(b"$"), value], out)
             }
-            Element::String(value) => batch.add("SET", &[value], out),
-            Element::Item(item) => batch.add("RPUSH", &[item], out),
+            Element::String(value) => pending.add("SET", &[value], out),
+            Element::Item(item) => pending.add("RPUSH", &[item], out),
             Element::Member { member, expires_at_ms } => {
                 self.has_expiring_members |= expires_at_ms.is_some();
-                batch.add("SADD", &[member], out)
+                pending.add("SADD", &[member], out)
             }
             Element::Field { field, value, expires_at_ms } => {
                 if let Some(at_ms) = expires_at_ms {
                     command(
-                        &mut batch.after,
+                        &mut pending.after,
                         &[
                             b"HPEXPIREAT",
-                            &batch.name,
+                            &pending.name,
                             at_ms.to_string().as_bytes(),
                             b"FIELDS",
                             b"1",
@@ -240,13 +231,15 @@ impl Visitor for Building<'_, '_> {
                         0,
                     );
                 }
-                batch.add("HSET", &[field, value], out)
+                pending.add("HSET", &[field, value], out)
             }
-            Element::Scored { member, score } => {
-                batch.add("ZADD", &[Value::Bytes(zmij::Buffer::new().format(score).as_bytes()), member], out)
-            }
+            Element::Scored { member, score } => pending.add(
+                "ZADD",
+                &[Value::Bytes(zmij::Buffer::new().format(score).as_bytes()), member],
+                out,
+            ),
             Element::Slot { index, value } => {
-                batch.add("ARMSET", &[Value::Bytes(index.to_string().as_bytes()), value], out)
+                pending.add("ARMSET", &[Value::Bytes(index.to_string().as_bytes()), value], out)
             }
             Element::Entry { .. } => Ok(()),
         }

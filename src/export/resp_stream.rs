@@ -10,11 +10,10 @@ use super::resp_words::{command, word};
 use crate::base::error::Result;
 use crate::base::lines::Lines;
 use crate::base::spool::Spool;
+use crate::keys::Current;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::StreamId;
-use crate::rdb::read::decode::Decoder;
-use crate::rdb::read::records::Records;
 use crate::rdb::read::stream_state::{DEFAULT_IDEMPOTENCY, Group, StreamState};
 
 struct Entries<'e> {
@@ -52,16 +51,11 @@ macro_rules! send {
     (@word $bytes:tt) => { &$bytes[..] };
 }
 
-pub fn write(
-    records: &mut Records,
-    decoder: &mut Decoder,
-    out: &mut Lines,
-    notes: &mut BTreeSet<&'static str>,
-) -> Result<()> {
-    let name = &records.key.name.clone()[..];
+pub fn write(current: &mut Current, out: &mut Lines, notes: &mut BTreeSet<&'static str>) -> Result<()> {
+    let name = &current.key().name.clone()[..];
     let commands = &mut Spool::default();
-    let mut entries = Entries { name, commands, state: StreamState::new(records.context.limits) };
-    decoder.visit(records, &mut entries)?;
+    let mut entries = Entries { name, commands, state: StreamState::new(current.context().limits) };
+    current.visit(&mut entries)?;
     let stream = entries.state;
     send!(out, b"DEL" name);
     let mut placeholders: BTreeSet<StreamId> =

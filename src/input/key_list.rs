@@ -11,9 +11,8 @@ use crate::base::text::preview;
 use crate::blob::string::Str;
 use crate::rdb::context::{PAYLOAD_TRAILER, payload_version};
 use crate::rdb::dialect::Dialect;
-use crate::rdb::opcode::Op;
 use crate::rdb::read::records::Records;
-use crate::rdb::write::file::FileWriter;
+use crate::rdb::write::file::{Checksum, FileWriter};
 
 /// A time to live beyond this (31 years) is taken for a Unix time.
 const ABSOLUTE_FROM_MS: i64 = 1_000_000_000_000;
@@ -95,16 +94,13 @@ pub fn to_file(keys: &[Dumped], limits: Limits) -> Result<(Vec<u8>, Option<Strin
         }
         let (before, value) =
             key.payload[..key.payload.len() - PAYLOAD_TRAILER].split_at(records.key.offset as usize + 1);
-        file.select(key.db);
-        if key.ttl_ms > 0 {
-            file.buffer.push(Op::ExpireMs.byte());
-            file.buffer.extend(key.from_ms.unwrap_or(now_ms).saturating_add(key.ttl_ms).to_le_bytes());
-        }
+        let expires_at_ms = key.from_ms.unwrap_or(now_ms).saturating_add(key.ttl_ms);
+        file.before_key(key.db, (key.ttl_ms > 0).then_some(expires_at_ms));
         file.buffer.extend_from_slice(before);
         Str::uncompressed(&key.name).write(&mut file.buffer);
         file.append(value)?;
     }
-    file.end_file(version, true)?;
+    file.end_file(version, Checksum::Computed)?;
     let relative = keys.iter().any(|key| key.ttl_ms > 0 && key.from_ms.is_none());
     Ok((file.into_inner()?, relative.then(|| "times to live are taken as milliseconds from now".into())))
 }

@@ -3,13 +3,15 @@
 use std::ops::Range;
 
 use super::selection::Glob;
+use super::source::Source;
 use crate::base::error::{Error, Result};
 use crate::base::text::{key_in, preview};
 use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::rdb::Key;
 use crate::rdb::context::Context;
-use crate::rdb::read::records::{Record, Records};
+use crate::rdb::read::records::Record;
+use crate::rdb::write::file::Checksum;
 use crate::server::signature::Signature;
 
 /// A key's name. If no key has it, it is a pattern that must match just one.
@@ -28,18 +30,17 @@ pub struct Found {
     offset: u64,
     /// The end marker or version, and the checksum.
     pub trailer: Range<u64>,
-    pub is_checksummed: bool,
+    pub checksum: Checksum,
     pub signature: Signature,
 }
 
 impl Found {
-    /// Records that have just announced the key.
-    pub fn records(&self) -> Result<Records<'static>> {
-        let mut records = match self.kind {
-            Kind::Rdb => Records::resume(self.seekable.window(self.offset), self.context.clone()),
-            kind => Input::of(kind, self.seekable.clone(), self.context.limits).into_records()?,
-        };
-        records.next_key().map(|_| records)
+    /// A source whose next key is the one that was found.
+    pub fn source(&self) -> Result<Source<'static>> {
+        match self.kind {
+            Kind::Rdb => Ok(Source::resume(&self.seekable, self.offset, self.context.clone())),
+            kind => Source::new(Input::of(kind, self.seekable.clone(), self.context.limits)),
+        }
     }
 }
 
@@ -50,32 +51,38 @@ pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
         return Err(Error::invalid("this is an RDB file, so name the key"));
     }
     let (seekable, input) = input.into_rereadable()?;
-    let (mut records, wanted) = (input.into_records()?, wanted.filter(|_| kind == Kind::Rdb));
-    let (mut exact, mut matching) = (Vec::<(Key, Context)>::new(), Vec::new());
-    let (mut trailer, mut is_checksummed, mut signature) = (0..0, true, Signature::default());
-    while let Some(record) = records.next()? {
-        let key = &records.key;
+    let wanted = wanted.filter(|_| kind == Kind::Rdb);
+
+    let mut exact = Vec::<(Key, Context)>::new();
+    let mut matching = Vec::new();
+    let mut trailer = 0..0;
+    let mut checksum = Checksum::Computed;
+    let mut signature = Signature::default();
+    Source::new(input)?.rest().each_record(|record, current| {
+        let key = current.key();
         let list = match (record, wanted) {
             (Record::End, _) => {
-                (trailer, is_checksummed) =
-                    (records.start..records.offset(), records.trailer.checksum != Some(0));
-                continue;
+                trailer = current.start()..current.offset();
+                if current.trailer().checksum == Some(0) {
+                    checksum = Checksum::Zero;
+                }
+                return Ok(());
             }
-            (Record::Op(_), _) => {
-                records.skip()?;
-                signature.read(&records.aux);
-                continue;
-            }
-            (Record::Key, Some(wanted)) if wanted.db.is_some_and(|db| db != key.db) => continue,
+            (Record::Op(_), _) => return current.skip().map(|()| signature.read(current.aux())),
+            (Record::Key, Some(wanted)) if wanted.db.is_some_and(|db| db != key.db) => return Ok(()),
             (Record::Key, None) => &mut exact,
             (Record::Key, Some(wanted)) if wanted.name == key.name => &mut exact,
             (Record::Key, Some(wanted)) if wanted.pattern.matches(&key.name) => &mut matching,
-            _ => continue,
+            _ => return Ok(()),
         };
+
+        // Two are enough to show that the choice is ambiguous.
         if list.len() < 2 {
-            list.push((key.clone(), records.context.clone()));
+            list.push((key.clone(), current.context().clone()));
         }
-    }
+        Ok(())
+    })?;
+
     match (&if exact.is_empty() { matching } else { exact }[..], wanted) {
         ([(key, context)], _) => Ok(Found {
             kind,
@@ -83,7 +90,7 @@ pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
             context: context.clone(),
             offset: key.offset(),
             trailer,
-            is_checksummed,
+            checksum,
             signature,
         }),
         ([(first, _), (second, _), ..], _) => {

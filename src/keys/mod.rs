@@ -1,8 +1,16 @@
 //! The source of keys that every tool reads, and the sink that every tool writes.
 
+pub mod current;
 pub mod lookup;
-pub mod pipeline;
+mod pipeline;
 pub mod recovery;
 pub mod selection;
+pub mod sink;
+pub mod source;
 pub mod verdict;
 pub mod verify;
+
+pub use current::Current;
+pub use pipeline::Turn;
+pub use sink::Sink;
+pub use source::{Batch, Source};

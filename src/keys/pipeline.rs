@@ -4,13 +4,10 @@
 //! It then waits for its turn to write. What cannot be batched (a key larger than a batch, a record
 //! that changes the context, a fault) is streamed by the thread that finds it, while it holds the input.
 
-use std::io::Write;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
-use super::pipeline;
 use crate::base::error::{Error, Result};
 use crate::base::limits::CHUNK;
-use crate::base::lines::Lines;
 use crate::rdb::opcode::Op;
 use crate::rdb::part::Skip;
 use crate::rdb::read::records::{Record, Records};
@@ -159,27 +156,4 @@ fn frame(records: &mut Records, batch: &mut Vec<u8>) -> bool {
     drop(scout);
     records.window.position += size;
     size > 0
-}
-
-/// Runs `work` over the records on `threads` threads, each with a worker of its own, and writes their
-/// output in file order. Returns the workers.
-pub fn in_order<W: Send>(
-    records: &mut Records,
-    threads: usize,
-    mut destination: &mut (dyn Write + Send),
-    worker: impl Fn() -> W + Sync,
-    work: impl Fn(&mut W, &mut Records, &mut Lines) -> Result<()> + Sync,
-) -> Result<Vec<W>> {
-    let workers = pipeline::run(
-        records,
-        threads,
-        &mut destination,
-        || (worker(), Vec::new()),
-        |(own, buffer), records, turn| {
-            Lines::run(buffer, &mut |bytes| Ok(turn.shared()?.write_all(bytes)?), |out| {
-                work(own, records, out)
-            })
-        },
-    )?;
-    Ok(workers.into_iter().map(|(own, _)| own).collect())
 }

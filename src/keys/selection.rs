@@ -17,8 +17,13 @@ impl Selection {
     }
 
     #[inline]
+    pub fn has_db(&self, db: u64) -> bool {
+        self.dbs.is_empty() || self.dbs.contains(&db)
+    }
+
+    #[inline]
     pub fn matches(&self, key: &Key) -> bool {
-        (self.dbs.is_empty() || self.dbs.contains(&key.db))
+        self.has_db(key.db)
             && (self.types.is_empty() || self.types.contains(&key.data_type()))
             && (self.globs.is_empty() || self.globs.iter().any(|glob| glob.matches(&key.name)))
     }

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::pipeline::{self, Turn};
+use super::pipeline::Turn;
 use super::recovery::candidate::CandidateKind;
 use super::recovery::scan::{DamageScan, Found};
+use super::source::{Batch, Source};
 use super::verify::duplicate_keys::{self, KeyBatch};
 use super::verify::ending;
 use super::verify::record::Checker;
@@ -17,9 +18,10 @@ use crate::blob::string::Expander;
 use crate::blob::{Lzf, Packing, Sds};
 use crate::input::seekable::Seekable;
 use crate::input::{Data, Input, Kind};
-use crate::rdb::context::Container;
+use crate::rdb::context::{Container, Context};
 use crate::rdb::part::{self, Part};
 use crate::rdb::read::records::{Record, Records};
+use crate::rdb::read::window::Window;
 use crate::server::rules::Target;
 
 pub struct Options<'t> {
@@ -162,21 +164,20 @@ fn blob(kind: Kind, bytes: &[u8], limits: Limits, options: &Options, report: &mu
 
 fn records(input: Input, method: Method, options: &Options, report: &mut Report) -> Result<()> {
     let stored = if let Data::Seekable(seekable) = &input.data { Some(seekable.clone()) } else { None };
-    let (limits, mut records) = (input.limits, input.into_records()?);
-    if let Container::Payload { body_end } = records.context.container {
-        version(&records, body_end, options, report);
+    let limits = input.limits;
+    let mut source = Source::new(input)?.on_threads(options.threads);
+    if let Container::Payload { body_end } = source.context().container {
+        version(source.context(), body_end, options, report);
     }
-    let outcome = pipeline::run(
-        &mut records,
-        options.threads,
+    let outcome = source.in_batches(
         report,
         || {
             let mut checker = Checker::new(limits, options.target);
             checker.checks.names = SeenNames::new(method);
             (checker, KeyBatch::default())
         },
-        |(checker, keys), records, turn| {
-            let read = batch(checker, keys, records, method, options, turn);
+        |(checker, keys), batch, turn| {
+            let read = check_batch(checker, keys, batch, method, options, turn);
             let is_in_doubt = checker.checks.names.is_in_doubt();
             let report = turn.shared()?;
             report.is_in_doubt |= is_in_doubt;
@@ -187,15 +188,15 @@ fn records(input: Input, method: Method, options: &Options, report: &mut Report)
         },
     );
     match outcome {
-        Err(Error::Damaged(fault)) if !records.context.is_payload() && fault.0.code != Code::Compression => {
-            carry_on(records, stored, fault, options, report)
+        Err(Error::Damaged(fault)) if !source.context().is_payload() && fault.0.code != Code::Compression => {
+            carry_on(source.records, stored, fault, options, report)
         }
         other => other.map(drop),
     }
 }
 
-fn version(records: &Records, offset: u64, options: &Options, report: &mut Report) {
-    let (context, newest) = (&records.context, records.context.dialect.newest_version());
+fn version(context: &Context, offset: u64, options: &Options, report: &mut Report) {
+    let newest = context.dialect.newest_version();
     if context.version > newest {
         let expected = format!("at most {newest}, the newest that zinspect knows");
         report.add(Finding::warning(Fault::new(
@@ -209,35 +210,42 @@ fn version(records: &Records, offset: u64, options: &Options, report: &mut Repor
     report.add_all(options.target.and_then(|target| target.version(context, offset)).map(Finding::error));
 }
 
-fn batch(
+fn check_batch(
     checker: &mut Checker,
     keys: &mut KeyBatch,
-    records: &mut Records,
+    batch: &mut Batch,
     method: Method,
     options: &Options,
     turn: &mut Turn<Report>,
 ) -> Result<()> {
-    while let Some(record) = records.next()? {
-        match record {
-            Record::Key => {
-                checker.key(records)?;
-                keys.push(&records.key, method);
-                if keys.is_full() {
-                    turn.shared()?.add_keys(keys);
+    batch.each_record(
+        #[inline(always)]
+        |record, current| {
+            let records = &mut *current.records;
+            match record {
+                Record::Key => {
+                    checker.key(records)?;
+                    keys.push(&records.key, method);
+                    if keys.is_full() {
+                        turn.shared()?.add_keys(keys);
+                    }
                 }
+                Record::Op(opcode) => checker.opcode(records, opcode)?,
+                Record::Header => version(
+                    &records.context,
+                    records.context.dialect.magic().len() as u64,
+                    options,
+                    turn.shared()?,
+                ),
+                Record::End => checker.checks.findings = ending::read(records)?.findings,
+                Record::Tail => {}
             }
-            Record::Op(opcode) => checker.opcode(records, opcode)?,
-            Record::Header => {
-                version(records, records.context.dialect.magic().len() as u64, options, turn.shared()?)
+            if !checker.checks.findings.is_empty() {
+                turn.shared()?.add_all(checker.checks.findings.drain(..));
             }
-            Record::End => checker.checks.findings = ending::read(records)?.findings,
-            Record::Tail => {}
-        }
-        if !checker.checks.findings.is_empty() {
-            turn.shared()?.add_all(checker.checks.findings.drain(..));
-        }
-    }
-    Ok(())
+            Ok(())
+        },
+    )
 }
 
 /// Looks for sound records after a fault in the framing. The rest of a pipe is kept in a temporary file for that.
@@ -279,4 +287,15 @@ fn carry_on(
     })?;
     report.modules.append(&mut scan.checker.checks.modules);
     Ok(())
+}
+
+/// What is wrong with one key's record, which stands alone in `bytes`.
+pub fn of_key(bytes: &[u8], context: &Context) -> Result<Vec<Finding>> {
+    let context = Context { container: Container::File, ..context.clone() };
+    let mut checker = Checker::new(context.limits, None);
+    let mut records = Records::resume(Window::over(bytes, 0), context);
+
+    records.next_key()?;
+    checker.key(&mut records)?;
+    Ok(checker.checks.findings)
 }

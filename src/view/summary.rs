@@ -8,11 +8,9 @@ use crate::base::error::Result;
 use crate::base::spool::Spool;
 use crate::base::text::{counted, date, grouped, label, size};
 use crate::blob::Value;
-use crate::keys::pipeline::{self, Turn};
-use crate::keys::selection::Selection;
+use crate::keys::{Current, Source, Turn};
 use crate::rdb::opcode::Op;
-use crate::rdb::read::decode::Decoder;
-use crate::rdb::read::records::{Record, Records};
+use crate::rdb::read::records::Record;
 use crate::rdb::{Key, Type};
 
 /// Valkey writes an aux field for each of its slots.
@@ -71,13 +69,7 @@ impl Listing {
 }
 
 /// Lists at most `limit` keys. If the file is damaged, shows what came before the fault and then fails with it.
-pub fn show(
-    screen: &mut Screen,
-    records: &mut Records,
-    selection: &Selection,
-    limit: usize,
-    threads: usize,
-) -> Result<()> {
+pub fn show(screen: &mut Screen, source: &mut Source, limit: usize) -> Result<()> {
     let fixed = [
         ("offset", 11, RIGHT),
         ("db", 2, RIGHT),
@@ -91,71 +83,74 @@ pub fn show(
         color: screen.color,
         limit,
     };
-    let (mut summary, limits) = (Summary::default(), records.context.limits);
-    let outcome = pipeline::run(
-        records,
-        threads,
+
+    let mut summary = Summary::default();
+    let outcome = source.in_batches(
         &mut summary,
-        || (Decoder::new(limits), false),
-        |(decoder, is_listed), records, turn| {
+        || false,
+        |is_list_full, batch, turn| {
             let mut groups = BTreeMap::<_, Totals>::new();
-            let read = (|| {
-                while let Some(record) = records.next()? {
-                    if record != Record::Key {
-                        note(records, record, turn)?;
-                    } else if selection.matches(&records.key) {
-                        let totals = measure(records, decoder)?;
-                        groups
-                            .entry((records.key.data_type(), records.key.encoding()))
-                            .or_default()
-                            .add(totals);
-                        if !*is_listed {
-                            listing.add(turn.shared()?, &records.key, totals)?;
-                            *is_listed = turn.shared()?.listed >= limit;
-                        }
-                    }
+            let read = batch.each_record(|record, current| {
+                if record != Record::Key {
+                    return note(current, record, turn);
+                }
+                if !current.is_selected() {
+                    return Ok(());
+                }
+
+                let totals = measure(current)?;
+                let key = current.key();
+                groups.entry((key.data_type(), key.encoding())).or_default().add(totals);
+                if !*is_list_full {
+                    listing.add(turn.shared()?, key, totals)?;
+                    *is_list_full = turn.shared()?.listed >= limit;
                 }
                 Ok(())
-            })();
+            });
+
+            // The keys before a fault count too.
             let summary = turn.shared()?;
-            groups
-                .into_iter()
-                .for_each(|(group, totals)| summary.groups.entry(group).or_default().add(totals));
+            for (group, totals) in groups {
+                summary.groups.entry(group).or_default().add(totals);
+            }
             read
         },
     );
-    if records.context.version > 0 {
-        print(screen, records, &mut summary, &listing, outcome.is_ok())?;
+
+    if source.context().version > 0 {
+        print(screen, source, &mut summary, &listing, outcome.is_ok())?;
     }
     outcome.map(drop)
 }
 
-fn measure(records: &mut Records, decoder: &mut Decoder) -> Result<Totals> {
+fn measure(current: &mut Current) -> Result<Totals> {
     let mut elements = 0;
-    decoder.elements(records, |_| {
+    current.each_element(|_| {
         elements += 1;
         Ok(())
     })?;
-    let key = &records.key;
+    let key = current.key();
     Ok(Totals {
         keys: 1,
         elements,
-        bytes: records.offset() - key.offset(),
+        bytes: current.offset() - key.offset(),
         expiring: key.expires_at_ms().is_some().into(),
     })
 }
 
-fn note(records: &mut Records, record: Record, turn: &mut Turn<Summary>) -> Result<()> {
+fn note(current: &mut Current, record: Record, turn: &mut Turn<Summary>) -> Result<()> {
     if let Record::End = record {
-        let trailer = records.trailer;
+        let trailer = current.trailer();
         turn.shared()?.checksum = Some(trailer.describe());
     }
-    records.skip()?;
+    current.skip()?;
     match record {
         Record::Op(opcode) if opcode.op.is_key_prefix() || opcode.op == Op::ResizeDb => {}
-        Record::Op(opcode) if opcode.op == Op::SelectDb => _ = turn.shared()?.dbs.insert(records.context.db),
+        Record::Op(opcode) if opcode.op == Op::SelectDb => {
+            _ = turn.shared()?.dbs.insert(current.context().db)
+        }
         Record::Op(opcode) if opcode.op == Op::Aux => {
-            let (summary, [name, value]) = (turn.shared()?, &records.aux);
+            let (summary, [name, value]) = (turn.shared()?, current.aux());
             summary.aux_count += 1;
             let value = match (&name[..], Value::Bytes(value).as_int()) {
                 (b"ctime", Some(seconds)) => date(seconds.saturating_mul(1000)),
@@ -165,7 +160,7 @@ fn note(records: &mut Records, record: Record, turn: &mut Turn<Summary>) -> Resu
             summary.facts.extend((summary.aux_count <= MOST_AUX).then(|| (label(name, 24), value)));
         }
         Record::Op(opcode) => *turn.shared()?.opcodes.entry(opcode.name).or_default() += 1,
-        Record::Tail => turn.shared()?.tail += records.offset() - records.start,
+        Record::Tail => turn.shared()?.tail += current.offset() - current.start(),
         _ => {}
     }
     Ok(())
@@ -173,14 +168,14 @@ fn note(records: &mut Records, record: Record, turn: &mut Turn<Summary>) -> Resu
 
 fn print(
     screen: &mut Screen,
-    records: &Records,
+    source: &Source,
     summary: &mut Summary,
     listing: &Listing,
     is_whole: bool,
 ) -> Result<()> {
-    let (context, mut all) = (&records.context, Totals::default());
+    let (context, mut all) = (source.context(), Totals::default());
     summary.groups.values().for_each(|totals| all.add(*totals));
-    let extent = if is_whole { counted(records.offset(), "byte") } else { "up to the fault".into() };
+    let extent = if is_whole { counted(source.offset(), "byte") } else { "up to the fault".into() };
     screen.title(&[
         "rdb".into(),
         format!("{} format, version {}", context.dialect.name(), context.version),

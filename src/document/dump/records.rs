@@ -11,12 +11,12 @@ use crate::base::lines::Lines;
 use crate::blob::{Lzf, Sds, quicklist};
 use crate::document::schema::SCHEMA;
 use crate::input::{Input, Kind};
-use crate::keys::pipeline;
 use crate::keys::selection::Selection;
+use crate::keys::{Batch, Current, Source};
 use crate::rdb::context::Trailer;
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part;
-use crate::rdb::read::records::{Record, Records};
+use crate::rdb::read::records::Record;
 
 /// More opcodes than this in front of one key are written as records of their own.
 const LONGEST_PREFIX: usize = 64;
@@ -29,23 +29,14 @@ pub fn dump(
 ) -> Result<()> {
     let (kind, limits) = (input.kind, input.limits);
     if kind == Kind::Rdb {
-        let work = |writer: &mut Writer, records: &mut Records, out: &mut Lines| {
-            writer.file(records, selection, out)
-        };
-        return pipeline::in_order(
-            &mut input.into_records()?,
-            threads,
-            destination,
-            || Writer::new(limits),
-            work,
-        )
-        .map(drop);
+        let mut source = Source::new(input)?.selecting(selection).on_threads(threads);
+        return source.write_lines(destination, || Writer::new(limits), Writer::file).map(drop);
     }
     Lines::run(&mut Vec::new(), &mut |bytes| Ok(destination.write_all(bytes)?), |out| {
         let mut writer = Writer::new(limits);
         out.buffer.raw("{\"schema\":").count(SCHEMA);
         let written = match kind {
-            Kind::Payload => writer.payload(&mut input.into_records()?, out),
+            Kind::Payload => writer.payload(&mut Source::new(input)?, out),
             _ => writer.blob(kind, &input.into_bytes()?, out),
         };
         writer.close(out, written)
@@ -92,8 +83,8 @@ impl Writer {
         out.end_line().and(written)
     }
 
-    fn content(&mut self, records: &mut Records, out: &mut Lines) -> Result<()> {
-        records.each_part(|part, span| self.parts.add(out, part, span))
+    fn content(&mut self, current: &mut Current, out: &mut Lines) -> Result<()> {
+        current.each_part(|part, span| self.parts.add(out, part, span))
     }
 
     fn blob(&mut self, kind: Kind, blob: &[u8], out: &mut Lines) -> Result<()> {
@@ -113,49 +104,51 @@ impl Writer {
         }
     }
 
-    fn payload(&mut self, records: &mut Records, out: &mut Lines) -> Result<()> {
-        out.buffer.name("kind").word("payload").name("version").count(records.context.version.into());
-        loop {
-            let record = records.next();
-            if !matches!(record, Ok(Some(Record::Op(_)))) {
-                self.write_prefix(out.buffer, "records");
+    fn payload(&mut self, source: &mut Source, out: &mut Lines) -> Result<()> {
+        out.buffer.name("kind").word("payload").name("version").count(source.context().version.into());
+
+        let read = source.rest().each_record(|record, current| {
+            if let Record::Op(opcode) = record {
+                return self.hold(current, opcode);
             }
-            match record? {
-                Some(Record::Op(opcode)) => self.hold(records, opcode)?,
-                Some(Record::Key) => self.value(records, out)?,
-                Some(Record::End) => checksum(out.buffer, records.trailer),
-                _ => return Ok(()),
+            self.write_prefix(out.buffer, "records");
+            match record {
+                Record::Key => self.value(current, out)?,
+                Record::End => checksum(out.buffer, current.trailer()),
+                Record::Header | Record::Op(_) | Record::Tail => {}
             }
-        }
+            Ok(())
+        });
+
+        // After a fault, the opcodes before it are still shown.
+        self.write_prefix(out.buffer, "records");
+        read
     }
 
-    pub fn file(&mut self, records: &mut Records, selection: &Selection, out: &mut Lines) -> Result<()> {
-        loop {
-            let record = match records.next() {
-                Ok(Some(Record::Key)) if !selection.matches(&records.key) => {
+    pub fn file(&mut self, batch: &mut Batch, out: &mut Lines) -> Result<()> {
+        // A fault in a record's content is written into that record. Any other needs a line of its own.
+        let mut is_fault_written = false;
+
+        let read = batch.each_record(|record, current| {
+            match record {
+                Record::Key if current.is_selected() => {}
+                Record::Key => {
                     self.prefix.retain(|(op, _)| !op.is_key_prefix());
-                    self.release_prefix(out)?;
-                    continue;
+                    return self.release_prefix(out);
                 }
-                Ok(Some(Record::Op(opcode))) if self.belongs_to_key(opcode.op) => {
-                    self.hold(records, opcode).map(|()| None)
-                }
-                Ok(None) => return Ok(()),
-                other => other,
-            };
-            if !matches!(record, Ok(Some(Record::Key) | None)) {
-                self.release_prefix(out)?;
+                Record::Op(opcode) if self.belongs_to_key(opcode.op) => return self.hold(current, opcode),
+                _ => self.release_prefix(out)?,
             }
-            let written = match record {
-                Ok(None) => continue,
-                Ok(Some(record)) => self.record(records, record, out),
-                Err(error) => {
-                    out.buffer.raw("{\"kind\":\"fault\"");
-                    Err(error)
-                }
-            };
-            self.close(out, written)?;
+            let written = self.record(current, record, out);
+            self.close(out, written).inspect_err(|_| is_fault_written = true)
+        });
+        if read.is_ok() || is_fault_written {
+            return read;
         }
+
+        self.release_prefix(out)?;
+        out.buffer.raw("{\"kind\":\"fault\"");
+        self.close(out, read)
     }
 
     /// Aux fields may stand between an expiry and its key.
@@ -164,13 +157,13 @@ impl Writer {
             && (op.is_key_prefix() || (op == Op::Aux && !self.prefix.is_empty()))
     }
 
-    fn hold(&mut self, records: &mut Records, opcode: &Opcode) -> Result<()> {
+    fn hold(&mut self, current: &mut Current, opcode: &Opcode) -> Result<()> {
         let mut json = Vec::with_capacity(64);
         let mut keep = |bytes: &[u8]| Ok(json.write_all(bytes)?);
         let mut parts = Parts::new(self.limits);
         Lines::run(&mut Vec::with_capacity(64), &mut keep, |out| {
             out.buffer.raw("{\"kind\":").word(opcode.name);
-            records.each_part(|part, span| parts.add(out, part, span))
+            current.each_part(|part, span| parts.add(out, part, span))
         })?;
         json.push(b'}');
         self.prefix.push((opcode.op, json));
@@ -190,8 +183,8 @@ impl Writer {
         }
     }
 
-    fn record(&mut self, records: &mut Records, record: Record, out: &mut Lines) -> Result<()> {
-        let (json, context) = (out.buffer.raw("{"), &records.context);
+    fn record(&mut self, current: &mut Current, record: Record, out: &mut Lines) -> Result<()> {
+        let (json, context) = (out.buffer.raw("{"), current.context());
         match record {
             Record::Header => {
                 json.name("schema").count(SCHEMA).name("kind").word("header");
@@ -200,21 +193,21 @@ impl Writer {
                     .name("version")
                     .count(context.version.into());
             }
-            Record::Key => return self.key(records, out),
+            Record::Key => return self.key(current, out),
             Record::Op(opcode) => {
-                _ = json.name("kind").word(opcode.name).name("offset").unsigned(records.start)
+                _ = json.name("kind").word(opcode.name).name("offset").unsigned(current.start())
             }
             Record::End => {
-                let trailer = records.trailer;
-                checksum(json.name("kind").word("end").name("offset").unsigned(records.start), trailer)
+                let trailer = current.trailer();
+                checksum(json.name("kind").word("end").name("offset").unsigned(current.start()), trailer)
             }
-            Record::Tail => _ = json.name("kind").word("tail").name("offset").unsigned(records.start),
+            Record::Tail => _ = json.name("kind").word("tail").name("offset").unsigned(current.start()),
         }
-        self.content(records, out)
+        self.content(current, out)
     }
 
-    fn key(&mut self, records: &mut Records, out: &mut Lines) -> Result<()> {
-        let key = &records.key;
+    fn key(&mut self, current: &mut Current, out: &mut Lines) -> Result<()> {
+        let key = current.key();
         let json = out
             .buffer
             .raw("\"kind\":\"key\",\"offset\":")
@@ -235,11 +228,11 @@ impl Writer {
             self.prefix.drain(..usize::from(index == 0));
         }
         self.write_prefix(json, "prefix");
-        self.value(records, out)
+        self.value(current, out)
     }
 
-    fn value(&mut self, records: &mut Records, out: &mut Lines) -> Result<()> {
-        let key = &records.key;
+    fn value(&mut self, current: &mut Current, out: &mut Lines) -> Result<()> {
+        let key = current.key();
         let json = out
             .buffer
             .raw(",\"type\":")
@@ -247,6 +240,6 @@ impl Writer {
             .raw(",\"encoding\":")
             .word(key.encoding);
         json.raw(",\"rdb_type\":").count(key.value_type.byte.into());
-        self.content(records, out)
+        self.content(current, out)
     }
 }

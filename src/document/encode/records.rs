@@ -20,6 +20,7 @@ use crate::rdb::dialect::Dialect;
 use crate::rdb::grammar::{Shape, Step};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::primitive::Primitive;
+use crate::rdb::write::file::Checksum;
 use crate::server::releases::Server;
 
 /// For a document that names no version: every server since Redis 5.0 loads it.
@@ -90,7 +91,7 @@ impl<'w> Encoder<'w> {
                 return Err(DocumentError::new(1, String::new(), "the document is empty".into()).into());
             }
             State::Records => {
-                self.out.file.end_file(self.version, true)?;
+                self.out.file.end_file(self.version, Checksum::Computed)?;
                 Kind::Rdb
             }
             State::Tail => Kind::Rdb,
@@ -166,7 +167,7 @@ impl<'w> Encoder<'w> {
             b"key" => self.key(fields),
             b"end" => {
                 self.state = State::Tail;
-                Ok(self.out.file.end_file(self.version, !fields.flag("checksum_disabled")?)?)
+                Ok(self.out.file.end_file(self.version, checksum(fields)?)?)
             }
             _ => self.opcode(fields),
         }
@@ -291,6 +292,10 @@ impl<'w> Encoder<'w> {
             self.follow(fields, value_type.steps)?;
             oldest = value_type.since.max(6);
         }
-        Ok(self.out.file.end_payload(version.unwrap_or(oldest), !fields.flag("checksum_disabled")?)?)
+        Ok(self.out.file.end_payload(version.unwrap_or(oldest), checksum(fields)?)?)
     }
+}
+
+fn checksum(fields: &Fields) -> Result<Checksum> {
+    Ok(if fields.flag("checksum_disabled")? { Checksum::Zero } else { Checksum::Computed })
 }

@@ -11,6 +11,7 @@ use super::resync::Resync;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
+use crate::base::limits::Limits;
 use crate::base::text::counted;
 use crate::blob::string::Str;
 use crate::input::seekable::Seekable;
@@ -210,5 +211,15 @@ impl<'t> DamageScan<'t> {
         let zeros = self.resync.zeros_at(start)?.min(end - start);
         each(Found::Gap(Gap { range: start..end, cause, zeros, is_followed: next.is_some() }))?;
         Ok(next)
+    }
+}
+
+/// What the header of a file says, and its fault if it is damaged.
+pub fn header(file: &Seekable, limits: Limits) -> Result<(Context, Option<Fault>)> {
+    let mut records = Records::file(Box::new(file.reader(0)), Some(file.end), limits);
+    match records.next() {
+        Ok(_) => Ok((records.context, None)),
+        Err(Error::Damaged(fault)) => Ok((records.context, Some(fault))),
+        Err(error) => Err(error),
     }
 }

@@ -7,7 +7,7 @@ use nom::number::streaming::{be_u128, le_f32, le_f64, le_i64, le_u8, le_u32};
 use super::resp;
 use crate::base::fault::Code;
 use crate::blob::length::{Len, len};
-use crate::blob::parse::{self, Parsed, Stop, UNNAMED, bytes, field, piece};
+use crate::blob::parse::{Parsed, Stop, UNNAMED, bytes, field, piece};
 use crate::blob::string::{Str, string};
 use crate::blob::{Value, quicklist};
 use crate::rdb::context::MAGIC_SIZE;

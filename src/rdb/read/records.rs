@@ -13,7 +13,7 @@ use crate::base::fault::{Code, Fault};
 use crate::base::limits::Limits;
 use crate::base::text::preview;
 use crate::blob::length::len;
-use crate::blob::parse::{self, bytes, field};
+use crate::blob::parse::{bytes, field};
 use crate::blob::string::{Expander, Str, string};
 use crate::rdb::context::{Container, Context, FIRST_CHECKSUM_VERSION, MAGIC_SIZE, PAYLOAD_TRAILER, Trailer};
 use crate::rdb::dialect::Dialect;
@@ -112,6 +112,12 @@ impl<'a> Records<'a> {
     #[inline]
     pub fn offset(&self) -> u64 {
         self.window.offset()
+    }
+
+    /// Gives no more records, and leaves the content of the last one unread.
+    pub fn stop(&mut self) {
+        self.unread = None;
+        self.state = State::Done;
     }
 
     pub fn is_done(&self) -> bool {

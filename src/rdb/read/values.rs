@@ -8,7 +8,7 @@ use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::blob::Packing;
 use crate::blob::length::len;
-use crate::blob::parse::{self, field};
+use crate::blob::parse::field;
 use crate::blob::string::Expander;
 use crate::rdb::context::Context;
 use crate::rdb::grammar::{ExpiryForm, FieldKind, PartKind, Step};

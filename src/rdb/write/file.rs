@@ -9,6 +9,14 @@ use crate::rdb::crc::Crc;
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::{EOF, Op};
 
+/// What goes in the last eight bytes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Checksum {
+    Computed,
+    /// As a server writes with `rdbchecksum no`.
+    Zero,
+}
+
 /// Append records to `buffer`, and call `spill` now and then.
 pub struct FileWriter<W> {
     pub buffer: Vec<u8>,
@@ -36,6 +44,15 @@ impl<W: Write> FileWriter<W> {
         }
     }
 
+    /// Selects the database of a key, and writes its expiry if it has one.
+    pub fn before_key(&mut self, db: u64, expires_at_ms: Option<i64>) {
+        self.select(db);
+        if let Some(at_ms) = expires_at_ms {
+            self.buffer.push(Op::ExpireMs.byte());
+            self.buffer.extend(at_ms.to_le_bytes());
+        }
+    }
+
     /// Appends bytes of any size.
     pub fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
         bytes.chunks(CHUNK).try_for_each(|chunk| {
@@ -56,19 +73,23 @@ impl<W: Write> FileWriter<W> {
         Ok(())
     }
 
-    pub fn end_file(&mut self, version: u16, checksummed: bool) -> io::Result<()> {
+    pub fn end_file(&mut self, version: u16, checksum: Checksum) -> io::Result<()> {
         self.buffer.push(EOF);
-        if version >= FIRST_CHECKSUM_VERSION { self.checksum(checksummed) } else { self.drain() }
+        if version >= FIRST_CHECKSUM_VERSION { self.checksum(checksum) } else { self.drain() }
     }
 
-    pub fn end_payload(&mut self, version: u16, checksummed: bool) -> io::Result<()> {
+    pub fn end_payload(&mut self, version: u16, checksum: Checksum) -> io::Result<()> {
         self.buffer.extend(version.to_le_bytes());
-        self.checksum(checksummed)
+        self.checksum(checksum)
     }
 
-    fn checksum(&mut self, checksummed: bool) -> io::Result<()> {
+    fn checksum(&mut self, checksum: Checksum) -> io::Result<()> {
         self.drain()?;
-        self.out.write_all(&if checksummed { self.crc.value() } else { 0 }.to_le_bytes())
+        let value = match checksum {
+            Checksum::Computed => self.crc.value(),
+            Checksum::Zero => 0,
+        };
+        self.out.write_all(&value.to_le_bytes())
     }
 
     pub fn into_inner(mut self) -> io::Result<W> {

@@ -2,12 +2,11 @@
 
 use std::io::Write;
 
-use super::file::FileWriter;
+use super::file::{Checksum, FileWriter};
 use crate::base::error::{Error, Result};
 use crate::blob::length::Len;
 use crate::blob::string::write_fresh;
 use crate::rdb::dialect::Dialect;
-use crate::rdb::opcode::Op;
 use crate::rdb::primitive::Score;
 use crate::rdb::types::{Type, ValueType};
 
@@ -98,17 +97,13 @@ impl<W: Write> Writer<W> {
 
     /// Ends the file with its checksum, and gives the destination back.
     pub fn finish(mut self) -> Result<W> {
-        self.file.end_file(self.version, true)?;
+        self.file.end_file(self.version, Checksum::Computed)?;
         Ok(self.file.into_inner()?)
     }
 
     fn key(&mut self, holds: Type, db: u64, name: &[u8], expires_at_ms: Option<i64>) {
-        self.file.select(db);
+        self.file.before_key(db, expires_at_ms);
         let out = &mut self.file.buffer;
-        if let Some(at_ms) = expires_at_ms {
-            out.push(Op::ExpireMs.byte());
-            out.extend(at_ms.to_le_bytes());
-        }
         out.extend(ValueType::plain(holds).map(|plain| plain.byte));
         write_fresh(out, name);
     }

@@ -12,15 +12,15 @@ use crate::base::error::{Error, Result};
 use crate::base::spool::Spool;
 use crate::input::Input;
 use crate::keys::selection::Selection;
+use crate::keys::{Current, Sink, Source};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::Part;
-use crate::rdb::primitive::{ModuleId, Primitive};
-use crate::rdb::read::decode::Decoder;
-use crate::rdb::read::records::{Record, Records};
+use crate::rdb::primitive::ModuleId;
+use crate::rdb::read::records::Record;
 use crate::rdb::types::Type;
-use crate::rdb::write::file::FileWriter;
+use crate::rdb::write::file::Checksum;
 use crate::server::releases::Server;
-use rewriting::{FIRST_LEN64_VERSION, Outcome, copy};
+use rewriting::{Outcome, copy};
 use value::Rewriter;
 
 #[derive(Clone, Copy)]
@@ -59,12 +59,10 @@ pub struct Totals {
 
 struct Converter<'c> {
     options: Options<'c>,
-    file: FileWriter<&'c mut dyn Write>,
+    sink: Sink<'c>,
     report: &'c mut dyn FnMut(Loss) -> Result<()>,
     totals: Totals,
-    decoder: Decoder,
-    /// The opcodes in front of the next key, which is not yet known to be kept.
-    prefix: Spool,
+    /// Whether the next key loses the metadata in front of it.
     drops_metadata: bool,
     /// A value waits here, because its type byte and count may depend on all of it.
     body: Spool,
@@ -84,17 +82,21 @@ pub fn convert<'c>(
             "convert takes an RDB file or a payload, and this is a bare {kind}"
         )));
     }
-    let decoder = Decoder::new(input.limits);
-    let (totals, prefix, drops_metadata, body, has_content) = Default::default();
-    let file = FileWriter::new(out);
-    let mut converter =
-        Converter { options, file, report, totals, decoder, prefix, drops_metadata, body, has_content };
-    let mut records = input.into_records()?;
-    while let Some(record) = records.next()? {
-        converter.record(&mut records, record)?;
-    }
-    converter.file.drain()?;
-    if records.context.is_payload()
+
+    let mut source = Source::new(input)?.selecting(options.selection);
+    let mut converter = Converter {
+        options,
+        sink: Sink::like(source.context(), out, options.server.dialect(), options.server.version),
+        report,
+        totals: Totals::default(),
+        drops_metadata: false,
+        body: Spool::default(),
+        has_content: false,
+    };
+    source.rest().each_record(|record, current| converter.record(current, record))?;
+    converter.sink.finish()?;
+
+    if source.context().is_payload()
         && !converter.has_content
         && (options.allow_loss || converter.totals.losses == 0)
     {
@@ -104,26 +106,24 @@ pub fn convert<'c>(
 }
 
 impl Converter<'_> {
-    fn record(&mut self, records: &mut Records, record: Record) -> Result<()> {
-        let server = self.options.server;
+    fn record(&mut self, current: &mut Current, record: Record) -> Result<()> {
         match record {
-            Record::Header => self.file.magic(server.dialect(), server.version),
-            Record::Op(opcode) => self.opcode(records, opcode)?,
+            Record::Header => {}
+            Record::Op(opcode) => self.opcode(current, opcode)?,
             Record::Key => {
-                if self.options.selection.matches(&records.key) {
-                    self.key(records)?;
+                if current.is_selected() {
+                    self.key(current)?;
                 }
-                self.prefix.clear();
+                self.sink.skip_key();
                 self.drops_metadata = false;
             }
-            Record::End if records.context.is_payload() => self.file.end_payload(server.version, true)?,
-            Record::End => self.file.end_file(server.version, true)?,
+            Record::End => self.sink.end(Checksum::Computed)?,
             Record::Tail => {
                 self.totals.notes.insert(
                     "the bytes after the checksum, such as an AOF's commands, are copied as they are",
                     1,
                 );
-                records.each_part(|_, span| Ok(self.file.append(span.bytes)?))?;
+                current.each_part(|_, span| Ok(self.sink.write_all(span.bytes)?))?;
             }
         }
         Ok(())
@@ -135,24 +135,24 @@ impl Converter<'_> {
 
     fn lose(
         &mut self,
-        records: &Records,
+        current: &Current,
         of_key: bool,
         code: &'static str,
         what: String,
         is_stripped: bool,
     ) -> Result<()> {
-        let key =
-            (of_key && !records.context.is_payload()).then_some((records.key.db, &records.key.name[..]));
+        let key = (of_key && !current.context().is_payload())
+            .then_some((current.key().db, &current.key().name[..]));
         self.totals.losses += u64::from(!is_stripped);
-        let offset = if of_key { records.key.offset() } else { records.start };
+        let offset = if of_key { current.key().offset() } else { current.start() };
         (self.report)(Loss { key, offset, code, what, is_stripped })
     }
 
     /// Copies the announced record into `body`. Gives the modules that it names.
-    fn hold(&mut self, records: &mut Records) -> Result<BTreeSet<String>> {
+    fn hold(&mut self, current: &mut Current) -> Result<BTreeSet<String>> {
         let mut modules = BTreeSet::new();
         self.body.clear();
-        records.each_part(|part, span| {
+        current.each_part(|part, span| {
             if let Part::Module(id) = part {
                 modules.insert(ModuleId(id.value).name());
             }
@@ -161,35 +161,35 @@ impl Converter<'_> {
         Ok(modules)
     }
 
-    fn opcode(&mut self, records: &mut Records, opcode: &'static Opcode) -> Result<()> {
+    fn opcode(&mut self, current: &mut Current, opcode: &'static Opcode) -> Result<()> {
         let Options { server, selection, allow_loss, strip_modules, strip_functions, .. } = self.options;
-        let (mut modules, is_read) = (self.hold(records)?, server.reads_opcode(opcode));
+        let (mut modules, is_read) = (self.hold(current)?, server.reads_opcode(opcode));
         let is_subset = !selection.is_everything();
         match opcode.op {
             Op::Function | Op::FunctionCandidate if strip_functions || !is_read => {
-                let what = format!("a function library{}", library_name(&mut self.body, records)?);
-                return self.lose(records, false, "function", what, strip_functions);
+                let what = format!("a function library{}", library_name(&mut self.body, current)?);
+                return self.lose(current, false, "function", what, strip_functions);
             }
             Op::ModuleAux if strip_modules || !is_read => {
                 let what =
                     format!("the aux data of the module type {}", modules.pop_first().unwrap_or_default());
-                return self.lose(records, false, "module", what, strip_modules);
+                return self.lose(current, false, "module", what, strip_modules);
             }
             Op::Command if !is_read => {
-                return self.lose(records, false, "command", "a stored command".into(), false);
+                return self.lose(current, false, "command", "a stored command".into(), false);
             }
             Op::KeyMetadata if strip_modules || !is_read => self.drops_metadata = true,
             // Each key that is kept selects its own database, and the hints would be too large.
             Op::SelectDb | Op::ResizeDb | Op::SlotInfo if is_subset => {}
-            Op::Aux if records.aux[0] == b"df-ver" || (is_subset && records.aux[0] == b"slot-info") => {}
+            Op::Aux if current.aux()[0] == b"df-ver" || (is_subset && current.aux()[0] == b"slot-info") => {}
             Op::Aux
-                if records.aux[0].starts_with(b"repl-")
+                if current.aux()[0].starts_with(b"repl-")
                     && (is_subset || allow_loss || strip_modules || strip_functions) =>
             {
                 let what = "the replication ID and offset are dropped, so that no replica takes this for the same data";
                 self.totals.notes.insert(what, 1);
             }
-            _ if is_read => return self.keep(records, opcode, modules),
+            _ if is_read => return self.keep(current, opcode, modules),
             Op::Aux => self.note("aux fields are dropped"),
             Op::Idle | Op::Frequency => self.note("idle times and access counts are dropped"),
             Op::SlotImport => self.note("unfinished slot imports are dropped"),
@@ -199,16 +199,10 @@ impl Converter<'_> {
         Ok(())
     }
 
-    fn keep(&mut self, records: &Records, opcode: &Opcode, modules: BTreeSet<String>) -> Result<()> {
+    fn keep(&mut self, current: &Current, opcode: &Opcode, modules: BTreeSet<String>) -> Result<()> {
         self.needs(modules);
-        if opcode.op == Op::SelectDb {
-            self.file.db = Some(records.context.db);
-        }
-        let is_prefix = opcode.op.is_key_prefix();
-        self.has_content |= !is_prefix;
-        let to: &mut dyn Write = if is_prefix { &mut self.prefix } else { &mut self.file };
-        to.write_all(&[opcode.byte])?;
-        Ok(self.body.drain(|bytes| to.write_all(bytes))?)
+        self.has_content |= !opcode.op.is_key_prefix();
+        self.sink.opcode(opcode, &mut self.body, current.context().db)
     }
 
     fn needs(&mut self, modules: BTreeSet<String>) {
@@ -217,70 +211,62 @@ impl Converter<'_> {
         self.totals.modules.extend(wanted.take(MOST.saturating_sub(self.totals.modules.len())));
     }
 
-    fn key(&mut self, records: &mut Records) -> Result<()> {
-        let (Options { server, strip_modules, now_ms, .. }, source) = (self.options, records.key.value_type);
+    fn key(&mut self, current: &mut Current) -> Result<()> {
+        let (Options { server, strip_modules, now_ms, .. }, source) =
+            (self.options, current.key().value_type);
         let mut outcome = Outcome::default();
         self.body.clear();
         let head = match source.holds {
             Type::Module => {
-                let mut modules = self.hold(records)?;
+                let mut modules = self.hold(current)?;
                 if strip_modules || !server.reads_type(source) {
                     let what = format!(
                         "the whole key, of the module type {}",
                         modules.pop_first().unwrap_or_default()
                     );
-                    return self.lose(records, true, "module", what, strip_modules);
+                    return self.lose(current, true, "module", what, strip_modules);
                 }
                 self.needs(modules);
                 Some((source, Vec::new()))
             }
             Type::Stream => match stream::target_type(source, server) {
                 Some(target) => {
-                    stream::rewrite(records, target, server, &mut self.body, &mut outcome)?;
+                    stream::rewrite(current, target, server, &mut self.body, &mut outcome)?;
                     Some((target, Vec::new()))
                 }
-                None => return self.lose_key(records),
+                None => return self.lose_key(current),
             },
-            _ => match Rewriter::new(source, server, now_ms, &mut self.body, records.context.limits) {
+            _ => match Rewriter::new(source, server, now_ms, &mut self.body, current.context().limits) {
                 Some(mut rewriter) => {
-                    self.decoder.visit(records, &mut rewriter).map_err(|error| records.blame(error))?;
+                    current.visit(&mut rewriter)?;
                     rewriter.finish(&mut outcome)?
                 }
-                None => return self.lose_key(records),
+                None => return self.lose_key(current),
             },
         };
         if self.drops_metadata {
-            self.lose(records, true, "module", "the metadata that modules keep on it".into(), strip_modules)?;
+            self.lose(current, true, "module", "the metadata that modules keep on it".into(), strip_modules)?;
         }
         outcome.notes.into_iter().for_each(|what| self.note(what));
         outcome
             .losses
             .into_iter()
-            .try_for_each(|(code, what)| self.lose(records, true, code, what, false))?;
+            .try_for_each(|(code, what)| self.lose(current, true, code, what, false))?;
         let Some((value_type, front)) = head else { return Ok(()) };
 
         self.totals.keys += 1;
         self.totals.reencoded_keys += u64::from(outcome.is_changed || value_type != source);
         self.has_content = true;
-        let is_file = !records.context.is_payload();
-        if is_file && records.key.db != self.file.db.unwrap_or(0) {
-            self.file.select(records.key.db);
-        }
-        self.prefix.drain(|bytes| self.file.append(bytes))?;
-        self.file.buffer.push(value_type.byte);
-        if is_file {
-            let name = Primitive::Str(records.key.stored_name());
-            if server.version < FIRST_LEN64_VERSION { name.narrowed() } else { name }
-                .write(&mut self.file.buffer);
-        }
-        self.file.append(&front)?;
-        Ok(self.body.drain(|bytes| self.file.append(bytes))?)
+
+        self.sink.begin_key(current.key(), value_type)?;
+        self.sink.write_all(&front)?;
+        Ok(self.body.drain(|bytes| self.sink.write_all(bytes))?)
     }
 
-    fn lose_key(&mut self, records: &Records) -> Result<()> {
-        let holds = records.key.data_type().name();
+    fn lose_key(&mut self, current: &Current) -> Result<()> {
+        let holds = current.key().data_type().name();
         self.lose(
-            records,
+            current,
             true,
             holds,
             format!("the whole key: {} has no {holds} type", self.options.server),
@@ -290,10 +276,10 @@ impl Converter<'_> {
 }
 
 /// The name on the first line of a library's code, with a space in front.
-fn library_name(record: &mut Spool, records: &Records) -> Result<String> {
+fn library_name(record: &mut Spool, current: &Current) -> Result<String> {
     let mut bytes = Vec::new();
     record.drain(|piece| bytes.write_all(piece))?;
-    let mut expander = crate::blob::string::Expander::new(records.context.limits.string);
+    let mut expander = crate::blob::string::Expander::new(current.context().limits.string);
     let code = crate::blob::string::string(&bytes).ok().and_then(|(_, code)| expander.bytes(code, 0).ok());
     let first_line = code.and_then(|code| code.split(|&byte| byte == b'\n').next()).unwrap_or_default();
     let name = first_line.split(u8::is_ascii_whitespace).find_map(|word| word.strip_prefix(b"name="));

@@ -8,11 +8,9 @@ use crate::base::fault::Origin;
 use crate::base::spool::Spool;
 use crate::blob::listpack;
 use crate::blob::string::{Str, write_fresh};
+use crate::keys::sink::FIRST_LEN64_VERSION;
 use crate::rdb::part::{Part, Span};
 use crate::server::releases::Server;
-
-/// Lengths of 64 bits came with this version.
-pub const FIRST_LEN64_VERSION: u16 = 8;
 
 /// What came of rewriting one value.
 #[derive(Default)]

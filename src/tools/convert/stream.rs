@@ -10,10 +10,10 @@ use crate::base::text::{counted, preview};
 use crate::blob::length::Len;
 use crate::blob::listpack;
 use crate::blob::string::{Expander, Str};
+use crate::keys::Current;
 use crate::rdb::grammar::{Shape, StreamRevision};
 use crate::rdb::part::{Part, Section, Span};
 use crate::rdb::primitive::{Primitive, StreamId};
-use crate::rdb::read::records::Records;
 use crate::rdb::read::stream_state::DEFAULT_IDEMPOTENCY;
 use crate::rdb::types::{Type, ValueType};
 use crate::server::releases::Server;
@@ -66,26 +66,26 @@ struct Rewriting<'r> {
 }
 
 pub fn rewrite(
-    records: &mut Records,
+    current: &mut Current,
     target: &ValueType,
     server: &Server,
     body: &mut Spool,
     outcome: &mut Outcome,
 ) -> Result<()> {
-    let (source, target) = (revision(records.key.value_type), revision(target));
+    let (source, target) = (revision(current.key().value_type), revision(target));
     let mut rewriting = Rewriting {
         target,
         server,
         body,
         outcome,
-        expander: Expander::new(records.context.limits.string),
+        expander: Expander::new(current.context().limits.string),
         drops_unowned: source >= StreamRevision::Unowned && target < StreamRevision::Unowned,
         live: 0,
         group: None,
         in_unowned: false,
         is_done: false,
     };
-    records.each_part(|part, span| rewriting.part(part, span))
+    current.each_part(|part, span| rewriting.part(part, span))
 }
 
 impl Rewriting<'_> {

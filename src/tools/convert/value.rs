@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use super::expiring::ExpiringRows;
-use super::rewriting::{FIRST_LEN64_VERSION, Outcome, copy, relisted, write_like};
+use super::rewriting::{Outcome, copy, relisted, write_like};
 use crate::base::error::{Error, Result};
 use crate::base::fault::Origin;
 use crate::base::limits::Limits;
@@ -13,6 +13,7 @@ use crate::blob::length::{Len, Width};
 use crate::blob::quicklist::{self, Generation};
 use crate::blob::string::{Expander, write_fresh};
 use crate::blob::{Item, Packing, Value, listpack, ziplist};
+use crate::keys::sink::FIRST_LEN64_VERSION;
 use crate::rdb::dialect::Dialect;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::grammar::{ExpiryForm, Shape};

@@ -8,9 +8,8 @@ use similar::{Algorithm, DiffTag};
 use super::rows::{self, Content, Digest, Role, Row};
 use crate::base::error::Result;
 use crate::base::json::write::bytes_value;
+use crate::keys::Current;
 use crate::rdb::Type;
-use crate::rdb::read::decode::Decoder;
-use crate::rdb::read::records::Records;
 
 /// Values larger than this are only said to differ.
 const MOST_ROWS: usize = 2000;
@@ -41,9 +40,9 @@ pub struct ElementChange {
 
 impl Side {
     /// Reads the key that `records` has announced.
-    pub fn read(records: &mut Records, decoder: &mut Decoder) -> Result<Self> {
+    pub fn read(current: &mut Current) -> Result<Self> {
         let (mut digest, mut kept, mut size) = (Digest::default(), Some(Vec::new()), 0);
-        rows::read(records, decoder, |row| {
+        rows::read(current, |row| {
             digest.add(row);
             size += row.name.map_or(0, |name| name.len());
             size += match row.content {
@@ -55,8 +54,8 @@ impl Side {
             kept.iter_mut().for_each(|kept| kept.push(Kept::of(row)));
         })?;
         Ok(Self {
-            holds: records.key.data_type(),
-            expires_at_ms: records.key.expires_at_ms(),
+            holds: current.key().data_type(),
+            expires_at_ms: current.key().expires_at_ms(),
             digest,
             rows: kept,
         })

@@ -13,9 +13,9 @@ use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::keys::selection::Selection;
 use crate::keys::verify::duplicate_keys::duplicate;
+use crate::keys::{Current, Source};
 use crate::rdb::Key;
-use crate::rdb::read::decode::Decoder;
-use crate::rdb::read::records::Records;
+use crate::rdb::context::Context;
 use detail::{Change, Side};
 use rows::Digest;
 
@@ -73,49 +73,37 @@ impl Table {
     }
 }
 
-struct Source {
+/// One of the two inputs. It is read more than once.
+struct Compared<'s> {
     kind: Kind,
-    seekable: Seekable,
+    bytes: Seekable,
     limits: Limits,
+    selection: &'s Selection,
 }
 
-impl Source {
-    fn new(input: Input) -> Result<Self> {
-        input.into_rereadable().map(|(seekable, input)| Self {
-            kind: input.kind,
-            seekable,
-            limits: input.limits,
-        })
+impl<'s> Compared<'s> {
+    fn new(input: Input, selection: &'s Selection) -> Result<Self> {
+        let (bytes, input) = input.into_rereadable()?;
+        Ok(Self { kind: input.kind, bytes, limits: input.limits, selection })
     }
 
-    fn records(&self) -> Result<Records<'static>> {
-        Input::of(self.kind, self.seekable.clone(), self.limits).into_records()
+    fn source(&self) -> Result<Source<'static>> {
+        Source::new(Input::of(self.kind, self.bytes.clone(), self.limits))
     }
 
-    /// Gives the records as they are at the end.
-    fn each_key(
-        &self,
-        selection: &Selection,
-        mut each: impl FnMut(&mut Records) -> Result<()>,
-    ) -> Result<Records<'static>> {
-        let mut records = self.records()?;
-        while records.next_key()? {
-            if selection.matches(&records.key) {
-                each(&mut records)?;
-            }
-        }
-        Ok(records)
+    /// Gives the context at the end, which has the file's dialect and all its templates.
+    fn each_key(&self, each: impl FnMut(&mut Current) -> Result<()>) -> Result<Context> {
+        let mut source = self.source()?.selecting(self.selection);
+        source.rest().each_key(each)?;
+        Ok(source.context().clone())
     }
 
-    /// The key at `offset`. `end` has the file's dialect and templates.
-    fn key_at(&self, offset: u64, end: &Records, decoder: &mut Decoder) -> Result<Side> {
-        let mut records = if self.kind == Kind::Rdb {
-            Records::resume(self.seekable.window(offset), end.context.clone())
-        } else {
-            self.records()?
+    fn key_at(&self, offset: u64, context: &Context) -> Result<Side> {
+        let mut source = match self.kind {
+            Kind::Rdb => Source::resume(&self.bytes, offset, context.clone()),
+            _ => self.source()?,
         };
-        records.next_key()?;
-        Side::read(&mut records, decoder)
+        Side::read(&mut source.next_key()?)
     }
 }
 
@@ -137,53 +125,56 @@ pub fn diff(
             Error::invalid("a payload or blob has no key, so it can be compared only with another"),
         ));
     }
-    let mut decoder = Decoder::new(before.limits);
-    let (before, after) =
-        (Source::new(before).map_err(|error| (0, error))?, Source::new(after).map_err(|error| (1, error))?);
+    let before = Compared::new(before, selection).map_err(|error| (0, error))?;
+    let after = Compared::new(after, selection).map_err(|error| (1, error))?;
+
+    // The first pass reduces each key of the first input to its hashes.
 
     let mut table = Table(Vec::new());
-    let add = |records: &mut Records| {
-        let value = Digest::of_key(records, &mut decoder)?;
-        table.0.push(Entry { name: name_of(&records.key), value, state: State::Unmatched });
+    let add = |current: &mut Current| {
+        let value = Digest::of_key(current)?;
+        table.0.push(Entry { name: name_of(current.key()), value, state: State::Unmatched });
         Ok(())
     };
-    before.each_key(selection, add).map_err(|error| (0, error))?;
+    before.each_key(add).map_err(|error| (0, error))?;
     table.0.sort_unstable_by_key(|entry| entry.name);
     if let Some(pair) = table.0.windows(2).find(|pair| pair[0].name == pair[1].name) {
         let mut is_seen = false;
-        let find = |records: &mut Records| match name_of(&records.key) == pair[0].name
+        let find = |current: &mut Current| match name_of(current.key()) == pair[0].name
             && std::mem::replace(&mut is_seen, true)
         {
-            true => Err(repeated(&records.key)),
+            true => Err(repeated(current.key())),
             false => Ok(()),
         };
-        before.each_key(selection, find).map_err(|error| (0, error))?;
+        before.each_key(find).map_err(|error| (0, error))?;
     }
 
+    // The second pass finds the keys that were added, and marks those that match.
     let mut same = 0;
-    let look_up = |records: &mut Records| {
-        let digest = Digest::of_key(records, &mut decoder)?;
-        match table.find(&records.key) {
-            None => report(Difference { change: Change::Added, key: &records.key, sides: None })?,
-            Some(entry) if entry.state != State::Unmatched => return Err(repeated(&records.key)),
+    let look_up = |current: &mut Current| {
+        let digest = Digest::of_key(current)?;
+        match table.find(current.key()) {
+            None => report(Difference { change: Change::Added, key: current.key(), sides: None })?,
+            Some(entry) if entry.state != State::Unmatched => return Err(repeated(current.key())),
             Some(entry) if entry.value == digest => (entry.state, same) = (State::Same, same + 1),
-            Some(entry) => (entry.state, entry.value) = (State::Changed, records.key.offset()),
+            Some(entry) => (entry.state, entry.value) = (State::Changed, current.key().offset()),
         }
         Ok(())
     };
-    let end = after.each_key(selection, look_up).map_err(|error| (1, error))?;
+    let end = after.each_key(look_up).map_err(|error| (1, error))?;
     if same == table.0.len() {
         return Ok(());
     }
 
+    // Only if something differs is the first input read again, for names and contents.
     let explain =
-        |records: &mut Records| match table.find(&records.key).map(|entry| (entry.state, entry.value)) {
+        |current: &mut Current| match table.find(current.key()).map(|entry| (entry.state, entry.value)) {
             Some((State::Same, _)) => Ok(()),
             Some((State::Changed, offset)) => {
-                let sides = [Side::read(records, &mut decoder)?, after.key_at(offset, &end, &mut decoder)?];
-                report(Difference { change: Change::Changed, key: &records.key, sides: Some(sides) })
+                let sides = [Side::read(current)?, after.key_at(offset, &end)?];
+                report(Difference { change: Change::Changed, key: current.key(), sides: Some(sides) })
             }
-            _ => report(Difference { change: Change::Removed, key: &records.key, sides: None }),
+            _ => report(Difference { change: Change::Removed, key: current.key(), sides: None }),
         };
-    before.each_key(selection, explain).map(drop).map_err(|error| (0, error))
+    before.each_key(explain).map(drop).map_err(|error| (0, error))
 }

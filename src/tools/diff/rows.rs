@@ -5,11 +5,10 @@ use crate::base::fingerprint::Hasher;
 use crate::base::json::write::Json;
 use crate::blob::Value;
 use crate::blob::string::Expander;
+use crate::keys::Current;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::{ModuleId, Primitive};
-use crate::rdb::read::decode::Decoder;
-use crate::rdb::read::records::Records;
 use crate::rdb::read::stream_state::StreamState;
 use crate::rdb::types::Type;
 
@@ -64,8 +63,8 @@ struct Flattening<F> {
 }
 
 /// Calls `each` with the rows of the key that `records` has announced.
-pub fn read(records: &mut Records, decoder: &mut Decoder, each: impl FnMut(Row)) -> Result<()> {
-    let (holds, limits) = (records.key.data_type(), records.context.limits);
+pub fn read(current: &mut Current, each: impl FnMut(Row)) -> Result<()> {
+    let (holds, limits) = (current.key().data_type(), current.context().limits);
     let stream = (holds == Type::Stream).then(|| Box::new(StreamState::new(limits)));
     let mut rows = Flattening {
         each,
@@ -75,7 +74,7 @@ pub fn read(records: &mut Records, decoder: &mut Decoder, each: impl FnMut(Row))
         stream,
         expander: Expander::new(limits.string),
     };
-    decoder.visit(records, &mut rows)?;
+    current.visit(&mut rows)?;
     if let Some(stream) = rows.stream.take() {
         rows.groups(&stream);
     }
@@ -211,11 +210,11 @@ impl Digest {
     }
 
     /// With the key's type and expiry.
-    pub fn of_key(records: &mut Records, decoder: &mut Decoder) -> Result<u64> {
+    pub fn of_key(current: &mut Current) -> Result<u64> {
         let mut digest = Self::default();
-        read(records, decoder, |row| digest.add(row))?;
-        let expiry = records.key.expires_at_ms().map(i64::to_le_bytes);
-        let scope = digest.0.wrapping_add(records.key.data_type() as u64);
+        read(current, |row| digest.add(row))?;
+        let expiry = current.key().expires_at_ms().map(i64::to_le_bytes);
+        let scope = digest.0.wrapping_add(current.key().data_type() as u64);
         Ok(Hasher::default().bytes(scope, expiry.as_ref().map_or(&[], |bytes| bytes)) as u64)
     }
 }

@@ -14,13 +14,10 @@ use crate::blob::{Listpack, Packing, quicklist};
 use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::keys::lookup::{self, Found, Wanted};
-use crate::keys::verify::record::Checker;
-use crate::rdb::context::{Container, Context};
+use crate::keys::{Current, Sink, verdict};
+use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::grammar::Shape;
 use crate::rdb::part::{self, Part};
-use crate::rdb::read::records::Records;
-use crate::rdb::read::window::Window;
-use crate::rdb::write::file::FileWriter;
 use crate::server::releases::Server;
 use nodes::LongList;
 use op::Op;
@@ -98,21 +95,22 @@ fn on_list(list: &mut LongList, ops: &[Op]) -> Result<Vec<Step>> {
 }
 
 fn in_key(found: &Found, ops: &[Op], settings: Settings, out: &mut dyn Write) -> Result<Report> {
-    let mut records = found.records()?;
-    let (key, context) = (records.key.clone(), records.context.clone());
-    let (rule, start) = (Server::backlen_for(context.version), records.offset());
+    let mut source = found.source()?;
+    let current = &mut source.next_key()?;
+    let (key, context) = (current.key().clone(), current.context().clone());
+    let (rule, start) = (Server::backlen_for(context.version), current.offset());
     let (kind, steps);
     if let Shape::Quicklist(generation) = key.value_type.shape {
         let mut list =
             LongList::new(found.seekable.clone(), generation, settings, rule, context.limits, true);
-        records.each_part(|part, span| list.add(part, span))?;
+        current.each_part(|part, span| list.add(part, span))?;
         (kind, steps) = (Kind::Quicklist, on_list(&mut list, ops)?);
         if list.entries() == 0 {
             return Err(refusal("the list would be empty, and a server deletes such a key"));
         }
-        replace(found, start..records.offset(), out, |out| list.write(out))?;
+        replace(found, start..current.offset(), out, |out| list.write(out))?;
     } else {
-        let Held { packing, mut blob, range, is_compressed } = Held::read(&mut records)?;
+        let Held { packing, mut blob, range, is_compressed } = Held::read(current)?;
         let original = blob.clone();
         (kind, steps) = (packing.into(), on_blob(packing, &mut blob, ops, rule)?);
         let mut stored = Vec::new();
@@ -137,9 +135,9 @@ struct Held {
 }
 
 impl Held {
-    fn read(records: &mut Records) -> Result<Self> {
-        let (mut expander, mut held) = (Expander::new(records.context.limits.string), None);
-        records.each_part(|part, span| {
+    fn read(current: &mut Current) -> Result<Self> {
+        let (mut expander, mut held) = (Expander::new(current.context().limits.string), None);
+        current.each_part(|part, span| {
             if let Part::Blob(packing, stored) = part {
                 let blob = expander.bytes(stored, span.offset)?.to_vec();
                 packing
@@ -155,7 +153,7 @@ impl Held {
             Ok(())
         })?;
         held.ok_or_else(|| {
-            let (holds, encoding) = (records.key.data_type().name(), records.key.encoding());
+            let (holds, encoding) = (current.key().data_type().name(), current.key().encoding());
             Error::invalid(format!("this {holds} is stored as {encoding}, not as one blob. To change it, use dump --json and encode --json"))
         })
     }
@@ -167,12 +165,7 @@ fn refusal(why: impl std::fmt::Display) -> Error {
 
 /// Checks a key's record as `check` would.
 fn validate(record: &[u8], context: &Context) -> Result<()> {
-    let mut records =
-        Records::resume(Window::over(record, 0), Context { container: Container::File, ..context.clone() });
-    let mut checker = Checker::new(context.limits, None);
-    records.next_key()?;
-    checker.key(&mut records)?;
-    checker.checks.findings.first().map_or(Ok(()), |first| Err(refusal(first.fault.problem())))
+    verdict::of_key(record, context)?.first().map_or(Ok(()), |first| Err(refusal(first.fault.problem())))
 }
 
 /// Copies the input with `range` written anew, and with the checksum that follows from that.
@@ -182,14 +175,14 @@ fn replace(
     out: &mut dyn Write,
     write: impl FnOnce(&mut dyn Write) -> Result<()>,
 ) -> Result<()> {
-    let (mut file, context) = (FileWriter::new(out), &found.context);
-    found.seekable.copy(0..range.start, &mut file)?;
-    write(&mut file)?;
-    found.seekable.copy(range.end..found.trailer.start, &mut file)?;
-    match context.is_payload() {
-        true => file.end_payload(context.version, found.is_checksummed)?,
-        false => file.end_file(context.version, found.is_checksummed)?,
-    }
-    found.seekable.copy(found.trailer.end..found.seekable.end, file.into_inner()?)?;
-    Ok(())
+    let Found { seekable: input, context, trailer, .. } = found;
+    let first_record = if context.is_payload() { 0 } else { MAGIC_SIZE as u64 };
+
+    let mut sink = Sink::like(context, out, context.dialect, context.version);
+    sink.copy(input, first_record..range.start)?;
+    write(&mut sink)?;
+    sink.copy(input, range.end..trailer.start)?;
+    sink.end(found.checksum)?;
+    sink.copy(input, trailer.end..input.end)?;
+    sink.finish()
 }

@@ -6,7 +6,6 @@ use super::{cost, measure, reason};
 use crate::base::error::Result;
 use crate::keys::lookup::Found;
 use crate::rdb::Key;
-use crate::rdb::read::decode::Decoder;
 use crate::server::releases::Server;
 
 /// The structures that a server builds for one key.
@@ -24,23 +23,21 @@ pub struct Explanation {
 
 /// `name` stands in for the name that a payload lacks.
 pub fn explain(found: &Found, name: &[u8], choices: &Choices) -> Result<Explanation> {
-    let mut records = found.records()?;
-    if records.context.is_payload() {
-        records.key.name = name.into();
-    }
-    let model = Model::new(choices, found.signature.writer(records.context.version), Hints::default());
+    let mut source = found.source()?.naming_payload(Some(name));
+    let current = &mut source.next_key()?;
+    let model = Model::new(choices, found.signature.writer(current.context().version), Hints::default());
     let mut measurement = measure::Measurement::new(&model, true);
-    measurement.take(&mut Decoder::new(records.context.limits), &mut records)?;
+    measurement.take(current)?;
     let mut bill = Bill::itemised();
-    let encoding = cost::key(&measurement, &records.key, &mut bill);
+    let encoding = cost::key(&measurement, current.key(), &mut bill);
     Ok(Explanation {
         server: model.server,
-        object_encoding: encoding.name(&records.key),
-        why: reason::why(&measurement, &records.key, encoding),
+        object_encoding: encoding.name(current.key()),
+        why: reason::why(&measurement, current.key(), encoding),
         bytes: bill.bytes,
         lines: bill.into_lines(),
-        payload: records.key.name.len() as u64 + measurement.counts.payload,
+        payload: current.key().name.len() as u64 + measurement.counts.payload,
         is_serialized: encoding == cost::Encoding::Serialized,
-        key: records.key,
+        key: current.key().clone(),
     })
 }

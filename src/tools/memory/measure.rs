@@ -8,13 +8,12 @@ use crate::base::error::Result;
 use crate::base::fault::{Fault, Origin};
 use crate::blob::string::Expander;
 use crate::blob::{Item, Packing, Value, intset};
+use crate::keys::Current;
 use crate::rdb::Type;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::grammar::Shape;
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::Score;
-use crate::rdb::read::decode::Decoder;
-use crate::rdb::read::records::Records;
 use crate::rdb::types::ValueType;
 use crate::server::releases::Structs;
 
@@ -89,15 +88,15 @@ impl<'m> Measurement<'m> {
 
     /// Reads the value of the key that `records` has announced.
     #[inline(always)]
-    pub fn take(&mut self, decoder: &mut Decoder, records: &mut Records) -> Result<()> {
-        self.value_type = records.key.value_type;
+    pub fn take(&mut self, current: &mut Current) -> Result<()> {
+        self.value_type = current.key().value_type;
         let holds = self.value_type.holds;
         self.counts = Counts::default();
         if holds != Type::String {
-            return self.take_collection(decoder, records, holds);
+            return self.take_collection(current, holds);
         }
         // Of a string, only the length matters, and whether it is an integer.
-        records.each_part(|part, span| {
+        current.each_part(|part, span| {
             let Part::String(string) = part else { return Ok(()) };
             (self.counts.elements, self.counts.payload) = (1, string.len());
             if self.counts.payload <= LONGEST_INTEGER {
@@ -108,19 +107,19 @@ impl<'m> Measurement<'m> {
     }
 
     #[inline(never)]
-    fn take_collection(&mut self, decoder: &mut Decoder, records: &mut Records, holds: Type) -> Result<()> {
+    fn take_collection(&mut self, current: &mut Current, holds: Type) -> Result<()> {
         self.thresholds = self.model.thresholds(holds);
         match holds {
             Type::List => self.nodes.clear(),
             Type::Stream => *self.stream = Stream::default(),
             _ => {}
         }
-        let start = records.offset();
-        decoder.visit(records, self)?;
+        let start = current.offset();
+        current.visit(self)?;
         if holds == Type::List {
             self.nodes.close(self.model);
         }
-        self.counts.serialized = records.offset() - start;
+        self.counts.serialized = current.offset() - start;
         Ok(())
     }
 

@@ -26,5 +26,5 @@ pub use explain::{Explanation, explain};
 pub use model::{Choices, caveat};
 pub use prefix::Group;
 pub use report::{Noted, Report};
-pub use rows::{CSV_HEADER, rows};
+pub use rows::{CSV_HEADER, RowFormat, rows};
 pub use share::Share;

@@ -3,9 +3,9 @@
 use crate::base::error::Result;
 use crate::blob::sds::Header;
 use crate::blob::{Packing, Value};
+use crate::keys::Source;
 use crate::rdb::Type;
 use crate::rdb::opcode::Op;
-use crate::rdb::read::records::{Record, Records};
 use crate::server::releases::{Server, Structs};
 use crate::server::settings::Settings;
 use crate::server::signature::Signature;
@@ -194,19 +194,15 @@ impl Model {
 }
 
 /// Reads up to the first key, and gives the model for what follows.
-pub fn begin(records: &mut Records, choices: &Choices) -> Result<Model> {
-    let (mut signature, mut hints) = (Signature::default(), Hints::default());
-    while !records.is_at_key()?
-        && let Some(record) = records.next()?
-    {
-        if let Record::Op(opcode) = record {
-            records.skip()?;
-            signature.read(&records.aux);
-            hints.has_size |= opcode.op == Op::ResizeDb;
-            hints.has_slots |= opcode.op == Op::SlotInfo || records.aux[0] == b"slot-info";
-        }
-    }
-    Ok(Model::new(choices, signature.writer(records.context.version), hints))
+pub fn begin(source: &mut Source, choices: &Choices) -> Result<Model> {
+    let mut signature = Signature::default();
+    let mut hints = Hints::default();
+    source.each_leading_opcode(|op, current| {
+        signature.read(current.aux());
+        hints.has_size |= op == Op::ResizeDb;
+        hints.has_slots |= op == Op::SlotInfo || current.aux()[0] == b"slot-info";
+    })?;
+    Ok(Model::new(choices, signature.writer(source.context().version), hints))
 }
 
 /// What a reader should know of the model that stands for this server.

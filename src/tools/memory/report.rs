@@ -8,14 +8,11 @@ use super::bill::Bill;
 use super::cost::{self, Encoding};
 use super::keyspace::Keyspace;
 use super::measure::Measurement;
-use super::model::{Choices, Model};
+use super::model::{Choices, Model, begin};
 use super::prefix::{self, Group, Prefixes};
 use super::share::Share;
 use crate::base::error::Result;
-use crate::keys::pipeline;
-use crate::keys::selection::Selection;
-use crate::rdb::read::decode::Decoder;
-use crate::rdb::read::records::Records;
+use crate::keys::{Current, Source};
 use crate::rdb::{Key, Type};
 use crate::server::releases::Server;
 
@@ -88,7 +85,6 @@ impl Sums {
 }
 
 struct Worker<'m> {
-    decoder: Decoder,
     measurement: Measurement<'m>,
     sums: Sums,
     keyspace: Keyspace,
@@ -101,10 +97,10 @@ struct Worker<'m> {
 
 impl Worker<'_> {
     #[inline(always)]
-    fn key(&mut self, records: &mut Records) -> Result<()> {
-        self.measurement.take(&mut self.decoder, records)?;
+    fn key(&mut self, current: &mut Current) -> Result<()> {
+        self.measurement.take(current)?;
         let (key, measurement, sums, mut bill) =
-            (&records.key, &self.measurement, &mut self.sums, Bill::default());
+            (current.key(), &self.measurement, &mut self.sums, Bill::default());
         if measurement.is_skipped() {
             return Ok(());
         }
@@ -169,32 +165,31 @@ impl Report {
     }
 
     /// Adds a file, as a server of its own.
-    pub fn add(
-        &mut self,
-        records: &mut Records,
-        choices: &Choices,
-        selection: &Selection,
-        threads: usize,
-    ) -> Result<()> {
-        let model = crate::tools::memory::model::begin(records, choices)?;
-        let (limits, file, limit) = (records.context.limits, self.files.len(), self.limit);
-        let worker = || {
-            let (sums, keyspace, patterns, waiting) = Default::default();
-            let (decoder, measurement) = (Decoder::new(limits), Measurement::new(&model, false));
-            Worker { decoder, measurement, sums, keyspace, file, limit, patterns, waiting }
+    pub fn add(&mut self, source: &mut Source, choices: &Choices) -> Result<()> {
+        let model = begin(source, choices)?;
+        let file = self.files.len();
+        let limit = self.limit;
+
+        let worker = || Worker {
+            measurement: Measurement::new(&model, false),
+            sums: Sums::default(),
+            keyspace: Keyspace::default(),
+            file,
+            limit,
+            patterns: Vec::new(),
+            waiting: Vec::new(),
         };
-        let workers =
-            pipeline::run(records, threads, &mut self.prefixes, worker, |worker, records, turn| {
-                while records.next_key()? {
-                    if selection.matches(&records.key) {
-                        worker.key(records)?;
-                    }
-                    if worker.waiting.len() >= GATHERED {
-                        worker.group(turn.shared()?);
-                    }
+        let workers = source.in_batches(&mut self.prefixes, worker, |worker, batch, turn| {
+            batch.each_key(|current| {
+                worker.key(current)?;
+                if worker.waiting.len() >= GATHERED {
+                    worker.group(turn.shared()?);
                 }
-                turn.shared().map(|prefixes| worker.group(prefixes))
+                Ok(())
             })?;
+            turn.shared().map(|prefixes| worker.group(prefixes))
+        })?;
+
         let keyspace = Keyspace::merged(workers.into_iter().map(|worker| {
             self.sums.merge(worker.sums, limit);
             worker.keyspace

@@ -16,14 +16,13 @@ use crate::base::limits::Limits;
 use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::keys::recovery::candidate::{Candidate, CandidateKind};
-use crate::keys::recovery::scan::{DamageScan, Found, Gap};
-use crate::keys::verdict;
+use crate::keys::recovery::scan::{self, DamageScan, Found, Gap};
 use crate::keys::verify::duplicate_keys;
+use crate::keys::{Sink, Source, verdict};
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::{Op, Opcode};
-use crate::rdb::read::records::{Record, Records};
-use crate::rdb::write::file::FileWriter;
+use crate::rdb::write::file::Checksum;
 use crate::server::releases::{SERVERS, Server};
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -96,7 +95,7 @@ struct Plan<'p> {
     seen: Fingerprints,
     /// A gap after which no database has been selected.
     unsure_since: Option<Range<u64>>,
-    is_checksummed: bool,
+    checksum: Checksum,
 }
 
 pub fn salvage(
@@ -111,12 +110,7 @@ pub fn salvage(
     if kind != Kind::Rdb {
         return single(kind, &seekable, limits, options, out, report);
     }
-    let mut start = Records::file(Box::new(seekable.reader(0)), Some(seekable.end), limits);
-    let cause = match start.next() {
-        Err(Error::Damaged(fault)) => Some(fault),
-        other => other.map(|_| None)?,
-    };
-    let mut context = start.context.clone();
+    let (mut context, cause) = scan::header(&seekable, limits)?;
     if let Some(version) = options.version {
         (context.dialect, context.version) = (Dialect::of_version(version), version);
     } else if cause.is_some()
@@ -135,7 +129,7 @@ pub fn salvage(
         totals,
         seen,
         unsure_since,
-        is_checksummed: true,
+        checksum: Checksum::Computed,
     };
     let first = if cause.is_some() { 0 } else { MAGIC_SIZE as u64 };
     scan.run(first, cause, &mut |found| plan.add(found))?;
@@ -164,7 +158,7 @@ impl Plan<'_> {
 
     fn at_end(&mut self, Finding { fault, .. }: &Finding) -> Result<()> {
         match fault.0.code {
-            Code::NoChecksum => self.is_checksummed = false,
+            Code::NoChecksum => self.checksum = Checksum::Zero,
             // Damage that was found explains it.
             Code::Checksum if self.totals.is_lossy || self.totals.repaired_keys > 0 => {}
             Code::Checksum => {
@@ -267,26 +261,28 @@ impl Plan<'_> {
     }
 
     fn write(&self, dialect: Dialect, out: &mut dyn Write) -> Result<()> {
-        let mut file = FileWriter::new(out);
-        file.magic(dialect, self.totals.version);
+        let mut sink = Sink::file(out, dialect, self.totals.version);
         for piece in &self.pieces {
             match piece {
-                Piece::Copy(range) => self.seekable.copy(range.clone(), &mut file)?,
-                Piece::Repair(start, context) => _ = repaired(self.seekable, *start, context, &mut file)?,
+                Piece::Copy(range) => sink.copy(self.seekable, range.clone())?,
+                Piece::Repair(start, context) => {
+                    repaired(self.seekable, *start, context, &mut sink)?;
+                }
             }
         }
-        file.end_file(self.totals.version, self.is_checksummed)?;
-        self.seekable.copy(self.commands.clone(), file.into_inner()?)?;
-        Ok(())
+
+        sink.end(self.checksum)?;
+        sink.copy(self.seekable, self.commands.clone())?;
+        sink.finish()
     }
 }
 
 /// Writes the key at `start` with its blobs rebuilt. Returns whether they all could be.
 fn repaired(seekable: &Seekable, start: u64, context: &Context, out: &mut dyn Write) -> Result<bool> {
-    let mut records = Records::resume(seekable.window(start), context.clone());
-    while !matches!(records.next()?, Some(Record::Key) | None) {}
-    out.write_all(&seekable.read_at(start, records.offset() - start)?)?;
-    repair::value(&mut records, |bytes| Ok(out.write_all(bytes)?))
+    let mut source = Source::resume(seekable, start, context.clone());
+    let current = &mut source.next_key()?;
+    out.write_all(&seekable.read_at(start, current.offset() - start)?)?;
+    repair::value(current, |bytes| Ok(out.write_all(bytes)?))
 }
 
 /// A payload or blob has one value, which is whole or lost.
@@ -308,16 +304,20 @@ fn single(
         _ if !(options.repair || is_unsigned) => None,
         Some(packing) => repair::blob(packing, &input(seekable).into_bytes()?),
         None if kind == Kind::Payload => {
-            let (context, mut payload) =
-                (input(seekable).into_records()?.context, FileWriter::new(Vec::new()));
-            let is_whole = repaired(seekable, 0, &context, &mut payload)?;
+            let context = Source::new(input(seekable))?.context().clone();
+
             // The damage may lie in the version itself.
             let version = options.version.unwrap_or(context.version);
             let is_known = |server: &Server| {
                 server.version >= version && server.dialect() == Dialect::of_version(version)
             };
-            payload.end_payload(version, true)?;
-            (is_whole && version > 0 && SERVERS.iter().any(is_known)).then_some(payload.into_inner()?)
+
+            let mut payload = Vec::new();
+            let mut sink = Sink::payload(&mut payload, version);
+            let is_whole = repaired(seekable, 0, &context, &mut sink)?;
+            sink.end(Checksum::Computed)?;
+            sink.finish()?;
+            (is_whole && version > 0 && SERVERS.iter().any(is_known)).then_some(payload)
         }
         None => None,
     };

@@ -5,9 +5,9 @@ use crate::base::fault::{Code, Fault};
 use crate::blob::length::Len;
 use crate::blob::string::{Expander, write_fresh};
 use crate::blob::{Intset, Packing, Tolerant, Zipmap, intset, listpack, ziplist, zipmap};
+use crate::keys::Current;
 use crate::rdb::part::Part;
 use crate::rdb::primitive::Primitive;
-use crate::rdb::read::records::Records;
 use crate::rdb::read::stream_node;
 
 /// The blob with its sizes, counts and links computed again. `None` if its entries are in doubt.
@@ -75,11 +75,11 @@ fn may_be_misread(packing: Packing, blob: &[u8], offsets: &[usize], faults: &[Fa
 }
 
 /// Gives `sink` the value that `records` has announced, with its blobs rebuilt. Returns whether all could be.
-pub fn value(records: &mut Records, mut sink: impl FnMut(&[u8]) -> Result<()>) -> Result<bool> {
+pub fn value(current: &mut Current, mut sink: impl FnMut(&[u8]) -> Result<()>) -> Result<bool> {
     let (mut expander, mut bytes, mut is_whole) =
-        (Expander::new(records.context.limits.string), Vec::new(), true);
+        (Expander::new(current.context().limits.string), Vec::new(), true);
     let mut stream_entries = 0;
-    records.each_part(|mut part, span| {
+    current.each_part(|mut part, span| {
         bytes.clear();
         if let Part::StreamInfo { length, .. } = &mut part {
             *length = Len::at_least(stream_entries, length.width);

@@ -12,6 +12,7 @@ pub mod tree;
 use crate::base::error::Result;
 use crate::blob::string::Expander;
 use crate::input::{Input, Kind};
+use crate::keys::Source;
 use crate::keys::selection::Selection;
 use tree::Tree;
 
@@ -23,7 +24,9 @@ pub fn walk(input: Input, selection: &Selection, view: &mut dyn View) -> Result<
     let mut tree = Tree { view, path: Vec::new(), is_inner: false, limits };
     let mut expander = Expander::new(limits.string);
     match kind {
-        Kind::Rdb | Kind::Payload => tree.records(&mut input.into_records()?, selection, &mut expander),
+        Kind::Rdb | Kind::Payload => {
+            tree.records(&mut Source::new(input)?.selecting(selection), &mut expander)
+        }
         _ => {
             tree.view.record(&Heading { name: kind.name(), offset: 0, key: None })?;
             tree.bare(kind, &input.into_bytes()?, &mut expander)

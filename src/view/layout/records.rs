@@ -7,11 +7,11 @@ use crate::base::fault::Origin;
 use crate::base::text::{counted, date, preview};
 use crate::blob::Packing;
 use crate::blob::string::{Expander, Str};
-use crate::keys::selection::Selection;
+use crate::keys::{Current, Source};
 use crate::rdb::opcode::{EOF, Op, Opcode};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::{ModuleId, Primitive, array_float};
-use crate::rdb::read::records::{Record, Records};
+use crate::rdb::read::records::Record;
 use crate::rdb::write::file::FileWriter;
 
 /// The leaves of the opcodes in front of a key, kept until it is known whose they are.
@@ -24,6 +24,11 @@ type OwnedLeaf = (Vec<Step>, u64, Vec<u8>, Class, String);
 impl Waiting {
     /// Past this many, they are shown as a record of their own.
     const MOST: usize = 10_000;
+
+    /// Aux fields may stand between an expiry and its key.
+    fn takes(&self, op: Op) -> bool {
+        self.0.len() < Self::MOST && (op.is_key_prefix() || (op == Op::Aux && !self.0.is_empty()))
+    }
 }
 
 impl View for Waiting {
@@ -38,57 +43,49 @@ impl View for Waiting {
 }
 
 impl Tree<'_> {
-    pub(super) fn records(
-        &mut self,
-        records: &mut Records,
-        selection: &Selection,
-        expander: &mut Expander,
-    ) -> Result<()> {
+    pub(super) fn records(&mut self, source: &mut Source, expander: &mut Expander) -> Result<()> {
         let mut waiting = Waiting::default();
-        while !self.view.is_finished() {
-            let record = records.next();
-            let belongs_to_key = |opcode: &Opcode| {
-                opcode.op.is_key_prefix() || (opcode.op == Op::Aux && !waiting.0.is_empty())
-            };
+        let mut shows_all = true;
+
+        let read = source.rest().each_record(|record, current| {
+            shows_all = current.selection().is_everything();
             match record {
-                Ok(Some(Record::Op(opcode))) if belongs_to_key(opcode) && waiting.0.len() < Waiting::MOST => {
-                    let mut aside = Tree {
-                        view: &mut waiting,
-                        path: vec![(opcode.name, None)],
-                        is_inner: false,
-                        limits: self.limits,
-                    };
-                    aside.opcode(records, opcode, expander)?;
-                    continue;
+                Record::Op(opcode) if waiting.takes(opcode.op) => {
+                    let path = vec![(opcode.name, None)];
+                    let mut aside = Tree { view: &mut waiting, path, is_inner: false, limits: self.limits };
+                    aside.opcode(current, opcode, expander)?;
                 }
-                Ok(Some(Record::Key)) if selection.matches(&records.key) => {
-                    self.view.record(&Heading {
-                        name: "key",
-                        offset: records.key.offset(),
-                        key: Some(&records.key),
-                    })?;
+                Record::Key if current.is_selected() => {
+                    let key = current.key();
+                    self.view.record(&Heading { name: "key", offset: key.offset(), key: Some(key) })?;
                     self.release(&mut waiting)?;
-                    self.key(records, expander)?;
-                    continue;
+                    self.key(current, expander)?;
                 }
-                _ if !selection.is_everything() => waiting.0.clear(),
-                _ if !waiting.0.is_empty() => {
-                    self.view.record(&Heading {
-                        name: "opcodes with no key",
-                        offset: waiting.0[0].1,
-                        key: None,
-                    })?;
-                    self.release(&mut waiting)?;
+                _ if shows_all => {
+                    self.release_keyless(&mut waiting)?;
+                    self.other(current, record, expander)?;
                 }
-                _ => {}
+                _ => waiting.0.clear(),
             }
-            match record? {
-                Some(record) if selection.is_everything() => self.other(records, record, expander)?,
-                Some(_) => {}
-                None => break,
+
+            if self.view.is_finished() {
+                current.stop();
             }
+            Ok(())
+        });
+
+        // The opcodes just before a fault are shown too.
+        if shows_all {
+            self.release_keyless(&mut waiting)?;
         }
-        Ok(())
+        read
+    }
+
+    fn release_keyless(&mut self, waiting: &mut Waiting) -> Result<()> {
+        if let Some(&(_, offset, ..)) = waiting.0.first() {
+            self.view.record(&Heading { name: "opcodes with no key", offset, key: None })?;
+        }
+        self.release(waiting)
     }
 
     fn release(&mut self, waiting: &mut Waiting) -> Result<()> {
@@ -101,8 +98,8 @@ impl Tree<'_> {
         Ok(())
     }
 
-    fn other(&mut self, records: &mut Records, record: Record, expander: &mut Expander) -> Result<()> {
-        let (context, offset) = (&records.context, records.start);
+    fn other(&mut self, current: &mut Current, record: Record, expander: &mut Expander) -> Result<()> {
+        let (context, offset) = (current.context(), current.start());
         let name = match record {
             Record::Op(opcode) => opcode.name,
             Record::Header => "header",
@@ -112,7 +109,7 @@ impl Tree<'_> {
         self.view.record(&Heading { name, offset, key: None })?;
         let mut file = FileWriter::new(Vec::new());
         match record {
-            Record::Op(opcode) => return self.opcode(records, opcode, expander),
+            Record::Op(opcode) => return self.opcode(current, opcode, expander),
             Record::Header => {
                 file.magic(context.dialect, context.version);
                 let (cutter, magic) = (&mut Cutter { rest: &file.buffer, offset }, context.dialect.magic());
@@ -120,7 +117,7 @@ impl Tree<'_> {
                 self.cut(cutter, usize::MAX, "version", Class::Encoding, || context.version.to_string())?;
             }
             Record::End => {
-                let trailer = records.trailer;
+                let trailer = current.trailer();
                 let version = context.version.to_le_bytes();
                 let (bytes, name) =
                     if context.is_payload() { (&version[..], "version") } else { (&[EOF][..], "end") };
@@ -140,24 +137,24 @@ impl Tree<'_> {
             }
             _ => {}
         }
-        records.each_part(|part, span| self.part(part, span, expander))
+        current.each_part(|part, span| self.part(part, span, expander))
     }
 
-    fn opcode(&mut self, records: &mut Records, opcode: &Opcode, expander: &mut Expander) -> Result<()> {
+    fn opcode(&mut self, current: &mut Current, opcode: &Opcode, expander: &mut Expander) -> Result<()> {
         self.cut(
-            &mut Cutter { rest: &[opcode.byte], offset: records.start },
+            &mut Cutter { rest: &[opcode.byte], offset: current.start() },
             1,
             "opcode",
             Class::Frame,
             || opcode.byte.to_string(),
         )?;
-        records.each_part(|part, span| self.part(part, span, expander))
+        current.each_part(|part, span| self.part(part, span, expander))
     }
 
-    fn key(&mut self, records: &mut Records, expander: &mut Expander) -> Result<()> {
-        let key = &records.key;
+    fn key(&mut self, current: &mut Current, expander: &mut Expander) -> Result<()> {
+        let key = current.key();
         let mut head = vec![key.value_type.byte];
-        if !records.context.is_payload() {
+        if !current.context().is_payload() {
             key.stored_name().write(&mut head);
         }
         let cutter = &mut Cutter { rest: &head, offset: key.offset };
@@ -167,7 +164,7 @@ impl Tree<'_> {
         if !cutter.rest.is_empty() {
             self.inside(("key", None), |tree| tree.string(cutter, key.stored_name(), None, expander))?;
         }
-        records.each_part(|part, span| self.part(part, span, expander))
+        current.each_part(|part, span| self.part(part, span, expander))
     }
 
     pub(super) fn part(&mut self, part: Part, span: Span, expander: &mut Expander) -> Result<()> {

@@ -1,0 +1,87 @@
+//! The record that a source has reached, as a tool sees it.
+
+use super::selection::Selection;
+use crate::base::error::Result;
+use crate::rdb::context::{Context, Trailer};
+use crate::rdb::element::Visitor;
+use crate::rdb::part::{Part, Span};
+use crate::rdb::read::decode::Decoder;
+use crate::rdb::read::records::Records;
+use crate::rdb::{Element, Key};
+
+/// A tool may read the record's content once, or leave it to be skipped.
+pub struct Current<'r, 'a> {
+    pub(super) records: &'r mut Records<'a>,
+    pub(super) decoder: &'r mut Decoder,
+    pub(super) selection: &'r Selection,
+}
+
+impl Current<'_, '_> {
+    /// The key, if the record is one.
+    #[inline(always)]
+    pub fn key(&self) -> &Key {
+        &self.records.key
+    }
+
+    #[inline(always)]
+    pub fn is_selected(&self) -> bool {
+        self.selection.matches(self.key())
+    }
+
+    pub fn selection(&self) -> &Selection {
+        self.selection
+    }
+
+    #[inline(always)]
+    pub fn context(&self) -> &Context {
+        &self.records.context
+    }
+
+    /// The offset of the record's type byte or opcode.
+    pub fn start(&self) -> u64 {
+        self.records.start
+    }
+
+    /// The offset of the first byte that has not been read.
+    #[inline(always)]
+    pub fn offset(&self) -> u64 {
+        self.records.offset()
+    }
+
+    /// The name and value of the last aux record whose content was read.
+    pub fn aux(&self) -> &[Vec<u8>; 2] {
+        &self.records.aux
+    }
+
+    /// The checksum, if the record is the end.
+    pub fn trailer(&self) -> Trailer {
+        self.records.trailer
+    }
+
+    /// Gives a key's value to `visitor`, as parts and as elements.
+    #[inline(always)]
+    pub fn visit(&mut self, visitor: &mut impl Visitor) -> Result<()> {
+        self.decoder.visit(self.records, visitor)
+    }
+
+    pub fn each_element(&mut self, each: impl FnMut(Element<'_>) -> Result<()>) -> Result<()> {
+        self.decoder.elements(self.records, each)
+    }
+
+    /// Gives the content of any record as it is stored.
+    #[inline(always)]
+    pub fn each_part(&mut self, each: impl FnMut(Part<'_>, Span<'_>) -> Result<()>) -> Result<()> {
+        self.records.each_part(each)
+    }
+
+    /// Reads past the content now, so that what it says is in the context.
+    #[inline(always)]
+    pub fn skip(&mut self) -> Result<()> {
+        self.records.skip()
+    }
+
+    /// Ends the reading here. The checksum then goes unverified.
+    pub fn stop(&mut self) {
+        self.records.stop();
+    }
+}

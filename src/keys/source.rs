@@ -1,0 +1,183 @@
+//! The source of keys. It drives the parser, and a tool says what it does with each key.
+
+use std::io::Write;
+
+use super::current::Current;
+use super::pipeline::{self, Turn};
+use super::selection::Selection;
+use crate::base::error::{Error, Result};
+use crate::base::lines::Lines;
+use crate::input::Input;
+use crate::input::seekable::Seekable;
+use crate::rdb::context::Context;
+use crate::rdb::opcode::Op;
+use crate::rdb::read::decode::Decoder;
+use crate::rdb::read::records::{Record, Records};
+
+/// An input that is read as records, once, from front to back.
+pub struct Source<'a> {
+    pub(super) records: Records<'a>,
+    decoder: Decoder,
+    selection: Selection,
+    threads: usize,
+    payload_name: Option<Vec<u8>>,
+}
+
+/// Consecutive records, which one thread handles.
+pub struct Batch<'r, 'a> {
+    current: Current<'r, 'a>,
+    payload_name: Option<&'r [u8]>,
+}
+
+impl<'r, 'a> Batch<'r, 'a> {
+    /// What the records before the batch have said.
+    pub fn context(&self) -> &Context {
+        self.current.context()
+    }
+
+    /// Calls `each` with every record, including the keys that are not selected.
+    #[inline(always)]
+    pub fn each_record(&mut self, mut each: impl FnMut(Record, &mut Current) -> Result<()>) -> Result<()> {
+        while let Some(record) = self.next()? {
+            each(record, &mut self.current)?;
+        }
+        Ok(())
+    }
+
+    /// Calls `each` with the selected keys.
+    #[inline(always)]
+    pub fn each_key(&mut self, mut each: impl FnMut(&mut Current) -> Result<()>) -> Result<()> {
+        while let Some(record) = self.next()? {
+            if record == Record::Key && self.current.is_selected() {
+                each(&mut self.current)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn next(&mut self) -> Result<Option<Record>> {
+        let record = self.current.records.next()?;
+        if let Some(name) = self.payload_name {
+            name.clone_into(&mut self.current.records.key.name);
+        }
+        Ok(record)
+    }
+}
+
+impl<'a> Source<'a> {
+    /// Reads every key of `input` on one thread. A bare blob reads as the payload of a key.
+    pub fn new(input: Input<'a>) -> Result<Self> {
+        input.into_records().map(Self::of)
+    }
+
+    /// Reads on from the record at `offset`. `context` is what the records before it said.
+    pub fn resume(bytes: &Seekable, offset: u64, context: Context) -> Self {
+        Self::of(Records::resume(bytes.window(offset), context))
+    }
+
+    fn of(records: Records<'a>) -> Self {
+        let decoder = Decoder::new(records.context.limits);
+        Self { records, decoder, selection: Selection::default(), threads: 1, payload_name: None }
+    }
+
+    pub fn selecting(self, selection: &Selection) -> Self {
+        Self { selection: selection.clone(), ..self }
+    }
+
+    pub fn on_threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
+    /// Gives the value of a payload the name that it lacks. The keys of a file keep their own.
+    pub fn naming_payload(self, name: Option<&[u8]>) -> Self {
+        let payload_name = name.filter(|_| self.context().is_payload()).map(Vec::from);
+        Self { payload_name, ..self }
+    }
+
+    /// Whether its keys have names.
+    pub fn has_names(&self) -> bool {
+        !self.context().is_payload() || self.payload_name.is_some()
+    }
+
+    /// What the records so far have said.
+    pub fn context(&self) -> &Context {
+        &self.records.context
+    }
+
+    /// The offset that reading has reached.
+    pub fn offset(&self) -> u64 {
+        self.records.offset()
+    }
+
+    /// All that is left of the input, as one batch for this thread.
+    pub fn rest(&mut self) -> Batch<'_, 'a> {
+        let Self { records, decoder, selection, payload_name, .. } = self;
+        Batch { current: Current { records, decoder, selection }, payload_name: payload_name.as_deref() }
+    }
+
+    /// Moves to the next key, which must exist.
+    pub fn next_key(&mut self) -> Result<Current<'_, 'a>> {
+        let mut rest = self.rest();
+        while rest.next()?.ok_or_else(|| Error::unreadable("the payload holds no value"))? != Record::Key {}
+        Ok(rest.current)
+    }
+
+    /// Calls `each` with the opcodes that come before the first key, once their content is read.
+    pub fn each_leading_opcode(&mut self, mut each: impl FnMut(Op, &Current)) -> Result<()> {
+        let mut rest = self.rest();
+        while !rest.current.records.is_at_key()?
+            && let Some(record) = rest.next()?
+        {
+            if let Record::Op(opcode) = record {
+                rest.current.skip()?;
+                each(opcode.op, &rest.current);
+            }
+        }
+        Ok(())
+    }
+
+    /// Calls `work` with the rest of the input in batches, on all threads.
+    ///
+    /// Each thread has a worker of its own, and all of them are returned. Batches reach `shared`
+    /// through their `Turn` in file order, so results do not depend on the number of threads.
+    pub fn in_batches<S: Send, W: Send>(
+        &mut self,
+        shared: &mut S,
+        worker: impl Fn() -> W + Sync,
+        work: impl Fn(&mut W, &mut Batch, &mut Turn<S>) -> Result<()> + Sync,
+    ) -> Result<Vec<W>> {
+        let limits = self.context().limits;
+        let selection = &self.selection;
+        let payload_name = self.payload_name.as_deref();
+
+        let workers = pipeline::run(
+            &mut self.records,
+            self.threads,
+            shared,
+            || (worker(), Decoder::new(limits)),
+            |(own, decoder), records, turn| {
+                work(own, &mut Batch { current: Current { records, decoder, selection }, payload_name }, turn)
+            },
+        )?;
+        Ok(workers.into_iter().map(|(own, _)| own).collect())
+    }
+
+    /// As `in_batches`, for work whose result is lines of text. They are written in file order.
+    pub fn write_lines<W: Send>(
+        &mut self,
+        mut destination: &mut (dyn Write + Send),
+        worker: impl Fn() -> W + Sync,
+        work: impl Fn(&mut W, &mut Batch, &mut Lines) -> Result<()> + Sync,
+    ) -> Result<Vec<W>> {
+        let workers = self.in_batches(
+            &mut destination,
+            || (worker(), Vec::new()),
+            |(own, buffer), batch, turn| {
+                let mut write = |bytes: &[u8]| Ok(turn.shared()?.write_all(bytes)?);
+                Lines::run(buffer, &mut write, |lines| work(own, batch, lines))
+            },
+        )?;
+        Ok(workers.into_iter().map(|(own, _)| own).collect())
+    }
+}
