@@ -77,10 +77,13 @@ impl Findings {
         self.kept.truncate(self.limit);
     }
 
-    /// Those that were kept, in file order.
-    pub fn in_order(&mut self) -> &[Finding] {
+    /// Call this after the last `push`. It leaves only those that are kept, in file order.
+    pub fn settle(&mut self) {
         self.prune();
         self.kept.sort_by_key(Finding::place);
+    }
+
+    pub fn kept(&self) -> &[Finding] {
         &self.kept
     }
 }

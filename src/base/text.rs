@@ -107,30 +107,6 @@ pub fn size(bytes: u64) -> String {
     format!("{value:.decimals$} {unit}")
 }
 
-/// Unix milliseconds as a UTC date, or as the bare number outside the years 1970 to 9999.
-pub fn date(ms: i64) -> String {
-    if !(0..253_402_300_800_000).contains(&ms) {
-        return format!("{ms} ms");
-    }
-    let (mut days, second) = (ms / 86_400_000, ms / 1000 % 86_400);
-    let leap = |year: i64| i64::from(year % 4 == 0 && (year % 100 != 0 || year % 400 == 0));
-    let mut year = 1970;
-    while days >= 365 + leap(year) {
-        days -= 365 + leap(year);
-        year += 1;
-    }
-    let mut month = 1;
-    for length in [31, 28 + leap(year), 31, 30, 31, 30, 31, 31, 30, 31, 30] {
-        if days < length {
-            break;
-        }
-        days -= length;
-        month += 1;
-    }
-    let (hour, minute) = (second / 3600, second / 60 % 60);
-    format!("{year}-{month:02}-{:02} {hour:02}:{minute:02}:{:02} UTC", days + 1, second % 60)
-}
-
 /// A word that a POSIX shell reads back unchanged.
 pub fn shell_word(word: &str) -> String {
     let bare = !word.is_empty() && word.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_./:=,".contains(&b));
@@ -151,12 +127,6 @@ mod tests {
     fn wide_characters_count_as_two_columns() {
         assert_eq!(preview("北京北京北京".as_bytes(), 8), "\"北京…\"");
         assert_eq!(preview("北京北".as_bytes(), 8), "\"北京北\"");
-    }
-
-    #[test]
-    fn dates_match_the_calendar() {
-        assert_eq!(date(4_102_444_800_000), "2100-01-01 00:00:00 UTC");
-        assert_eq!(date(951_868_799_000), "2000-02-29 23:59:59 UTC");
     }
 
     #[test]

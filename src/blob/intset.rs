@@ -21,7 +21,7 @@ use nom::Parser;
 use nom::number::streaming::le_u32;
 
 use super::parse::{self, Parsed, Stop, UNNAMED, field, fits};
-use super::walk::Walker;
+use super::walk::{self, Walker};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::text::counted;
@@ -89,7 +89,7 @@ pub(crate) fn walk<W: Walker<Stored>>(blob: &[u8], walker: &mut W) -> Result<(),
         walker.fault(here(fault.at_entry(count as u64)))?;
     }
     if length as usize != count {
-        walker.fault(here(crate::blob::walk::count_fault(4, "length", length as usize, count)))?;
+        walker.fault(here(walk::count_fault(4, "length", length as usize, count)))?;
     }
     Ok(())
 }
@@ -140,7 +140,7 @@ impl Intset {
 
     /// The bytes. Fails only at 4 GiB.
     pub fn encode(&self) -> Result<Vec<u8>> {
-        let size = crate::blob::walk::blob_size(HEADER_SIZE + self.width * self.members.len())?;
+        let size = walk::blob_size(HEADER_SIZE + self.width * self.members.len())?;
         let mut out = Vec::with_capacity(size as usize + 8);
         out.extend((self.width as u32).to_le_bytes());
         out.extend((self.members.len() as u32).to_le_bytes());

@@ -35,7 +35,7 @@ use nom::combinator::success;
 use nom::number::streaming::{le_i16, le_i24, le_i32, le_i64, le_u8, le_u16, le_u32};
 
 use super::parse::{self, Parsed, Stop, bytes, entry_integer, entry_string, field, fits};
-use super::walk::{END, UNCOUNTED, Walker, check_index};
+use super::walk::{self, END, Tolerant, UNCOUNTED, Walker, check_index};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::text::spaced_hex;
@@ -242,7 +242,7 @@ pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) ->
         Ok(parsed) => parsed,
         Err(error) => return walker.fault(here(parse::fault(error, blob.len()))),
     };
-    if let Some(fault) = crate::blob::walk::size_fault(blob, header.total_bytes, "total bytes") {
+    if let Some(fault) = walk::size_fault(blob, header.total_bytes, "total bytes") {
         walker.fault(here(fault))?;
     }
     let mut count = 0;
@@ -258,11 +258,11 @@ pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) ->
         walker.entry(stored)?;
         count += 1;
     }
-    if let Some(fault) = crate::blob::walk::terminator_fault(blob, blob.len() - rest.len(), "terminator") {
+    if let Some(fault) = walk::terminator_fault(blob, blob.len() - rest.len(), "terminator") {
         walker.fault(here(fault))?;
     }
     if header.count != UNCOUNTED && usize::from(header.count) != count {
-        walker.fault(here(crate::blob::walk::count_fault(4, "count", header.count.into(), count)))?;
+        walker.fault(here(walk::count_fault(4, "count", header.count.into(), count)))?;
     }
     Ok(())
 }
@@ -296,7 +296,7 @@ pub(crate) fn first_disputed(blob: &[u8], rule: Option<BacklenRule>) -> Option<S
     if blob.len() > BacklenRule::FIRST_DISPUTED {
         let _ = walk(
             blob,
-            &mut crate::blob::Tolerant::new(|stored| {
+            &mut Tolerant::new(|stored| {
                 let own = Stored::rule(&stored);
                 found = found.or((own.is_some() && own != rule).then_some(stored));
             }),
@@ -356,7 +356,7 @@ impl<'a> Writer<'a> {
     pub fn finish(self, saturated: bool) -> Result<()> {
         self.out.push(END);
         let blob = &mut self.out[self.start..];
-        let total_bytes = crate::blob::walk::blob_size(blob.len())?;
+        let total_bytes = walk::blob_size(blob.len())?;
         let count = if saturated { UNCOUNTED } else { self.count.try_into().unwrap_or(UNCOUNTED) };
         blob[..4].copy_from_slice(&total_bytes.to_le_bytes());
         blob[4..6].copy_from_slice(&count.to_le_bytes());

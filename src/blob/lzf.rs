@@ -21,8 +21,9 @@
 use nom::Parser;
 
 use super::parse::{self, Parsed, bytes, field};
+use super::string::too_large;
 use crate::base::error::Result;
-use crate::base::fault::{Code, Fault};
+use crate::base::fault::{Code, Fault, Origin};
 use crate::base::limits::Limits;
 
 /// The longest literal.
@@ -233,10 +234,10 @@ impl Lzf {
 
     pub(crate) fn parse_within(blob: &[u8], limits: Limits) -> Result<Self> {
         let (prefix, stream) = split_prefix(blob);
-        let placed = |fault: Fault| fault.placed(stream, crate::base::fault::Origin::Plain(prefix as u64));
+        let placed = |fault: Fault| fault.placed(stream, Origin::Plain(prefix as u64));
         let length = measure(stream).map_err(placed)?;
         if length > limits.string {
-            return Err(crate::blob::string::too_large(0, "expanded length", length, limits.string).into());
+            return Err(too_large(0, "expanded length", length, limits.string).into());
         }
         let value = Scratch::default().expand(stream, length)?.to_vec();
         Ok(Self { prefix, stream: stream.to_vec(), value })

@@ -37,7 +37,7 @@ use nom::combinator::success;
 use nom::number::streaming::{be_u32, le_i8, le_i16, le_i24, le_i32, le_i64, le_u8, le_u16, le_u32};
 
 use super::parse::{self, Parsed, Stop, entry_integer, entry_string, field, fits, short_length_size};
-use super::walk::{END, UNCOUNTED, Walker, check_index};
+use super::walk::{self, END, UNCOUNTED, Walker, check_index};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::value::Value;
@@ -183,7 +183,7 @@ pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) ->
         Ok(parsed) => parsed,
         Err(error) => return walker.fault(here(parse::fault(error, blob.len()))),
     };
-    if let Some(fault) = crate::blob::walk::size_fault(blob, header.zlbytes, "zlbytes") {
+    if let Some(fault) = walk::size_fault(blob, header.zlbytes, "zlbytes") {
         walker.fault(here(fault))?;
     }
     let (mut count, mut last_size) = (0, 0);
@@ -200,7 +200,7 @@ pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) ->
         (count, last_size) = (count + 1, stored.size);
     }
     let end = blob.len() - rest.len();
-    if let Some(fault) = crate::blob::walk::terminator_fault(blob, end, "zlend") {
+    if let Some(fault) = walk::terminator_fault(blob, end, "zlend") {
         walker.fault(here(fault))?;
     }
     if header.zltail as usize != end - last_size {
@@ -208,7 +208,7 @@ pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) ->
         walker.fault(here(Fault::new(Code::Tail, 4, "zltail", header.zltail, expected)))?;
     }
     if header.zllen != UNCOUNTED && usize::from(header.zllen) != count {
-        walker.fault(here(crate::blob::walk::count_fault(8, "zllen", header.zllen.into(), count)))?;
+        walker.fault(here(walk::count_fault(8, "zllen", header.zllen.into(), count)))?;
     }
     Ok(())
 }
@@ -277,7 +277,7 @@ impl<'a> Writer<'a> {
     pub fn finish(self, saturated: bool) -> Result<()> {
         self.out.push(END);
         let blob = &mut self.out[self.start..];
-        let zlbytes = crate::blob::walk::blob_size(blob.len())?;
+        let zlbytes = walk::blob_size(blob.len())?;
         let zllen = if saturated { UNCOUNTED } else { self.count.try_into().unwrap_or(UNCOUNTED) };
         blob[..4].copy_from_slice(&zlbytes.to_le_bytes());
         blob[4..8].copy_from_slice(&(zlbytes - 1 - self.last_size as u32).to_le_bytes());

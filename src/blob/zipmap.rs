@@ -22,7 +22,7 @@ use nom::Parser;
 use nom::number::streaming::le_u8;
 
 use super::parse::{self, Parsed, bytes, field, short_length, short_length_size};
-use super::walk::{END, Walker};
+use super::walk::{self, END, Walker};
 use crate::base::error::Result;
 use crate::base::fault::Fault;
 
@@ -81,16 +81,11 @@ pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) ->
         walker.entry(stored)?;
         count += 1;
     }
-    if let Some(fault) = crate::blob::walk::terminator_fault(blob, blob.len() - rest.len(), "terminator") {
+    if let Some(fault) = walk::terminator_fault(blob, blob.len() - rest.len(), "terminator") {
         walker.fault(here(fault))?;
     }
     if zmlen != UNCOUNTED && usize::from(zmlen) != count.min(UNCOUNTED.into()) {
-        walker.fault(here(crate::blob::walk::count_fault(
-            0,
-            "zmlen",
-            zmlen.into(),
-            count.min(UNCOUNTED.into()),
-        )))?;
+        walker.fault(here(walk::count_fault(0, "zmlen", zmlen.into(), count.min(UNCOUNTED.into()))))?;
     }
     Ok(())
 }

@@ -8,15 +8,18 @@ use std::path::Path;
 use clap::ColorChoice;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use super::messages::name_of;
+use super::messages::warn;
+use super::output;
+use crate::base::text::preview;
 use crate::blob::quicklist::DEFAULT_FILL;
-use crate::input::{Input, Kind};
+use crate::input::{self, Input, Kind};
 use crate::keys::selection::{Glob, Selection};
 use crate::rdb::Type;
 use crate::server::releases::Server;
 use crate::server::settings::Settings;
 use crate::tools::memory::Choices;
 use crate::view::Screen;
+use crate::view::path::name_of;
 
 /// A parser for one of a library enum's names.
 pub fn named<T: Copy + Send + Sync + 'static>(
@@ -51,12 +54,9 @@ pub const ESCAPES: &str = r"In a value, \xNN is any byte, \n, \r and \t are as i
 
 /// The bytes of a value on the command line.
 pub fn bytes(word: &OsStr) -> anyhow::Result<Vec<u8>> {
-    let unescaped = crate::input::unescape(word.as_encoded_bytes(), None).map(|(bytes, _)| bytes);
+    let unescaped = input::unescape(word.as_encoded_bytes(), None).map(|(bytes, _)| bytes);
     unescaped.ok_or_else(|| {
-        anyhow::anyhow!(
-            "the value {} has a broken escape. {ESCAPES}",
-            crate::base::text::preview(word.as_encoded_bytes(), 40)
-        )
+        anyhow::anyhow!("the value {} has a broken escape. {ESCAPES}", preview(word.as_encoded_bytes(), 40))
     })
 }
 
@@ -95,7 +95,7 @@ impl Common {
 
     /// A screen for text that goes to `-o OUT`, if that is given.
     pub fn screen_to<'a>(&self, out: &'a mut dyn Write, path: Option<&Path>) -> Screen<'a> {
-        self.screen_on(out, crate::cli::output::is_stdout(path) && std::io::stdout().is_terminal())
+        self.screen_on(out, output::is_stdout(path) && std::io::stdout().is_terminal())
     }
 
     pub fn screen_on<'a>(&self, out: &'a mut dyn Write, is_terminal: bool) -> Screen<'a> {
@@ -143,11 +143,7 @@ impl Keys {
         if input.kind == Kind::Rdb || selection.is_everything() {
             return selection;
         }
-        crate::cli::messages::warn(format_args!(
-            "{} has no keys to select: it is one {}",
-            name_of(path),
-            input.kind.name()
-        ));
+        warn(format_args!("{} has no keys to select: it is one {}", name_of(path), input.kind.name()));
         Selection::default()
     }
 }

@@ -6,6 +6,7 @@ use anyhow::{Context, Result};
 
 use super::output;
 use super::status::Status;
+use crate::view::path::name_of;
 
 /// Print completions for a shell
 #[derive(clap::Args, Debug)]
@@ -40,7 +41,7 @@ pub fn man(args: &Man, program: clap::Command) -> Result<Status> {
     match &args.output {
         Some(folder) => std::fs::create_dir_all(folder)
             .and_then(|()| clap_mangen::generate_to(program, folder))
-            .with_context(|| format!("cannot write in {}", crate::cli::messages::name_of(folder)))?,
+            .with_context(|| format!("cannot write in {}", name_of(folder)))?,
         None => output::text(None, |out| Ok(clap_mangen::Man::new(program).render(out)?))?,
     }
     Ok(Status::Fine)

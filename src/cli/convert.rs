@@ -1,20 +1,21 @@
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
 use anyhow::Result;
-use serde_json::json;
+use serde::Serialize;
 
 use super::args::{self, Common, Keys};
 use super::listing::Listing;
-use super::messages::name_of;
 use super::output::Pending;
-use super::source::{About, Reading, json_name};
+use super::source::{About, Reading};
 use super::status::Status;
-use crate::base::json::write::{bytes_value, integer_value};
+use crate::base::json::exact::{Bytes, Integer};
 use crate::base::text::{counted, grouped, key_in};
 use crate::server::releases::Server;
 use crate::tools::convert::{self, Loss, Options};
 use crate::view::Tone;
+use crate::view::path::{json_name, name_of};
 
 #[derive(clap::ValueEnum, Debug, Clone, Copy, PartialEq)]
 enum Strip {
@@ -53,6 +54,33 @@ pub struct Args {
     reading: Reading,
 }
 
+/// The report without its lists.
+#[derive(Serialize)]
+struct ConvertJson<'a> {
+    file: Bytes<'a>,
+    output: Bytes<'a>,
+    server: String,
+    ok: bool,
+    keys: u64,
+    reencoded_keys: u64,
+    modules: &'a BTreeSet<String>,
+}
+
+#[derive(Serialize)]
+struct LossJson<'a> {
+    db: Option<Integer>,
+    key: Option<Bytes<'a>>,
+    offset: u64,
+    code: &'static str,
+    message: &'a str,
+}
+
+#[derive(Serialize)]
+struct NoteJson<'a> {
+    message: &'a str,
+    count: u64,
+}
+
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let mut out = Pending::binary(Some(&args.output))?;
     let input = args.reading.open(&args.file)?;
@@ -69,13 +97,13 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         .about(&args.file)?;
     for (&what, &count) in &totals.notes {
         let text = if count > 1 { format!("{what} ({} times)", grouped(count)) } else { what.into() };
-        listing.add_as("notes", "note", &json!({"message": what, "count": count}), Tone::Dim, &text)?;
+        listing.add_as("notes", "note", &NoteJson { message: what, count }, Tone::Dim, &text)?;
     }
     for name in &totals.modules {
         let text = format!(
             "the server needs the module that owns the type {name}; --strip modules removes its data"
         );
-        listing.add_as("notes", "note", &json!({"message": text, "count": 1}), Tone::Warning, &text)?;
+        listing.add_as("notes", "note", &NoteJson { message: &text, count: 1 }, Tone::Warning, &text)?;
     }
     let is_written = totals.losses == 0 || args.allow_loss;
     let losses = counted(totals.losses, "loss");
@@ -87,20 +115,28 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     } else {
         format!("nothing was written: {} would mean {losses}. --allow-loss goes ahead", args.server)
     };
-    let report = json!({
-        "file": json_name(&args.file), "output": json_name(&args.output), "server": args.server.to_string(), "ok": is_written,
-        "keys": totals.keys, "reencoded_keys": totals.reencoded_keys, "modules": totals.modules,
-    });
+    let report = ConvertJson {
+        file: json_name(&args.file),
+        output: json_name(&args.output),
+        server: args.server.to_string(),
+        ok: is_written,
+        keys: totals.keys,
+        reencoded_keys: totals.reencoded_keys,
+        modules: &totals.modules,
+    };
     listing.finish(&report, &summary)?;
     Ok(if is_written { Status::Fine } else { Status::Failed })
 }
 
 fn list(listing: &mut Listing, loss: &Loss) -> std::io::Result<()> {
     let Loss { key, offset, code, what, is_stripped } = loss;
-    let row = json!({
-        "db": key.map(|(db, _)| integer_value(db)), "key": key.map(|(_, name)| bytes_value(name)),
-        "offset": offset, "code": code, "message": what,
-    });
+    let row = LossJson {
+        db: key.map(|(db, _)| Integer::of(db)),
+        key: key.map(|(_, name)| Bytes::of(name)),
+        offset: *offset,
+        code,
+        message: what,
+    };
     let text = key.map_or(what.clone(), |(db, name)| format!("{}: {what}", key_in(db, name)));
     if *is_stripped {
         listing.add("stripped", &row, Tone::Plain, &text)

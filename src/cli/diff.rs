@@ -6,9 +6,10 @@ use super::args::{Common, Keys};
 use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
-use crate::base::json::write::line;
+use crate::base::json::exact::line;
 use crate::base::text::grouped;
 use crate::input::Kind;
+use crate::tools::diff;
 use crate::view::{self, Tone};
 
 /// List the keys that were added, removed or changed, whatever the versions and encodings
@@ -42,7 +43,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let mut counts = [0; 3];
     output::text(None, |out| {
         let screen = &mut common.screen(out);
-        let compared = crate::tools::diff::diff(before, after, &selection, &mut |difference| {
+        let compared = diff::diff(before, after, &selection, &mut |difference| {
             counts[difference.change as usize] += 1;
             Ok(match args.json {
                 true => screen.out.write_all(&line(&view::diff::json(&difference, has_names))),

@@ -3,12 +3,14 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::args::{self, Common, Keys};
-use super::messages::{name_of, warn};
+use super::messages::warn;
 use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
+use crate::document;
 use crate::input::Kind;
 use crate::keys::Source;
+use crate::view::path::name_of;
 use crate::view::{self, Tone};
 
 const FIRST_KEYS: usize = 20;
@@ -62,7 +64,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let selection = args.keys.selection_in(&input, &args.file);
     output::text(args.output.as_deref(), |out| {
         if args.json && args.at.is_none() {
-            return crate::document::dump(input, &selection, common.threads(), out).about(&args.file);
+            return document::dump(input, &selection, common.threads(), out).about(&args.file);
         }
         let screen = &mut common.screen_to(out, args.output.as_deref());
         if !input.provenance.forms.is_empty() && !args.json {
@@ -73,7 +75,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             )?;
         }
         let shown = match (args.at, input.kind) {
-            (Some(offset), _) => view::fields::at(screen, input, offset, args.json),
+            (Some(offset), _) => view::at::at(screen, input, offset, args.json),
             _ if args.hex => view::hex::show(screen, input, &selection),
             (_, Kind::Rdb) if selection.globs.is_empty() => {
                 let limit = args.limit.unwrap_or(if args.all { usize::MAX } else { FIRST_KEYS });

@@ -6,10 +6,11 @@ use anyhow::{Result, bail};
 
 use super::args::{self, Common, Nodes};
 use super::listing;
+use super::messages::note;
 use super::output::Pending;
 use super::source::{About, Reading};
 use super::status::Status;
-use crate::base::json::write::line;
+use crate::base::json::exact::line;
 use crate::input::Kind;
 use crate::keys::lookup::Wanted;
 use crate::tools::edit::{self, Settings, op};
@@ -84,12 +85,12 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
 
     let (mut out, is_terminal) = listing::beside(args.output.as_deref());
     match args.json {
-        true => out.write_all(&line(&view::edit::json(&report)))?,
+        true => out.write_all(&line(&view::edit_json::json(&report)))?,
         false => view::edit::show(&mut common.screen_on(&mut out, is_terminal), &report)?,
     }
     out.flush()?;
     if args.output.is_none() && is_terminal {
-        crate::cli::messages::note("nothing was written; -o OUT saves the result");
+        note("nothing was written; -o OUT saves the result");
     }
     Ok(Status::Fine)
 }

@@ -7,7 +7,7 @@ use super::args::{self, Common, Modelled};
 use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
-use crate::base::json::write::line;
+use crate::base::json::exact::line;
 use crate::keys::lookup::{self, Wanted};
 use crate::tools::memory;
 use crate::view;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::args::{self, Common, Keys, named};
-use super::messages::warn;
+use super::messages::{note, warn};
 use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
@@ -62,10 +62,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let omissions = output::text(args.output.as_deref(), |out| {
         export::export(&mut source, args.format, out).about(&args.file)
     })?;
-    omissions
-        .notes
-        .iter()
-        .for_each(|what| crate::cli::messages::note(format_args!("commands do not carry {what}")));
+    omissions.notes.iter().for_each(|what| note(format_args!("commands do not carry {what}")));
     omissions
         .lost
         .iter()

@@ -3,9 +3,11 @@
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
+use serde::Serialize;
+
 use super::args::Common;
 use super::output;
-use crate::base::json::write::line;
+use crate::base::json::exact::line;
 use crate::base::spool::Spool;
 use crate::view::{Screen, Tone};
 
@@ -41,7 +43,7 @@ impl<'c> Listing<'c> {
         self.common.screen_on(&mut self.out, self.is_terminal)
     }
 
-    pub fn add(&mut self, list: &str, row: &serde_json::Value, tone: Tone, text: &str) -> io::Result<()> {
+    pub fn add(&mut self, list: &str, row: &impl Serialize, tone: Tone, text: &str) -> io::Result<()> {
         self.add_as(list, list, row, tone, text)
     }
 
@@ -50,7 +52,7 @@ impl<'c> Listing<'c> {
         &mut self,
         list: &str,
         label: &str,
-        row: &serde_json::Value,
+        row: &impl Serialize,
         tone: Tone,
         text: &str,
     ) -> io::Result<()> {
@@ -64,7 +66,7 @@ impl<'c> Listing<'c> {
     }
 
     /// Ends with `summary`, or writes the object `report` with the lists added to it.
-    pub fn finish(mut self, report: &serde_json::Value, summary: &str) -> io::Result<()> {
+    pub fn finish(mut self, report: &impl Serialize, summary: &str) -> io::Result<()> {
         let written = match self.lists.take() {
             None => self.screen().paragraph(Tone::Bold, 0, summary),
             Some(lists) => self.write_json(&line(report), lists),

@@ -7,7 +7,7 @@ use super::messages::note;
 use super::output;
 use super::source::{About, Reading, or_stdin};
 use super::status::Status;
-use crate::base::json::write::line;
+use crate::base::json::exact::line;
 use crate::keys::Source;
 use crate::tools::memory::{self, Report, RowFormat};
 use crate::view;
@@ -89,7 +89,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     }
     output::text(destination, |out| {
         if args.json {
-            out.write_all(&line(&view::memory::json(&report, &names)))?;
+            out.write_all(&line(&view::memory_json::json(&report, &names)))?;
         } else {
             let screen = &mut common.screen_to(out, destination);
             view::memory::show(screen, &report, &names, args.limit.unwrap_or(5))?;

@@ -1,8 +1,7 @@
-//! What the program says on standard error, and how it names a file.
+//! What the program says on standard error.
 
 use std::fmt::Display;
 use std::io::{self, Write};
-use std::path::Path;
 
 use super::progress;
 
@@ -18,13 +17,4 @@ pub fn warn(message: impl Display) {
 
 pub fn note(message: impl Display) {
     say(format_args!("note: {message}"));
-}
-
-/// A path as it may be shown on a terminal.
-pub fn name_of(path: &Path) -> String {
-    if path == Path::new("-") {
-        "standard input".into()
-    } else {
-        crate::base::text::label(path.as_os_str().as_encoded_bytes(), 4096)
-    }
 }

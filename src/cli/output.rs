@@ -10,6 +10,7 @@ use tempfile::NamedTempFile;
 use super::progress;
 use crate::base::spool::Spool;
 use crate::input::seekable::Seekable;
+use crate::view::path::name_of;
 
 /// Standard output, buffered. On a terminal it first takes the progress bar away.
 pub fn stdout() -> BufWriter<Stdout> {
@@ -126,7 +127,7 @@ impl Pending {
 }
 
 fn cannot_write(path: &Path) -> String {
-    format!("cannot write {}", crate::cli::messages::name_of(path))
+    format!("cannot write {}", name_of(path))
 }
 
 impl Write for Pending {

@@ -2,16 +2,19 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use serde_json::json;
+use serde::Serialize;
 
 use super::args::Common;
-use super::messages::name_of;
+use super::messages::warn;
 use super::output;
-use super::source::{Reading, json_name, or_stdin};
+use super::source::{Reading, or_stdin};
 use super::status::Status;
-use crate::base::json::write::line;
+use crate::base::error::Error;
+use crate::base::json::exact::{Bytes, line};
 use crate::base::text::counted;
+use crate::document;
 use crate::view::Tone;
+use crate::view::path::{json_name, name_of};
 
 /// Decode to JSON, encode that again, and compare with the original
 #[derive(clap::Args, Debug)]
@@ -31,17 +34,24 @@ pub struct Args {
     reading: Reading,
 }
 
+#[derive(Serialize)]
+struct RoundtripJson<'a> {
+    file: Bytes<'a>,
+    ok: bool,
+    kind: Option<&'static str>,
+    bytes: Option<u64>,
+    offset: Option<u64>,
+    message: String,
+}
+
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let (mut out, mut status) = (output::stdout(), Status::Fine);
     for path in or_stdin(&args.files) {
         let mut kind = None;
         let outcome = args.reading.open_quietly(path).and_then(|input| {
-            input
-                .provenance
-                .warnings()
-                .for_each(|note| crate::cli::messages::warn(format_args!("{}: {note}", name_of(path))));
+            input.provenance.warnings().for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
             kind = Some(input.kind.name());
-            crate::document::roundtrip(input, common.threads())
+            document::roundtrip(input, common.threads())
         });
         let byte = |byte: Option<u8>| byte.map_or("the end".into(), |byte| format!("{byte:#04x}"));
         let (own, offset, message) = match &outcome {
@@ -57,14 +67,13 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 );
                 (Status::Failed, Some(first.offset), message)
             }
-            Err(error @ crate::Error::Damaged(fault)) => {
-                (Status::Failed, Some(fault.offset()), error.to_string())
-            }
+            Err(error @ Error::Damaged(fault)) => (Status::Failed, Some(fault.offset()), error.to_string()),
             Err(error) => (Status::of(error), None, error.to_string()),
         };
         if args.json {
-            let size = outcome.ok().map(|(size, _)| size);
-            let report = json!({"file": json_name(path), "ok": own == Status::Fine, "kind": kind, "bytes": size, "offset": offset, "message": message});
+            let bytes = outcome.ok().map(|(size, _)| size);
+            let ok = own == Status::Fine;
+            let report = RoundtripJson { file: json_name(path), ok, kind, bytes, offset, message };
             out.write_all(&line(&report))?;
         } else {
             let screen = &mut common.screen(&mut out);

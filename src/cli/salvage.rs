@@ -1,19 +1,19 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use serde_json::json;
+use serde::Serialize;
 
 use super::args::Common;
 use super::listing::Listing;
-use super::messages::name_of;
 use super::output::Pending;
-use super::source::{About, Reading, json_name};
+use super::source::{self, About, Reading};
 use super::status::Status;
-use crate::base::json::write::{bytes_value, integer_value};
+use crate::base::json::exact::{Bytes, Integer};
 use crate::base::text::{counted, grouped, key_in};
 use crate::input::Input;
 use crate::tools::salvage::{self, Event, Fate, Options};
 use crate::view::Tone;
+use crate::view::path::{json_name, name_of};
 
 /// Write a file that loads, with every key that survived
 #[derive(clap::Args, Debug)]
@@ -50,6 +50,28 @@ pub struct Args {
     reading: Reading,
 }
 
+/// The report without its lists.
+#[derive(Serialize)]
+struct SalvageJson<'a> {
+    file: Bytes<'a>,
+    output: Bytes<'a>,
+    ok: bool,
+    kept_keys: u64,
+    repaired_keys: u64,
+    lost_keys: u64,
+    lost_bytes: u64,
+}
+
+#[derive(Serialize)]
+struct EventJson<'a> {
+    start: u64,
+    end: u64,
+    db: Option<Integer>,
+    key: Option<Bytes<'a>>,
+    code: Option<&'static str>,
+    message: &'a str,
+}
+
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let real = |path: &Path| std::fs::canonicalize(path).ok();
     if real(&args.file).is_some_and(|input| Some(input) == real(&args.output)) {
@@ -58,7 +80,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         );
     }
     let mut out = Pending::binary(Some(&args.output))?;
-    let input = crate::cli::source::data(&args.file)
+    let input = source::data(&args.file)
         .and_then(|data| Input::open_damaged(data, args.reading.kind, args.reading.limits()));
     let mut listing =
         Listing::new(&args.output, args.json, &["lost", "repaired", "doubtful", "assumed"], common);
@@ -68,10 +90,15 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     });
     let totals = totals.about(&args.file)?;
     out.commit()?;
-    let report = json!({
-        "file": json_name(&args.file), "output": json_name(&args.output), "ok": !totals.is_lossy, "kept_keys": totals.kept_keys,
-        "repaired_keys": totals.repaired_keys, "lost_keys": totals.lost_keys, "lost_bytes": totals.lost_bytes,
-    });
+    let report = SalvageJson {
+        file: json_name(&args.file),
+        output: json_name(&args.output),
+        ok: !totals.is_lossy,
+        kept_keys: totals.kept_keys,
+        repaired_keys: totals.repaired_keys,
+        lost_keys: totals.lost_keys,
+        lost_bytes: totals.lost_bytes,
+    };
     let mut summary = format!("{}: kept {}", name_of(&args.output), counted(totals.kept_keys, "key"));
     if totals.repaired_keys > 0 {
         summary += &format!(", {} repaired", grouped(totals.repaired_keys));
@@ -88,10 +115,14 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
 
 fn list(listing: &mut Listing, event: &Event) -> std::io::Result<()> {
     let Event { fate, range, key, code, why } = event;
-    let row = json!({
-        "start": range.start, "end": range.end, "db": key.as_ref().map(|(db, _)| integer_value(*db)),
-        "key": key.as_ref().map(|(_, name)| bytes_value(name)), "code": code, "message": why,
-    });
+    let row = EventJson {
+        start: range.start,
+        end: range.end,
+        db: key.as_ref().map(|(db, _)| Integer::of(*db)),
+        key: key.as_ref().map(|(_, name)| Bytes::of(name)),
+        code: *code,
+        message: why,
+    };
     let named = key.as_ref().map_or(String::new(), |(db, name)| key_in(*db, name) + ", ");
     let tone = if *fate == Fate::Lost { Tone::Bad } else { Tone::Warning };
     let text = format!("{named}bytes {:#x} to {:#x}: {why}", range.start, range.end);

@@ -8,11 +8,12 @@ use std::sync::atomic::Ordering;
 use anyhow::{Context, Result};
 
 use super::args::{named, size};
-use super::messages::{name_of, warn};
+use super::messages::{note, warn};
 use super::progress;
 use crate::base::limits::Limits;
 use crate::input::seekable::{Position, Seekable};
 use crate::input::{Data, Input, Kind};
+use crate::view::path::name_of;
 
 /// How to read the input.
 #[derive(clap::Args, Debug, Clone)]
@@ -29,11 +30,6 @@ pub struct Reading {
     /// The largest pasted text to accept
     #[arg(long, value_name = "SIZE", default_value = "256MiB", value_parser = size)]
     max_paste: u64,
-}
-
-/// A path in a JSON report.
-pub fn json_name(path: &Path) -> serde_json::Value {
-    crate::base::json::write::bytes_value(path.as_os_str().as_encoded_bytes())
 }
 
 /// The files that were named, or standard input.
@@ -59,9 +55,7 @@ pub fn data(path: &Path) -> crate::Result<Data<'static>> {
         if !io::stdin().is_terminal() {
             return Ok(stream(Box::new(io::stdin())));
         }
-        crate::cli::messages::note(
-            "reading standard input: paste it, then press Enter and Ctrl-D. For help, run zinspect --help",
-        );
+        note("reading standard input: paste it, then press Enter and Ctrl-D. For help, run zinspect --help");
         return Ok(Data::Stream(Box::new(io::stdin())));
     }
     let file = File::open(path)?;

@@ -11,6 +11,7 @@ use super::encode::records::{Encoder, encode_apart};
 use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
 use crate::base::lines::Lines;
+use crate::document;
 use crate::input::{Input, Kind};
 use crate::keys::Source;
 use crate::keys::selection::Selection;
@@ -61,7 +62,7 @@ enum Piece {
 fn send(input: Input, threads: usize, mut sending: Sending) -> Result<()> {
     let (limits, all) = (input.limits, Selection::default());
     if input.kind != Kind::Rdb || threads == 1 {
-        return crate::document::dump(input, &all, 1, &mut sending);
+        return document::dump(input, &all, 1, &mut sending);
     }
     let worker = || (Writer::new(limits), Vec::new());
     let sent = Source::new(input)?.on_threads(threads).in_batches(

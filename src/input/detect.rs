@@ -3,13 +3,15 @@
 use std::io::Read;
 
 use super::kind::Kind;
+use super::unwrap::{self, LineFeeds, TERMINAL};
 use crate::base::error::Error;
 use crate::base::fault::Code;
 use crate::base::limits::Limits;
 use crate::blob::length::len;
 use crate::blob::lzf::{self, Token};
 use crate::blob::quicklist::{self, Quicklist};
-use crate::blob::{END, Packing, Sds, intset};
+use crate::blob::string::Expander;
+use crate::blob::{END, Packing, Sds, intset, ziplist};
 use crate::rdb::context::{PAYLOAD_TRAILER, payload_version};
 use crate::rdb::crc::Crc;
 use crate::rdb::dialect::Dialect;
@@ -29,7 +31,7 @@ pub fn is_strict(kind: Kind) -> bool {
 pub fn fits(kind: Kind, bytes: &[u8], limits: Limits) -> bool {
     match (kind, kind.packing()) {
         (_, Some(packing)) => packing.walk(bytes, &mut |_| Ok::<(), crate::Fault>(())).is_ok(),
-        (Kind::Rdb, _) => crate::input::unwrap::is_rdb(bytes),
+        (Kind::Rdb, _) => unwrap::is_rdb(bytes),
         (Kind::Payload, _) => match bytes.split_last_chunk() {
             _ if !has_trailer(bytes) => false,
             Some((_, [0, 0, 0, 0, 0, 0, 0, 0])) => {
@@ -139,7 +141,7 @@ fn likeness(packing: Packing, bytes: &[u8]) -> i64 {
 
 /// A ziplist's `zltail` lies within its `zlbytes`. In a listpack, those bytes are a count and data.
 fn ziplist_tail(packing: Packing, bytes: &[u8]) -> i64 {
-    let sane = crate::blob::ziplist::header(bytes)
+    let sane = ziplist::header(bytes)
         .is_ok_and(|(_, header)| (10..header.zlbytes).contains(&header.zltail) && header.zlbytes < 1 << 24);
     i64::from(packing == Packing::Ziplist) * if sane { 2 } else { -2 }
 }
@@ -147,7 +149,7 @@ fn ziplist_tail(packing: Packing, bytes: &[u8]) -> i64 {
 fn quicklist_likeness(bytes: &[u8]) -> i64 {
     let first = len(bytes).and_then(|(rest, _)| quicklist::node(rest, quicklist::generation_of(bytes)));
     let Ok((_, node)) = first else { return 0 };
-    let mut expander = crate::blob::string::Expander::new(1 << 24);
+    let mut expander = Expander::new(1 << 24);
     let own_size =
         |blob: &[u8]| blob.first_chunk().is_some_and(|size| u32::from_le_bytes(*size) as usize == blob.len());
     3 * i64::from(expander.bytes(node.data, 0).is_ok_and(own_size))
@@ -158,7 +160,7 @@ fn file_likeness(bytes: &[u8]) -> i64 {
     let head = &bytes[..bytes.len().min(256)];
     let remains = [&b"REDIS"[..], b"VALKEY", b"redis-bits", b"used-mem"]
         .iter()
-        .any(|word| crate::input::unwrap::contains(head, word));
+        .any(|word| unwrap::contains(head, word));
     let ends_well = bytes.len() > 64 && bytes[bytes.len() - 9] == EOF;
     if remains || head.starts_with(&[0; 16]) { 1000 } else { 3 * i64::from(ends_well) }
 }
@@ -170,9 +172,9 @@ pub fn undone_by_shell(bytes: &[u8]) -> Vec<(&'static str, Vec<u8>)> {
         found.extend(bytes.strip_suffix(ending).map(|body| ("a trailing newline", body.to_vec())));
     }
     let mut plain = Vec::new();
-    if crate::input::unwrap::LineFeeds(bytes).read_to_end(&mut plain).is_ok() && plain.len() < bytes.len() {
-        found.extend(plain.strip_suffix(b"\n").map(|body| (crate::input::unwrap::TERMINAL, body.to_vec())));
-        found.push((crate::input::unwrap::TERMINAL, plain));
+    if LineFeeds(bytes).read_to_end(&mut plain).is_ok() && plain.len() < bytes.len() {
+        found.extend(plain.strip_suffix(b"\n").map(|body| (TERMINAL, body.to_vec())));
+        found.push((TERMINAL, plain));
     }
     let latin1 =
         std::str::from_utf8(bytes).ok().and_then(|text| text.chars().map(|c| u8::try_from(c).ok()).collect());

@@ -109,5 +109,23 @@ pub enum Paste {
     /// The byte strings that the text could stand for, each with its form's name, and the key's name if it is given.
     Readings { readings: Vec<(&'static str, Vec<u8>)>, name: Option<Vec<u8>> },
     /// Payloads with their keys.
-    Keys(&'static str, Vec<Dumped>),
+    Keys(KeyForm, Vec<Dumped>),
+}
+
+/// The texts that give payloads together with their keys.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum KeyForm {
+    Csv,
+    Restore,
+    Monitor,
+}
+
+impl KeyForm {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Csv => "CSV of keys and payloads",
+            Self::Restore => "RESTORE commands",
+            Self::Monitor => "MONITOR output",
+        }
+    }
 }

@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use super::data::Data;
-use super::key_list::{self, Paste};
+use super::key_list::{self, KeyForm, Paste};
 use super::kind::Kind;
 use super::known::{Input, Provenance};
 use super::seekable::{SMALL, Seekable};
@@ -12,6 +12,8 @@ use super::{detect, lossy, pasted};
 use crate::base::compression::BadCompression;
 use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
+use crate::blob::lzf;
+use crate::blob::string::too_large;
 use crate::rdb::context::payload_version;
 use crate::rdb::dialect::Dialect;
 use crate::rdb::read::parsers;
@@ -83,9 +85,7 @@ impl Unwrapper {
             return Ok(Step::Found(kind, Data::Seekable(seekable)));
         }
         if seekable.end > self.limits.string {
-            return Err(
-                crate::blob::string::too_large(0, "the blob", seekable.end, self.limits.string).into()
-            );
+            return Err(too_large(0, "the blob", seekable.end, self.limits.string).into());
         }
         self.bytes(seekable.read_at(0, seekable.end)?)
     }
@@ -140,7 +140,7 @@ impl Unwrapper {
         }
         let kind = match fitting[..] {
             // Nearly anything that starts with a small byte and ends in the right place is a row of LZF literals.
-            [Kind::Lzf] if self.forced.is_none() && crate::blob::lzf::split_prefix(&bytes).0 == 0 => {
+            [Kind::Lzf] if self.forced.is_none() && lzf::split_prefix(&bytes).0 == 0 => {
                 detect::resembles_strongly(&bytes, self.limits).unwrap_or(Kind::Lzf)
             }
             [only] => only,
@@ -233,16 +233,16 @@ impl Unwrapper {
         Ok(Step::Inside(form, Data::memory(bytes)))
     }
 
-    fn keys<'a>(&mut self, form: &'static str, mut keys: Vec<key_list::Dumped>) -> Result<Step<'a>> {
+    fn keys<'a>(&mut self, form: KeyForm, mut keys: Vec<key_list::Dumped>) -> Result<Step<'a>> {
         // One command is a paste of one payload. A CSV of one row is still an export of keys.
-        if keys.len() == 1 && !form.starts_with("CSV") {
+        if keys.len() == 1 && form != KeyForm::Csv {
             let only = keys.remove(0);
             self.provenance.name = Some(only.name);
-            return Ok(Step::Inside(form, Data::memory(only.payload)));
+            return Ok(Step::Inside(form.name(), Data::memory(only.payload)));
         }
         let (file, note) = key_list::to_file(&keys, self.limits)?;
         self.provenance.notes.extend(note);
-        Ok(Step::Inside(form, Data::memory(file)))
+        Ok(Step::Inside(form.name(), Data::memory(file)))
     }
 }
 

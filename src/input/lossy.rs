@@ -2,6 +2,7 @@
 
 use super::detect::{VERSIONS, starts_like_payload};
 use super::unwrap::contains;
+use crate::base::text::{is_text, label};
 
 const REPLACEMENT: &[u8] = "\u{fffd}".as_bytes();
 
@@ -50,8 +51,7 @@ pub fn of_bytes(bytes: &[u8]) -> Option<String> {
             .checked_sub(back)
             .is_some_and(|at| VERSIONS.contains(&body[at].into()) && (body[at] < 20 || body[at] & 0xfe == 80))
     };
-    let shrunk =
-        !bytes.contains(&0) && !crate::base::text::is_text(bytes) && (version_at(9) || version_at(8));
+    let shrunk = !bytes.contains(&0) && !is_text(bytes) && (version_at(9) || version_at(8));
     (shrunk && (starts_like_payload(bytes) || bytes.len() < 4096)).then(without_nuls)
 }
 
@@ -83,7 +83,7 @@ pub fn of_reply(text: &str) -> Option<String> {
             "the server answered {line}: the key does not exist. Check its name and its database (redis-cli -n), and in a cluster use -c"
         )),
         _ if ["(error) ", "ERR ", "NOAUTH ", "MOVED ", "NOPERM ", "WRONGTYPE "].iter().any(|start| line.starts_with(start)) => {
-            Some(format!("this is the server's error, not data: {}", crate::base::text::label(line.as_bytes(), 100)))
+            Some(format!("this is the server's error, not data: {}", label(line.as_bytes(), 100)))
         }
         _ => None,
     })

@@ -1,6 +1,6 @@
 //! Bytes that arrive as text.
 
-use super::key_list::{self, Paste};
+use super::key_list::{self, KeyForm, Paste};
 use super::lossy::truncated;
 use super::{hexdump, quoted};
 use crate::base::error::{Error, Result};
@@ -10,7 +10,7 @@ pub fn read(text: &str, limit: u64) -> Result<Paste> {
         return read(&text.replace('\r', "\n"), limit);
     }
     if let Some(keys) = key_list::csv(text)? {
-        return Ok(Paste::Keys("CSV of keys and payloads", keys));
+        return Ok(Paste::Keys(KeyForm::Csv, keys));
     }
     let mut readings = Vec::new();
     readings.extend(server_log(text)?);

@@ -1,6 +1,6 @@
 //! Bytes between quotes: redis-cli's output, `RESTORE` and `MONITOR` lines, and string literals.
 
-use super::key_list::{Dumped, Paste};
+use super::key_list::{Dumped, KeyForm, Paste};
 use super::lossy::truncated;
 use crate::base::error::{Error, Result};
 
@@ -133,7 +133,7 @@ pub fn read(text: &str) -> Result<Option<Paste>> {
         rest = line.get(end + 1..).unwrap_or_default();
     }
     if !restores.is_empty() {
-        return Ok(Some(Paste::Keys(if monitor { "MONITOR output" } else { "RESTORE commands" }, restores)));
+        return Ok(Some(Paste::Keys(if monitor { KeyForm::Monitor } else { KeyForm::Restore }, restores)));
     }
     Ok((!replies.is_empty()).then_some(Paste::Readings { readings: replies, name: dumped_name }))
 }

@@ -2,6 +2,7 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 
+use super::unwrap;
 use crate::base::compression::BadCompression;
 use crate::base::error::{Error, Result};
 use crate::rdb::read::parsers;
@@ -35,11 +36,7 @@ impl Wrapping {
                 )));
             }
             // The length of this aux name is 10, which is a line feed.
-            _ if crate::input::unwrap::is_rdb(head)
-                && crate::input::unwrap::contains(head, b"\xfa\r\nredis-bits") =>
-            {
-                Self::Terminal
-            }
+            _ if unwrap::is_rdb(head) && unwrap::contains(head, b"\xfa\r\nredis-bits") => Self::Terminal,
             _ => return Ok(None),
         }))
     }

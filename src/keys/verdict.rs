@@ -118,7 +118,9 @@ fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
         false => records(input, method, options, &mut report),
     };
     report.is_in_doubt |= report.seen.is_in_doubt();
-    checked.or_else(|error| report.add_error(error)).map(|()| report)
+    checked.or_else(|error| report.add_error(error))?;
+    report.findings.settle();
+    Ok(report)
 }
 
 /// Why a server would refuse the input, if it would. In a file of over 32 MiB, repeats among the keys or in
@@ -126,8 +128,8 @@ fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
 pub fn first_error(input: Input, threads: usize) -> Result<Option<Fault>> {
     let is_large = matches!(&input.data, Data::Seekable(seekable) if seekable.end > 32 << 20);
     let method = if is_large { Method::ScreenSmall } else { Method::Screen };
-    let mut report = screen_first(method, input, &Options { target: None, limit: 1, threads })?;
-    Ok(report.findings.in_order().iter().find(|finding| finding.is_error()).map(|first| first.fault.clone()))
+    let report = screen_first(method, input, &Options { target: None, limit: 1, threads })?;
+    Ok(report.findings.kept().iter().find(|finding| finding.is_error()).map(|first| first.fault.clone()))
 }
 
 fn blob(kind: Kind, bytes: &[u8], limits: Limits, options: &Options, report: &mut Report) -> Result<()> {

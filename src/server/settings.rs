@@ -1,5 +1,7 @@
 //! The settings that bear on what a server loads, and into what.
 
+use crate::blob::quicklist::DEFAULT_FILL;
+
 /// The settings that bear on what a server loads, and into what.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Settings {
@@ -37,7 +39,7 @@ impl Default for Settings {
             zset_value: 64,
             list_entries: 512,
             list_value: 64,
-            list_fill: crate::blob::quicklist::DEFAULT_FILL,
+            list_fill: DEFAULT_FILL,
             list_compress_depth: 0,
             databases: 16,
             shares_integers: true,

@@ -2,13 +2,14 @@
 
 use std::io;
 
-use serde_json::{Value as Json, json};
+use serde::Serialize;
 
+use super::date::date;
 use super::screen::{Screen, Tone, clip};
-use crate::base::json::write::{bytes_value, integer_value};
-use crate::base::text::{date, key_in, label, preview};
+use crate::base::json::exact::{Bytes, Integer};
+use crate::base::text::{key_in, label, preview};
 use crate::tools::diff::Difference;
-use crate::tools::diff::detail::{Change, ElementChange};
+use crate::tools::diff::detail::{Change, ElementChange, Held, Side};
 
 /// The elements that are shown for one key. The JSON has them all.
 const SHOWN: usize = 20;
@@ -25,34 +26,77 @@ fn aspects(difference: &Difference) -> Vec<&'static str> {
     differing.into_iter().filter_map(|(name, differs)| differs.then_some(name)).collect()
 }
 
-pub fn json(difference: &Difference, has_name: bool) -> Json {
+#[derive(Serialize)]
+struct DifferenceJson<'a> {
+    db: Integer,
+    key: Option<Bytes<'a>>,
+    change: &'static str,
+    r#type: &'static str,
+    /// Only a key that changed has these.
+    #[serde(flatten)]
+    details: Option<DetailsJson>,
+}
+
+#[derive(Serialize)]
+struct DetailsJson {
+    what: Vec<&'static str>,
+    before: SideJson,
+    after: SideJson,
+    elements: Option<Vec<ElementJson>>,
+}
+
+#[derive(Serialize)]
+struct SideJson {
+    r#type: &'static str,
+    expires_at_ms: Option<Integer>,
+}
+
+#[derive(Serialize)]
+struct ElementJson {
+    change: &'static str,
+    part: &'static str,
+    name: Option<Bytes<'static>>,
+    before: Held,
+    after: Held,
+}
+
+pub fn json<'a>(difference: &'a Difference, has_name: bool) -> impl Serialize + use<'a> {
     let Difference { change, key, sides } = difference;
-    let mut report = json!({
-        "db": integer_value(key.db()), "key": has_name.then(|| bytes_value(key.name())),
-        "change": change.name(), "type": key.data_type().name(),
+    let side = |side: &Side| SideJson {
+        r#type: side.holds.name(),
+        expires_at_ms: side.expires_at_ms.map(Integer::of),
+    };
+    let element = |ElementChange { change, role, name, before, after }| ElementJson {
+        change: change.name(),
+        part: role.name(),
+        name: name.map(Bytes::from),
+        before,
+        after,
+    };
+
+    let details = sides.as_ref().map(|[before, after]| DetailsJson {
+        what: aspects(difference),
+        before: side(before),
+        after: side(after),
+        elements: before.changes_to(after).map(|changes| changes.into_iter().map(element).collect()),
     });
-    if let Some(sides @ [before, after]) = sides {
-        report["what"] = json!(aspects(difference));
-        for (name, side) in ["before", "after"].into_iter().zip(sides) {
-            report[name] =
-                json!({"type": side.holds.name(), "expires_at_ms": side.expires_at_ms.map(integer_value)});
-        }
-        let element = |ElementChange { change, role, name, before, after }| json!({"change": change.name(), "part": role.name(), "name": name.as_deref().map(bytes_value), "before": before, "after": after});
-        report["elements"] =
-            before.changes_to(after).map(|changes| changes.into_iter().map(element).collect::<Json>()).into();
+    DifferenceJson {
+        db: Integer::of(key.db()),
+        key: has_name.then(|| Bytes::of(key.name())),
+        change: change.name(),
+        r#type: key.data_type().name(),
+        details,
     }
-    report
 }
 
 fn look(change: Change) -> (Tone, &'static str) {
     [(Tone::Good, "+"), (Tone::Bad, "-"), (Tone::Warning, "~")][change as usize]
 }
 
-fn content(value: &Json) -> String {
-    let binary = value["base64"].as_str().and_then(|text| base64_simd::STANDARD.decode_to_vec(text).ok());
-    match binary.as_deref().or(value.as_str().map(str::as_bytes)) {
+fn content(held: &Held) -> String {
+    match held.as_bytes() {
         Some(bytes) => preview(bytes, 60),
-        None => clip(&label(value.to_string().as_bytes(), 200), 60),
+        None => clip(&label(&serde_json::to_vec(held).unwrap_or_default(), 200), 60),
     }
 }
 
@@ -84,7 +128,7 @@ pub fn show(screen: &mut Screen, difference: &Difference, has_name: bool) -> io:
     };
     for ElementChange { change, role, name, before, after } in changes.iter().take(SHOWN) {
         let ((tone, sign), contents) =
-            (look(*change), [before, after].into_iter().filter(|value| !value.is_null()));
+            (look(*change), [before, after].into_iter().filter(|held| **held != Held::Nothing));
         let name = name.as_ref().map_or(String::new(), |name| format!(" {}", label(name, 60)));
         let contents = contents.map(content).collect::<Vec<_>>().join(" → ");
         let colon = if contents.is_empty() { "" } else { ": " };

@@ -1,74 +1,17 @@
-//! What an edit did, as text or as JSON.
+//! What an edit did, as text.
 
 use std::io;
 
-use serde_json::{Value as Json, json};
-
 use super::screen::{Screen, Tone};
 use super::table::{self, LEFT, RIGHT};
-use crate::base::json::write::{bytes_value, integer_value};
 use crate::base::text::{counted, grouped, key_in, label};
 use crate::blob::Value;
 use crate::input::Kind;
 use crate::tools::edit::Report;
-use crate::tools::edit::step::{Cascade, NodeChange, NodeRow, Row, Step};
+use crate::tools::edit::step::{Cascade, NodeChange, Row, Step};
 
 /// The rows that a table keeps from its head, and from its tail.
 const SHOWN: [usize; 2] = [12, 3];
-
-fn totals(report: &Report) -> (i64, u64) {
-    (report.steps.iter().map(Step::added).sum(), report.steps.iter().map(|step| step.moved).sum())
-}
-
-pub fn json(report: &Report) -> Json {
-    let ((added, moved), key) = (totals(report), report.key.as_ref());
-    json!({
-        "kind": report.kind.name(), "db": key.map(|(db, _)| integer_value(*db)), "key": key.map(|(_, name)| bytes_value(name)),
-        "bytes_added": added, "bytes_moved": moved,
-        "steps": report.steps.iter().map(|step| step_json(step, report.kind)).collect::<Json>(),
-    })
-}
-
-fn row_json(row: &Row, kind: Kind) -> Json {
-    let mut json = json!({"index": row.index, "offset": row.offset, "size": row.size});
-    if kind == Kind::Quicklist {
-        json["node"] = row.node.into();
-    }
-    if let Some((prevlen, width)) = row.prevlen {
-        (json["prevlen"], json["prevlen_width"]) = (prevlen.into(), width.into());
-    }
-    match &row.field {
-        Some(field) => (json["field"], json["free"]) = (bytes_value(field), row.free.into()),
-        None => json["encoding"] = row.encoding.into(),
-    }
-    json["value"] = bytes_value(&row.value);
-    json
-}
-
-fn step_json(step: &Step, kind: Kind) -> Json {
-    let side = |row: &Option<Row>| row.as_ref().map(|row| row_json(row, kind));
-    let cascade = step.cascade.as_ref().map(|Cascade { links, stopped_at, reason }| {
-        let links = links.iter().map(|link| json!({"index": link.index, "prevlen": link.prevlen, "size_before": link.sizes[0], "size_after": link.sizes[1]}));
-        json!({"grown": links.collect::<Json>(), "stopped_at": stopped_at, "reason": reason})
-    });
-    let nodes = step.nodes.as_ref().map(|NodeChange { first, changed, totals }| {
-        let node = |(index, node): (usize, &NodeRow)| {
-            json!({"index": index, "entries": node.entries, "bytes": node.bytes, "compressed_bytes": node.compressed, "plain": node.is_plain})
-        };
-        let [before, after] = changed.each_ref().map(|nodes| (*first..).zip(nodes).map(node).collect::<Json>());
-        json!({"count_before": totals[0], "count_after": totals[1], "before": before, "after": after})
-    });
-    json!({
-        "op": step.words.iter().map(|word| bytes_value(word)).collect::<Json>(),
-        "bytes_before": step.sizes[0], "bytes_after": step.sizes[1], "bytes_added": step.added(), "bytes_moved": step.moved,
-        "entries": step.entries.iter().map(|[before, after]| json!({"before": side(before), "after": side(after)})).collect::<Json>(),
-        "cascade": cascade,
-        "upgrade": step.upgrade.map(|([from, to], members)| json!({"width_before": from, "width_after": to, "bytes": (to - from) * members})),
-        "slack": step.slack.map(|[before, after]| json!({"before": before, "after": after})),
-        "nodes": nodes,
-        "listpack": step.in_listpack.as_ref().map(|other| json!({"bytes_added": other.added(), "bytes_moved": other.moved})),
-    })
-}
 
 fn cost(added: i64, moved: u64) -> String {
     format!(
@@ -92,9 +35,8 @@ pub fn show(screen: &mut Screen, report: &Report) -> io::Result<()> {
         show_step(screen, step, report.kind)?;
     }
     if report.steps.len() > 1 {
-        let (added, moved) = totals(report);
         screen.line("")?;
-        screen.paragraph(Tone::Bold, 0, &format!("in all: {}", cost(added, moved)))?;
+        screen.paragraph(Tone::Bold, 0, &format!("in all: {}", cost(report.added(), report.moved())))?;
     }
     Ok(())
 }

@@ -2,12 +2,12 @@
 
 use std::io;
 
-use serde_json::{Value, json};
+use serde::Serialize;
 use unicode_width::UnicodeWidthStr;
 
 use super::screen::{Screen, Tone};
 use super::table::{Columns, LEFT, RIGHT};
-use crate::base::json::write::{bytes_value, integer_value};
+use crate::base::json::exact::{Bytes, Integer};
 use crate::base::text::{counted, grouped, key_in};
 use crate::tools::memory::{self, Explanation, Line};
 
@@ -63,17 +63,56 @@ pub fn show(screen: &mut Screen, explanation: &Explanation) -> io::Result<()> {
     screen.facts(&facts)
 }
 
-fn nested(lines: &[Line]) -> Vec<Value> {
-    let depth = lines.first().map_or(0, |line| line.depth);
-    let part = |lines: &[Line]| json!({"name": lines[0].name, "bytes": lines[0].bytes, "note": lines[0].note, "parts": nested(&lines[1..])});
-    lines.chunk_by(|_, next| next.depth > depth).map(part).collect()
+#[derive(Serialize)]
+struct ExplanationJson<'a> {
+    db: Integer,
+    key: Bytes<'a>,
+    r#type: &'static str,
+    object_encoding: &'static str,
+    bytes: u64,
+    payload_bytes: u64,
+    serialized: bool,
+    server: String,
+    why: &'a str,
+    parts: Vec<PartJson<'a>>,
+    notes: Vec<String>,
 }
 
-pub fn json(explanation: &Explanation) -> Value {
-    let Explanation { server, key, object_encoding, why, lines, bytes, payload, is_serialized } = explanation;
-    json!({
-        "db": integer_value(key.db()), "key": bytes_value(key.name()), "type": key.data_type().name(),
-        "object_encoding": object_encoding, "bytes": bytes, "payload_bytes": payload, "serialized": is_serialized,
-        "server": server.to_string(), "why": why, "parts": nested(lines), "notes": Vec::from_iter(memory::caveat(server)),
-    })
+#[derive(Serialize)]
+struct PartJson<'a> {
+    name: &'static str,
+    bytes: u64,
+    note: &'a str,
+    parts: Vec<PartJson<'a>>,
+}
+
+/// Turns lines with depths into a tree.
+fn nested(lines: &[Line]) -> Vec<PartJson<'_>> {
+    let depth = lines.first().map_or(0, |line| line.depth);
+    let families = lines.chunk_by(|_, next| next.depth > depth).filter_map(<[Line]>::split_first);
+    families
+        .map(|(line, below)| PartJson {
+            name: line.name,
+            bytes: line.bytes,
+            note: &line.note,
+            parts: nested(below),
+        })
+        .collect()
+}
+
+pub fn json(explanation: &Explanation) -> impl Serialize {
+    let Explanation { server, key, object_encoding, why, lines, .. } = explanation;
+    ExplanationJson {
+        db: Integer::of(key.db()),
+        key: Bytes::of(key.name()),
+        r#type: key.data_type().name(),
+        object_encoding,
+        bytes: explanation.bytes,
+        payload_bytes: explanation.payload,
+        serialized: explanation.is_serialized,
+        server: server.to_string(),
+        why,
+        parts: nested(lines),
+        notes: Vec::from_iter(memory::caveat(server)),
+    }
 }

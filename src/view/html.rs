@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use super::memory::{self, Row, Table};
 use crate::base::text::{counted, size};
@@ -13,28 +13,72 @@ const PAGE: &str = include_str!("page.html");
 /// A group with less than this part of the total is not split, which bounds the page's size.
 const SMALLEST_SPLIT: u64 = 5000;
 
-fn tile(group: &Group, total: u64) -> Value {
+/// What the page's script is given.
+#[derive(Serialize)]
+struct PageData<'a> {
+    title: Vec<String>,
+    tree: Tile,
+    tables: Vec<PageTable<'a>>,
+    advice: Vec<String>,
+    notes: Vec<String>,
+}
+
+#[derive(Serialize)]
+struct Tile {
+    name: String,
+    bytes: u64,
+    about: String,
+    children: Vec<Tile>,
+}
+
+#[derive(Serialize)]
+struct PageTable<'a> {
+    title: &'static str,
+    detail: &'static str,
+    rows: Vec<PageRow<'a>>,
+}
+
+#[derive(Serialize)]
+struct PageRow<'a> {
+    name: &'a str,
+    detail: &'a str,
+    size: String,
+    share: f64,
+}
+
+fn tile(group: &Group, total: u64) -> Tile {
     let children = group.children.iter().filter(|_| group.share.bytes >= total / SMALLEST_SPLIT);
     let mark = if group.is_approximate { "~" } else { "" };
-    json!({
-        "name": memory::group_name(group),
-        "bytes": group.share.bytes,
-        "about": format!("{mark}{} · {}", size(group.share.bytes), counted(group.share.keys, "key")),
-        "children": Value::from_iter(children.map(|child| tile(child, total))),
-    })
+    Tile {
+        name: memory::group_name(group),
+        bytes: group.share.bytes,
+        about: format!("{mark}{} · {}", size(group.share.bytes), counted(group.share.keys, "key")),
+        children: children.map(|child| tile(child, total)).collect(),
+    }
+}
+
+fn page_table<'a>(table: &'a Table, report: &Report) -> PageTable<'a> {
+    let row = |row: &'a Row| PageRow {
+        name: &row.name,
+        detail: &row.detail,
+        size: row.size(),
+        share: row.share(report),
+    };
+    PageTable { title: table.title, detail: table.detail, rows: table.rows.iter().map(row).collect() }
 }
 
 pub fn page(out: &mut dyn Write, report: &Report, files: &[&[u8]]) -> io::Result<()> {
     let prefixes = report.prefixes();
-    let row = |row: &Row| json!({"name": row.name, "detail": row.detail, "size": row.size(), "share": row.share(report)});
-    let table = |table: &Table| json!({"title": table.title, "detail": table.detail, "rows": Value::from_iter(table.rows.iter().map(row))});
-    let data = json!({
-        "title": memory::title(report),
-        "tree": tile(&prefixes, prefixes.share.bytes),
-        "tables": Value::from_iter(memory::tables(report, &prefixes, files, report.limit).iter().map(table)),
-        "advice": Value::from_iter(memory::advice(report).into_iter().map(|advice| advice.message)),
-        "notes": memory::notes(report, &prefixes),
-    });
+    let tables = memory::tables(report, &prefixes, files, report.limit);
+    let data = PageData {
+        title: memory::title(report),
+        tree: tile(&prefixes, prefixes.share.bytes),
+        tables: tables.iter().map(|table| page_table(table, report)).collect(),
+        advice: memory::advice(report).into_iter().map(|advice| advice.message).collect(),
+        notes: memory::notes(report, &prefixes),
+    };
+
     // With no `<` in it, the data cannot end its element.
-    out.write_all(PAGE.replacen("REPORT_DATA", &data.to_string().replace('<', "\\u003c"), 1).as_bytes())
+    let data = serde_json::to_string(&data)?.replace('<', "\\u003c");
+    out.write_all(PAGE.replacen("REPORT_DATA", &data, 1).as_bytes())
 }

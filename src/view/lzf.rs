@@ -1,5 +1,6 @@
 //! An LZF stream as a table of its tokens.
 
+use super::blob;
 use super::layout::Class;
 use super::screen::{Screen, Tone};
 use super::table::{Columns, LEFT, RIGHT, digits};
@@ -59,7 +60,7 @@ pub fn show(screen: &mut Screen, blob: &[u8], limits: Limits, limit: usize) -> R
         .find(|packing| packing.count_and_faults(value).1.is_empty())
     {
         screen.line("")?;
-        crate::view::blob::show(screen, packing, value, Some("expanded".into()), limit)?;
+        blob::show(screen, packing, value, Some("expanded".into()), limit)?;
     }
     parsed.map(drop)
 }

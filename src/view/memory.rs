@@ -1,13 +1,11 @@
-//! The memory report: as tables, which the terminal and the page both show, and as JSON.
+//! The memory report as tables, which the terminal and the page both show.
 
 use std::io;
 
-use serde_json::{Value, json};
 use unicode_width::UnicodeWidthStr;
 
 use super::screen::{Screen, Tone, clip};
 use super::table::{Columns, LEFT, RIGHT};
-use crate::base::json::write::{bytes_value, integer_value};
 use crate::base::text::{counted, grouped, label, size};
 use crate::tools::memory::{self, Advice, Group, Noted, Report, Share};
 
@@ -177,51 +175,4 @@ pub fn show(screen: &mut Screen, report: &Report, files: &[&[u8]], limit: usize)
         screen.paragraph(tone, 0, &text)?;
     }
     Ok(())
-}
-
-pub fn json(report: &Report, files: &[&[u8]]) -> Value {
-    let with = |mut row: Value, share: Share| {
-        (row["keys"], row["bytes"]) = (share.keys.into(), share.bytes.into());
-        row
-    };
-    let noted = |keys: &[Noted]| -> Value {
-        let row = |Noted { key, file, object_encoding, elements, bytes, .. }: &Noted| {
-            json!({
-                "db": integer_value(key.db()), "key": bytes_value(key.name()), "type": key.data_type().name(),
-                "object_encoding": object_encoding, "bytes": bytes, "elements": elements, "file": bytes_value(files[*file]),
-                "frequency": key.attributes.frequency, "idle_seconds": key.attributes.idle_seconds.map(integer_value),
-            })
-        };
-        keys.iter().map(row).collect()
-    };
-    let advice = |Advice { settings, keys, saved_bytes, message }| json!({"settings": Value::from_iter::<Vec<(String, u64)>>(settings), "keys": keys, "saved_bytes": saved_bytes, "message": message});
-    let prefix = |group: &Group| {
-        with(
-            json!({"prefix": bytes_value(&group.prefix), "approximate": group.is_approximate, "rest": group.is_rest}),
-            group.share,
-        )
-    };
-    let file = |(name, (server, share)): (&&[u8], &(&crate::server::releases::Server, Share))| {
-        with(json!({"file": bytes_value(name), "server": server.to_string()}), *share)
-    };
-    let (prefixes, [lasting, expiring], [largest, hottest, idlest]) =
-        (report.prefixes(), report.expiries(), report.noted());
-    json!({
-        "total_bytes": report.total().bytes,
-        "keys": report.total().keys,
-        "tables_bytes": report.tables_bytes,
-        "rehash_bytes": report.rehash_bytes,
-        "serialized_bytes": report.serialized().bytes,
-        "files": Value::from_iter(files.iter().zip(&report.files).map(file)),
-        "databases": Value::from_iter(report.databases().map(|(db, share)| with(json!({"db": integer_value(db)}), share))),
-        "types": Value::from_iter(report.types().into_iter().map(|(holds, share)| with(json!({"type": holds.name()}), share))),
-        "encodings": Value::from_iter(report.encodings().into_iter().map(|(holds, name, share)| with(json!({"type": holds.name(), "object_encoding": name}), share))),
-        "expiry": [with(json!({"expires": false}), lasting), with(json!({"expires": true}), expiring)],
-        "prefixes": Value::from_iter(prefixes.leaves().into_iter().take(report.limit).map(prefix)),
-        "largest": noted(largest),
-        "hottest": noted(hottest),
-        "idlest": noted(idlest),
-        "advice": Value::from_iter(self::advice(report).into_iter().map(advice)),
-        "notes": notes(report, &prefixes),
-    })
 }

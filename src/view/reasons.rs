@@ -1,6 +1,6 @@
 //! Why an entry has its encoding, and how many of its bytes a fresh encoder would save.
 
-use crate::base::text::counted;
+use crate::base::text::{counted, preview};
 use crate::blob::listpack::{self, BacklenRule};
 use crate::blob::{Value, intset, ziplist, zipmap};
 
@@ -110,9 +110,6 @@ pub fn zipmap(entry: &zipmap::Stored) -> Reason {
     match entry.free.len() {
         0 if reason.text.is_empty() => Reason::new("one-byte lengths".into()),
         0 => reason,
-        free => reason.wasting(
-            free,
-            &format!("{} is left of a longer value", crate::base::text::preview(entry.free, 16)),
-        ),
+        free => reason.wasting(free, &format!("{} is left of a longer value", preview(entry.free, 16))),
     }
 }

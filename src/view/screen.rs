@@ -3,9 +3,11 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 
+use anstyle::{AnsiColor, Style};
 use unicode_width::UnicodeWidthStr;
 
 use super::layout::Class;
+use crate::base::text::grouped;
 
 /// The separator in a title.
 pub const DOT: &str = " · ";
@@ -31,19 +33,19 @@ pub struct Screen<'a> {
 impl Screen<'_> {
     /// Only the terminal's own palette is used, so that its theme decides.
     pub fn paint(&self, tone: Tone, text: impl Display) -> String {
-        let code = match tone {
-            _ if !self.color => return text.to_string(),
-            Tone::Plain => return text.to_string(),
-            Tone::Bold => "1",
-            Tone::Dim | Tone::Field(Class::Unused) => "2",
-            Tone::Bad => "1;31",
-            Tone::Warning | Tone::Field(Class::Encoding) => "33",
-            Tone::Good | Tone::Field(Class::Data) => "32",
-            Tone::Field(Class::Frame) => "35",
-            Tone::Field(Class::Length) => "34",
-            Tone::Field(Class::Link) => "36",
+        let style = match tone {
+            _ if !self.color => Style::new(),
+            Tone::Plain => Style::new(),
+            Tone::Bold => Style::new().bold(),
+            Tone::Dim | Tone::Field(Class::Unused) => Style::new().dimmed(),
+            Tone::Bad => AnsiColor::Red.on_default().bold(),
+            Tone::Warning | Tone::Field(Class::Encoding) => AnsiColor::Yellow.on_default(),
+            Tone::Good | Tone::Field(Class::Data) => AnsiColor::Green.on_default(),
+            Tone::Field(Class::Frame) => AnsiColor::Magenta.on_default(),
+            Tone::Field(Class::Length) => AnsiColor::Blue.on_default(),
+            Tone::Field(Class::Link) => AnsiColor::Cyan.on_default(),
         };
-        format!("\x1b[{code}m{text}\x1b[0m")
+        format!("{style}{text}{style:#}")
     }
 
     pub fn line(&mut self, text: impl Display) -> io::Result<()> {
@@ -70,7 +72,7 @@ impl Screen<'_> {
             more => self.paragraph(
                 Tone::Dim,
                 0,
-                &format!("… and {} more; --all shows them", crate::base::text::grouped(more as u64)),
+                &format!("… and {} more; --all shows them", grouped(more as u64)),
             ),
         }
     }

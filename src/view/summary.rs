@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::date::date;
 use super::screen::{Screen, Tone};
 use super::table::{self, Columns, LEFT, RIGHT};
 use crate::base::error::Result;
 use crate::base::spool::Spool;
-use crate::base::text::{counted, date, grouped, label, size};
+use crate::base::text::{counted, grouped, label, size};
 use crate::blob::Value;
 use crate::keys::{Current, Source, Turn};
 use crate::rdb::opcode::Op;

@@ -4,6 +4,7 @@
 //! an error must name its line and field. So they are read and written here. Reports use serde_json.
 
 mod condense;
+pub mod exact;
 pub mod fields;
 pub mod node;
 pub mod stream;

@@ -8,7 +8,7 @@ use super::tape::{Kind, Tape, Token};
 use super::write::EXACT;
 use crate::base::error::{DocumentError, Error, Result};
 use crate::base::limits::Limits;
-use crate::base::text::label;
+use crate::base::text::{label, preview};
 use crate::base::value::Value;
 
 pub(super) struct Document<'a> {
@@ -162,7 +162,7 @@ impl<'a> Node<'a> {
     pub fn expected(self, what: impl Display) -> Error {
         let token = self.token();
         let found = match (token.kind, self.as_text()) {
-            (_, Some(text)) => crate::base::text::preview(text, 40),
+            (_, Some(text)) => preview(text, 40),
             (Kind::Array, _) => "an array".into(),
             (Kind::Object, _) => "an object".into(),
             _ => label(&self.document.text[token.start..token.end], 40),

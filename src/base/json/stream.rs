@@ -3,11 +3,12 @@
 use std::io::{Read, Seek};
 
 use super::condense::Condenser;
-use super::node::{Document, Node};
+use super::node::{self, Document, Node};
 use super::tape::{Stop, Tape};
 use crate::base::compression::BadCompression;
 use crate::base::error::{DocumentError, Error, Result};
 use crate::base::limits::Limits;
+use crate::base::text::preview;
 
 const CHUNK: usize = 256 << 10;
 
@@ -119,12 +120,12 @@ impl<'a> Values<'a> {
                     let (at, problem) = match stop {
                         Stop::More => (text.len(), "the document ends in the middle of a value".into()),
                         Stop::Bad { at, problem } => {
-                            (at, format!("{problem}, at {}", crate::base::text::preview(&text[at..], 24)))
+                            (at, format!("{problem}, at {}", preview(&text[at..], 24)))
                         }
                         Stop::TooDeep { at } => (at, self.too_deep()),
                     };
                     let moved = condensed.as_ref().map_or(&[][..], |condensed| &condensed.moved);
-                    return Err(self.error(crate::base::json::node::lines_before(text, moved, at), problem));
+                    return Err(self.error(node::lines_before(text, moved, at), problem));
                 }
             }
         };
@@ -133,7 +134,7 @@ impl<'a> Values<'a> {
             None => (&self.buffer[self.position..self.position + size], &[][..]),
         };
         if let Err(error) = simdutf8::compat::from_utf8(text) {
-            let lines = crate::base::json::node::lines_before(text, moved, error.valid_up_to());
+            let lines = node::lines_before(text, moved, error.valid_up_to());
             return Err(self.error(lines, "the text is not UTF-8; save the document as UTF-8 or UTF-16"));
         }
         let parent = self.path.as_deref().map(|path| (path, index));

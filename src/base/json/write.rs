@@ -257,41 +257,15 @@ fn escape_any(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
     }
 }
 
-fn control(out: &mut Vec<u8>, code: u8) {
+pub fn control(out: &mut Vec<u8>, code: u8) {
     let digit = |nibble: u8| b"0123456789abcdef"[usize::from(nibble)];
     out.extend_from_slice(&[b'\\', b'u', b'0', b'0', digit(code >> 4), digit(code & 15)]);
-}
-
-/// Bytes in a report made with serde_json.
-pub fn bytes_value(bytes: &[u8]) -> serde_json::Value {
-    match std::str::from_utf8(bytes) {
-        Ok(text) => text.into(),
-        Err(_) => serde_json::json!({ "base64": BASE64.encode_to_string(bytes) }),
-    }
-}
-
-/// An integer in a report: a number within ±2^53, and a decimal string beyond.
-pub fn integer_value(number: impl Into<i128>) -> serde_json::Value {
-    let number = number.into();
-    if number.unsigned_abs() > EXACT.into() { number.to_string().into() } else { (number as i64).into() }
-}
-
-/// A report as one line. serde_json leaves DEL and the C1 controls raw, so they are escaped here.
-pub fn line(report: &serde_json::Value) -> Vec<u8> {
-    let mut out = Vec::new();
-    for c in report.to_string().chars() {
-        match c {
-            '\u{7f}'..='\u{9f}' => control(&mut out, c as u8),
-            _ => out.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes()),
-        }
-    }
-    out.push(b'\n');
-    out
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::json::exact::Bytes;
 
     #[test]
     fn digits_match_the_standard_library() {
@@ -313,7 +287,7 @@ mod tests {
                 let bytes = [&vec![b'a'; before][..], &piece, &vec![b'z'; after]].concat();
                 let mut out = Vec::new();
                 out.bytes(&bytes);
-                assert_eq!(serde_json::from_slice::<serde_json::Value>(&out).unwrap(), bytes_value(&bytes));
+                assert_eq!(*serde_json::from_slice::<Bytes>(&out).unwrap(), bytes[..]);
                 assert!(!String::from_utf8(out).unwrap().chars().any(char::is_control));
             }
         }

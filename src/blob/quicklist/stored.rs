@@ -5,6 +5,7 @@ use nom::combinator::cond;
 
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
+use crate::base::text::counted;
 use crate::blob::length::{Len, len};
 use crate::blob::packing::Packing;
 use crate::blob::parse::{self, Parsed, Stop, UNNAMED, field};
@@ -98,7 +99,7 @@ impl<'a> Nodes<'a> {
             offset = size - rest.len();
         }
         if offset < size {
-            let found = format!("followed by {}", crate::base::text::counted((size - offset) as u64, "byte"));
+            let found = format!("followed by {}", counted((size - offset) as u64, "byte"));
             return Err(Fault::new(Code::TrailingBytes, offset as u64, "the last node", found, "")
                 .within("quicklist")
                 .into());

@@ -8,7 +8,7 @@ use crate::blob::length::{Len, Width};
 use crate::blob::listpack::{BacklenRule, Listpack};
 use crate::blob::lzf;
 use crate::blob::packing::Packing;
-use crate::blob::string::{Expander, Str};
+use crate::blob::string::{Expander, Str, write_fresh};
 use crate::blob::ziplist::Ziplist;
 
 /// What a node holds.
@@ -92,7 +92,7 @@ impl Node {
             .flatten()
         {
             Some(stream) => Str::compressed(&stream, bytes.len() as u64).write(out),
-            None if compress_all => crate::blob::string::write_fresh(out, &bytes),
+            None if compress_all => write_fresh(out, &bytes),
             None => Str::raw(&bytes).write(out),
         }
         Ok(())

@@ -3,7 +3,7 @@
 use crate::base::error::Result;
 use crate::base::json::write::Json;
 use crate::base::lines::Lines;
-use crate::blob::lzf::Token;
+use crate::blob::lzf::{self, Token};
 use crate::blob::parse::short_length_size;
 use crate::blob::{Lzf, Packing, Sds, UNCOUNTED, Value, intset, listpack, ziplist, zipmap};
 
@@ -123,7 +123,7 @@ pub fn lzf(out: &mut Lines, lzf: &Lzf) -> Result<()> {
     out.value(Value::Bytes(lzf.value()))?;
     out.buffer.name("stream").base64(&lzf.stream).name("tokens").raw("[");
     let mut offset = lzf.prefix;
-    for (token, bytes) in crate::blob::lzf::tokens(&lzf.stream) {
+    for (token, bytes) in lzf::tokens(&lzf.stream) {
         let json = open_entry(out, offset, bytes.len());
         match token {
             Token::Literal(literal) => json.name("length").count(literal.len()),

@@ -3,9 +3,11 @@
 
 use super::blob;
 use crate::base::error::{Error, Result};
+use crate::base::fault::{Code, Fault};
 use crate::base::json::write::Json;
 use crate::base::limits::Limits;
 use crate::base::lines::Lines;
+use crate::base::text::preview;
 use crate::blob::Value;
 use crate::blob::length::{Len, Width};
 use crate::blob::string::{Expander, NEVER_COMPRESSED, Str};
@@ -177,15 +179,9 @@ impl Parts {
 fn text_score(json: &mut Vec<u8>, name: &str, score: Score, offset: u64) -> Result<(), Error> {
     let (mut fresh, mut stored) = (Vec::new(), Vec::new());
     Primitive::Score(score).write(&mut stored);
-    let number = score.value().ok_or_else(|| {
-        crate::Fault::new(
-            crate::base::fault::Code::Score,
-            offset,
-            "score",
-            crate::base::text::preview(&stored[1..], 40),
-            "a number",
-        )
-    })?;
+    let number = score
+        .value()
+        .ok_or_else(|| Fault::new(Code::Score, offset, "score", preview(&stored[1..], 40), "a number"))?;
     json.name(name).double(number);
     Score::write_text(&mut fresh, number);
     if fresh != stored || number == 0.0 && number.is_sign_negative() {

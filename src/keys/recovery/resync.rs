@@ -9,6 +9,7 @@ use super::candidate::{CONVINCING, Candidate, CandidateKind, NameLook};
 use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
 use crate::base::limits::Limits;
+use crate::base::text::is_text;
 use crate::blob::string::{Str, string};
 use crate::input::seekable::Seekable;
 use crate::keys::verify::record::Checker;
@@ -150,7 +151,7 @@ impl Resync {
         let mut read = Candidate::read(&mut records, &mut self.checker);
         // Only what starts well is worth reading further.
         let name = &records.key.name;
-        let starts_well = in_view.len() < 4096 || (name.len() > 2 && crate::base::text::is_text(name));
+        let starts_well = in_view.len() < 4096 || (name.len() > 2 && is_text(name));
         if !is_all
             && starts_well
             && matches!(&read, Err(Error::Damaged(fault)) if fault.0.code == Code::Truncated)

@@ -13,6 +13,7 @@ use crate::base::limits::Limits;
 use crate::base::text::preview;
 use crate::blob::string::{Expander, Str};
 use crate::blob::{Packing, Value};
+use crate::rdb::dialect::Dialect;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::grammar::Shape;
 use crate::rdb::opcode::{Op, Opcode};
@@ -20,6 +21,7 @@ use crate::rdb::part::{Part, Section, Span};
 use crate::rdb::primitive::{ModuleId, Primitive};
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
+use crate::rdb::read::stream_node;
 use crate::rdb::types::{Type, ValueType};
 use crate::server::rules::{LAST_FIELD_EXPIRY, Target};
 
@@ -299,7 +301,7 @@ impl Checks<'_> {
 
     #[inline(never)]
     fn special_field(&mut self, field: Value, expires_at_ms: Option<i64>, place: Place) {
-        let is_redis = self.value_type.since < crate::rdb::dialect::Dialect::FIRST_VALKEY_VERSION;
+        let is_redis = self.value_type.since < Dialect::FIRST_VALKEY_VERSION;
         if let Some(at_ms) =
             expires_at_ms.filter(|&at_ms| at_ms < 0 || (is_redis && at_ms > LAST_FIELD_EXPIRY))
         {
@@ -353,7 +355,7 @@ impl Visitor for Checks<'_> {
             self.names.clear(blob.len() as u64 / 16);
         }
         if let (Type::Stream, Some(stream)) = (self.value_type.holds, &mut self.stream) {
-            stream.deleted += crate::rdb::read::stream_node::counts(blob)[1];
+            stream.deleted += stream_node::counts(blob)[1];
         }
         if let Some(finding) = self.target.and_then(|target| target.blob(packing, blob, origin)) {
             self.add(finding);

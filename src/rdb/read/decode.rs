@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::records::Records;
+use super::stream_node;
 use super::values::unknown_template;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault, Origin};
@@ -189,7 +190,7 @@ impl<V: Visitor> Decoding<'_, V> {
                 let origin = listpack.origin(span.last(listpack));
                 let blob = expand!(self, first.bytes(listpack, span.last(listpack)));
                 if self.visitor.blob(Packing::Listpack, blob, origin)? {
-                    crate::rdb::read::stream_node::entries(master_id, blob, origin, self.visitor)?;
+                    stream_node::entries(master_id, blob, origin, self.visitor)?;
                 }
             }
             (Part::Slot { index, value, .. }, _) => {

@@ -11,8 +11,8 @@ use super::{parsers, resp};
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::limits::Limits;
-use crate::base::text::preview;
-use crate::blob::length::len;
+use crate::base::text::{counted, is_text, preview};
+use crate::blob::length::{Width, len};
 use crate::blob::parse::{bytes, field};
 use crate::blob::string::{Expander, Str, string};
 use crate::rdb::context::{Container, Context, FIRST_CHECKSUM_VERSION, MAGIC_SIZE, PAYLOAD_TRAILER, Trailer};
@@ -216,7 +216,7 @@ impl<'a> Records<'a> {
             Some(Record::Tail) => {
                 let size = self.window.peek(TAIL_CHUNK)?.len() as u64;
                 let (tail, span) = read!(self.window, size, |input| field("tail", bytes(size)).parse(input));
-                sink.part(Part::Field("bytes", crate::rdb::primitive::Primitive::Bytes(tail)), span)
+                sink.part(Part::Field("bytes", Primitive::Bytes(tail)), span)
             }
             Some(Record::Header) | None => Ok(()),
         }
@@ -393,8 +393,7 @@ impl<'a> Records<'a> {
             if key.name.len() as u64 > self.context.limits.string {
                 Str::raw(&key.name).within(self.context.limits.string, "key", span.offset)?;
             }
-            if !matches!(name, Str::Raw { bytes, width } if width == crate::blob::length::Width::smallest(bytes.len() as u64))
-            {
+            if !matches!(name, Str::Raw { bytes, width } if width == Width::smallest(bytes.len() as u64)) {
                 key.stored_name.extend_from_slice(span.bytes);
             }
         }
@@ -438,7 +437,7 @@ impl<'a> Records<'a> {
             && let Ok(name) = self.expander.bytes(name, 0)
             && !self.context.is_payload()
             && !name.is_empty()
-            && crate::base::text::is_text(name)
+            && is_text(name)
         {
             fault = fault.of_key(db, name);
         }
@@ -460,7 +459,7 @@ impl<'a> Records<'a> {
         if self.start != body_end {
             let left = (body_end + PAYLOAD_TRAILER as u64).saturating_sub(self.start);
             let code = if self.start < body_end { Code::TrailingBytes } else { Code::Truncated };
-            let found = format!("followed by {}", crate::base::text::counted(left, "byte"));
+            let found = format!("followed by {}", counted(left, "byte"));
             let fault = Fault::new(code, self.start, "the value", found, "10 (a version and a checksum)");
             return Err(self.window.illustrate(fault).into());
         }

@@ -10,6 +10,8 @@ use std::io::Write;
 
 use crate::base::error::{Error, Result};
 use crate::base::spool::Spool;
+use crate::base::text::preview;
+use crate::blob::string::{Expander, string};
 use crate::input::Input;
 use crate::keys::selection::Selection;
 use crate::keys::{Current, Sink, Source};
@@ -279,9 +281,9 @@ impl Converter<'_> {
 fn library_name(record: &mut Spool, current: &Current) -> Result<String> {
     let mut bytes = Vec::new();
     record.drain(|piece| bytes.write_all(piece))?;
-    let mut expander = crate::blob::string::Expander::new(current.context().limits.string);
-    let code = crate::blob::string::string(&bytes).ok().and_then(|(_, code)| expander.bytes(code, 0).ok());
+    let mut expander = Expander::new(current.context().limits.string);
+    let code = string(&bytes).ok().and_then(|(_, code)| expander.bytes(code, 0).ok());
     let first_line = code.and_then(|code| code.split(|&byte| byte == b'\n').next()).unwrap_or_default();
     let name = first_line.split(u8::is_ascii_whitespace).find_map(|word| word.strip_prefix(b"name="));
-    Ok(name.map_or(String::new(), |name| format!(" {}", crate::base::text::preview(name, 60))))
+    Ok(name.map_or(String::new(), |name| format!(" {}", preview(name, 60))))
 }

@@ -14,6 +14,7 @@ use crate::keys::Current;
 use crate::rdb::grammar::{Shape, StreamRevision};
 use crate::rdb::part::{Part, Section, Span};
 use crate::rdb::primitive::{Primitive, StreamId};
+use crate::rdb::read::stream_node;
 use crate::rdb::read::stream_state::DEFAULT_IDEMPOTENCY;
 use crate::rdb::types::{Type, ValueType};
 use crate::server::releases::Server;
@@ -145,7 +146,7 @@ impl Rewriting<'_> {
             Ok(())
         };
         listpack::walk(blob, &mut keep).map_err(|error| error.placed(blob, origin))?;
-        self.live += crate::rdb::read::stream_node::counts(blob)[0];
+        self.live += stream_node::counts(blob)[0];
         let rules = || entries.iter().filter_map(listpack::Stored::rule);
         self.outcome
             .notes

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use serde_json::Value as Json;
+use serde::Serialize;
 use similar::{Algorithm, DiffTag};
 
 use super::rows::{self, Content, Digest, Role, Row};
 use crate::base::error::Result;
-use crate::base::json::write::bytes_value;
+use crate::base::json::exact::{Bytes, Double, Integer};
+use crate::base::value::Value;
 use crate::keys::Current;
 use crate::rdb::Type;
 
@@ -27,15 +28,69 @@ pub struct Side {
 struct Kept {
     role: Role,
     name: Option<Vec<u8>>,
-    content: Json,
+    content: Held,
+}
+
+/// A row's content once it is kept. It serializes as the report shows it.
+#[derive(Clone, PartialEq, Serialize)]
+#[serde(untagged)]
+pub enum Held {
+    Nothing,
+    /// A value, or a stream ID as text.
+    Bytes(Bytes<'static>),
+    Integer(Integer),
+    Score(Double),
+    Fields(Vec<Bytes<'static>>),
+    Consumer {
+        group: Bytes<'static>,
+    },
+    Pending {
+        deliveries: Integer,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        consumer: Option<Bytes<'static>>,
+    },
+}
+
+impl Held {
+    fn of(content: Content) -> Self {
+        let owned = |bytes: &[u8]| Bytes::from(bytes.to_vec());
+        match content {
+            Content::None => Self::Nothing,
+            Content::Bytes(value) => Self::Bytes(value.to_vec().into()),
+            Content::Time(at_ms) => Self::Integer(Integer::of(at_ms)),
+            Content::Index(index) => Self::Integer(Integer::of(index)),
+            Content::Score(score) => Self::Score(Double(score)),
+            Content::Id(id) => Self::Bytes(id.to_string().into_bytes().into()),
+            Content::Fields(words) => Self::Fields(words.iter().map(|word| word.to_vec().into()).collect()),
+            Content::Consumer { group } => Self::Consumer { group: owned(group) },
+            Content::Pending { deliveries, consumer } => {
+                Self::Pending { deliveries: Integer::of(deliveries), consumer: consumer.map(owned) }
+            }
+        }
+    }
+
+    pub fn as_bytes(&self) -> Option<&[u8]> {
+        if let Self::Bytes(bytes) = self { Some(bytes) } else { None }
+    }
+}
+
+/// Roughly the bytes that keeping a row takes.
+fn size_of(row: Row) -> usize {
+    let content = match row.content {
+        Content::Bytes(value) => value.len(),
+        Content::Fields(words) => words.iter().map(|word| word.len() + 3).sum(),
+        Content::Consumer { group: name } | Content::Pending { consumer: Some(name), .. } => name.len(),
+        _ => 0,
+    };
+    content + row.name.map_or(0, Value::len)
 }
 
 pub struct ElementChange {
     pub change: Change,
     pub role: Role,
     pub name: Option<Vec<u8>>,
-    pub before: Json,
-    pub after: Json,
+    pub before: Held,
+    pub after: Held,
 }
 
 impl Side {
@@ -44,12 +99,7 @@ impl Side {
         let (mut digest, mut kept, mut size) = (Digest::default(), Some(Vec::new()), 0);
         rows::read(current, |row| {
             digest.add(row);
-            size += row.name.map_or(0, |name| name.len());
-            size += match row.content {
-                Content::None => 0,
-                Content::Bytes(value) => value.len(),
-                Content::Json(text) => text.len(),
-            };
+            size += size_of(row);
             kept.take_if(|kept| kept.len() >= MOST_ROWS || size > MOST_BYTES);
             kept.iter_mut().for_each(|kept| kept.push(Kept::of(row)));
         })?;
@@ -71,12 +121,7 @@ impl Side {
 
 impl Kept {
     fn of(row: Row) -> Self {
-        let content = match row.content {
-            Content::None => Json::Null,
-            Content::Bytes(value) => value.with_text(bytes_value),
-            Content::Json(text) => serde_json::from_slice(text).unwrap_or_default(),
-        };
-        Self { role: row.role, name: row.name.map(|name| name.to_vec()), content }
+        Self { role: row.role, name: row.name.map(Value::to_vec), content: Held::of(row.content) }
     }
 }
 
@@ -87,7 +132,7 @@ fn change(before: Option<&Kept>, after: Option<&Kept>) -> Option<ElementChange> 
         (None, _) => Change::Added,
     };
     let (Kept { role, name, .. }, content) =
-        (after.or(before)?, |row: Option<&Kept>| row.map_or(Json::Null, |row| row.content.clone()));
+        (after.or(before)?, |row: Option<&Kept>| row.map_or(Held::Nothing, |row| row.content.clone()));
     Some(ElementChange {
         change,
         role: *role,
@@ -108,7 +153,7 @@ fn by_name(old: &[Kept], new: &[Kept]) -> Vec<ElementChange> {
 /// An item pushed at the head is one change, not a change at every index.
 fn by_position(old: &[Kept], new: &[Kept]) -> Vec<ElementChange> {
     let [old_items, new_items] =
-        [old, new].map(|rows| rows.iter().map(|row| row.content.to_string()).collect::<Vec<_>>());
+        [old, new].map(|rows| rows.iter().map(|row| row.content.as_bytes()).collect::<Vec<_>>());
     let steps = similar::capture_diff_slices(Algorithm::Myers, &old_items, &new_items);
     let differing = steps.iter().map(|step| step.as_tag_tuple()).filter(|(tag, ..)| *tag != DiffTag::Equal);
     differing

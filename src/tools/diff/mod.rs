@@ -45,7 +45,7 @@ struct Entry {
     state: State,
 }
 
-fn name_of(key: &Key) -> [u8; 12] {
+fn hashed_name(key: &Key) -> [u8; 12] {
     let hash = Hasher::default().bytes(key.db, &key.name).to_be_bytes();
     std::array::from_fn(|index| hash[index])
 }
@@ -56,7 +56,7 @@ struct Table(Vec<Entry>);
 impl Table {
     /// Hashes are spread evenly, so the search starts where this one should be.
     fn find(&mut self, key: &Key) -> Option<&mut Entry> {
-        let (name, count) = (name_of(key), self.0.len());
+        let (name, count) = (hashed_name(key), self.0.len());
         let fraction = u32::from_be_bytes([name[0], name[1], name[2], name[3]]);
         let guess = ((u128::from(fraction) * count as u128) >> 32) as usize;
         let mut reach = 64;
@@ -133,14 +133,14 @@ pub fn diff(
     let mut table = Table(Vec::new());
     let add = |current: &mut Current| {
         let value = Digest::of_key(current)?;
-        table.0.push(Entry { name: name_of(current.key()), value, state: State::Unmatched });
+        table.0.push(Entry { name: hashed_name(current.key()), value, state: State::Unmatched });
         Ok(())
     };
     before.each_key(add).map_err(|error| (0, error))?;
     table.0.sort_unstable_by_key(|entry| entry.name);
     if let Some(pair) = table.0.windows(2).find(|pair| pair[0].name == pair[1].name) {
         let mut is_seen = false;
-        let find = |current: &mut Current| match name_of(current.key()) == pair[0].name
+        let find = |current: &mut Current| match hashed_name(current.key()) == pair[0].name
             && std::mem::replace(&mut is_seen, true)
         {
             true => Err(repeated(current.key())),

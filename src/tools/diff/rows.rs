@@ -2,10 +2,10 @@
 
 use crate::base::error::Result;
 use crate::base::fingerprint::Hasher;
-use crate::base::json::write::Json;
 use crate::blob::Value;
 use crate::blob::string::Expander;
 use crate::keys::Current;
+use crate::rdb::StreamId;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::{ModuleId, Primitive};
@@ -38,11 +38,25 @@ impl Role {
     }
 }
 
+/// What a row holds beside its name.
 #[derive(Clone, Copy)]
 pub enum Content<'a> {
     None,
     Bytes(Value<'a>),
-    Json(&'a [u8]),
+    /// An expiry in Unix milliseconds.
+    Time(i64),
+    Index(u64),
+    Score(f64),
+    Id(StreamId),
+    /// The fields and values of a stream entry, in turn.
+    Fields(&'a [Value<'a>]),
+    Consumer {
+        group: &'a [u8],
+    },
+    Pending {
+        deliveries: u64,
+        consumer: Option<&'a [u8]>,
+    },
 }
 
 /// No two rows of a value have the same role and name. An item's name is its index.
@@ -57,7 +71,6 @@ struct Flattening<F> {
     each: F,
     holds: Type,
     items: i64,
-    json: Vec<u8>,
     stream: Option<Box<StreamState>>,
     expander: Expander,
 }
@@ -66,14 +79,7 @@ struct Flattening<F> {
 pub fn read(current: &mut Current, each: impl FnMut(Row)) -> Result<()> {
     let (holds, limits) = (current.key().data_type(), current.context().limits);
     let stream = (holds == Type::Stream).then(|| Box::new(StreamState::new(limits)));
-    let mut rows = Flattening {
-        each,
-        holds,
-        items: 0,
-        json: Vec::new(),
-        stream,
-        expander: Expander::new(limits.string),
-    };
+    let mut rows = Flattening { each, holds, items: 0, stream, expander: Expander::new(limits.string) };
     current.visit(&mut rows)?;
     if let Some(stream) = rows.stream.take() {
         rows.groups(&stream);
@@ -86,9 +92,8 @@ impl<F: FnMut(Row)> Flattening<F> {
         (self.each)(Row { role, name, content: Content::Bytes(value) });
     }
 
-    fn json(&mut self, role: Role, name: Option<Value>, write: impl FnOnce(&mut Vec<u8>) -> &mut Vec<u8>) {
-        self.json.clear();
-        (self.each)(Row { role, name, content: Content::Json(write(&mut self.json)) });
+    fn row(&mut self, role: Role, name: Option<Value>, content: Content) {
+        (self.each)(Row { role, name, content });
     }
 
     fn next_index(&mut self) -> Option<Value<'static>> {
@@ -97,33 +102,28 @@ impl<F: FnMut(Row)> Flattening<F> {
     }
 
     fn expiry(&mut self, name: Value, expires_at_ms: Option<i64>) {
-        expires_at_ms.inspect(|&at_ms| self.json(Role::Expiry, Some(name), |json| json.signed(at_ms)));
+        if let Some(at_ms) = expires_at_ms {
+            self.row(Role::Expiry, Some(name), Content::Time(at_ms));
+        }
     }
 
     /// Counters and times that some versions lack are left out.
     fn groups(&mut self, stream: &StreamState) {
-        self.json(Role::LastId, None, |json| json.word(stream.last_id.to_string()));
+        self.row(Role::LastId, None, Content::Id(stream.last_id));
+
         for group in &stream.groups {
             let within = |name: &[u8]| [&group.name[..], b" ", name].concat();
-            self.json(Role::Group, Some(Value::Bytes(&group.name)), |json| {
-                json.word(group.last_id.to_string())
-            });
+            self.row(Role::Group, Some(Value::Bytes(&group.name)), Content::Id(group.last_id));
+
             for consumer in &group.consumers {
                 let name = within(&consumer.name);
-                self.json(Role::Consumer, Some(Value::Bytes(&name)), |json| {
-                    json.raw("{").name("group").bytes(&group.name).raw("}")
-                });
+                self.row(Role::Consumer, Some(Value::Bytes(&name)), Content::Consumer { group: &group.name });
             }
             for pending in &group.pending {
-                self.json(
-                    Role::Pending,
-                    Some(Value::Bytes(&within(pending.id.to_string().as_bytes()))),
-                    |json| {
-                        json.raw("{").name("deliveries").unsigned(pending.deliveries);
-                        group.owner_name(pending).inspect(|owner| _ = json.name("consumer").bytes(owner));
-                        json.raw("}")
-                    },
-                );
+                let name = within(pending.id.to_string().as_bytes());
+                let consumer = group.owner_name(pending);
+                let content = Content::Pending { deliveries: pending.deliveries, consumer };
+                self.row(Role::Pending, Some(Value::Bytes(&name)), content);
             }
         }
     }
@@ -150,7 +150,7 @@ impl<F: FnMut(Row)> Visitor for Flattening<F> {
     fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<bool> {
         match (self.holds, part) {
             (Type::Stream, _) => self.stream.iter_mut().try_for_each(|stream| stream.add(part, span))?,
-            (_, Part::Cursor(cursor)) => self.json(Role::Cursor, None, |json| json.unsigned(cursor.value)),
+            (_, Part::Cursor(cursor)) => self.row(Role::Cursor, None, Content::Index(cursor.value)),
             (Type::Module | Type::Bitmap | Type::RateLimiter | Type::PathHash, _) => {
                 return part
                     .placed_primitives(span.offset, |_, primitive, offset| self.primitive(primitive, offset))
@@ -169,7 +169,7 @@ impl<F: FnMut(Row)> Visitor for Flattening<F> {
                 self.bytes(Role::Item, index, item);
             }
             Element::Member { member, expires_at_ms } => {
-                (self.each)(Row { role: Role::Member, name: Some(member), content: Content::None });
+                self.row(Role::Member, Some(member), Content::None);
                 self.expiry(member, expires_at_ms);
             }
             Element::Field { field, value, expires_at_ms } => {
@@ -178,15 +178,13 @@ impl<F: FnMut(Row)> Visitor for Flattening<F> {
             }
             // Adding zero takes the sign off -0, which a listpack does not keep.
             Element::Scored { member, score } => {
-                self.json(Role::Member, Some(member), |json| json.double(score + 0.0))
+                self.row(Role::Member, Some(member), Content::Score(score + 0.0))
             }
             Element::Slot { index, value } => {
                 self.bytes(Role::Slot, Some(Value::Bytes(index.to_string().as_bytes())), value)
             }
             Element::Entry { id, fields } => {
-                self.json(Role::Entry, Some(Value::Bytes(id.to_string().as_bytes())), |json| {
-                    fields.iter().fold(json.raw("["), |json, &word| json.comma().value(word)).raw("]")
-                })
+                self.row(Role::Entry, Some(Value::Bytes(id.to_string().as_bytes())), Content::Fields(fields))
             }
         }
         Ok(())
@@ -201,10 +199,21 @@ impl Digest {
     pub fn add(&mut self, row: Row) {
         let hasher = Hasher::default();
         let name = hasher.value(row.role as u64, row.name.unwrap_or(Value::Bytes(b""))) as u64;
+        let number = |scope: u64, number: u64| hasher.bytes(scope, &number.to_le_bytes()) as u64;
+
         let hash = match row.content {
             Content::None => name,
             Content::Bytes(value) => hasher.value(name, value) as u64,
-            Content::Json(text) => hasher.bytes(name, text) as u64,
+            Content::Time(at_ms) => number(name, at_ms as u64),
+            Content::Index(index) => number(name, index),
+            Content::Score(score) => number(name, score.to_bits()),
+            Content::Id(id) => number(number(name, id.ms), id.seq),
+            Content::Fields(words) => words.iter().fold(name, |hash, &word| hasher.value(hash, word) as u64),
+            Content::Consumer { group } => hasher.bytes(name, group) as u64,
+            Content::Pending { deliveries, consumer } => {
+                let hash = number(name, deliveries);
+                consumer.map_or(hash, |consumer| hasher.bytes(hash, consumer) as u64)
+            }
         };
         self.0 = self.0.wrapping_add(hash);
     }

@@ -33,6 +33,18 @@ pub struct Report {
     pub steps: Vec<Step>,
 }
 
+impl Report {
+    /// The bytes that all steps added.
+    pub fn added(&self) -> i64 {
+        self.steps.iter().map(Step::added).sum()
+    }
+
+    /// The bytes that all steps moved.
+    pub fn moved(&self) -> u64 {
+        self.steps.iter().map(|step| step.moved).sum()
+    }
+}
+
 /// Writes the changed input to `out`. `wanted` names the key in a file.
 pub fn edit(
     input: Input,

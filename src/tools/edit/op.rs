@@ -2,7 +2,7 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::text::preview;
-use crate::blob::listpack::BacklenRule;
+use crate::blob::listpack::{self, BacklenRule};
 use crate::blob::{Intset, Listpack, Packing, Quicklist, Value, Ziplist, Zipmap, out_of_range};
 
 const FOR_LISTS: &str =
@@ -137,7 +137,7 @@ impl Op<'_> {
             }
             Packing::Listpack => {
                 let mut list = Listpack::parse(blob)?;
-                list.rule = crate::blob::listpack::first_disputed(blob, None).map_or(rule, |_| list.rule);
+                list.rule = listpack::first_disputed(blob, None).map_or(rule, |_| list.rule);
                 let splice = self.splice("listpack", list.entries().len())?;
                 on_list!(self, list, splice.at);
                 Ok((list.encode()?, splice))

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use serde::Serialize;
+
 use super::bill::Bill;
 use super::cost::{self, Encoding};
 use super::measure::{MOST_ENTRIES, Measurement};
@@ -14,8 +16,9 @@ use crate::server::releases::Structs;
 const ENTRIES: [u64; 6] = [64, 128, 256, 512, 1024, MOST_ENTRIES];
 const LENGTHS: [u64; 9] = [32, 64, 96, 128, 192, 256, 384, 512, 1024];
 
+#[derive(Serialize)]
 pub struct Advice {
-    pub settings: Vec<(String, u64)>,
+    pub settings: BTreeMap<String, u64>,
     pub keys: u64,
     pub saved_bytes: u64,
     pub message: String,
@@ -132,6 +135,6 @@ impl Savings {
             format!("keeps {which} compact")
         };
         let message = format!("raising {} {effect} and saves {}", changes.join(" and "), size(bytes as u64));
-        Some(Advice { settings, keys, saved_bytes: bytes as u64, message })
+        Some(Advice { settings: settings.into_iter().collect(), keys, saved_bytes: bytes as u64, message })
     }
 }

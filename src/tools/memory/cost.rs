@@ -2,7 +2,7 @@
 
 use super::bill::Bill;
 use super::measure::{Counts, Measurement};
-use super::model::{DICT_ENTRY, EXPIRE_META, Model, OBJECT, POINTER, SKIPLIST_LEVELS};
+use super::model::{DICT_ENTRY, EXPIRE_META, Model, OBJECT, POINTER, SKIPLIST_LEVELS, Thresholds};
 use super::table::Table;
 use crate::base::text::{counted, grouped};
 use crate::blob::quicklist::fits_fill;
@@ -99,9 +99,7 @@ pub fn compact(measurement: &Measurement) -> Encoding {
 fn choose(measurement: &Measurement, key: &Key) -> Encoding {
     let Measurement { model, counts, nodes, value_type, .. } = measurement;
     let is_small = || {
-        let is_within = |most: crate::tools::memory::model::Thresholds| {
-            counts.elements <= most.entries && counts.longest <= most.value
-        };
+        let is_within = |most: Thresholds| counts.elements <= most.entries && counts.longest <= most.value;
         counts.kept.is_some()
             || (!counts.is_blob && model.thresholds(value_type.holds).is_some_and(is_within))
     };

@@ -6,7 +6,7 @@ use crate::blob::{Packing, Value};
 use crate::keys::Source;
 use crate::rdb::Type;
 use crate::rdb::opcode::Op;
-use crate::server::releases::{Server, Structs};
+use crate::server::releases::{SERVERS, Server, Structs};
 use crate::server::settings::Settings;
 use crate::server::signature::Signature;
 
@@ -208,7 +208,7 @@ pub fn begin(source: &mut Source, choices: &Choices) -> Result<Model> {
 /// What a reader should know of the model that stands for this server.
 pub fn caveat(server: &Server) -> Option<String> {
     let same = |other: &&Server| other.modelled && other.structs == server.structs;
-    let nearest = crate::server::releases::SERVERS.iter().rfind(same).filter(|_| !server.modelled)?;
+    let nearest = SERVERS.iter().rfind(same).filter(|_| !server.modelled)?;
     Some(format!("{server} has no model of its own, so that of {nearest} is used"))
 }
 

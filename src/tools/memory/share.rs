@@ -3,7 +3,9 @@
 use std::iter::Sum;
 use std::ops::AddAssign;
 
-#[derive(Debug, Clone, Copy, Default)]
+use serde::Serialize;
+
+#[derive(Debug, Clone, Copy, Default, Serialize)]
 pub struct Share {
     pub keys: u64,
     pub bytes: u64,

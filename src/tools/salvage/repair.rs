@@ -4,7 +4,7 @@ use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::blob::length::Len;
 use crate::blob::string::{Expander, write_fresh};
-use crate::blob::{Intset, Packing, Tolerant, Zipmap, intset, listpack, ziplist, zipmap};
+use crate::blob::{Intset, Item, Packing, Tolerant, Zipmap, intset, listpack, ziplist, zipmap};
 use crate::keys::Current;
 use crate::rdb::part::Part;
 use crate::rdb::primitive::Primitive;
@@ -13,7 +13,7 @@ use crate::rdb::read::stream_node;
 /// The blob with its sizes, counts and links computed again. `None` if its entries are in doubt.
 pub fn blob(packing: Packing, blob: &[u8]) -> Option<Vec<u8>> {
     let (mut out, mut offsets) = (Vec::new(), Vec::new());
-    let mut walker = Tolerant::new(|item: crate::blob::Item| offsets.push(item.offset));
+    let mut walker = Tolerant::new(|item: Item| offsets.push(item.offset));
     packing.walk(blob, &mut walker).ok()?;
     let faults = walker.faults;
     if faults.iter().any(|fault| !fault.0.code.is_derived())

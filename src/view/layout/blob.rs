@@ -7,8 +7,11 @@ use crate::base::text::{counted, preview};
 use crate::blob::lzf::{self, Token};
 use crate::blob::parse::short_length_size;
 use crate::blob::string::Expander;
-use crate::blob::{Lzf, Packing, Sds, Tolerant, UNCOUNTED, Value, intset, listpack, sds, ziplist, zipmap};
+use crate::blob::{
+    END, Lzf, Packing, Sds, Tolerant, UNCOUNTED, Value, intset, listpack, sds, ziplist, zipmap,
+};
 use crate::input::Kind;
+use crate::rdb::part;
 
 const PREVIEW: usize = 60;
 
@@ -54,7 +57,7 @@ impl Tree<'_> {
                 self.tokens(cutter)?;
                 Lzf::parse_within(blob, self.limits).map(drop)
             }
-            _ => crate::rdb::part::of_quicklist(blob, |part, span| self.part(part, span, expander)),
+            _ => part::of_quicklist(blob, |part, span| self.part(part, span, expander)),
         }
     }
 
@@ -118,9 +121,7 @@ impl Tree<'_> {
             }
         };
         match cutter.rest {
-            [crate::blob::END] if packing != Packing::Intset => {
-                self.cut(cutter, 1, "end", Class::Frame, String::new)?
-            }
+            [END] if packing != Packing::Intset => self.cut(cutter, 1, "end", Class::Frame, String::new)?,
             rest => self.cut(cutter, rest.len(), "unparsed", Class::Unused, String::new)?,
         }
         fault.map_or(Ok(()), |fault| Err(fault.into()))

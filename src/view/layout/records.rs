@@ -4,7 +4,7 @@ use super::leaf::{Class, Heading, Leaf, Step, View};
 use super::tree::{Cutter, Tree};
 use crate::base::error::Result;
 use crate::base::fault::Origin;
-use crate::base::text::{counted, date, preview};
+use crate::base::text::{counted, preview};
 use crate::blob::Packing;
 use crate::blob::string::{Expander, Str};
 use crate::keys::{Current, Source};
@@ -13,6 +13,7 @@ use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::{ModuleId, Primitive, array_float};
 use crate::rdb::read::records::Record;
 use crate::rdb::write::file::FileWriter;
+use crate::view::date::date;
 
 /// The leaves of the opcodes in front of a key, kept until it is known whose they are.
 #[derive(Default)]

@@ -1,0 +1,121 @@
+//! The memory report as JSON.
+
+use serde::Serialize;
+
+use super::memory::{advice, notes};
+use crate::base::json::exact::{Bytes, Integer};
+use crate::tools::memory::{Advice, Noted, Report, Share};
+
+#[derive(Serialize)]
+struct MemoryJson<'a> {
+    total_bytes: u64,
+    keys: u64,
+    tables_bytes: u64,
+    rehash_bytes: u64,
+    serialized_bytes: u64,
+    files: Vec<ShareJson<'a>>,
+    databases: Vec<ShareJson<'a>>,
+    types: Vec<ShareJson<'a>>,
+    encodings: Vec<ShareJson<'a>>,
+    expiry: Vec<ShareJson<'a>>,
+    prefixes: Vec<ShareJson<'a>>,
+    largest: Vec<KeyJson<'a>>,
+    hottest: Vec<KeyJson<'a>>,
+    idlest: Vec<KeyJson<'a>>,
+    advice: Vec<Advice>,
+    notes: Vec<String>,
+}
+
+/// A row of a breakdown.
+#[derive(Serialize)]
+struct ShareJson<'a> {
+    #[serde(flatten)]
+    of: Subject<'a>,
+    #[serde(flatten)]
+    share: Share,
+}
+
+/// What the keys in a row have in common.
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Subject<'a> {
+    File { file: Bytes<'a>, server: String },
+    Database { db: Integer },
+    Type { r#type: &'static str },
+    Encoding { r#type: &'static str, object_encoding: &'static str },
+    Expiry { expires: bool },
+    Prefix { prefix: Bytes<'a>, approximate: bool, rest: bool },
+}
+
+#[derive(Serialize)]
+struct KeyJson<'a> {
+    db: Integer,
+    key: Bytes<'a>,
+    r#type: &'static str,
+    object_encoding: &'static str,
+    bytes: u64,
+    elements: u64,
+    file: Bytes<'a>,
+    frequency: Option<u8>,
+    idle_seconds: Option<Integer>,
+}
+
+fn keys<'a>(keys: &'a [Noted], files: &[&'a [u8]]) -> Vec<KeyJson<'a>> {
+    let row = |noted: &'a Noted| KeyJson {
+        db: Integer::of(noted.key.db()),
+        key: Bytes::of(noted.key.name()),
+        r#type: noted.key.data_type().name(),
+        object_encoding: noted.object_encoding,
+        bytes: noted.bytes,
+        elements: noted.elements,
+        file: Bytes::of(files[noted.file]),
+        frequency: noted.key.attributes.frequency,
+        idle_seconds: noted.key.attributes.idle_seconds.map(Integer::of),
+    };
+    keys.iter().map(row).collect()
+}
+
+fn breakdown<'a>(rows: impl Iterator<Item = (Subject<'a>, Share)>) -> Vec<ShareJson<'a>> {
+    rows.map(|(of, share)| ShareJson { of, share }).collect()
+}
+
+pub fn json<'a>(report: &'a Report, files: &[&'a [u8]]) -> impl Serialize + use<'a> {
+    let tree = report.prefixes();
+    let [largest, hottest, idlest] = report.noted();
+
+    let by_file = files.iter().zip(&report.files).map(|(name, (server, share))| {
+        (Subject::File { file: Bytes::of(name), server: server.to_string() }, *share)
+    });
+    let by_database =
+        report.databases().map(|(db, share)| (Subject::Database { db: Integer::of(db) }, share));
+    let by_type =
+        report.types().into_iter().map(|(holds, share)| (Subject::Type { r#type: holds.name() }, share));
+    let by_encoding = report.encodings().into_iter().map(|(holds, object_encoding, share)| {
+        (Subject::Encoding { r#type: holds.name(), object_encoding }, share)
+    });
+    let by_expiry =
+        [false, true].map(|expires| Subject::Expiry { expires }).into_iter().zip(report.expiries());
+    let by_prefix = tree.leaves().into_iter().take(report.limit).map(|group| {
+        let prefix = group.prefix.clone().into();
+        (Subject::Prefix { prefix, approximate: group.is_approximate, rest: group.is_rest }, group.share)
+    });
+
+    MemoryJson {
+        total_bytes: report.total().bytes,
+        keys: report.total().keys,
+        tables_bytes: report.tables_bytes,
+        rehash_bytes: report.rehash_bytes,
+        serialized_bytes: report.serialized().bytes,
+        files: breakdown(by_file),
+        databases: breakdown(by_database),
+        types: breakdown(by_type),
+        encodings: breakdown(by_encoding),
+        expiry: breakdown(by_expiry),
+        prefixes: breakdown(by_prefix),
+        largest: keys(largest, files),
+        hottest: keys(hottest, files),
+        idlest: keys(idlest, files),
+        advice: advice(report),
+        notes: notes(report, &tree),
+    }
+}

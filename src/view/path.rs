@@ -1,0 +1,20 @@
+//! How a report names a file.
+
+use std::path::Path;
+
+use crate::base::json::exact::Bytes;
+use crate::base::text::label;
+
+/// A path as it may be shown on a terminal.
+pub fn name_of(path: &Path) -> String {
+    if path == Path::new("-") {
+        "standard input".into()
+    } else {
+        label(path.as_os_str().as_encoded_bytes(), 4096)
+    }
+}
+
+/// A path in a JSON report.
+pub fn json_name(path: &Path) -> Bytes<'_> {
+    Bytes::of(path.as_os_str().as_encoded_bytes())
+}
