@@ -22,9 +22,10 @@ use nom::number::streaming::le_u32;
 
 use super::parse::{self, Parsed, Stop, UNNAMED, field, fits};
 use super::walk::{self, Walker};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
-use crate::base::text::counted;
+use crate::base::text::{counted, preview};
+use crate::base::value::Value;
 
 pub(crate) const HEADER_SIZE: usize = 8;
 
@@ -168,4 +169,11 @@ impl Intset {
     pub fn remove(&mut self, member: i64) -> bool {
         self.members.binary_search(&member).map(|index| self.members.remove(index)).is_ok()
     }
+}
+
+/// The member that this text stands for.
+pub(crate) fn member(text: &[u8]) -> Result<i64> {
+    Value::Bytes(text).as_int().ok_or_else(|| {
+        Error::invalid(format!("an intset holds only 64-bit integers, and {} is not one", preview(text, 40)))
+    })
 }

@@ -4,10 +4,12 @@
 
 use nom::Parser;
 use nom::number::streaming::{be_u32, be_u64, le_u8};
+use serde::{Deserialize, Serialize};
 
 use super::parse::{Parsed, Stop, UNNAMED, piece};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Width {
     Len6,
     Len14,

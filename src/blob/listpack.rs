@@ -33,9 +33,10 @@
 use nom::Parser;
 use nom::combinator::success;
 use nom::number::streaming::{le_i16, le_i24, le_i32, le_i64, le_u8, le_u16, le_u32};
+use serde::{Deserialize, Serialize};
 
 use super::parse::{self, Parsed, Stop, bytes, entry_integer, entry_string, field, fits};
-use super::walk::{self, END, Tolerant, UNCOUNTED, Walker, check_index};
+use super::walk::{self, END, Tolerant, UNCOUNTED, Walker, check_index, running_offsets};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::text::spaced_hex;
@@ -44,7 +45,8 @@ use crate::base::value::Value;
 pub(crate) const HEADER_SIZE: usize = 6;
 
 /// How an entry's value is stored. The number counts the bits of a string's length, or of an integer.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 #[allow(missing_docs)]
 pub enum Encoding {
     Uint7,
@@ -123,6 +125,11 @@ impl BacklenRule {
     #[inline]
     pub fn disputes(size: usize) -> bool {
         matches!(size, Self::FIRST_DISPUTED | 2_097_151 | 268_435_455)
+    }
+
+    /// The rule that gives a backlen of `width` bytes for this size, if either does.
+    pub fn with_width(size: usize, width: Option<usize>) -> Option<Self> {
+        [Self::Padded, Self::Minimal].into_iter().find(|rule| Some(rule.width(size)) == width)
     }
 
     /// The bytes of the backlen for this size.
@@ -383,10 +390,14 @@ impl Entry {
         self.encoding
     }
 
+    /// What the backlen holds: the bytes of the encoding field and the data.
+    pub fn backlen(&self) -> usize {
+        self.encoding.size(Value::Bytes(&self.value))
+    }
+
     /// The bytes of the whole entry, backlen included.
     pub fn size(&self) -> usize {
-        let size = self.encoding.size(Value::Bytes(&self.value));
-        size + self.rule.width(size)
+        self.backlen() + self.rule.width(self.backlen())
     }
 }
 
@@ -405,7 +416,7 @@ impl From<Stored<'_>> for Entry {
 pub struct Listpack {
     entries: Vec<Entry>,
     /// Once the count has reached 65535, edits leave it there.
-    saturated: bool,
+    pub(crate) saturated: bool,
     /// For new entries: the rule that the blob was seen to follow.
     pub(crate) rule: BacklenRule,
 }
@@ -442,6 +453,11 @@ impl Listpack {
     /// The entries from head to tail.
     pub fn entries(&self) -> &[Entry] {
         &self.entries
+    }
+
+    /// The offset of each entry from the start of the blob.
+    pub fn offsets(&self) -> impl Iterator<Item = usize> {
+        running_offsets(HEADER_SIZE, self.entries.iter().map(Entry::size))
     }
 
     /// Adds an entry at the head.

@@ -227,6 +227,15 @@ impl Lzf {
         Self { prefix: 0, stream: compress(value, 0).unwrap_or_else(literals), value: value.to_vec() }
     }
 
+    /// Keeps `stream` if it expands to `value`, and otherwise compresses that again.
+    pub(crate) fn with(value: &[u8], stream: Vec<u8>, prefix: usize) -> Self {
+        let mut scratch = Scratch::default();
+        if scratch.expand(&stream, value.len() as u64).is_ok_and(|expanded| expanded == value) {
+            return Self { prefix, stream, value: value.to_vec() };
+        }
+        Self { prefix, ..Self::new(value) }
+    }
+
     /// Reads a stream that fills `blob`, with or without its size in front.
     pub fn parse(blob: &[u8]) -> Result<Self> {
         Self::parse_within(blob, Limits::default())

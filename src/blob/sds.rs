@@ -18,13 +18,15 @@
 
 use nom::Parser;
 use nom::number::streaming::le_u8;
+use serde::{Deserialize, Serialize};
 
 use super::parse::{self, Parsed, Stop, bytes, field};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 
 /// The five headers, named for the bits of their length.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 #[allow(missing_docs)]
 pub enum Header {
     Sds5,

@@ -104,3 +104,11 @@ pub(crate) fn check_index(index: usize, bound: usize, count: usize) -> Result<()
 pub(crate) fn out_of_range(index: impl std::fmt::Display, count: usize) -> Error {
     Error::invalid(format!("index {index} is out of range for {}", counted(count as u64, "entry")))
 }
+
+/// Where each entry starts, given where the first does and the size of each.
+pub(crate) fn running_offsets(
+    first: usize,
+    sizes: impl Iterator<Item = usize>,
+) -> impl Iterator<Item = usize> {
+    sizes.scan(first, |next, size| Some(std::mem::replace(next, *next + size)))
+}

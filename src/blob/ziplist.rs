@@ -35,9 +35,10 @@
 use nom::Parser;
 use nom::combinator::success;
 use nom::number::streaming::{be_u32, le_i8, le_i16, le_i24, le_i32, le_i64, le_u8, le_u16, le_u32};
+use serde::{Deserialize, Serialize};
 
 use super::parse::{self, Parsed, Stop, entry_integer, entry_string, field, fits, short_length_size};
-use super::walk::{self, END, UNCOUNTED, Walker, check_index};
+use super::walk::{self, END, UNCOUNTED, Walker, check_index, running_offsets};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::value::Value;
@@ -48,7 +49,8 @@ pub(crate) const HEADER_SIZE: usize = 10;
 pub(crate) const BIG_PREVLEN: usize = 254;
 
 /// How an entry's value is stored. The number counts the bits of a string's length, or of an integer.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 #[allow(missing_docs)]
 pub enum Encoding {
     Int4,
@@ -325,7 +327,7 @@ impl Entry {
 pub struct Ziplist {
     entries: Vec<Entry>,
     /// Once `zllen` has reached 65535, edits leave it there.
-    saturated: bool,
+    pub(crate) saturated: bool,
 }
 
 impl From<Stored<'_>> for Entry {
@@ -364,6 +366,16 @@ impl Ziplist {
     /// The entries from head to tail.
     pub fn entries(&self) -> &[Entry] {
         &self.entries
+    }
+
+    /// The offset of each entry from the start of the blob.
+    pub fn offsets(&self) -> impl Iterator<Item = usize> {
+        running_offsets(HEADER_SIZE, self.entries.iter().map(Entry::size))
+    }
+
+    /// What the prevlen of each entry holds: the size of the entry before it, or 0 for the first.
+    pub fn prevlens(&self) -> impl Iterator<Item = usize> {
+        [0].into_iter().chain(self.entries.iter().map(Entry::size)).take(self.entries.len())
     }
 
     /// Adds an entry at the head.

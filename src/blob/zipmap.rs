@@ -22,7 +22,7 @@ use nom::Parser;
 use nom::number::streaming::le_u8;
 
 use super::parse::{self, Parsed, bytes, field, short_length, short_length_size};
-use super::walk::{self, END, Walker};
+use super::walk::{self, END, Walker, running_offsets};
 use crate::base::error::Result;
 use crate::base::fault::Fault;
 
@@ -127,6 +127,12 @@ impl Entry {
         &self.free
     }
 
+    /// The bytes of the whole entry, free bytes included.
+    pub fn size(&self) -> usize {
+        let lengths = short_length_size(self.wide_field) + short_length_size(self.wide_value) + 1;
+        lengths + self.field.len() + self.value.len() + self.free.len()
+    }
+
     fn encode(&self) -> Vec<u8> {
         let mut out = Vec::new();
         parse::put_short_length(&mut out, self.field.len(), self.wide_field);
@@ -182,12 +188,17 @@ impl Zipmap {
         &self.entries
     }
 
+    /// The offset of each entry from the start of the blob.
+    pub fn offsets(&self) -> impl Iterator<Item = usize> {
+        running_offsets(1, self.entries.iter().map(Entry::size))
+    }
+
     /// Sets a field, in its old place if it has one.
     pub fn put(&mut self, field: &[u8], value: &[u8]) {
         let mut new = Entry::new(field, value);
         if let Some(old) = self.entries.iter_mut().find(|entry| entry.field == field) {
             let bytes = old.encode();
-            let slack = bytes.get(new.encode().len()..).filter(|slack| slack.len() < MAX_FREE);
+            let slack = bytes.get(new.size()..).filter(|slack| slack.len() < MAX_FREE);
             new.free = slack.unwrap_or_default().to_vec();
             *old = new;
         } else {

@@ -5,8 +5,10 @@
 
 pub mod dump;
 pub mod encode;
+pub mod form;
 mod roundtrip;
 pub mod schema;
+pub mod typed;
 
 pub use dump::records::dump;
 pub use encode::blob::{QuicklistOptions, from_values};

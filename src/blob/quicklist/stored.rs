@@ -2,6 +2,7 @@
 
 use nom::Parser;
 use nom::combinator::cond;
+use serde::{Deserialize, Serialize};
 
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
@@ -16,7 +17,8 @@ pub(crate) const PLAIN: u64 = 1;
 pub(crate) const PACKED: u64 = 2;
 
 /// What the nodes of a quicklist hold.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Generation {
     /// Redis 3.2 to 6.2.

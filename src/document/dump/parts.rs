@@ -10,7 +10,8 @@ use crate::base::lines::Lines;
 use crate::base::text::preview;
 use crate::blob::Value;
 use crate::blob::length::{Len, Width};
-use crate::blob::string::{Expander, NEVER_COMPRESSED, Str};
+use crate::blob::string::{Expander, Str};
+use crate::document::form::StringForm;
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::{Id2, ModuleId, Primitive, Score, StoredExpiry, array_float};
 
@@ -38,24 +39,18 @@ fn widths(json: &mut Vec<u8>, [first, second]: [Width; 2]) {
 /// `text` is what `string` stands for.
 #[inline]
 pub fn string_form(json: &mut Vec<u8>, name: &str, string: Str, text: &[u8]) {
-    match string {
-        Str::Lzf { widths: stored, stream, .. } => {
-            form(json, name).raw("{\"lzf\":").base64(stream);
-            if !matches!(string.narrowed(), Str::Lzf { widths: smallest, .. } if smallest == stored) {
+    match StringForm::of(string, text) {
+        Some(StringForm::Lzf { stream, widths: stored }) => {
+            form(json, name).raw("{\"lzf\":").base64(&stream);
+            if stored != [Width::Len6; 2] {
                 widths(json.name("widths"), stored);
             }
             json.raw("}");
         }
-        Str::Raw { width, .. } => {
-            if text.len() > NEVER_COMPRESSED || width != Width::Len6 || Str::integer(text, 1).is_some() {
-                form(json, name).word(width.name());
-            }
+        Some(other) => {
+            form(json, name).word(other.name());
         }
-        Str::Int { size, .. } => {
-            if Str::integer(text, 1) != Some(string) {
-                form(json, name).word(format!("int{}", 8 * size));
-            }
-        }
+        None => {}
     }
 }
 

@@ -3,12 +3,10 @@
 use crate::base::error::{Error, Result};
 use crate::base::json::fields::Fields;
 use crate::base::json::node::Node;
-use crate::base::text::preview;
 use crate::blob::listpack::{self, BacklenRule};
-use crate::blob::lzf::Scratch;
 use crate::blob::quicklist::{DEFAULT_FILL, Generation};
 use crate::blob::{
-    Intset, Listpack, Lzf, Packing, Quicklist, Sds, Value, Ziplist, Zipmap, sds, ziplist, zipmap,
+    Intset, Listpack, Lzf, Packing, Quicklist, Sds, Value, Ziplist, Zipmap, intset, sds, ziplist, zipmap,
 };
 use crate::input::Kind;
 
@@ -80,12 +78,10 @@ pub fn packed(fields: &Fields, packing: Packing, rule: BacklenRule, out: &mut Ve
                     .map(|name| name.choice(listpack::Encoding::ALL, listpack::Encoding::name))
                     .transpose()?;
                 let width = entry.width.map(Node::integer::<usize>).transpose()?;
-                let kept = |size| {
-                    [BacklenRule::Padded, BacklenRule::Minimal]
-                        .into_iter()
-                        .find(|rule| Some(rule.width(size)) == width)
-                };
-                writer.push(Value::Bytes(&entry.value.bytes()?), encoding, |size| kept(size).unwrap_or(rule));
+
+                writer.push(Value::Bytes(&entry.value.bytes()?), encoding, |size| {
+                    BacklenRule::with_width(size, width).unwrap_or(rule)
+                });
                 Ok(())
             })?;
             writer.finish(saturated)?;
@@ -155,10 +151,7 @@ pub fn lzf(fields: &Fields) -> Result<Vec<u8>> {
         width @ (0 | 4 | 8) => width,
         _ => return Err(fields.require("prefix_width")?.expected("0, 4 or 8")),
     };
-    if !Scratch::default().expand(&stream, value.len() as u64).is_ok_and(|expanded| *expanded == *value) {
-        stream = Lzf::new(&value).stream;
-    }
-    fields.finish(&["tokens"]).map(|()| Lzf { prefix, stream, value: Vec::new() }.encode())
+    fields.finish(&["tokens"]).map(|()| Lzf::with(&value, stream, prefix).encode())
 }
 
 /// The settings under which a quicklist is built.
@@ -170,7 +163,7 @@ pub struct QuicklistOptions {
 }
 
 impl QuicklistOptions {
-    fn start(self) -> Result<Quicklist> {
+    pub fn start(self) -> Result<Quicklist> {
         let mut list = Quicklist::new(self.generation);
         list.set_fill(self.fill)?;
         list.set_compress_depth(self.compress_depth);
@@ -199,14 +192,7 @@ pub fn from_values(kind: Kind, values: &[Vec<u8>], options: QuicklistOptions) ->
         (Kind::Listpack, _) => pushed(Listpack::new(), values, Listpack::push_tail).encode(),
         (Kind::Quicklist, _) => pushed(options.start()?, values, Quicklist::push_tail).encode(),
         (Kind::Intset, _) => {
-            let refuse = |value| {
-                Error::invalid(format!(
-                    "an intset holds only 64-bit integers, and {} is not one",
-                    preview(value, 40)
-                ))
-            };
-            let members =
-                values.iter().map(|value| Value::Bytes(value).as_int().ok_or_else(|| refuse(value)));
+            let members = values.iter().map(|value| intset::member(value));
             Intset::of(members.collect::<Result<_>>()?, 2).encode()
         }
         (Kind::Zipmap, _) if values.len().is_multiple_of(2) => {

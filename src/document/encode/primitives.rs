@@ -1,6 +1,7 @@
 //! Writes the primitives of a record from JSON fields, each in the form that the document asks for if
 //! that can hold it.
 
+use std::borrow::Cow;
 use std::io::Write;
 
 use super::blob::{self, PACKINGS};
@@ -11,7 +12,7 @@ use crate::blob::Packing;
 use crate::blob::length::{Len, Width};
 use crate::blob::listpack::BacklenRule;
 use crate::blob::lzf::Scratch;
-use crate::blob::string::{Str, write_fresh};
+use crate::document::form::{StringForm, write_string};
 use crate::rdb::primitive::{Id2, Primitive, Score, StreamId};
 use crate::rdb::write::file::FileWriter;
 
@@ -34,7 +35,20 @@ fn two_widths(form: Option<Node>) -> Result<[Width; 2]> {
     Ok([width(both.get("first"))?, width(both.get("second"))?])
 }
 
-pub fn stream_id(node: Node) -> Result<StreamId> {
+/// An LZF stream is decoded into `stream`, which is kept from one string to the next.
+fn string_form<'s>(form: Node, stream: &'s mut Vec<u8>) -> Result<StringForm<'s>> {
+    if let Some(name) = form.as_text() {
+        return StringForm::named(name).map_or_else(|| width(Some(form)).map(StringForm::Length), Ok);
+    }
+
+    let form = Fields::of(form)?;
+    form.require("lzf")?.base64(stream)?;
+    let widths = two_widths(form.get("widths"))?;
+    form.finish(&[])?;
+    Ok(StringForm::Lzf { stream: Cow::Borrowed(stream), widths })
+}
+
+fn stream_id(node: Node) -> Result<StreamId> {
     let text = node.as_text().and_then(|text| std::str::from_utf8(text).ok());
     text.and_then(StreamId::parse).ok_or_else(|| node.expected("a stream ID such as \"1700000000000-0\""))
 }
@@ -117,26 +131,8 @@ impl<'w> FieldEncoder<'w> {
 
     #[inline]
     pub fn stored(&mut self, text: &[u8], form: Option<Node>) -> Result<()> {
-        let kept = match form.map(|form| (form, form.as_text())) {
-            None => None,
-            Some((_, Some(b"int8"))) => Str::integer(text, 1),
-            Some((_, Some(b"int16"))) => Str::integer(text, 2),
-            Some((_, Some(b"int32"))) => Str::integer(text, 4),
-            Some((form, Some(_))) => Some(Str::Raw { width: width(Some(form))?, bytes: text }),
-            Some((form, None)) => {
-                let (form, length) = (Fields::of(form)?, text.len() as u64);
-                form.require("lzf")?.base64(&mut self.stream)?;
-                let widths = two_widths(form.get("widths"))?;
-                form.finish(&[])?;
-                let is_current =
-                    self.scratch.expand(&self.stream, length).is_ok_and(|expanded| expanded == text);
-                is_current.then_some(Str::Lzf { widths, length, stream: &self.stream })
-            }
-        };
-        match kept {
-            Some(string) => string.write(&mut self.file.buffer),
-            None => write_fresh(&mut self.file.buffer, text),
-        }
+        let form = form.map(|form| string_form(form, &mut self.stream)).transpose()?;
+        write_string(&mut self.file.buffer, text, form.as_ref(), &mut self.scratch);
         Ok(())
     }
 

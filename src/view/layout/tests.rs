@@ -38,6 +38,35 @@ fn assert_exact(bytes: &[u8], kind: Kind) {
     assert!(again == bytes, "{} gives other bytes", String::from_utf8_lossy(&text));
 }
 
+/// serde and the streaming code must give each other's bytes and text, from any document.
+fn assert_serde_agrees(document: &Value, bytes: &[u8], kind: Kind) {
+    let mut text = Vec::new();
+    let input = Input::open(Data::Stream(Box::new(bytes)), Some(kind), Limits::default()).unwrap();
+    document::dump(input, &Selection::default(), 1, &mut text).unwrap();
+    let dumped: Value = serde_json::from_slice(&text).unwrap();
+
+    macro_rules! agree {
+        ($tree:ident, $unwrap:expr) => {{
+            let tree = crate::blob::$tree::parse(bytes).unwrap();
+            assert_eq!(serde_json::to_value(tree).unwrap().to_string(), dumped.to_string());
+            for document in [document, &dumped] {
+                let tree: crate::blob::$tree = serde_json::from_str(&document.to_string()).unwrap();
+                assert!($unwrap(tree.encode()) == bytes, "{document} gives other bytes");
+            }
+        }};
+    }
+    match kind {
+        Kind::Ziplist => agree!(Ziplist, Result::unwrap),
+        Kind::Listpack => agree!(Listpack, Result::unwrap),
+        Kind::Intset => agree!(Intset, Result::unwrap),
+        Kind::Quicklist => agree!(Quicklist, Result::unwrap),
+        Kind::Zipmap => agree!(Zipmap, Vec::from),
+        Kind::Sds => agree!(Sds, Vec::from),
+        Kind::Lzf => agree!(Lzf, Vec::from),
+        Kind::Rdb | Kind::Payload => {}
+    }
+}
+
 fn text() -> impl Strategy<Value = String> {
     prop_oneof![
         (any::<i64>(), 0..64u32).prop_map(|(number, shift)| (number >> shift).to_string()),
@@ -155,6 +184,7 @@ proptest! {
         let mut bytes = Vec::new();
         crate::encode_json(document.to_string().as_bytes(), &mut bytes)?;
         assert_exact(&bytes, kind);
+        assert_serde_agrees(&document, &bytes, kind);
     }
 }
 
