@@ -6,9 +6,22 @@
 //! | [`rdb`] | Stream the keys and elements of an RDB file or a `DUMP` payload, or write a file |
 //! | [`dump_json`], [`encode_json`], [`roundtrip`] | Go between any of these and its lossless JSON document |
 //! | [`export_jsonl`] | Get keys and values as JSON Lines |
+//! | [`check`], [`convert`] | Ask whether a [`Target`] server would load a file, and rewrite it so that it does |
 //! | [`Error`], [`Fault`] | Learn where an input is damaged |
 //!
-//! A blob is a tree that remembers every choice its writer made:
+//! The default features build the whole program. With `default-features = false` all of the above
+//! remains, with no terminal crates and no C code. The feature `zstd` then adds that compression.
+//!
+//! A file is an iterator of typed keys, and a key serializes to its line of `zinspect export`:
+//!
+//! ```no_run
+//! for key in zinspect::rdb::Reader::new(std::fs::File::open("dump.rdb")?).keys() {
+//!     println!("{}", serde_json::to_string(&key?)?);
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! A blob is a tree that remembers every choice its writer made. It serializes to its document.
 //!
 //! ```
 //! use zinspect::blob::Ziplist;
@@ -37,8 +50,12 @@
 //! # Ok::<(), zinspect::Error>(())
 //! ```
 
+// The lower layers have items that only the program uses.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
 mod base;
 pub mod blob;
+#[cfg(feature = "cli")]
 mod cli;
 mod document;
 mod export;
@@ -47,26 +64,28 @@ mod keys;
 pub mod rdb;
 mod server;
 mod tools;
+#[cfg(feature = "cli")]
 mod view;
 
 use std::io::{Read, Write};
 
 pub use base::error::{DocumentError, Error, Result};
 pub use base::fault::Fault;
+pub use base::finding::{Finding, Severity};
 use base::limits::Limits;
+#[cfg(feature = "cli")]
 pub use cli::run_command_line;
 use input::{Data, Input};
 use keys::selection::Selection;
-
-fn open<'a>(source: impl Read + Send + 'a) -> Result<Input<'a>> {
-    Input::open(Data::Stream(Box::new(source)), None, Limits::default())
-}
+pub use server::rules::Target;
+pub use tools::check::{Verdict, check};
+pub use tools::convert::{Loss, convert};
 
 /// Writes the lossless document of `source`, as `zinspect dump --json` does.
 ///
 /// If the input is damaged, everything up to the fault is written before the error is returned.
 pub fn dump_json(source: impl Read + Send, mut out: impl Write + Send) -> Result<()> {
-    document::dump(open(source)?, &Selection::default(), 1, &mut out)
+    document::dump(Input::detect(source)?, &Selection::default(), 1, &mut out)
 }
 
 /// Writes the bytes of a whole, edited or minimal document, as `zinspect encode --json` does.
@@ -79,10 +98,10 @@ pub fn encode_json(document: impl Read + Send, mut out: impl Write) -> Result<()
 
 /// Decodes `source` to JSON and encodes that again. Gives the offset of the first byte that differs, if any does.
 pub fn roundtrip(source: impl Read + Send) -> Result<Option<u64>> {
-    document::roundtrip(open(source)?, 1).map(|(_, difference)| difference.map(|first| first.offset))
+    document::roundtrip(Input::detect(source)?, 1).map(|(_, difference)| difference.map(|first| first.offset))
 }
 
 /// Writes a line of JSON for each key, as `zinspect export` does.
 pub fn export_jsonl(source: impl Read + Send, mut out: impl Write + Send) -> Result<()> {
-    export::export(&mut keys::Source::new(open(source)?)?, export::Format::Jsonl, &mut out).map(drop)
+    export::export(&mut keys::Source::new(Input::detect(source)?)?, export::Format::Jsonl, &mut out).map(drop)
 }

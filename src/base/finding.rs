@@ -2,39 +2,48 @@
 
 use super::fault::Fault;
 
+/// How much a finding matters.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
+    /// The input is damaged, or the server would refuse it.
     Error,
+    /// It loads, but may not hold what its owner expects.
     Warning,
+    /// It is worth knowing, and nothing is wrong.
     Note,
 }
 
 impl Severity {
+    /// The name in lower case.
     pub fn name(self) -> &'static str {
         ["error", "warning", "note"][self as usize]
     }
 }
 
+/// Something that a check has to say about one place.
 #[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Finding {
+    /// How much it matters.
     pub severity: Severity,
+    /// What it is, and where.
     pub fault: Fault,
 }
 
 impl Finding {
-    pub fn error(fault: Fault) -> Self {
+    pub(crate) fn error(fault: Fault) -> Self {
         Self { severity: Severity::Error, fault }
     }
 
-    pub fn warning(fault: Fault) -> Self {
+    pub(crate) fn warning(fault: Fault) -> Self {
         Self { severity: Severity::Warning, fault }
     }
 
-    pub fn note(fault: Fault) -> Self {
+    pub(crate) fn note(fault: Fault) -> Self {
         Self { severity: Severity::Note, fault }
     }
 
-    pub fn is_error(&self) -> bool {
+    pub(crate) fn is_error(&self) -> bool {
         self.severity == Severity::Error
     }
 

@@ -71,10 +71,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 notes.for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
                 verdict::check(input, &options)
             }
-            Err(error) => {
-                let mut report = Report::new(limit);
-                report.add_error(error).map(|()| report)
-            }
+            Err(error) => Report::of_error(error),
         };
         status = status.max(match checked {
             Ok(report) => {

@@ -1,6 +1,5 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
-use std::time::SystemTime;
 
 use anyhow::Result;
 use serde::Serialize;
@@ -13,6 +12,8 @@ use super::status::Status;
 use crate::base::json::exact::{Bytes, Integer};
 use crate::base::text::{counted, grouped, key_in};
 use crate::server::releases::Server;
+use crate::server::rules::Target;
+use crate::server::settings::Settings;
 use crate::tools::convert::{self, Loss, Options};
 use crate::view::Tone;
 use crate::view::path::{json_name, name_of};
@@ -85,15 +86,14 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let mut out = Pending::binary(Some(&args.output))?;
     let input = args.reading.open(&args.file)?;
     let options = Options {
-        server: args.server,
+        target: &Target { server: args.server, settings: Settings::default() },
         selection: &args.keys.selection_in(&input, &args.file),
         allow_loss: args.allow_loss,
         strip_modules: args.strip.contains(&Strip::Modules),
         strip_functions: args.strip.contains(&Strip::Functions),
-        now_ms: SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as i64),
     };
     let mut listing = Listing::new(&args.output, args.json, &["lost", "stripped", "notes"], common);
-    let totals = convert::convert(input, options, &mut out, &mut |loss| Ok(list(&mut listing, &loss)?))
+    let totals = convert::convert_input(input, options, &mut out, &mut |loss| Ok(list(&mut listing, &loss)?))
         .about(&args.file)?;
     for (&what, &count) in &totals.notes {
         let text = if count > 1 { format!("{what} ({} times)", grouped(count)) } else { what.into() };

@@ -1,10 +1,9 @@
 //! Many payloads with their keys, read as the RDB file that restoring them would give.
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
 use super::detect::fits;
 use super::kind::Kind;
 use super::lossy;
+use crate::base::clock;
 use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
 use crate::base::text::preview;
@@ -68,7 +67,7 @@ pub fn csv(text: &str) -> Result<Option<Vec<Dumped>>> {
 
 /// The file, and a note if an expiry had to count from now.
 pub fn to_file(keys: &[Dumped], limits: Limits) -> Result<(Vec<u8>, Option<String>)> {
-    let now_ms = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64);
+    let now_ms = clock::now_ms();
     let version = keys.iter().filter_map(|key| payload_version(&key.payload)).max().unwrap_or(0).max(6);
     let dialect = Dialect::of_version(version);
     let mut file = FileWriter::new(Vec::new());

@@ -252,6 +252,11 @@ impl<'a> Input<'a> {
         open(data, forced, None, limits)
     }
 
+    /// As `open`, for a stream of any kind under the default limits.
+    pub fn detect(source: impl Read + Send + 'a) -> Result<Self> {
+        Self::open(Data::Stream(Box::new(source)), None, Limits::default())
+    }
+
     /// As `open`, but bytes that resemble nothing are taken for a file with both ends gone.
     pub fn open_damaged(data: Data<'a>, forced: Option<Kind>, limits: Limits) -> Result<Self> {
         open(data, forced, Some(Kind::Rdb), limits)

@@ -52,7 +52,12 @@ impl Wrapping {
         }
         Ok(match self {
             Self::Gzip => Box::new(Decompressing(flate2::read::MultiGzDecoder::new(source))),
+            #[cfg(feature = "zstd")]
             Self::Zstd | Self::ValkeyZstd => Box::new(Decompressing(zstd::Decoder::new(source)?)),
+            #[cfg(not(feature = "zstd"))]
+            Self::Zstd | Self::ValkeyZstd => {
+                return Err(Error::unreadable("this is zstd, and zinspect was built without that feature"));
+            }
             Self::Lz4 | Self::ValkeyLz4 => {
                 Box::new(Decompressing(lz4_flex::frame::FrameDecoder::new(source)))
             }

@@ -123,18 +123,9 @@ impl<'a> Source<'a> {
         Ok(rest.current)
     }
 
-    /// Calls `each` with the opcodes that come before the first key, once their content is read.
-    pub fn each_leading_opcode(&mut self, mut each: impl FnMut(Op, &Current)) -> Result<()> {
-        let mut rest = self.rest();
-        while !rest.current.records.is_at_key()?
-            && let Some(record) = rest.next()?
-        {
-            if let Record::Op(opcode) = record {
-                rest.current.skip()?;
-                each(opcode.op, &rest.current);
-            }
-        }
-        Ok(())
+    /// Reads up to the first key, and calls `each` with every opcode and the last aux field.
+    pub fn each_leading_opcode(&mut self, each: impl FnMut(Op, &[Vec<u8>; 2])) -> Result<()> {
+        self.records.each_leading_opcode(each)
     }
 
     /// Calls `work` with the rest of the input in batches, on all threads.

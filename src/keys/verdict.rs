@@ -60,6 +60,12 @@ impl Report {
         }
     }
 
+    /// The report on an input that could not be opened. An I/O error is given back.
+    pub fn of_error(error: Error) -> Result<Self> {
+        let mut report = Self::new(1);
+        report.add_error(error).map(|()| report)
+    }
+
     pub fn is_ok(&self) -> bool {
         self.findings.count(Severity::Error) == 0
     }

@@ -14,7 +14,7 @@ pub enum Family {
 }
 
 /// The sets of in-memory structures that `memory` has a model of, oldest first.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Structs {
     Redis30,
     Redis60,

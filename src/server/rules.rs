@@ -2,6 +2,7 @@
 
 use super::releases::Server;
 use super::settings::Settings;
+use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault, Origin};
 use crate::base::finding::{Finding, Severity};
 use crate::blob::Packing;
@@ -11,14 +12,26 @@ use crate::rdb::context::Context;
 use crate::rdb::opcode::Opcode;
 use crate::rdb::part::Span;
 
+/// A release of Redis or Valkey, with its settings.
+#[derive(Debug, Clone)]
 pub struct Target {
-    pub server: &'static Server,
-    pub settings: Settings,
+    pub(crate) server: &'static Server,
+    pub(crate) settings: Settings,
 }
 
 impl Target {
+    /// A release such as `redis-6.2` or `valkey-8.1`, with its default settings.
+    pub fn named(name: &str) -> Result<Self> {
+        Ok(Self { server: Server::named(name).map_err(Error::invalid)?, settings: Settings::default() })
+    }
+
+    /// Changes a setting, under the server's own name for it.
+    pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
+        self.settings.set(&format!("{name}={value}")).map_err(Error::invalid)
+    }
+
     /// `offset` is that of the version.
-    pub fn version(&self, context: &Context, offset: u64) -> Option<Fault> {
+    pub(crate) fn version(&self, context: &Context, offset: u64) -> Option<Fault> {
         let Self { server, .. } = self;
         let expected = match server.version {
             own @ ..80 => format!("at most {own}, the newest that {server} reads"),
@@ -28,21 +41,21 @@ impl Target {
             .then(|| Fault::new(Code::TargetVersion, offset, "version", context.version, expected))
     }
 
-    pub fn key(&self, key: &Key) -> Option<Fault> {
+    pub(crate) fn key(&self, key: &Key) -> Option<Fault> {
         (!self.server.reads_type(key.value_type)).then(|| {
             let found = format!("{} ({} as {})", key.value_type.byte, key.data_type().name(), key.encoding());
             Fault::new(Code::TargetType, key.offset, "type", found, format!("one that {} reads", self.server))
         })
     }
 
-    pub fn opcode(&self, opcode: &Opcode, offset: u64) -> Option<Fault> {
+    pub(crate) fn opcode(&self, opcode: &Opcode, offset: u64) -> Option<Fault> {
         (!self.server.reads_opcode(opcode)).then(|| {
             let found = format!("{} ({})", opcode.byte, opcode.name);
             Fault::new(Code::TargetOpcode, offset, "opcode", found, format!("one that {} reads", self.server))
         })
     }
 
-    pub fn database(&self, db: u64, span: Span) -> Option<Finding> {
+    pub(crate) fn database(&self, db: u64, span: Span) -> Option<Finding> {
         let most = self.settings.databases;
         (db >= most).then(|| {
             let expected = format!("under {most} (if the server has more, pass --set databases=N)");
@@ -50,11 +63,11 @@ impl Target {
         })
     }
 
-    pub fn has_module(&self, name: &str) -> bool {
+    pub(crate) fn has_module(&self, name: &str) -> bool {
         self.server.has_module(name) || self.settings.modules.iter().any(|loaded| loaded == name)
     }
 
-    pub fn module(&self, name: &str, span: Span) -> Option<Fault> {
+    pub(crate) fn module(&self, name: &str, span: Span) -> Option<Fault> {
         (!self.has_module(name)).then(|| {
             let expected = format!("one that is loaded (if it is, pass --set loadmodule={name})");
             Fault::new(Code::NeedsModule, span.offset, "module", name, expected)
@@ -62,7 +75,7 @@ impl Target {
     }
 
     #[inline]
-    pub fn blob(&self, packing: Packing, blob: &[u8], origin: Origin) -> Option<Finding> {
+    pub(crate) fn blob(&self, packing: Packing, blob: &[u8], origin: Origin) -> Option<Finding> {
         let Self { server, .. } = self;
         let entry =
             (packing == Packing::Listpack).then(|| listpack::first_disputed(blob, server.backlen))??;

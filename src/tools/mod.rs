@@ -1,7 +1,12 @@
 //! One folder for each job. No tool imports another: what two of them share lies in a layer below.
 
+pub mod check;
 pub mod convert;
+#[cfg(feature = "cli")]
 pub mod diff;
+#[cfg(feature = "cli")]
 pub mod edit;
+#[cfg(feature = "cli")]
 pub mod memory;
+#[cfg(feature = "cli")]
 pub mod salvage;

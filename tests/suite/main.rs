@@ -10,6 +10,7 @@ mod documents;
 mod edit;
 mod export;
 mod harness;
+mod library;
 mod manual;
 mod memory;
 mod mutation;

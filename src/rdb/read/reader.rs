@@ -1,6 +1,7 @@
 //! The reader that other programs use: keys, and their elements.
 
 use std::io::Read;
+use std::iter::FusedIterator;
 
 use super::decode::Decoder;
 use super::records::Records;
@@ -9,13 +10,20 @@ use crate::base::limits::Limits;
 use crate::rdb::context::payload_version;
 use crate::rdb::element::Element;
 use crate::rdb::key::Key;
+use crate::rdb::opcode::Op;
+use crate::rdb::owned::{self, OwnedKey};
 
 /// Reads the keys of a file, or the one value of a payload.
 pub struct Reader<'a> {
     records: Records<'a>,
     decoder: Decoder,
+    /// The aux fields before the first key, once they have been read.
+    aux_fields: Option<Vec<AuxField>>,
     failed: bool,
 }
+
+/// A name and its value.
+type AuxField = (Vec<u8>, Vec<u8>);
 
 impl<'a> Reader<'a> {
     /// Reads an RDB file. It does its own buffering.
@@ -30,12 +38,51 @@ impl<'a> Reader<'a> {
     }
 
     fn of(records: Records<'a>) -> Self {
-        Self { decoder: Decoder::new(records.context.limits), records, failed: false }
+        Self { decoder: Decoder::new(records.context.limits), records, aux_fields: None, failed: false }
+    }
+
+    /// Refuses any string of over `bytes`, stored or expanded. Without this, the limit is 1 GiB.
+    pub fn with_max_string(mut self, bytes: u64) -> Self {
+        self.records.set_limits(Limits { string: bytes, ..self.records.context.limits });
+        self.decoder = Decoder::new(self.records.context.limits);
+        self
+    }
+
+    /// The longest string that is accepted.
+    pub fn max_string(&self) -> u64 {
+        self.records.context.limits.string
+    }
+
+    /// The RDB version. Valkey's own start at 80.
+    pub fn version(&mut self) -> Result<u16> {
+        self.aux_fields()?;
+        Ok(self.records.context.version)
+    }
+
+    /// The name and value of each aux field before the first key, such as `redis-ver`.
+    pub fn aux_fields(&mut self) -> Result<&[(Vec<u8>, Vec<u8>)]> {
+        if self.aux_fields.is_none() {
+            let fields = self.aux_fields.insert(Vec::new());
+            let read = self.records.each_leading_opcode(|op, [name, value]| {
+                if op == Op::Aux {
+                    fields.push((name.clone(), value.clone()));
+                }
+            });
+            read.inspect_err(|_| self.failed = true)?;
+        }
+        Ok(self.aux_fields.as_deref().unwrap_or_default())
+    }
+
+    /// The remaining keys, each with its whole value. To stream a key that is too large for memory,
+    /// use [`next_key`](Self::next_key) and [`elements`](Self::elements).
+    pub fn keys(self) -> Keys<'a> {
+        Keys(self)
     }
 
     /// Moves to the next key. `None` means that the input ended and its checksum was right, or that an
     /// earlier call failed.
     pub fn next_key(&mut self) -> Result<Option<&Key>> {
+        self.aux_fields()?;
         let found = !self.failed && self.records.next_key().inspect_err(|_| self.failed = true)?;
         Ok(found.then_some(&self.records.key))
     }
@@ -49,3 +96,20 @@ impl<'a> Reader<'a> {
         self.decoder.elements(&mut self.records, visit).inspect_err(|_| self.failed = true)
     }
 }
+
+/// The keys of a [`Reader`]. It ends after the first error, and a wrong checksum is the last item.
+pub struct Keys<'a>(Reader<'a>);
+
+impl Iterator for Keys<'_> {
+    type Item = Result<OwnedKey>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let reader = &mut self.0;
+        if let Err(error) = reader.next_key().transpose()? {
+            return Some(Err(error));
+        }
+        Some(owned::read(&mut reader.records, &mut reader.decoder).inspect_err(|_| reader.failed = true))
+    }
+}
+
+impl FusedIterator for Keys<'_> {}

@@ -133,8 +133,26 @@ impl<'a> Records<'a> {
         self.window
     }
 
+    pub fn set_limits(&mut self, limits: Limits) {
+        self.context.limits = limits;
+        self.expander = Expander::new(limits.string);
+    }
+
+    /// Reads up to the first key, and calls `each` with every opcode and the last aux field.
+    pub fn each_leading_opcode(&mut self, mut each: impl FnMut(Op, &[Vec<u8>; 2])) -> Result<()> {
+        while !self.is_at_key()?
+            && let Some(record) = self.next()?
+        {
+            if let Record::Op(opcode) = record {
+                self.skip()?;
+                each(opcode.op, &self.aux);
+            }
+        }
+        Ok(())
+    }
+
     /// Whether the next record is a key, or an opcode in front of one.
-    pub fn is_at_key(&mut self) -> Result<bool> {
+    fn is_at_key(&mut self) -> Result<bool> {
         self.skip()?;
         let dialect = self.context.dialect;
         let starts_key = |&byte: &u8| {

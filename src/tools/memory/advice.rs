@@ -6,11 +6,11 @@ use serde::Serialize;
 
 use super::bill::Bill;
 use super::cost::{self, Encoding};
+use super::design::FieldForm;
 use super::measure::{MOST_ENTRIES, Measurement};
 use super::model::Model;
 use crate::base::text::{counted, size};
 use crate::rdb::Type;
-use crate::server::releases::Structs;
 
 /// The values that advice may name. A blob is searched from its start, so larger ones would be slow.
 const ENTRIES: [u64; 6] = [64, 128, 256, 512, 1024, MOST_ENTRIES];
@@ -69,7 +69,7 @@ impl Savings {
         let (lever, need, compact) = if holds == Type::Set && counts.not_integer.is_none() {
             (Lever::Intset, (step(&ENTRIES, counts.elements, intset_entries)?, 0), Encoding::Intset)
         } else if (holds == Type::Set && counts.elements > intset_entries)
-            || (counts.expiring > 0 && model.structs != Structs::Redis74)
+            || (counts.expiring > 0 && model.design.fields != FieldForm::Mstr)
         {
             return None;
         } else {

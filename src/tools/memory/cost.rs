@@ -1,6 +1,7 @@
 //! Chooses the encoding that a key gets on load, and prices each structure of it.
 
 use super::bill::Bill;
+use super::design::{ClusterKeys, Era, FieldForm, KeyHome, TableKind};
 use super::measure::{Counts, Measurement};
 use super::model::{DICT_ENTRY, EXPIRE_META, Model, OBJECT, POINTER, SKIPLIST_LEVELS, Thresholds};
 use super::table::Table;
@@ -10,7 +11,6 @@ use crate::blob::sds::Header;
 use crate::blob::{Packing, intset};
 use crate::rdb::grammar::Shape;
 use crate::rdb::{Key, Type};
-use crate::server::releases::Structs;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Encoding {
@@ -71,7 +71,7 @@ fn object_with_key(model: &Model, key: &Key, expires: bool) -> u64 {
 #[inline(always)]
 fn is_embedded(model: &Model, key: &Key, length: u64) -> bool {
     let (longest, header) = model.embstr();
-    if model.structs != Structs::Valkey81 {
+    if model.design.key_home != KeyHome::Object {
         return length <= longest;
     }
     // The expiry is set after the key. It goes in spare room, or else the object is made again.
@@ -86,12 +86,12 @@ fn is_embedded(model: &Model, key: &Key, length: u64) -> bool {
 pub fn compact(measurement: &Measurement) -> Encoding {
     let (model, shape) = (measurement.model, measurement.value_type.shape);
     let has_expiries = measurement.counts.expiring > 0 || matches!(shape, Shape::ExpiringListpack { .. });
-    match model.structs {
-        Structs::Redis74 if has_expiries && measurement.value_type.holds == Type::Hash => {
-            Encoding::ListpackEx
-        }
-        _ if model.has_listpacks() => Encoding::Listpack,
-        _ => Encoding::Ziplist,
+    if has_expiries && measurement.value_type.holds == Type::Hash && model.design.fields == FieldForm::Mstr {
+        Encoding::ListpackEx
+    } else if model.has_listpacks() {
+        Encoding::Listpack
+    } else {
+        Encoding::Ziplist
     }
 }
 
@@ -119,12 +119,13 @@ fn choose(measurement: &Measurement, key: &Key) -> Encoding {
         Type::Set if !counts.is_blob && counts.elements > model.settings.intset_entries => {
             Encoding::Hashtable
         }
-        Type::Hash if counts.expiring > 0 && model.structs != Structs::Redis74 => Encoding::Hashtable,
+        Type::Hash if counts.expiring > 0 && model.design.fields != FieldForm::Mstr => Encoding::Hashtable,
         Type::List | Type::Set | Type::Hash | Type::Zset if is_small() => compact(measurement),
-        Type::List if model.structs == Structs::Redis30 => Encoding::Linkedlist,
+        Type::List if model.design.era == Era::Objects => Encoding::Linkedlist,
         Type::List => {
             let fits = |(size, count)| fits_fill(model.settings.list_fill, size as usize, count as usize);
-            let may_shrink = model.structs >= Structs::Redis72 && !matches!(value_type.shape, Shape::Blob(_));
+            let may_shrink =
+                model.design.era >= Era::BareListpacks && !matches!(value_type.shape, Shape::Blob(_));
             if may_shrink && nodes.count == 1 && nodes.last.is_some_and(fits) {
                 Encoding::Listpack
             } else {
@@ -141,7 +142,7 @@ fn choose(measurement: &Measurement, key: &Key) -> Encoding {
 fn sds_note(model: &Model, length: u64) -> String {
     let size = model.sds_size(length);
     let name =
-        if model.structs == Structs::Redis30 { "sdshdr" } else { Header::smallest(length as usize).name() };
+        if model.design.era == Era::Objects { "sdshdr" } else { Header::smallest(length as usize).name() };
     format!(
         "{name}: {}-byte header, length {}, NUL, {} spare",
         size - length - 1,
@@ -156,28 +157,28 @@ pub fn key(measurement: &Measurement, key: &Key, bill: &mut Bill) -> Encoding {
     let (model, counts, encoding) = (measurement.model, &measurement.counts, choose(measurement, key));
     let (name, expires) = (key.name.len() as u64, key.expires_at_ms().is_some());
     let (mut object, entry) = (OBJECT, model.allocation(DICT_ENTRY));
-    match model.structs {
-        Structs::Valkey81 => {
+    match model.design.key_home {
+        KeyHome::Object => {
             object = object_with_key(model, key, expires);
             bill.add(0, "keyspace slot", 0, || {
                 "a pointer in a bucket, which counts with the keyspace".into()
             });
         }
-        Structs::Valkey80 => {
+        KeyHome::DictEntry => {
             let size = model.allocation(2 * POINTER + 1 + model.sds_size(name));
             bill.add(0, "dictEntry", size, || {
                 format!("value, next, and the key's {}", counted(name, "byte"))
             });
         }
-        structs => {
+        KeyHome::OwnString => {
             // Here a cluster links the keys of each slot through their entries.
-            let is_linked = model.is_cluster && matches!(structs, Structs::Redis70 | Structs::Redis72);
+            let is_linked = model.is_cluster && model.design.cluster == ClusterKeys::Linked;
             let size = if is_linked { model.allocation(DICT_ENTRY + 2 * POINTER) } else { entry };
             bill.add(0, "dictEntry", size, || "in the keyspace: key, value and next".into());
             bill.add(1, "key", model.sds(name), || sds_note(model, name));
         }
     }
-    if expires && model.structs != Structs::Valkey81 {
+    if expires && model.design.key_home != KeyHome::Object {
         bill.add(1, "dictEntry", entry, || "in the table of expiries".into());
     }
     let holds = |rest: &str| match object - OBJECT {
@@ -264,9 +265,9 @@ fn table<'m>(model: &'m Model, holds: Type, counts: &Counts) -> Table<'m> {
     let (mut table, all) = (Table::new(model), counts.elements);
     let is_few = model.thresholds(holds).is_some_and(|most| all <= most.entries);
     match (holds, &counts.too_long) {
-        (Type::Hash | Type::Zset, _) if model.structs == Structs::Redis30 => table.add(all),
+        (Type::Hash | Type::Zset, _) if model.design.era == Era::Objects => table.add(all),
         (Type::Hash, _) if counts.is_blob && !model.has_listpacks() => table.add(all),
-        (Type::Zset, _) if counts.is_blob && model.structs < Structs::Redis72 => table.add(all),
+        (Type::Zset, _) if counts.is_blob && model.design.era < Era::BareListpacks => table.add(all),
         (Type::Hash, Some(crossing)) if is_few && !counts.is_blob => {
             if model.has_listpacks() {
                 table.expand(crossing.index);
@@ -291,12 +292,12 @@ fn expanded(measurement: &Measurement, bill: &mut Bill) {
     };
     let strings = |bill: &mut Bill, depth, name, bytes: u64| {
         bill.add(depth, name, bytes, || {
-            let each = match (model.structs, name) {
-                (Structs::Redis30, _) => "an object each",
-                (Structs::Valkey81, "fields") => "each with its value while both fit in 128 bytes",
-                (Structs::Valkey81, "values") => "the others, as SDS strings",
-                (Structs::Redis74, "fields") => "an mstr string each",
-                _ => "an SDS string each",
+            let each = match (model.design.fields, name) {
+                _ if model.design.era == Era::Objects => "an object each",
+                (FieldForm::WithValue, "fields") => "each with its value while both fit in 128 bytes",
+                (FieldForm::WithValue, "values") => "the others, as SDS strings",
+                (FieldForm::Mstr, "fields") => "an mstr string each",
+                (FieldForm::Element | FieldForm::Mstr | FieldForm::WithValue, _) => "an SDS string each",
             };
             format!("{each}, {:.1} bytes for each element", bytes as f64 / counts.elements.max(1) as f64)
         })
@@ -317,15 +318,19 @@ fn expanded(measurement: &Measurement, bill: &mut Bill) {
     table.charge(
         bill,
         depth,
-        if counts.expiring > 0 && model.structs == Structs::Redis74 { EXPIRE_META + 2 * POINTER } else { 0 },
+        if counts.expiring > 0 && model.design.fields == FieldForm::Mstr {
+            EXPIRE_META + 2 * POINTER
+        } else {
+            0
+        },
     );
-    match model.structs {
-        Structs::Valkey81 => {}
+    match model.design.table {
+        TableKind::Hashtable => {}
         // A bucket points straight at its first member, and the others need no pointer to a value.
-        structs if holds == Type::Set && structs >= Structs::Redis72 => {
+        TableKind::Dict if holds == Type::Set && model.design.era >= Era::BareListpacks => {
             each(bill, 3, "dictEntryNoValue", table.chained(), 2 * POINTER)
         }
-        _ => each(bill, depth + 1, "dictEntry", counts.elements, DICT_ENTRY),
+        TableKind::Dict => each(bill, depth + 1, "dictEntry", counts.elements, DICT_ENTRY),
     }
     match holds {
         Type::Zset => {

@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::bill::Bill;
+use super::design::ClusterKeys;
 use super::model::{Model, POINTER};
 use super::share::Share;
 use super::table::Table;
 use crate::rdb::Key;
-use crate::server::releases::Structs;
+use crate::server::releases::Family;
 use crate::server::slot::slot;
 
 /// Redis 8.0 keeps a histogram with each table of keys: 60 counters for each of five types.
@@ -30,7 +31,11 @@ pub struct Keyspace {
 impl Keyspace {
     #[inline(always)]
     pub fn add(&mut self, model: &Model, key: &Key, share: Share) {
-        let slot = if model.is_cluster && model.structs >= Structs::Redis74 { slot(&key.name) } else { 0 };
+        let slot = if model.is_cluster && model.design.cluster == ClusterKeys::TablePerSlot {
+            slot(&key.name)
+        } else {
+            0
+        };
         if self.current.0 != (key.db, slot) {
             let done = std::mem::replace(&mut self.current, ((key.db, slot), Tally::default()));
             self.settle(done);
@@ -74,13 +79,8 @@ impl Keyspace {
 
     pub fn bytes(&self, model: &Model) -> u64 {
         let mut bill = Bill::default();
-        // A table of a `kvstore` points at its place among those that are rehashing, and later at the store.
-        let metadata = match model.structs {
-            Structs::Redis74 | Structs::Valkey80 => POINTER,
-            Structs::Valkey81 => 2 * POINTER,
-            _ => 0,
-        };
-        let has_histogram = model.structs == Structs::Redis74 && model.server.release >= (8, 0);
+        let metadata = model.design.table_pointers * POINTER;
+        let has_histogram = model.server.family == Family::Redis && model.server.release >= (8, 0);
         for Tally { share, expiries } in self.tables.values() {
             Table::sized(model, share.keys).charge(
                 &mut bill,

@@ -1,5 +1,6 @@
 //! One pass over a value, which counts what each encoding of it would need.
 
+use super::design::{Era, FieldForm};
 use super::list::Nodes;
 use super::model::{Model, Thresholds};
 use super::packed::Packed;
@@ -15,7 +16,6 @@ use crate::rdb::grammar::Shape;
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::Score;
 use crate::rdb::types::ValueType;
-use crate::server::releases::Structs;
 
 /// The digits and sign of the longest integer.
 const LONGEST_INTEGER: u64 = 20;
@@ -131,7 +131,7 @@ impl<'m> Measurement<'m> {
     }
 
     fn is_in_nodes(&self) -> bool {
-        matches!(self.value_type.shape, Shape::Quicklist(_)) && self.model.structs != Structs::Redis30
+        matches!(self.value_type.shape, Shape::Quicklist(_)) && self.model.design.era != Era::Objects
     }
 
     #[cold]
@@ -172,7 +172,7 @@ impl<'m> Measurement<'m> {
     /// In a blob a score is text: all 17 digits before Redis 7.2, and since then the fewest that read back.
     fn pack_score(&mut self, score: f64) {
         self.score_text.clear();
-        if self.model.structs >= Structs::Redis72 && score.fract() != 0.0 && score.is_finite() {
+        if self.model.design.era >= Era::BareListpacks && score.fract() != 0.0 && score.is_finite() {
             self.score_text.extend_from_slice(zmij::Buffer::new().format_finite(score).as_bytes());
         } else {
             Score::write_text(&mut self.score_text, score);
@@ -187,7 +187,7 @@ impl<'m> Measurement<'m> {
             (Shape::Blob(Packing::Zipmap), _) => return None,
             (Shape::Blob(_), Type::Hash | Type::Zset) => 2,
             (Shape::Blob(_), _) => 1,
-            (Shape::ExpiringListpack { .. }, Type::Hash) if self.model.structs == Structs::Redis74 => 3,
+            (Shape::ExpiringListpack { .. }, Type::Hash) if self.model.design.fields == FieldForm::Mstr => 3,
             _ => return None,
         };
         Some((width, self.thresholds?.entries))

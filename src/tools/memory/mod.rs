@@ -6,6 +6,7 @@
 mod advice;
 pub mod bill;
 mod cost;
+pub mod design;
 pub mod explain;
 mod keyspace;
 mod list;

@@ -1,12 +1,13 @@
 //! The sizes of a server's structs on a 64-bit machine, and what jemalloc rounds them to.
 
+use super::design::{Design, Era, FieldForm, KeyHome};
 use crate::base::error::Result;
 use crate::blob::sds::Header;
 use crate::blob::{Packing, Value};
 use crate::keys::Source;
 use crate::rdb::Type;
 use crate::rdb::opcode::Op;
-use crate::server::releases::{SERVERS, Server, Structs};
+use crate::server::releases::{SERVERS, Server};
 use crate::server::settings::Settings;
 use crate::server::signature::Signature;
 
@@ -44,7 +45,7 @@ pub struct Thresholds {
 
 pub struct Model {
     pub server: &'static Server,
-    pub structs: Structs,
+    pub design: Design,
     pub settings: Settings,
     pub is_cluster: bool,
     /// Whether the keyspace tables get their size before the first key, from the file's hint.
@@ -57,14 +58,13 @@ pub struct Model {
 impl Model {
     pub fn new(choices: &Choices, writer: &'static Server, hints: Hints) -> Self {
         let server = choices.server.unwrap_or(writer);
+        let design = Design::of(server.structs);
         let mut model = Self {
             server,
-            structs: server.structs,
+            design,
             settings: choices.settings.clone(),
             is_cluster: choices.settings.cluster_enabled.unwrap_or(hints.has_slots),
-            // Redis 7.4 and Valkey 8.0 make a table only for its first key, when the hint has passed.
-            sizes_keyspace: hints.has_size
-                && !matches!(server.structs, Structs::Redis30 | Structs::Redis74 | Structs::Valkey80),
+            sizes_keyspace: hints.has_size && design.heeds_size_hint,
             skiplist_node: 0.0,
             quantum: choices.quantum,
         };
@@ -81,7 +81,7 @@ impl Model {
             0..=8 => return 8,
             9..=64 => self.quantum,
             // jemalloc 3 goes on in pages, and then in chunks of 4 MiB.
-            3585.. if self.structs == Structs::Redis30 => {
+            3585.. if self.design.era == Era::Objects => {
                 1 << if size > (4 << 20) - (6 << 12) { 22 } else { 12 }
             }
             _ => 1 << ((size - 1).ilog2() - 2),
@@ -93,7 +93,7 @@ impl Model {
     #[inline(always)]
     pub fn sds_size(&self, length: u64) -> u64 {
         let header =
-            if self.structs == Structs::Redis30 { 8 } else { Header::smallest(length as usize).size() };
+            if self.design.era == Era::Objects { 8 } else { Header::smallest(length as usize).size() };
         header as u64 + length + 1
     }
 
@@ -104,19 +104,19 @@ impl Model {
 
     /// The longest string that shares an allocation with its object, and the header that it then has.
     pub fn embstr(&self) -> (u64, u64) {
-        if self.structs == Structs::Redis30 { (39, 8) } else { (44, 3) }
+        if self.design.era == Era::Objects { (39, 8) } else { (44, 3) }
     }
 
     pub fn is_shared(&self, integer: i64) -> bool {
         (0..SHARED_INTEGERS).contains(&integer)
             && self.settings.shares_integers
-            && self.structs != Structs::Valkey81
+            && self.design.key_home != KeyHome::Object
     }
 
     /// An element outside a blob: an SDS string, or in Redis 3.0 an object of its own.
     #[inline(always)]
     pub fn element(&self, value: Value, length: u64) -> u64 {
-        if self.structs != Structs::Redis30 {
+        if self.design.era != Era::Objects {
             return self.sds(length);
         }
         let (longest, header) = self.embstr();
@@ -131,9 +131,9 @@ impl Model {
     /// The allocations of a field and of its value, outside a blob.
     #[inline(always)]
     pub fn field(&self, field: Value, value: Value, [name, text]: [u64; 2], expires: bool) -> [u64; 2] {
-        match self.structs {
+        match self.design.fields {
             // An `mstr`, with its flags and metadata in front if it expires.
-            Structs::Redis74 => {
+            FieldForm::Mstr => {
                 let header = if name < 32 {
                     1
                 } else if name < 1 << 16 {
@@ -145,7 +145,7 @@ impl Model {
                 [self.allocation(metadata + header + name + 1), self.sds(text)]
             }
             // One allocation holds both while they fit in 128 bytes. Beyond that it points at the value.
-            Structs::Valkey81 => {
+            FieldForm::WithValue => {
                 let expiry = if expires { 8 } else { 0 };
                 match expiry + self.sds_size(name) + 3 + text + 1 {
                     both @ ..=128 => [self.allocation(both), 0],
@@ -155,7 +155,7 @@ impl Model {
                     ],
                 }
             }
-            _ => [self.element(field, name), self.element(value, text)],
+            FieldForm::Element => [self.element(field, name), self.element(value, text)],
         }
     }
 
@@ -165,7 +165,7 @@ impl Model {
     }
 
     pub fn has_listpacks(&self) -> bool {
-        self.structs >= Structs::Redis70
+        self.design.era >= Era::Listpacks
     }
 
     /// What small hashes, sorted sets and list nodes are kept in.
@@ -180,8 +180,8 @@ impl Model {
         let (entries, value) = match holds {
             Type::Hash => (settings.hash_entries, settings.hash_value),
             Type::Zset => (settings.zset_entries, settings.zset_value),
-            Type::Set if self.structs >= Structs::Redis72 => (settings.set_entries, settings.set_value),
-            Type::List if self.structs == Structs::Redis30 => (settings.list_entries, settings.list_value),
+            Type::Set if self.design.era >= Era::BareListpacks => (settings.set_entries, settings.set_value),
+            Type::List if self.design.era == Era::Objects => (settings.list_entries, settings.list_value),
             _ => return None,
         };
         Some(Thresholds { entries, value })
@@ -197,10 +197,10 @@ impl Model {
 pub fn begin(source: &mut Source, choices: &Choices) -> Result<Model> {
     let mut signature = Signature::default();
     let mut hints = Hints::default();
-    source.each_leading_opcode(|op, current| {
-        signature.read(current.aux());
+    source.each_leading_opcode(|op, aux| {
+        signature.read(aux);
         hints.has_size |= op == Op::ResizeDb;
-        hints.has_slots |= op == Op::SlotInfo || current.aux()[0] == b"slot-info";
+        hints.has_slots |= op == Op::SlotInfo || aux[0] == b"slot-info";
     })?;
     Ok(Model::new(choices, signature.writer(source.context().version), hints))
 }

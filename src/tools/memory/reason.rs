@@ -1,11 +1,11 @@
 //! Why a key has its encoding, in words.
 
 use super::cost::Encoding;
+use super::design::{Era, FieldForm, KeyHome};
 use super::measure::{Crossing, Measurement};
 use crate::base::text::{counted, grouped};
 use crate::rdb::grammar::Shape;
 use crate::rdb::{Key, Type};
-use crate::server::releases::Structs;
 
 pub fn why(measurement: &Measurement, key: &Key, encoding: Encoding) -> String {
     let (model, counts, holds) = (measurement.model, &measurement.counts, key.data_type());
@@ -15,7 +15,7 @@ pub fn why(measurement: &Measurement, key: &Key, encoding: Encoding) -> String {
     let side = if encoding == Encoding::Embstr { "within" } else { "over" };
     match encoding {
         Encoding::Int => "the value is an integer that fits in 64 bits".into(),
-        Encoding::Embstr | Encoding::Raw if model.structs == Structs::Valkey81 => {
+        Encoding::Embstr | Encoding::Raw if model.design.key_home == KeyHome::Object => {
             format!(
                 "with the object, the key and any expiry, a value of {length} is {side} the 64 bytes of one allocation"
             )
@@ -30,7 +30,7 @@ pub fn why(measurement: &Measurement, key: &Key, encoding: Encoding) -> String {
         Encoding::Stream => "a stream has no other encoding".into(),
         Encoding::Serialized => format!("{} values are not modelled", holds.name()),
         Encoding::Listpack if holds == Type::List => format!("the list fits in one node of {fill}"),
-        Encoding::Quicklist if model.structs < Structs::Redis72 => {
+        Encoding::Quicklist if model.design.era < Era::BareListpacks => {
             format!("before Redis 7.2 every list is one; {fill} sizes its nodes")
         }
         Encoding::Quicklist if matches!(measurement.value_type.shape, Shape::Blob(_)) => {
@@ -43,7 +43,7 @@ pub fn why(measurement: &Measurement, key: &Key, encoding: Encoding) -> String {
         {
             format!("{elements}, over {intset}")
         }
-        _ if counts.expiring > 0 && model.structs != Structs::Redis74 => {
+        _ if counts.expiring > 0 && model.design.fields != FieldForm::Mstr => {
             "fields with an expiry need a table".into()
         }
         _ => thresholds(measurement, holds, encoding).unwrap_or_else(|| match &counts.not_integer {

@@ -1,11 +1,11 @@
 //! A stream: radix trees of listpacks, groups, consumers and pending entries.
 
 use super::bill::Bill;
+use super::design::Era;
 use super::model::{Model, POINTER};
 use crate::base::text::counted;
 use crate::rdb::StreamId;
 use crate::rdb::part::{Part, Section};
-use crate::server::releases::Structs;
 
 const ID_SIZE: u64 = 16;
 /// `rax`: the head, and the counts of keys and nodes.
@@ -110,7 +110,7 @@ impl Stream {
             }
             Part::End(Section::Pending, _) => self.pending.1 += self.rax.finish(model),
             Part::Consumer { name, .. } => {
-                let consumer = model.allocation(if model.structs >= Structs::Redis72 { 32 } else { 24 });
+                let consumer = model.allocation(if model.design.era >= Era::BareListpacks { 32 } else { 24 });
                 self.consumers.add(named(name.len()) + consumer + model.sds(name.len()));
             }
             Part::Id(id) => self.rax.add(model, id),

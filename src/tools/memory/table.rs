@@ -3,9 +3,9 @@
 //! Where entries land depends on a seed that each server draws, so all that follows from it is a mean.
 
 use super::bill::Bill;
+use super::design::TableKind;
 use super::model::{Model, POINTER};
 use crate::base::text::{counted, grouped, size};
-use crate::server::releases::Structs;
 
 /// A `hashtable` bucket is a cache line with seven pointers.
 const BUCKET: u64 = 64;
@@ -44,7 +44,7 @@ impl<'m> Table<'m> {
     }
 
     fn is_dict(&self) -> bool {
-        self.model.structs != Structs::Valkey81
+        self.model.design.table == TableKind::Dict
     }
 
     fn buckets_for(&self, entries: u64) -> u64 {
@@ -135,10 +135,10 @@ impl<'m> Table<'m> {
 
     /// Charges the struct and the buckets, but not the entries. `metadata` is added to the struct.
     pub fn charge(&self, bill: &mut Bill, depth: usize, metadata: u64) {
-        let (name, header) = match self.model.structs {
-            Structs::Valkey81 => ("hashtable", 72),
-            _ if self.model.has_listpacks() => ("dict", 56),
-            _ => ("dict", 96),
+        let (name, header) = match self.model.design.table {
+            TableKind::Hashtable => ("hashtable", 72),
+            TableKind::Dict if self.model.has_listpacks() => ("dict", 56),
+            TableKind::Dict => ("dict", 96),
         };
         bill.add(depth, name, self.model.allocation(header + metadata), || counted(self.entries, "entry"));
         bill.add(depth + 1, "buckets", self.array(self.buckets), || {

@@ -1,0 +1,55 @@
+//! `check` for other programs.
+
+use std::io::Read;
+
+use crate::base::error::Result;
+use crate::base::finding::Finding;
+use crate::input::Input;
+use crate::keys::verdict::{self, Report};
+use crate::server::rules::Target;
+
+/// How many findings a [`Verdict`] keeps.
+const MOST_FINDINGS: usize = 1000;
+
+/// What [`check`] found.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// In file order. Of more than a thousand, the gravest and earliest are kept.
+    pub findings: Vec<Finding>,
+    /// How many findings were not kept.
+    pub omitted_findings: u64,
+    /// How many keys were read.
+    pub keys: u64,
+}
+
+impl Verdict {
+    /// Whether the input is sound and, if a target was named, would load there.
+    pub fn is_ok(&self) -> bool {
+        !self.findings.iter().any(Finding::is_error)
+    }
+}
+
+/// Validates every byte of `source`, as `zinspect check` does.
+///
+/// Damage is a finding, so this fails only if `source` cannot be read.
+///
+/// ```
+/// let file = zinspect::rdb::Writer::new(Vec::new(), 11)?.finish()?;
+/// let verdict = zinspect::check(&file[..], Some(&zinspect::Target::named("redis-6.2")?))?;
+/// assert_eq!(verdict.findings[0].fault.code(), "target-version");
+/// # Ok::<(), zinspect::Error>(())
+/// ```
+pub fn check(source: impl Read + Send, target: Option<&Target>) -> Result<Verdict> {
+    let options = verdict::Options { target, limit: MOST_FINDINGS, threads: 1 };
+    let report = match Input::detect(source) {
+        Ok(input) => verdict::check(input, &options)?,
+        Err(error) => Report::of_error(error)?,
+    };
+
+    Ok(Verdict {
+        findings: report.findings.kept().to_vec(),
+        omitted_findings: report.findings.omitted(),
+        keys: report.keys,
+    })
+}
