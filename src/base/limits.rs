@@ -1,5 +1,7 @@
 //! How much of an input is accepted. Each limit has a flag that raises it.
 
+use super::fault::{Code, Fault};
+
 /// The limits in force.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
@@ -19,3 +21,8 @@ impl Default for Limits {
 
 /// Small enough to stay in a core's cache between reading and parsing.
 pub const CHUNK: usize = 256 << 10;
+
+pub fn too_large(offset: u64, field: &'static str, length: u64, limit: u64) -> Fault {
+    let expected = format!("at most {limit} (--max-string raises the limit)");
+    Fault::new(Code::TooLarge, offset, field, format!("{length} bytes long"), expected)
+}

@@ -21,10 +21,9 @@
 use nom::Parser;
 
 use super::parse::{self, Parsed, bytes, field};
-use super::string::too_large;
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault, Origin};
-use crate::base::limits::Limits;
+use crate::base::limits::{Limits, too_large};
 
 /// The longest literal.
 const RUN: usize = 32;

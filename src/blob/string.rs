@@ -8,7 +8,8 @@ use nom::Parser;
 use super::length::{Len, Width, len};
 use super::lzf::{self, Scratch};
 use super::parse::{self, Parsed, bytes, field, fits, piece};
-use crate::base::fault::{Code, Fault, Origin};
+use crate::base::fault::{Fault, Origin};
+use crate::base::limits::too_large;
 use crate::base::value::Value;
 
 /// Redis compresses only strings that are longer than this.
@@ -234,9 +235,4 @@ impl Expander {
             }
         }
     }
-}
-
-pub fn too_large(offset: u64, field: &'static str, length: u64, limit: u64) -> Fault {
-    let expected = format!("at most {limit} (--max-string raises the limit)");
-    Fault::new(Code::TooLarge, offset, field, format!("{length} bytes long"), expected)
 }

@@ -129,7 +129,7 @@ impl Visitor for Writing<'_, '_> {
                 | Part::Scored(..)
                 | Part::Blob(..)
                 | Part::Node(_)
-        ) && self.holds > Type::Zset
+        ) && !matches!(self.holds, Type::String | Type::List | Type::Set | Type::Hash | Type::Zset)
         {
             self.content_part(part, span)?;
         }

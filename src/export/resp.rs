@@ -118,7 +118,7 @@ impl Exporter for Resp {
                 self.omissions.lose(offset, describe(&key.name, &format!("a {} value", holds.name())));
                 return Ok(());
             }
-            _ => {
+            Type::String | Type::List | Type::Set | Type::Hash | Type::Zset | Type::Array | Type::Json => {
                 if holds != Type::String {
                     command(out.buffer, &[b"DEL", &key.name], 0);
                 }

@@ -176,6 +176,26 @@ macro_rules! stream {
 }
 
 impl Shape {
+    /// Whether its members or fields can each have an expiry.
+    pub fn has_element_expiries(self) -> bool {
+        match self {
+            Self::Members(form) | Self::Pairs(form) => form != ExpiryForm::Never,
+            Self::ExpiringListpack { .. } => true,
+            Self::String
+            | Self::Scored { .. }
+            | Self::Blob(_)
+            | Self::Quicklist(_)
+            | Self::Stream(_)
+            | Self::Array
+            | Self::Module
+            | Self::Template { .. }
+            | Self::Bitmap
+            | Self::RateLimiter
+            | Self::PathHash
+            | Self::Opaque => false,
+        }
+    }
+
     /// The steps of a value. An opaque one has none.
     #[rustfmt::skip]
     pub const fn steps(self) -> &'static [Step] {

@@ -1,5 +1,6 @@
 //! Tests that need only Rust. Expected values come from `testdata/`, which real servers wrote, or from the format.
 
+mod architecture;
 mod blobs;
 mod command_line;
 mod convert;

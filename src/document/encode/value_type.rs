@@ -44,7 +44,15 @@ pub fn value_type(fields: &Fields, dialect: Dialect) -> Result<&'static ValueTyp
                 Shape::Blob(own) => !is_plain && packing.is_none_or(|packing| packing == own),
                 Shape::Members(_) | Shape::Pairs(_) | Shape::Scored { .. } => packing.is_none(),
                 Shape::Quicklist(_) | Shape::ExpiringListpack { .. } => !is_plain,
-                _ => true,
+                Shape::String
+                | Shape::Stream(_)
+                | Shape::Array
+                | Shape::Module
+                | Shape::Template { .. }
+                | Shape::Bitmap
+                | Shape::RateLimiter
+                | Shape::PathHash
+                | Shape::Opaque => true,
             }
     };
     let fresh = || match packing {

@@ -79,14 +79,15 @@ impl<'t> Checker<'t> {
     pub fn key(&mut self, records: &mut Records) -> Result<()> {
         let checks = &mut self.checks;
         (checks.value_type, checks.is_empty, checks.has_inner_size) = (records.key.value_type, true, false);
-        let read = match checks.value_type.shape {
-            Shape::String => records.each_part(|part, span| {
+        let read = if checks.value_type.shape == Shape::String {
+            records.each_part(|part, span| {
                 if let Part::String(string) = part {
                     checks.string(string, span)
                 }
                 Ok(())
-            }),
-            _ => self.decoder.visit(records, checks),
+            })
+        } else {
+            self.decoder.visit(records, checks)
         };
         if checks.is_empty || checks.target.is_some() || !checks.findings.is_empty() {
             checks.conclude(records, read.is_ok());
@@ -136,11 +137,11 @@ impl Checks<'_> {
         let is_collection = matches!(holds, Type::List | Type::Set | Type::Hash | Type::Zset | Type::Array);
         if self.is_empty && is_collection && is_whole && !self.findings.iter().any(Finding::is_error) {
             let empty = |expected| Fault::new(Code::Empty, key.offset, holds.name(), "empty", expected);
-            self.add(match self.value_type.shape {
-                Shape::Blob(Packing::Intset | Packing::Zipmap) => {
-                    Finding::error(empty("an element: in this encoding, servers refuse an empty one"))
-                }
-                _ => Finding::warning(empty("an element: servers skip the key")),
+            let is_refused = matches!(self.value_type.shape, Shape::Blob(Packing::Intset | Packing::Zipmap));
+            self.add(if is_refused {
+                Finding::error(empty("an element: in this encoding, servers refuse an empty one"))
+            } else {
+                Finding::warning(empty("an element: servers skip the key"))
             });
         }
         if let Some(fault) = self.target.and_then(|target| target.key(key)) {
@@ -243,7 +244,21 @@ impl Checks<'_> {
             }
             (_, Part::Begin(_, count)) => self.names.clear(count.map_or(0, |count| count.value)),
             (Shape::Template { .. } | Shape::Array, _) => {}
-            _ => self.strings(part, span),
+            (
+                Shape::String
+                | Shape::Members(_)
+                | Shape::Pairs(_)
+                | Shape::Scored { .. }
+                | Shape::Blob(_)
+                | Shape::ExpiringListpack { .. }
+                | Shape::Quicklist(_)
+                | Shape::Module
+                | Shape::Bitmap
+                | Shape::RateLimiter
+                | Shape::PathHash
+                | Shape::Opaque,
+                _,
+            ) => self.strings(part, span),
         }
         true
     }
@@ -326,7 +341,20 @@ impl Checks<'_> {
                 }
                 self.last_name = name;
             }
-            _ => {}
+            Shape::Template { inline: false, .. }
+            | Shape::String
+            | Shape::Members(_)
+            | Shape::Pairs(_)
+            | Shape::Scored { .. }
+            | Shape::Blob(_)
+            | Shape::Quicklist(_)
+            | Shape::Stream(_)
+            | Shape::Array
+            | Shape::Module
+            | Shape::Bitmap
+            | Shape::RateLimiter
+            | Shape::PathHash
+            | Shape::Opaque => {}
         }
     }
 }

@@ -44,7 +44,18 @@ impl Decoder {
             (Type::List, _) => (Role::Items, None),
             (Type::Set, _) => (Role::Members, None),
             (Type::Zset, _) => (Role::Scores, None),
-            _ => (Role::Pairs, None),
+            (Type::Hash | Type::PathHash, _) => (Role::Pairs, None),
+            // These have neither rows nor blobs of elements, so the role is never asked for.
+            (
+                Type::String
+                | Type::Stream
+                | Type::Array
+                | Type::Module
+                | Type::Bitmap
+                | Type::RateLimiter
+                | Type::Json,
+                _,
+            ) => (Role::Items, None),
         };
         records.parts(&mut Decoding { decoder: self, visitor, role, template, row: 0 })
     }

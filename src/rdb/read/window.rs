@@ -6,9 +6,8 @@ use std::io::{self, Read};
 use crate::base::compression::BadCompression;
 use crate::base::error::Result;
 use crate::base::fault::Fault;
-use crate::base::limits::CHUNK;
+use crate::base::limits::{CHUNK, too_large};
 use crate::blob::parse::{Stop, cut_short};
-use crate::blob::string::too_large;
 use crate::rdb::crc::Crc;
 
 /// The bytes kept on each side of a fault, to show with it.

@@ -251,13 +251,24 @@ impl Converter<'_> {
                 }
                 None => return self.lose_key(current),
             },
-            _ => match Rewriter::new(source, server, self.now_ms, &mut self.body, current.context().limits) {
-                Some(mut rewriter) => {
-                    current.visit(&mut rewriter)?;
-                    rewriter.finish(&mut outcome)?
+            Type::String
+            | Type::List
+            | Type::Set
+            | Type::Hash
+            | Type::Zset
+            | Type::Array
+            | Type::Bitmap
+            | Type::RateLimiter
+            | Type::PathHash
+            | Type::Json => {
+                match Rewriter::new(source, server, self.now_ms, &mut self.body, current.context().limits) {
+                    Some(mut rewriter) => {
+                        current.visit(&mut rewriter)?;
+                        rewriter.finish(&mut outcome)?
+                    }
+                    None => return self.lose_key(current),
                 }
-                None => return self.lose_key(current),
-            },
+            }
         };
         if self.drops_metadata {
             self.lose(current, true, "module", "the metadata that modules keep on it".into(), strip_modules)?;

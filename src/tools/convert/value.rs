@@ -89,12 +89,23 @@ impl<'r> Rewriter<'r> {
                 Form::Nodes(Generation::Ziplist)
             }
             Shape::Blob(Packing::Listpack) if source.holds != Type::Set => Form::Ziplist,
-            _ => ValueType::plain(source.holds).map(|_| Form::Plain)?,
+            Shape::String
+            | Shape::Members(_)
+            | Shape::Pairs(_)
+            | Shape::Scored { .. }
+            | Shape::Blob(_)
+            | Shape::ExpiringListpack { .. }
+            | Shape::Quicklist(_)
+            | Shape::Stream(_)
+            | Shape::Array
+            | Shape::Module
+            | Shape::Template { .. }
+            | Shape::Bitmap
+            | Shape::RateLimiter
+            | Shape::PathHash
+            | Shape::Opaque => ValueType::plain(source.holds).map(|_| Form::Plain)?,
         };
-        let may_expire = match source.shape {
-            Shape::Pairs(form) => form != ExpiryForm::Never,
-            shape => matches!(shape, Shape::ExpiringListpack { .. }) && source.holds == Type::Hash,
-        };
+        let may_expire = source.holds == Type::Hash && source.shape.has_element_expiries();
         let expiry_form =
             if server.dialect() == Dialect::Valkey { ExpiryForm::Millis } else { ExpiryForm::Offset };
         let expiring = may_expire.then(|| reads(Type::Hash, Shape::Pairs(expiry_form))).flatten();

@@ -156,7 +156,10 @@ impl<F: FnMut(Row)> Visitor for Flattening<F> {
                     .placed_primitives(span.offset, |_, primitive, offset| self.primitive(primitive, offset))
                     .map(|()| false);
             }
-            _ => {}
+            (
+                Type::String | Type::List | Type::Set | Type::Hash | Type::Zset | Type::Array | Type::Json,
+                _,
+            ) => {}
         }
         Ok(true)
     }

@@ -135,7 +135,9 @@ fn choose(measurement: &Measurement, key: &Key) -> Encoding {
         Type::Set | Type::Hash => Encoding::Hashtable,
         Type::Zset => Encoding::Skiplist,
         Type::Stream => Encoding::Stream,
-        _ => Encoding::Serialized,
+        Type::Array | Type::Module | Type::Bitmap | Type::RateLimiter | Type::PathHash | Type::Json => {
+            Encoding::Serialized
+        }
     }
 }
 
@@ -332,30 +334,22 @@ fn expanded(measurement: &Measurement, bill: &mut Bill) {
         }
         TableKind::Dict => each(bill, depth + 1, "dictEntry", counts.elements, DICT_ENTRY),
     }
-    match holds {
-        Type::Zset => {
-            bill.add(3, "zskiplist", model.allocation(32) + model.skiplist_node_of(SKIPLIST_LEVELS), || {
-                format!("with a header node of {SKIPLIST_LEVELS} levels")
-            });
-            bill.add(
-                4,
-                "zskiplistNode",
-                (counts.elements as f64 * model.skiplist_node).round() as u64,
-                || {
-                    let (count, tallest) =
-                        (grouped(counts.elements), (counts.elements.max(1) as f64).log(4.0) + 1.0);
-                    format!(
-                        "{count} × {:.1} expected: 1.33 levels on average, about {tallest:.0} at most",
-                        model.skiplist_node
-                    )
-                },
-            );
-            strings(bill, 5, "members", counts.names);
-        }
-        Type::Hash => {
-            strings(bill, 3, "fields", counts.names);
-            strings(bill, 3, "values", counts.values);
-        }
-        _ => strings(bill, 3, "members", counts.names),
+    if holds == Type::Zset {
+        bill.add(3, "zskiplist", model.allocation(32) + model.skiplist_node_of(SKIPLIST_LEVELS), || {
+            format!("with a header node of {SKIPLIST_LEVELS} levels")
+        });
+        bill.add(4, "zskiplistNode", (counts.elements as f64 * model.skiplist_node).round() as u64, || {
+            let (count, tallest) = (grouped(counts.elements), (counts.elements.max(1) as f64).log(4.0) + 1.0);
+            format!(
+                "{count} × {:.1} expected: 1.33 levels on average, about {tallest:.0} at most",
+                model.skiplist_node
+            )
+        });
+        strings(bill, 5, "members", counts.names);
+    } else if holds == Type::Hash {
+        strings(bill, 3, "fields", counts.names);
+        strings(bill, 3, "values", counts.values);
+    } else {
+        strings(bill, 3, "members", counts.names);
     }
 }

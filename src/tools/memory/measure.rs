@@ -112,7 +112,16 @@ impl<'m> Measurement<'m> {
         match holds {
             Type::List => self.nodes.clear(),
             Type::Stream => *self.stream = Stream::default(),
-            _ => {}
+            Type::String
+            | Type::Set
+            | Type::Hash
+            | Type::Zset
+            | Type::Array
+            | Type::Module
+            | Type::Bitmap
+            | Type::RateLimiter
+            | Type::PathHash
+            | Type::Json => {}
         }
         let start = current.offset();
         current.visit(self)?;
@@ -188,7 +197,23 @@ impl<'m> Measurement<'m> {
             (Shape::Blob(_), Type::Hash | Type::Zset) => 2,
             (Shape::Blob(_), _) => 1,
             (Shape::ExpiringListpack { .. }, Type::Hash) if self.model.design.fields == FieldForm::Mstr => 3,
-            _ => return None,
+            (
+                Shape::String
+                | Shape::Members(_)
+                | Shape::Pairs(_)
+                | Shape::Scored { .. }
+                | Shape::ExpiringListpack { .. }
+                | Shape::Quicklist(_)
+                | Shape::Stream(_)
+                | Shape::Array
+                | Shape::Module
+                | Shape::Template { .. }
+                | Shape::Bitmap
+                | Shape::RateLimiter
+                | Shape::PathHash
+                | Shape::Opaque,
+                _,
+            ) => return None,
         };
         Some((width, self.thresholds?.entries))
     }

@@ -182,7 +182,16 @@ impl Model {
             Type::Zset => (settings.zset_entries, settings.zset_value),
             Type::Set if self.design.era >= Era::BareListpacks => (settings.set_entries, settings.set_value),
             Type::List if self.design.era == Era::Objects => (settings.list_entries, settings.list_value),
-            _ => return None,
+            Type::String
+            | Type::List
+            | Type::Set
+            | Type::Stream
+            | Type::Array
+            | Type::Module
+            | Type::Bitmap
+            | Type::RateLimiter
+            | Type::PathHash
+            | Type::Json => return None,
         };
         Some(Thresholds { entries, value })
     }

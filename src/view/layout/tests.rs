@@ -43,10 +43,10 @@ fn assert_serde_agrees(document: &Value, bytes: &[u8], kind: Kind) {
     let mut text = Vec::new();
     let input = Input::open(Data::Stream(Box::new(bytes)), Some(kind), Limits::default()).unwrap();
     document::dump(input, &Selection::default(), 1, &mut text).unwrap();
-    let dumped: Value = serde_json::from_slice(&text).unwrap();
 
     macro_rules! agree {
         ($tree:ident, $unwrap:expr) => {{
+            let dumped: Value = serde_json::from_slice(&text).unwrap();
             let tree = crate::blob::$tree::parse(bytes).unwrap();
             assert_eq!(serde_json::to_value(tree).unwrap().to_string(), dumped.to_string());
             for document in [document, &dumped] {
