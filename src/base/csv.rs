@@ -28,9 +28,13 @@ pub fn cell(out: &mut Vec<u8>, bytes: &[u8]) {
         for c in chunk.valid().chars() {
             let mut room = [0; 4];
             match (c, &*c.encode_utf8(&mut room)) {
-                ('"' | '\\', text) => _ = out.raw(text).raw(text),
+                ('"' | '\\', text) => {
+                    out.raw(text).raw(text);
+                }
                 (_, text) if c.is_control() => escape(out, text.as_bytes()),
-                (_, text) => _ = out.raw(text),
+                (_, text) => {
+                    out.raw(text);
+                }
             }
         }
         escape(out, chunk.invalid());

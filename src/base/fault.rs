@@ -193,7 +193,8 @@ impl Fault {
 
     /// Keeps the rows of `bytes`, which start at offset `base`, that surround the fault.
     pub(crate) fn near(mut self, bytes: &[u8], base: u64) -> Self {
-        let (offset, end) = (self.0.offset, base + bytes.len() as u64);
+        let offset = self.0.offset;
+        let end = base + bytes.len() as u64;
         if self.0.excerpt.is_none() && (base..=end).contains(&offset) {
             let start = (offset & !15).saturating_sub(16).max(base);
             let stop = ((offset & !15) + 32).min(end);

@@ -57,7 +57,7 @@ struct Shard {
 }
 
 impl Shard {
-    /// Tags in ascending order land in ascending buckets, so growing is one sweep.
+    /// The first bucket to try. Ascending tags land in ascending buckets, so growing the shard writes memory in order.
     #[inline(always)]
     fn home(&self, tag: u32) -> usize {
         ((u64::from(tag) * self.buckets.len() as u64) >> 32) as usize
@@ -70,7 +70,8 @@ impl Shard {
 
     #[inline(always)]
     fn insert(&mut self, tag: u32, rest: u64) -> bool {
-        let (mut index, last) = (self.home(tag), self.buckets.len() - 1);
+        let mut index = self.home(tag);
+        let last = self.buckets.len() - 1;
         loop {
             let bucket = &mut self.buckets[index];
             let used = bucket.used as usize;
@@ -80,7 +81,9 @@ impl Shard {
                 return false;
             }
             if used < SLOTS {
-                (bucket.tags[used], bucket.rests[used], bucket.used) = (tag, rest, bucket.used + 1);
+                bucket.tags[used] = tag;
+                bucket.rests[used] = rest;
+                bucket.used = bucket.used + 1;
                 self.count += 1;
                 return true;
             }
@@ -135,7 +138,8 @@ impl Fingerprints {
     /// Returns whether the hash is new.
     #[inline(always)]
     pub fn insert(&mut self, hash: u128) -> bool {
-        let (tag, rest) = ((hash >> 64) as u32, hash as u64);
+        let tag = (hash >> 64) as u32;
+        let rest = hash as u64;
         if self.shards[self.shard_of(rest)].is_full() {
             self.grow(self.shard_of(rest));
         }
@@ -160,7 +164,7 @@ impl Fingerprints {
                 self.shards = (0..Self::SHARDS).map(|_| Shard::with_buckets(Self::ROOMY / 4)).collect();
             }
             size if size < Self::ROOMY => self.shards[index] = Shard::with_buckets(4 * size),
-            // A full shard has 16 bytes for each entry, so one that has just grown has 24.
+            // A full shard takes 16 bytes for each entry. Growing by half keeps that within 24.
             size => self.shards[index] = Shard::with_buckets(size + size / 2),
         }
         old.entries().for_each(|(tag, rest)| _ = self.insert(u128::from(tag) << 64 | u128::from(rest)));
@@ -173,7 +177,8 @@ mod tests {
 
     #[test]
     fn every_name_is_new_exactly_once_through_all_growth() {
-        let (hasher, mut set) = (Hasher::default(), Fingerprints::default());
+        let hasher = Hasher::default();
+        let mut set = Fingerprints::default();
         assert!((0..700_000).all(|number| set.insert(hasher.value(0, Value::Int(number)))));
         let as_text = |number: i64| hasher.value(0, Value::Bytes(number.to_string().as_bytes()));
         assert!((0..700_000).all(|number| !set.insert(as_text(number))));

@@ -15,7 +15,7 @@ pub struct Lines<'a> {
     sink: &'a mut dyn FnMut(&[u8]) -> Result<()>,
     line_start: usize,
     line_is_out: bool,
-    /// After the first write, the turn is ours and nothing is gained by gathering.
+    /// How much to gather before writing. After the first write this thread has its turn, so the amount drops.
     gather: usize,
 }
 
@@ -36,11 +36,12 @@ impl<'a> Lines<'a> {
     fn write(&mut self, count: usize) -> Result<()> {
         let written = (self.sink)(&self.buffer[..count]);
         self.buffer.drain(..count);
-        (self.line_start, self.gather) = (0, LONG_LINE);
+        self.line_start = 0;
+        self.gather = LONG_LINE;
         written
     }
 
-    /// Call often within a line. The last byte stays behind, to show whether a comma is due.
+    /// Writes out a line that has grown long, so call this often within one. The last byte stays in the buffer, because the JSON writer looks at it to see whether a comma is due.
     #[inline(always)]
     pub fn spill(&mut self) -> Result<()> {
         if self.buffer.len() - self.line_start < LONG_LINE {
@@ -50,10 +51,11 @@ impl<'a> Lines<'a> {
         self.write(self.buffer.len() - 1)
     }
 
-    /// Marks what is in the buffer as whole.
+    /// Marks the text so far as finished, so that `abandon_line` keeps it.
     #[inline(always)]
     pub fn settle(&mut self) -> Result<()> {
-        (self.line_start, self.line_is_out) = (self.buffer.len(), false);
+        self.line_start = self.buffer.len();
+        self.line_is_out = false;
         if self.buffer.len() < self.gather { Ok(()) } else { self.write(self.buffer.len()) }
     }
 

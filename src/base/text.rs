@@ -25,7 +25,9 @@ fn escape(bytes: &[u8], columns: usize, quoted: bool) -> String {
     let pieces = head
         .utf8_chunks()
         .flat_map(|chunk| chunk.valid().chars().map(Ok).chain(chunk.invalid().iter().map(|&byte| Err(byte))));
-    let (mut out, mut used, mut before_ellipsis) = (String::new(), 0, 0);
+    let mut out = String::new();
+    let mut used = 0;
+    let mut before_ellipsis = 0;
     for piece in pieces {
         let start = out.len();
         match piece {
@@ -97,10 +99,12 @@ pub fn counted(number: u64, noun: &str) -> String {
 
 /// A size in powers of 1,000, to three digits.
 pub fn size(bytes: u64) -> String {
-    let (mut value, mut unit) = (bytes as f64, "B");
+    let mut value = bytes as f64;
+    let mut unit = "B";
     for larger in ["kB", "MB", "GB", "TB"] {
         if value >= 999.5 {
-            (value, unit) = (value / 1000.0, larger);
+            value = value / 1000.0;
+            unit = larger;
         }
     }
     let decimals = if unit == "B" || value >= 99.95 { 0 } else { 1 + usize::from(value < 9.995) };

@@ -72,7 +72,8 @@ pub(crate) fn walk<W: Walker<Stored>>(blob: &[u8], walker: &mut W) -> Result<(),
         Ok(parsed) => parsed,
         Err(error) => return walker.fault(here(parse::fault(error, blob.len()))),
     };
-    let (count, mut last) = (rest.len() >> width.trailing_zeros(), 0);
+    let count = rest.len() >> width.trailing_zeros();
+    let mut last = 0;
     for index in 0..count {
         let offset = blob.len() - rest.len();
         let value;
@@ -84,7 +85,8 @@ pub(crate) fn walk<W: Walker<Stored>>(blob: &[u8], walker: &mut W) -> Result<(),
         last = value;
     }
     if !rest.is_empty() {
-        let (offset, found) = (blob.len() - rest.len(), counted(rest.len() as u64, "byte"));
+        let offset = blob.len() - rest.len();
+        let found = counted(rest.len() as u64, "byte");
         let fault =
             Fault::new(Code::Truncated, offset as u64, "member", found, counted(width as u64, "byte"));
         walker.fault(here(fault.at_entry(count as u64)))?;

@@ -333,7 +333,8 @@ impl<'a> Writer<'a> {
         encoding: Option<Encoding>,
         rule: impl FnOnce(usize) -> BacklenRule,
     ) {
-        let (out, number) = (&mut *self.out, value.canonical());
+        let out = &mut *self.out;
+        let number = value.canonical();
         let offset = out.len();
         let encoding = encoding.filter(|e| e.holds(number)).unwrap_or_else(|| Encoding::smallest(number));
         match (encoding, number) {

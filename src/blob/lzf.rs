@@ -62,7 +62,8 @@ impl Control {
     #[inline(always)]
     fn of(first: usize, second: usize, third: usize) -> Self {
         use std::hint::select_unpredictable as select;
-        let (literal, long) = (first < 32, first >= 224);
+        let literal = first < 32;
+        let long = first >= 224;
         Self {
             size: select(literal, first + 2, 2 + usize::from(long)),
             length: select(literal, first + 1, (first >> 5) + 2 + select(long, second, 0)),
@@ -103,7 +104,8 @@ pub(crate) fn tokens(mut stream: &[u8]) -> impl Iterator<Item = (Token<'_>, &[u8
 
 /// Checks a stream without expanding it, and gives the length of its output.
 pub(crate) fn measure(stream: &[u8]) -> Result<u64, Fault> {
-    let (mut rest, mut produced) = (stream, 0u64);
+    let mut rest = stream;
+    let mut produced = 0u64;
     while !rest.is_empty() {
         let offset = (stream.len() - rest.len()) as u64;
         let Ok((after, (control, _))) = token(rest) else {
@@ -121,7 +123,8 @@ pub(crate) fn measure(stream: &[u8]) -> Result<u64, Fault> {
             return Err(Fault::new(Code::Lzf, offset, "back-reference distance", control.distance, expected)
                 .within("LZF"));
         }
-        (rest, produced) = (after, produced + control.length as u64);
+        rest = after;
+        produced = produced + control.length as u64;
     }
     Ok(produced)
 }
@@ -144,7 +147,7 @@ pub(crate) struct Scratch(Vec<u8>);
 impl Scratch {
     /// Expands a stream that should give `length` bytes.
     pub fn expand(&mut self, stream: &[u8], length: u64) -> Result<&[u8], Fault> {
-        // Room is made on the input's word only while that is cheap.
+        // A stated length is trusted only if it is small. A larger one is verified before anything is allocated for it.
         if length > (stream.len() as u64 * MOST_GROWTH).min(1 << 16) {
             verify(stream, length)?;
         }
@@ -157,7 +160,8 @@ impl Scratch {
         }
         let buffer = &mut self.0[..end + RUN];
         buffer[..stream.len()].copy_from_slice(stream);
-        let (mut read, mut written) = (0, start);
+        let mut read = 0;
+        let mut written = start;
         while read < stream.len() {
             let Control { size, length, distance } = Control::at(&stream[read..]);
             if (written + length > end) | (distance > written - start) {
@@ -169,8 +173,11 @@ impl Scratch {
             } else {
                 copy_forward(buffer, from, written, length);
             }
-            (read, written) = (read + size, written + length);
+            read = read + size;
+            written = written + length;
         }
+
+        // The loop only stops at a fault. The slower `verify` then says what it is.
         if (read, written) != (stream.len(), end) {
             verify(stream, length)?;
         }

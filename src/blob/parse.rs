@@ -90,7 +90,8 @@ impl Stop {
     }
 
     pub fn fault(self, end: u64) -> Fault {
-        let (offset, field) = (self.offset(end), self.0.field);
+        let offset = self.offset(end);
+        let field = self.0.field;
         match self.0.why {
             Why::Short { needed } => cut_short(offset, field, self.0.left as u64, needed),
             Why::Byte { found, expected } => {

@@ -183,7 +183,7 @@ impl<'a> Str<'a> {
     }
 }
 
-/// Takes no `Str`, which the hot path would then have to copy to memory.
+/// Places a fault of an LZF stream in the file. It takes the fields of the `Str`, because passing the whole would make the hot path copy it to memory.
 #[cold]
 fn placed(fault: Fault, widths: [Width; 2], stream: &[u8], offset: u64) -> Fault {
     fault.placed(stream, Origin::Plain(offset + Str::Lzf { widths, length: 0, stream }.header_size() as u64))

@@ -39,7 +39,7 @@ pub(crate) struct Tolerant<F> {
 }
 
 impl<F> Tolerant<F> {
-    /// Enough to show a pattern, and a bound on memory when every entry is wrong.
+    /// This many faults show a pattern, and bound the memory when every entry is wrong.
     const MOST_FAULTS: usize = 100;
 
     pub fn new(each: F) -> Self {

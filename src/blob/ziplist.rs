@@ -188,7 +188,8 @@ pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) ->
     if let Some(fault) = walk::size_fault(blob, header.zlbytes, "zlbytes") {
         walker.fault(here(fault))?;
     }
-    let (mut count, mut last_size) = (0, 0);
+    let mut count = 0;
+    let mut last_size = 0;
     while rest.len() > 1 && rest[0] != END {
         let stored;
         (rest, stored) = match entry(rest, count, blob.len() - rest.len()) {
@@ -199,8 +200,11 @@ pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) ->
             walker.fault(here(prevlen_fault(count, stored.offset, stored.prevlen, last_size)))?;
         }
         walker.entry(stored)?;
-        (count, last_size) = (count + 1, stored.size);
+        count = count + 1;
+        last_size = stored.size;
     }
+
+    // The rest of the header can be checked only once all entries have been seen.
     let end = blob.len() - rest.len();
     if let Some(fault) = walk::terminator_fault(blob, end, "zlend") {
         walker.fault(here(fault))?;
@@ -253,7 +257,8 @@ impl<'a> Writer<'a> {
 
     /// Keeps `encoding` and a wide prevlen where they can hold the content.
     pub fn push(&mut self, value: Value, encoding: Option<Encoding>, wide_prevlen: bool) {
-        let (out, number) = (&mut *self.out, value.canonical());
+        let out = &mut *self.out;
+        let number = value.canonical();
         let offset = out.len();
         let encoding = encoding.filter(|e| e.holds(number)).unwrap_or_else(|| Encoding::smallest(number));
         parse::put_short_length(out, self.last_size, wide_prevlen);
@@ -422,7 +427,7 @@ impl Ziplist {
 
     pub(crate) fn split_off(&mut self, index: usize) -> Self {
         let mut tail = Self { entries: self.entries.split_off(index), saturated: self.saturated };
-        // With nothing to delete from the copy, Redis leaves its first entry alone.
+        // Redis splits by copying the ziplist and deleting from the copy. At index 0 it deletes nothing, so no prevlen changes.
         if index > 0 {
             tail.refit(0);
         }

@@ -1,3 +1,5 @@
+//! `zinspect check`.
+
 use std::io::Write;
 use std::path::PathBuf;
 
@@ -60,12 +62,15 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         50
     });
     let options = Options { target: target.as_ref(), limit, threads: common.threads() };
-    let (mut out, mut status) = (output::stdout(), Status::Fine);
+    let mut out = output::stdout();
+    let mut status = Status::Fine;
     for path in or_stdin(&args.files) {
-        let (mut kind, mut forms) = (None, Vec::new());
+        let mut kind = None;
+        let mut forms = Vec::new();
         let checked = match args.reading.open_quietly(path) {
             Ok(input) => {
-                (kind, forms) = (Some(input.kind), input.provenance.forms.clone());
+                kind = Some(input.kind);
+                forms = input.provenance.forms.clone();
                 // The version has a finding of its own.
                 let notes = input.provenance.notes.iter();
                 notes.for_each(|note| warn(format_args!("{}: {note}", name_of(path))));

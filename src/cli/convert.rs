@@ -1,3 +1,5 @@
+//! `zinspect convert`.
+
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
@@ -109,8 +111,9 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let losses = counted(totals.losses, "loss");
     let summary = if is_written {
         out.commit()?;
-        let (name, keys, reencoded) =
-            (name_of(&args.output), counted(totals.keys, "key"), grouped(totals.reencoded_keys));
+        let name = name_of(&args.output);
+        let keys = counted(totals.keys, "key");
+        let reencoded = grouped(totals.reencoded_keys);
         format!("{name}: {keys} for {}, {reencoded} re-encoded, {losses}", args.server)
     } else {
         format!("nothing was written: {} would mean {losses}. --allow-loss goes ahead", args.server)

@@ -1,3 +1,5 @@
+//! `zinspect diff`.
+
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
@@ -38,8 +40,10 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     if paths.iter().all(|path| *path == Path::new("-")) {
         bail!("only one of the two inputs can be standard input");
     }
-    let (before, after) = (args.reading.open(&args.a)?, args.reading.open(&args.b)?);
-    let (has_names, selection) = (before.kind == Kind::Rdb, args.keys.selection_in(&before, &args.a));
+    let before = args.reading.open(&args.a)?;
+    let after = args.reading.open(&args.b)?;
+    let has_names = before.kind == Kind::Rdb;
+    let selection = args.keys.selection_in(&before, &args.a);
     let mut counts = [0; 3];
     output::text(None, |out| {
         let screen = &mut common.screen(out);

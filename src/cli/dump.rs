@@ -1,3 +1,5 @@
+//! `zinspect dump`.
+
 use std::path::PathBuf;
 
 use anyhow::Result;

@@ -1,3 +1,5 @@
+//! `zinspect edit`.
+
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};

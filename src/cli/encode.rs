@@ -1,3 +1,5 @@
+//! `zinspect encode`.
+
 use std::ffi::OsString;
 use std::io::Write;
 use std::path::{Path, PathBuf};

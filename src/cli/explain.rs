@@ -1,3 +1,5 @@
+//! `zinspect explain`.
+
 use std::ffi::OsString;
 use std::path::PathBuf;
 
@@ -42,8 +44,9 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
-    let (choices, input, key) =
-        (args.server.choices()?, args.reading.open(&args.file)?, args.key.as_deref().map(args::key));
+    let choices = args.server.choices()?;
+    let input = args.reading.open(&args.file)?;
+    let key = args.key.as_deref().map(args::key);
     let wanted = key.as_ref().map(|(name, pattern)| Wanted { name, pattern, db: args.db });
     let name =
         wanted.map(|wanted| wanted.name.to_vec()).or(input.provenance.name.clone()).unwrap_or_default();

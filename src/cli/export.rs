@@ -1,3 +1,5 @@
+//! `zinspect export`.
+
 use std::ffi::OsString;
 use std::path::PathBuf;
 

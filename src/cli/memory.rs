@@ -1,3 +1,5 @@
+//! `zinspect memory`.
+
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -55,8 +57,9 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
-    let (paths, choices, destination) =
-        (or_stdin(&args.files), args.server.choices()?, args.output.as_deref());
+    let paths = or_stdin(&args.files);
+    let choices = args.server.choices()?;
+    let destination = args.output.as_deref();
     let names: Vec<_> = paths.iter().map(|path| path.as_os_str().as_encoded_bytes()).collect();
     let open = |path| -> Result<_> {
         let input = args.reading.open(path)?;

@@ -1,3 +1,5 @@
+//! `zinspect roundtrip`.
+
 use std::io::Write;
 use std::path::PathBuf;
 
@@ -45,7 +47,8 @@ struct RoundtripJson<'a> {
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
-    let (mut out, mut status) = (output::stdout(), Status::Fine);
+    let mut out = output::stdout();
+    let mut status = Status::Fine;
     for path in or_stdin(&args.files) {
         let mut kind = None;
         let outcome = args.reading.open_quietly(path).and_then(|input| {

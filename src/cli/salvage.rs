@@ -1,3 +1,5 @@
+//! `zinspect salvage`.
+
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};

@@ -6,12 +6,11 @@
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
-use super::dump::records::Writer;
+use super::dump::records::{Writer, dump};
 use super::encode::records::{Encoder, encode_apart};
 use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
 use crate::base::lines::Lines;
-use crate::document;
 use crate::input::{Input, Kind};
 use crate::keys::Source;
 use crate::keys::selection::Selection;
@@ -33,6 +32,8 @@ pub fn roundtrip(input: Input, threads: usize) -> Result<(u64, Option<Difference
         offset: 0,
         difference: None,
     };
+
+    // The dump runs on its own thread and feeds the encoder, so neither holds the whole document.
     let (sender, receiver) = sync_channel(8);
     let (dumped, encoded) = std::thread::scope(|scope| {
         let dumper = scope.spawn(move || send(input, threads, Sending(sender)));
@@ -60,9 +61,10 @@ enum Piece {
 }
 
 fn send(input: Input, threads: usize, mut sending: Sending) -> Result<()> {
-    let (limits, all) = (input.limits, Selection::default());
+    let limits = input.limits;
+    let all = Selection::default();
     if input.kind != Kind::Rdb || threads == 1 {
-        return document::dump(input, &all, 1, &mut sending);
+        return dump(input, &all, 1, &mut sending);
     }
     let worker = || (Writer::new(limits), Vec::new());
     let sent = Source::new(input)?.on_threads(threads).in_batches(
@@ -163,7 +165,8 @@ impl<R: BufRead> Write for Comparer<R> {
         let count = original.len().min(encoded.len());
         if count == 0 || original[..count] != encoded[..count] {
             let at = original.iter().zip(encoded).take_while(|(a, b)| a == b).count();
-            let (original, encoded) = (original.get(at).copied(), encoded.get(at).copied());
+            let original = original.get(at).copied();
+            let encoded = encoded.get(at).copied();
             self.difference = Some(Difference { offset: self.offset + at as u64, original, encoded });
         }
         self.original.consume(count);

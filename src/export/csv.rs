@@ -27,14 +27,17 @@ impl Exporter for Csv {
     }
 
     fn key(&mut self, current: &mut Current, has_name: bool, out: &mut Lines) -> Result<()> {
-        let (key, start) = (current.key(), &mut self.start);
+        let key = current.key();
+        let start = &mut self.start;
         start.clear();
         start.digits(key.db).raw(",");
         if has_name {
             cell(start, &key.name);
         }
         start.raw(",").raw(key.data_type().name()).raw(",");
-        key.expires_at_ms().inspect(|&at_ms| _ = start.digits(at_ms));
+        if let Some(at_ms) = key.expires_at_ms() {
+            start.digits(at_ms);
+        }
         start.raw(",");
         let has_paths = key.data_type() == Type::PathHash;
         let mut rows =
@@ -68,7 +71,9 @@ impl Rows<'_, '_> {
         let line = &mut *self.out.buffer;
         line.extend_from_slice(self.start);
         for value in [row.id.or(self.path.as_deref().map(Value::Bytes)), row.field, row.value] {
-            value.inspect(|value| value.with_text(|text| cell(line, text)));
+            if let Some(value) = value {
+                value.with_text(|text| cell(line, text));
+            }
             line.push(b',');
         }
         match row.score {
@@ -78,7 +83,9 @@ impl Rows<'_, '_> {
             None => line,
         }
         .raw(",");
-        row.expires_at_ms.inspect(|&at_ms| _ = line.digits(at_ms));
+        if let Some(at_ms) = row.expires_at_ms {
+            line.digits(at_ms);
+        }
         self.count += 1;
         self.out.end_line()
     }

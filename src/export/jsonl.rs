@@ -36,7 +36,9 @@ impl Exporter for Jsonl {
 
     #[inline(always)]
     fn key(&mut self, current: &mut Current, has_name: bool, out: &mut Lines) -> Result<()> {
-        let (key, holds, room) = (current.key(), current.key().data_type(), &mut self.room);
+        let key = current.key();
+        let holds = current.key().data_type();
+        let room = &mut self.room;
         let json = out.buffer.raw("{\"db\":").unsigned(key.db).raw(",\"key\":");
         if has_name {
             json.bytes(&key.name)
@@ -89,7 +91,8 @@ impl Room {
     fn clear(&mut self) {
         self.fields.clear();
         self.expiries.clear();
-        (self.stream, self.cursor) = (None, None);
+        self.stream = None;
+        self.cursor = None;
     }
 
     /// Writes what had to wait for the end of the value.
@@ -180,31 +183,34 @@ impl Writing<'_, '_> {
     /// The parts that carry content but are no elements.
     #[inline(never)]
     fn content_part(&mut self, part: Part, span: Span) -> Result<()> {
-        let (json, room) = (&mut *self.out.buffer, &mut *self.room);
+        let json = &mut *self.out.buffer;
+        let room = &mut *self.room;
         match (part, &mut room.stream) {
             (_, Some(stream)) => stream.add(part, span)?,
             (Part::Cursor(cursor), _) => room.cursor = Some(cursor.value),
             (Part::Module(id), _) => {
-                _ = json
-                    .name("module")
+                json.name("module")
                     .word(ModuleId(id.value).name())
                     .name("version")
-                    .unsigned(ModuleId(id.value).version())
+                    .unsigned(ModuleId(id.value).version());
             }
-            (Part::Begin(Section::Items, _), _) => _ = json.name("items").raw("["),
-            (Part::End(Section::Items, _), _) => _ = json.raw("]"),
+            (Part::Begin(Section::Items, _), _) => {
+                json.name("items").raw("[");
+            }
+            (Part::End(Section::Items, _), _) => {
+                json.raw("]");
+            }
             (Part::Item { tag, value }, _) => {
                 json.comma().raw("{").name("tag").word(ITEM_TAGS[tag.value as usize - 1]);
                 self.primitive("value", value, span)?;
                 self.out.buffer.raw("}");
             }
             (Part::Name(path), _) => {
-                _ = json
-                    .comma()
+                json.comma()
                     .raw("{")
                     .name("path")
                     .value(room.expander.value(path, span.offset)?)
-                    .name("fields")
+                    .name("fields");
             }
             (Part::End(Section::Entries, _), _) if self.holds == Type::PathHash => {
                 room.fields.write(self.out)?;
@@ -269,10 +275,9 @@ fn stream_rest(stream: &StreamState, out: &mut Lines) -> Result<()> {
             out.buffer.comma().raw("{").name("name").bytes(&group.name).name("last_id"),
             group.last_id,
         );
-        group
-            .entries_read
-            .filter(|&read| read >= 0)
-            .inspect(|&read| _ = json.name("entries_read").signed(read));
+        if let Some(read) = group.entries_read.filter(|&read| read >= 0) {
+            json.name("entries_read").signed(read);
+        }
         json.name("pending").raw("[");
         for pending in &group.pending {
             let json = stream_id(out.buffer.comma().raw("{").name("id"), pending.id).name("consumer");
@@ -297,7 +302,9 @@ fn stream_rest(stream: &StreamState, out: &mut Lines) -> Result<()> {
                 .bytes(&consumer.name)
                 .name("seen_ms")
                 .signed(consumer.seen_ms);
-            consumer.active_ms.inspect(|&at_ms| _ = json.name("active_ms").signed(at_ms));
+            if let Some(at_ms) = consumer.active_ms {
+                json.name("active_ms").signed(at_ms);
+            }
             json.raw("}");
         }
         out.buffer.raw("]}");

@@ -105,8 +105,11 @@ impl Exporter for Resp {
                 "commands need a key, and a payload or blob has none: give it one with --name",
             ));
         }
-        let (key, holds) = (current.key(), current.key().data_type());
-        let (offset, db, expires_at_ms) = (key.offset, key.db, key.expires_at_ms());
+        let key = current.key();
+        let holds = current.key().data_type();
+        let offset = key.offset;
+        let db = key.db;
+        let expires_at_ms = key.expires_at_ms();
         key.name.clone_into(&mut self.pending.name);
         let describe = |name: &[u8], what: &str| format!("{}: {what}", key_in(db, name));
         if key.attributes.idle_seconds.is_some() || key.attributes.frequency.is_some() {
@@ -205,7 +208,8 @@ impl Visitor for Building<'_, '_> {
     }
 
     fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
-        let (pending, out) = (&mut *self.pending, &mut *self.out);
+        let pending = &mut *self.pending;
+        let out = &mut *self.out;
         match element {
             Element::String(value) if self.holds == Type::Json => {
                 pending.add("JSON.SET", &[Value::Bytes(b"$"), value], out)

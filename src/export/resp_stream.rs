@@ -77,11 +77,15 @@ pub fn write(current: &mut Current, out: &mut Lines, notes: &mut BTreeSet<&'stat
         send!(out, b"XTRIM" name b"MAXLEN" b"0");
         send!(out, b"XSETID" name b"0-0");
     }
+
+    // With the placeholders gone, the real entries can be added in order.
     let mut source = commands.reader()?;
     let mut chunk = vec![0; 64 << 10];
     while let read @ 1.. = source.read(&mut chunk)? {
         out.append(&chunk[..read])?;
     }
+
+    // The counters are set last, because adding entries changes them.
     match stream.history {
         Some(history) => {
             send!(out, b"XSETID" name (stream.last_id) b"ENTRIESADDED" (history.entries_added) b"MAXDELETEDID" (history.max_deleted_id))

@@ -129,7 +129,7 @@ fn likeness(packing: Packing, bytes: &[u8]) -> i64 {
         Packing::Zipmap => 2 * i64::from(ends_well && items >= 2 && faults.len() == 1 && has(Code::Count)),
         _ if bytes.len() < 7 => 0,
         _ => {
-            // Each entry whose prevlen or backlen agrees with its size is one chance in 256.
+            // Noise gets a prevlen or backlen right only once in 256 times, so each right one earns points.
             let broken =
                 faults.iter().filter(|fault| matches!(fault.0.code, Code::Prevlen | Code::Backlen)).count();
             let header =

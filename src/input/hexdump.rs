@@ -36,7 +36,10 @@ fn row(line: &str) -> Option<(&'static str, Row<'_>)> {
 
 /// Joins the rows, if their offsets agree with their sizes when read in this radix.
 fn join(rows: &[Row], radix: u32, limit: u64) -> Option<Vec<u8>> {
-    let (mut bytes, mut base, mut last, mut repeat) = (Vec::new(), None, &[][..], false);
+    let mut bytes = Vec::new();
+    let mut base = None;
+    let mut last = &[][..];
+    let mut repeat = false;
     for row in rows {
         let Some((offset, data)) = row else {
             repeat = true;
@@ -55,7 +58,8 @@ fn join(rows: &[Row], radix: u32, limit: u64) -> Option<Vec<u8>> {
             return None;
         }
         bytes.extend_from_slice(data);
-        (last, repeat) = (data, false);
+        last = data;
+        repeat = false;
     }
     (!repeat && !bytes.is_empty()).then_some(bytes)
 }

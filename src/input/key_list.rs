@@ -30,7 +30,8 @@ pub struct Dumped {
 fn csv_row(line: &str, number: u64) -> Option<Dumped> {
     let separator = [',', ';', '\t'].into_iter().find(|&separator| line.contains(separator))?;
     let mut cells = line.split(separator).map(|cell| cell.trim().trim_matches('"'));
-    let (name, payload) = (hex::decode(cells.next()?).ok()?, hex::decode(cells.next()?).ok()?);
+    let name = hex::decode(cells.next()?).ok()?;
+    let payload = hex::decode(cells.next()?).ok()?;
     let ttl_ms = cells.next().filter(|cell| !cell.is_empty()).map_or(Some(0), |cell| cell.parse().ok())?;
     let from_ms = (ttl_ms >= ABSOLUTE_FROM_MS).then_some(0);
     (payload.len() >= PAYLOAD_TRAILER && cells.all(str::is_empty)).then_some(Dumped {

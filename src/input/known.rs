@@ -69,7 +69,8 @@ impl<'a> Input<'a> {
 
     /// Reads the input as records. A bare blob becomes the payload of the simplest key that holds it.
     pub fn into_records(self) -> Result<Records<'a>> {
-        let (kind, limits) = (self.kind, self.limits);
+        let kind = self.kind;
+        let limits = self.limits;
         let seekable = match (kind, self.data) {
             (Kind::Rdb, Data::Seekable(seekable)) => {
                 return Ok(Records::file(Box::new(seekable.reader(0)), Some(seekable.end), limits));
@@ -87,7 +88,7 @@ impl<'a> Input<'a> {
     }
 }
 
-/// Faults are looked for first, so that their offsets are the blob's own.
+/// Wraps a bare blob in a payload. It is validated first, so that the offset of a fault counts from the blob and not from the payload.
 fn blob_as_payload(kind: Kind, blob: &[u8], limits: Limits) -> Result<Vec<u8>> {
     if let Some(packing) = kind.packing() {
         packing.walk(blob, &mut |_| Ok::<(), Error>(()))?;
@@ -110,7 +111,9 @@ fn blob_as_payload(kind: Kind, blob: &[u8], limits: Limits) -> Result<Vec<u8>> {
         Kind::Sds => (Type::String, Shape::String, Some(Sds::parse(blob)?.value().to_vec())),
         _ => (Type::String, Shape::String, Some(Lzf::parse_within(blob, limits)?.value)),
     };
-    content.inspect(|content| Str::raw(content).write(&mut value));
+    if let Some(content) = content {
+        Str::raw(&content).write(&mut value);
+    }
     let value_type = ValueType::find(holds, shape, Dialect::Redis).unwrap_or(ValueType::STRING);
     Ok(file::payload(value_type.byte, &value, value_type.since.max(6)))
 }

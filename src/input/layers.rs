@@ -77,6 +77,8 @@ impl Unwrapper {
         if is_text(&head) {
             return self.text(data, &head);
         }
+
+        // What remains is binary. It is loaded to be told apart, unless it is too large for that.
         let seekable = data.into_whole()?;
         if seekable.end > SMALL
             && let Some(kind) = self.large(&seekable, &head)?
@@ -138,13 +140,14 @@ impl Unwrapper {
             return Ok(Step::Inside(form, Data::memory(restored)));
         }
         let kind = match fitting[..] {
-            // Nearly anything that starts with a small byte and ends in the right place is a row of LZF literals.
+            // Many damaged blobs happen to parse as LZF literals, so LZF is chosen only if the bytes resemble nothing else.
             [Kind::Lzf] if self.forced.is_none() && lzf::split_prefix(&bytes).0 == 0 => {
                 detect::resembles_strongly(&bytes, self.limits).unwrap_or(Kind::Lzf)
             }
             [only] => only,
             [first, second, ..] => {
-                let (first_name, second) = (first.name(), second.name());
+                let first_name = first.name();
+                let second = second.name();
                 self.provenance.notes.push(format!("the input fits both {first_name} and {second}; reading it as {first_name}. Choose with --as"));
                 first
             }
@@ -185,7 +188,8 @@ impl Unwrapper {
         if matches!(&data, Data::Seekable(seekable) if seekable.end > limit) {
             return Err(too_long());
         }
-        let (mut raw, mut decoded) = (Vec::new(), Vec::new());
+        let mut raw = Vec::new();
+        let mut decoded = Vec::new();
         let read = data.into_source().take(limit.saturating_add(1)).read_to_end(&mut raw);
         if read.map_err(|error| BadCompression::sort(error, raw.len() as u64))? as u64 > limit {
             return Err(too_long());
@@ -211,6 +215,8 @@ impl Unwrapper {
                 None => self.bytes(raw),
             };
         }
+
+        // Prefer a reading that a size or checksum confirms, and then one that fits anything.
         let known = |bytes: &[u8]| matches!(Wrapping::of(bytes), Ok(Some(_))) || !self.fits(bytes).is_empty();
         let best = readings
             .iter()
@@ -224,6 +230,8 @@ impl Unwrapper {
             return Err(Error::unreadable(cause));
         }
         let (form, bytes) = readings.swap_remove(best.unwrap_or(0));
+
+        // If undoing the form gave only more plain text, the input was never in that form.
         if bytes.is_empty()
             || is_text(&bytes) && best.is_none() && pasted::bare(&String::from_utf8_lossy(&bytes)).is_empty()
         {

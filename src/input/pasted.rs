@@ -12,6 +12,8 @@ pub fn read(text: &str, limit: u64) -> Result<Paste> {
     if let Some(keys) = key_list::csv(text)? {
         return Ok(Paste::Keys(KeyForm::Csv, keys));
     }
+
+    // The same text may read in several ways. The caller chooses among them by structure.
     let mut readings = Vec::new();
     readings.extend(server_log(text)?);
     readings.extend(hexdump::read(text, limit));

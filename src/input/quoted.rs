@@ -77,7 +77,8 @@ fn restore(words: &[Vec<u8>], line: u64) -> Option<(Dumped, bool)> {
     let monitored = words.get(1).and_then(|word| number(word.strip_prefix(b"[")?)).filter(|_| at == 3);
     let absolute = options.iter().any(|option| option.eq_ignore_ascii_case(b"absttl"));
     let sent_ms = monitored.and(number(&words[0])).map(|seconds| (seconds * 1000.0) as i64);
-    let (db, ttl_ms) = (monitored.unwrap_or(0.0) as u64, number(ttl)? as i64);
+    let db = monitored.unwrap_or(0.0) as u64;
+    let ttl_ms = number(ttl)? as i64;
     let dumped = Dumped {
         line,
         db,
@@ -91,14 +92,20 @@ fn restore(words: &[Vec<u8>], line: u64) -> Option<(Dumped, bool)> {
 
 /// Reads a session with redis-cli or an interpreter. `None` if there is nothing quoted in it.
 pub fn read(text: &str) -> Result<Option<Paste>> {
-    let (mut rest, mut line_number) = (text, 0);
-    let (mut restores, mut monitor, mut replies, mut dumped_name) = (Vec::new(), false, Vec::new(), None);
+    let mut rest = text;
+    let mut line_number = 0;
+    let mut restores = Vec::new();
+    let mut monitor = false;
+    let mut replies = Vec::new();
+    let mut dumped_name = None;
     while !rest.is_empty() {
         line_number += 1;
         let line = rest.trim_start_matches([' ', '\t']);
         let prompted = after_prompt(line);
         let line = prompted.unwrap_or(line).trim_start_matches([' ', '\t']);
         let mut end = line.find('\n').unwrap_or(line.len());
+
+        // A line is a quoted reply, a command that names a key, or something to pass over.
         let literal = ["bytearray(b", "b", "1) ", ""].into_iter().find_map(|start| {
             match line.strip_prefix(start)?.as_bytes() {
                 [quote @ (b'"' | b'\''), body @ ..] => Some((start, *quote, body)),

@@ -43,7 +43,8 @@ impl<'s, S> Turn<'_, 's, S> {
     }
 
     fn wait(&mut self) -> &mut Ordered<'s, S> {
-        let (order, batch) = (self.order, self.batch);
+        let order = self.order;
+        let batch = self.batch;
         self.held.get_or_insert_with(|| {
             let state = order.state.lock().unwrap_or_else(PoisonError::into_inner);
             order
@@ -85,11 +86,14 @@ pub fn run<S: Send, W: Send>(
         Order { state: Mutex::new(Ordered { shared, next: 0, failure: None }), turn_over: Condvar::new() };
     let feed = Mutex::new(Feed { records, batches: 0, stopped: false });
     let thread = || {
-        let (mut own, mut bytes) = (worker(), Vec::new());
+        let mut own = worker();
+        let mut bytes = Vec::new();
         while let Some(mut feed) = feed.lock().ok().filter(|feed| !feed.stopped && !feed.records.is_done()) {
             let mut turn = Turn { order: &order, batch: feed.batches, held: None };
             feed.batches += 1;
             let base = feed.records.offset();
+
+            // A framed batch is decoded with the input released. Anything else is streamed while this thread holds it.
             let result = if threads > 1 && frame(feed.records, &mut bytes) {
                 let context = feed.records.context.clone();
                 drop(feed);
@@ -102,6 +106,8 @@ pub fn run<S: Send, W: Send>(
                 drop(feed);
                 result
             };
+
+            // Waiting for the turn makes the first failure in file order the one that is reported.
             let failure = &mut turn.wait().failure;
             if failure.is_none() {
                 *failure = result.err();
@@ -132,7 +138,10 @@ fn frame(records: &mut Records, batch: &mut Vec<u8>) -> bool {
     if records.window.unread().len() < CHUNK / 2 {
         records.window.fill(CHUNK);
     }
-    let (base, unread) = (records.offset(), records.window.unread());
+    let base = records.offset();
+    let unread = records.window.unread();
+
+    // A scout parses ahead in the window, and stops before any record that changes the context.
     let mut scout = Records::over(&unread[..unread.len().min(CHUNK)], base, records.context.clone());
     scout.is_scout = true;
     let mut end = base;
@@ -146,6 +155,8 @@ fn frame(records: &mut Records, batch: &mut Vec<u8>) -> bool {
         if !stateless || scout.parts(&mut Skip).is_err() || scout.context.dialect != records.context.dialect {
             break;
         }
+
+        // A batch never ends between a key and the opcodes in front of it.
         if scout.next_key.start.is_none() {
             end = scout.offset();
         }

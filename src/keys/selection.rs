@@ -88,7 +88,9 @@ impl Glob {
 
     /// Only the last star is ever retried, so no pattern takes exponential time.
     pub fn matches(&self, name: &[u8]) -> bool {
-        let (mut piece, mut at, mut retry) = (0, 0, None);
+        let mut piece = 0;
+        let mut at = 0;
+        let mut retry = None;
         while at < name.len() {
             match (self.0.get(piece), retry) {
                 (Some(Piece::Star), _) => (piece, retry) = (piece + 1, Some((piece + 1, at + 1))),

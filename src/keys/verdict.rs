@@ -117,7 +117,8 @@ fn screen_first(method: Method, input: Input, options: &Options) -> Result<Repor
 }
 
 fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
-    let (kind, limits) = (input.kind, input.limits);
+    let kind = input.kind;
+    let limits = input.limits;
     let mut report = Report { seen: SeenNames::new(method), ..Report::new(options.limit) };
     let checked = match kind.is_blob() {
         true => input.into_bytes().and_then(|bytes| blob(kind, &bytes, limits, options, &mut report)),
@@ -151,13 +152,18 @@ fn blob(kind: Kind, bytes: &[u8], limits: Limits, options: &Options, report: &mu
     };
     match (kind, kind.packing()) {
         (_, Some(packing)) => packed(packing, bytes, Origin::Plain(0)),
-        (Kind::Sds, _) => _ = Sds::parse(bytes)?,
-        (Kind::Lzf, _) => _ = Lzf::parse_within(bytes, limits)?,
+        (Kind::Sds, _) => {
+            Sds::parse(bytes)?;
+        }
+        (Kind::Lzf, _) => {
+            Lzf::parse_within(bytes, limits)?;
+        }
         _ => {
             let mut expander = Expander::new(limits.string);
             part::of_quicklist(bytes, |part, span| {
                 if let Part::Node(node) = part {
-                    let (blob, offset) = (node.data, span.last(node.data));
+                    let blob = node.data;
+                    let offset = span.last(node.data);
                     let expanded = expander.bytes(blob, offset)?;
                     node.packing()
                         .into_iter()
@@ -264,7 +270,8 @@ fn carry_on(
     options: &Options,
     report: &mut Report,
 ) -> Result<()> {
-    let (start, context) = (records.start, records.context.clone());
+    let start = records.start;
+    let context = records.context.clone();
     let seekable = match stored {
         Some(seekable) => seekable,
         None => {

@@ -144,7 +144,7 @@ impl ValueType {
     pub fn of(byte: u8, dialect: Dialect) -> Option<&'static Self> {
         match rows::SHARED.get(usize::from(byte)) {
             Some(shared) => (byte != 8).then_some(shared),
-            // Only opcodes are this high, and an expiry stands before many keys.
+            // No value type is this high. Saying so at once spares a search for the expiry in front of each key.
             None if byte >= 0x80 => None,
             None => Self::own(dialect).iter().find(|own| own.byte == byte),
         }

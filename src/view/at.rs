@@ -42,7 +42,8 @@ struct At<'a, 's> {
 
 impl View for At<'_, '_> {
     fn record(&mut self, heading: &Heading) -> Result<()> {
-        (self.record.0, self.record.1) = (heading.name, heading.offset);
+        self.record.0 = heading.name;
+        self.record.1 = heading.offset;
         match (&mut self.record.2, heading.key) {
             (Some(kept), Some(key)) => kept.clone_from(key),
             (kept, key) => *kept = key.cloned(),
@@ -63,9 +64,12 @@ impl View for At<'_, '_> {
             return Ok(());
         }
         self.found = true;
-        let (name, start, key) = (self.record.0, self.record.1, self.record.2.as_ref());
+        let name = self.record.0;
+        let start = self.record.1;
+        let key = self.record.2.as_ref();
         let entry = leaf.path.iter().rfind(|(step, _)| *step == "entries").and_then(|(_, index)| *index);
-        let (within, named) = ((self.offset - leaf.offset) as usize, key.filter(|_| self.has_names));
+        let within = (self.offset - leaf.offset) as usize;
+        let named = key.filter(|_| self.has_names);
         if self.as_json {
             let report = AtJson {
                 offset: self.offset,

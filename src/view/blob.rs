@@ -38,8 +38,8 @@ fn encoding(name: &str, bytes: &[u8]) -> String {
 }
 
 fn ziplist_row<'a>(blob: &[u8], entry: ziplist::Stored<'a>) -> Row<'a> {
-    let (width, ziplist::Stored { index, offset, size, value, .. }) =
-        (short_length_size(entry.wide_prevlen), entry);
+    let width = short_length_size(entry.wide_prevlen);
+    let ziplist::Stored { index, offset, size, value, .. } = entry;
     let encoding = encoding(entry.encoding.name(), &blob[offset + width..][..entry.encoding.header_size()]);
     Row {
         index,
@@ -69,7 +69,8 @@ fn listpack_row<'a>(blob: &[u8], entry: listpack::Stored<'a>) -> Row<'a> {
 
 fn zipmap_row(entry: zipmap::Stored) -> Row {
     let zipmap::Stored { index, offset, size, .. } = entry;
-    let (link, encoding) = (preview(entry.field, 18), entry.free.len().to_string());
+    let link = preview(entry.field, 18);
+    let encoding = entry.free.len().to_string();
     Row {
         index,
         offset,
@@ -86,7 +87,8 @@ fn intset_row(
     size: usize,
     needed: usize,
 ) -> Row<'static> {
-    let (encoding, reason) = (format!("int{}", 8 * size), reasons::intset(value, size, needed));
+    let encoding = format!("int{}", 8 * size);
+    let reason = reasons::intset(value, size, needed);
     Row { index, offset, size, link: String::new(), encoding, value: Value::Int(value), reason }
 }
 
@@ -104,7 +106,8 @@ fn rows<'a>(packing: Packing, blob: &'a [u8], mut each: impl FnMut(Row<'a>)) -> 
         Packing::Listpack => walk!(listpack, |entry| listpack_row(blob, entry)),
         Packing::Zipmap => walk!(zipmap, |entry| zipmap_row(entry)),
         Packing::Intset => {
-            let (width, mut needed) = (intset::header(blob).map_or(2, |(_, header)| header.width), 2);
+            let width = intset::header(blob).map_or(2, |(_, header)| header.width);
+            let mut needed = 2;
             intset::walk(
                 blob,
                 &mut Tolerant::new(|entry: intset::Stored| {
@@ -184,8 +187,9 @@ impl Table {
     }
 
     fn row(&self, screen: &mut Screen, index: &str, row: &Row) -> Result<()> {
-        let (offset, size, value) =
-            (row.offset.to_string(), row.size.to_string(), row.value.preview(self.value_width));
+        let offset = row.offset.to_string();
+        let size = row.size.to_string();
+        let value = row.value.preview(self.value_width);
         let mut cells = vec![(Tone::Plain, index), (Tone::Plain, &offset), (Tone::Plain, &size)];
         cells.extend(self.has_link.then_some((Tone::Field(Class::Link), &row.link[..])));
         cells.extend([(Tone::Field(Class::Encoding), &row.encoding[..]), (Tone::Field(Class::Data), &value)]);
@@ -226,12 +230,16 @@ pub fn show(
     place: Option<String>,
     limit: usize,
 ) -> Result<()> {
+    // A first walk measures the columns.
     let mut extents = Extents::default();
     let faults = rows(packing, blob, |row| {
-        (extents.count, extents.end, extents.wasted) =
-            (row.index + 1, row.offset + row.size, extents.wasted + row.reason.wasted);
+        extents.count = row.index + 1;
+        extents.end = row.offset + row.size;
+        extents.wasted = extents.wasted + row.reason.wasted;
         extents.widen(&row);
     })?;
+
+    // If damage stops the walk from the head, the links can still reach entries from the tail.
     let is_cut = faults.iter().any(|fault| !fault.0.code.is_derived());
     let from_tail = if is_cut { rows_from_tail(packing, blob, extents.end) } else { Vec::new() };
     from_tail.iter().for_each(|row| extents.widen(row));
@@ -240,6 +248,8 @@ pub fn show(
     if extents.count + from_tail.len() > 0 {
         table.columns.headings(screen, "why")?;
     }
+
+    // A second walk prints the rows, each with its own faults under it.
     let mut printed = Ok(());
     rows(packing, blob, |row| {
         if row.index < limit && printed.is_ok() {
@@ -340,7 +350,8 @@ fn cascade_risks(screen: &mut Screen, blob: &[u8]) -> Result<()> {
     // One such entry at the tail has nothing to pass it on to.
     runs.retain(|(run, next_widens)| run.len() > 1 || *next_widens);
     for (run, next_widens) in runs.iter().take(SHOWN) {
-        let (first, reach) = (run.start, run.len() + usize::from(*next_widens));
+        let first = run.start;
+        let reach = run.len() + usize::from(*next_widens);
         let entries = if run.len() == 1 {
             format!("entry {first} is")
         } else {

@@ -101,7 +101,8 @@ fn content(held: &Held) -> String {
 }
 
 pub fn show(screen: &mut Screen, difference: &Difference, has_name: bool) -> io::Result<()> {
-    let (Difference { change, key, sides }, (tone, sign)) = (difference, look(difference.change));
+    let Difference { change, key, sides } = difference;
+    let (tone, sign) = look(difference.change);
     let subject = if has_name { key_in(key.db(), key.name()) } else { "the value".into() };
     screen.paragraph(tone, 0, &format!("{sign} {subject}, {}, {}", key.data_type().name(), change.name()))?;
     let Some([before, after]) = sides else { return Ok(()) };
@@ -127,8 +128,8 @@ pub fn show(screen: &mut Screen, difference: &Difference, has_name: bool) -> io:
         None => return screen.paragraph(Tone::Plain, 4, "the value differs, and is too large to show how"),
     };
     for ElementChange { change, role, name, before, after } in changes.iter().take(SHOWN) {
-        let ((tone, sign), contents) =
-            (look(*change), [before, after].into_iter().filter(|held| **held != Held::Nothing));
+        let (tone, sign) = look(*change);
+        let contents = [before, after].into_iter().filter(|held| **held != Held::Nothing);
         let name = name.as_ref().map_or(String::new(), |name| format!(" {}", label(name, 60)));
         let contents = contents.map(content).collect::<Vec<_>>().join(" → ");
         let colon = if contents.is_empty() { "" } else { ": " };

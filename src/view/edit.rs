@@ -52,7 +52,8 @@ fn abridged<T>(mut rows: Vec<T>, gap: impl FnOnce(usize) -> T) -> Vec<T> {
 
 fn entries(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
     let any = |has: fn(&Row) -> bool| step.entries.iter().flatten().flatten().any(has);
-    let (has_prevlen, has_field) = (any(|row| row.prevlen.is_some()), any(|row| row.field.is_some()));
+    let has_prevlen = any(|row| row.prevlen.is_some());
+    let has_field = any(|row| row.field.is_some());
     let text = |bytes: &[u8]| Value::Bytes(bytes).canonical().preview(12);
     type Cell<'c> = &'c dyn Fn(&Row) -> String;
     let columns: [(bool, _, _, Cell); 9] = [
@@ -144,8 +145,8 @@ fn show_step(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
     entries(screen, step, kind)?;
     step.cascade.iter().try_for_each(|chain| cascade(screen, chain))?;
     if let Some(([from, to], members)) = step.upgrade {
-        let (extra, members) =
-            (counted(((to - from) * members) as u64, "byte"), counted(members as u64, "member"));
+        let extra = counted(((to - from) * members) as u64, "byte");
+        let members = counted(members as u64, "member");
         let text = format!(
             "upgrade: from {from} to {to} bytes each, which rewrites {members}, costs {extra} and is never undone"
         );

@@ -26,7 +26,8 @@ pub fn describe(heading: &Heading, has_name: bool) -> Vec<String> {
 /// Shows the full layout of a blob, a payload or the selected keys, with at most `limit` rows in each list.
 /// Gives the number of keys shown.
 pub fn tables(screen: &mut Screen, input: Input, selection: &Selection, limit: usize) -> Result<u64> {
-    let (kind, limits) = (input.kind, input.limits);
+    let kind = input.kind;
+    let limits = input.limits;
     match (kind, kind.packing()) {
         (_, Some(packing)) => blob::show(screen, packing, &input.into_bytes()?, None, limit).map(|()| 0),
         (Kind::Lzf, _) => lzf::show(screen, &input.into_bytes()?, limits, limit).map(|()| 0),
@@ -111,8 +112,9 @@ impl View for Fields<'_, '_> {
             self.screen.line("")?;
             self.columns.headings(self.screen, "value")?;
         }
-        let (offset, size, name) =
-            (leaf.offset.to_string(), leaf.bytes.len().to_string(), tail_of(&leaf.name(), 22));
+        let offset = leaf.offset.to_string();
+        let size = leaf.bytes.len().to_string();
+        let name = tail_of(&leaf.name(), 22);
         let cells = [(Tone::Plain, &offset[..]), (Tone::Plain, &size), (Tone::Field(leaf.class), &name)];
         Ok(self.columns.row(
             self.screen,
@@ -122,7 +124,7 @@ impl View for Fields<'_, '_> {
     }
 }
 
-/// The end of a path, which says the most.
+/// Shortens a path from the left, since its last steps say the most.
 pub fn tail_of(path: &str, width: usize) -> String {
     if path.len() <= width { path.into() } else { format!("…{}", &path[path.len() + 1 - width..]) }
 }

@@ -39,11 +39,15 @@ impl View for Hex<'_, '_> {
                 "once expanded, with + before offsets in the expanded bytes:",
             )?;
         }
-        let (tone, hex_width) = (Tone::Field(leaf.class), 3 * self.per_row - 1);
+        let tone = Tone::Field(leaf.class);
+        let hex_width = 3 * self.per_row - 1;
         let room = self.screen.width.saturating_sub(hex_width + NAME + 14).max(12);
-        let (mut last, mut repeats) = (None, 0);
+        let mut last = None;
+        let mut repeats = 0;
         for (index, row) in leaf.bytes.chunks(self.per_row).enumerate() {
             let offset = leaf.offset + (index * self.per_row) as u64;
+
+            // Rows that repeat the one before fold into a count, but the last row always shows.
             if last.replace(row) == Some(row) && offset + (row.len() as u64) < leaf.range().end {
                 repeats += 1;
                 continue;
@@ -81,8 +85,8 @@ impl View for Hex<'_, '_> {
 /// A few rows around a fault, with its byte marked.
 pub fn excerpt(screen: &mut Screen, fault: &Fault) -> io::Result<()> {
     let Some(excerpt) = &fault.0.excerpt else { return Ok(()) };
-    let (marked, end) =
-        (fault.inner_offset().unwrap_or(fault.offset()), excerpt.start + excerpt.bytes.len() as u64);
+    let marked = fault.inner_offset().unwrap_or(fault.offset());
+    let end = excerpt.start + excerpt.bytes.len() as u64;
     for row in (excerpt.start & !15..end.max(marked + 1)).step_by(16) {
         let byte_at = |offset: u64| {
             offset.checked_sub(excerpt.start).and_then(|index| excerpt.bytes.get(index as usize))

@@ -28,7 +28,8 @@ pub fn show(screen: &mut Screen, blob: &[u8], limits: Limits, limit: usize) -> R
     ];
     let columns = Columns::new(fixed.into_iter().chain([("token", 29, LEFT)]), screen.width);
     columns.headings(screen, "gives")?;
-    let (mut offset, mut produced) = (prefix, 0);
+    let mut offset = prefix;
+    let mut produced = 0;
     for (index, (token, bytes)) in lzf::tokens(stream).enumerate().take(limit) {
         let (class, what, length, gives) = match token {
             Token::Literal(literal) => {
@@ -52,7 +53,8 @@ pub fn show(screen: &mut Screen, blob: &[u8], limits: Limits, limit: usize) -> R
             &cells,
             (Tone::Plain, &gives.map_or(String::new(), |gives| preview(gives, columns.room.max(12)))),
         )?;
-        (offset, produced) = (offset + bytes.len(), produced + length);
+        offset = offset + bytes.len();
+        produced = produced + length;
     }
     screen.more(count, limit)?;
     if let Some(packing) = [Packing::Listpack, Packing::Ziplist]

@@ -65,7 +65,8 @@ pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) 
         rows.truncate(limit.max(16));
         rows
     };
-    let ([lasting, expiring], [largest_keys, hottest, idlest]) = (report.expiries(), report.noted());
+    let [lasting, expiring] = report.expiries();
+    let [largest_keys, hottest, idlest] = report.noted();
     let prefix =
         |group: &Group| Row { is_approximate: group.is_approximate, ..row(group_name(group), group.share) };
     let databases = largest(report.databases().map(|(db, share)| row(db.to_string(), share)).collect());
@@ -159,7 +160,9 @@ pub fn show(screen: &mut Screen, report: &Report, files: &[&[u8]], limit: usize)
         ];
         columns.row(screen, &headings, (Tone::Plain, ""))?;
         for row in &table.rows {
-            let (share, name, size) = (row.share(report), clip(&row.name, names), row.size());
+            let share = row.share(report);
+            let name = clip(&row.name, names);
+            let size = row.size();
             let percent = format!("{:.1}%", 100.0 * share);
             let cells = [&name, &row.detail, &size, &percent].map(|cell| (Tone::Plain, cell.as_str()));
             columns.row(screen, &cells, (Tone::Good, &bar(share, BAR.min(columns.room))))?;

@@ -59,7 +59,9 @@ impl Listing {
     fn add(&self, summary: &mut Summary, key: &Key, totals: Totals) -> Result<()> {
         if summary.listed < self.limit {
             summary.listed += 1;
-            let (offset, db, bytes) = (key.offset().to_string(), key.db().to_string(), grouped(totals.bytes));
+            let offset = key.offset().to_string();
+            let db = key.db().to_string();
+            let bytes = grouped(totals.bytes);
             let cells = [&offset, &db, key.data_type().name(), key.encoding(), &bytes]
                 .map(|cell| (Tone::Plain, cell));
             let screen = &mut Screen { out: &mut summary.rows, width: self.width, color: self.color };
@@ -151,7 +153,8 @@ fn note(current: &mut Current, record: Record, turn: &mut Turn<Summary>) -> Resu
             _ = turn.shared()?.dbs.insert(current.context().db)
         }
         Record::Op(opcode) if opcode.op == Op::Aux => {
-            let (summary, [name, value]) = (turn.shared()?, current.aux());
+            let summary = turn.shared()?;
+            let [name, value] = current.aux();
             summary.aux_count += 1;
             let value = match (&name[..], Value::Bytes(value).as_int()) {
                 (b"ctime", Some(seconds)) => date(seconds.saturating_mul(1000)),
@@ -174,7 +177,8 @@ fn print(
     listing: &Listing,
     is_whole: bool,
 ) -> Result<()> {
-    let (context, mut all) = (source.context(), Totals::default());
+    let context = source.context();
+    let mut all = Totals::default();
     summary.groups.values().for_each(|totals| all.add(*totals));
     let extent = if is_whole { counted(source.offset(), "byte") } else { "up to the fault".into() };
     screen.title(&[

@@ -45,7 +45,8 @@ impl Columns {
     ) -> io::Result<()> {
         let mut line = String::new();
         for (&(tone, text), &(_, width, side)) in cells.iter().zip(&self.fixed) {
-            let (padding, text) = (" ".repeat(width.saturating_sub(text.width())), screen.paint(tone, text));
+            let padding = " ".repeat(width.saturating_sub(text.width()));
+            let text = screen.paint(tone, text);
             line.extend(
                 if side == RIGHT { [&padding, &text] } else { [&text, &padding] }.map(String::as_str),
             );

@@ -45,15 +45,20 @@ impl Condenser {
     /// Takes in the next of the text. If the value ends in it, gives how many bytes were its own.
     /// Only brackets and strings are followed here: the parser finds any mistakes.
     pub fn feed(&mut self, chunk: &[u8]) -> io::Result<Option<usize>> {
-        let (mut at, mut copied) = (0, 0);
+        let mut at = 0;
+        let mut copied = 0;
         while at < chunk.len() {
             if std::mem::take(&mut self.in_escape) {
                 at += 1;
                 continue;
             }
+
+            // A string is skipped in one go, so that brackets inside it do not count.
             if self.in_string {
                 let Ok(end) = plain_run(chunk, at) else { break };
-                (at, self.in_escape, self.in_string) = (end + 1, chunk[end] == b'\\', chunk[end] != b'"');
+                at = end + 1;
+                self.in_escape = chunk[end] == b'\\';
+                self.in_string = chunk[end] != b'"';
             } else {
                 at += 1;
                 match chunk[at - 1] {

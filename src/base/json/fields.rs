@@ -11,7 +11,7 @@ pub struct Fields<'a> {
     shorthand: Option<&'static [&'static str]>,
     /// A bit for each member that was taken.
     taken: Cell<u64>,
-    /// The `mark` of each member's name. Most lookups are of absent names, and end here.
+    /// A small Bloom filter of the members' names. Most lookups are of absent names, and it answers those.
     marks: u64,
 }
 
@@ -53,7 +53,8 @@ impl<'a> Fields<'a> {
                 self.node.elements().nth(names.iter().position(|name| is_wanted(name.as_bytes()))?)
             }
             None => {
-                let (mut members, mut index) = (self.node.members(), 0);
+                let mut members = self.node.members();
+                let mut index = 0;
                 let member = loop {
                     match members.next()? {
                         (name, member) if is_wanted(name) => break member,

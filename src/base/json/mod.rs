@@ -1,7 +1,7 @@
 //! JSON at the speed of the parsers.
 //!
 //! Documents and exports hold hundreds of millions of values, a record can be larger than memory, and
-//! an error must name its line and field. So they are read and written here. Reports use serde_json.
+//! an error must name its line and field. So they are read and written here. Reports and typed trees use serde.
 
 mod condense;
 pub mod exact;

@@ -80,7 +80,8 @@ impl<'a> Node<'a> {
     /// The bytes of a string.
     #[inline(always)]
     pub fn as_text(self) -> Option<&'a [u8]> {
-        let (token, tape) = (self.token(), self.document.tape);
+        let token = self.token();
+        let tape = self.document.tape;
         match token.kind {
             Kind::String => Some(&self.document.text[token.start..token.end]),
             Kind::Escaped => Some(&tape.unescaped[tape.escaped[token.end].clone()]),
@@ -134,11 +135,13 @@ impl<'a> Node<'a> {
         let holds = |node: &Self| (node.index..node.following().index).contains(&self.index);
         while outer.index != self.index {
             if let Some((name, member)) = outer.members().find(|(_, member)| holds(member)) {
-                (path, outer) = (format!("{path}.{}", label(name, 40)), member);
+                path = format!("{path}.{}", label(name, 40));
+                outer = member;
             } else if let Some((index, element)) =
                 outer.elements().enumerate().find(|(_, element)| holds(element))
             {
-                (path, outer) = (format!("{path}[{index}]"), element);
+                path = format!("{path}[{index}]");
+                outer = element;
             } else {
                 break;
             }
@@ -262,7 +265,8 @@ impl<'a> Iterator for Members<'a> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
-        let (document, index) = (self.document, self.index);
+        let document = self.document;
+        let index = self.index;
         let [name, value] = self.tokens.get(index..)?.first_chunk()?;
         self.index = if matches!(value.kind, Kind::Array | Kind::Object) { value.end } else { index + 2 };
         let name = match name.kind {

@@ -107,6 +107,8 @@ impl<'a> Values<'a> {
 
     fn value(&mut self, index: u64, each: &mut dyn FnMut(Node) -> Result<()>) -> Result<()> {
         let mut condensed = None::<Condenser>;
+
+        // Parse again with more text until the value is whole. One that outgrows the buffer is condensed first.
         let size = loop {
             let (text, is_all) = match &condensed {
                 Some(condensed) => (&condensed.text[..], true),
@@ -133,6 +135,8 @@ impl<'a> Values<'a> {
             Some(condensed) => (&condensed.text[..size], &condensed.moved[..]),
             None => (&self.buffer[self.position..self.position + size], &[][..]),
         };
+
+        // The parser passes any bytes inside strings, so the encoding is checked here.
         if let Err(error) = simdutf8::compat::from_utf8(text) {
             let lines = node::lines_before(text, moved, error.valid_up_to());
             return Err(self.error(lines, "the text is not UTF-8; save the document as UTF-8 or UTF-16"));

@@ -61,8 +61,10 @@ impl Tape {
         self.unescaped.clear();
         self.open.clear();
         self.lines = 0;
-        let (mut at, mut in_object) = (0, false);
+        let mut at = 0;
+        let mut in_object = false;
         loop {
+            // Inside an object, a name and a colon come before each value.
             if in_object {
                 if self.peek(text, &mut at)? != b'"' {
                     return bad(at, "expected a field's name in double quotes");
@@ -91,6 +93,8 @@ impl Tape {
                 }
                 _ => at = self.word(text, at)?,
             }
+
+            // After a value, close each container that ends here, up to the next comma.
             loop {
                 let Some(&container) = self.open.last() else { return Ok(at) };
                 let next = self.peek(text, &mut at)?;
@@ -142,7 +146,8 @@ impl Tape {
 
     #[inline(never)]
     fn escaped_string(&mut self, text: &[u8], start: usize, mut end: usize) -> Result<usize, Stop> {
-        let (mut at, first) = (start, self.unescaped.len());
+        let mut at = start;
+        let first = self.unescaped.len();
         loop {
             self.unescaped.extend_from_slice(&text[at..end]);
             match text[end] {
@@ -186,7 +191,8 @@ impl Tape {
 
     fn unicode(&mut self, text: &[u8], at: usize) -> Result<usize, Stop> {
         let unit = |at: usize| {
-            let (escape, mut unit) = (text.get(at..at + 6).ok_or(Stop::More)?, [0; 2]);
+            let escape = text.get(at..at + 6).ok_or(Stop::More)?;
+            let mut unit = [0; 2];
             match escape.strip_prefix(b"\\u").map(|digits| hex::decode_to_slice(digits, &mut unit)) {
                 Some(Ok(())) => Ok(u16::from_be_bytes(unit)),
                 _ => bad(at, "expected \\u and four hex digits"),

@@ -172,7 +172,8 @@ pub fn escape(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
     } else if let (Some(head), Some(tail), ..8) =
         (bytes.first_chunk::<4>(), bytes.last_chunk::<4>(), bytes.len())
     {
-        let (head, tail) = (u64::from(u32::from_le_bytes(*head)), u64::from(u32::from_le_bytes(*tail)));
+        let head = u64::from(u32::from_le_bytes(*head));
+        let tail = u64::from(u32::from_le_bytes(*tail));
         if unusual(head | tail << 32) == 0 {
             out.extend_from_slice(&(head | tail << (8 * (bytes.len() - 4))).to_le_bytes());
             out.truncate(out.len() + bytes.len() - 8);
@@ -186,7 +187,8 @@ pub fn escape(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
 fn escape_long(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
     let Some(last) = bytes.last_chunk::<16>() else { return escape_any(out, bytes) };
     let is_quoted = |byte: u8| (byte == b'"') | (byte == b'\\');
-    let (mut quoted, mut other) = ([false; 16], [false; 16]);
+    let mut quoted = [false; 16];
+    let mut other = [false; 16];
     for chunk in bytes.as_chunks::<16>().0.iter().chain([last]) {
         for (lane, &byte) in chunk.iter().enumerate() {
             quoted[lane] |= is_quoted(byte);
@@ -201,8 +203,9 @@ fn escape_long(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
         return true;
     }
     for chunk in bytes.chunks(120) {
-        // Each byte lands behind a backslash or on it, with no branch to mispredict.
-        let (mut room, mut end) = ([b'\\'; 256], 0u8);
+        // The room starts out as backslashes. A byte that needs one is written a place further on, so there is no branch to mispredict.
+        let mut room = [b'\\'; 256];
+        let mut end = 0u8;
         for &byte in chunk {
             end = end.wrapping_add(WIDTHS[usize::from(byte)]);
             room[usize::from(end)] = byte;
@@ -220,7 +223,8 @@ static WIDTHS: [u8; 256] = {
 };
 
 fn escape_any(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
-    let (mut rest, mut validated) = (bytes, false);
+    let mut rest = bytes;
+    let mut validated = false;
     loop {
         while let Some((chunk, after)) = rest.split_first_chunk() {
             out.extend_from_slice(chunk);

@@ -20,7 +20,8 @@ impl Node {
             Content::Listpack(list) => listpack(list),
             Content::Plain(_) => return None,
         };
-        (self.size, self.stored) = (self.content.size(), None);
+        self.size = self.content.size();
+        self.stored = None;
         Some(result)
     }
 
@@ -143,7 +144,7 @@ impl Quicklist {
         Err(out_of_range(index, self.count()))
     }
 
-    /// Servers judge by an estimate that takes every value for a string.
+    /// Whether a node takes one more item. Servers estimate the new size as if every value were a string.
     fn has_room(&self, at: usize, value: &[u8]) -> bool {
         let overhead = match (self.generation, value.len()) {
             (Generation::Listpack, _) => 8,

@@ -93,7 +93,8 @@ impl<'a> Nodes<'a> {
 
     /// Calls `each` with every node, its offset and its bytes.
     pub fn each(self, mut each: impl FnMut(Stored<'a>, u64, &'a [u8]) -> Result<()>) -> Result<()> {
-        let (mut offset, size) = (self.count.width.size(), self.blob.len());
+        let mut offset = self.count.width.size();
+        let size = self.blob.len();
         for _ in 0..self.count.value {
             let (rest, stored) = node(&self.blob[offset..], self.generation)
                 .map_err(|error| parse::fault(error, size).within("quicklist"))?;

@@ -116,7 +116,8 @@ pub struct Quicklist {
 impl Quicklist {
     /// An empty list with Redis's default fill of -2 and no compression.
     pub fn new(generation: Generation) -> Self {
-        let (count_width, rule) = (Width::Len6, BacklenRule::default());
+        let count_width = Width::Len6;
+        let rule = BacklenRule::default();
         Self {
             generation,
             count_width,

@@ -79,14 +79,18 @@ impl Parts {
     pub fn add(&mut self, out: &mut Lines, part: Part, span: Span) -> Result<()> {
         match part {
             Part::Begin(section, count) => {
-                count.inspect(|&count| len_form(out.buffer, section.name(), count));
+                if let Some(count) = count {
+                    len_form(out.buffer, section.name(), count);
+                }
                 out.buffer.name(section.name()).raw("[");
                 self.open.push(b']');
             }
             Part::End(section, tag) => {
                 self.close_row(out);
                 out.buffer.extend(self.open.pop());
-                tag.inspect(|&tag| len_form(out.buffer, section.name(), tag));
+                if let Some(tag) = tag {
+                    len_form(out.buffer, section.name(), tag);
+                }
             }
             _ => {
                 if !self.open.is_empty() {
@@ -131,9 +135,15 @@ impl Parts {
                     len,
                 );
             }
-            Primitive::Byte(number) => _ = json.name(name).count(number.into()),
-            Primitive::Word(number) => _ = json.name(name).unsigned(number.into()),
-            Primitive::Long(number) => _ = json.name(name).signed(number),
+            Primitive::Byte(number) => {
+                json.name(name).count(number.into());
+            }
+            Primitive::Word(number) => {
+                json.name(name).unsigned(number.into());
+            }
+            Primitive::Long(number) => {
+                json.name(name).signed(number);
+            }
             Primitive::Float(number) => {
                 bits_form(json.name(name).double(number.into()), name, number.into(), number.to_bits().into())
             }
@@ -141,12 +151,16 @@ impl Parts {
                 bits_form(json.name(name).double(number), name, number, number.to_bits())
             }
             Primitive::Score(score) => text_score(json, name, score, offset)?,
-            Primitive::ArrayInt(number) => _ = json.name(name).value(Value::Int(number)),
+            Primitive::ArrayInt(number) => {
+                json.name(name).value(Value::Int(number));
+            }
             Primitive::ArrayFloat(number) => {
                 bits_form(json.name(name).word(array_float(number)), name, number, number.to_bits())
             }
             Primitive::Expiry(expiry) => {
-                expiry.at_ms.inspect(|&at_ms| _ = json.name(name).signed(at_ms));
+                if let Some(at_ms) = expiry.at_ms {
+                    json.name(name).signed(at_ms);
+                }
                 match expiry.stored {
                     StoredExpiry::Len(len) => len_form(json, name, len),
                     StoredExpiry::Text(text) => {
@@ -155,7 +169,9 @@ impl Parts {
                     StoredExpiry::Millis(_) => {}
                 }
             }
-            Primitive::Id(id) => _ = json.name(name).word(id.to_string()),
+            Primitive::Id(id) => {
+                json.name(name).word(id.to_string());
+            }
             Primitive::Id2(id @ Id2(ms, seq)) => {
                 json.name(name).word(id.id().to_string());
                 if !ms.is_smallest() || !seq.is_smallest() {
@@ -165,14 +181,17 @@ impl Parts {
             Primitive::MasterId(id, width) => {
                 len_form(json.name(name).word(id.to_string()), name, Len { value: 16, width })
             }
-            Primitive::Bytes(bytes) => _ = json.name(name).bytes(bytes),
+            Primitive::Bytes(bytes) => {
+                json.name(name).bytes(bytes);
+            }
         }
         Ok(())
     }
 }
 
 fn text_score(json: &mut Vec<u8>, name: &str, score: Score, offset: u64) -> Result<(), Error> {
-    let (mut fresh, mut stored) = (Vec::new(), Vec::new());
+    let mut fresh = Vec::new();
+    let mut stored = Vec::new();
     Primitive::Score(score).write(&mut stored);
     let number = score
         .value()

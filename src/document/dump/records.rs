@@ -27,7 +27,8 @@ pub fn dump(
     threads: usize,
     destination: &mut (dyn Write + Send),
 ) -> Result<()> {
-    let (kind, limits) = (input.kind, input.limits);
+    let kind = input.kind;
+    let limits = input.limits;
     if kind == Kind::Rdb {
         let mut source = Source::new(input)?.selecting(selection).on_threads(threads);
         return source.write_lines(destination, || Writer::new(limits), Writer::file).map(drop);
@@ -56,8 +57,12 @@ fn is_expiry(op: Op) -> bool {
 
 fn checksum(json: &mut Vec<u8>, trailer: Trailer) {
     match trailer.checksum {
-        Some(0) => _ = json.name("checksum_disabled").raw("true"),
-        Some(checksum) => _ = json.name("checksum").word(format!("{checksum:016x}")),
+        Some(0) => {
+            json.name("checksum_disabled").raw("true");
+        }
+        Some(checksum) => {
+            json.name("checksum").word(format!("{checksum:016x}"));
+        }
         None => {}
     }
 }
@@ -78,7 +83,9 @@ impl Writer {
     /// Ends an object and its line, with the fault if its content stopped at one.
     fn close(&mut self, out: &mut Lines, written: Result<()>) -> Result<()> {
         self.parts.close(out);
-        written.as_ref().err().inspect(|error| fault(out.buffer, error));
+        if let Some(error) = written.as_ref().err() {
+            fault(out.buffer, error);
+        }
         out.buffer.raw("}");
         out.end_line().and(written)
     }
@@ -184,7 +191,8 @@ impl Writer {
     }
 
     fn record(&mut self, current: &mut Current, record: Record, out: &mut Lines) -> Result<()> {
-        let (json, context) = (out.buffer.raw("{"), current.context());
+        let json = out.buffer.raw("{");
+        let context = current.context();
         match record {
             Record::Header => {
                 json.name("schema").count(SCHEMA).name("kind").word("header");
@@ -195,13 +203,15 @@ impl Writer {
             }
             Record::Key => return self.key(current, out),
             Record::Op(opcode) => {
-                _ = json.name("kind").word(opcode.name).name("offset").unsigned(current.start())
+                json.name("kind").word(opcode.name).name("offset").unsigned(current.start());
             }
             Record::End => {
                 let trailer = current.trailer();
                 checksum(json.name("kind").word("end").name("offset").unsigned(current.start()), trailer)
             }
-            Record::Tail => _ = json.name("kind").word("tail").name("offset").unsigned(current.start()),
+            Record::Tail => {
+                json.name("kind").word("tail").name("offset").unsigned(current.start());
+            }
         }
         self.content(current, out)
     }
@@ -215,7 +225,7 @@ impl Writer {
             .raw(",\"db\":")
             .unsigned(key.db);
         string_form(json.raw(",\"key\":").bytes(&key.name), "key", key.stored_name(), &key.name);
-        // The expiry that counts becomes a field of the key. Unless it came first, a mark keeps its place.
+        // The last expiry is the one that a server uses, and becomes a field of the key. If other opcodes stood before it, a mark in the prefix keeps its place.
         if let (Some(index), Some(at_ms)) =
             (self.prefix.iter().rposition(|(op, _)| is_expiry(*op)), key.expires_at_ms())
         {

@@ -28,7 +28,9 @@ impl<'a> Entry<'a> {
         if !node.is_object() {
             return Ok(Self { value: node, encoding: None, width: None });
         }
-        let (mut value, mut encoding, mut width) = (None, None, None);
+        let mut value = None;
+        let mut encoding = None;
+        let mut width = None;
         for (name, member) in node.members() {
             match name {
                 b"offset" | b"size" | b"prevlen" | b"backlen" => {}
@@ -54,7 +56,8 @@ fn is_wide(width: Option<Node>) -> Result<bool> {
 
 /// Appends the blob. `rule` is for a backlen in dispute whose width the document does not give.
 pub fn packed(fields: &Fields, packing: Packing, rule: BacklenRule, out: &mut Vec<u8>) -> Result<()> {
-    let (entries, saturated) = (fields.require("entries")?, fields.flag("saturated")?);
+    let entries = fields.require("entries")?;
+    let saturated = fields.flag("saturated")?;
     match packing {
         Packing::Ziplist => {
             let mut writer = ziplist::Writer::new(out);
@@ -119,8 +122,8 @@ fn zipmap_entries(entries: Node) -> Result<Vec<zipmap::Entry>> {
     entries.each(|node| {
         let row = Fields::row(node, &["field", "value"])?;
         let mut entry = zipmap::Entry::new(&row.require("field")?.bytes()?, &row.require("value")?.bytes()?);
-        (entry.wide_field, entry.wide_value) =
-            (is_wide(row.get("field_width"))?, is_wide(row.get("value_width"))?);
+        entry.wide_field = is_wide(row.get("field_width"))?;
+        entry.wide_value = is_wide(row.get("value_width"))?;
         if let Some(free) = row.get("free") {
             entry.free = Some(free.bytes()?.into_owned())
                 .filter(|free| free.len() < 256)
@@ -145,7 +148,8 @@ pub fn sds(fields: &Fields) -> Result<Vec<u8>> {
 }
 
 pub fn lzf(fields: &Fields) -> Result<Vec<u8>> {
-    let (value, mut stream) = (fields.require("value")?.bytes()?, Vec::new());
+    let value = fields.require("value")?.bytes()?;
+    let mut stream = Vec::new();
     fields.get("stream").map(|node| node.base64(&mut stream)).transpose()?;
     let prefix = match fields.integer_or("prefix_width", 0)? {
         width @ (0 | 4 | 8) => width,
@@ -173,8 +177,8 @@ impl QuicklistOptions {
 
 /// A quicklist from its items alone.
 pub fn quicklist_of_entries(fields: &Fields, generation: Generation, entries: Node) -> Result<Vec<u8>> {
-    let (fill, compress_depth) =
-        (fields.integer_or("fill", DEFAULT_FILL)?, fields.integer_or("compress_depth", 0)?);
+    let fill = fields.integer_or("fill", DEFAULT_FILL)?;
+    let compress_depth = fields.integer_or("compress_depth", 0)?;
     let mut list = QuicklistOptions { generation, fill, compress_depth }
         .start()
         .map_err(|error| fields.node.error(error))?;

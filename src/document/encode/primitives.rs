@@ -119,7 +119,8 @@ impl<'w> FieldEncoder<'w> {
 
     /// A stream ID as two lengths.
     pub fn id2(&mut self, fields: &Fields, name: &str) -> Result<()> {
-        let (id, [ms, seq]) = (stream_id(fields.require(name)?)?, two_widths(fields.form(name))?);
+        let id = stream_id(fields.require(name)?)?;
+        let [ms, seq] = two_widths(fields.form(name))?;
         self.put(Primitive::Id2(Id2(Len::at_least(id.ms, ms), Len::at_least(id.seq, seq))));
         Ok(())
     }

@@ -35,7 +35,8 @@ pub fn encode(source: &mut dyn Read, limits: Limits, out: &mut dyn Write) -> Res
 
 /// The bytes of records from the middle of a file, unless they are wrong or would affect those that follow.
 pub fn encode_apart(mut text: &[u8], context: &Context) -> Option<Vec<u8>> {
-    let (&Context { dialect, version, db, limits, .. }, mut bytes) = (context, Vec::new());
+    let &Context { dialect, version, db, limits, .. } = context;
+    let mut bytes = Vec::new();
     let templates: HashMap<_, _> =
         context.templates.iter().map(|(id, names)| (*id, names.len() as u64)).collect();
     let mut own = Encoder {
@@ -45,7 +46,8 @@ pub fn encode_apart(mut text: &[u8], context: &Context) -> Option<Vec<u8>> {
         templates: templates.clone(),
         ..Encoder::new(&mut bytes)
     };
-    (own.out.rule, own.out.file.db) = (Server::backlen_for(version), Some(db));
+    own.out.rule = Server::backlen_for(version);
+    own.out.file.db = Some(db);
     own.read(&mut text, limits).ok()?;
     own.out.file.drain().ok()?;
     ((own.state, own.dialect, own.out.file.db, own.templates)
@@ -72,7 +74,9 @@ pub struct Encoder<'w> {
 
 impl<'w> Encoder<'w> {
     pub fn new(out: &'w mut dyn Write) -> Self {
-        let (dialect, version, templates) = (Dialect::Redis, DEFAULT_VERSION, HashMap::new());
+        let dialect = Dialect::Redis;
+        let version = DEFAULT_VERSION;
+        let templates = HashMap::new();
         Self { out: FieldEncoder::new(out), state: State::Start, dialect, version, templates }
     }
 
@@ -207,7 +211,8 @@ impl<'w> Encoder<'w> {
             self.out.file.select(db);
         }
         let is_mark = |node: Node| node.member("kind").and_then(Node::as_text) == Some(b"expiry");
-        let (prefix, mut has_mark) = (fields.get("prefix"), false);
+        let prefix = fields.get("prefix");
+        let mut has_mark = false;
         if let Some(prefix) = prefix {
             prefix.each(|node| {
                 has_mark |= is_mark(node);

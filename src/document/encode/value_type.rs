@@ -38,6 +38,8 @@ pub fn value_type(fields: &Fields, dialect: Dialect) -> Result<&'static ValueTyp
         packing = None;
     }
     let is_plain = packing.is_none() && plain_rows(fields).is_some();
+
+    // The stated type is kept if the content still has its shape. Otherwise one is chosen afresh.
     let fits = |candidate: &&ValueType| {
         candidate.holds == holds
             && match candidate.shape {

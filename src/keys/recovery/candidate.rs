@@ -20,7 +20,7 @@ pub const CONVINCING: u32 = 40;
 /// Unix milliseconds from Redis's first year to the year 10,000.
 const PLAUSIBLE_EXPIRY: Range<i64> = 1_230_000_000_000..253_402_300_800_000;
 
-/// What a key's name is like. Text is believed anywhere, and the others where the file has more like them.
+/// What a key's name is like. A name of text is always plausible. Any other is plausible only in a file that has more like it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum NameLook {
     Text,
@@ -41,11 +41,11 @@ impl NameLook {
 pub enum CandidateKind {
     Key {
         name: Vec<u8>,
-        /// That of the type byte.
+        /// The offset of the type byte.
         offset: u64,
         value_type: &'static ValueType,
         look: NameLook,
-        /// Whether the value vouches for its own size.
+        /// Whether the value states its own size inside, and that size is right. Noise hardly ever does.
         is_strong: bool,
         /// Whether what stands in front of it is nothing, or an expiry at a believable time.
         has_usual_prefix: bool,
@@ -57,7 +57,7 @@ pub enum CandidateKind {
 pub struct Candidate {
     pub range: Range<u64>,
     pub kind: CandidateKind,
-    /// As it was before the candidate.
+    /// The context as it was before the candidate.
     pub context: Context,
     pub findings: Vec<Finding>,
     /// Whether it touches damage, and so may itself be changed in a way that nothing shows.
@@ -67,8 +67,10 @@ pub struct Candidate {
 impl Candidate {
     /// Reads and checks the next candidate. After an `End`, `records` still has that to read.
     pub fn read(records: &mut Records, checker: &mut Checker) -> Result<Self> {
-        let (start, context, mut findings, mut prefix) =
-            (records.offset(), records.context.clone(), Vec::new(), None);
+        let start = records.offset();
+        let context = records.context.clone();
+        let mut findings = Vec::new();
+        let mut prefix = None;
         checker.checks.findings.clear();
         let kind = loop {
             match records.next()? {
@@ -113,7 +115,7 @@ impl Candidate {
         matches!(self.kind, CandidateKind::Key { is_strong: true, .. })
     }
 
-    /// Whether a change to its last bytes would show. LZF strings and intsets vouch only for their size.
+    /// Whether damage to its last bytes would be noticed. An LZF string or an intset has no terminator, so it would not.
     pub fn has_terminator(&self) -> bool {
         matches!(self.kind, CandidateKind::Key { is_strong: true, value_type, .. } if !matches!(value_type.shape, Shape::String | Shape::Blob(Packing::Intset)))
     }

@@ -49,7 +49,8 @@ enum Chain {
 impl Resync {
     pub fn new(seekable: Seekable, limits: Limits) -> Self {
         let credit = (64 << 20) + 2 * seekable.end as i64;
-        let (checker, usual) = (Checker::new(limits, None), HashSet::from([NameLook::Text]));
+        let checker = Checker::new(limits, None);
+        let usual = HashSet::from([NameLook::Text]);
         Self { seekable, checker, bytes: Vec::new(), base: 0, credit, usual, has_size_hints: false }
     }
 
@@ -60,7 +61,9 @@ impl Resync {
     pub fn learn(&mut self, candidate: &Candidate) {
         match candidate.kind {
             CandidateKind::Key { look: NameLook::Text, .. } => {}
-            CandidateKind::Key { look, .. } => _ = self.usual.insert(look),
+            CandidateKind::Key { look, .. } => {
+                self.usual.insert(look);
+            }
             CandidateKind::Op(op) => self.has_size_hints |= op == Op::ResizeDb,
             CandidateKind::End => {}
         }
@@ -69,7 +72,7 @@ impl Resync {
     pub fn is_believable(&self, candidate: &Candidate) -> bool {
         match candidate.kind {
             CandidateKind::Key { look, .. } => self.usual.contains(&look),
-            // These have no content by which noise could be told from them.
+            // Most opcodes hold only numbers, so noise passes for them. Only those that matter to the keys are believed.
             CandidateKind::Op(op) => {
                 candidate.is_sound()
                     && matches!(op, Op::SelectDb | Op::ResizeDb | Op::Function | Op::Template)
@@ -89,7 +92,8 @@ impl Resync {
     fn view(&mut self, offset: u64) -> Result<&[u8]> {
         let end = self.base + self.bytes.len() as u64;
         if offset < self.base || (offset + STEP).min(self.seekable.end) > end {
-            (self.base, self.bytes) = (offset, self.seekable.read_at(offset, 2 * STEP)?);
+            self.base = offset;
+            self.bytes = self.seekable.read_at(offset, 2 * STEP)?;
         }
         Ok(self.bytes.get((offset - self.base) as usize..).unwrap_or_default())
     }
@@ -113,6 +117,7 @@ impl Resync {
     ) -> Result<Option<u64>> {
         let mut offset = from;
         while offset < self.seekable.end {
+            // Skip quickly to the next offset at which a record could start.
             let view = self.view(offset)?;
             let scanned = view.len().min(STEP as usize);
             let skipped = (0..scanned).find(|&at| is_worth_trying(&view[at..], context)).unwrap_or(scanned);
@@ -124,7 +129,8 @@ impl Resync {
             }
             offset = match magic {
                 Some(header) if !*has_header => {
-                    ((context.dialect, context.version), *has_header) = (header, true);
+                    (context.dialect, context.version) = header;
+                    *has_header = true;
                     return Ok(Some(offset + MAGIC_SIZE as u64));
                 }
                 _ if self.credit < 0 => offset + 1,
@@ -149,7 +155,7 @@ impl Resync {
         let is_all = self.base + self.bytes.len() as u64 == self.seekable.end;
         let mut records = Records::resume(Window::over(in_view, offset), context.clone());
         let mut read = Candidate::read(&mut records, &mut self.checker);
-        // Only what starts well is worth reading further.
+        // A key that runs past the bytes in view is read from the file only if its name looks real.
         let name = &records.key.name;
         let starts_well = in_view.len() < 4096 || (name.len() > 2 && is_text(name));
         if !is_all
@@ -197,12 +203,13 @@ impl Resync {
         if !self.may_lead(&first, &after)? {
             return Ok(Chain::Broken(start));
         }
-        // A name of a new kind is believed once the chain has another like it.
+        // A name unlike the file's others is believed only once the chain has a second one like it.
         let mut unusual = match first.kind {
             CandidateKind::Key { look, .. } => Some(look).filter(|look| !self.usual.contains(look)),
             _ => None,
         };
-        let (mut evidence, mut end) = (first.evidence(), first.range.end);
+        let mut evidence = first.evidence();
+        let mut end = first.range.end;
         for length in 1.. {
             let is_convincing = evidence >= CONVINCING && unusual.is_none();
             if is_convincing && end > failed {
@@ -218,8 +225,9 @@ impl Resync {
                 CandidateKind::Op(_) => {}
                 _ => break,
             }
-            (evidence, end, after) =
-                (evidence.saturating_add(candidate.evidence()), candidate.range.end, context);
+            evidence = evidence.saturating_add(candidate.evidence());
+            end = candidate.range.end;
+            after = context;
         }
         Ok(Chain::Broken(if evidence >= CONVINCING && unusual.is_none() { end } else { start }))
     }

@@ -94,8 +94,8 @@ impl<'t> DamageScan<'t> {
     pub fn new(seekable: Seekable, mut context: Context, target: Option<&'t Target>) -> Self {
         let has_header = context.version > 0;
         context.version = if has_header { context.version } else { ASSUMED_VERSION };
-        let (checker, resync) =
-            (Checker::new(context.limits, target), Resync::new(seekable.clone(), context.limits));
+        let checker = Checker::new(context.limits, target);
+        let resync = Resync::new(seekable.clone(), context.limits);
         Self { checker, context, has_header, seekable, resync, held: VecDeque::new() }
     }
 
@@ -122,7 +122,8 @@ impl<'t> DamageScan<'t> {
         let header = window.peek((start - first) as usize)?.len();
         window.position += header;
         let mut records = Records::resume(window, self.context.clone());
-        let (mut evidence, mut is_doubtful) = (0, after_gap);
+        let mut evidence = 0;
+        let mut is_doubtful = after_gap;
         loop {
             let at = records.offset();
             let read =
@@ -134,6 +135,8 @@ impl<'t> DamageScan<'t> {
                 Ok(Found::Record(candidate)) => {
                     evidence += if self.held.is_empty() { 0 } else { candidate.evidence() };
                     self.context.clone_from(&records.context);
+
+                    // A record is released once those after it are convincing.
                     self.held
                         .push_back(Candidate { is_doubtful: std::mem::take(&mut is_doubtful), ..candidate });
                     while evidence >= CONVINCING || self.held.len() > MOST_HELD {
@@ -163,7 +166,9 @@ impl<'t> DamageScan<'t> {
     /// Gives up the held candidates from `index` on. The first of them names the key that is lost.
     fn retract(&mut self, index: usize, start: &mut u64, cause: &mut Fault, is_real: bool) {
         let Some(first) = self.held.drain(index..).next() else { return };
-        (*start, cause.0.key, cause.0.db) = (first.range.start, None, None);
+        *start = first.range.start;
+        cause.0.key = None;
+        cause.0.db = None;
         if let (CandidateKind::Key { name, .. }, true) = (&first.kind, is_real) {
             let own = first.findings.iter().find(|finding| finding.is_error());
             *cause = own.map_or(&*cause, |own| &own.fault).clone().of_key(first.context.db, name);
@@ -175,6 +180,8 @@ impl<'t> DamageScan<'t> {
     /// reports the gap between them.
     fn bridge(&mut self, mut start: u64, mut cause: Fault, each: Each) -> Result<Option<u64>> {
         let is_cut = cause.0.code == Code::Truncated && cause.offset() + 64 > self.seekable.end;
+
+        // Held records after the last that is surely real are kept only as far as they look real.
         let after_strong = self.held.iter().rposition(Candidate::is_strong).map_or(0, |index| index + 1);
         let is_real = |index: usize| match self.held[index].kind {
             CandidateKind::Op(Op::SelectDb) => index + 1 < self.held.len(),
@@ -187,7 +194,7 @@ impl<'t> DamageScan<'t> {
         if !self.held.is_empty() && self.seekable.read_at(start - 1, 6)? == [0; 6] {
             self.retract(self.held.len() - 1, &mut start, &mut cause, true);
         }
-        // A wrong length in the last record may have swallowed sound ones.
+        // A wrong length in the last record may have swallowed sound records, so the search starts inside it.
         let suspect =
             self.held.back().filter(|last| !last.is_strong()).map_or(start, |last| last.range.start);
         let from = if start == 0 { 0 } else { (suspect + 1).max(self.seekable.start()) };

@@ -20,12 +20,17 @@ pub struct Ending {
 
 /// Reads on from the `End` that `records` has announced. Fails if that looks like a stray `ff` in damage.
 pub fn read(records: &mut Records) -> Result<Ending> {
-    let (marker, trailer, mut ending) = (records.start, records.trailer, Ending::default());
+    let marker = records.start;
+    let trailer = records.trailer;
+    let mut ending = Ending::default();
     let mismatch = match records.skip() {
         Err(Error::Damaged(fault)) => Some(fault),
         other => other.map(|()| None)?,
     };
-    let (start, is_payload) = (records.offset(), records.context.is_payload());
+    let start = records.offset();
+    let is_payload = records.context.is_payload();
+
+    // A stray `ff` in damage looks like the end marker. It is believed only if the checksum is right, or if what follows may follow a file.
     let ahead = records.upcoming(TRANSFER_MARK + 3)?;
     let has_commands = matches!(ahead, [b'*'] | [b'*', b'1'..=b'9', ..] | [b'#', b'T', b'S', ..]);
     let is_mark = ahead.trim_ascii_end().len() == TRANSFER_MARK
@@ -52,6 +57,8 @@ pub fn read(records: &mut Records) -> Result<Ending> {
     if has_commands {
         commands(records, &mut ending)?;
     }
+
+    // Whatever is left is ignored by a server.
     let rest = records.offset();
     while let Some(Record::Tail) = records.next()? {}
     if records.offset() > rest && !has_commands {
@@ -66,7 +73,8 @@ pub fn read(records: &mut Records) -> Result<Ending> {
 }
 
 fn commands(records: &mut Records, ending: &mut Ending) -> Result<()> {
-    let (start, mut count) = (records.offset(), 0);
+    let start = records.offset();
+    let mut count = 0;
     ending.commands = start..start;
     loop {
         match records.command() {

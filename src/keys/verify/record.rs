@@ -25,10 +25,10 @@ use crate::rdb::read::stream_node;
 use crate::rdb::types::{Type, ValueType};
 use crate::server::rules::{LAST_FIELD_EXPIRY, Target};
 
-/// Enough to show a pattern, and a bound on memory when every element is wrong.
+/// This many findings show a pattern, and bound the memory when every element is wrong.
 const MOST_PER_RECORD: usize = 100;
 
-/// A server allocates by a size hint, and dies of one like this.
+/// A server allocates its tables by the size hints, and runs out of memory on a hint this large.
 const ABSURD_HINT: u64 = 1 << 32;
 
 pub struct Checker<'t> {
@@ -37,9 +37,9 @@ pub struct Checker<'t> {
 }
 
 pub struct Checks<'t> {
-    /// Those of the last record. The caller takes them.
+    /// The findings of the last record. The caller takes them.
     pub findings: Vec<Finding>,
-    /// Whether the last value had a blob or an LZF stream, which vouch for their own size.
+    /// Whether the last value had a blob or an LZF stream. Those state their own size, so noise hardly ever passes for one.
     pub has_inner_size: bool,
     /// The data types of modules, over all records.
     pub modules: BTreeSet<String>,
@@ -78,7 +78,9 @@ impl<'t> Checker<'t> {
     #[inline(always)]
     pub fn key(&mut self, records: &mut Records) -> Result<()> {
         let checks = &mut self.checks;
-        (checks.value_type, checks.is_empty, checks.has_inner_size) = (records.key.value_type, true, false);
+        checks.value_type = records.key.value_type;
+        checks.is_empty = true;
+        checks.has_inner_size = false;
         let read = if checks.value_type.shape == Shape::String {
             records.each_part(|part, span| {
                 if let Part::String(string) = part {
@@ -127,13 +129,15 @@ impl Checks<'_> {
 
     #[inline(always)]
     fn string(&mut self, string: Str, span: Span) {
-        (self.is_empty, self.has_inner_size) = (false, string.is_compressed());
+        self.is_empty = false;
+        self.has_inner_size = string.is_compressed();
         string.verify(span.offset).unwrap_or_else(|fault| self.error(fault));
     }
 
     #[inline(never)]
     fn conclude(&mut self, records: &Records, is_whole: bool) {
-        let (key, holds) = (&records.key, self.value_type.holds);
+        let key = &records.key;
+        let holds = self.value_type.holds;
         let is_collection = matches!(holds, Type::List | Type::Set | Type::Hash | Type::Zset | Type::Array);
         if self.is_empty && is_collection && is_whole && !self.findings.iter().any(Finding::is_error) {
             let empty = |expected| Fault::new(Code::Empty, key.offset, holds.name(), "empty", expected);
@@ -155,7 +159,7 @@ impl Checks<'_> {
     #[inline(never)]
     fn opcode(&mut self, records: &mut Records, opcode: &Opcode) -> Result<()> {
         let (mut expander, mut last) = (Expander::new(self.limits.string), None::<Vec<u8>>);
-        // With a second owner, the map would be copied when the record is added to it.
+        // This handle is dropped at the ID. Were it still held when the parser adds the new template, the whole map would be copied.
         let mut templates = (opcode.op == Op::Template).then(|| records.context.templates.clone());
         records.each_part(|part, span| {
             let fault = |code, field, found: &dyn std::fmt::Display, expected| {
@@ -209,7 +213,7 @@ impl Checks<'_> {
         let _ = part.placed_primitives(span.offset, |_, primitive, offset| {
             match primitive {
                 Primitive::Str(string) => string.verify(offset).unwrap_or_else(|fault| self.error(fault)),
-                // A real ID has nine characters in its top bits. This one is from noise or zeros.
+                // A real module ID has its name in the top bits, so a small number comes from noise or zeros.
                 Primitive::Module(id) if id.value >> 32 == 0 && self.target.is_none() => {}
                 Primitive::Module(id) => self.module(ModuleId(id.value).name(), span),
                 _ => {}
@@ -281,7 +285,7 @@ impl Checks<'_> {
         self.error(place.fault(code, field, format!("{} again", name.preview(40)), "each only once"));
     }
 
-    /// In a blob, a server finds members by their order. Any other it sorts as it loads.
+    /// Checks a score. A server searches a blob in order, so that must be sorted. It sorts any other sorted set as it loads.
     #[inline(always)]
     fn scored(&mut self, member: Value, score: f64, place: Place) {
         if score.is_nan() {
@@ -395,7 +399,7 @@ impl Visitor for Checks<'_> {
     fn element(&mut self, element: Element<'_>, place: Place<'_>) -> Result<()> {
         match element {
             Element::String(_) | Element::Item(_) => {}
-            // Its walk has checked that the members ascend.
+            // The members of an intset must ascend, which its walk checks, so none can repeat.
             Element::Member { .. } if place.packing == Some(Packing::Intset) => {}
             Element::Member { member, .. } => self.unique(member, Code::DuplicateMember, place),
             Element::Field { field, expires_at_ms, .. } => {

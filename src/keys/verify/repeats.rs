@@ -128,7 +128,8 @@ fn repeats(hashes: &[u64], table: &mut Vec<u64>) -> bool {
     table.resize(mask + 1, 0);
     hashes.iter().any(|&hash| {
         // Zero marks an empty slot.
-        let (mut slot, hash) = ((hash >> 1) as usize & mask, hash | 1);
+        let mut slot = (hash >> 1) as usize & mask;
+        let hash = hash | 1;
         while table[slot] != 0 && table[slot] != hash {
             slot = (slot + 1) & mask;
         }

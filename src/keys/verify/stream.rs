@@ -107,8 +107,8 @@ impl StreamCheck {
                     report(Finding::warning(fault("first_id", "first ID", &history.first_id, expected)));
                 }
                 if history.max_deleted_id > last_id {
-                    let (found, expected) =
-                        (history.max_deleted_id, format!("at most {last_id} (the last ID)"));
+                    let found = history.max_deleted_id;
+                    let expected = format!("at most {last_id} (the last ID)");
                     report(Finding::warning(fault(
                         "max_deleted_id",
                         "greatest deleted ID",

@@ -165,8 +165,8 @@ impl<V: Visitor> PartSink for Decoding<'_, V> {
             Part::Scored(member, score) => {
                 self.row += 1;
                 let Some(score) = score.value() else {
-                    let (at, text) =
-                        (Place { offset: member.size(), ..place }, &span.bytes[member.size() + 1..]);
+                    let at = Place { offset: member.size(), ..place };
+                    let text = &span.bytes[member.size() + 1..];
                     return self.visitor.fault(bad_score(at, Value::Bytes(text)));
                 };
                 Element::Scored { member: expand!(self, first.value(member, span.offset)), score }
@@ -225,7 +225,9 @@ impl<V: Visitor> Decoding<'_, V> {
                 self.row += 1;
                 self.visitor.element(Element::Slot { index: index.value, value }, place)?;
             }
-            (Part::Template(id), Some(template)) => _ = template.choose(Some(id.value)),
+            (Part::Template(id), Some(template)) => {
+                template.choose(Some(id.value));
+            }
             (Part::Name(name), Some(template)) => {
                 template.own.push(expand!(self, first.bytes(name, span.offset)).to_vec())
             }
@@ -288,7 +290,8 @@ impl<'a, V: Visitor> Grouping<'_, 'a, V> {
 
     #[inline(never)]
     fn templated_or_expiring(&mut self, item: Item<'a>) -> Result<()> {
-        let (place, [first, second]) = (self.at(item), self.held);
+        let place = self.at(item);
+        let [first, second] = self.held;
         self.count += 1;
         if let Some(template) = &mut self.template {
             if self.count == 1 && !template.choose(item.value.as_int().and_then(|id| id.try_into().ok())) {
@@ -354,7 +357,8 @@ impl<'a, V: Visitor> Walker<Item<'a>> for Grouping<'_, 'a, V> {
                 .visitor
                 .element(Element::Member { member: item.value, expires_at_ms: None }, self.at(item)),
             Role::Pairs | Role::Scores if self.count == 0 => {
-                (self.held[0], self.count) = (item, 1);
+                self.held[0] = item;
+                self.count = 1;
                 Ok(())
             }
             Role::Pairs => {

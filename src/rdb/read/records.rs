@@ -55,7 +55,7 @@ pub struct Records<'a> {
     pub key: Key,
     /// The name and value of the last aux record whose parts were read.
     pub aux: [Vec<u8>; 2],
-    /// That of `Record::End`. It is here so that a `Record` fits in registers.
+    /// The checksums of `Record::End`. They are kept here so that a `Record` fits in registers.
     pub trailer: Trailer,
     /// The offset of the last record that `next` announced or failed in.
     pub start: u64,
@@ -339,7 +339,7 @@ impl<'a> Records<'a> {
         }
     }
 
-    /// Everything but the records in the body of a file.
+    /// Announces the header, the tail, or any record of a payload: all but the body of a file.
     #[inline(never)]
     fn edge(&mut self) -> Result<Option<Record>> {
         match (self.state, self.context.container) {
@@ -395,7 +395,9 @@ impl<'a> Records<'a> {
     #[inline(always)]
     fn key_head(&mut self, value_type: &'static ValueType) -> Result<()> {
         let key = &mut self.key;
-        (key.db, key.offset, key.value_type) = (self.context.db, self.start, value_type);
+        key.db = self.context.db;
+        key.offset = self.start;
+        key.value_type = value_type;
         key.attributes = std::mem::take(&mut self.next_key);
         key.name.clear();
         key.stored_name.clear();
@@ -430,7 +432,7 @@ impl<'a> Records<'a> {
         Ok(())
     }
 
-    /// Three zeros are the empty key with an empty value. Two more would be that key again.
+    /// Zeroed disk pages parse as empty string keys. One such key can be real; a second in a row is damage.
     #[cold]
     fn refuse_zeros(&mut self) -> Result<()> {
         if self.window.peek(3)? != [0; 3] {
@@ -496,8 +498,8 @@ impl<'a> Records<'a> {
     fn verify(&mut self, trailer: Trailer) -> Result<()> {
         match (trailer.checksum, trailer.computed) {
             (Some(stored @ 1..), Some(computed)) if stored != computed => {
-                let (offset, expected) =
-                    (self.offset() - 8, format!("{computed:016x} (the CRC-64 of the bytes before it)"));
+                let offset = self.offset() - 8;
+                let expected = format!("{computed:016x} (the CRC-64 of the bytes before it)");
                 let fault =
                     Fault::new(Code::Checksum, offset, "checksum", format!("{stored:016x}"), expected);
                 Err(fault.near(&stored.to_le_bytes(), offset).into())

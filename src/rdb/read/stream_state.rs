@@ -79,7 +79,7 @@ pub struct StreamState {
     pub producers: Vec<Producer>,
     group_names: HashSet<Vec<u8>>,
     consumer_names: HashSet<Vec<u8>>,
-    /// Who owns the IDs that come next.
+    /// The owner of the pending IDs that come next.
     claimant: Owner,
     expander: Expander,
 }
@@ -109,7 +109,8 @@ impl StreamState {
         };
         match (part, self.groups.last_mut()) {
             (Part::StreamInfo { length, last_id, history }, _) => {
-                (self.length, self.last_id) = (length.value, last_id.id());
+                self.length = length.value;
+                self.last_id = last_id.id();
                 self.history = history.map(|stored| History {
                     first_id: stored.first_id.id(),
                     max_deleted_id: stored.max_deleted_id.id(),
@@ -117,7 +118,8 @@ impl StreamState {
                 });
             }
             (Part::Group { name, last_id, entries_read }, _) => {
-                let (name, entries_read) = (text(name)?, entries_read.map(|read| read.value as i64));
+                let name = text(name)?;
+                let entries_read = entries_read.map(|read| read.value as i64);
                 self.groups.push(Group {
                     name: name.clone(),
                     last_id: last_id.id(),

@@ -40,7 +40,8 @@ impl<'a> Window<'a> {
 
     /// Sees only `bytes`, which start at offset `base`, and computes no checksum.
     pub fn over(bytes: &'a [u8], base: u64) -> Self {
-        let (buffer, end) = (Cow::Borrowed(bytes), bytes.len());
+        let buffer = Cow::Borrowed(bytes);
+        let end = bytes.len();
         Self {
             buffer,
             position: 0,
@@ -83,10 +84,12 @@ impl<'a> Window<'a> {
             return;
         }
         self.sum();
-        let (dropped, buffer) = (self.position.saturating_sub(CONTEXT), self.buffer.to_mut());
+        let dropped = self.position.saturating_sub(CONTEXT);
+        let buffer = self.buffer.to_mut();
         buffer.copy_within(dropped..self.end, 0);
         self.base += dropped as u64;
-        (self.position, self.end) = (self.position - dropped, self.end - dropped);
+        self.position = self.position - dropped;
+        self.end = self.end - dropped;
         self.summed = self.position;
         while let Some(source) = self.source.as_mut().filter(|_| self.end - self.position < wanted) {
             if buffer.len() < self.end + 4096 {
@@ -146,7 +149,8 @@ impl<'a> Window<'a> {
 
     /// All the input from `offset`, or from the oldest byte still held. Also gives where that is.
     pub fn into_rest(self, offset: u64) -> (u64, impl Read + 'a) {
-        let (start, mut held) = (offset.max(self.base), io::Cursor::new(self.buffer.into_owned()));
+        let start = offset.max(self.base);
+        let mut held = io::Cursor::new(self.buffer.into_owned());
         held.get_mut().truncate(self.end);
         held.set_position(start - self.base);
         (start, held.chain(self.source.unwrap_or_else(|| Box::new(io::empty()))))

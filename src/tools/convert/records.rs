@@ -178,7 +178,8 @@ impl Converter<'_> {
             strip_functions,
             ..
         } = self.options;
-        let (mut modules, is_read) = (self.hold(current)?, server.reads_opcode(opcode));
+        let mut modules = self.hold(current)?;
+        let is_read = server.reads_opcode(opcode);
         let is_subset = !selection.is_everything();
         match opcode.op {
             Op::Function | Op::FunctionCandidate if strip_functions || !is_read => {
@@ -194,7 +195,7 @@ impl Converter<'_> {
                 return self.lose(current, false, "command", "a stored command".into(), false);
             }
             Op::KeyMetadata if strip_modules || !is_read => self.drops_metadata = true,
-            // Each key that is kept selects its own database, and the hints would be too large.
+            // In a subset, the sink selects the database of each key that is kept, and the size hints would be too large.
             Op::SelectDb | Op::ResizeDb | Op::SlotInfo if is_subset => {}
             Op::Aux if current.aux()[0] == b"df-ver" || (is_subset && current.aux()[0] == b"slot-info") => {}
             Op::Aux
@@ -227,10 +228,12 @@ impl Converter<'_> {
     }
 
     fn key(&mut self, current: &mut Current) -> Result<()> {
-        let (Options { target: &Target { server, .. }, strip_modules, .. }, source) =
-            (self.options, current.key().value_type);
+        let Options { target: &Target { server, .. }, strip_modules, .. } = self.options;
+        let source = current.key().value_type;
         let mut outcome = Outcome::default();
         self.body.clear();
+
+        // The value is written first, into `body`. That settles its type and what stands in front of it.
         let head = match source.holds {
             Type::Module => {
                 let mut modules = self.hold(current)?;
@@ -278,6 +281,8 @@ impl Converter<'_> {
             .losses
             .into_iter()
             .try_for_each(|(code, what)| self.lose(current, true, code, what, false))?;
+
+        // A key with no element left is not written.
         let Some((value_type, front)) = head else { return Ok(()) };
 
         self.totals.keys += 1;

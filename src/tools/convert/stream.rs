@@ -40,7 +40,7 @@ fn revision(value_type: &ValueType) -> StreamRevision {
     if let Shape::Stream(revision) = value_type.shape { revision } else { StreamRevision::First }
 }
 
-/// A group's lists. Those of its pending entries that have no consumer are named only after both.
+/// A group's pending entries and consumers. They wait here, because the file says only after both which entries have no consumer.
 #[derive(Default)]
 struct Group {
     name: Vec<u8>,
@@ -73,7 +73,8 @@ pub fn rewrite(
     body: &mut Spool,
     outcome: &mut Outcome,
 ) -> Result<()> {
-    let (source, target) = (revision(current.key().value_type), revision(target));
+    let source = revision(current.key().value_type);
+    let target = revision(target);
     let mut rewriting = Rewriting {
         target,
         server,
@@ -91,13 +92,16 @@ pub fn rewrite(
 
 impl Rewriting<'_> {
     fn part(&mut self, mut part: Part, span: Span) -> Result<()> {
-        let (target, notes) = (self.target, &mut self.outcome.notes);
+        let target = self.target;
+        let notes = &mut self.outcome.notes;
         match (&mut part, &mut self.group) {
             (Part::Idempotency { window, max_size }, _) if target < StreamRevision::Idempotency => {
                 notes.extend(((window.value, max_size.value) != DEFAULT_IDEMPOTENCY).then_some(IDEMPOTENCY));
                 self.is_done = true;
             }
-            (Part::Message { .. }, _) if self.is_done => _ = notes.insert(IDEMPOTENCY),
+            (Part::Message { .. }, _) if self.is_done => {
+                notes.insert(IDEMPOTENCY);
+            }
             (&mut Part::StreamNode { master_id, width, listpack }, _) => {
                 Primitive::MasterId(master_id, width).write(&mut self.body.buffer);
                 return self.node(listpack, span);
@@ -105,7 +109,8 @@ impl Rewriting<'_> {
             (Part::StreamInfo { length, history, .. }, _) => {
                 notes.extend(history.take_if(|_| target < StreamRevision::History).map(|_| HISTORY));
                 if length.value != self.live {
-                    (*length, self.outcome.is_changed) = (Len::new(self.live), true);
+                    *length = Len::new(self.live);
+                    self.outcome.is_changed = true;
                     notes.insert(LENGTH);
                 }
             }
@@ -126,7 +131,9 @@ impl Rewriting<'_> {
                 return Ok(row.iter().try_for_each(|bytes| group.pending.write_all(bytes))?);
             }
             (Part::Begin(Section::Unowned, _), Some(_)) => self.in_unowned = true,
-            (Part::Id(id), Some(group)) if self.in_unowned => _ = group.unowned.insert(*id),
+            (Part::Id(id), Some(group)) if self.in_unowned => {
+                group.unowned.insert(*id);
+            }
             (Part::End(Section::Unowned, _), Some(_)) => return self.end_group(),
             _ => {}
         }
@@ -139,8 +146,10 @@ impl Rewriting<'_> {
     }
 
     fn node(&mut self, stored: Str, span: Span) -> Result<()> {
-        let (offset, mut entries) = (span.last(stored), Vec::new());
-        let (blob, origin) = (self.expander.bytes(stored, offset)?, stored.origin(offset));
+        let offset = span.last(stored);
+        let mut entries = Vec::new();
+        let blob = self.expander.bytes(stored, offset)?;
+        let origin = stored.origin(offset);
         let mut keep = |entry| -> Result<()> {
             entries.push(entry);
             Ok(())
@@ -163,15 +172,17 @@ impl Rewriting<'_> {
     fn end_group(&mut self) -> Result<()> {
         self.in_unowned = false;
         let Some(mut group) = self.group.take() else { return Ok(()) };
-        let (mut rows, mut row) = (BufReader::new(group.pending.reader()?), [[0; 8]; 4]);
-        let (mut kept, mut count) = (Spool::default(), 0);
+        let mut rows = BufReader::new(group.pending.reader()?);
+        let mut row = [[0; 8]; 4];
+        let mut kept = Spool::default();
+        let mut count = 0;
         while !rows.fill_buf()?.is_empty() {
             rows.read_exact(row.as_flattened_mut())?;
             let id = StreamId { ms: u64::from_be_bytes(row[0]), seq: u64::from_be_bytes(row[1]) };
             if !group.unowned.contains(&id) {
                 count += 1;
-                let (delivered_ms, deliveries) =
-                    (i64::from_le_bytes(row[2]), Len::new(u64::from_le_bytes(row[3])));
+                let delivered_ms = i64::from_le_bytes(row[2]);
+                let deliveries = Len::new(u64::from_le_bytes(row[3]));
                 Part::Pending { id, delivered_ms, deliveries }.write(&mut kept.buffer);
                 kept.spill()?;
             }

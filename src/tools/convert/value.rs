@@ -147,10 +147,9 @@ impl<'r> Rewriter<'r> {
             Form::Nodes(generation) => Some(Shape::Quicklist(generation)),
             Form::Plain => None,
         };
-        let (mut front, mut found) = (
-            Vec::new(),
-            shape.map_or(ValueType::plain(holds), |shape| ValueType::find(holds, shape, Dialect::Redis)),
-        );
+        let mut front = Vec::new();
+        let mut found =
+            shape.map_or(ValueType::plain(holds), |shape| ValueType::find(holds, shape, Dialect::Redis));
         if let Some((value_type, rows)) = self.expiring {
             found = rows.write(value_type, &mut front, self.body)?.or(found);
         }
@@ -166,13 +165,15 @@ impl<'r> Rewriter<'r> {
 
     /// A server reads only its own backlens, so a listpack that has a disputed one is given up.
     fn avoid_dispute(&mut self) {
-        (self.form, self.is_disputed) = (Form::Plain, true);
+        self.form = Form::Plain;
+        self.is_disputed = true;
         self.body.clear();
     }
 
     fn node(&mut self, node: quicklist::Stored, span: Span, generation: Generation) -> Result<()> {
         let offset = span.last(node.data);
-        let (bytes, origin) = (self.expander.bytes(node.data, offset)?, node.data.origin(offset));
+        let bytes = self.expander.bytes(node.data, offset)?;
+        let origin = node.data.origin(offset);
         if generation == Generation::Ziplist {
             let blob = if node.packing().is_some() { as_ziplist(bytes, origin)? } else { alone(bytes)? };
             // Servers before 6.2 would keep an empty node, and trip over it.
@@ -182,6 +183,8 @@ impl<'r> Rewriter<'r> {
             }
             return Ok(());
         }
+
+        // Only a node large enough for a disputed backlen needs its entries kept.
         let mut entries = Vec::new();
         let mut keep = |entry| -> Result<()> {
             entries.extend((bytes.len() > listpack::BacklenRule::FIRST_DISPUTED).then_some(entry));
@@ -195,6 +198,8 @@ impl<'r> Rewriter<'r> {
             self.count += 1;
             return Ok(self.body.write_all(span.bytes)?);
         }
+
+        // Each disputed entry becomes a plain node, and the runs between them stay packed.
         self.is_disputed = true;
         for run in entries.chunk_by(|first, second| !is_disputed(first) && !is_disputed(second)) {
             let (container, content) = match run {
@@ -208,7 +213,7 @@ impl<'r> Rewriter<'r> {
         Ok(())
     }
 
-    /// Returns whether an element is kept though its expiry is lost. One past its time would come back to life.
+    /// Returns whether to keep an element whose expiry is lost. One that has already expired is dropped, or it would come back to life.
     fn outlives(&mut self, expires_at_ms: Option<i64>) -> bool {
         let Some(at_ms) = expires_at_ms else { return true };
         self.lost_expiries += 1;

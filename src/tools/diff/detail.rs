@@ -96,7 +96,9 @@ pub struct ElementChange {
 impl Side {
     /// Reads the key that `records` has announced.
     pub fn read(current: &mut Current) -> Result<Self> {
-        let (mut digest, mut kept, mut size) = (Digest::default(), Some(Vec::new()), 0);
+        let mut digest = Digest::default();
+        let mut kept = Some(Vec::new());
+        let mut size = 0;
         rows::read(current, |row| {
             digest.add(row);
             size += size_of(row);
@@ -113,7 +115,8 @@ impl Side {
 
     /// The elements that differ. `None` if the types differ, or either value is large.
     pub fn changes_to(&self, after: &Self) -> Option<Vec<ElementChange>> {
-        let (old, new) = (self.rows.as_ref()?, after.rows.as_ref().filter(|_| self.holds == after.holds)?);
+        let old = self.rows.as_ref()?;
+        let new = after.rows.as_ref().filter(|_| self.holds == after.holds)?;
         let is_list = old.iter().chain(new).all(|row| row.role == Role::Item);
         Some(if is_list { by_position(old, new) } else { by_name(old, new) })
     }
@@ -131,8 +134,8 @@ fn change(before: Option<&Kept>, after: Option<&Kept>) -> Option<ElementChange> 
         (Some(_), None) => Change::Removed,
         (None, _) => Change::Added,
     };
-    let (Kept { role, name, .. }, content) =
-        (after.or(before)?, |row: Option<&Kept>| row.map_or(Held::Nothing, |row| row.content.clone()));
+    let Kept { role, name, .. } = after.or(before)?;
+    let content = |row: Option<&Kept>| row.map_or(Held::Nothing, |row| row.content.clone());
     Some(ElementChange {
         change,
         role: *role,
@@ -158,7 +161,8 @@ fn by_position(old: &[Kept], new: &[Kept]) -> Vec<ElementChange> {
     let differing = steps.iter().map(|step| step.as_tag_tuple()).filter(|(tag, ..)| *tag != DiffTag::Equal);
     differing
         .flat_map(|(_, gone, come)| {
-            let (gone, come) = (&old[gone], &new[come]);
+            let gone = &old[gone];
+            let come = &new[come];
             (0..gone.len().max(come.len())).filter_map(|index| change(gone.get(index), come.get(index)))
         })
         .collect()

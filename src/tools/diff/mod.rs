@@ -56,12 +56,14 @@ struct Table(Vec<Entry>);
 impl Table {
     /// Hashes are spread evenly, so the search starts where this one should be.
     fn find(&mut self, key: &Key) -> Option<&mut Entry> {
-        let (name, count) = (hashed_name(key), self.0.len());
+        let name = hashed_name(key);
+        let count = self.0.len();
         let fraction = u32::from_be_bytes([name[0], name[1], name[2], name[3]]);
         let guess = ((u128::from(fraction) * count as u128) >> 32) as usize;
         let mut reach = 64;
         let (start, end) = loop {
-            let (start, end) = (guess.saturating_sub(reach), (guess + reach).min(count));
+            let start = guess.saturating_sub(reach);
+            let end = (guess + reach).min(count);
             if (start == 0 || self.0[start].name < name) && (end == count || self.0[end].name > name) {
                 break (start, end);
             }

@@ -77,7 +77,8 @@ struct Flattening<F> {
 
 /// Calls `each` with the rows of the key that `records` has announced.
 pub fn read(current: &mut Current, each: impl FnMut(Row)) -> Result<()> {
-    let (holds, limits) = (current.key().data_type(), current.context().limits);
+    let holds = current.key().data_type();
+    let limits = current.context().limits;
     let stream = (holds == Type::Stream).then(|| Box::new(StreamState::new(limits)));
     let mut rows = Flattening { each, holds, items: 0, stream, expander: Expander::new(limits.string) };
     current.visit(&mut rows)?;

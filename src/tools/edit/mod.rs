@@ -53,7 +53,8 @@ pub fn edit(
     settings: Settings,
     out: &mut dyn Write,
 ) -> Result<Report> {
-    let (kind, limits) = (input.kind, input.limits);
+    let kind = input.kind;
+    let limits = input.limits;
     let steps = match (kind, kind.packing()) {
         (_, Some(packing)) => {
             let mut blob = input.into_bytes()?;
@@ -109,14 +110,17 @@ fn on_list(list: &mut LongList, ops: &[Op]) -> Result<Vec<Step>> {
 fn in_key(found: &Found, ops: &[Op], settings: Settings, out: &mut dyn Write) -> Result<Report> {
     let mut source = found.source()?;
     let current = &mut source.next_key()?;
-    let (key, context) = (current.key().clone(), current.context().clone());
-    let (rule, start) = (Server::backlen_for(context.version), current.offset());
+    let key = current.key().clone();
+    let context = current.context().clone();
+    let rule = Server::backlen_for(context.version);
+    let start = current.offset();
     let (kind, steps);
     if let Shape::Quicklist(generation) = key.value_type.shape {
         let mut list =
             LongList::new(found.seekable.clone(), generation, settings, rule, context.limits, true);
         current.each_part(|part, span| list.add(part, span))?;
-        (kind, steps) = (Kind::Quicklist, on_list(&mut list, ops)?);
+        kind = Kind::Quicklist;
+        steps = on_list(&mut list, ops)?;
         if list.entries() == 0 {
             return Err(refusal("the list would be empty, and a server deletes such a key"));
         }
@@ -124,7 +128,8 @@ fn in_key(found: &Found, ops: &[Op], settings: Settings, out: &mut dyn Write) ->
     } else {
         let Held { packing, mut blob, range, is_compressed } = Held::read(current)?;
         let original = blob.clone();
-        (kind, steps) = (packing.into(), on_blob(packing, &mut blob, ops, rule)?);
+        kind = packing.into();
+        steps = on_blob(packing, &mut blob, ops, rule)?;
         let mut stored = Vec::new();
         match is_compressed {
             _ if blob == original => stored = found.seekable.read_at(range.start, range.end - range.start)?,
@@ -148,7 +153,8 @@ struct Held {
 
 impl Held {
     fn read(current: &mut Current) -> Result<Self> {
-        let (mut expander, mut held) = (Expander::new(current.context().limits.string), None);
+        let mut expander = Expander::new(current.context().limits.string);
+        let mut held = None;
         current.each_part(|part, span| {
             if let Part::Blob(packing, stored) = part {
                 let blob = expander.bytes(stored, span.offset)?.to_vec();
@@ -165,7 +171,8 @@ impl Held {
             Ok(())
         })?;
         held.ok_or_else(|| {
-            let (holds, encoding) = (current.key().data_type().name(), current.key().encoding());
+let holds = current.key().data_type().name();
+let encoding = current.key().encoding();
             Error::invalid(format!("this {holds} is stored as {encoding}, not as one blob. To change it, use dump --json and encode --json"))
         })
     }

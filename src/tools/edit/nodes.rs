@@ -84,7 +84,8 @@ impl LongList {
     }
 
     fn describe(&mut self, node: quicklist::Stored, offset: u64) -> Result<NodeRow> {
-        let (blob, mut entries) = (self.expander.bytes(node.data, offset)?, 0);
+        let blob = self.expander.bytes(node.data, offset)?;
+        let mut entries = 0;
         let mut count = |_: Item<'_>| -> Result<()> {
             entries += 1;
             Ok(())
@@ -130,11 +131,13 @@ impl LongList {
         mut node: usize,
         index: usize,
     ) -> Result<(Vec<StoredNode>, Vec<Row>)> {
-        let (blob, mut nodes, mut rows) = (list.encode_with(self.compresses_all)?, Vec::new(), Vec::new());
+        let blob = list.encode_with(self.compresses_all)?;
+        let mut nodes = Vec::new();
+        let mut rows = Vec::new();
         quicklist::Nodes::new(&blob, self.generation)?.each(|stored, _, bytes| {
             nodes.push((Bytes::Changed(bytes.to_vec()), self.describe(stored, 0)?));
-            let (own, first) =
-                (step::rows(stored.packing(), self.expander.bytes(stored.data, 0)?)?, index + rows.len());
+            let own = step::rows(stored.packing(), self.expander.bytes(stored.data, 0)?)?;
+            let first = index + rows.len();
             rows.extend(own.into_iter().map(|row| Row { node, index: first + row.index, ..row }));
             node += 1;
             Ok(())
@@ -144,6 +147,8 @@ impl LongList {
 
     pub fn apply(&mut self, op: Op) -> Result<Step> {
         let splice = op.splice("quicklist", self.entries())?;
+
+        // Load only the nodes within reach of the change.
         let mut ends = self.nodes.iter().scan(0, |end, (_, row)| {
             *end += row.entries;
             Some(*end)
@@ -152,7 +157,9 @@ impl LongList {
         let range =
             if splice.at == 0 { 0 } else { at.saturating_sub(REACH) }..(at + REACH + 1).min(self.nodes.len());
         let skipped: usize = self.nodes[..range.start].iter().map(|(_, row)| row.entries).sum();
-        let (size, total, mut list) = (self.size(), self.nodes.len(), self.load(range.clone())?);
+        let size = self.size();
+        let total = self.nodes.len();
+        let mut list = self.load(range.clone())?;
 
         let (old_nodes, old) = self.unload(&list, range.start, skipped)?;
         op.on_quicklist(&mut list, splice.at - skipped)?;
@@ -164,6 +171,7 @@ impl LongList {
             new_nodes.len() as isize - old_nodes.len() as isize,
         );
 
+        // The report leaves out the nodes at each end that did not change.
         let is_same = |((old, _), (new, _)): &(&StoredNode, &StoredNode)| matches!((old, new), (Bytes::Changed(old), Bytes::Changed(new)) if old == new);
         let head = old_nodes.iter().zip(&new_nodes).take_while(is_same).count();
         let tail =

@@ -160,11 +160,14 @@ impl Op<'_> {
     }
 
     fn on_zipmap(&self, mut map: Zipmap) -> Result<(Vec<u8>, Splice)> {
-        let (field, count) = (&self.words[1], map.entries().len());
+        let field = &self.words[1];
+        let count = map.entries().len();
         let at = map.entries().iter().position(|entry| entry.field() == field).unwrap_or(count);
         match self.verb {
             Verb::Put => map.put(field, self.value()),
-            Verb::Remove => _ = map.remove(field),
+            Verb::Remove => {
+                map.remove(field);
+            }
             _ => return Err(self.misfit("zipmap", FOR_ZIPMAPS)),
         }
         Ok((map.encode(), Splice { at, removes: at < count, adds: self.verb == Verb::Put }))

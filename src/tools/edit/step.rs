@@ -118,7 +118,8 @@ impl Step {
     }
 
     pub fn of_blobs(packing: Packing, before: &[u8], after: &[u8], splice: Splice) -> Result<Self> {
-        let (old, new) = (rows(Some(packing), before)?, rows(Some(packing), after)?);
+        let old = rows(Some(packing), before)?;
+        let new = rows(Some(packing), after)?;
         let widths = [before, after].map(|blob| intset::header(blob).map_or(0, |(_, header)| header.width));
         Ok(Self {
             sizes: [before.len() as u64, after.len() as u64],
@@ -137,6 +138,8 @@ impl Step {
         if removes || adds {
             step.entries.push([removes.then(|| old[at].clone()), adds.then(|| new[at].clone())]);
         }
+
+        // Every other entry exists before and after. It moved if its end is now elsewhere.
         for (old, new) in old[..at].iter().zip(new).chain(tails.clone()) {
             let has_own_node = [0, more_nodes].contains(&(new.node as isize - old.node as isize));
             if !has_own_node || old.offset + old.size != new.offset + new.size {
@@ -162,8 +165,8 @@ impl Step {
 fn cascade<'r>(pairs: impl Iterator<Item = (&'r Row, &'r Row)>, added_size: Option<usize>) -> Cascade {
     let mut links = Vec::new();
     for (old, new) in pairs {
-        let ((_, old_width), (prevlen, width)) =
-            (old.prevlen.unwrap_or_default(), new.prevlen.unwrap_or_default());
+        let (_, old_width) = old.prevlen.unwrap_or_default();
+        let (prevlen, width) = new.prevlen.unwrap_or_default();
         let reason = match (old_width, width) {
             (1, 5) => {
                 links.push(Link { index: new.index, prevlen, sizes: [old.size, new.size] });

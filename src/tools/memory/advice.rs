@@ -64,7 +64,9 @@ impl Savings {
     }
 
     fn if_compact(&mut self, measurement: &Measurement, encoding: Encoding) -> Option<()> {
-        let (model, counts, holds) = (measurement.model, &measurement.counts, measurement.value_type.holds);
+        let model = measurement.model;
+        let counts = &measurement.counts;
+        let holds = measurement.value_type.holds;
         let intset_entries = model.settings.intset_entries;
         let (lever, need, compact) = if holds == Type::Set && counts.not_integer.is_none() {
             (Lever::Intset, (step(&ENTRIES, counts.elements, intset_entries)?, 0), Encoding::Intset)
@@ -103,6 +105,7 @@ impl Savings {
     }
 
     fn best(&self, model: &Model, lever: Lever) -> Option<Advice> {
+        // For each pair of settings, add up the keys whose needs it meets.
         let outcome = |(entries, length): Need| {
             let met = self
                 .0

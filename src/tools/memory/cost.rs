@@ -84,7 +84,8 @@ fn is_embedded(model: &Model, key: &Key, length: u64) -> bool {
 /// The encoding in which the server keeps a small value of this type.
 #[inline]
 pub fn compact(measurement: &Measurement) -> Encoding {
-    let (model, shape) = (measurement.model, measurement.value_type.shape);
+    let model = measurement.model;
+    let shape = measurement.value_type.shape;
     let has_expiries = measurement.counts.expiring > 0 || matches!(shape, Shape::ExpiringListpack { .. });
     if has_expiries && measurement.value_type.holds == Type::Hash && model.design.fields == FieldForm::Mstr {
         Encoding::ListpackEx
@@ -156,9 +157,15 @@ fn sds_note(model: &Model, length: u64) -> String {
 /// Charges a key whose census has been taken: all that is its own, but not its share of the keyspace's buckets.
 #[inline(always)]
 pub fn key(measurement: &Measurement, key: &Key, bill: &mut Bill) -> Encoding {
-    let (model, counts, encoding) = (measurement.model, &measurement.counts, choose(measurement, key));
-    let (name, expires) = (key.name.len() as u64, key.expires_at_ms().is_some());
-    let (mut object, entry) = (OBJECT, model.allocation(DICT_ENTRY));
+    let model = measurement.model;
+    let counts = &measurement.counts;
+    let encoding = choose(measurement, key);
+    let name = key.name.len() as u64;
+    let expires = key.expires_at_ms().is_some();
+
+    // First comes the key and its entry in the keyspace.
+    let mut object = OBJECT;
+    let entry = model.allocation(DICT_ENTRY);
     match model.design.key_home {
         KeyHome::Object => {
             object = object_with_key(model, key, expires);
@@ -173,7 +180,7 @@ pub fn key(measurement: &Measurement, key: &Key, bill: &mut Bill) -> Encoding {
             });
         }
         KeyHome::OwnString => {
-            // Here a cluster links the keys of each slot through their entries.
+            // In these releases a cluster node links the keys of each slot through their entries.
             let is_linked = model.is_cluster && model.design.cluster == ClusterKeys::Linked;
             let size = if is_linked { model.allocation(DICT_ENTRY + 2 * POINTER) } else { entry };
             bill.add(0, "dictEntry", size, || "in the keyspace: key, value and next".into());
@@ -183,6 +190,8 @@ pub fn key(measurement: &Measurement, key: &Key, bill: &mut Bill) -> Encoding {
     if expires && model.design.key_home != KeyHome::Object {
         bill.add(1, "dictEntry", entry, || "in the table of expiries".into());
     }
+
+    // Then comes the object, and what it points at.
     let holds = |rest: &str| match object - OBJECT {
         0 => format!("type, encoding, clock, refcount and {rest}"),
         more => {
@@ -199,8 +208,8 @@ pub fn key(measurement: &Measurement, key: &Key, bill: &mut Bill) -> Encoding {
             let header = model.embstr().1;
             let size = object + header + counts.payload + 1;
             bill.add(1, "redisObject", model.allocation(size), || {
-                let (name, spare) =
-                    (if header == 3 { "sds8" } else { "sdshdr" }, model.allocation(size) - size);
+                let name = if header == 3 { "sds8" } else { "sdshdr" };
+                let spare = model.allocation(size) - size;
                 holds(&format!(
                     "an embedded {name}: {header}-byte header, length {}, NUL, {spare} spare",
                     counts.payload
@@ -218,7 +227,8 @@ pub fn key(measurement: &Measurement, key: &Key, bill: &mut Bill) -> Encoding {
 /// Charges what the object points at, were the value in this encoding.
 #[inline(always)]
 pub fn value(measurement: &Measurement, encoding: Encoding, bill: &mut Bill) {
-    let (model, counts) = (measurement.model, &measurement.counts);
+    let model = measurement.model;
+    let counts = &measurement.counts;
     let blob = |bill: &mut Bill, depth, name, size: u64| {
         bill.add(depth, name, model.allocation(size), || {
             let spare = grouped(model.allocation(size) - size);
@@ -264,7 +274,8 @@ pub fn value(measurement: &Measurement, encoding: Encoding, bill: &mut Bill) {
 
 /// The table as the load leaves it. A value that outgrows a blob midway is not sized in advance.
 fn table<'m>(model: &'m Model, holds: Type, counts: &Counts) -> Table<'m> {
-    let (mut table, all) = (Table::new(model), counts.elements);
+    let mut table = Table::new(model);
+    let all = counts.elements;
     let is_few = model.thresholds(holds).is_some_and(|most| all <= most.entries);
     match (holds, &counts.too_long) {
         (Type::Hash | Type::Zset, _) if model.design.era == Era::Objects => table.add(all),
@@ -287,7 +298,9 @@ fn table<'m>(model: &'m Model, holds: Type, counts: &Counts) -> Table<'m> {
 
 #[inline(never)]
 fn expanded(measurement: &Measurement, bill: &mut Bill) {
-    let (model, counts, holds) = (measurement.model, &measurement.counts, measurement.value_type.holds);
+    let model = measurement.model;
+    let counts = &measurement.counts;
+    let holds = measurement.value_type.holds;
     let each = |bill: &mut Bill, depth, name, count: u64, size: u64| {
         let size = model.allocation(size);
         bill.add(depth, name, count * size, || format!("{} × {size}", grouped(count)));
@@ -311,7 +324,8 @@ fn expanded(measurement: &Measurement, bill: &mut Bill) {
         each(bill, 3, "listNode", counts.elements, 3 * POINTER);
         return strings(bill, 4, "items", counts.names);
     }
-    let (table, depth) = (table(model, holds, counts), if holds == Type::Zset { 3 } else { 2 });
+    let table = table(model, holds, counts);
+    let depth = if holds == Type::Zset { 3 } else { 2 };
     if holds == Type::Zset {
         bill.add(2, "zset", model.allocation(2 * POINTER), || {
             "a table to find members, and a skiplist to order them".into()
@@ -339,7 +353,8 @@ fn expanded(measurement: &Measurement, bill: &mut Bill) {
             format!("with a header node of {SKIPLIST_LEVELS} levels")
         });
         bill.add(4, "zskiplistNode", (counts.elements as f64 * model.skiplist_node).round() as u64, || {
-            let (count, tallest) = (grouped(counts.elements), (counts.elements.max(1) as f64).log(4.0) + 1.0);
+            let count = grouped(counts.elements);
+            let tallest = (counts.elements.max(1) as f64).log(4.0) + 1.0;
             format!(
                 "{count} × {:.1} expected: 1.33 levels on average, about {tallest:.0} at most",
                 model.skiplist_node

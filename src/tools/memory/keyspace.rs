@@ -52,7 +52,7 @@ impl Keyspace {
         }
     }
 
-    /// The sum of those that keys were added to. Only this has the figures below.
+    /// Adds up the keyspaces of all threads. The methods below are right only on such a sum.
     pub fn merged(parts: impl IntoIterator<Item = Self>) -> Self {
         let mut sum = Self::default();
         parts

@@ -36,8 +36,10 @@ impl Nodes {
     }
 
     fn add(&mut self, model: &Model, size: u64, stream: Option<u64>) {
-        let (depth, whole) = (model.settings.list_compress_depth.max(1), model.allocation(size));
-        (self.count, self.data) = (self.count + 1, self.data + whole);
+        let depth = model.settings.list_compress_depth.max(1);
+        let whole = model.allocation(size);
+        self.count = self.count + 1;
+        self.data = self.data + whole;
         if self.count > depth {
             let header = if model.has_listpacks() { 8 } else { 4 };
             let stream = stream
@@ -49,7 +51,8 @@ impl Nodes {
         if self.tail.len() as u64 > depth
             && let Some(saving @ 1..) = self.tail.pop_front()
         {
-            (self.saving, self.compressed) = (self.saving + saving, self.compressed + 1);
+            self.saving = self.saving + saving;
+            self.compressed = self.compressed + 1;
         }
     }
 
@@ -64,7 +67,8 @@ impl Nodes {
 
     pub fn add_plain(&mut self, model: &Model, size: u64, stored_lzf: Option<u64>) {
         self.add(model, size, stored_lzf);
-        (self.plain, self.last) = (self.plain + 1, None);
+        self.plain = self.plain + 1;
+        self.last = None;
     }
 
     /// Appends an item of a list that the file does not hold in nodes.

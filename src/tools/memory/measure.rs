@@ -36,7 +36,7 @@ pub struct Counts {
     pub not_integer: Option<Crossing>,
     pub intset_width: u64,
     pub expiring: u64,
-    /// Not followed past the size at which no setting or advice would pack the value.
+    /// The size of the value as a blob. It is not kept up once no setting could pack the value.
     pub packed: Packed,
     /// The allocations of the members or fields, and of the values, outside a blob.
     pub names: u64,
@@ -98,7 +98,8 @@ impl<'m> Measurement<'m> {
         // Of a string, only the length matters, and whether it is an integer.
         current.each_part(|part, span| {
             let Part::String(string) = part else { return Ok(()) };
-            (self.counts.elements, self.counts.payload) = (1, string.len());
+            self.counts.elements = 1;
+            self.counts.payload = string.len();
             if self.counts.payload <= LONGEST_INTEGER {
                 self.counts.integer = self.expander.value(string, span.offset)?.as_int();
             }
@@ -221,7 +222,8 @@ impl<'m> Measurement<'m> {
     /// The count of a blob's entries, and its size in the server's own packing.
     #[inline(always)]
     fn measure(&self, packing: Packing, blob: &[u8], origin: Origin) -> Result<(u64, u64), Fault> {
-        let (own, mut packed) = (self.model.packing(), Packed::default());
+        let own = self.model.packing();
+        let mut packed = Packed::default();
         let is_converted = packing != own && packing != Packing::Intset;
         let walked = if is_converted {
             packing.walk(blob, &mut |item: Item<'_>| -> Result<(), Fault> {
@@ -282,7 +284,7 @@ impl Visitor for Measurement<'_> {
     #[inline(always)]
     fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
         match element {
-            // Their nodes have counted these.
+            // These items were already counted with their nodes.
             Element::Item(item) if self.is_in_nodes() => {
                 self.counts.payload += item.len() as u64;
                 return Ok(());

@@ -21,7 +21,8 @@ const HEX_LETTER: u8 = 2;
 const OTHER_LETTER: u8 = 4;
 
 static CLASSES: [u8; 256] = {
-    let (mut classes, mut byte) = ([0; 256], 0);
+    let mut classes = [0; 256];
+    let mut byte = 0;
     while byte < 256 {
         classes[byte] = match byte as u8 {
             b'0'..=b'9' => DIGIT,
@@ -48,16 +49,22 @@ fn starts_with_uuid(name: &[u8]) -> bool {
 /// Appends the pattern of a name.
 #[inline]
 pub fn fold(mut name: &[u8], out: &mut Vec<u8>) {
-    let (end, mut levels) = (out.len() + LONGEST_PATTERN, 1);
+    let end = out.len() + LONGEST_PATTERN;
+    let mut levels = 1;
     while !name.is_empty() {
-        let (mut seen, mut length) = (0, 0);
+        // Take the next word, and note which classes of character it has.
+        let mut seen = 0;
+        let mut length = 0;
         while let Some(class @ 1..) = name.get(length).map(|&byte| CLASSES[usize::from(byte)]) {
-            (seen, length) = (seen | class, length + 1);
+            seen = seen | class;
+            length = length + 1;
         }
         if length == 8 && starts_with_uuid(name) {
             length = 36;
         }
         let (word, rest) = name.split_at(length);
+
+        // Numbers and long runs of hex are IDs. A word that only ends in digits keeps its stem.
         let is_id = match (seen & OTHER_LETTER == 0, seen & DIGIT != 0) {
             (true, true) => seen == DIGIT || length >= 4,
             (true, false) => length >= 8,
@@ -77,7 +84,8 @@ pub fn fold(mut name: &[u8], out: &mut Vec<u8>) {
         }
         let Some((mark, rest)) = rest.split_first() else { break };
         out.push(*mark);
-        (name, levels) = (rest, levels + usize::from(is_delimiter(mark)));
+        name = rest;
+        levels = levels + usize::from(is_delimiter(mark));
     }
 }
 
@@ -89,7 +97,7 @@ fn parent(pattern: &[u8]) -> &[u8] {
 
 #[derive(Default)]
 pub struct Prefixes {
-    /// Each with whether it has been counted from its first key.
+    /// Each pattern's share, and whether that is exact, which it is if counting began at its first key.
     patterns: HashMap<Box<[u8]>, (Share, bool)>,
     /// The keys of dropped patterns, under what is left of those.
     dropped: BTreeMap<Box<[u8]>, Share>,
@@ -148,7 +156,9 @@ impl Prefixes {
     fn drop_into(&mut self, prefix: &[u8], share: Share) {
         match self.dropped.get_mut(prefix) {
             Some(sum) => *sum += share,
-            None => _ = self.dropped.insert(prefix.into(), share),
+            None => {
+                self.dropped.insert(prefix.into(), share);
+            }
         }
     }
 
@@ -189,11 +199,13 @@ fn group(rows: &[Row], shared: usize, is_approximate: bool, total: u64) -> Group
     let is_rest = |row: &Row| &row.pattern[shared..] == if row.is_dropped { &b""[..] } else { b"*" };
     let leaks = is_approximate || rows.iter().any(|row| row.is_dropped && is_rest(row));
 
+    // Rows that share their next level become one child, heaviest first.
     let same_level = |a: &Row, b: &Row| level(a).is_some_and(|end| b.pattern.starts_with(&a.pattern[..end]));
     let mut parts: Vec<_> = rows.chunk_by(same_level).map(|rows| (sum(rows), rows)).collect();
     parts.sort_by_key(|(share, _)| Reverse(share.bytes));
-    let (is_crowded, mut children, mut rest) =
-        (parts.len() > MOST_CHILDREN / 2, Vec::new(), Share::default());
+    let is_crowded = parts.len() > MOST_CHILDREN / 2;
+    let mut children = Vec::new();
+    let mut rest = Share::default();
     for (share, rows) in parts {
         // Among many siblings, a small one is taken for a name that folding did not recognise as an ID.
         let is_small = is_crowded && (share.bytes < total / 500 || children.len() >= MOST_CHILDREN);
@@ -211,6 +223,8 @@ fn group(rows: &[Row], shared: usize, is_approximate: bool, total: u64) -> Group
         children.push(Group { is_rest, ..broad(rest, if is_alone { is_approximate } else { leaks }) });
         children.sort_by_key(|child| Reverse(child.share.bytes));
     }
+
+    // A group with one child is just that child.
     match <[Group; 1]>::try_from(children) {
         Ok([only]) => only,
         Err(children) => Group { children, ..broad(sum(rows), is_approximate) },

@@ -8,8 +8,11 @@ use crate::rdb::grammar::Shape;
 use crate::rdb::{Key, Type};
 
 pub fn why(measurement: &Measurement, key: &Key, encoding: Encoding) -> String {
-    let (model, counts, holds) = (measurement.model, &measurement.counts, key.data_type());
-    let (elements, length) = (counted(counts.elements, "element"), counted(counts.payload, "byte"));
+    let model = measurement.model;
+    let counts = &measurement.counts;
+    let holds = key.data_type();
+    let elements = counted(counts.elements, "element");
+    let length = counted(counts.payload, "byte");
     let intset = format!("set-max-intset-entries ({})", grouped(model.settings.intset_entries));
     let fill = format!("{} ({})", model.setting(Type::List, "size"), model.settings.list_fill);
     let side = if encoding == Encoding::Embstr { "within" } else { "over" };
@@ -60,8 +63,10 @@ pub fn why(measurement: &Measurement, key: &Key, encoding: Encoding) -> String {
 }
 
 fn thresholds(measurement: &Measurement, holds: Type, encoding: Encoding) -> Option<String> {
-    let (model, counts) = (measurement.model, &measurement.counts);
-    let (most, elements) = (model.thresholds(holds)?, counted(counts.elements, "element"));
+    let model = measurement.model;
+    let counts = &measurement.counts;
+    let most = model.thresholds(holds)?;
+    let elements = counted(counts.elements, "element");
     let entries = format!("{} ({})", model.setting(holds, "entries"), grouped(most.entries));
     let value = format!("{} ({})", model.setting(holds, "value"), grouped(most.value));
     let is_compact = matches!(encoding, Encoding::Ziplist | Encoding::Listpack | Encoding::ListpackEx);

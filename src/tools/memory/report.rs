@@ -99,20 +99,24 @@ impl Worker<'_> {
     #[inline(always)]
     fn key(&mut self, current: &mut Current) -> Result<()> {
         self.measurement.take(current)?;
-        let (key, measurement, sums, mut bill) =
-            (current.key(), &self.measurement, &mut self.sums, Bill::default());
+        let key = current.key();
+        let measurement = &self.measurement;
+        let sums = &mut self.sums;
+        let mut bill = Bill::default();
         if measurement.is_skipped() {
             return Ok(());
         }
         let encoding = cost::key(measurement, key, &mut bill);
-        let (bytes, object_encoding) = (bill.bytes, encoding.name(key));
+        let bytes = bill.bytes;
+        let object_encoding = encoding.name(key);
         let share = Share { keys: 1, bytes };
 
         let sum = &mut sums.encodings[key.data_type() as usize][encoding as usize];
         sum.0 = object_encoding;
         sum.1 += share;
         sums.expiries[usize::from(key.expires_at_ms().is_some())] += share;
-        let (file, elements) = (self.file, measurement.counts.elements);
+        let file = self.file;
+        let elements = measurement.counts.elements;
         let note = |measure| Noted { key: key.clone(), file, object_encoding, elements, bytes, measure };
         sums.tops[0].offer(Some(bytes), self.limit, note);
         sums.tops[1].offer(key.attributes.frequency.map(u64::from), self.limit, note);

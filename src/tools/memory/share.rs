@@ -13,7 +13,8 @@ pub struct Share {
 
 impl AddAssign for Share {
     fn add_assign(&mut self, other: Self) {
-        (self.keys, self.bytes) = (self.keys + other.keys, self.bytes + other.bytes);
+        self.keys = self.keys + other.keys;
+        self.bytes = self.bytes + other.bytes;
     }
 }
 

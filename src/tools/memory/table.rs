@@ -11,7 +11,7 @@ use crate::base::text::{counted, grouped, size};
 const BUCKET: u64 = 64;
 const BUCKET_ENTRIES: u64 = 7;
 
-/// At best: a step costs a cache miss or two.
+/// An estimate of the fastest rehashing, given that each step costs a cache miss or two.
 const STEPS_IN_A_MILLISECOND: f64 = 10_000.0;
 
 pub struct Table<'m> {
@@ -92,10 +92,12 @@ impl<'m> Table<'m> {
             let taken = count.min(self.capacity().saturating_sub(self.entries));
             if taken == 0 {
                 self.resize(self.entries + 1);
-                (self.entries, count) = (self.entries + 1, count - 1);
+                self.entries = self.entries + 1;
+                count = count - 1;
                 continue;
             }
-            (self.entries, count) = (self.entries + taken, count - taken);
+            self.entries = self.entries + taken;
+            count = count - taken;
             self.rehash.iter_mut().for_each(|rehash| rehash.steps_left -= taken as f64);
         }
     }
@@ -124,8 +126,10 @@ impl<'m> Table<'m> {
         if self.buckets <= 1 {
             return children(self.entries) as f64;
         }
-        let (share, entries) = (1.0 / self.buckets as f64, self.entries as f64);
-        let (mut chance, mut mean) = ((1.0 - share).powf(entries), 0.0);
+        let share = 1.0 / self.buckets as f64;
+        let entries = self.entries as f64;
+        let mut chance = (1.0 - share).powf(entries);
+        let mut mean = 0.0;
         for held in 1..=self.entries.min(40) {
             chance *= (entries - held as f64 + 1.0) / held as f64 * share / (1.0 - share);
             mean += chance * children(held) as f64;

@@ -68,10 +68,10 @@ impl Event {
 
 #[derive(Debug, Default)]
 pub struct Totals {
-    /// Those that were repaired among them.
+    /// This includes the keys that were repaired.
     pub kept_keys: u64,
     pub repaired_keys: u64,
-    /// Those whose names are known.
+    /// Only the lost keys whose names could be read.
     pub lost_keys: u64,
     pub lost_bytes: u64,
     /// Whether anything may be missing or changed.
@@ -104,7 +104,8 @@ pub fn salvage(
     out: &mut dyn Write,
     report: &mut dyn FnMut(Event) -> Result<()>,
 ) -> Result<Totals> {
-    let (kind, limits) = (input.kind, input.limits);
+    let kind = input.kind;
+    let limits = input.limits;
     // If the compression around a file is broken, what came out before that is a truncated file.
     let (seekable, _) = input.data.into_seekable()?;
     if kind != Kind::Rdb {
@@ -112,12 +113,15 @@ pub fn salvage(
     }
     let (mut context, cause) = scan::header(&seekable, limits)?;
     if let Some(version) = options.version {
-        (context.dialect, context.version) = (Dialect::of_version(version), version);
+        context.dialect = Dialect::of_version(version);
+        context.version = version;
     } else if cause.is_some()
         && memchr::memmem::find(&seekable.read_at(0, 4096)?, b"valkey-ver\x059").is_some()
     {
         context.dialect = Dialect::Valkey;
     }
+
+    // The first pass sorts the file into records and gaps, and plans what to keep.
     let mut scan = DamageScan::new(seekable.clone(), context, None);
     let (pieces, commands, totals, seen, unsure_since) = Default::default();
     let mut plan = Plan {
@@ -159,7 +163,7 @@ impl Plan<'_> {
     fn at_end(&mut self, Finding { fault, .. }: &Finding) -> Result<()> {
         match fault.0.code {
             Code::NoChecksum => self.checksum = Checksum::Zero,
-            // Damage that was found explains it.
+            // Damage that was already reported accounts for the wrong checksum.
             Code::Checksum if self.totals.is_lossy || self.totals.repaired_keys > 0 => {}
             Code::Checksum => {
                 self.totals.is_lossy = true;
@@ -180,9 +184,12 @@ impl Plan<'_> {
     }
 
     fn candidate(&mut self, candidate: Candidate) -> Result<()> {
-        let (range, db) = (candidate.range.clone(), candidate.context.db);
+        let range = candidate.range.clone();
+        let db = candidate.context.db;
         let errors =
             || candidate.findings.iter().filter(|finding| finding.is_error()).map(|finding| &finding.fault);
+
+        // A record with errors is lost, unless all of them are in derived fields and a trial repair succeeds.
         let is_key = matches!(candidate.kind, CandidateKind::Key { .. });
         let is_repairable = self.options.repair && is_key && errors().all(|fault| fault.0.code.is_derived());
         if let Some(fault) = errors().next()
@@ -225,6 +232,8 @@ impl Plan<'_> {
             }
             CandidateKind::End => {}
         }
+
+        // Sound records that are adjacent are copied as one piece.
         match (errors().next(), self.pieces.last_mut()) {
             (Some(fault), _) => {
                 self.totals.repaired_keys += 1;
@@ -323,7 +332,8 @@ fn single(
     };
     let rebuilt = Seekable::memory(rebuilt.ok_or_else(|| fault.clone())?);
     verdict::first_error(input(&rebuilt), 1)?.map_or(Ok(()), |_| Err(fault.clone()))?;
-    (totals.is_lossy, totals.repaired_keys) = (is_unsigned, u64::from(!is_unsigned));
+    totals.is_lossy = is_unsigned;
+    totals.repaired_keys = u64::from(!is_unsigned);
     report(Event::of(if is_unsigned { Fate::Doubtful } else { Fate::Repaired }, 0..seekable.end, &fault))?;
     io::copy(&mut rebuilt.reader(0), out)?;
     Ok(totals)

@@ -12,7 +12,8 @@ use crate::rdb::read::stream_node;
 
 /// The blob with its sizes, counts and links computed again. `None` if its entries are in doubt.
 pub fn blob(packing: Packing, blob: &[u8]) -> Option<Vec<u8>> {
-    let (mut out, mut offsets) = (Vec::new(), Vec::new());
+    let mut out = Vec::new();
+    let mut offsets = Vec::new();
     let mut walker = Tolerant::new(|item: Item| offsets.push(item.offset));
     packing.walk(blob, &mut walker).ok()?;
     let faults = walker.faults;
@@ -52,7 +53,7 @@ pub fn blob(packing: Packing, blob: &[u8]) -> Option<Vec<u8>> {
     Some(out)
 }
 
-/// A wrong length or width joins or splits entries, and then it is the derived fields that are right.
+/// Whether the entries themselves may have been misread. A wrong length joins or splits entries, and then the derived fields disagree although they are right.
 fn may_be_misread(packing: Packing, blob: &[u8], offsets: &[usize], faults: &[Fault]) -> bool {
     let is_miscounted = faults.iter().any(|fault| fault.0.code == Code::Count);
     let link = |fault: &Fault| match fault.0.code {
@@ -76,8 +77,9 @@ fn may_be_misread(packing: Packing, blob: &[u8], offsets: &[usize], faults: &[Fa
 
 /// Gives `sink` the value that `records` has announced, with its blobs rebuilt. Returns whether all could be.
 pub fn value(current: &mut Current, mut sink: impl FnMut(&[u8]) -> Result<()>) -> Result<bool> {
-    let (mut expander, mut bytes, mut is_whole) =
-        (Expander::new(current.context().limits.string), Vec::new(), true);
+    let mut expander = Expander::new(current.context().limits.string);
+    let mut bytes = Vec::new();
+    let mut is_whole = true;
     let mut stream_entries = 0;
     current.each_part(|mut part, span| {
         bytes.clear();

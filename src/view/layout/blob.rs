@@ -74,8 +74,8 @@ impl Tree<'_> {
                     self.cut(cutter, 2, "zllen", Class::Length, || count(header.zllen))?;
                 }
                 walk_all!(ziplist::walk, blob, |entry: ziplist::Stored| self.entry(entry.index, |tree| {
-                    let (link, header) =
-                        (short_length_size(entry.wide_prevlen), entry.encoding.header_size());
+                    let link = short_length_size(entry.wide_prevlen);
+                    let header = entry.encoding.header_size();
                     tree.cut(cutter, link, "prevlen", Class::Link, || entry.prevlen.to_string())?;
                     tree.value(cutter, entry.encoding.name(), header, entry.size - link - header, entry.value)
                 }))
@@ -157,7 +157,8 @@ impl Tree<'_> {
     }
 
     fn sds(&mut self, string: &Sds, cutter: &mut Cutter) -> Result<()> {
-        let (header, length) = (string.header(), string.value().len());
+        let header = string.header();
+        let length = string.value().len();
         self.cut(cutter, header.width(), "len", Class::Length, || length.to_string())?;
         self.cut(cutter, header.width(), "alloc", Class::Length, || string.alloc().to_string())?;
         self.cut(cutter, 1, "flags", Class::Encoding, || match header {

@@ -42,7 +42,9 @@ impl Leaf<'_> {
         let mut name = String::new();
         for (step, index) in self.path {
             name.extend([if name.is_empty() { "" } else { "." }, step]);
-            index.inspect(|index| _ = write!(name, "[{index}]"));
+            if let Some(index) = index {
+                write!(name, "[{index}]");
+            }
         }
         name
     }

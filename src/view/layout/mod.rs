@@ -20,7 +20,8 @@ pub use leaf::{Class, Heading, Leaf, View};
 
 /// Gives `view` the leaves of the selected keys, and of the other records if every key is selected.
 pub fn walk(input: Input, selection: &Selection, view: &mut dyn View) -> Result<()> {
-    let (kind, limits) = (input.kind, input.limits);
+    let kind = input.kind;
+    let limits = input.limits;
     let mut tree = Tree { view, path: Vec::new(), is_inner: false, limits };
     let mut expander = Expander::new(limits.string);
     match kind {

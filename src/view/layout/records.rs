@@ -100,7 +100,8 @@ impl Tree<'_> {
     }
 
     fn other(&mut self, current: &mut Current, record: Record, expander: &mut Expander) -> Result<()> {
-        let (context, offset) = (current.context(), current.start());
+        let context = current.context();
+        let offset = current.start();
         let name = match record {
             Record::Op(opcode) => opcode.name,
             Record::Header => "header",
@@ -113,7 +114,8 @@ impl Tree<'_> {
             Record::Op(opcode) => return self.opcode(current, opcode, expander),
             Record::Header => {
                 file.magic(context.dialect, context.version);
-                let (cutter, magic) = (&mut Cutter { rest: &file.buffer, offset }, context.dialect.magic());
+                let cutter = &mut Cutter { rest: &file.buffer, offset };
+                let magic = context.dialect.magic();
                 self.cut(cutter, magic.len(), "magic", Class::Frame, || magic.into())?;
                 self.cut(cutter, usize::MAX, "version", Class::Encoding, || context.version.to_string())?;
             }
@@ -217,15 +219,18 @@ impl Tree<'_> {
         packing: Option<Packing>,
         expander: &mut Expander,
     ) -> Result<()> {
-        let (offset, size) = (outer.offset, string.size());
+        let offset = outer.offset;
+        let size = string.size();
         let cutter = &mut Cutter { rest: &outer.rest[..size], offset };
-        (outer.rest, outer.offset) = (&outer.rest[size..], offset + size as u64);
+        outer.rest = &outer.rest[size..];
+        outer.offset = offset + size as u64;
         let form = match string {
             Str::Raw { width, bytes } => format!("{}: {}", width.name(), counted(bytes.len() as u64, "byte")),
             Str::Int { size, .. } => format!("int{}", 8 * size),
             Str::Lzf { length, stream, .. } => format!("LZF: {} bytes in {}", length, stream.len()),
         };
-        let (text, origin) = (expander.bytes(string, offset), string.origin(offset));
+        let text = expander.bytes(string, offset);
+        let origin = string.origin(offset);
         let show = |text: &[u8]| preview(text, 200);
         if self.view.joins_strings() && (packing.is_none() || string.is_compressed()) {
             let shown = text.as_ref().ok().filter(|_| packing.is_none());

@@ -32,7 +32,8 @@ fn assert_exact(bytes: &[u8], kind: Kind) {
     let mut cover = Cover::default();
     walk(open(), &Selection::default(), &mut cover).unwrap();
     assert!(cover.0 == bytes, "the leaves are not the input");
-    let (mut text, mut again) = (Vec::new(), Vec::new());
+    let mut text = Vec::new();
+    let mut again = Vec::new();
     document::dump(open(), &Selection::default(), 1, &mut text).unwrap();
     crate::encode_json(&text[..], &mut again).unwrap();
     assert!(again == bytes, "{} gives other bytes", String::from_utf8_lossy(&text));

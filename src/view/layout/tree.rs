@@ -28,7 +28,8 @@ impl Tree<'_> {
         meaning: impl FnOnce() -> String,
     ) -> Result<()> {
         let (bytes, offset);
-        ((bytes, cutter.rest), offset) = (cutter.rest.split_at(size.min(cutter.rest.len())), cutter.offset);
+        (bytes, cutter.rest) = cutter.rest.split_at(size.min(cutter.rest.len()));
+        offset = cutter.offset;
         cutter.offset += bytes.len() as u64;
         if bytes.is_empty() || !(self.is_inner || self.view.wants(offset..cutter.offset)) {
             return Ok(());
