@@ -2,11 +2,11 @@
 //!
 //! | Layer | Use it to |
 //! |---|---|
-//! | [`blob`] | Parse, encode and edit a ziplist, listpack, intset, zipmap, quicklist, LZF stream or SDS string |
+//! | [`blob`] | Parse, encode and edit a ziplist, a listpack or any other blob |
 //! | [`rdb`] | Stream the keys and elements of an RDB file or a `DUMP` payload, or write a file |
-//! | [`dump_json`], [`encode_json`], [`roundtrip`] | Go between any of these and its lossless JSON document |
+//! | [`dump_json`], [`encode_json`], [`roundtrip`] | Go between bytes and their lossless JSON |
 //! | [`export_jsonl`] | Get keys and values as JSON Lines |
-//! | [`check`], [`convert`] | Ask whether a [`Target`] server would load a file, and rewrite it so that it does |
+//! | [`check`], [`convert`] | Ask if a [`Target`] server would load a file; rewrite it for that |
 //! | [`Error`], [`Fault`] | Learn where an input is damaged |
 //!
 //! The default features build the whole program. With `default-features = false` all of the above
@@ -36,8 +36,8 @@
 //! # Ok::<(), zinspect::Error>(())
 //! ```
 //!
-//! The functions here take input as the command does: its kind is detected, and compression and text
-//! forms are undone.
+//! The functions here take input as the command does: its kind is detected, and compression and
+//! text forms are undone.
 //!
 //! ```
 //! let mut document = Vec::new();
@@ -96,12 +96,15 @@ pub fn encode_json(document: impl Read + Send, mut out: impl Write) -> Result<()
     document::encode(&mut text, Limits::default(), &mut out).map(drop)
 }
 
-/// Decodes `source` to JSON and encodes that again. Gives the offset of the first byte that differs, if any does.
+/// Decodes `source` to JSON and encodes that again. Gives the offset of the first byte that
+/// differs, if any does.
 pub fn roundtrip(source: impl Read + Send) -> Result<Option<u64>> {
-    document::roundtrip(Input::detect(source)?, 1).map(|(_, difference)| difference.map(|first| first.offset))
+    document::roundtrip(Input::detect(source)?, 1)
+        .map(|(_, difference)| difference.map(|first| first.offset))
 }
 
 /// Writes a line of JSON for each key, as `zinspect export` does.
 pub fn export_jsonl(source: impl Read + Send, mut out: impl Write + Send) -> Result<()> {
-    export::export(&mut keys::Source::new(Input::detect(source)?)?, export::Format::Jsonl, &mut out).map(drop)
+    export::export(&mut keys::Source::new(Input::detect(source)?)?, export::Format::Jsonl, &mut out)
+        .map(drop)
 }

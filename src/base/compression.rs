@@ -14,10 +14,14 @@ impl BadCompression {
     /// Turns an error met at `offset` into a fault if damage caused it.
     pub fn sort(error: io::Error, offset: u64) -> Error {
         match error.downcast::<Self>() {
-            Ok(cause) => {
-                Fault::new(Code::Compression, offset, "the compressed file", format!("damaged ({cause})"), "")
-                    .into()
-            }
+            Ok(cause) => Fault::new(
+                Code::Compression,
+                offset,
+                "the compressed file",
+                format!("damaged ({cause})"),
+                "",
+            )
+            .into(),
             Err(error) => error.into(),
         }
     }

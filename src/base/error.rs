@@ -67,7 +67,8 @@ impl DocumentError {
         self.0.line
     }
 
-    /// The path to the field as jq writes it, such as `.entries[2].value`. Empty for a whole record.
+    /// The path to the field as jq writes it, such as `.entries[2].value`. Empty for a whole
+    /// record.
     pub fn field(&self) -> &str {
         &self.0.field
     }

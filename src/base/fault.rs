@@ -88,8 +88,12 @@ impl Code {
 
 /// Damage at a known place.
 ///
-/// It prints as, for example,
-/// `key "cart:17" (db 0), ziplist entry 3 at offset 0x1a4f: prevlen is 12, expected 11 (the size of entry 2)`.
+/// It prints on one line as, for example:
+///
+/// ```text
+/// key "cart:17" (db 0), ziplist entry 3 at offset 0x1a4f:
+/// prevlen is 12, expected 11 (the size of entry 2)
+/// ```
 #[derive(Debug, Clone, thiserror::Error)]
 pub struct Fault(pub(crate) Box<Details>);
 
@@ -130,7 +134,8 @@ impl Fault {
         self.0.code.name()
     }
 
-    /// The offset from the start of the input. Inside compressed data, that of the compressed string.
+    /// The offset from the start of the input. Inside compressed data, that of the compressed
+    /// string.
     pub fn offset(&self) -> u64 {
         self.0.offset
     }
@@ -145,7 +150,8 @@ impl Fault {
         self.0.key.as_deref()
     }
 
-    /// Reads as "`field` is `found`, expected `expected`", or without the last part if that is empty.
+    /// Reads as "`field` is `found`, expected `expected`", or without the last part if that is
+    /// empty.
     #[cold]
     pub(crate) fn new(
         code: Code,
@@ -172,7 +178,10 @@ impl Fault {
     /// What is wrong, without the place.
     pub(crate) fn problem(&self) -> String {
         let Details { field, found, expected, .. } = &*self.0;
-        format!("{field} is {found}{}{expected}", if expected.is_empty() { "" } else { ", expected " })
+        format!(
+            "{field} is {found}{}{expected}",
+            if expected.is_empty() { "" } else { ", expected " }
+        )
     }
 
     pub(crate) fn within(mut self, structure: &'static str) -> Self {

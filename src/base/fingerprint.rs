@@ -1,7 +1,7 @@
 //! Remembers which names have been seen, in at most 24 bytes each however long they are.
 //!
-//! A name is reduced to 96 bits under a seed that is new in each run. Among a billion names, the chance
-//! that two are taken for the same is below 1 in 10^11.
+//! A name is reduced to 96 bits under a seed that is new in each run. Among a billion names, the
+//! chance that two are taken for the same is below 1 in 10^11.
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::LazyLock;
@@ -57,7 +57,8 @@ struct Shard {
 }
 
 impl Shard {
-    /// The first bucket to try. Ascending tags land in ascending buckets, so growing the shard writes memory in order.
+    /// The first bucket to try. Ascending tags land in ascending buckets, so growing the shard
+    /// writes memory in order.
     #[inline(always)]
     fn home(&self, tag: u32) -> usize {
         ((u64::from(tag) * self.buckets.len() as u64) >> 32) as usize
@@ -72,6 +73,7 @@ impl Shard {
     fn insert(&mut self, tag: u32, rest: u64) -> bool {
         let mut index = self.home(tag);
         let last = self.buckets.len() - 1;
+
         loop {
             let bucket = &mut self.buckets[index];
             let used = bucket.used as usize;
@@ -80,6 +82,7 @@ impl Shard {
             {
                 return false;
             }
+
             if used < SLOTS {
                 bucket.tags[used] = tag;
                 bucket.rests[used] = rest;
@@ -147,7 +150,8 @@ impl Fingerprints {
         self.shards[shard].insert(tag, rest)
     }
 
-    /// Loads the buckets of these hashes. With no branch between the loads, the processor overlaps them.
+    /// Loads the buckets of these hashes. With no branch between the loads, the processor overlaps
+    /// them.
     pub fn warm(&self, hashes: &[u128]) {
         let used = |&hash: &u128| {
             let shard = &self.shards[self.shard_of(hash as u64)];
@@ -161,13 +165,16 @@ impl Fingerprints {
         let old = std::mem::take(&mut self.shards[index]);
         match old.buckets.len() {
             size if self.shards.len() == 1 && size >= Self::MOST_UNSHARDED => {
-                self.shards = (0..Self::SHARDS).map(|_| Shard::with_buckets(Self::ROOMY / 4)).collect();
+                self.shards =
+                    (0..Self::SHARDS).map(|_| Shard::with_buckets(Self::ROOMY / 4)).collect();
             }
             size if size < Self::ROOMY => self.shards[index] = Shard::with_buckets(4 * size),
             // A full shard takes 16 bytes for each entry. Growing by half keeps that within 24.
             size => self.shards[index] = Shard::with_buckets(size + size / 2),
         }
-        old.entries().for_each(|(tag, rest)| _ = self.insert(u128::from(tag) << 64 | u128::from(rest)));
+
+        old.entries()
+            .for_each(|(tag, rest)| _ = self.insert(u128::from(tag) << 64 | u128::from(rest)));
     }
 }
 
@@ -182,7 +189,9 @@ mod tests {
         assert!((0..700_000).all(|number| set.insert(hasher.value(0, Value::Int(number)))));
         let as_text = |number: i64| hasher.value(0, Value::Bytes(number.to_string().as_bytes()));
         assert!((0..700_000).all(|number| !set.insert(as_text(number))));
-        assert!(set.shards.iter().map(|shard| 64 * shard.buckets.len()).sum::<usize>() <= 24 * 700_000);
+        assert!(
+            set.shards.iter().map(|shard| 64 * shard.buckets.len()).sum::<usize>() <= 24 * 700_000
+        );
         set.clear(10);
         assert!(set.insert(as_text(5)));
     }

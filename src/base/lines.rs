@@ -15,7 +15,8 @@ pub struct Lines<'a> {
     sink: &'a mut dyn FnMut(&[u8]) -> Result<()>,
     line_start: usize,
     line_is_out: bool,
-    /// How much to gather before writing. After the first write this thread has its turn, so the amount drops.
+    /// How much to gather before writing. After the first write this thread has its turn, so the
+    /// amount drops.
     gather: usize,
 }
 
@@ -41,7 +42,8 @@ impl<'a> Lines<'a> {
         written
     }
 
-    /// Writes out a line that has grown long, so call this often within one. The last byte stays in the buffer, because the JSON writer looks at it to see whether a comma is due.
+    /// Writes out a line that has grown long, so call this often within one. The last byte stays in
+    /// the buffer, because the JSON writer looks at it to see whether a comma is due.
     #[inline(always)]
     pub fn spill(&mut self) -> Result<()> {
         if self.buffer.len() - self.line_start < LONG_LINE {
@@ -67,7 +69,11 @@ impl<'a> Lines<'a> {
 
     /// Takes back the unfinished line. One that is partly written is left visibly broken.
     pub fn abandon_line(&mut self) {
-        if self.line_is_out { self.buffer.push(b'\n') } else { self.buffer.truncate(self.line_start) }
+        if self.line_is_out {
+            self.buffer.push(b'\n')
+        } else {
+            self.buffer.truncate(self.line_start)
+        }
     }
 
     /// Appends bytes of any size.
@@ -96,8 +102,9 @@ impl<'a> Lines<'a> {
             self.buffer.raw("\"");
             while !text.is_empty() {
                 let piece;
-                (piece, text) =
-                    (LONG_LINE..LONG_LINE + 4).find_map(|at| text.split_at_checked(at)).unwrap_or((text, ""));
+                (piece, text) = (LONG_LINE..LONG_LINE + 4)
+                    .find_map(|at| text.split_at_checked(at))
+                    .unwrap_or((text, ""));
                 escape(self.buffer, piece.as_bytes());
                 self.spill()?;
             }

@@ -1,4 +1,5 @@
-//! Bytes that must wait for something later in the input: in memory while few, then in a temporary file.
+//! Bytes that must wait for something later in the input: in memory while few, then in a temporary
+//! file.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, Write};
@@ -59,6 +60,7 @@ impl Spool {
                 sink(&chunk[..read])?;
             }
         }
+
         sink(&self.buffer)?;
         self.buffer.clear();
         Ok(())
@@ -81,6 +83,9 @@ impl Write for Spool {
 /// A file with no name, which the system removes when it is closed.
 pub fn temporary_file() -> io::Result<File> {
     tempfile::tempfile().map_err(|error| {
-        io::Error::new(error.kind(), format!("cannot make a temporary file (TMPDIR says where): {error}"))
+        io::Error::new(
+            error.kind(),
+            format!("cannot make a temporary file (TMPDIR says where): {error}"),
+        )
     })
 }

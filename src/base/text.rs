@@ -22,12 +22,13 @@ pub fn label(bytes: &[u8], columns: usize) -> String {
 fn escape(bytes: &[u8], columns: usize, quoted: bool) -> String {
     // No character shows in less than one column, or takes more than four bytes.
     let head = &bytes[..bytes.len().min(columns.saturating_mul(4).saturating_add(8))];
-    let pieces = head
-        .utf8_chunks()
-        .flat_map(|chunk| chunk.valid().chars().map(Ok).chain(chunk.invalid().iter().map(|&byte| Err(byte))));
+    let pieces = head.utf8_chunks().flat_map(|chunk| {
+        chunk.valid().chars().map(Ok).chain(chunk.invalid().iter().map(|&byte| Err(byte)))
+    });
     let mut out = String::new();
     let mut used = 0;
     let mut before_ellipsis = 0;
+
     for piece in pieces {
         let start = out.len();
         match piece {
@@ -37,15 +38,19 @@ fn escape(bytes: &[u8], columns: usize, quoted: bool) -> String {
             Ok('\r') => out.push_str("\\r"),
             Ok('\t') => out.push_str("\\t"),
             Ok(c) if is_visible(c) => out.push(c),
-            Ok(c) => c.encode_utf8(&mut [0; 4]).bytes().for_each(|byte| push_escaped(&mut out, byte)),
+            Ok(c) => {
+                c.encode_utf8(&mut [0; 4]).bytes().for_each(|byte| push_escaped(&mut out, byte))
+            }
             Err(byte) => push_escaped(&mut out, byte),
         }
+
         used += out[start..].width();
         if used > columns {
             out.truncate(before_ellipsis);
             out.push('…');
             break;
         }
+
         if used < columns {
             before_ellipsis = out.len();
         }
@@ -55,7 +60,9 @@ fn escape(bytes: &[u8], columns: usize, quoted: bool) -> String {
 
 /// Zero-width characters are escaped too: they hide in a key's name, and some reverse the text.
 fn is_visible(c: char) -> bool {
-    c.width().is_some_and(|width| width > 0) && !c.is_control() && !matches!(c, '\u{2028}' | '\u{2029}')
+    c.width().is_some_and(|width| width > 0)
+        && !c.is_control()
+        && !matches!(c, '\u{2028}' | '\u{2029}')
 }
 
 fn push_escaped(out: &mut String, byte: u8) {
@@ -64,7 +71,8 @@ fn push_escaped(out: &mut String, byte: u8) {
 
 /// Whether the bytes could be something that a person typed.
 pub fn is_text(bytes: &[u8]) -> bool {
-    let plain = |&byte: &u8| (byte >= 0x20 && byte != 0x7f) || matches!(byte, b'\t' | b'\n' | b'\r');
+    let plain =
+        |&byte: &u8| (byte >= 0x20 && byte != 0x7f) || matches!(byte, b'\t' | b'\n' | b'\r');
     bytes.iter().all(plain) && std::str::from_utf8(bytes).is_ok()
 }
 
@@ -101,19 +109,22 @@ pub fn counted(number: u64, noun: &str) -> String {
 pub fn size(bytes: u64) -> String {
     let mut value = bytes as f64;
     let mut unit = "B";
+
     for larger in ["kB", "MB", "GB", "TB"] {
         if value >= 999.5 {
             value = value / 1000.0;
             unit = larger;
         }
     }
+
     let decimals = if unit == "B" || value >= 99.95 { 0 } else { 1 + usize::from(value < 9.995) };
     format!("{value:.decimals$} {unit}")
 }
 
 /// A word that a POSIX shell reads back unchanged.
 pub fn shell_word(word: &str) -> String {
-    let bare = !word.is_empty() && word.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_./:=,".contains(&b));
+    let bare = !word.is_empty()
+        && word.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_./:=,".contains(&b));
     if bare { word.into() } else { format!("'{}'", word.replace('\'', "'\\''")) }
 }
 

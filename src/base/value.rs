@@ -38,7 +38,9 @@ impl<'a> Value<'a> {
     pub(crate) fn len(self) -> usize {
         match self {
             Self::Bytes(bytes) => bytes.len(),
-            Self::Int(n) => n.unsigned_abs().checked_ilog10().unwrap_or(0) as usize + 1 + usize::from(n < 0),
+            Self::Int(n) => {
+                n.unsigned_abs().checked_ilog10().unwrap_or(0) as usize + 1 + usize::from(n < 0)
+            }
         }
     }
 
@@ -66,10 +68,13 @@ fn parse_int(text: &[u8]) -> Option<i64> {
         [b'-', b'1'..=b'9', ..] => (true, &text[1..]),
         _ => return None,
     };
+
     if digits.len() > 19 {
         return None;
     }
-    let add = |sum: u64, digit: &u8| digit.is_ascii_digit().then(|| sum * 10 + u64::from(digit - b'0'));
+
+    let add =
+        |sum: u64, digit: &u8| digit.is_ascii_digit().then(|| sum * 10 + u64::from(digit - b'0'));
     let magnitude = digits.iter().try_fold(0, add)?;
     if negative { 0i64.checked_sub_unsigned(magnitude) } else { i64::try_from(magnitude).ok() }
 }
@@ -80,11 +85,21 @@ mod tests {
 
     #[test]
     fn only_the_printed_form_is_an_integer() {
-        for text in
-            ["007", "+1", "-0", " 1", "1 ", "1.0", "", "-", "9223372036854775808", "-9223372036854775809"]
-        {
+        for text in [
+            "007",
+            "+1",
+            "-0",
+            " 1",
+            "1 ",
+            "1.0",
+            "",
+            "-",
+            "9223372036854775808",
+            "-9223372036854775809",
+        ] {
             assert_eq!(Value::Bytes(text.as_bytes()).as_int(), None, "{text}");
         }
+
         for number in [0, -1, 9, 10, -10, i64::MAX, i64::MIN] {
             let text = number.to_string();
             assert_eq!(Value::Bytes(text.as_bytes()).as_int(), Some(number));

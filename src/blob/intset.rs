@@ -72,25 +72,36 @@ pub(crate) fn walk<W: Walker<Stored>>(blob: &[u8], walker: &mut W) -> Result<(),
         Ok(parsed) => parsed,
         Err(error) => return walker.fault(here(parse::fault(error, blob.len()))),
     };
+
     let count = rest.len() >> width.trailing_zeros();
     let mut last = 0;
+
     for index in 0..count {
         let offset = blob.len() - rest.len();
         let value;
-        (rest, value) = parse::int_le(rest, width).map_err(|error| parse::fault(error, blob.len()))?;
+        (rest, value) =
+            parse::int_le(rest, width).map_err(|error| parse::fault(error, blob.len()))?;
         if index > 0 && value <= last {
             walker.fault(here(order_fault(index, offset, value, last)))?;
         }
         walker.entry(Stored { index, offset, value })?;
         last = value;
     }
+
     if !rest.is_empty() {
         let offset = blob.len() - rest.len();
         let found = counted(rest.len() as u64, "byte");
-        let fault =
-            Fault::new(Code::Truncated, offset as u64, "member", found, counted(width as u64, "byte"));
+
+        let fault = Fault::new(
+            Code::Truncated,
+            offset as u64,
+            "member",
+            found,
+            counted(width as u64, "byte"),
+        );
         walker.fault(here(fault.at_entry(count as u64)))?;
     }
+
     if length as usize != count {
         walker.fault(here(walk::count_fault(4, "length", length as usize, count)))?;
     }
@@ -164,7 +175,10 @@ impl Intset {
     /// Adds a member, widening the set if it must. Returns whether the member is new.
     pub fn add(&mut self, member: i64) -> bool {
         self.width = self.width.max(width_for(member));
-        self.members.binary_search(&member).map_err(|index| self.members.insert(index, member)).is_err()
+        self.members
+            .binary_search(&member)
+            .map_err(|index| self.members.insert(index, member))
+            .is_err()
     }
 
     /// Removes a member. Returns whether it was there.
@@ -176,6 +190,9 @@ impl Intset {
 /// The member that this text stands for.
 pub(crate) fn member(text: &[u8]) -> Result<i64> {
     Value::Bytes(text).as_int().ok_or_else(|| {
-        Error::invalid(format!("an intset holds only 64-bit integers, and {} is not one", preview(text, 40)))
+        Error::invalid(format!(
+            "an intset holds only 64-bit integers, and {} is not one",
+            preview(text, 40)
+        ))
     })
 }

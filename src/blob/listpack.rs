@@ -44,7 +44,8 @@ use crate::base::value::Value;
 
 pub(crate) const HEADER_SIZE: usize = 6;
 
-/// How an entry's value is stored. The number counts the bits of a string's length, or of an integer.
+/// How an entry's value is stored. The number counts the bits of a string's length, or of an
+/// integer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[allow(missing_docs)]
@@ -68,7 +69,8 @@ impl Encoding {
     };
 
     pub(crate) fn name(self) -> &'static str {
-        ["uint7", "int13", "int16", "int24", "int32", "int64", "str6", "str12", "str32"][self as usize]
+        ["uint7", "int13", "int16", "int24", "int32", "int64", "str6", "str12", "str32"]
+            [self as usize]
     }
 
     /// The bytes of the encoding field.
@@ -144,7 +146,8 @@ impl BacklenRule {
 
 /// The bytes of a backlen. All but the leftmost have their top bit set.
 fn backlen(size: usize, width: usize) -> impl Iterator<Item = u8> {
-    (0..width).map(move |i| (size >> (7 * (width - 1 - i))) as u8 & 0x7f | if i > 0 { 0x80 } else { 0 })
+    (0..width)
+        .map(move |i| (size >> (7 * (width - 1 - i))) as u8 & 0x7f | if i > 0 { 0x80 } else { 0 })
 }
 
 /// The bytes that Redis would spend on an entry.
@@ -243,28 +246,43 @@ fn entry(input: &[u8], index: usize, offset: usize) -> Parsed<'_, Stored<'_>> {
 
 /// Visits the entries from the head, checking every field.
 #[inline(always)]
-pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) -> Result<(), W::Error> {
+pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(
+    blob: &'a [u8],
+    walker: &mut W,
+) -> Result<(), W::Error> {
     let here = |fault: Fault| fault.within("listpack");
     let (mut rest, header) = match header(blob) {
         Ok(parsed) => parsed,
         Err(error) => return walker.fault(here(parse::fault(error, blob.len()))),
     };
+
     if let Some(fault) = walk::size_fault(blob, header.total_bytes, "total bytes") {
         walker.fault(here(fault))?;
     }
     let mut count = 0;
+
     while rest.len() > 1 && rest[0] != END {
         let stored;
         (rest, stored) = match entry(rest, count, blob.len() - rest.len()) {
             Ok(parsed) => parsed,
-            Err(error) => return walker.fault(here(parse::fault(error, blob.len()).at_entry(count as u64))),
+            Err(error) => {
+                return walker.fault(here(parse::fault(error, blob.len()).at_entry(count as u64)));
+            }
         };
+
         if !stored.backlen_is_right() {
-            walker.fault(here(backlen_fault(count, stored.offset, stored.content_size(), stored.backlen)))?;
+            walker.fault(here(backlen_fault(
+                count,
+                stored.offset,
+                stored.content_size(),
+                stored.backlen,
+            )))?;
         }
+
         walker.entry(stored)?;
         count += 1;
     }
+
     if let Some(fault) = walk::terminator_fault(blob, blob.len() - rest.len(), "terminator") {
         walker.fault(here(fault))?;
     }
@@ -282,22 +300,26 @@ fn backlen_fault(index: usize, offset: usize, size: usize, found: &[u8]) -> Faul
         .at_entry(index as u64)
 }
 
-/// The entries that the backlens reach from the end, last first. Their `index` counts from the tail.
+/// The entries that the backlens reach from the end, last first. Their `index` counts from the
+/// tail.
 pub(crate) fn walk_back(blob: &[u8]) -> impl Iterator<Item = Stored<'_>> {
     let ending_at = move |end: usize, index| {
         let before = blob.get(HEADER_SIZE..end)?;
         let width = before.iter().rev().take(5).position(|byte| byte & 0x80 == 0)? + 1;
-        let size =
-            before[before.len() - width..].iter().fold(0, |size, byte| size << 7 | usize::from(byte & 0x7f));
+        let size = before[before.len() - width..]
+            .iter()
+            .fold(0, |size, byte| size << 7 | usize::from(byte & 0x7f));
         let offset = HEADER_SIZE + before.len().checked_sub(size + width)?;
         let (rest, stored) = entry(&blob[offset..end], index, offset).ok()?;
         rest.is_empty().then_some(stored)
     };
+
     let last = ending_at(blob.len().saturating_sub(1), 0);
     std::iter::successors(last, move |next| ending_at(next.offset, next.index + 1))
 }
 
-/// The first entry whose backlen is in dispute and was not written by `rule`. With no rule, any in dispute.
+/// The first entry whose backlen is in dispute and was not written by `rule`. With no rule, any in
+/// dispute.
 pub(crate) fn first_disputed(blob: &[u8], rule: Option<BacklenRule>) -> Option<Stored<'_>> {
     let mut found = None;
     if blob.len() > BacklenRule::FIRST_DISPUTED {
@@ -336,11 +358,18 @@ impl<'a> Writer<'a> {
         let out = &mut *self.out;
         let number = value.canonical();
         let offset = out.len();
-        let encoding = encoding.filter(|e| e.holds(number)).unwrap_or_else(|| Encoding::smallest(number));
+
+        let encoding =
+            encoding.filter(|e| e.holds(number)).unwrap_or_else(|| Encoding::smallest(number));
         match (encoding, number) {
             (Encoding::Uint7, Value::Int(n)) => out.push(n as u8),
-            (Encoding::Int13, Value::Int(n)) => out.extend((0xc000 | n as u16 & 0x1fff).to_be_bytes()),
-            (Encoding::Int16 | Encoding::Int24 | Encoding::Int32 | Encoding::Int64, Value::Int(n)) => {
+            (Encoding::Int13, Value::Int(n)) => {
+                out.extend((0xc000 | n as u16 & 0x1fff).to_be_bytes())
+            }
+            (
+                Encoding::Int16 | Encoding::Int24 | Encoding::Int32 | Encoding::Int64,
+                Value::Int(n),
+            ) => {
                 out.push(0xf1 + encoding as u8 - Encoding::Int16 as u8);
                 parse::put_int_le(out, n, encoding.size(number) - 1);
             }
@@ -353,9 +382,12 @@ impl<'a> Writer<'a> {
                 out.extend_from_slice(text);
             }),
         }
+
         match out.len() - offset {
             size @ ..128 => out.push(size as u8),
-            size if BacklenRule::disputes(size) => out.extend(backlen(size, rule(size).width(size))),
+            size if BacklenRule::disputes(size) => {
+                out.extend(backlen(size, rule(size).width(size)))
+            }
             size => out.extend(backlen(size, BacklenRule::Minimal.width(size))),
         }
         self.count += 1;
@@ -505,7 +537,11 @@ impl Listpack {
     }
 
     fn fresh(&self, value: &[u8]) -> Entry {
-        Entry { value: value.to_vec(), encoding: Encoding::smallest(Value::Bytes(value)), rule: self.rule }
+        Entry {
+            value: value.to_vec(),
+            encoding: Encoding::smallest(Value::Bytes(value)),
+            rule: self.rule,
+        }
     }
 
     fn place(&mut self, index: usize, value: &[u8]) {

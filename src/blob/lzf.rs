@@ -6,8 +6,8 @@
 //! 111DDDDD LLLLLLLL DDDDDDDD   the same, of L + 9 bytes
 //! ```
 //!
-//! A back-reference may overlap what it writes, which repeats a pattern. In memory, the stream comes
-//! after its own size: a u32, or a `size_t` since Redis 7.0.
+//! A back-reference may overlap what it writes, which repeats a pattern. In memory, the stream
+//! comes after its own size: a u32, or a `size_t` since Redis 7.0.
 //!
 //! ```
 //! use zinspect::blob::{Lzf, lzf::Token};
@@ -95,8 +95,13 @@ pub(crate) fn tokens(mut stream: &[u8]) -> impl Iterator<Item = (Token<'_>, &[u8
     std::iter::from_fn(move || {
         let (rest, (Control { length, distance, .. }, bytes)) = token(stream).ok()?;
         stream = rest;
+
         Some((
-            if distance == 0 { Token::Literal(&bytes[1..]) } else { Token::Reference { distance, length } },
+            if distance == 0 {
+                Token::Literal(&bytes[1..])
+            } else {
+                Token::Reference { distance, length }
+            },
             bytes,
         ))
     })
@@ -106,6 +111,7 @@ pub(crate) fn tokens(mut stream: &[u8]) -> impl Iterator<Item = (Token<'_>, &[u8
 pub(crate) fn measure(stream: &[u8]) -> Result<u64, Fault> {
     let mut rest = stream;
     let mut produced = 0u64;
+
     while !rest.is_empty() {
         let offset = (stream.len() - rest.len()) as u64;
         let Ok((after, (control, _))) = token(rest) else {
@@ -118,11 +124,19 @@ pub(crate) fn measure(stream: &[u8]) -> Result<u64, Fault> {
             );
             return Err(fault.within("LZF"));
         };
+
         if control.distance as u64 > produced {
             let expected = format!("at most {produced} (the bytes produced so far)");
-            return Err(Fault::new(Code::Lzf, offset, "back-reference distance", control.distance, expected)
-                .within("LZF"));
+            return Err(Fault::new(
+                Code::Lzf,
+                offset,
+                "back-reference distance",
+                control.distance,
+                expected,
+            )
+            .within("LZF"));
         }
+
         rest = after;
         produced = produced + control.length as u64;
     }
@@ -147,12 +161,14 @@ pub(crate) struct Scratch(Vec<u8>);
 impl Scratch {
     /// Expands a stream that should give `length` bytes.
     pub fn expand(&mut self, stream: &[u8], length: u64) -> Result<&[u8], Fault> {
-        // A stated length is trusted only if it is small. A larger one is verified before anything is allocated for it.
+        // A stated length is trusted only if it is small. A larger one is verified before anything
+        // is allocated for it.
         if length > (stream.len() as u64 * MOST_GROWTH).min(1 << 16) {
             verify(stream, length)?;
         }
-        // The stream and its output share one buffer, each with slack behind it. Both kinds of token
-        // are then the same copy of fixed size.
+
+        // The stream and its output share one buffer, each with slack behind it. Both kinds of
+        // token are then the same copy of fixed size.
         let start = stream.len() + RUN;
         let end = start + length as usize;
         if self.0.len() < end + RUN {
@@ -167,12 +183,14 @@ impl Scratch {
             if (written + length > end) | (distance > written - start) {
                 break;
             }
+
             let from = std::hint::select_unpredictable(distance == 0, read + 1, written - distance);
             if length <= (written - from).min(RUN / 2) {
                 buffer.copy_within(from..from + RUN / 2, written);
             } else {
                 copy_forward(buffer, from, written, length);
             }
+
             read = read + size;
             written = written + length;
         }
@@ -185,7 +203,8 @@ impl Scratch {
     }
 }
 
-/// Copies as a loop over single bytes would, so that an overlap repeats. May write `RUN` bytes too many.
+/// Copies as a loop over single bytes would, so that an overlap repeats. May write `RUN` bytes too
+/// many.
 #[inline(always)]
 fn copy_forward(buffer: &mut [u8], from: usize, to: usize, length: usize) {
     let distance = to - from;
@@ -193,6 +212,7 @@ fn copy_forward(buffer: &mut [u8], from: usize, to: usize, length: usize) {
         buffer.copy_within(from..from + RUN, to);
         return;
     }
+
     let mut done = 0;
     while done < length {
         let count = (distance + done).min(length - done);
@@ -229,8 +249,13 @@ pub(crate) fn split_prefix(blob: &[u8]) -> (usize, &[u8]) {
 impl Lzf {
     /// Compresses `value`. What does not compress becomes a stream of literals.
     pub fn new(value: &[u8]) -> Self {
-        let literals = || value.chunks(RUN).flat_map(|run| [&[run.len() as u8 - 1], run].concat()).collect();
-        Self { prefix: 0, stream: compress(value, 0).unwrap_or_else(literals), value: value.to_vec() }
+        let literals =
+            || value.chunks(RUN).flat_map(|run| [&[run.len() as u8 - 1], run].concat()).collect();
+        Self {
+            prefix: 0,
+            stream: compress(value, 0).unwrap_or_else(literals),
+            value: value.to_vec(),
+        }
     }
 
     /// Keeps `stream` if it expands to `value`, and otherwise compresses that again.

@@ -48,7 +48,11 @@ macro_rules! items_of {
 
 items_of!(ziplist::Stored<'a>, |e| [Item { index: e.index, offset: e.offset, value: e.value }]);
 items_of!(listpack::Stored<'a>, |e| [Item { index: e.index, offset: e.offset, value: e.value }]);
-items_of!(intset::Stored, |e| [Item { index: e.index, offset: e.offset, value: Value::Int(e.value) }]);
+items_of!(intset::Stored, |e| [Item {
+    index: e.index,
+    offset: e.offset,
+    value: Value::Int(e.value)
+}]);
 items_of!(zipmap::Stored<'a>, |e| [
     Item { index: e.index, offset: e.offset, value: Value::Bytes(e.field) },
     Item { index: e.index, offset: e.value_offset(), value: Value::Bytes(e.value) },
@@ -65,7 +69,11 @@ impl Packing {
     }
 
     #[inline(always)]
-    pub fn walk<'a, W: Walker<Item<'a>>>(self, blob: &'a [u8], walker: &mut W) -> Result<(), W::Error> {
+    pub fn walk<'a, W: Walker<Item<'a>>>(
+        self,
+        blob: &'a [u8],
+        walker: &mut W,
+    ) -> Result<(), W::Error> {
         let items = &mut Items(walker, std::marker::PhantomData);
         match self {
             Self::Ziplist => ziplist::walk(blob, items),

@@ -51,7 +51,11 @@ impl Stop {
     /// The first byte of `input` is no valid encoding.
     #[cold]
     pub fn encoding(input: &[u8], field: &'static str, expected: &'static str) -> Err<Self> {
-        Self::error(input, field, Why::Byte { found: input.first().copied().unwrap_or(0), expected })
+        Self::error(
+            input,
+            field,
+            Why::Byte { found: input.first().copied().unwrap_or(0), expected },
+        )
     }
 
     #[cold]
@@ -97,14 +101,19 @@ impl Stop {
             Why::Byte { found, expected } => {
                 Fault::new(Code::Encoding, offset, field, format!("{found:#04x}"), expected)
             }
-            Why::Number { code, found, expected } => Fault::new(code, offset, field, found, expected),
+            Why::Number { code, found, expected } => {
+                Fault::new(code, offset, field, found, expected)
+            }
         }
     }
 }
 
 pub fn cut_short(offset: u64, field: &'static str, left: u64, needed: u64) -> Fault {
-    let found =
-        if left == 0 { "missing".into() } else { format!("cut short after {}", counted(left, "byte")) };
+    let found = if left == 0 {
+        "missing".into()
+    } else {
+        format!("cut short after {}", counted(left, "byte"))
+    };
     Fault::new(Code::Truncated, offset, field, found, counted(needed, "byte"))
 }
 
@@ -170,6 +179,7 @@ fn named(error: Err<Stop>, input: &[u8], name: &'static str) -> Stop {
         }
         other => other,
     });
+
     if stop.0.field == UNNAMED {
         stop.0.field = name;
     }
@@ -206,8 +216,8 @@ pub fn put_int_le(out: &mut Vec<u8>, value: i64, size: usize) {
     out.truncate(out.len() - (8 - size));
 }
 
-/// A length in one byte below 254, or as `fe` and a u32: a ziplist's prevlen, and a zipmap's lengths.
-/// Also gives whether it has the wide form.
+/// A length in one byte below 254, or as `fe` and a u32: a ziplist's prevlen, and a zipmap's
+/// lengths. Also gives whether it has the wide form.
 #[inline(always)]
 pub fn short_length(input: &[u8]) -> Parsed<'_, (usize, bool)> {
     match le_u8(input)? {

@@ -37,7 +37,8 @@ pub enum Header {
 }
 
 impl Header {
-    pub(crate) const ALL: [Self; 5] = [Self::Sds5, Self::Sds8, Self::Sds16, Self::Sds32, Self::Sds64];
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Sds5, Self::Sds8, Self::Sds16, Self::Sds32, Self::Sds64];
 
     pub(crate) fn name(self) -> &'static str {
         ["sds5", "sds8", "sds16", "sds32", "sds64"][self as usize]
@@ -59,7 +60,8 @@ impl Header {
         [31, 0xff, 0xffff, 0xffff_ffff, u64::MAX][self as usize]
     }
 
-    /// What Redis chooses. An empty string is made to be appended to, so it gets a header with `alloc`.
+    /// What Redis chooses. An empty string is made to be appended to, so it gets a header with
+    /// `alloc`.
     #[inline]
     pub(crate) fn smallest(length: usize) -> Self {
         let holds = |header: &Self| length as u64 <= header.most();
@@ -79,7 +81,8 @@ pub struct Sds {
 
 /// Reads `len`, `alloc` and the marks, supposing that the header is of this type.
 fn fields(input: &[u8], header: Header) -> Parsed<'_, (u64, u64, u8)> {
-    let little_endian = |bytes: &[u8]| bytes.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
+    let little_endian =
+        |bytes: &[u8]| bytes.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
     let number = |name| field(name, bytes(header.width() as u64)).map(little_endian);
 
     let (at_alloc, len) = number("len").parse(input)?;
@@ -102,11 +105,18 @@ fn string(input: &[u8], header: Header) -> Parsed<'_, Sds> {
     let (rest, 0) = field("terminator", le_u8).parse(at_nul)? else {
         return Err(Stop::encoding(at_nul, "terminator", "0x00"));
     };
+
     match field("spare room", bytes(alloc - len)).parse(rest)? {
-        ([], spare) => Ok((&[], Sds { header, marks, value: value.to_vec(), spare: spare.to_vec() })),
-        (rest, _) => {
-            Err(Stop::number(rest, Code::TrailingBytes, "the count of bytes left", rest.len() as u64, "0"))
+        ([], spare) => {
+            Ok((&[], Sds { header, marks, value: value.to_vec(), spare: spare.to_vec() }))
         }
+        (rest, _) => Err(Stop::number(
+            rest,
+            Code::TrailingBytes,
+            "the count of bytes left",
+            rest.len() as u64,
+            "0",
+        )),
     }
 }
 
@@ -119,13 +129,18 @@ impl Sds {
     /// Keeps `header` if it can hold the value and the spare room.
     pub(crate) fn with(value: Vec<u8>, header: Option<Header>, marks: u8, spare: Vec<u8>) -> Self {
         let alloc = value.len() + spare.len();
-        let holds =
-            |header: &Header| alloc as u64 <= header.most() && (*header != Header::Sds5 || spare.is_empty());
-        let fresh = [Header::smallest(alloc), Header::Sds8].into_iter().find(holds).unwrap_or(Header::Sds64);
+        let holds = |header: &Header| {
+            alloc as u64 <= header.most() && (*header != Header::Sds5 || spare.is_empty())
+        };
+        let fresh = [Header::smallest(alloc), Header::Sds8]
+            .into_iter()
+            .find(holds)
+            .unwrap_or(Header::Sds64);
         Self { header: header.filter(holds).unwrap_or(fresh), marks, value, spare }
     }
 
-    /// Reads a string that fills `blob`. The flags byte has no fixed place, so each header is tried.
+    /// Reads a string that fills `blob`. The flags byte has no fixed place, so each header is
+    /// tried.
     pub fn parse(blob: &[u8]) -> Result<Self> {
         let mut furthest = Fault::new(Code::Encoding, 0, "flags", "nowhere", "an SDS header type");
         for header in Header::ALL.into_iter().rev() {

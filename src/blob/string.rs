@@ -1,7 +1,7 @@
 //! The RDB string: a length and bytes, a small integer, or an LZF stream.
 //!
-//! `c0`, `c1` and `c2` start a little-endian integer of 1, 2 or 4 bytes. `c3` starts two lengths, stored
-//! and expanded, and then the stream.
+//! `c0`, `c1` and `c2` start a little-endian integer of 1, 2 or 4 bytes. `c3` starts two lengths,
+//! stored and expanded, and then the stream.
 
 use nom::Parser;
 
@@ -35,7 +35,9 @@ pub fn string(input: &[u8]) -> Parsed<'_, Str<'_>> {
             let (rest, (stored, expanded)) =
                 (field("compressed length", len), field("expanded length", len)).parse(rest)?;
             let widths = [stored.width, expanded.width];
-            bytes(stored.value).map(|stream| Str::Lzf { widths, length: expanded.value, stream }).parse(rest)
+            bytes(stored.value)
+                .map(|stream| Str::Lzf { widths, length: expanded.value, stream })
+                .parse(rest)
         }
         _ => {
             let (rest, length) = piece(len).parse(input)?;
@@ -61,7 +63,8 @@ impl<'a> Str<'a> {
     #[inline]
     pub fn integer(text: &[u8], size: u8) -> Option<Self> {
         let value = i32::try_from(Value::Bytes(text).as_int()?).ok()?;
-        let size = [1, 2, 4].into_iter().find(|&s| s >= size && fits(value.into(), 8 * u32::from(s)))?;
+        let size =
+            [1, 2, 4].into_iter().find(|&s| s >= size && fits(value.into(), 8 * u32::from(s)))?;
         Some(Self::Int { size, value })
     }
 
@@ -76,6 +79,12 @@ impl<'a> Str<'a> {
             Self::Lzf { length, stream, .. } => Self::compressed(stream, length),
             Self::Int { .. } => self,
         }
+    }
+
+    /// Whether it is its bytes behind the smallest length.
+    #[inline(always)]
+    pub fn is_plain(self) -> bool {
+        matches!(self, Self::Raw { bytes, width } if width == Width::smallest(bytes.len() as u64))
     }
 
     #[inline]
@@ -159,8 +168,8 @@ impl<'a> Str<'a> {
         }
     }
 
-    /// Refuses a string of over `limit` bytes that starts at `offset`. A stream that does not expand
-    /// to its stated length passes: that is damage, which whoever expands it reports.
+    /// Refuses a string of over `limit` bytes that starts at `offset`. A stream that does not
+    /// expand to its stated length passes: that is damage, which whoever expands it reports.
     pub fn within(self, limit: u64, field: &'static str, offset: u64) -> Result<(), Fault> {
         let length = self.stated_len();
         match self {
@@ -183,13 +192,18 @@ impl<'a> Str<'a> {
     }
 }
 
-/// Places a fault of an LZF stream in the file. It takes the fields of the `Str`, because passing the whole would make the hot path copy it to memory.
+/// Places a fault of an LZF stream in the file. It takes the fields of the `Str`, because passing
+/// the whole would make the hot path copy it to memory.
 #[cold]
 fn placed(fault: Fault, widths: [Width; 2], stream: &[u8], offset: u64) -> Fault {
-    fault.placed(stream, Origin::Plain(offset + Str::Lzf { widths, length: 0, stream }.header_size() as u64))
+    fault.placed(
+        stream,
+        Origin::Plain(offset + Str::Lzf { widths, length: 0, stream }.header_size() as u64),
+    )
 }
 
-/// Appends `bytes` as Redis would: as an integer, compressed if that saves four bytes, or as they are.
+/// Appends `bytes` as Redis would: as an integer, compressed if that saves four bytes, or as they
+/// are.
 pub fn write_fresh(out: &mut Vec<u8>, bytes: &[u8]) {
     match (bytes.len() > NEVER_COMPRESSED).then(|| lzf::compress(bytes, 4)).flatten() {
         Some(stream) => Str::compressed(&stream, bytes.len() as u64).write(out),
@@ -227,12 +241,14 @@ impl Expander {
             Str::Raw { bytes, .. } => Ok(bytes),
             Str::Int { value, .. } => Ok(self.digits.format(value).as_bytes()),
             Str::Lzf { widths, length, stream } if length > self.limit => {
-                lzf::verify(stream, length).map_err(|fault| placed(fault, widths, stream, offset))?;
+                lzf::verify(stream, length)
+                    .map_err(|fault| placed(fault, widths, stream, offset))?;
                 Err(too_large(offset, "expanded length", length, self.limit))
             }
-            Str::Lzf { widths, length, stream } => {
-                self.scratch.expand(stream, length).map_err(|fault| placed(fault, widths, stream, offset))
-            }
+            Str::Lzf { widths, length, stream } => self
+                .scratch
+                .expand(stream, length)
+                .map_err(|fault| placed(fault, widths, stream, offset)),
         }
     }
 }

@@ -66,15 +66,18 @@ impl<Entry, F: FnMut(Entry)> Walker<Entry> for Tolerant<F> {
 /// Checks that the entries stop at the last byte, and that it is `ff`.
 #[inline]
 pub(crate) fn terminator_fault(blob: &[u8], offset: usize, field: &'static str) -> Option<Fault> {
-    let fault =
-        |found: String, expected| Some(Fault::new(Code::Terminator, offset as u64, field, found, expected));
+    let fault = |found: String, expected| {
+        Some(Fault::new(Code::Terminator, offset as u64, field, found, expected))
+    };
+
     match blob[offset..] {
         [END] => None,
         [] => fault("missing".into(), "0xff"),
         [found] => fault(format!("{found:#04x}"), "0xff"),
-        ref rest => {
-            fault(format!("followed by {}", counted(rest.len() as u64 - 1, "byte")), "the end of the blob")
-        }
+        ref rest => fault(
+            format!("followed by {}", counted(rest.len() as u64 - 1, "byte")),
+            "the end of the blob",
+        ),
     }
 }
 
@@ -82,7 +85,13 @@ pub(crate) fn terminator_fault(blob: &[u8], offset: usize, field: &'static str) 
 #[inline]
 pub(crate) fn size_fault(blob: &[u8], claimed: u32, field: &'static str) -> Option<Fault> {
     (claimed as usize != blob.len()).then(|| {
-        Fault::new(Code::Size, 0, field, claimed, format_args!("{} (the size of the blob)", blob.len()))
+        Fault::new(
+            Code::Size,
+            0,
+            field,
+            claimed,
+            format_args!("{} (the size of the blob)", blob.len()),
+        )
     })
 }
 

@@ -34,10 +34,14 @@
 
 use nom::Parser;
 use nom::combinator::success;
-use nom::number::streaming::{be_u32, le_i8, le_i16, le_i24, le_i32, le_i64, le_u8, le_u16, le_u32};
+use nom::number::streaming::{
+    be_u32, le_i8, le_i16, le_i24, le_i32, le_i64, le_u8, le_u16, le_u32,
+};
 use serde::{Deserialize, Serialize};
 
-use super::parse::{self, Parsed, Stop, entry_integer, entry_string, field, fits, short_length_size};
+use super::parse::{
+    self, Parsed, Stop, entry_integer, entry_string, field, fits, short_length_size,
+};
 use super::walk::{self, END, UNCOUNTED, Walker, check_index, running_offsets};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
@@ -48,7 +52,8 @@ pub(crate) const HEADER_SIZE: usize = 10;
 /// The smallest size that a one-byte prevlen cannot hold.
 pub(crate) const BIG_PREVLEN: usize = 254;
 
-/// How an entry's value is stored. The number counts the bits of a string's length, or of an integer.
+/// How an entry's value is stored. The number counts the bits of a string's length, or of an
+/// integer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[allow(missing_docs)]
@@ -72,7 +77,8 @@ impl Encoding {
     };
 
     pub(crate) fn name(self) -> &'static str {
-        ["int4", "int8", "int16", "int24", "int32", "int64", "str6", "str14", "str32"][self as usize]
+        ["int4", "int8", "int16", "int24", "int32", "int64", "str6", "str14", "str32"]
+            [self as usize]
     }
 
     /// The bytes of the encoding field.
@@ -179,7 +185,10 @@ fn entry(input: &[u8], index: usize, offset: usize) -> Parsed<'_, Stored<'_>> {
 
 /// Visits the entries from the head, checking every field.
 #[inline(always)]
-pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) -> Result<(), W::Error> {
+pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(
+    blob: &'a [u8],
+    walker: &mut W,
+) -> Result<(), W::Error> {
     let here = |fault: Fault| fault.within("ziplist");
     let (mut rest, header) = match header(blob) {
         Ok(parsed) => parsed,
@@ -194,8 +203,11 @@ pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) ->
         let stored;
         (rest, stored) = match entry(rest, count, blob.len() - rest.len()) {
             Ok(parsed) => parsed,
-            Err(error) => return walker.fault(here(parse::fault(error, blob.len()).at_entry(count as u64))),
+            Err(error) => {
+                return walker.fault(here(parse::fault(error, blob.len()).at_entry(count as u64)));
+            }
         };
+
         if stored.prevlen != last_size {
             walker.fault(here(prevlen_fault(count, stored.offset, stored.prevlen, last_size)))?;
         }
@@ -228,13 +240,15 @@ fn prevlen_fault(index: usize, offset: usize, prevlen: usize, last_size: usize) 
     Fault::new(Code::Prevlen, offset as u64, "prevlen", prevlen, expected).at_entry(index as u64)
 }
 
-/// The entries that the prevlen chain reaches from `zltail`, last first. Their `index` counts from the tail.
+/// The entries that the prevlen chain reaches from `zltail`, last first. Their `index` counts from
+/// the tail.
 pub(crate) fn walk_back(blob: &[u8]) -> impl Iterator<Item = Stored<'_>> {
     let at = move |offset: usize, end: usize, index| {
         let (rest, stored) = entry(blob.get(offset..end)?, index, offset).ok()?;
         (rest.is_empty() && offset >= HEADER_SIZE).then_some(stored)
     };
-    let last = header(blob).ok().and_then(|(_, header)| at(header.zltail as usize, blob.len() - 1, 0));
+    let last =
+        header(blob).ok().and_then(|(_, header)| at(header.zltail as usize, blob.len() - 1, 0));
     std::iter::successors(last, move |next| {
         at(next.offset.checked_sub(next.prevlen)?, next.offset, next.index + 1)
     })
@@ -260,14 +274,18 @@ impl<'a> Writer<'a> {
         let out = &mut *self.out;
         let number = value.canonical();
         let offset = out.len();
-        let encoding = encoding.filter(|e| e.holds(number)).unwrap_or_else(|| Encoding::smallest(number));
+        let encoding =
+            encoding.filter(|e| e.holds(number)).unwrap_or_else(|| Encoding::smallest(number));
+
         parse::put_short_length(out, self.last_size, wide_prevlen);
         match (number, encoding.integer()) {
             (Value::Int(number), Some((first, size))) => {
                 out.push(first);
                 parse::put_int_le(out, number, size);
             }
-            (Value::Int(number), None) if encoding == Encoding::Int4 => out.push(0xf1 + number as u8),
+            (Value::Int(number), None) if encoding == Encoding::Int4 => {
+                out.push(0xf1 + number as u8)
+            }
             _ => value.with_text(|text| {
                 match encoding {
                     Encoding::Str6 => out.push(text.len() as u8),
@@ -277,6 +295,7 @@ impl<'a> Writer<'a> {
                 out.extend_from_slice(text);
             }),
         }
+
         self.count += 1;
         self.last_size = out.len() - offset;
     }
@@ -303,7 +322,11 @@ pub struct Entry {
 
 impl Entry {
     fn new(value: &[u8], wide_prevlen: bool) -> Self {
-        Self { value: value.to_vec(), encoding: Encoding::smallest(Value::Bytes(value)), wide_prevlen }
+        Self {
+            value: value.to_vec(),
+            encoding: Encoding::smallest(Value::Bytes(value)),
+            wide_prevlen,
+        }
     }
 
     /// The value as a client sees it: an integer is its decimal text.
@@ -337,7 +360,11 @@ pub struct Ziplist {
 
 impl From<Stored<'_>> for Entry {
     fn from(stored: Stored<'_>) -> Self {
-        Self { value: stored.value.to_vec(), encoding: stored.encoding, wide_prevlen: stored.wide_prevlen }
+        Self {
+            value: stored.value.to_vec(),
+            encoding: stored.encoding,
+            wide_prevlen: stored.wide_prevlen,
+        }
     }
 }
 
@@ -354,7 +381,10 @@ impl Ziplist {
             entries.push(stored.into());
             Ok(())
         })?;
-        Ok(Self { entries, saturated: header(blob).is_ok_and(|(_, header)| header.zllen == UNCOUNTED) })
+        Ok(Self {
+            entries,
+            saturated: header(blob).is_ok_and(|(_, header)| header.zllen == UNCOUNTED),
+        })
     }
 
     /// The bytes. Fails only at 4 GiB, which `zlbytes` cannot hold.
@@ -427,7 +457,8 @@ impl Ziplist {
 
     pub(crate) fn split_off(&mut self, index: usize) -> Self {
         let mut tail = Self { entries: self.entries.split_off(index), saturated: self.saturated };
-        // Redis splits by copying the ziplist and deleting from the copy. At index 0 it deletes nothing, so no prevlen changes.
+        // Redis splits by copying the ziplist and deleting from the copy. At index 0 it deletes
+        // nothing, so no prevlen changes.
         if index > 0 {
             tail.refit(0);
         }

@@ -54,38 +54,55 @@ impl Stored<'_> {
 
 fn entry(input: &[u8], index: usize, offset: usize) -> Parsed<'_, Stored<'_>> {
     let (rest, (length, wide_field)) = field("field length", short_length).parse(input)?;
-    let (rest, (name, (length, wide_value), free)) =
-        (field("field", bytes(length as u64)), field("value length", short_length), field("free", le_u8))
-            .parse(rest)?;
+    let (rest, (name, (length, wide_value), free)) = (
+        field("field", bytes(length as u64)),
+        field("value length", short_length),
+        field("free", le_u8),
+    )
+        .parse(rest)?;
     let (rest, (value, free)) =
-        (field("value", bytes(length as u64)), field("free bytes", bytes(free.into()))).parse(rest)?;
+        (field("value", bytes(length as u64)), field("free bytes", bytes(free.into())))
+            .parse(rest)?;
 
     let size = input.len() - rest.len();
     Ok((rest, Stored { index, offset, size, field: name, value, free, wide_field, wide_value }))
 }
 
 /// Visits the entries, checking every field.
-pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(blob: &'a [u8], walker: &mut W) -> Result<(), W::Error> {
+pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(
+    blob: &'a [u8],
+    walker: &mut W,
+) -> Result<(), W::Error> {
     let here = |fault: Fault| fault.within("zipmap");
     let (mut rest, zmlen) = match field("zmlen", le_u8).parse(blob) {
         Ok(parsed) => parsed,
         Err(error) => return walker.fault(here(parse::fault(error, blob.len()))),
     };
+
     let mut count = 0;
     while rest.len() > 1 && rest[0] != END {
         let stored;
         (rest, stored) = match entry(rest, count, blob.len() - rest.len()) {
             Ok(parsed) => parsed,
-            Err(error) => return walker.fault(here(parse::fault(error, blob.len()).at_entry(count as u64))),
+            Err(error) => {
+                return walker.fault(here(parse::fault(error, blob.len()).at_entry(count as u64)));
+            }
         };
         walker.entry(stored)?;
         count += 1;
     }
+
     if let Some(fault) = walk::terminator_fault(blob, blob.len() - rest.len(), "terminator") {
         walker.fault(here(fault))?;
     }
+
     if zmlen != UNCOUNTED && usize::from(zmlen) != count.min(UNCOUNTED.into()) {
-        walker.fault(here(walk::count_fault(0, "zmlen", zmlen.into(), count.min(UNCOUNTED.into()))))?;
+        walker.fault(here(walk::count_fault(
+            0,
+            "zmlen",
+            zmlen.into(),
+            count.min(UNCOUNTED.into()),
+        )))?;
     }
     Ok(())
 }
@@ -180,7 +197,11 @@ impl Zipmap {
     pub fn encode(&self) -> Vec<u8> {
         let count = if self.saturated { usize::MAX } else { self.entries.len() };
         let zmlen = count.min(UNCOUNTED.into()) as u8;
-        [zmlen].into_iter().chain(self.entries.iter().flat_map(Entry::encode)).chain([END]).collect()
+        [zmlen]
+            .into_iter()
+            .chain(self.entries.iter().flat_map(Entry::encode))
+            .chain([END])
+            .collect()
     }
 
     /// The fields in the order in which they were added.

@@ -26,13 +26,16 @@ pub fn named<T: Copy + Send + Sync + 'static>(
     all: &'static [T],
     name: fn(T) -> &'static str,
 ) -> impl TypedValueParser<Value = T> {
-    let find = move |text: String| all.iter().copied().find(|&item| name(item) == text).ok_or("unknown name");
+    let find = move |text: String| {
+        all.iter().copied().find(|&item| name(item) == text).ok_or("unknown name")
+    };
     PossibleValuesParser::new(all.iter().map(move |&item| name(item))).try_map(find)
 }
 
 /// A number of bytes, with an optional unit.
 pub fn size(text: &str) -> Result<u64, String> {
-    let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let (digits, unit) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
     let unit = unit.trim().to_ascii_lowercase();
     let power = ["", "k", "m", "g", "t"]
         .iter()
@@ -50,19 +53,26 @@ pub fn offset(text: &str) -> Result<u64, String> {
     parsed.map_err(|_| "expected an offset such as 6735 or 0x1a4f".into())
 }
 
-pub const ESCAPES: &str = r"In a value, \xNN is any byte, \n, \r and \t are as in C, and \\ is a backslash.";
+pub const ESCAPES: &str =
+    r"In a value, \xNN is any byte, \n, \r and \t are as in C, and \\ is a backslash.";
 
 /// The bytes of a value on the command line.
 pub fn bytes(word: &OsStr) -> anyhow::Result<Vec<u8>> {
     let unescaped = input::unescape(word.as_encoded_bytes(), None).map(|(bytes, _)| bytes);
     unescaped.ok_or_else(|| {
-        anyhow::anyhow!("the value {} has a broken escape. {ESCAPES}", preview(word.as_encoded_bytes(), 40))
+        anyhow::anyhow!(
+            "the value {} has a broken escape. {ESCAPES}",
+            preview(word.as_encoded_bytes(), 40)
+        )
     })
 }
 
 /// One key on the command line: as a name, and as a pattern for when no key has that name.
 pub fn key(word: &OsStr) -> (Vec<u8>, Glob) {
-    (bytes(word).unwrap_or_else(|_| word.as_encoded_bytes().to_vec()), Glob::new(word.as_encoded_bytes()))
+    (
+        bytes(word).unwrap_or_else(|_| word.as_encoded_bytes().to_vec()),
+        Glob::new(word.as_encoded_bytes()),
+    )
 }
 
 #[derive(clap::Args, Debug)]
@@ -102,14 +112,21 @@ impl Common {
         let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
         let color = match self.color {
             ColorChoice::Auto => {
-                is_terminal && variable("NO_COLOR").is_none() && variable("TERM").as_deref() != Some("dumb")
+                is_terminal
+                    && variable("NO_COLOR").is_none()
+                    && variable("TERM").as_deref() != Some("dumb")
             }
             choice => choice == ColorChoice::Always,
         };
-        let measured =
-            || terminal_size::terminal_size().filter(|_| is_terminal).map(|(width, _)| width.0.into());
-        let width =
-            variable("COLUMNS").and_then(|columns| columns.parse().ok()).or_else(measured).unwrap_or(80usize);
+
+        let measured = || {
+            terminal_size::terminal_size().filter(|_| is_terminal).map(|(width, _)| width.0.into())
+        };
+
+        let width = variable("COLUMNS")
+            .and_then(|columns| columns.parse().ok())
+            .or_else(measured)
+            .unwrap_or(80usize);
         Screen { out, width: width.clamp(40, 1000), color }
     }
 }
@@ -143,7 +160,12 @@ impl Keys {
         if input.kind == Kind::Rdb || selection.is_everything() {
             return selection;
         }
-        warn(format_args!("{} has no keys to select: it is one {}", name_of(path), input.kind.name()));
+
+        warn(format_args!(
+            "{} has no keys to select: it is one {}",
+            name_of(path),
+            input.kind.name()
+        ));
         Selection::default()
     }
 }
@@ -151,8 +173,13 @@ impl Keys {
 #[derive(clap::Args, Debug)]
 pub struct Changes {
     /// Change a setting of the server, under Redis's own name. May be repeated
-    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = |text: &str| Settings::default().set(text).map(|()| text.to_owned()))]
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = assignment)]
     assignments: Vec<String>,
+}
+
+/// Refuses a wrong setting while the flags are parsed.
+fn assignment(text: &str) -> Result<String, String> {
+    Settings::default().set(text).map(|()| text.to_owned())
 }
 
 impl Changes {
@@ -181,15 +208,24 @@ pub struct Modelled {
     #[command(flatten)]
     changes: Changes,
 
-    /// The step between jemalloc's small size classes: 16 in Debian's and Ubuntu's packages, 8 in builds
-    /// from source and the official Docker images
-    #[arg(long, value_name = "BYTES", default_value = "16", value_parser = named(&[8u64, 16], |quantum| if quantum == 8 { "8" } else { "16" }))]
+    /// The step between jemalloc's small size classes: 16 in Debian's and Ubuntu's packages, 8 in
+    /// builds from source and the official Docker images
+    #[arg(
+        long,
+        value_name = "BYTES",
+        default_value = "16",
+        value_parser = named(&[8u64, 16], |quantum| if quantum == 8 { "8" } else { "16" }),
+    )]
     quantum: u64,
 }
 
 impl Modelled {
     pub fn choices(&self) -> anyhow::Result<Choices> {
-        Ok(Choices { server: self.server, settings: self.changes.settings()?, quantum: self.quantum })
+        Ok(Choices {
+            server: self.server,
+            settings: self.changes.settings()?,
+            quantum: self.quantum,
+        })
     }
 }
 
@@ -197,8 +233,15 @@ impl Modelled {
 #[derive(clap::Args, Debug)]
 #[command(next_help_heading = "Quicklists")]
 pub struct Nodes {
-    /// list-max-listpack-size: -1 to -5 caps a node at 4 to 64 KB, and a positive number caps its entries
-    #[arg(long, value_name = "N", default_value_t = DEFAULT_FILL, allow_negative_numbers = true, value_parser = clap::value_parser!(i32).range(-5..=32_767))]
+    /// list-max-listpack-size: -1 to -5 caps a node at 4 to 64 KB, and a positive number caps its
+    /// entries
+    #[arg(
+        long,
+        value_name = "N",
+        default_value_t = DEFAULT_FILL,
+        allow_negative_numbers = true,
+        value_parser = clap::value_parser!(i32).range(-5..=32_767),
+    )]
     pub fill: i32,
 
     /// list-compress-depth: compress every node but this many at each end. 0 compresses none

@@ -39,7 +39,8 @@ pub struct Args {
     #[arg(long)]
     json: bool,
 
-    /// List at most this many findings for each file, errors first [default: 50, or 1000 with --json]
+    /// List at most this many findings for each file, errors first [default: 50, or 1000 with
+    /// --json]
     #[arg(long, value_name = "N")]
     limit: Option<usize>,
 
@@ -54,6 +55,7 @@ pub struct Args {
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let settings = args.changes.settings()?;
     let target = args.server.map(|server| Target { server, settings });
+
     let limit = args.limit.unwrap_or(if args.all {
         usize::MAX
     } else if args.json {
@@ -61,12 +63,15 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     } else {
         50
     });
+
     let options = Options { target: target.as_ref(), limit, threads: common.threads() };
     let mut out = output::stdout();
     let mut status = Status::Fine;
+
     for path in or_stdin(&args.files) {
         let mut kind = None;
         let mut forms = Vec::new();
+
         let checked = match args.reading.open_quietly(path) {
             Ok(input) => {
                 kind = Some(input.kind);
@@ -78,6 +83,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             }
             Err(error) => Report::of_error(error),
         };
+
         status = status.max(match checked {
             Ok(report) => {
                 let checked = Checked { path, kind, forms, target: options.target, report };

@@ -87,6 +87,7 @@ struct NoteJson<'a> {
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let mut out = Pending::binary(Some(&args.output))?;
     let input = args.reading.open(&args.file)?;
+
     let options = Options {
         target: &Target { server: args.server, settings: Settings::default() },
         selection: &args.keys.selection_in(&input, &args.file),
@@ -94,21 +95,37 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         strip_modules: args.strip.contains(&Strip::Modules),
         strip_functions: args.strip.contains(&Strip::Functions),
     };
+
     let mut listing = Listing::new(&args.output, args.json, &["lost", "stripped", "notes"], common);
-    let totals = convert::convert_input(input, options, &mut out, &mut |loss| Ok(list(&mut listing, &loss)?))
-        .about(&args.file)?;
+    let totals = convert::convert_input(input, options, &mut out, &mut |loss| {
+        Ok(list(&mut listing, &loss)?)
+    })
+    .about(&args.file)?;
+
     for (&what, &count) in &totals.notes {
-        let text = if count > 1 { format!("{what} ({} times)", grouped(count)) } else { what.into() };
+        let text =
+            if count > 1 { format!("{what} ({} times)", grouped(count)) } else { what.into() };
         listing.add_as("notes", "note", &NoteJson { message: what, count }, Tone::Dim, &text)?;
     }
+
     for name in &totals.modules {
         let text = format!(
-            "the server needs the module that owns the type {name}; --strip modules removes its data"
+            "the server needs the module that owns the type {name}; --strip modules removes its \
+             data"
         );
-        listing.add_as("notes", "note", &NoteJson { message: &text, count: 1 }, Tone::Warning, &text)?;
+
+        listing.add_as(
+            "notes",
+            "note",
+            &NoteJson { message: &text, count: 1 },
+            Tone::Warning,
+            &text,
+        )?;
     }
+
     let is_written = totals.losses == 0 || args.allow_loss;
     let losses = counted(totals.losses, "loss");
+
     let summary = if is_written {
         out.commit()?;
         let name = name_of(&args.output);
@@ -118,6 +135,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     } else {
         format!("nothing was written: {} would mean {losses}. --allow-loss goes ahead", args.server)
     };
+
     let report = ConvertJson {
         file: json_name(&args.file),
         output: json_name(&args.output),
@@ -127,6 +145,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         reencoded_keys: totals.reencoded_keys,
         modules: &totals.modules,
     };
+
     listing.finish(&report, &summary)?;
     Ok(if is_written { Status::Fine } else { Status::Failed })
 }
@@ -140,6 +159,7 @@ fn list(listing: &mut Listing, loss: &Loss) -> std::io::Result<()> {
         code,
         message: what,
     };
+
     let text = key.map_or(what.clone(), |(db, name)| format!("{}: {what}", key_in(db, name)));
     if *is_stripped {
         listing.add("stripped", &row, Tone::Plain, &text)

@@ -16,11 +16,13 @@ use crate::view::{self, Tone};
 
 /// List the keys that were added, removed or changed, whatever the versions and encodings
 #[derive(clap::Args, Debug)]
-#[command(after_help = "If the inputs hold the same data, nothing is printed and the exit code is 0.
+#[command(
+    after_help = "If the inputs hold the same data, nothing is printed and the exit code is 0.
 
 Examples:
   zinspect diff monday.rdb tuesday.rdb
-  zinspect diff primary.rdb replica.rdb --key 'user:*' --json | jq -r .key")]
+  zinspect diff primary.rdb replica.rdb --key 'user:*' --json | jq -r .key"
+)]
 pub struct Args {
     /// The earlier input, or - for standard input
     a: PathBuf,
@@ -40,11 +42,13 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     if paths.iter().all(|path| *path == Path::new("-")) {
         bail!("only one of the two inputs can be standard input");
     }
+
     let before = args.reading.open(&args.a)?;
     let after = args.reading.open(&args.b)?;
     let has_names = before.kind == Kind::Rdb;
     let selection = args.keys.selection_in(&before, &args.a);
     let mut counts = [0; 3];
+
     output::text(None, |out| {
         let screen = &mut common.screen(out);
         let compared = diff::diff(before, after, &selection, &mut |difference| {
@@ -54,6 +58,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 false => view::diff::show(screen, &difference, has_names),
             }?)
         });
+
         compared.or_else(|(side, error)| Err(error).about(paths[side]))?;
         if counts != [0; 3] && has_names && !args.json {
             let [added, removed, changed] = counts.map(grouped);

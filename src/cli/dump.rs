@@ -39,7 +39,12 @@ pub struct Args {
     json: bool,
 
     /// Say what is at this byte, given in decimal or as 0x...
-    #[arg(long, value_name = "OFFSET", value_parser = args::offset, conflicts_with_all = ["key", "db", "types"])]
+    #[arg(
+        long,
+        value_name = "OFFSET",
+        value_parser = args::offset,
+        conflicts_with_all = ["key", "db", "types"],
+    )]
     at: Option<u64>,
 
     /// Show at most this many rows in each table [default: 20 keys, and every entry]
@@ -64,10 +69,12 @@ pub struct Args {
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let input = args.reading.open(&args.file)?;
     let selection = args.keys.selection_in(&input, &args.file);
+
     output::text(args.output.as_deref(), |out| {
         if args.json && args.at.is_none() {
             return document::dump(input, &selection, common.threads(), out).about(&args.file);
         }
+
         let screen = &mut common.screen_to(out, args.output.as_deref());
         if !input.provenance.forms.is_empty() && !args.json {
             screen.paragraph(
@@ -76,6 +83,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 &format!("read from {}", input.provenance.forms.join(", then ")),
             )?;
         }
+
         let shown = match (args.at, input.kind) {
             (Some(offset), _) => view::at::at(screen, input, offset, args.json),
             _ if args.hex => view::hex::show(screen, input, &selection),
@@ -86,12 +94,14 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                     view::summary::show(screen, &mut source, limit)
                 })
             }
-            (_, kind) => view::fields::tables(screen, input, &selection, args.limit.unwrap_or(usize::MAX))
-                .map(|keys| {
-                    if kind == Kind::Rdb && keys == 0 {
-                        warn(format_args!("no key in {} matches", name_of(&args.file)));
-                    }
-                }),
+            (_, kind) => {
+                view::fields::tables(screen, input, &selection, args.limit.unwrap_or(usize::MAX))
+                    .map(|keys| {
+                        if kind == Kind::Rdb && keys == 0 {
+                            warn(format_args!("no key in {} matches", name_of(&args.file)));
+                        }
+                    })
+            }
         };
         shown.about(&args.file)
     })?;

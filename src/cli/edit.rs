@@ -60,7 +60,9 @@ pub struct Args {
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let (file, words) = match &args.words[..] {
-        [first, rest @ ..] if !op::is_verb(first.as_encoded_bytes()) || Path::new(first).is_file() => {
+        [first, rest @ ..]
+            if !op::is_verb(first.as_encoded_bytes()) || Path::new(first).is_file() =>
+        {
             (Path::new(first), rest)
         }
         all => (Path::new("-"), all),

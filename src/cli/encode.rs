@@ -20,7 +20,8 @@ use crate::keys::verdict;
 /// Turn a JSON document into bytes, or build a blob from values as Redis would
 #[derive(clap::Args, Debug)]
 #[command(
-    override_usage = "zinspect encode --json [FILE] [-o OUT]\n       zinspect encode <KIND> [VALUE]... [-o OUT]",
+    override_usage = "zinspect encode --json [FILE] [-o OUT]\n       \
+                      zinspect encode <KIND> [VALUE]... [-o OUT]",
     after_help = format!("KIND is ziplist, listpack, intset, zipmap, quicklist, lzf or sds.
 {}
 Put -- before a value that starts with a dash and is not a number.
@@ -28,7 +29,8 @@ Put -- before a value that starts with a dash and is not a number.
 Examples:
   zinspect encode ziplist 2 5 hello | zinspect dump
   zinspect encode quicklist --fill 2 a b c d e -o list.bin
-  zinspect dump --json dump.rdb | jq -c 'select(.key != \"huge\")' | zinspect encode --json -o new.rdb", args::ESCAPES)
+  zinspect dump --json dump.rdb | jq -c 'select(.key != \"huge\")' | \
+  zinspect encode --json -o new.rdb", args::ESCAPES)
 )]
 pub struct Args {
     /// The kind of blob and its values. With --json, the document's file
@@ -56,7 +58,7 @@ pub struct Args {
 
     /// What the nodes hold: listpack as since Redis 7.0, or ziplist
     #[arg(long, value_name = "KIND", default_value = "listpack", help_heading = "Quicklists")]
-    #[arg(value_parser = named(&[Generation::Listpack, Generation::Ziplist], |generation| generation.packing().name()))]
+    #[arg(value_parser = named(&Generation::ALL, Generation::name))]
     generation: Generation,
 }
 
@@ -67,7 +69,8 @@ pub fn run(args: &Args, threads: usize) -> Result<Status> {
         (true, [file]) => document(args, Path::new(file), &mut out, threads)?,
         (true, _) => bail!("--json takes one file"),
         (false, []) => bail!(
-            "name a kind of blob and its values, or pass --json. For examples, run: zinspect encode --help"
+            "name a kind of blob and its values, or pass --json. For examples, run: zinspect \
+             encode --help"
         ),
         (false, [kind, values @ ..]) => {
             let blobs = || Kind::ALL.into_iter().filter(|known| known.is_blob());
@@ -77,7 +80,10 @@ pub fn run(args: &Args, threads: usize) -> Result<Status> {
                     blobs().map(Kind::name).collect::<Vec<_>>().join(", ")
                 )
             })?;
-            let values = values.iter().map(|value| args::bytes(value)).collect::<Result<Vec<_>>>()?;
+
+            let values =
+                values.iter().map(|value| args::bytes(value)).collect::<Result<Vec<_>>>()?;
+
             let options = QuicklistOptions {
                 generation: args.generation,
                 fill: args.nodes.fill,
@@ -93,6 +99,7 @@ fn document(args: &Args, path: &Path, out: &mut Pending, threads: usize) -> Resu
     let limits = Limits { depth: args.max_depth, string: args.max_string, ..Limits::default() };
     let mut text = source::data(path).and_then(|data| data.into_text()).about(path)?;
     let kind = document::encode(&mut text, limits, out).about(path)?;
+
     // A document may be damaged on purpose, to make a test file.
     if !kind.is_blob()
         && let Some(fault) = verdict::first_error(Input::of(kind, out.written()?, limits), threads)?

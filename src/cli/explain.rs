@@ -47,12 +47,17 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let choices = args.server.choices()?;
     let input = args.reading.open(&args.file)?;
     let key = args.key.as_deref().map(args::key);
+
     let wanted = key.as_ref().map(|(name, pattern)| Wanted { name, pattern, db: args.db });
-    let name =
-        wanted.map(|wanted| wanted.name.to_vec()).or(input.provenance.name.clone()).unwrap_or_default();
+    let name = wanted
+        .map(|wanted| wanted.name.to_vec())
+        .or(input.provenance.name.clone())
+        .unwrap_or_default();
+
     let explanation = lookup::find(input, wanted)
         .and_then(|found| memory::explain(&found, &name, &choices))
         .about(&args.file)?;
+
     output::text(None, |out| {
         match args.json {
             true => out.write_all(&line(&view::explain::json(&explanation))),

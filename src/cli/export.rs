@@ -27,7 +27,7 @@ pub struct Args {
 
     /// A JSON object for each key, a row for each element, or commands that replace each key
     #[arg(long, default_value = "jsonl")]
-    #[arg(value_parser = named(&[Format::Jsonl, Format::Csv, Format::Resp], |format| ["jsonl", "csv", "resp"][format as usize]))]
+    #[arg(value_parser = named(&Format::ALL, Format::name))]
     format: Format,
 
     /// The same as --format jsonl
@@ -65,10 +65,9 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         export::export(&mut source, args.format, out).about(&args.file)
     })?;
     omissions.notes.iter().for_each(|what| note(format_args!("commands do not carry {what}")));
-    omissions
-        .lost
-        .iter()
-        .for_each(|(_, what)| warn(format_args!("left out, because no command rebuilds it: {what}")));
+    omissions.lost.iter().for_each(|(_, what)| {
+        warn(format_args!("left out, because no command rebuilds it: {what}"))
+    });
     if let more @ 1.. = omissions.lost_count - omissions.lost.len() as u64 {
         warn(format_args!("{} more were left out", grouped(more)));
     }

@@ -19,17 +19,22 @@ pub struct Listing<'c> {
     lists: Option<Vec<(&'static str, Spool)>>,
 }
 
-/// Where a report goes: to standard output, unless `binary` does. Also gives whether that is a terminal.
+/// Where a report goes: to standard output, unless `binary` does. Also gives whether that is a
+/// terminal.
 pub fn beside(binary: Option<&Path>) -> (Box<dyn Write>, bool) {
     match binary {
-        Some(path) if output::is_stdout(Some(path)) => (Box::new(io::stderr()), io::stderr().is_terminal()),
+        Some(path) if output::is_stdout(Some(path)) => {
+            (Box::new(io::stderr()), io::stderr().is_terminal())
+        }
         _ => (Box::new(output::stdout()), io::stdout().is_terminal()),
     }
 }
 
 /// A reader that has seen enough of the report must not stop the file from being written.
 fn unless_closed(written: io::Result<()>) -> io::Result<()> {
-    written.or_else(|error| if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) })
+    written.or_else(
+        |error| if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) },
+    )
 }
 
 impl<'c> Listing<'c> {
@@ -43,7 +48,13 @@ impl<'c> Listing<'c> {
         self.common.screen_on(&mut self.out, self.is_terminal)
     }
 
-    pub fn add(&mut self, list: &str, row: &impl Serialize, tone: Tone, text: &str) -> io::Result<()> {
+    pub fn add(
+        &mut self,
+        list: &str,
+        row: &impl Serialize,
+        tone: Tone,
+        text: &str,
+    ) -> io::Result<()> {
         self.add_as(list, list, row, tone, text)
     }
 

@@ -61,11 +61,13 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let choices = args.server.choices()?;
     let destination = args.output.as_deref();
     let names: Vec<_> = paths.iter().map(|path| path.as_os_str().as_encoded_bytes()).collect();
+
     let open = |path| -> Result<_> {
         let input = args.reading.open(path)?;
         let selection = args.keys.selection_in(&input, path);
         Ok(Source::new(input).about(path)?.selecting(&selection).on_threads(common.threads()))
     };
+
     if args.each_key {
         return output::text(destination, |out| {
             for (index, path) in paths.iter().enumerate() {
@@ -80,16 +82,19 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             Ok(Status::Fine)
         });
     }
+
     let mut report = Report::new(args.limit.unwrap_or(50));
     for path in &paths {
         report.add(&mut open(path)?, &choices).about(path)?;
     }
+
     if let Some(page) = &args.html {
         output::text(Some(page), |out| Ok(view::html::page(out, &report, &names)?))?;
         if output::is_stdout(Some(page)) && output::is_stdout(destination) {
             return Ok(Status::Fine);
         }
     }
+
     output::text(destination, |out| {
         if args.json {
             out.write_all(&line(&view::memory_json::json(&report, &names)))?;

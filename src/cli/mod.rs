@@ -31,8 +31,8 @@ use status::Status;
 
 /// An offline inspector for the binary formats of Redis and Valkey.
 ///
-/// It reads RDB files, DUMP payloads, ziplists, listpacks, intsets, zipmaps, quicklists, LZF and SDS:
-/// raw, compressed, or pasted as text. It needs no server.
+/// It reads RDB files, DUMP payloads, ziplists, listpacks, intsets, zipmaps, quicklists, LZF and
+/// SDS: raw, compressed, or pasted as text. It needs no server.
 #[derive(Parser, Debug)]
 #[command(
     name = "zinspect",
@@ -45,7 +45,8 @@ use status::Status;
   zinspect convert dump.rdb --for redis-6.2 -o old.rdb
   zinspect memory dump.rdb                      what it costs in RAM
 
-Exit codes: 0 fine; 1 the input is damaged, differs or does not fit the target; 2 bad usage or an I/O error."
+Exit codes: 0 fine; 1 the input is damaged, differs or does not fit the target; 2 bad usage or an \
+I/O error."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -99,6 +100,7 @@ pub fn run_command_line() -> ExitCode {
         Command::Completions(args) => completions::completions(args, Cli::command()),
         Command::Man(args) => completions::man(args, Cli::command()),
     };
+
     progress::clear();
     let status = outcome.unwrap_or_else(|error| {
         if is_closed_pipe(&error) {

@@ -41,7 +41,8 @@ pub fn is_stdout(path: Option<&Path>) -> bool {
 pub fn refuse_terminal() -> Result<()> {
     if io::stdout().is_terminal() {
         bail!(
-            "the output is binary and would garble the terminal: add -o FILE, or pipe it on, as in `| zinspect dump`"
+            "the output is binary and would garble the terminal: add -o FILE, or pipe it on, as \
+             in `| zinspect dump`"
         );
     }
     Ok(())
@@ -69,17 +70,24 @@ impl Pending {
         if existing.as_ref().is_some_and(|file| !file.is_file() && !file.is_dir()) {
             return Ok(Self::Held { spool: Spool::default(), device: Some(path.into()) });
         }
+
         let create = || -> io::Result<Self> {
             if existing.as_ref().is_some_and(fs::Metadata::is_dir) {
                 return Err(io::ErrorKind::IsADirectory.into());
             }
+
             // A link stays a link: its target is what is replaced.
             let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
-            let folder =
-                path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-            let temporary = tempfile::Builder::new()
-                .prefix(".zinspect-")
-                .make_in(folder, |path| File::options().read(true).write(true).create_new(true).open(path))?;
+            let folder = path
+                .parent()
+                .filter(|folder| !folder.as_os_str().is_empty())
+                .unwrap_or(Path::new("."));
+
+            let temporary =
+                tempfile::Builder::new().prefix(".zinspect-").make_in(folder, |path| {
+                    File::options().read(true).write(true).create_new(true).open(path)
+                })?;
+
             if let Some(existing) = &existing {
                 temporary.as_file().set_permissions(existing.permissions())?;
             }
@@ -147,7 +155,10 @@ impl Write for Pending {
 }
 
 /// Runs `write` on standard output as it goes, or on a file that appears only if it succeeds.
-pub fn text<T>(path: Option<&Path>, write: impl FnOnce(&mut (dyn Write + Send)) -> Result<T>) -> Result<T> {
+pub fn text<T>(
+    path: Option<&Path>,
+    write: impl FnOnce(&mut (dyn Write + Send)) -> Result<T>,
+) -> Result<T> {
     match path {
         Some(path) if !is_stdout(Some(path)) => {
             let mut pending = Pending::at(path)?;

@@ -1,4 +1,5 @@
-//! A progress bar for work that takes over a second. It is drawn only for someone watching a terminal.
+//! A progress bar for work that takes over a second. It is drawn only for someone watching a
+//! terminal.
 
 use std::io::{IsTerminal, stderr};
 use std::sync::atomic::Ordering;
@@ -29,15 +30,19 @@ pub fn follow(name: String, position: Position, total: Option<u64>) {
     if !stderr().is_terminal() || feeds_a_pipe() {
         return;
     }
+
     clear();
     let template = match total {
         Some(_) => "{msg:.24} {wide_bar} {decimal_bytes}/{decimal_total_bytes}, {eta} left",
         None => "{msg:.24} {spinner} {decimal_bytes}",
     };
-    let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
     let bar = ProgressBar::with_draw_target(total, ProgressDrawTarget::hidden())
         .with_style(style)
         .with_message(name);
+
     *CURRENT.lock().unwrap_or_else(PoisonError::into_inner) = Some((bar, position.clone()));
     std::thread::spawn(move || {
         std::thread::sleep(PATIENCE);

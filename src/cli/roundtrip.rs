@@ -49,18 +49,25 @@ struct RoundtripJson<'a> {
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let mut out = output::stdout();
     let mut status = Status::Fine;
+
     for path in or_stdin(&args.files) {
         let mut kind = None;
         let outcome = args.reading.open_quietly(path).and_then(|input| {
-            input.provenance.warnings().for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
+            input
+                .provenance
+                .warnings()
+                .for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
             kind = Some(input.kind.name());
             document::roundtrip(input, common.threads())
         });
+
         let byte = |byte: Option<u8>| byte.map_or("the end".into(), |byte| format!("{byte:#04x}"));
         let (own, offset, message) = match &outcome {
-            Ok((size, None)) => {
-                (Status::Fine, None, format!("{}, {}", kind.unwrap_or_default(), counted(*size, "byte")))
-            }
+            Ok((size, None)) => (
+                Status::Fine,
+                None,
+                format!("{}, {}", kind.unwrap_or_default(), counted(*size, "byte")),
+            ),
             Ok((_, Some(first))) => {
                 let message = format!(
                     "at offset {:#x}, {} came back as {}",
@@ -70,9 +77,12 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 );
                 (Status::Failed, Some(first.offset), message)
             }
-            Err(error @ Error::Damaged(fault)) => (Status::Failed, Some(fault.offset()), error.to_string()),
+            Err(error @ Error::Damaged(fault)) => {
+                (Status::Failed, Some(fault.offset()), error.to_string())
+            }
             Err(error) => (Status::of(error), None, error.to_string()),
         };
+
         if args.json {
             let bytes = outcome.ok().map(|(size, _)| size);
             let ok = own == Status::Fine;
@@ -87,6 +97,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             };
             screen.line(format_args!("{}: {verdict}: {message}", name_of(path)))?;
         }
+
         out.flush()?;
         status = status.max(own);
     }

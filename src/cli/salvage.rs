@@ -20,7 +20,8 @@ use crate::view::path::{json_name, name_of};
 /// Write a file that loads, with every key that survived
 #[derive(clap::Args, Debug)]
 #[command(
-    after_help = "The exit code is 0 if nothing was lost, and 1 if something was. OUT is written in both cases,
+    after_help = "The exit code is 0 if nothing was lost, and 1 if something was. OUT is written \
+        in both cases,
 unless no key survived.
 
 Examples:
@@ -36,11 +37,13 @@ pub struct Args {
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
 
-    /// Also keep blobs in which only sizes, counts, prevlens or backlens are wrong, by computing those again
+    /// Also keep blobs in which only sizes, counts, prevlens or backlens are wrong, by computing
+    /// those again
     #[arg(long)]
     repair: bool,
 
-    /// The RDB version, if the header is lost: 80 for Valkey 9 [default: the oldest that has every type found]
+    /// The RDB version, if the header is lost: 80 for Valkey 9 [default: the oldest that has every
+    /// type found]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..1000))]
     assume_version: Option<u16>,
 
@@ -78,9 +81,11 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let real = |path: &Path| std::fs::canonicalize(path).ok();
     if real(&args.file).is_some_and(|input| Some(input) == real(&args.output)) {
         bail!(
-            "salvage never changes its input, which may hold more than it can recover: give -o another name"
+            "salvage never changes its input, which may hold more than it can recover: give -o \
+             another name"
         );
     }
+
     let mut out = Pending::binary(Some(&args.output))?;
     let input = source::data(&args.file)
         .and_then(|data| Input::open_damaged(data, args.reading.kind, args.reading.limits()));
@@ -91,6 +96,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         salvage::salvage(input, options, &mut out, &mut |event| Ok(list(&mut listing, &event)?))
     });
     let totals = totals.about(&args.file)?;
+
     out.commit()?;
     let report = SalvageJson {
         file: json_name(&args.file),
@@ -101,7 +107,9 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         lost_keys: totals.lost_keys,
         lost_bytes: totals.lost_bytes,
     };
-    let mut summary = format!("{}: kept {}", name_of(&args.output), counted(totals.kept_keys, "key"));
+
+    let mut summary =
+        format!("{}: kept {}", name_of(&args.output), counted(totals.kept_keys, "key"));
     if totals.repaired_keys > 0 {
         summary += &format!(", {} repaired", grouped(totals.repaired_keys));
     }
@@ -125,6 +133,7 @@ fn list(listing: &mut Listing, event: &Event) -> std::io::Result<()> {
         code: *code,
         message: why,
     };
+
     let named = key.as_ref().map_or(String::new(), |(db, name)| key_in(*db, name) + ", ");
     let tone = if *fate == Fate::Lost { Tone::Bad } else { Tone::Warning };
     let text = format!("{named}bytes {:#x} to {:#x}: {why}", range.start, range.end);

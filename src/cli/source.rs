@@ -34,7 +34,11 @@ pub struct Reading {
 
 /// The files that were named, or standard input.
 pub fn or_stdin(files: &[PathBuf]) -> Vec<&Path> {
-    if files.is_empty() { vec![Path::new("-")] } else { files.iter().map(PathBuf::as_path).collect() }
+    if files.is_empty() {
+        vec![Path::new("-")]
+    } else {
+        files.iter().map(PathBuf::as_path).collect()
+    }
 }
 
 struct Counting<R>(R, Position);
@@ -51,13 +55,18 @@ pub fn data(path: &Path) -> crate::Result<Data<'static>> {
         progress::follow(name_of(path), position.clone(), None);
         Data::Stream(Box::new(Counting(source, position)))
     };
+
     if path == Path::new("-") {
         if !io::stdin().is_terminal() {
             return Ok(stream(Box::new(io::stdin())));
         }
-        note("reading standard input: paste it, then press Enter and Ctrl-D. For help, run zinspect --help");
+        note(
+            "reading standard input: paste it, then press Enter and Ctrl-D. For help, run \
+             zinspect --help",
+        );
         return Ok(Data::Stream(Box::new(io::stdin())));
     }
+
     let file = File::open(path)?;
     match file.metadata()? {
         about if about.is_file() && about.len() > 0 => {
@@ -81,7 +90,10 @@ impl Reading {
 
     pub fn open(&self, path: &Path) -> Result<Input<'static>> {
         let input = self.open_quietly(path).about(path)?;
-        input.provenance.warnings().for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
+        input
+            .provenance
+            .warnings()
+            .for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
         Ok(input)
     }
 }

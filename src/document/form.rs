@@ -28,10 +28,13 @@ impl<'a> StringForm<'a> {
                 Some(Self::Lzf { stream: stream.into(), widths })
             }
             Str::Raw { width, .. } => {
-                let has_other_form = text.len() > NEVER_COMPRESSED || Str::integer(text, 1).is_some();
+                let has_other_form =
+                    text.len() > NEVER_COMPRESSED || Str::integer(text, 1).is_some();
                 (has_other_form || width != Width::Len6).then_some(Self::Length(width))
             }
-            Str::Int { size, .. } => (Str::integer(text, 1) != Some(string)).then_some(Self::Integer(size)),
+            Str::Int { size, .. } => {
+                (Str::integer(text, 1) != Some(string)).then_some(Self::Integer(size))
+            }
         }
     }
 
@@ -42,7 +45,10 @@ impl<'a> StringForm<'a> {
             b"int8" => Some(Self::Integer(1)),
             b"int16" => Some(Self::Integer(2)),
             b"int32" => Some(Self::Integer(4)),
-            _ => Width::ALL.into_iter().find(|width| width.name().as_bytes() == name).map(Self::Length),
+            _ => Width::ALL
+                .into_iter()
+                .find(|width| width.name().as_bytes() == name)
+                .map(Self::Length),
         }
     }
 
@@ -61,7 +67,12 @@ impl<'a> StringForm<'a> {
 
 /// Appends `text` in this form if that can still hold it, and otherwise as Redis would.
 #[inline]
-pub fn write_string(out: &mut Vec<u8>, text: &[u8], form: Option<&StringForm>, scratch: &mut Scratch) {
+pub fn write_string(
+    out: &mut Vec<u8>,
+    text: &[u8],
+    form: Option<&StringForm>,
+    scratch: &mut Scratch,
+) {
     let kept = form.and_then(|form| match *form {
         StringForm::Length(width) => Some(Str::Raw { width, bytes: text }),
         StringForm::Integer(size) => Str::integer(text, size),

@@ -1,7 +1,7 @@
 //! The lossless JSON form of every format.
 //!
-//! Content is written as given. A choice (`encoding`, `NAME_form`) is kept while it can hold the content.
-//! Derived fields are shown, and ignored when read.
+//! Content is written as given. A choice (`encoding`, `NAME_form`) is kept while it can hold the
+//! content. Derived fields are shown, and ignored when read.
 
 pub mod dump;
 pub mod encode;

@@ -1,7 +1,7 @@
 //! Decodes to JSON text, encodes that text, and compares with the original.
 //!
-//! A batch of keys goes both ways on one thread. Other records, and the text of a key too large to hold,
-//! are passed to the one encoder that writes the file.
+//! A batch of keys goes both ways on one thread. Other records, and the text of a key too large to
+//! hold, are passed to the one encoder that writes the file.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
@@ -50,7 +50,8 @@ pub fn roundtrip(input: Input, threads: usize) -> Result<(u64, Option<Difference
     }
     encoded?;
     let left = comparer.original.fill_buf()?.first().copied();
-    let shorter = left.map(|_| Difference { offset: comparer.offset, original: left, encoded: None });
+    let shorter =
+        left.map(|_| Difference { offset: comparer.offset, original: left, encoded: None });
     Ok((seekable.end, comparer.difference.or(shorter)))
 }
 
@@ -66,6 +67,7 @@ fn send(input: Input, threads: usize, mut sending: Sending) -> Result<()> {
     if input.kind != Kind::Rdb || threads == 1 {
         return dump(input, &all, 1, &mut sending);
     }
+
     let worker = || (Writer::new(limits), Vec::new());
     let sent = Source::new(input)?.on_threads(threads).in_batches(
         &mut sending,
@@ -161,14 +163,17 @@ impl<R: BufRead> Write for Comparer<R> {
         if self.difference.is_some() || encoded.is_empty() {
             return Ok(encoded.len());
         }
+
         let original = self.original.fill_buf()?;
         let count = original.len().min(encoded.len());
         if count == 0 || original[..count] != encoded[..count] {
             let at = original.iter().zip(encoded).take_while(|(a, b)| a == b).count();
             let original = original.get(at).copied();
             let encoded = encoded.get(at).copied();
-            self.difference = Some(Difference { offset: self.offset + at as u64, original, encoded });
+            self.difference =
+                Some(Difference { offset: self.offset + at as u64, original, encoded });
         }
+
         self.original.consume(count);
         self.offset += count as u64;
         Ok(count.max(1))

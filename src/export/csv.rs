@@ -39,9 +39,16 @@ impl Exporter for Csv {
             start.digits(at_ms);
         }
         start.raw(",");
+
         let has_paths = key.data_type() == Type::PathHash;
-        let mut rows =
-            Rows { out, start, count: 0, path: has_paths.then(Vec::new), expander: &mut self.expander };
+        let mut rows = Rows {
+            out,
+            start,
+            count: 0,
+            path: has_paths.then(Vec::new),
+            expander: &mut self.expander,
+        };
+
         current.visit(&mut rows)?;
         // A key with no elements to show, such as a module's, still gets a row.
         if rows.count == 0 { rows.write(Row::default()) } else { Ok(()) }
@@ -70,12 +77,14 @@ impl Rows<'_, '_> {
     fn write(&mut self, row: Row) -> Result<()> {
         let line = &mut *self.out.buffer;
         line.extend_from_slice(self.start);
+
         for value in [row.id.or(self.path.as_deref().map(Value::Bytes)), row.field, row.value] {
             if let Some(value) = value {
                 value.with_text(|text| cell(line, text));
             }
             line.push(b',');
         }
+
         match row.score {
             // A spreadsheet takes -inf for a formula. Programs read this as the same number.
             Some(f64::NEG_INFINITY) => line.raw("-1e999"),
@@ -83,6 +92,7 @@ impl Rows<'_, '_> {
             None => line,
         }
         .raw(",");
+
         if let Some(at_ms) = row.expires_at_ms {
             line.digits(at_ms);
         }
@@ -103,21 +113,26 @@ impl Visitor for Rows<'_, '_> {
         let only = |value| Row { value: Some(value), ..Row::default() };
         match element {
             Element::String(value) => self.write(only(value)),
-            Element::Item(value) => self.write(Row { id: Some(Value::Int(self.count)), ..only(value) }),
-            Element::Member { member, expires_at_ms } => self.write(Row { expires_at_ms, ..only(member) }),
+            Element::Item(value) => {
+                self.write(Row { id: Some(Value::Int(self.count)), ..only(value) })
+            }
+            Element::Member { member, expires_at_ms } => {
+                self.write(Row { expires_at_ms, ..only(member) })
+            }
             Element::Field { field, value, expires_at_ms } => {
                 self.write(Row { field: Some(field), expires_at_ms, ..only(value) })
             }
-            Element::Scored { member, score } => self.write(Row { score: Some(score), ..only(member) }),
-            Element::Slot { index, value } => {
-                self.write(Row { id: Some(Value::Bytes(index.to_string().as_bytes())), ..only(value) })
+            Element::Scored { member, score } => {
+                self.write(Row { score: Some(score), ..only(member) })
             }
+            Element::Slot { index, value } => self
+                .write(Row { id: Some(Value::Bytes(index.to_string().as_bytes())), ..only(value) }),
             Element::Entry { id, fields } => {
                 let id = id.to_string();
                 let id = Some(Value::Bytes(id.as_bytes()));
-                fields
-                    .chunks_exact(2)
-                    .try_for_each(|pair| self.write(Row { id, field: Some(pair[0]), ..only(pair[1]) }))
+                fields.chunks_exact(2).try_for_each(|pair| {
+                    self.write(Row { id, field: Some(pair[0]), ..only(pair[1]) })
+                })
             }
         }
     }

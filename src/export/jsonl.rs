@@ -31,7 +31,9 @@ struct Room {
 impl Exporter for Jsonl {
     fn new(limits: Limits) -> Self {
         let (fields, expiries, stream, cursor) = Default::default();
-        Self { room: Room { fields, expiries, expander: Expander::new(limits.string), stream, cursor } }
+        Self {
+            room: Room { fields, expiries, expander: Expander::new(limits.string), stream, cursor },
+        }
     }
 
     #[inline(always)]
@@ -39,21 +41,25 @@ impl Exporter for Jsonl {
         let key = current.key();
         let holds = current.key().data_type();
         let room = &mut self.room;
+
         let json = out.buffer.raw("{\"db\":").unsigned(key.db).raw(",\"key\":");
         if has_name {
             json.bytes(&key.name)
         } else {
             json.raw("null")
         };
+
         json.raw(",\"type\":\"")
             .raw(holds.name())
             .raw("\",\"encoding\":\"")
             .raw(key.encoding)
             .raw("\",\"expires_at_ms\":");
+
         match key.expires_at_ms() {
             Some(at_ms) => json.signed(at_ms),
             None => json.raw("null"),
         };
+
         if let Some(seconds) = key.attributes.idle_seconds {
             json.name("idle_seconds").unsigned(seconds);
         }
@@ -61,6 +67,7 @@ impl Exporter for Jsonl {
             json.name("frequency").count(frequency.into());
         }
         json.raw(",\"value\":");
+
         let closer = match holds {
             Type::String | Type::Json | Type::Hash => "",
             Type::List | Type::Set | Type::Zset | Type::Array | Type::PathHash => {
@@ -77,11 +84,13 @@ impl Exporter for Jsonl {
                 "}"
             }
         };
+
         current.visit(&mut Writing { out, room, holds }).inspect_err(|_| room.clear())?;
         if holds != Type::String {
             out.buffer.raw(closer);
             room.finish(holds, out)?;
         }
+
         out.buffer.raw("}");
         out.end_line()
     }
@@ -100,13 +109,20 @@ impl Room {
         if holds == Type::Hash {
             self.fields.write(out)?;
         }
+
         if !self.expiries.is_empty() {
-            out.buffer.name(if holds == Type::Hash { "field_expires_at_ms" } else { "member_expires_at_ms" });
+            out.buffer.name(if holds == Type::Hash {
+                "field_expires_at_ms"
+            } else {
+                "member_expires_at_ms"
+            });
             self.expiries.write(out)?;
         }
+
         if let Some(cursor) = self.cursor.take() {
             out.buffer.name("cursor").word(cursor.to_string());
         }
+
         if holds == Type::Stream {
             self.stream.take().map_or(Ok(()), |stream| stream_rest(&stream, out))
         } else {
@@ -132,8 +148,10 @@ impl Visitor for Writing<'_, '_> {
                 | Part::Scored(..)
                 | Part::Blob(..)
                 | Part::Node(_)
-        ) && !matches!(self.holds, Type::String | Type::List | Type::Set | Type::Hash | Type::Zset)
-        {
+        ) && !matches!(
+            self.holds,
+            Type::String | Type::List | Type::Set | Type::Hash | Type::Zset
+        ) {
             self.content_part(part, span)?;
         }
         Ok(true)
@@ -155,8 +173,9 @@ impl Visitor for Writing<'_, '_> {
             }
             Element::Field { field, value, expires_at_ms } => {
                 self.room.fields.name(field)?.value(value);
-                expires_at_ms
-                    .map_or(Ok(()), |at_ms| self.room.expiries.name(field).map(|json| _ = json.signed(at_ms)))
+                expires_at_ms.map_or(Ok(()), |at_ms| {
+                    self.room.expiries.name(field).map(|json| _ = json.signed(at_ms))
+                })
             }
             Element::Scored { member, score } => {
                 out.buffer.comma().raw("{\"member\":");
@@ -269,22 +288,27 @@ fn stream_rest(stream: &StreamState, out: &mut Lines) -> Result<()> {
             .name("entries_added")
             .unsigned(history.entries_added);
     }
+
     out.buffer.name("groups").raw("[");
     for group in &stream.groups {
         let json = stream_id(
             out.buffer.comma().raw("{").name("name").bytes(&group.name).name("last_id"),
             group.last_id,
         );
+
         if let Some(read) = group.entries_read.filter(|&read| read >= 0) {
             json.name("entries_read").signed(read);
         }
         json.name("pending").raw("[");
+
         for pending in &group.pending {
-            let json = stream_id(out.buffer.comma().raw("{").name("id"), pending.id).name("consumer");
+            let json =
+                stream_id(out.buffer.comma().raw("{").name("id"), pending.id).name("consumer");
             match group.owner_name(pending) {
                 Some(name) => json.bytes(name),
                 None => json.raw("null"),
             };
+
             json.name("deliveries")
                 .unsigned(pending.deliveries)
                 .name("delivered_ms")
@@ -292,6 +316,7 @@ fn stream_rest(stream: &StreamState, out: &mut Lines) -> Result<()> {
                 .raw("}");
             out.spill()?;
         }
+
         out.buffer.raw("]").name("consumers").raw("[");
         for consumer in &group.consumers {
             let json = out
@@ -302,6 +327,7 @@ fn stream_rest(stream: &StreamState, out: &mut Lines) -> Result<()> {
                 .bytes(&consumer.name)
                 .name("seen_ms")
                 .signed(consumer.seen_ms);
+
             if let Some(at_ms) = consumer.active_ms {
                 json.name("active_ms").signed(at_ms);
             }
@@ -309,6 +335,7 @@ fn stream_rest(stream: &StreamState, out: &mut Lines) -> Result<()> {
         }
         out.buffer.raw("]}");
     }
+
     let json = out.buffer.raw("]");
     if let Some((seconds, size)) = stream.idempotency {
         json.name("idempotency_seconds")
@@ -317,6 +344,7 @@ fn stream_rest(stream: &StreamState, out: &mut Lines) -> Result<()> {
             .unsigned(size)
             .name("producers")
             .raw("[");
+
         for producer in &stream.producers {
             json.comma().raw("{").name("name").bytes(&producer.name).name("messages").raw("[");
             for (name, id) in &producer.messages {
@@ -326,6 +354,7 @@ fn stream_rest(stream: &StreamState, out: &mut Lines) -> Result<()> {
         }
         json.raw("]");
     }
+
     json.raw("}");
     Ok(())
 }

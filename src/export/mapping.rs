@@ -1,7 +1,7 @@
 //! A JSON object that turns into an array of pairs if any name is not UTF-8.
 //!
-//! The last name can decide that, so the text waits in a spool. It is kept in the object's form, and
-//! rewritten on its way out in the rare case.
+//! The last name can decide that, so the text waits in a spool. It is kept in the object's form,
+//! and rewritten on its way out in the rare case.
 
 use std::io;
 
@@ -73,6 +73,7 @@ impl Rewriter {
                 b',' if is_outer => pairs.extend(b"],["),
                 _ => pairs.push(byte),
             }
+
             match byte {
                 _ if self.in_escape => self.in_escape = false,
                 b'\\' => self.in_escape = true,

@@ -24,6 +24,18 @@ pub enum Format {
     Resp,
 }
 
+impl Format {
+    pub const ALL: [Self; 3] = [Self::Jsonl, Self::Csv, Self::Resp];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Jsonl => "jsonl",
+            Self::Csv => "csv",
+            Self::Resp => "resp",
+        }
+    }
+}
+
 /// Writes the selected keys of `source`. Gives what the format could not express.
 pub fn export(
     source: &mut Source,
@@ -52,7 +64,9 @@ fn run<E: Exporter>(source: &mut Source, destination: &mut (dyn Write + Send)) -
                 #[inline(always)]
                 |record, current| {
                     let written = match record {
-                        Record::Key if current.is_selected() => exporter.key(current, has_names, out),
+                        Record::Key if current.is_selected() => {
+                            exporter.key(current, has_names, out)
+                        }
                         Record::Op(opcode) => exporter.opcode(current, opcode, out),
                         _ => Ok(()),
                     };

@@ -79,13 +79,22 @@ impl PendingCommand {
         self.command = command;
         words.iter().for_each(|value| value.with_text(|text| word(&mut self.words, text)));
         self.count += words.len();
-        if self.count >= BATCH_WORDS || self.words.len() >= BATCH_BYTES { self.send(out) } else { Ok(()) }
+        if self.count >= BATCH_WORDS || self.words.len() >= BATCH_BYTES {
+            self.send(out)
+        } else {
+            Ok(())
+        }
     }
 
     fn send(&mut self, out: &mut Lines) -> Result<()> {
         if self.count > 0 {
-            command(out.buffer, &[self.command.as_bytes(), &self.name], std::mem::take(&mut self.count));
+            command(
+                out.buffer,
+                &[self.command.as_bytes(), &self.name],
+                std::mem::take(&mut self.count),
+            );
         }
+
         out.append(&self.words)?;
         out.append(&self.after)?;
         self.words.clear();
@@ -105,26 +114,37 @@ impl Exporter for Resp {
                 "commands need a key, and a payload or blob has none: give it one with --name",
             ));
         }
+
         let key = current.key();
         let holds = current.key().data_type();
         let offset = key.offset;
         let db = key.db;
         let expires_at_ms = key.expires_at_ms();
+
         key.name.clone_into(&mut self.pending.name);
         let describe = |name: &[u8], what: &str| format!("{}: {what}", key_in(db, name));
         if key.attributes.idle_seconds.is_some() || key.attributes.frequency.is_some() {
             self.omissions.notes.insert("the idle times and access counts of keys");
         }
+
         match holds {
             Type::Stream => resp_stream::write(current, out, &mut self.omissions.notes)?,
             Type::Module | Type::Bitmap | Type::RateLimiter | Type::PathHash => {
-                self.omissions.lose(offset, describe(&key.name, &format!("a {} value", holds.name())));
+                self.omissions
+                    .lose(offset, describe(&key.name, &format!("a {} value", holds.name())));
                 return Ok(());
             }
-            Type::String | Type::List | Type::Set | Type::Hash | Type::Zset | Type::Array | Type::Json => {
+            Type::String
+            | Type::List
+            | Type::Set
+            | Type::Hash
+            | Type::Zset
+            | Type::Array
+            | Type::Json => {
                 if holds != Type::String {
                     command(out.buffer, &[b"DEL", &key.name], 0);
                 }
+
                 let mut building = Building {
                     pending: &mut self.pending,
                     out,
@@ -132,21 +152,30 @@ impl Exporter for Resp {
                     cursor: None,
                     has_expiring_members: false,
                 };
+
                 current.visit(&mut building)?;
                 let Building { cursor, has_expiring_members, .. } = building;
+
                 if let Some(cursor) = cursor {
                     // The cursor is the last index used, and ARSEEK takes the next.
                     command(
                         &mut self.pending.after,
-                        &[b"ARSEEK", &current.key().name, cursor.saturating_add(1).to_string().as_bytes()],
+                        &[
+                            b"ARSEEK",
+                            &current.key().name,
+                            cursor.saturating_add(1).to_string().as_bytes(),
+                        ],
                         0,
                     );
                 }
+
                 if has_expiring_members {
-                    self.omissions.lose(offset, describe(&current.key().name, "the expiries of its members"));
+                    self.omissions
+                        .lose(offset, describe(&current.key().name, "the expiries of its members"));
                 }
             }
         }
+
         if let Some(at_ms) = expires_at_ms {
             command(
                 &mut self.pending.after,
@@ -162,7 +191,11 @@ impl Exporter for Resp {
             Op::SelectDb => {
                 current.skip()?;
                 if current.selection().has_db(current.context().db) {
-                    command(out.buffer, &[b"SELECT", current.context().db.to_string().as_bytes()], 0);
+                    command(
+                        out.buffer,
+                        &[b"SELECT", current.context().db.to_string().as_bytes()],
+                        0,
+                    );
                 }
             }
             Op::Function if current.selection().is_everything() => {
@@ -179,8 +212,10 @@ impl Exporter for Resp {
                 })?;
             }
             Op::FunctionCandidate if current.selection().is_everything() => {
-                self.omissions
-                    .lose(current.start(), "a function in the format of 7.0's release candidates".into());
+                self.omissions.lose(
+                    current.start(),
+                    "a function in the format of 7.0's release candidates".into(),
+                );
             }
             Op::ModuleAux | Op::KeyMetadata => {
                 _ = self.omissions.notes.insert("the data that modules keep beside keys")
@@ -210,6 +245,7 @@ impl Visitor for Building<'_, '_> {
     fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
         let pending = &mut *self.pending;
         let out = &mut *self.out;
+
         match element {
             Element::String(value) if self.holds == Type::Json => {
                 pending.add("JSON.SET", &[Value::Bytes(b"$"), value], out)

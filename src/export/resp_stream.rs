@@ -35,7 +35,9 @@ impl Visitor for Entries<'_> {
                 &[b"XADD", self.name, id.to_string().as_bytes()],
                 fields.len(),
             );
-            fields.iter().for_each(|value| value.with_text(|text| word(&mut self.commands.buffer, text)));
+            fields
+                .iter()
+                .for_each(|value| value.with_text(|text| word(&mut self.commands.buffer, text)));
         }
         Ok(self.commands.spill()?)
     }
@@ -51,7 +53,11 @@ macro_rules! send {
     (@word $bytes:tt) => { &$bytes[..] };
 }
 
-pub fn write(current: &mut Current, out: &mut Lines, notes: &mut BTreeSet<&'static str>) -> Result<()> {
+pub fn write(
+    current: &mut Current,
+    out: &mut Lines,
+    notes: &mut BTreeSet<&'static str>,
+) -> Result<()> {
     let name = &current.key().name.clone()[..];
     let commands = &mut Spool::default();
     let mut entries = Entries { name, commands, state: StreamState::new(current.context().limits) };
@@ -70,7 +76,8 @@ pub fn write(current: &mut Current, out: &mut Lines, notes: &mut BTreeSet<&'stat
     for group in &stream.groups {
         write_group(name, group, out)?;
         notes.extend(
-            (!group.consumers.is_empty()).then_some("the times at which stream consumers were last seen"),
+            (!group.consumers.is_empty())
+                .then_some("the times at which stream consumers were last seen"),
         );
     }
     if !placeholders.is_empty() {
@@ -88,17 +95,23 @@ pub fn write(current: &mut Current, out: &mut Lines, notes: &mut BTreeSet<&'stat
     // The counters are set last, because adding entries changes them.
     match stream.history {
         Some(history) => {
-            send!(out, b"XSETID" name (stream.last_id) b"ENTRIESADDED" (history.entries_added) b"MAXDELETEDID" (history.max_deleted_id))
+            send!(out, b"XSETID" name (stream.last_id)
+                    b"ENTRIESADDED" (history.entries_added)
+                    b"MAXDELETEDID" (history.max_deleted_id))
         }
         None => send!(out, b"XSETID" name (stream.last_id)),
     }
-    for (group, read) in
-        stream.groups.iter().filter_map(|group| Some((group, group.entries_read.filter(|&read| read >= 0)?)))
+    for (group, read) in stream
+        .groups
+        .iter()
+        .filter_map(|group| Some((group, group.entries_read.filter(|&read| read >= 0)?)))
     {
         let group_name = &group.name;
         send!(out, b"XGROUP" b"SETID" name group_name (group.last_id) b"ENTRIESREAD" (read));
     }
-    if let Some((seconds, size)) = stream.idempotency.filter(|&settings| settings != DEFAULT_IDEMPOTENCY) {
+    if let Some((seconds, size)) =
+        stream.idempotency.filter(|&settings| settings != DEFAULT_IDEMPOTENCY)
+    {
         send!(out, b"XCFGSET" name b"IDMP-DURATION" (seconds) b"IDMP-MAXSIZE" (size));
     }
     notes.extend(
@@ -111,18 +124,24 @@ pub fn write(current: &mut Current, out: &mut Lines, notes: &mut BTreeSet<&'stat
 fn write_group(name: &[u8], group: &Group, out: &mut Lines) -> Result<()> {
     let group_name = &group.name;
     send!(out, b"XGROUP" b"CREATE" name group_name (group.last_id));
-    let mut idle: BTreeSet<&[u8]> = group.consumers.iter().map(|consumer| &consumer.name[..]).collect();
+    let mut idle: BTreeSet<&[u8]> =
+        group.consumers.iter().map(|consumer| &consumer.name[..]).collect();
+
     for pending in &group.pending {
         match group.owner_name(pending) {
             Some(owner) => {
                 idle.remove(owner);
-                send!(out, b"XCLAIM" name group_name owner b"0" (pending.id) b"TIME" (pending.delivered_ms) b"RETRYCOUNT" (pending.deliveries) b"FORCE" b"JUSTID");
+                send!(out, b"XCLAIM" name group_name owner b"0" (pending.id)
+                    b"TIME" (pending.delivered_ms) b"RETRYCOUNT" (pending.deliveries)
+                    b"FORCE" b"JUSTID");
             }
             None => {
-                send!(out, b"XNACK" name group_name b"FAIL" b"IDS" b"1" (pending.id) b"RETRYCOUNT" (pending.deliveries) b"FORCE")
+                send!(out, b"XNACK" name group_name b"FAIL" b"IDS" b"1" (pending.id)
+                    b"RETRYCOUNT" (pending.deliveries) b"FORCE")
             }
         }
     }
+
     for consumer in idle {
         send!(out, b"XGROUP" b"CREATECONSUMER" name group_name consumer);
     }

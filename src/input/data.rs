@@ -22,7 +22,9 @@ impl<'a> Data<'a> {
 
     pub fn head(self) -> Result<(Self, Vec<u8>)> {
         match self {
-            Self::Seekable(seekable) => Ok((Self::Seekable(seekable.clone()), seekable.read_at(0, HEAD)?)),
+            Self::Seekable(seekable) => {
+                Ok((Self::Seekable(seekable.clone()), seekable.read_at(0, HEAD)?))
+            }
             Self::Stream(mut source) => {
                 let mut head = Vec::new();
                 let source: ByteStream = match source.by_ref().take(HEAD).read_to_end(&mut head) {
@@ -43,7 +45,8 @@ impl<'a> Data<'a> {
         }
     }
 
-    /// Keeps a stream, in a temporary file if it is large. Broken compression gives what came before it.
+    /// Keeps a stream, in a temporary file if it is large. Broken compression gives what came
+    /// before it.
     pub fn into_seekable(self) -> Result<(Seekable, Option<Error>)> {
         match self {
             Self::Seekable(seekable) => Ok((seekable, None)),

@@ -40,7 +40,9 @@ pub fn fits(kind: Kind, bytes: &[u8], limits: Limits) -> bool {
             Some((body, checksum)) => Crc::of(body) == u64::from_le_bytes(*checksum),
             None => false,
         },
-        (Kind::Quicklist, _) => Quicklist::parse_as(bytes, quicklist::generation_of(bytes), limits).is_ok(),
+        (Kind::Quicklist, _) => {
+            Quicklist::parse_as(bytes, quicklist::generation_of(bytes), limits).is_ok()
+        }
         (Kind::Sds, _) => Sds::parse(bytes).is_ok(),
         _ => lzf::measure(lzf::split_prefix(bytes).1).is_ok(),
     }
@@ -48,9 +50,12 @@ pub fn fits(kind: Kind, bytes: &[u8], limits: Limits) -> bool {
 
 /// Every kind that fits, the likeliest first.
 pub fn all_that_fit(bytes: &[u8], limits: Limits) -> Vec<Kind> {
-    let mut kinds: Vec<Kind> = Kind::ALL.into_iter().filter(|&kind| fits(kind, bytes, limits)).collect();
+    let mut kinds: Vec<Kind> =
+        Kind::ALL.into_iter().filter(|&kind| fits(kind, bytes, limits)).collect();
+
     // Small numbers and zeros often read as a row of LZF literals, which no compressor would keep.
     let (prefix, stream) = lzf::split_prefix(bytes);
+
     if kinds.len() > 1
         && prefix == 0
         && lzf::tokens(stream).all(|(token, _)| matches!(token, Token::Literal(_)))
@@ -104,13 +109,16 @@ fn likeliest(bytes: &[u8], limits: Limits, least_score: i64) -> Option<Kind> {
         Some(Code::Truncated | Code::TrailingBytes) if bytes.len() > 4 && bytes[0] != 0 => 2,
         _ => 0,
     };
+
     let blobs = [Kind::Intset, Kind::Zipmap, Kind::Ziplist, Kind::Listpack]
         .map(|kind| (kind, kind.packing().map_or(0, |packing| likeness(packing, bytes))));
+
     let others = [
         (Kind::Payload, payload),
         (Kind::Quicklist, quicklist_likeness(bytes)),
         (Kind::Rdb, file_likeness(bytes)),
     ];
+
     others
         .into_iter()
         .chain(blobs)
@@ -124,16 +132,26 @@ fn likeness(packing: Packing, bytes: &[u8]) -> i64 {
     let (items, faults) = packing.count_and_faults(bytes);
     let has = |code| faults.iter().any(|fault| fault.0.code == code);
     let ends_well = bytes.last() == Some(&END);
+
     match packing {
-        Packing::Intset => 5 * i64::from(intset::header(bytes).is_ok() && faults.len() <= 2 + items / 4),
-        Packing::Zipmap => 2 * i64::from(ends_well && items >= 2 && faults.len() == 1 && has(Code::Count)),
+        Packing::Intset => {
+            5 * i64::from(intset::header(bytes).is_ok() && faults.len() <= 2 + items / 4)
+        }
+        Packing::Zipmap => {
+            2 * i64::from(ends_well && items >= 2 && faults.len() == 1 && has(Code::Count))
+        }
         _ if bytes.len() < 7 => 0,
         _ => {
-            // Noise gets a prevlen or backlen right only once in 256 times, so each right one earns points.
-            let broken =
-                faults.iter().filter(|fault| matches!(fault.0.code, Code::Prevlen | Code::Backlen)).count();
-            let header =
-                6 * i64::from(!has(Code::Size)) + i64::from(ends_well) + ziplist_tail(packing, bytes);
+            // Noise gets a prevlen or backlen right only once in 256 times, so each right one earns
+            // points.
+            let broken = faults
+                .iter()
+                .filter(|fault| matches!(fault.0.code, Code::Prevlen | Code::Backlen))
+                .count();
+
+            let header = 6 * i64::from(!has(Code::Size))
+                + i64::from(ends_well)
+                + ziplist_tail(packing, bytes);
             header + 2 * items.min(100) as i64 - 4 * broken as i64
         }
     }
@@ -141,17 +159,20 @@ fn likeness(packing: Packing, bytes: &[u8]) -> i64 {
 
 /// A ziplist's `zltail` lies within its `zlbytes`. In a listpack, those bytes are a count and data.
 fn ziplist_tail(packing: Packing, bytes: &[u8]) -> i64 {
-    let sane = ziplist::header(bytes)
-        .is_ok_and(|(_, header)| (10..header.zlbytes).contains(&header.zltail) && header.zlbytes < 1 << 24);
+    let sane = ziplist::header(bytes).is_ok_and(|(_, header)| {
+        (10..header.zlbytes).contains(&header.zltail) && header.zlbytes < 1 << 24
+    });
     i64::from(packing == Packing::Ziplist) * if sane { 2 } else { -2 }
 }
 
 fn quicklist_likeness(bytes: &[u8]) -> i64 {
-    let first = len(bytes).and_then(|(rest, _)| quicklist::node(rest, quicklist::generation_of(bytes)));
+    let first =
+        len(bytes).and_then(|(rest, _)| quicklist::node(rest, quicklist::generation_of(bytes)));
     let Ok((_, node)) = first else { return 0 };
     let mut expander = Expander::new(1 << 24);
-    let own_size =
-        |blob: &[u8]| blob.first_chunk().is_some_and(|size| u32::from_le_bytes(*size) as usize == blob.len());
+    let own_size = |blob: &[u8]| {
+        blob.first_chunk().is_some_and(|size| u32::from_le_bytes(*size) as usize == blob.len())
+    };
     3 * i64::from(expander.bytes(node.data, 0).is_ok_and(own_size))
 }
 
@@ -171,13 +192,16 @@ pub fn undone_by_shell(bytes: &[u8]) -> Vec<(&'static str, Vec<u8>)> {
     for ending in [&b"\n"[..], b"\r\n"] {
         found.extend(bytes.strip_suffix(ending).map(|body| ("a trailing newline", body.to_vec())));
     }
+
     let mut plain = Vec::new();
     if LineFeeds(bytes).read_to_end(&mut plain).is_ok() && plain.len() < bytes.len() {
         found.extend(plain.strip_suffix(b"\n").map(|body| (TERMINAL, body.to_vec())));
         found.push((TERMINAL, plain));
     }
-    let latin1 =
-        std::str::from_utf8(bytes).ok().and_then(|text| text.chars().map(|c| u8::try_from(c).ok()).collect());
+
+    let latin1 = std::str::from_utf8(bytes)
+        .ok()
+        .and_then(|text| text.chars().map(|c| u8::try_from(c).ok()).collect());
     found.extend(latin1.map(|body| ("Latin-1 saved as UTF-8", body)));
     found
 }

@@ -32,8 +32,10 @@ fn csv_row(line: &str, number: u64) -> Option<Dumped> {
     let mut cells = line.split(separator).map(|cell| cell.trim().trim_matches('"'));
     let name = hex::decode(cells.next()?).ok()?;
     let payload = hex::decode(cells.next()?).ok()?;
-    let ttl_ms = cells.next().filter(|cell| !cell.is_empty()).map_or(Some(0), |cell| cell.parse().ok())?;
+    let ttl_ms =
+        cells.next().filter(|cell| !cell.is_empty()).map_or(Some(0), |cell| cell.parse().ok())?;
     let from_ms = (ttl_ms >= ABSOLUTE_FROM_MS).then_some(0);
+
     (payload.len() >= PAYLOAD_TRAILER && cells.all(str::is_empty)).then_some(Dumped {
         line: number,
         db: 0,
@@ -44,23 +46,29 @@ fn csv_row(line: &str, number: u64) -> Option<Dumped> {
     })
 }
 
-/// Lines of `hexkey,hexpayload[,ttl]`, perhaps under a title and a header. `None` if the text is not that.
+/// Lines of `hexkey,hexpayload[,ttl]`, perhaps under a title and a header. `None` if the text is
+/// not that.
 pub fn csv(text: &str) -> Result<Option<Vec<Dumped>>> {
-    let blank = |line: &str| line.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '"'));
+    let blank =
+        |line: &str| line.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '"'));
     let lines = text.split('\n').flat_map(|line| line.trim_end_matches('\r').split('\r'));
     let mut rows = (1..).zip(lines).filter(|(_, line)| !blank(line)).peekable();
     if !rows.clone().take(4).any(|(number, line)| csv_row(line, number).is_some()) {
         return Ok(None);
     }
+
     // A heading has no long run of hex. A line with one is a damaged row, and must not be dropped.
-    let is_heading =
-        |line: &str| line.split(|c: char| !c.is_ascii_hexdigit()).all(|run| run.len() < 2 * PAYLOAD_TRAILER);
+    let is_heading = |line: &str| {
+        line.split(|c: char| !c.is_ascii_hexdigit()).all(|run| run.len() < 2 * PAYLOAD_TRAILER)
+    };
+
     while rows.next_if(|(_, line)| is_heading(line)).is_some() {}
     let bad = |number| {
         Error::unreadable(format!(
             "line {number} of the CSV is not hexkey,hexpayload[,ttl]: it may be truncated"
         ))
     };
+
     rows.map(|(number, line)| csv_row(line, number).ok_or_else(|| bad(number)))
         .collect::<Result<_>>()
         .map(Some)
@@ -69,44 +77,61 @@ pub fn csv(text: &str) -> Result<Option<Vec<Dumped>>> {
 /// The file, and a note if an expiry had to count from now.
 pub fn to_file(keys: &[Dumped], limits: Limits) -> Result<(Vec<u8>, Option<String>)> {
     let now_ms = clock::now_ms();
-    let version = keys.iter().filter_map(|key| payload_version(&key.payload)).max().unwrap_or(0).max(6);
+    let version =
+        keys.iter().filter_map(|key| payload_version(&key.payload)).max().unwrap_or(0).max(6);
     let dialect = Dialect::of_version(version);
     let mut file = FileWriter::new(Vec::new());
+
     file.magic(dialect, version);
     for key in keys {
         let refuse = |why: &str| {
             Error::unreadable(format!("line {}, key {}: {why}", key.line, preview(&key.name, 60)))
         };
+
         if !fits(Kind::Payload, &key.payload, limits) {
             return Err(refuse(&format!(
                 "the payload fails its checksum, so it is damaged or truncated. {}",
                 lossy::CAPTURE
             )));
         }
+
         let own_version = payload_version(&key.payload).unwrap_or(0);
-        let mut records =
-            Records::payload(Box::new(&key.payload[..]), key.payload.len() as u64, own_version, limits);
+        let mut records = Records::payload(
+            Box::new(&key.payload[..]),
+            key.payload.len() as u64,
+            own_version,
+            limits,
+        );
+
         if !records.next_key().map_err(|error| refuse(&error.to_string()))? {
             return Err(refuse("the payload holds no value"));
         }
+
         if !records.key.value_type.is_in(dialect, u16::MAX) {
             return Err(refuse("its type is Redis's own, and other payloads here are Valkey's"));
         }
-        let (before, value) =
-            key.payload[..key.payload.len() - PAYLOAD_TRAILER].split_at(records.key.offset as usize + 1);
+
+        let (before, value) = key.payload[..key.payload.len() - PAYLOAD_TRAILER]
+            .split_at(records.key.offset as usize + 1);
         let expires_at_ms = key.from_ms.unwrap_or(now_ms).saturating_add(key.ttl_ms);
         file.before_key(key.db, (key.ttl_ms > 0).then_some(expires_at_ms));
         file.buffer.extend_from_slice(before);
         Str::uncompressed(&key.name).write(&mut file.buffer);
         file.append(value)?;
     }
+
     file.end_file(version, Checksum::Computed)?;
     let relative = keys.iter().any(|key| key.ttl_ms > 0 && key.from_ms.is_none());
-    Ok((file.into_inner()?, relative.then(|| "times to live are taken as milliseconds from now".into())))
+
+    Ok((
+        file.into_inner()?,
+        relative.then(|| "times to live are taken as milliseconds from now".into()),
+    ))
 }
 
 pub enum Paste {
-    /// The byte strings that the text could stand for, each with its form's name, and the key's name if it is given.
+    /// The byte strings that the text could stand for, each with its form's name, and the key's
+    /// name if it is given.
     Readings { readings: Vec<(&'static str, Vec<u8>)>, name: Option<Vec<u8>> },
     /// Payloads with their keys.
     Keys(KeyForm, Vec<Dumped>),

@@ -67,33 +67,41 @@ impl<'a> Input<'a> {
         Ok(seekable.read_at(0, seekable.end)?)
     }
 
-    /// Reads the input as records. A bare blob becomes the payload of the simplest key that holds it.
+    /// Reads the input as records. A bare blob becomes the payload of the simplest key that holds
+    /// it.
     pub fn into_records(self) -> Result<Records<'a>> {
         let kind = self.kind;
         let limits = self.limits;
+
         let seekable = match (kind, self.data) {
             (Kind::Rdb, Data::Seekable(seekable)) => {
                 return Ok(Records::file(Box::new(seekable.reader(0)), Some(seekable.end), limits));
             }
             (Kind::Rdb, Data::Stream(source)) => return Ok(Records::file(source, None, limits)),
             (Kind::Payload, data) => data.into_whole()?,
-            (_, data) => {
-                Seekable::memory(blob_as_payload(kind, &Self { data, ..self }.into_bytes()?, limits)?)
-            }
+            (_, data) => Seekable::memory(blob_as_payload(
+                kind,
+                &Self { data, ..self }.into_bytes()?,
+                limits,
+            )?),
         };
-        let trailer =
-            seekable.read_at(seekable.end.saturating_sub(PAYLOAD_TRAILER as u64), PAYLOAD_TRAILER as u64)?;
-        let version = payload_version(&trailer).filter(|_| detect::has_trailer(&trailer)).unwrap_or(0);
+
+        let trailer = seekable
+            .read_at(seekable.end.saturating_sub(PAYLOAD_TRAILER as u64), PAYLOAD_TRAILER as u64)?;
+        let version =
+            payload_version(&trailer).filter(|_| detect::has_trailer(&trailer)).unwrap_or(0);
         Ok(Records::payload(Box::new(seekable.reader(0)), seekable.end, version, limits))
     }
 }
 
-/// Wraps a bare blob in a payload. It is validated first, so that the offset of a fault counts from the blob and not from the payload.
+/// Wraps a bare blob in a payload. It is validated first, so that the offset of a fault counts from
+/// the blob and not from the payload.
 fn blob_as_payload(kind: Kind, blob: &[u8], limits: Limits) -> Result<Vec<u8>> {
     if let Some(packing) = kind.packing() {
         packing.walk(blob, &mut |_| Ok::<(), Error>(()))?;
     }
     let mut value = Vec::new();
+
     let (holds, shape, content) = match kind {
         Kind::Quicklist => {
             let generation = quicklist::generation_of(blob);
@@ -111,6 +119,7 @@ fn blob_as_payload(kind: Kind, blob: &[u8], limits: Limits) -> Result<Vec<u8>> {
         Kind::Sds => (Type::String, Shape::String, Some(Sds::parse(blob)?.value().to_vec())),
         _ => (Type::String, Shape::String, Some(Lzf::parse_within(blob, limits)?.value)),
     };
+
     if let Some(content) = content {
         Str::raw(&content).write(&mut value);
     }

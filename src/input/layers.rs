@@ -20,7 +20,12 @@ use crate::rdb::read::parsers;
 /// Layers of compression and text beyond this are an input that unpacks to itself.
 const MOST_LAYERS: usize = 6;
 
-pub fn open(mut data: Data, forced: Option<Kind>, fallback: Option<Kind>, limits: Limits) -> Result<Input> {
+pub fn open(
+    mut data: Data,
+    forced: Option<Kind>,
+    fallback: Option<Kind>,
+    limits: Limits,
+) -> Result<Input> {
     let mut unwrapper = Unwrapper { forced, fallback, limits, provenance: Provenance::default() };
     for _ in 0..MOST_LAYERS {
         match unwrapper.step(data)? {
@@ -36,12 +41,14 @@ pub fn open(mut data: Data, forced: Option<Kind>, fallback: Option<Kind>, limits
     Err(Error::unreadable(format!("the input is wrapped more than {} times", MOST_LAYERS - 1)))
 }
 
-/// Whether these first bytes are those of a text file. A legacy code page may follow in a comment or title.
+/// Whether these first bytes are those of a text file. A legacy code page may follow in a comment
+/// or title.
 fn is_text(head: &[u8]) -> bool {
     let control = |byte: &u8| *byte < 0x20 && !matches!(byte, b'\t' | b'\n' | b'\r' | 0x1a);
     let high = head.iter().filter(|byte| !byte.is_ascii()).count();
     unwrap::utf16(head).is_some()
-        || (!head.iter().any(control) && (high * 8 < head.len() || std::str::from_utf8(head).is_ok()))
+        || (!head.iter().any(control)
+            && (high * 8 < head.len() || std::str::from_utf8(head).is_ok()))
 }
 
 /// The search for what an input is.
@@ -66,12 +73,17 @@ impl Unwrapper {
             return Err(Error::unreadable(lossy::empty()));
         }
         if let Some(wrapping) = Wrapping::of(&head)? {
-            return Ok(Step::Inside(wrapping.name(), Data::Stream(wrapping.undo(data.into_source())?)));
+            return Ok(Step::Inside(
+                wrapping.name(),
+                Data::Stream(wrapping.undo(data.into_source())?),
+            ));
         }
         if is_rdb(&head) && self.forced.is_none_or(|kind| kind == Kind::Rdb) {
             return self.file(data, &head);
         }
-        if let Some(cause) = lossy::of_aof(&head).filter(|_| !self.forced.is_some_and(Kind::is_blob)) {
+        if let Some(cause) =
+            lossy::of_aof(&head).filter(|_| !self.forced.is_some_and(Kind::is_blob))
+        {
             return Err(Error::unreadable(cause));
         }
         if is_text(&head) {
@@ -108,14 +120,19 @@ impl Unwrapper {
     /// Tells a large file or payload by its two ends. `None` if it must be loaded to tell.
     fn large(&self, seekable: &Seekable, head: &[u8]) -> Result<Option<Kind>> {
         let tail = seekable.read_at(seekable.end - 12, 12)?;
-        let own_size =
-            head.first_chunk().is_some_and(|size| u64::from(u32::from_le_bytes(*size)) == seekable.end);
-        let payload_ends =
-            |newline: usize| detect::starts_like_payload(head) && detect::has_trailer(&tail[..12 - newline]);
+        let own_size = head
+            .first_chunk()
+            .is_some_and(|size| u64::from(u32::from_le_bytes(*size)) == seekable.end);
+        let payload_ends = |newline: usize| {
+            detect::starts_like_payload(head) && detect::has_trailer(&tail[..12 - newline])
+        };
+
         Ok(match self.forced {
             Some(kind) => (!kind.is_blob()).then_some(kind),
             None if payload_ends(0) && !own_size => Some(Kind::Payload),
-            None if own_size || payload_ends(1) || payload_ends(2) || seekable.end <= 3 * SMALL => None,
+            None if own_size || payload_ends(1) || payload_ends(2) || seekable.end <= 3 * SMALL => {
+                None
+            }
             None => Some(Kind::Rdb),
         })
     }
@@ -128,19 +145,24 @@ impl Unwrapper {
     }
 
     fn fits_strictly(&self, bytes: &[u8]) -> bool {
-        self.fits(bytes).first().is_some_and(|&kind| self.forced.is_some() || detect::is_strict(kind))
+        self.fits(bytes)
+            .first()
+            .is_some_and(|&kind| self.forced.is_some() || detect::is_strict(kind))
     }
 
     fn bytes<'a>(&mut self, bytes: Vec<u8>) -> Result<Step<'a>> {
         let fitting = self.fits(&bytes);
         if !fitting.first().is_some_and(|&kind| self.forced.is_some() || detect::is_strict(kind))
-            && let Some((form, restored)) =
-                detect::undone_by_shell(&bytes).into_iter().find(|(_, bytes)| self.fits_strictly(bytes))
+            && let Some((form, restored)) = detect::undone_by_shell(&bytes)
+                .into_iter()
+                .find(|(_, bytes)| self.fits_strictly(bytes))
         {
             return Ok(Step::Inside(form, Data::memory(restored)));
         }
+
         let kind = match fitting[..] {
-            // Many damaged blobs happen to parse as LZF literals, so LZF is chosen only if the bytes resemble nothing else.
+            // Many damaged blobs happen to parse as LZF literals, so LZF is chosen only if the
+            // bytes resemble nothing else.
             [Kind::Lzf] if self.forced.is_none() && lzf::split_prefix(&bytes).0 == 0 => {
                 detect::resembles_strongly(&bytes, self.limits).unwrap_or(Kind::Lzf)
             }
@@ -148,11 +170,15 @@ impl Unwrapper {
             [first, second, ..] => {
                 let first_name = first.name();
                 let second = second.name();
-                self.provenance.notes.push(format!("the input fits both {first_name} and {second}; reading it as {first_name}. Choose with --as"));
+                self.provenance.notes.push(format!(
+                    "the input fits both {first_name} and \
+                    {second}; reading it as {first_name}. Choose with --as"
+                ));
                 first
             }
             [] => self.damaged(&bytes)?,
         };
+
         if let Some(version) =
             payload_version(&bytes).filter(|_| kind == Kind::Payload && detect::has_trailer(&bytes))
         {
@@ -162,19 +188,29 @@ impl Unwrapper {
     }
 
     fn damaged(&mut self, bytes: &[u8]) -> Result<Kind> {
-        if let Some(cause) = lossy::of_bytes(bytes).filter(|_| !self.forced.is_some_and(Kind::is_blob)) {
+        if let Some(cause) =
+            lossy::of_bytes(bytes).filter(|_| !self.forced.is_some_and(Kind::is_blob))
+        {
             return Err(Error::unreadable(cause));
         }
-        let Some(kind) = self.forced.or_else(|| detect::resembles(bytes, self.limits)).or(self.fallback)
+
+        let Some(kind) =
+            self.forced.or_else(|| detect::resembles(bytes, self.limits)).or(self.fallback)
         else {
-            let inside =
-                self.provenance.forms.last().map_or(String::new(), |form| format!(", read as {form},"));
+            let inside = self
+                .provenance
+                .forms
+                .last()
+                .map_or(String::new(), |form| format!(", read as {form},"));
             return Err(Error::unreadable(format!(
-                "the input{inside} is no RDB file, payload or blob that zinspect knows. If it is a damaged one, name its kind with --as"
+                "the input{inside} is no RDB file, payload or blob that zinspect knows. If it is \
+                 a damaged one, name its kind with --as"
             )));
         };
+
         if kind == Kind::Payload && !detect::has_trailer(bytes) {
-            let hint = "the payload does not end in a version and a checksum, so it is probably truncated";
+            let hint =
+                "the payload does not end in a version and a checksum, so it is probably truncated";
             self.provenance.notes.push(format!("{hint}. {}", lossy::CAPTURE));
         }
         Ok(kind)
@@ -183,7 +219,9 @@ impl Unwrapper {
     fn text<'a>(&mut self, data: Data<'a>, head: &[u8]) -> Result<Step<'a>> {
         let limit = self.limits.paste;
         let too_long = || {
-            Error::unreadable(format!("the text is over {limit} bytes long (--max-paste raises the limit)"))
+            Error::unreadable(format!(
+                "the text is over {limit} bytes long (--max-paste raises the limit)"
+            ))
         };
         if matches!(&data, Data::Seekable(seekable) if seekable.end > limit) {
             return Err(too_long());
@@ -209,7 +247,8 @@ impl Unwrapper {
                 Some(cause) => Err(Error::unreadable(cause)),
                 None if text.trim_start().starts_with(['{', '[']) && text.contains("\"kind\"") => {
                     Err(Error::unreadable(
-                        "this is a JSON document. To turn it into bytes, run: zinspect encode --json",
+                        "this is a JSON document. To turn it into bytes, run: zinspect encode \
+                         --json",
                     ))
                 }
                 None => self.bytes(raw),
@@ -217,13 +256,22 @@ impl Unwrapper {
         }
 
         // Prefer a reading that a size or checksum confirms, and then one that fits anything.
-        let known = |bytes: &[u8]| matches!(Wrapping::of(bytes), Ok(Some(_))) || !self.fits(bytes).is_empty();
+        let known = |bytes: &[u8]| {
+            matches!(Wrapping::of(bytes), Ok(Some(_))) || !self.fits(bytes).is_empty()
+        };
         let best = readings
             .iter()
             .position(|(_, bytes)| self.fits_strictly(bytes))
             .or_else(|| readings.iter().position(|(_, bytes)| known(bytes)));
-        if readings.iter().filter(|(_, bytes)| detect::fits(Kind::Payload, bytes, self.limits)).count() > 1 {
-            self.provenance.notes.push("the paste holds several payloads, and only the first is read".into());
+        if readings
+            .iter()
+            .filter(|(_, bytes)| detect::fits(Kind::Payload, bytes, self.limits))
+            .count()
+            > 1
+        {
+            self.provenance
+                .notes
+                .push("the paste holds several payloads, and only the first is read".into());
             self.provenance.name = None;
         }
         if let (None, Some(cause)) = (best, lossy::of_reply(&text)) {
@@ -233,7 +281,9 @@ impl Unwrapper {
 
         // If undoing the form gave only more plain text, the input was never in that form.
         if bytes.is_empty()
-            || is_text(&bytes) && best.is_none() && pasted::bare(&String::from_utf8_lossy(&bytes)).is_empty()
+            || is_text(&bytes)
+                && best.is_none()
+                && pasted::bare(&String::from_utf8_lossy(&bytes)).is_empty()
         {
             return self.bytes(raw);
         }
@@ -273,5 +323,10 @@ impl<'a> Input<'a> {
 /// A warning if the version is newer than any in the tables.
 pub fn newer_version(dialect: Dialect, version: u16) -> Option<String> {
     let newest = dialect.newest_version();
-    (version > newest).then(|| format!("version {version} is newer than {newest}, the newest that zinspect knows; reading as far as its types are known"))
+    (version > newest).then(|| {
+        format!(
+            "version {version} is newer than {newest}, the newest that \
+        zinspect knows; reading as far as its types are known"
+        )
+    })
 }

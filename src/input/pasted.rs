@@ -17,9 +17,11 @@ pub fn read(text: &str, limit: u64) -> Result<Paste> {
     let mut readings = Vec::new();
     readings.extend(server_log(text)?);
     readings.extend(hexdump::read(text, limit));
-    // The quotes in a Buffer's JSON hold only its field names. A quoted value may have such JSON inside it.
-    let is_buffer =
-        text.trim_start().starts_with('{') && text.contains("\"Buffer\"") && number_array(text).is_some();
+    // The quotes in a Buffer's JSON hold only its field names. A quoted value may have such JSON
+    // inside it.
+    let is_buffer = text.trim_start().starts_with('{')
+        && text.contains("\"Buffer\"")
+        && number_array(text).is_some();
     if readings.is_empty()
         && !is_buffer
         && let Some(paste) = quoted::read(text)?
@@ -47,15 +49,23 @@ pub fn bare(text: &str) -> Vec<(&'static str, Vec<u8>)> {
             digits => digits.unwrap_or(word).into(),
         }
     });
+
     let digits: String = digits.collect();
     let is_hex = digits.bytes().all(|digit| digit.is_ascii_hexdigit());
-    let base64 = base64_simd::forgiving_decode_to_vec(packed.replace('-', "+").replace('_', "/").as_bytes());
-    let escaped = text.contains("\\x").then(|| quoted::unescape(text.trim().as_bytes(), None)).flatten();
+    let base64 =
+        base64_simd::forgiving_decode_to_vec(packed.replace('-', "+").replace('_', "/").as_bytes());
+    let escaped =
+        text.contains("\\x").then(|| quoted::unescape(text.trim().as_bytes(), None)).flatten();
+
     let readings = [
         ("hex", hex::decode(digits).ok()),
-        ("base64", base64.ok().filter(|_| !is_hex && !text.lines().any(|line| line.trim().contains(' ')))),
+        (
+            "base64",
+            base64.ok().filter(|_| !is_hex && !text.lines().any(|line| line.trim().contains(' '))),
+        ),
         ("escaped text", escaped.map(|(bytes, _)| bytes)),
     ];
+
     readings
         .into_iter()
         .filter_map(|(form, bytes)| Some((form, bytes.filter(|bytes| !bytes.is_empty())?)))
@@ -69,10 +79,12 @@ fn server_log(text: &str) -> Result<Option<(&'static str, Vec<u8>)>> {
     else {
         return Ok(None);
     };
+
     let digits: String = rest
         .split_whitespace()
         .take_while(|word| word.bytes().all(|digit| digit.is_ascii_hexdigit()))
         .collect();
+
     let Ok(size) = size.parse::<usize>() else { return Ok(None) };
     match digits.get(..size.saturating_mul(2)).map(hex::decode) {
         Some(Ok(bytes)) => Ok(Some(("a server log's hex dump", bytes))),
@@ -103,11 +115,15 @@ fn number_array(text: &str) -> Option<(&'static str, Vec<u8>)> {
         Some(digits) => u8::from_str_radix(digits, 16).ok(),
         None => word.parse::<u8>().ok().or(word.parse::<i8>().ok().map(|signed| signed as u8)),
     };
+
     let bytes: Vec<u8> = inside
         .split([',', ' ', '\t', '\r', '\n'])
         .filter(|word| !word.is_empty())
         .map(byte)
         .collect::<Option<_>>()?;
-    (!bytes.is_empty())
-        .then_some((if text.contains("Buffer") { "a Node Buffer" } else { "an array of bytes" }, bytes))
+
+    (!bytes.is_empty()).then_some((
+        if text.contains("Buffer") { "a Node Buffer" } else { "an array of bytes" },
+        bytes,
+    ))
 }

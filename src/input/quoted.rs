@@ -4,14 +4,17 @@ use super::key_list::{Dumped, KeyForm, Paste};
 use super::lossy::truncated;
 use crate::base::error::{Error, Result};
 
-/// Reads up to the closing `quote`, and gives the bytes and the rest. Line ends inside are a terminal's
-/// wrapping, because real ones are escaped. With no `quote`, reads to the end.
+/// Reads up to the closing `quote`, and gives the bytes and the rest. Line ends inside are a
+/// terminal's wrapping, because real ones are escaped. With no `quote`, reads to the end.
 pub fn unescape(mut text: &[u8], quote: Option<u8>) -> Option<(Vec<u8>, &[u8])> {
     let mut next = || {
-        text =
-            &text[text.iter().take_while(|byte| matches!(byte, b'\r' | b'\n') && quote.is_some()).count()..];
+        text = &text[text
+            .iter()
+            .take_while(|byte| matches!(byte, b'\r' | b'\n') && quote.is_some())
+            .count()..];
         text.split_off_first().copied()
     };
+
     let mut bytes = Vec::new();
     loop {
         bytes.push(match next() {
@@ -48,8 +51,8 @@ fn words(mut text: &[u8]) -> Option<(Vec<Vec<u8>>, &[u8])> {
             [] | [b'\n', ..] => return Some((words, text)),
             [quote @ (b'"' | b'\''), rest @ ..] => unescape(rest, Some(*quote))?,
             _ => {
-                let (word, rest) =
-                    text.split_at(text.iter().position(u8::is_ascii_whitespace).unwrap_or(text.len()));
+                let (word, rest) = text
+                    .split_at(text.iter().position(u8::is_ascii_whitespace).unwrap_or(text.len()));
                 (word.to_vec(), rest)
             }
         };
@@ -74,11 +77,13 @@ fn restore(words: &[Vec<u8>], line: u64) -> Option<(Dumped, bool)> {
         word.eq_ignore_ascii_case(b"restore") || word.eq_ignore_ascii_case(b"restore-asking")
     })?;
     let [name, ttl, payload, options @ ..] = &words[at + 1..] else { return None };
-    let monitored = words.get(1).and_then(|word| number(word.strip_prefix(b"[")?)).filter(|_| at == 3);
+    let monitored =
+        words.get(1).and_then(|word| number(word.strip_prefix(b"[")?)).filter(|_| at == 3);
     let absolute = options.iter().any(|option| option.eq_ignore_ascii_case(b"absttl"));
     let sent_ms = monitored.and(number(&words[0])).map(|seconds| (seconds * 1000.0) as i64);
     let db = monitored.unwrap_or(0.0) as u64;
     let ttl_ms = number(ttl)? as i64;
+
     let dumped = Dumped {
         line,
         db,
@@ -98,6 +103,7 @@ pub fn read(text: &str) -> Result<Option<Paste>> {
     let mut monitor = false;
     let mut replies = Vec::new();
     let mut dumped_name = None;
+
     while !rest.is_empty() {
         line_number += 1;
         let line = rest.trim_start_matches([' ', '\t']);
@@ -115,9 +121,14 @@ pub fn read(text: &str) -> Result<Option<Paste>> {
         if let Some((start, quote, body)) = literal.filter(|_| prompted.is_none()) {
             let (bytes, after) = unescape(body, Some(quote)).ok_or_else(unclosed)?;
             replies.push((
-                if start.starts_with('b') { "a Python literal" } else { "redis-cli's quoted output" },
+                if start.starts_with('b') {
+                    "a Python literal"
+                } else {
+                    "redis-cli's quoted output"
+                },
                 bytes,
             ));
+
             end = line.len() - after.len()
                 + after.iter().position(|&byte| byte == b'\n').unwrap_or(after.len());
         } else if ["restore", "dump "]
@@ -126,6 +137,7 @@ pub fn read(text: &str) -> Result<Option<Paste>> {
         {
             let (words, after) = words(line.as_bytes()).ok_or_else(unclosed)?;
             end = line.len() - after.len();
+
             match (restore(&words, line_number), &words[..]) {
                 (Some((dumped, monitored)), _) => {
                     monitor |= monitored;
@@ -139,8 +151,12 @@ pub fn read(text: &str) -> Result<Option<Paste>> {
         }
         rest = line.get(end + 1..).unwrap_or_default();
     }
+
     if !restores.is_empty() {
-        return Ok(Some(Paste::Keys(if monitor { KeyForm::Monitor } else { KeyForm::Restore }, restores)));
+        return Ok(Some(Paste::Keys(
+            if monitor { KeyForm::Monitor } else { KeyForm::Restore },
+            restores,
+        )));
     }
     Ok((!replies.is_empty()).then_some(Paste::Readings { readings: replies, name: dumped_name }))
 }

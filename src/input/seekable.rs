@@ -47,7 +47,8 @@ impl Seekable {
         Self::new(Backing::File(Mutex::new(file)), size)
     }
 
-    /// Keeps all of a stream that is at offset `start`. If its compression breaks, gives what came before and the fault.
+    /// Keeps all of a stream that is at offset `start`. If its compression breaks, gives what came
+    /// before and the fault.
     pub fn keep(mut source: impl Read, start: u64) -> io::Result<(Self, Option<Error>)> {
         let mut bytes = Vec::new();
         let mut outcome = source.by_ref().take(SMALL).read_to_end(&mut bytes).map(drop);
@@ -60,6 +61,7 @@ impl Seekable {
         } else {
             Self::memory(bytes)
         };
+
         let seekable = Self { start, end: start + seekable.end, ..seekable };
         match outcome.map_err(|error| BadCompression::sort(error, seekable.end)) {
             Err(Error::Io(error)) => Err(error),
@@ -111,9 +113,11 @@ impl Read for SeekableReader {
                 let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
                 file.seek(SeekFrom::Start(at))?;
                 // A file that grows meanwhile is read at the size that it had.
-                Read::take(&mut *file, self.seekable.end.saturating_sub(self.offset)).read(buffer)?
+                Read::take(&mut *file, self.seekable.end.saturating_sub(self.offset))
+                    .read(buffer)?
             }
         };
+
         self.offset += read as u64;
         self.seekable.position.store(self.offset, Ordering::Relaxed);
         Ok(read)

@@ -35,8 +35,11 @@ impl Wrapping {
                     "this is a compressed Valkey file with the unknown codec {codec}"
                 )));
             }
+
             // The length of this aux name is 10, which is a line feed.
-            _ if unwrap::is_rdb(head) && unwrap::contains(head, b"\xfa\r\nredis-bits") => Self::Terminal,
+            _ if unwrap::is_rdb(head) && unwrap::contains(head, b"\xfa\r\nredis-bits") => {
+                Self::Terminal
+            }
             _ => return Ok(None),
         }))
     }
@@ -50,13 +53,16 @@ impl Wrapping {
         if matches!(self, Self::ValkeyLz4 | Self::ValkeyZstd) {
             io::copy(&mut source.by_ref().take(VALKEY_HEADER), &mut io::sink())?;
         }
+
         Ok(match self {
             Self::Gzip => Box::new(Decompressing(flate2::read::MultiGzDecoder::new(source))),
             #[cfg(feature = "zstd")]
             Self::Zstd | Self::ValkeyZstd => Box::new(Decompressing(zstd::Decoder::new(source)?)),
             #[cfg(not(feature = "zstd"))]
             Self::Zstd | Self::ValkeyZstd => {
-                return Err(Error::unreadable("this is zstd, and zinspect was built without that feature"));
+                return Err(Error::unreadable(
+                    "this is zstd, and zinspect was built without that feature",
+                ));
             }
             Self::Lz4 | Self::ValkeyLz4 => {
                 Box::new(Decompressing(lz4_flex::frame::FrameDecoder::new(source)))
@@ -91,6 +97,7 @@ impl<R: BufRead> Read for LineFeeds<R> {
             self.0.consume(read);
             return Ok(read);
         }
+
         self.0.consume(1);
         let line_end = self.0.fill_buf()?.first() == Some(&b'\n');
         self.0.consume(line_end.into());
@@ -99,12 +106,17 @@ impl<R: BufRead> Read for LineFeeds<R> {
     }
 }
 
-/// Whether a text file is UTF-16, by its byte-order mark or by the zeros between its first characters.
+/// Whether a text file is UTF-16, by its byte-order mark or by the zeros between its first
+/// characters.
 pub fn utf16(head: &[u8]) -> Option<&'static encoding_rs::Encoding> {
     let ascii = |low: usize| {
         head.len() >= 8
-            && head.chunks_exact(2).take(32).all(|pair| pair[1 - low] == 0 && (9..127).contains(&pair[low]))
+            && head
+                .chunks_exact(2)
+                .take(32)
+                .all(|pair| pair[1 - low] == 0 && (9..127).contains(&pair[low]))
     };
+
     match head {
         _ if head.starts_with(b"\xff\xfe") || ascii(0) => Some(encoding_rs::UTF_16LE),
         _ if head.starts_with(b"\xfe\xff") || ascii(1) => Some(encoding_rs::UTF_16BE),

@@ -44,7 +44,8 @@ impl Found {
     }
 }
 
-/// Reads all of the input, so that a wrong checksum is noticed. Anything but a file has only one value.
+/// Reads all of the input, so that a wrong checksum is noticed. Anything but a file has only one
+/// value.
 pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
     let kind = input.kind;
     if kind == Kind::Rdb && wanted.is_none() {
@@ -69,7 +70,9 @@ pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
                 return Ok(());
             }
             (Record::Op(_), _) => return current.skip().map(|()| signature.read(current.aux())),
-            (Record::Key, Some(wanted)) if wanted.db.is_some_and(|db| db != key.db) => return Ok(()),
+            (Record::Key, Some(wanted)) if wanted.db.is_some_and(|db| db != key.db) => {
+                return Ok(());
+            }
             (Record::Key, None) => &mut exact,
             (Record::Key, Some(wanted)) if wanted.name == key.name => &mut exact,
             (Record::Key, Some(wanted)) if wanted.pattern.matches(&key.name) => &mut matching,

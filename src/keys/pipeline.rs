@@ -2,7 +2,8 @@
 //!
 //! A thread takes the input, frames a batch of whole keys, lets the input go and decodes its batch.
 //! It then waits for its turn to write. What cannot be batched (a key larger than a batch, a record
-//! that changes the context, a fault) is streamed by the thread that finds it, while it holds the input.
+//! that changes the context, a fault) is streamed by the thread that finds it, while it holds the
+//! input.
 
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
@@ -73,8 +74,8 @@ struct Feed<'r, 'a> {
 /// Calls `work` on consecutive runs of records until the input ends or `work` fails.
 ///
 /// `work` reads its `Records` until they give `None`, and reaches `shared` through its `Turn`. Each
-/// thread has a `W` of its own from `worker`; all of them are returned. After a fault in the framing,
-/// `records` is left where it was found.
+/// thread has a `W` of its own from `worker`; all of them are returned. After a fault in the
+/// framing, `records` is left where it was found.
 pub fn run<S: Send, W: Send>(
     records: &mut Records,
     threads: usize,
@@ -82,18 +83,25 @@ pub fn run<S: Send, W: Send>(
     worker: impl Fn() -> W + Sync,
     work: impl Fn(&mut W, &mut Records, &mut Turn<S>) -> Result<()> + Sync,
 ) -> Result<Vec<W>> {
-    let order =
-        Order { state: Mutex::new(Ordered { shared, next: 0, failure: None }), turn_over: Condvar::new() };
+    let order = Order {
+        state: Mutex::new(Ordered { shared, next: 0, failure: None }),
+        turn_over: Condvar::new(),
+    };
+
     let feed = Mutex::new(Feed { records, batches: 0, stopped: false });
     let thread = || {
         let mut own = worker();
         let mut bytes = Vec::new();
-        while let Some(mut feed) = feed.lock().ok().filter(|feed| !feed.stopped && !feed.records.is_done()) {
+
+        while let Some(mut feed) =
+            feed.lock().ok().filter(|feed| !feed.stopped && !feed.records.is_done())
+        {
             let mut turn = Turn { order: &order, batch: feed.batches, held: None };
             feed.batches += 1;
             let base = feed.records.offset();
 
-            // A framed batch is decoded with the input released. Anything else is streamed while this thread holds it.
+            // A framed batch is decoded with the input released. Anything else is streamed while
+            // this thread holds it.
             let result = if threads > 1 && frame(feed.records, &mut bytes) {
                 let context = feed.records.context.clone();
                 drop(feed);
@@ -118,6 +126,7 @@ pub fn run<S: Send, W: Send>(
         }
         own
     };
+
     let workers = std::thread::scope(|scope| {
         // If the system refuses a thread, the others do its work.
         let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, thread).ok();
@@ -127,7 +136,13 @@ pub fn run<S: Send, W: Send>(
         };
         [thread()].into_iter().chain(others.into_iter().map(join)).collect()
     });
-    order.state.into_inner().unwrap_or_else(PoisonError::into_inner).failure.map_or(Ok(workers), Err)
+
+    order
+        .state
+        .into_inner()
+        .unwrap_or_else(PoisonError::into_inner)
+        .failure
+        .map_or(Ok(workers), Err)
 }
 
 /// Moves the whole keys that are next in the window into `batch`. Returns whether there were any.
@@ -142,7 +157,8 @@ fn frame(records: &mut Records, batch: &mut Vec<u8>) -> bool {
     let unread = records.window.unread();
 
     // A scout parses ahead in the window, and stops before any record that changes the context.
-    let mut scout = Records::over(&unread[..unread.len().min(CHUNK)], base, records.context.clone());
+    let mut scout =
+        Records::over(&unread[..unread.len().min(CHUNK)], base, records.context.clone());
     scout.is_scout = true;
     let mut end = base;
     loop {
@@ -152,7 +168,10 @@ fn frame(records: &mut Records, batch: &mut Vec<u8>) -> bool {
             Ok(Some(Record::Op(opcode))) => !matches!(opcode.op, Op::SelectDb | Op::Template),
             _ => false,
         };
-        if !stateless || scout.parts(&mut Skip).is_err() || scout.context.dialect != records.context.dialect {
+        if !stateless
+            || scout.parts(&mut Skip).is_err()
+            || scout.context.dialect != records.context.dialect
+        {
             break;
         }
 

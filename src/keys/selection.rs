@@ -52,6 +52,7 @@ fn literal(pattern: &mut &[u8]) -> Option<u8> {
         [b'\\', byte, ref rest @ ..] | [byte, ref rest @ ..] => (byte, rest),
         [] => return None,
     };
+
     *pattern = rest;
     Some(byte)
 }
@@ -66,6 +67,7 @@ impl Glob {
                 b'[' => {
                     let negated = rest.first() == Some(&b'^');
                     pattern = &rest[usize::from(negated)..];
+
                     while pattern.first() != Some(&b']')
                         && let Some(low) = literal(&mut pattern)
                     {
@@ -76,6 +78,7 @@ impl Glob {
                         }
                         allowed[usize::from(low.min(high))..=usize::from(low.max(high))].fill(true);
                     }
+
                     pattern = pattern.get(1..).unwrap_or_default();
                     allowed.iter_mut().for_each(|byte| *byte ^= negated);
                 }
@@ -126,6 +129,7 @@ mod tests {
             ("*a*b", "aaac", false),
             ("*", "", true),
         ];
+
         for (pattern, name, expected) in cases {
             assert_eq!(
                 Glob::new(pattern.as_bytes()).matches(name.as_bytes()),

@@ -39,7 +39,11 @@ impl<'w> Sink<'w> {
 
     /// A file if `context` is that of a file, and otherwise a payload.
     pub fn like(context: &Context, out: &'w mut dyn Write, dialect: Dialect, version: u16) -> Self {
-        if context.is_payload() { Self::payload(out, version) } else { Self::file(out, dialect, version) }
+        if context.is_payload() {
+            Self::payload(out, version)
+        } else {
+            Self::file(out, dialect, version)
+        }
     }
 
     /// Copies bytes of the input as they are.
@@ -53,7 +57,8 @@ impl<'w> Sink<'w> {
             self.file.db = Some(db);
         }
 
-        let out: &mut dyn Write = if opcode.op.is_key_prefix() { &mut self.prefix } else { &mut self.file };
+        let out: &mut dyn Write =
+            if opcode.op.is_key_prefix() { &mut self.prefix } else { &mut self.file };
         out.write_all(&[opcode.byte])?;
         Ok(content.drain(|bytes| out.write_all(bytes))?)
     }

@@ -37,7 +37,10 @@ impl<'r, 'a> Batch<'r, 'a> {
 
     /// Calls `each` with every record, including the keys that are not selected.
     #[inline(always)]
-    pub fn each_record(&mut self, mut each: impl FnMut(Record, &mut Current) -> Result<()>) -> Result<()> {
+    pub fn each_record(
+        &mut self,
+        mut each: impl FnMut(Record, &mut Current) -> Result<()>,
+    ) -> Result<()> {
         while let Some(record) = self.next()? {
             each(record, &mut self.current)?;
         }
@@ -113,13 +116,18 @@ impl<'a> Source<'a> {
     /// All that is left of the input, as one batch for this thread.
     pub fn rest(&mut self) -> Batch<'_, 'a> {
         let Self { records, decoder, selection, payload_name, .. } = self;
-        Batch { current: Current { records, decoder, selection }, payload_name: payload_name.as_deref() }
+        Batch {
+            current: Current { records, decoder, selection },
+            payload_name: payload_name.as_deref(),
+        }
     }
 
     /// Moves to the next key, which must exist.
     pub fn next_key(&mut self) -> Result<Current<'_, 'a>> {
         let mut rest = self.rest();
-        while rest.next()?.ok_or_else(|| Error::unreadable("the payload holds no value"))? != Record::Key {}
+        while rest.next()?.ok_or_else(|| Error::unreadable("the payload holds no value"))?
+            != Record::Key
+        {}
         Ok(rest.current)
     }
 
@@ -148,7 +156,11 @@ impl<'a> Source<'a> {
             shared,
             || (worker(), Decoder::new(limits)),
             |(own, decoder), records, turn| {
-                work(own, &mut Batch { current: Current { records, decoder, selection }, payload_name }, turn)
+                work(
+                    own,
+                    &mut Batch { current: Current { records, decoder, selection }, payload_name },
+                    turn,
+                )
             },
         )?;
         Ok(workers.into_iter().map(|(own, _)| own).collect())

@@ -49,6 +49,7 @@ impl Report {
     pub fn new(limit: usize) -> Self {
         let (keys, modules, is_damaged, needs_conversion, is_in_doubt) = Default::default();
         let seen = SeenNames::new(Method::Exact);
+
         Self {
             findings: Findings::new(limit),
             keys,
@@ -108,7 +109,8 @@ pub fn check(input: Input, options: &Options) -> Result<Report> {
 
 fn screen_first(method: Method, input: Input, options: &Options) -> Result<Report> {
     if let (Kind::Rdb, Data::Seekable(seekable)) = (input.kind, &input.data) {
-        let report = check_by(method, Input::of(input.kind, seekable.clone(), input.limits), options)?;
+        let report =
+            check_by(method, Input::of(input.kind, seekable.clone(), input.limits), options)?;
         if !report.is_in_doubt {
             return Ok(report);
         }
@@ -120,26 +122,41 @@ fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
     let kind = input.kind;
     let limits = input.limits;
     let mut report = Report { seen: SeenNames::new(method), ..Report::new(options.limit) };
+
     let checked = match kind.is_blob() {
-        true => input.into_bytes().and_then(|bytes| blob(kind, &bytes, limits, options, &mut report)),
+        true => {
+            input.into_bytes().and_then(|bytes| blob(kind, &bytes, limits, options, &mut report))
+        }
         false => records(input, method, options, &mut report),
     };
+
     report.is_in_doubt |= report.seen.is_in_doubt();
     checked.or_else(|error| report.add_error(error))?;
     report.findings.settle();
     Ok(report)
 }
 
-/// Why a server would refuse the input, if it would. In a file of over 32 MiB, repeats among the keys or in
-/// a large value are not looked for, since that takes memory for each.
+/// Why a server would refuse the input, if it would. In a file of over 32 MiB, repeats among the
+/// keys or in a large value are not looked for, since that takes memory for each.
 pub fn first_error(input: Input, threads: usize) -> Result<Option<Fault>> {
     let is_large = matches!(&input.data, Data::Seekable(seekable) if seekable.end > 32 << 20);
     let method = if is_large { Method::ScreenSmall } else { Method::Screen };
     let report = screen_first(method, input, &Options { target: None, limit: 1, threads })?;
-    Ok(report.findings.kept().iter().find(|finding| finding.is_error()).map(|first| first.fault.clone()))
+    Ok(report
+        .findings
+        .kept()
+        .iter()
+        .find(|finding| finding.is_error())
+        .map(|first| first.fault.clone()))
 }
 
-fn blob(kind: Kind, bytes: &[u8], limits: Limits, options: &Options, report: &mut Report) -> Result<()> {
+fn blob(
+    kind: Kind,
+    bytes: &[u8],
+    limits: Limits,
+    options: &Options,
+    report: &mut Report,
+) -> Result<()> {
     let mut packed = |packing: Packing, blob: &[u8], origin| {
         report.add_all(
             packing
@@ -150,6 +167,7 @@ fn blob(kind: Kind, bytes: &[u8], limits: Limits, options: &Options, report: &mu
         );
         report.add_all(options.target.and_then(|target| target.blob(packing, blob, origin)));
     };
+
     match (kind, kind.packing()) {
         (_, Some(packing)) => packed(packing, bytes, Origin::Plain(0)),
         (Kind::Sds, _) => {
@@ -177,12 +195,14 @@ fn blob(kind: Kind, bytes: &[u8], limits: Limits, options: &Options, report: &mu
 }
 
 fn records(input: Input, method: Method, options: &Options, report: &mut Report) -> Result<()> {
-    let stored = if let Data::Seekable(seekable) = &input.data { Some(seekable.clone()) } else { None };
+    let stored =
+        if let Data::Seekable(seekable) = &input.data { Some(seekable.clone()) } else { None };
     let limits = input.limits;
     let mut source = Source::new(input)?.on_threads(options.threads);
     if let Container::Payload { body_end } = source.context().container {
         version(source.context(), body_end, options, report);
     }
+
     let outcome = source.in_batches(
         report,
         || {
@@ -201,8 +221,11 @@ fn records(input: Input, method: Method, options: &Options, report: &mut Report)
             read
         },
     );
+
     match outcome {
-        Err(Error::Damaged(fault)) if !source.context().is_payload() && fault.0.code != Code::Compression => {
+        Err(Error::Damaged(fault))
+            if !source.context().is_payload() && fault.0.code != Code::Compression =>
+        {
             carry_on(source.records, stored, fault, options, report)
         }
         other => other.map(drop),
@@ -221,7 +244,10 @@ fn version(context: &Context, offset: u64, options: &Options, report: &mut Repor
             expected,
         )));
     }
-    report.add_all(options.target.and_then(|target| target.version(context, offset)).map(Finding::error));
+
+    report.add_all(
+        options.target.and_then(|target| target.version(context, offset)).map(Finding::error),
+    );
 }
 
 fn check_batch(
@@ -254,6 +280,7 @@ fn check_batch(
                 Record::End => checker.checks.findings = ending::read(records)?.findings,
                 Record::Tail => {}
             }
+
             if !checker.checks.findings.is_empty() {
                 turn.shared()?.add_all(checker.checks.findings.drain(..));
             }
@@ -262,7 +289,8 @@ fn check_batch(
     )
 }
 
-/// Looks for sound records after a fault in the framing. The rest of a pipe is kept in a temporary file for that.
+/// Looks for sound records after a fault in the framing. The rest of a pipe is kept in a temporary
+/// file for that.
 fn carry_on(
     records: Records,
     stored: Option<Seekable>,
@@ -272,6 +300,7 @@ fn carry_on(
 ) -> Result<()> {
     let start = records.start;
     let context = records.context.clone();
+
     let seekable = match stored {
         Some(seekable) => seekable,
         None => {
@@ -281,6 +310,7 @@ fn carry_on(
             seekable
         }
     };
+
     let mut scan = DamageScan::new(seekable, context, options.target);
     scan.run(start, Some(cause), &mut |found| {
         match found {
@@ -300,6 +330,7 @@ fn carry_on(
         }
         Ok(())
     })?;
+
     report.modules.append(&mut scan.checker.checks.modules);
     Ok(())
 }

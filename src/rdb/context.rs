@@ -58,7 +58,9 @@ pub const MAGIC_SIZE: usize = 9;
 
 /// The version in the trailer that `bytes` end with.
 pub fn payload_version(bytes: &[u8]) -> Option<u16> {
-    bytes.last_chunk::<PAYLOAD_TRAILER>().map(|trailer| u16::from_le_bytes([trailer[0], trailer[1]]))
+    bytes
+        .last_chunk::<PAYLOAD_TRAILER>()
+        .map(|trailer| u16::from_le_bytes([trailer[0], trailer[1]]))
 }
 
 impl Trailer {
@@ -67,7 +69,10 @@ impl Trailer {
             (None, _) => "none in this version".into(),
             (Some(0), _) => "zero: the writer did not compute one".into(),
             (Some(stored), computed) => {
-                format!("{}: {stored:016x}", if computed == Some(stored) { "correct" } else { "WRONG" })
+                format!(
+                    "{}: {stored:016x}",
+                    if computed == Some(stored) { "correct" } else { "WRONG" }
+                )
             }
         }
     }

@@ -55,7 +55,8 @@ impl Place<'_> {
         found: impl Display,
         expected: impl Display,
     ) -> Fault {
-        let fault = Fault::new(code, self.offset as u64, field, found, expected).at_entry(self.entry);
+        let fault =
+            Fault::new(code, self.offset as u64, field, found, expected).at_entry(self.entry);
         match self.packing {
             Some(packing) => fault.within(packing.name()),
             None => fault,

@@ -249,7 +249,8 @@ impl Shape {
 
             Self::Template { inline: false, packed: true }  => &[Part(Blob(Listpack))],
             Self::Template { inline: false, packed: false } => &[Part(Template), VALUES],
-            Self::Template { inline: true, packed: true }   => &[OWN_TEMPLATE, Part(Blob(Listpack))],
+            Self::Template { inline: true, packed: true }   =>
+                &[OWN_TEMPLATE, Part(Blob(Listpack))],
             Self::Template { inline: true, packed: false }  => &[OWN_TEMPLATE, VALUES],
 
             Self::Array => &[

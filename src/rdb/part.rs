@@ -162,22 +162,31 @@ impl<'a> Part<'a> {
         mut each: impl FnMut(&'static str, Primitive<'a>) -> Result<(), E>,
     ) -> Result<(), E> {
         macro_rules! primitives {
-            ($($name:literal: $primitive:expr),*) => {{
-                $(if let Some(primitive) = Option::<Primitive>::from($primitive) { each($name, primitive)?; })*
+            ($($name:literal: $primitive:expr),* $(,)?) => {{
+                $(if let Some(primitive) = Option::<Primitive>::from($primitive) {
+                    each($name, primitive)?;
+                })*
             }};
         }
-        let before =
-            |expiry: Option<ElementExpiry<'a>>| expiry.filter(|expiry| expiry.leads()).map(Primitive::Expiry);
+
+        let before = |expiry: Option<ElementExpiry<'a>>| {
+            expiry.filter(|expiry| expiry.leads()).map(Primitive::Expiry)
+        };
         let after = |expiry: Option<ElementExpiry<'a>>| {
             expiry.filter(|expiry| !expiry.leads()).map(Primitive::Expiry)
         };
+
         match self {
             Self::Field(name, primitive) => each(name, primitive)?,
             Self::Begin(_, count) => primitives!("count": count.map(Primitive::Derived)),
             Self::End(_, tag) => primitives!("end": tag.map(Primitive::Derived)),
             Self::String(value) => primitives!("value": Primitive::Str(value)),
             Self::Member(value, expiry) => {
-                primitives!("expires_at_ms": before(expiry), "value": Primitive::Str(value), "expires_at_ms": after(expiry));
+                primitives!(
+                    "expires_at_ms": before(expiry),
+                    "value": Primitive::Str(value),
+                    "expires_at_ms": after(expiry),
+                );
             }
             Self::Pair(field, value, expiry) => {
                 primitives!("expires_at_ms": before(expiry), "field": Primitive::Str(field));
@@ -189,45 +198,79 @@ impl<'a> Part<'a> {
             Self::Blob(packing, blob) => primitives!("value": Primitive::Blob(packing, blob)),
             Self::Node(node) => {
                 let name = if node.packing().is_some() { "packed" } else { "plain" };
-                let value = node
-                    .packing()
-                    .map_or(Primitive::Str(node.data), |packing| Primitive::Blob(packing, node.data));
-                primitives!("container": node.container.map(|container| Primitive::Tag(container, name)), "value": value);
+                let value = node.packing().map_or(Primitive::Str(node.data), |packing| {
+                    Primitive::Blob(packing, node.data)
+                });
+                primitives!(
+                    "container": node.container.map(|container| Primitive::Tag(container, name)),
+                    "value": value,
+                );
             }
             Self::StreamNode { master_id, width, listpack } => {
-                primitives!("master_id": Primitive::MasterId(master_id, width), "value": Primitive::Blob(Packing::Listpack, listpack));
+                primitives!(
+                    "master_id": Primitive::MasterId(master_id, width),
+                    "value": Primitive::Blob(Packing::Listpack, listpack),
+                );
             }
             Self::StreamInfo { length, last_id, history } => {
                 primitives!("length": Primitive::Len(length), "last_id": Primitive::Id2(last_id));
                 if let Some(history) = history {
-                    primitives!("first_id": Primitive::Id2(history.first_id), "max_deleted_id": Primitive::Id2(history.max_deleted_id));
+                    primitives!(
+                        "first_id": Primitive::Id2(history.first_id),
+                        "max_deleted_id": Primitive::Id2(history.max_deleted_id),
+                    );
                     primitives!("entries_added": Primitive::Len(history.entries_added));
                 }
             }
             Self::Group { name, last_id, entries_read } => {
-                primitives!("name": Primitive::Str(name), "last_id": Primitive::Id2(last_id), "entries_read": entries_read.map(Primitive::Signed));
+                primitives!(
+                    "name": Primitive::Str(name),
+                    "last_id": Primitive::Id2(last_id),
+                    "entries_read": entries_read.map(Primitive::Signed),
+                );
             }
             Self::Pending { id, delivered_ms, deliveries } => {
-                primitives!("id": Primitive::Id(id), "delivered_ms": Primitive::Long(delivered_ms), "deliveries": Primitive::Len(deliveries));
+                primitives!(
+                    "id": Primitive::Id(id),
+                    "delivered_ms": Primitive::Long(delivered_ms),
+                    "deliveries": Primitive::Len(deliveries),
+                );
             }
             Self::Consumer { name, seen_ms, active_ms } => {
-                primitives!("name": Primitive::Str(name), "seen_ms": Primitive::Long(seen_ms), "active_ms": active_ms.map(Primitive::Long));
+                primitives!(
+                    "name": Primitive::Str(name),
+                    "seen_ms": Primitive::Long(seen_ms),
+                    "active_ms": active_ms.map(Primitive::Long),
+                );
             }
             Self::Id(id) => primitives!("id": Primitive::Id(id)),
             Self::Idempotency { window, max_size } => {
-                primitives!("idempotency_seconds": Primitive::Len(window), "idempotency_size": Primitive::Len(max_size));
+                primitives!(
+                    "idempotency_seconds": Primitive::Len(window),
+                    "idempotency_size": Primitive::Len(max_size),
+                );
             }
             Self::Name(name) => primitives!("name": Primitive::Str(name)),
-            Self::Names(listpack) => primitives!("names": Primitive::Blob(Packing::Listpack, listpack)),
-            Self::Message { name, id } => primitives!("name": Primitive::Str(name), "id": Primitive::Id2(id)),
+            Self::Names(listpack) => {
+                primitives!("names": Primitive::Blob(Packing::Listpack, listpack))
+            }
+            Self::Message { name, id } => {
+                primitives!("name": Primitive::Str(name), "id": Primitive::Id2(id))
+            }
             Self::Template(id) => primitives!("template": Primitive::Len(id)),
             Self::Cursor(cursor) => primitives!("cursor": Primitive::Len(cursor)),
             Self::Slot { index, tag, value } => {
-                primitives!("index": Primitive::Len(index), "tag": Primitive::Tag(tag, SLOT_TAGS[tag.value as usize]), "value": value);
+                primitives!(
+                    "index": Primitive::Len(index),
+                    "tag": Primitive::Tag(tag, SLOT_TAGS[tag.value as usize]),
+                    "value": value,
+                );
             }
             Self::Module(id) => primitives!("module": Primitive::Module(id)),
             Self::Item { tag, value } => {
-                primitives!("tag": Primitive::Tag(tag, ITEM_TAGS[tag.value as usize - 1]), "value": value)
+                primitives!(
+                    "tag": Primitive::Tag(tag, ITEM_TAGS[tag.value as usize - 1]), "value": value,
+                )
             }
             Self::Class(class) => primitives!("class": Primitive::Word(class)),
             Self::Range(first, last) => {
@@ -273,7 +316,10 @@ impl<'a> Part<'a> {
 }
 
 /// Gives a quicklist that stands alone as the parts that it would be in a file.
-pub fn of_quicklist(blob: &[u8], mut each: impl FnMut(Part, Span) -> crate::Result<()>) -> crate::Result<()> {
+pub fn of_quicklist(
+    blob: &[u8],
+    mut each: impl FnMut(Part, Span) -> crate::Result<()>,
+) -> crate::Result<()> {
     let nodes = quicklist::Nodes::new(blob, quicklist::generation_of(blob))?;
     each(
         Part::Begin(Section::Nodes, Some(nodes.count)),

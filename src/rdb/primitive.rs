@@ -51,7 +51,8 @@ impl ModuleId {
     const ALPHABET: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
 
     pub fn new(name: &[u8], version: u64) -> Option<Self> {
-        let digit = |byte| Self::ALPHABET.iter().position(|known| known == byte).map(|digit| digit as u64);
+        let digit =
+            |byte| Self::ALPHABET.iter().position(|known| known == byte).map(|digit| digit as u64);
         let id = name.iter().try_fold(0, |id: u64, byte| Some(id << 6 | digit(byte)?))?;
         (name.len() == 9 && version < 1024).then_some(Self(id << 10 | version))
     }
@@ -108,8 +109,10 @@ fn seventeen_digits(score: f64) -> String {
             digits.to_owned()
         }
     };
+
     let scientific = format!("{score:.16e}");
     let (digits, exponent) = scientific.split_once('e').unwrap_or((&scientific, "0"));
+
     match exponent.parse::<i32>().unwrap_or(0) {
         exponent @ -4..17 => trim(&format!("{score:.*}", (16 - exponent) as usize)),
         exponent => format!("{}e{exponent:+03}", trim(digits)),
@@ -177,7 +180,9 @@ impl Primitive<'_> {
             Self::Word(word) => out.extend(word.to_le_bytes()),
             Self::Long(number) | Self::ArrayInt(number) => out.extend(number.to_le_bytes()),
             Self::Float(number) => out.extend(number.to_le_bytes()),
-            Self::Score(Score::Binary(number)) | Self::ArrayFloat(number) => out.extend(number.to_le_bytes()),
+            Self::Score(Score::Binary(number)) | Self::ArrayFloat(number) => {
+                out.extend(number.to_le_bytes())
+            }
             Self::Score(Score::Text(text)) => out.extend([text.len() as u8].iter().chain(text)),
             Self::Expiry(expiry) => expiry.stored.primitive().write(out),
             Self::Id(id) => out.extend(id.to_bytes()),
@@ -221,7 +226,10 @@ impl Primitive<'_> {
             Self::Str(string) | Self::Blob(_, string) => string.size(),
             Self::Byte(_) | Self::Score(Score::Special(_)) => 1,
             Self::Word(_) | Self::Float(_) => 4,
-            Self::Long(_) | Self::ArrayInt(_) | Self::ArrayFloat(_) | Self::Score(Score::Binary(_)) => 8,
+            Self::Long(_)
+            | Self::ArrayInt(_)
+            | Self::ArrayFloat(_)
+            | Self::Score(Score::Binary(_)) => 8,
             Self::Score(Score::Text(text)) => 1 + text.len(),
             Self::Expiry(expiry) => expiry.size(),
             Self::Id(_) => 16,

@@ -58,7 +58,8 @@ pub struct ValueType {
     pub shape: Shape,
     /// Those of `shape`, which the parser needs for every key.
     pub steps: &'static [Step],
-    /// The first version that has it. Reading never depends on this: Dragonfly writes new types in version 9.
+    /// The first version that has it. Reading never depends on this: Dragonfly writes new types in
+    /// version 9.
     pub since: u16,
 }
 
@@ -74,7 +75,8 @@ impl PartialEq for ValueType {
 
 #[rustfmt::skip]
 mod rows {
-    use super::{Generation, Packing::*, Shape, ExpiryForm, StreamRevision::*, Type::*, ValueType, row};
+    use super::{ExpiryForm, Generation, Packing::*, Shape, StreamRevision::*};
+    use super::{Type::*, ValueType, row};
 
     /// Indexed by the type byte.
     pub static SHARED: [ValueType; 22] = [
@@ -144,7 +146,8 @@ impl ValueType {
     pub fn of(byte: u8, dialect: Dialect) -> Option<&'static Self> {
         match rows::SHARED.get(usize::from(byte)) {
             Some(shared) => (byte != 8).then_some(shared),
-            // No value type is this high. Saying so at once spares a search for the expiry in front of each key.
+            // No value type is this high. Saying so at once spares a search for the expiry in front
+            // of each key.
             None if byte >= 0x80 => None,
             None => Self::own(dialect).iter().find(|own| own.byte == byte),
         }
@@ -175,6 +178,7 @@ impl ValueType {
 
     /// Whether a server of this dialect and version reads it.
     pub fn is_in(&'static self, dialect: Dialect, version: u16) -> bool {
-        self.since <= version && Self::of(self.byte, dialect).is_some_and(|own| std::ptr::eq(own, self))
+        self.since <= version
+            && Self::of(self.byte, dialect).is_some_and(|own| std::ptr::eq(own, self))
     }
 }

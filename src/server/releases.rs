@@ -32,7 +32,8 @@ pub struct Server {
     pub release: (u32, u32),
     /// The RDB version that it writes, which is the newest that it reads.
     pub version: u16,
-    /// The backlens that it was seen to read. `None` between the last old and first new release seen.
+    /// The backlens that it was seen to read. `None` between the last old and first new release
+    /// seen.
     pub backlen: Option<BacklenRule>,
     pub structs: Structs,
     /// Whether `structs` are its own, or only the nearest.
@@ -42,7 +43,10 @@ pub struct Server {
 #[rustfmt::skip]
 pub static SERVERS: [Server; 22] = {
     use {Family::*, Structs::*};
-    const fn row(family: Family, release: (u32, u32), version: u16, backlen: Option<BacklenRule>, structs: Structs, modelled: bool) -> Server {
+    const fn row(
+        family: Family, release: (u32, u32), version: u16,
+        backlen: Option<BacklenRule>, structs: Structs, modelled: bool,
+    ) -> Server {
         Server { family, release, version, backlen, structs, modelled }
     }
     [
@@ -92,25 +96,32 @@ impl Server {
             Some(("valkey", version)) => release(version).map(|release| (Family::Valkey, release)),
             _ => None,
         };
-        SERVERS.iter().find(|server| Some((server.family, server.release)) == wanted).ok_or_else(|| {
-            let names: Vec<_> = SERVERS.iter().map(Self::to_string).collect();
-            format!("the servers are {}", names.join(", "))
-        })
+
+        SERVERS.iter().find(|server| Some((server.family, server.release)) == wanted).ok_or_else(
+            || {
+                let names: Vec<_> = SERVERS.iter().map(Self::to_string).collect();
+                format!("the servers are {}", names.join(", "))
+            },
+        )
     }
 
-    /// The server that wrote a file of this version. `said` is its own word, from the aux fields. That is
-    /// not believed against the version, which differs after a conversion.
+    /// The server that wrote a file of this version. `said` is its own word, from the aux fields.
+    /// That is not believed against the version, which differs after a conversion.
     pub fn writer_of(version: u16, said: Option<(Family, &str)>) -> &'static Self {
         let own_word = said.and_then(|(family, text)| {
             let release = release(text).filter(|release| release.0 < 255)?;
-            let latest =
-                SERVERS.iter().rfind(|server| server.family == family && server.release <= release)?;
+            let latest = SERVERS
+                .iter()
+                .rfind(|server| server.family == family && server.release <= release)?;
             (latest.version == version).then_some(latest)
         });
+
         let dialect = Dialect::of_version(version);
         let family = if dialect == Dialect::Valkey { Family::Valkey } else { Family::Redis };
-        let older = || SERVERS.iter().filter(|server| server.family == family && server.version <= version);
+        let older =
+            || SERVERS.iter().filter(|server| server.family == family && server.version <= version);
         let newest = older().map(|server| server.version).max();
+
         let writers = || older().filter(|server| Some(server.version) == newest);
         own_word
             .or(writers().rfind(|server| server.modelled))
@@ -124,7 +135,8 @@ impl Server {
 
     /// Valkey left the versions from 12 to 79 to Redis, and refuses them.
     pub fn reads_version(&self, version: u16) -> bool {
-        let foreign = self.family == Family::Valkey && (12..Dialect::FIRST_VALKEY_VERSION).contains(&version);
+        let foreign =
+            self.family == Family::Valkey && (12..Dialect::FIRST_VALKEY_VERSION).contains(&version);
         version <= self.version && !foreign
     }
 

@@ -22,7 +22,10 @@ pub struct Target {
 impl Target {
     /// A release such as `redis-6.2` or `valkey-8.1`, with its default settings.
     pub fn named(name: &str) -> Result<Self> {
-        Ok(Self { server: Server::named(name).map_err(Error::invalid)?, settings: Settings::default() })
+        Ok(Self {
+            server: Server::named(name).map_err(Error::invalid)?,
+            settings: Settings::default(),
+        })
     }
 
     /// Changes a setting, under the server's own name for it.
@@ -43,15 +46,33 @@ impl Target {
 
     pub(crate) fn key(&self, key: &Key) -> Option<Fault> {
         (!self.server.reads_type(key.value_type)).then(|| {
-            let found = format!("{} ({} as {})", key.value_type.byte, key.data_type().name(), key.encoding());
-            Fault::new(Code::TargetType, key.offset, "type", found, format!("one that {} reads", self.server))
+            let found = format!(
+                "{} ({} as {})",
+                key.value_type.byte,
+                key.data_type().name(),
+                key.encoding()
+            );
+
+            Fault::new(
+                Code::TargetType,
+                key.offset,
+                "type",
+                found,
+                format!("one that {} reads", self.server),
+            )
         })
     }
 
     pub(crate) fn opcode(&self, opcode: &Opcode, offset: u64) -> Option<Fault> {
         (!self.server.reads_opcode(opcode)).then(|| {
             let found = format!("{} ({})", opcode.byte, opcode.name);
-            Fault::new(Code::TargetOpcode, offset, "opcode", found, format!("one that {} reads", self.server))
+            Fault::new(
+                Code::TargetOpcode,
+                offset,
+                "opcode",
+                found,
+                format!("one that {} reads", self.server),
+            )
         })
     }
 
@@ -77,16 +98,21 @@ impl Target {
     #[inline]
     pub(crate) fn blob(&self, packing: Packing, blob: &[u8], origin: Origin) -> Option<Finding> {
         let Self { server, .. } = self;
-        let entry =
-            (packing == Packing::Listpack).then(|| listpack::first_disputed(blob, server.backlen))??;
+        let entry = (packing == Packing::Listpack)
+            .then(|| listpack::first_disputed(blob, server.backlen))??;
         let form = if entry.rule() == Some(BacklenRule::Padded) { "old" } else { "new" };
+
         let (severity, expected) = match server.backlen {
             Some(_) => (Severity::Error, format!("the other, which is all that {server} reads")),
-            None => (Severity::Warning, format!("neither, since it is not known which {server} reads")),
+            None => {
+                (Severity::Warning, format!("neither, since it is not known which {server} reads"))
+            }
         };
+
         let offset = (entry.offset + entry.content_size()) as u64;
         let found = format!("in the {form} form for {} bytes", entry.content_size());
         let fault = Fault::new(Code::TargetBacklen, offset, "backlen", found, expected);
+
         Some(Finding {
             severity,
             fault: fault.within("listpack").at_entry(entry.index as u64).placed(blob, origin),

@@ -51,9 +51,10 @@ impl Default for Settings {
 
 impl Settings {
     /// The names that `set` takes. Each also goes by `ziplist` for `listpack`.
-    pub const NAMES: &str = "hash-max-listpack-entries, hash-max-listpack-value, set-max-listpack-entries, \
-        set-max-listpack-value, set-max-intset-entries, zset-max-listpack-entries, zset-max-listpack-value, \
-        list-max-listpack-size, list-compress-depth, list-max-ziplist-entries, list-max-ziplist-value, maxmemory-policy, \
+    pub const NAMES: &str = "hash-max-listpack-entries, hash-max-listpack-value, \
+        set-max-listpack-entries, set-max-listpack-value, set-max-intset-entries, \
+        zset-max-listpack-entries, zset-max-listpack-value, list-max-listpack-size, \
+        list-compress-depth, list-max-ziplist-entries, list-max-ziplist-value, maxmemory-policy, \
         cluster-enabled, databases, loadmodule";
 
     /// Applies `NAME=VALUE`.
@@ -81,7 +82,11 @@ impl Settings {
                     Some(("allkeys" | "volatile", "lru" | "lfu")) => false,
                     Some(("allkeys" | "volatile", "random") | ("volatile", "ttl")) => true,
                     _ if value == "noeviction" => true,
-                    _ => return Err(format!("{name} takes a policy such as noeviction or allkeys-lru")),
+                    _ => {
+                        return Err(format!(
+                            "{name} takes a policy such as noeviction or allkeys-lru"
+                        ));
+                    }
                 };
                 return Ok(());
             }
@@ -96,6 +101,7 @@ impl Settings {
             }
             _ => return Err(format!("the settings are {}", Self::NAMES)),
         };
+
         *slot = value.parse().map_err(|_| format!("{name} takes a whole number"))?;
         Ok(())
     }

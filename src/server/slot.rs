@@ -5,7 +5,9 @@ const SLOTS: u64 = 16_384;
 /// Only what is inside the first braces counts, if anything is.
 pub fn slot(name: &[u8]) -> u64 {
     let after = memchr::memchr(b'{', name).map(|open| &name[open + 1..]);
-    let tag = after.and_then(|rest| Some(&rest[..memchr::memchr(b'}', rest)?])).filter(|tag| !tag.is_empty());
+    let tag = after
+        .and_then(|rest| Some(&rest[..memchr::memchr(b'}', rest)?]))
+        .filter(|tag| !tag.is_empty());
     crc_fast::checksum(crc_fast::CrcAlgorithm::Crc16Xmodem, tag.unwrap_or(name)) % SLOTS
 }
 

@@ -63,13 +63,16 @@ impl View for At<'_, '_> {
         if leaf.is_inner {
             return Ok(());
         }
+
         self.found = true;
         let name = self.record.0;
         let start = self.record.1;
         let key = self.record.2.as_ref();
-        let entry = leaf.path.iter().rfind(|(step, _)| *step == "entries").and_then(|(_, index)| *index);
+        let entry =
+            leaf.path.iter().rfind(|(step, _)| *step == "entries").and_then(|(_, index)| *index);
         let within = (self.offset - leaf.offset) as usize;
         let named = key.filter(|_| self.has_names);
+
         if self.as_json {
             let report = AtJson {
                 offset: self.offset,
@@ -87,12 +90,18 @@ impl View for At<'_, '_> {
             };
             return Ok(self.screen.out.write_all(&line(&report))?);
         }
+
         let record = describe(&Heading { name, offset: start, key }, self.has_names).join(DOT);
         let bytes = clip(&spaced_hex(&leaf.bytes[..leaf.bytes.len().min(17)]), 48);
-        let mut facts =
-            vec![("offset", format!("{0} ({0:#x}), which holds {1:02x}", self.offset, leaf.bytes[within]))];
+
+        let mut facts = vec![(
+            "offset",
+            format!("{0} ({0:#x}), which holds {1:02x}", self.offset, leaf.bytes[within]),
+        )];
+
         facts.push(("record", format!("{record}, from offset {start}")));
         facts.extend(entry.map(|entry| ("entry", entry.to_string())));
+
         facts.push((
             "field",
             format!(
@@ -102,11 +111,12 @@ impl View for At<'_, '_> {
                 leaf.offset
             ),
         ));
+
         facts.push(("bytes", bytes));
         facts.extend((!leaf.meaning.is_empty()).then(|| ("value", leaf.meaning.into())));
-        Ok(self
-            .screen
-            .facts(&facts.into_iter().map(|(name, value)| (name.into(), value)).collect::<Vec<_>>())?)
+        Ok(self.screen.facts(
+            &facts.into_iter().map(|(name, value)| (name.into(), value)).collect::<Vec<_>>(),
+        )?)
     }
 }
 
@@ -120,6 +130,7 @@ pub fn at(screen: &mut Screen, input: Input, offset: u64, as_json: bool) -> Resu
         record: ("", 0, None),
         found: false,
     };
+
     layout::walk(input, &Selection::default(), &mut at)?;
     if at.found {
         Ok(())

@@ -40,7 +40,9 @@ fn encoding(name: &str, bytes: &[u8]) -> String {
 fn ziplist_row<'a>(blob: &[u8], entry: ziplist::Stored<'a>) -> Row<'a> {
     let width = short_length_size(entry.wide_prevlen);
     let ziplist::Stored { index, offset, size, value, .. } = entry;
-    let encoding = encoding(entry.encoding.name(), &blob[offset + width..][..entry.encoding.header_size()]);
+    let encoding =
+        encoding(entry.encoding.name(), &blob[offset + width..][..entry.encoding.header_size()]);
+
     Row {
         index,
         offset,
@@ -56,6 +58,7 @@ fn listpack_row<'a>(blob: &[u8], entry: listpack::Stored<'a>) -> Row<'a> {
     let listpack::Stored { index, offset, size, value, .. } = entry;
     let encoding = encoding(entry.encoding.name(), &blob[offset..][..entry.encoding.header_size()]);
     let stated = entry.backlen.iter().fold(0, |size, byte| size << 7 | usize::from(byte & 0x7f));
+
     Row {
         index,
         offset,
@@ -71,6 +74,7 @@ fn zipmap_row(entry: zipmap::Stored) -> Row {
     let zipmap::Stored { index, offset, size, .. } = entry;
     let link = preview(entry.field, 18);
     let encoding = entry.free.len().to_string();
+
     Row {
         index,
         offset,
@@ -101,6 +105,7 @@ fn rows<'a>(packing: Packing, blob: &'a [u8], mut each: impl FnMut(Row<'a>)) -> 
             Ok(walker.faults)
         }};
     }
+
     match packing {
         Packing::Ziplist => walk!(ziplist, |entry| ziplist_row(blob, entry)),
         Packing::Listpack => walk!(listpack, |entry| listpack_row(blob, entry)),
@@ -132,6 +137,7 @@ fn rows_from_tail(packing: Packing, blob: &[u8], offset: usize) -> Vec<Row<'_>> 
             .collect(),
         _ => Vec::new(),
     };
+
     rows.reverse();
     rows
 }
@@ -172,12 +178,14 @@ impl Table {
             Packing::Intset => (None, "encoding"),
             Packing::Zipmap => (Some("field"), "free"),
         };
+
         let side = if packing == Packing::Zipmap { LEFT } else { RIGHT };
         let mut fixed = vec![
             ("#", digits(extents.count), RIGHT),
             ("offset", digits(size), RIGHT),
             ("size", digits(extents.largest), RIGHT),
         ];
+
         fixed.extend(link.map(|heading| (heading, extents.link, side)));
         fixed.push((encoding, extents.encoding, LEFT));
         let value_width =
@@ -192,7 +200,12 @@ impl Table {
         let value = row.value.preview(self.value_width);
         let mut cells = vec![(Tone::Plain, index), (Tone::Plain, &offset), (Tone::Plain, &size)];
         cells.extend(self.has_link.then_some((Tone::Field(Class::Link), &row.link[..])));
-        cells.extend([(Tone::Field(Class::Encoding), &row.encoding[..]), (Tone::Field(Class::Data), &value)]);
+
+        cells.extend([
+            (Tone::Field(Class::Encoding), &row.encoding[..]),
+            (Tone::Field(Class::Data), &value),
+        ]);
+
         Ok(self.columns.row(
             screen,
             &cells,
@@ -202,8 +215,12 @@ impl Table {
 }
 
 fn title(packing: Packing, blob: &[u8], count: usize) -> Vec<String> {
-    let mut parts =
-        vec![packing.name().into(), counted(blob.len() as u64, "byte"), counted(count as u64, "entry")];
+    let mut parts = vec![
+        packing.name().into(),
+        counted(blob.len() as u64, "byte"),
+        counted(count as u64, "entry"),
+    ];
+
     let saturated = |name: &str, is: bool| is.then(|| format!("{name} is saturated"));
     match packing {
         Packing::Ziplist => ziplist::header(blob).into_iter().for_each(|(_, header)| {
@@ -214,15 +231,18 @@ fn title(packing: Packing, blob: &[u8], count: usize) -> Vec<String> {
             "the count",
             listpack::header(blob).is_ok_and(|(_, header)| header.count == UNCOUNTED),
         )),
-        Packing::Intset => {
-            parts.extend(intset::header(blob).ok().map(|(_, header)| format!("{} bytes each", header.width)))
+        Packing::Intset => parts.extend(
+            intset::header(blob).ok().map(|(_, header)| format!("{} bytes each", header.width)),
+        ),
+        Packing::Zipmap => {
+            parts.extend(saturated("zmlen", blob.first() == Some(&zipmap::UNCOUNTED)))
         }
-        Packing::Zipmap => parts.extend(saturated("zmlen", blob.first() == Some(&zipmap::UNCOUNTED))),
     }
     parts
 }
 
-/// Shows at most `limit` entries. After the table, fails with the first fault, at an offset within the blob.
+/// Shows at most `limit` entries. After the table, fails with the first fault, at an offset within
+/// the blob.
 pub fn show(
     screen: &mut Screen,
     packing: Packing,
@@ -273,7 +293,11 @@ pub fn show(
 }
 
 fn mark(screen: &mut Screen, fault: &Fault) -> Result<()> {
-    Ok(screen.paragraph(Tone::Bad, 0, &format!("✗ at offset {}: {}", fault.offset(), fault.problem()))?)
+    Ok(screen.paragraph(
+        Tone::Bad,
+        0,
+        &format!("✗ at offset {}: {}", fault.offset(), fault.problem()),
+    )?)
 }
 
 fn notes(
@@ -296,10 +320,12 @@ fn notes(
         ),
         _ => ("", 0, Vec::new()),
     };
+
     if !links.is_empty() && (is_damaged || extents.count > 0) {
         let mut steps: Vec<String> = chain.iter().take(5).map(usize::to_string).collect();
         steps.extend((chain.len() > 7).then(|| "…".into()));
         steps.extend(chain.iter().skip(5.max(chain.len().saturating_sub(2))).map(usize::to_string));
+
         let end = if chain.last() == Some(&head) {
             " (the head)"
         } else if chain.is_empty() {
@@ -309,6 +335,7 @@ fn notes(
         };
         screen.paragraph(Tone::Dim, 0, &format!("{links}: {}{end}", steps.join(" → ")))?;
     }
+
     if is_damaged && extents.end + 1 < blob.len() && !links.is_empty() {
         screen.paragraph(
             Tone::Dim,
@@ -316,6 +343,7 @@ fn notes(
             &format!("the walk from the head breaks at offset {}", extents.end.max(head)),
         )?;
     }
+
     if extents.wasted > 0 {
         screen.paragraph(
             Tone::Warning,
@@ -323,22 +351,25 @@ fn notes(
             &format!("{} wasted in all", counted(extents.wasted as u64, "byte")),
         )?;
     }
+
     if packing == Packing::Ziplist && !is_damaged {
         cascade_risks(screen, blob)?;
     }
     Ok(())
 }
 
-/// An entry of 250 to 253 bytes with a one-byte prevlen reaches 254 when that widens, and passes it on.
+/// An entry of 250 to 253 bytes with a one-byte prevlen reaches 254 when that widens, and passes it
+/// on.
 fn cascade_risks(screen: &mut Screen, blob: &[u8]) -> Result<()> {
     const SHOWN: usize = 5;
     // Each run, and whether the entry after it would widen too.
     let mut runs: Vec<(Range<usize>, bool)> = Vec::new();
+
     ziplist::walk(
         blob,
         &mut Tolerant::new(|entry: ziplist::Stored| {
-            let passes_it_on =
-                !entry.wide_prevlen && (ziplist::BIG_PREVLEN - 4..ziplist::BIG_PREVLEN).contains(&entry.size);
+            let passes_it_on = !entry.wide_prevlen
+                && (ziplist::BIG_PREVLEN - 4..ziplist::BIG_PREVLEN).contains(&entry.size);
             match runs.last_mut().filter(|(run, _)| run.end == entry.index) {
                 Some((run, _)) if passes_it_on => run.end += 1,
                 Some((_, next_widens)) => *next_widens = !entry.wide_prevlen,
@@ -347,27 +378,34 @@ fn cascade_risks(screen: &mut Screen, blob: &[u8]) -> Result<()> {
             }
         }),
     )?;
+
     // One such entry at the tail has nothing to pass it on to.
     runs.retain(|(run, next_widens)| run.len() > 1 || *next_widens);
+
     for (run, next_widens) in runs.iter().take(SHOWN) {
         let first = run.start;
         let reach = run.len() + usize::from(*next_widens);
+
         let entries = if run.len() == 1 {
             format!("entry {first} is")
         } else {
             format!("entries {first} to {} are", run.end - 1)
         };
+
         let effect = format!(
             "{}, as far as entry {}, adding {} bytes",
             counted(reach as u64, "prevlen"),
             first + reach - 1,
             4 * reach
         );
+
         let text = format!(
-            "cascade risk: {entries} 250 to 253 bytes. An entry of 254 or more before entry {first} would widen {effect}"
+            "cascade risk: {entries} 250 to 253 bytes. An entry of 254 or more before entry \
+             {first} would widen {effect}"
         );
         screen.paragraph(Tone::Warning, 0, &text)?;
     }
+
     if runs.len() > SHOWN {
         screen.paragraph(
             Tone::Warning,

@@ -72,12 +72,19 @@ struct TroubleJson<'a> {
 }
 
 pub fn trouble_json(path: &Path, error: &Error) -> impl Serialize {
-    TroubleJson { file: json_name(path), ok: false, kind: None, findings: [], error: error.to_string() }
+    TroubleJson {
+        file: json_name(path),
+        ok: false,
+        kind: None,
+        findings: [],
+        error: error.to_string(),
+    }
 }
 
 fn finding_json(Finding { severity, fault }: &Finding) -> FindingJson<'_> {
     let details = &fault.0;
     let excerpt = details.excerpt.as_ref();
+
     FindingJson {
         severity: severity.name(),
         code: fault.code(),
@@ -91,7 +98,8 @@ fn finding_json(Finding { severity, fault }: &Finding) -> FindingJson<'_> {
         found: &details.found,
         expected: Some(&details.expected[..]).filter(|expected| !expected.is_empty()),
         message: fault.to_string(),
-        excerpt: excerpt.map(|near| ExcerptJson { offset: near.start, hex: ::hex::encode(&near.bytes) }),
+        excerpt: excerpt
+            .map(|near| ExcerptJson { offset: near.start, hex: ::hex::encode(&near.bytes) }),
     }
 }
 
@@ -100,15 +108,18 @@ impl Checked<'_> {
     fn remedy(&self) -> Option<String> {
         let file = shell_word(&label(self.path.as_os_str().as_encoded_bytes(), 4096));
         let out = if self.kind == Some(Kind::Rdb) { "rdb" } else { "bin" };
+
         if self.report.is_damaged {
             return (self.kind == Some(Kind::Rdb))
                 .then(|| format!("zinspect salvage {file} --repair -o salvaged.rdb"));
         }
+
         let target = self.target.filter(|_| self.kind.is_some_and(|kind| !kind.is_blob()))?;
         let lacks_module = self.report.modules.iter().any(|name| !target.has_module(name));
         let strip = if lacks_module { " --strip modules" } else { "" };
-        (self.report.needs_conversion || lacks_module)
-            .then(|| format!("zinspect convert {file} --for {}{strip} -o converted.{out}", target.server))
+        (self.report.needs_conversion || lacks_module).then(|| {
+            format!("zinspect convert {file} --for {}{strip} -o converted.{out}", target.server)
+        })
     }
 
     pub fn json(&self) -> impl Serialize {
@@ -137,11 +148,15 @@ impl Checked<'_> {
             screen.paragraph(Tone::Plain, 2, &fault.to_string())?;
             hex::excerpt(screen, fault)?;
         }
+
         let report = &self.report;
         screen.more(report.findings.omitted() as usize, 0)?;
         let mut facts = Vec::from_iter(self.kind.map(|kind| kind.name().to_owned()));
-        facts.extend((!self.forms.is_empty()).then(|| format!("read from {}", self.forms.join(", then "))));
+        facts.extend(
+            (!self.forms.is_empty()).then(|| format!("read from {}", self.forms.join(", then "))),
+        );
         facts.extend((self.kind == Some(Kind::Rdb)).then(|| counted(report.keys, "key")));
+
         for severity in [Severity::Error, Severity::Warning] {
             facts.extend(
                 Some(report.findings.count(severity))
@@ -149,14 +164,18 @@ impl Checked<'_> {
                     .map(|count| counted(count, severity.name())),
             );
         }
+
         let verdict = match (self.target, report.is_ok()) {
             (None, true) => screen.paint(Tone::Good, "ok"),
-            (Some(target), true) => screen.paint(Tone::Good, format!("ok, {} would load it", target.server)),
+            (Some(target), true) => {
+                screen.paint(Tone::Good, format!("ok, {} would load it", target.server))
+            }
             (Some(target), false) if !report.is_damaged => {
                 screen.paint(Tone::Bad, format!("{} would not load it", target.server))
             }
             (_, false) => screen.paint(Tone::Bad, "FAILED"),
         };
+
         screen.line(format_args!("{name}: {verdict}: {}", facts.join(", ")))?;
         if !report.modules.is_empty() {
             let names = Vec::from_iter(report.modules.iter().map(String::as_str)).join(", ");
@@ -166,6 +185,7 @@ impl Checked<'_> {
                 &format!("it needs the modules that own these types: {names}"),
             )?;
         }
+
         if let Some(command) = self.remedy() {
             screen.line(format_args!("  to mend it: {command}"))?;
         }

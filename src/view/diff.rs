@@ -78,7 +78,9 @@ pub fn json<'a>(difference: &'a Difference, has_name: bool) -> impl Serialize + 
         what: aspects(difference),
         before: side(before),
         after: side(after),
-        elements: before.changes_to(after).map(|changes| changes.into_iter().map(element).collect()),
+        elements: before
+            .changes_to(after)
+            .map(|changes| changes.into_iter().map(element).collect()),
     });
     DifferenceJson {
         db: Integer::of(key.db()),
@@ -104,17 +106,25 @@ pub fn show(screen: &mut Screen, difference: &Difference, has_name: bool) -> io:
     let Difference { change, key, sides } = difference;
     let (tone, sign) = look(difference.change);
     let subject = if has_name { key_in(key.db(), key.name()) } else { "the value".into() };
-    screen.paragraph(tone, 0, &format!("{sign} {subject}, {}, {}", key.data_type().name(), change.name()))?;
+
+    screen.paragraph(
+        tone,
+        0,
+        &format!("{sign} {subject}, {}, {}", key.data_type().name(), change.name()),
+    )?;
+
     let Some([before, after]) = sides else { return Ok(()) };
     if before.expires_at_ms != after.expires_at_ms {
-        let time =
-            |at_ms: Option<i64>| at_ms.map_or("none".into(), |at_ms| format!("{} ({at_ms})", date(at_ms)));
+        let time = |at_ms: Option<i64>| {
+            at_ms.map_or("none".into(), |at_ms| format!("{} ({at_ms})", date(at_ms)))
+        };
         screen.paragraph(
             Tone::Plain,
             4,
             &format!("expiry: {} → {}", time(before.expires_at_ms), time(after.expires_at_ms)),
         )?;
     }
+
     if before.holds != after.holds {
         return screen.paragraph(
             Tone::Plain,
@@ -122,11 +132,19 @@ pub fn show(screen: &mut Screen, difference: &Difference, has_name: bool) -> io:
             &format!("type: {} → {}", before.holds.name(), after.holds.name()),
         );
     }
+
     let changes = match before.changes_to(after) {
         _ if before.digest == after.digest => return Ok(()),
         Some(changes) => changes,
-        None => return screen.paragraph(Tone::Plain, 4, "the value differs, and is too large to show how"),
+        None => {
+            return screen.paragraph(
+                Tone::Plain,
+                4,
+                "the value differs, and is too large to show how",
+            );
+        }
     };
+
     for ElementChange { change, role, name, before, after } in changes.iter().take(SHOWN) {
         let (tone, sign) = look(*change);
         let contents = [before, after].into_iter().filter(|held| **held != Held::Nothing);
@@ -135,6 +153,7 @@ pub fn show(screen: &mut Screen, difference: &Difference, has_name: bool) -> io:
         let colon = if contents.is_empty() { "" } else { ": " };
         screen.paragraph(tone, 4, &format!("{sign} {}{name}{colon}{contents}", role.name()))?;
     }
+
     match changes.len().saturating_sub(SHOWN) {
         0 => Ok(()),
         more => screen.paragraph(Tone::Dim, 4, &format!("… and {more} more; --json has them all")),

@@ -30,13 +30,20 @@ pub fn show(screen: &mut Screen, report: &Report) -> io::Result<()> {
         let words = step.words.iter().map(|word| label(word, 16)).collect::<Vec<_>>().join(" ");
         let sizes = format!("{} → {}", grouped(step.sizes[0]), counted(step.sizes[1], "byte"));
         let key = report.key.as_ref().map(|(db, name)| key_in(*db, name));
-        screen
-            .title(&key.into_iter().chain([report.kind.name().into(), words, sizes]).collect::<Vec<_>>())?;
+
+        screen.title(
+            &key.into_iter().chain([report.kind.name().into(), words, sizes]).collect::<Vec<_>>(),
+        )?;
         show_step(screen, step, report.kind)?;
     }
+
     if report.steps.len() > 1 {
         screen.line("")?;
-        screen.paragraph(Tone::Bold, 0, &format!("in all: {}", cost(report.added(), report.moved())))?;
+        screen.paragraph(
+            Tone::Bold,
+            0,
+            &format!("in all: {}", cost(report.added(), report.moved())),
+        )?;
     }
     Ok(())
 }
@@ -56,6 +63,7 @@ fn entries(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
     let has_field = any(|row| row.field.is_some());
     let text = |bytes: &[u8]| Value::Bytes(bytes).canonical().preview(12);
     type Cell<'c> = &'c dyn Fn(&Row) -> String;
+
     let columns: [(bool, _, _, Cell); 9] = [
         (true, "#", RIGHT, &|row| row.index.to_string()),
         (kind == Kind::Quicklist, "node", RIGHT, &|row| row.node.to_string()),
@@ -69,6 +77,7 @@ fn entries(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
         (has_field, "field", LEFT, &|row| text(row.field.as_deref().unwrap_or_default())),
         (true, "value", LEFT, &|row| text(&row.value)),
     ];
+
     let columns = || columns.iter().filter(|(is_shown, ..)| *is_shown);
     let row = |pair: &[Option<Row>; 2]| {
         let sign = if pair[0].is_none() {
@@ -78,6 +87,7 @@ fn entries(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
         } else {
             "~"
         };
+
         let cells = columns().map(|(.., cell)| {
             let mut sides: Vec<_> = pair.iter().flatten().map(cell).collect();
             sides.dedup();
@@ -85,9 +95,17 @@ fn entries(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
         });
         [sign.into()].into_iter().chain(cells).collect()
     };
-    let headings: Vec<_> =
-        [("", LEFT)].into_iter().chain(columns().map(|&(_, heading, side, _)| (heading, side))).collect();
-    table::fitted(screen, &headings, abridged(step.entries.iter().map(row).collect(), |_| vec!["…".into()]))
+
+    let headings: Vec<_> = [("", LEFT)]
+        .into_iter()
+        .chain(columns().map(|&(_, heading, side, _)| (heading, side)))
+        .collect();
+
+    table::fitted(
+        screen,
+        &headings,
+        abridged(step.entries.iter().map(row).collect(), |_| vec!["…".into()]),
+    )
 }
 
 fn cascade(screen: &mut Screen, Cascade { links, stopped_at, reason }: &Cascade) -> io::Result<()> {
@@ -95,33 +113,43 @@ fn cascade(screen: &mut Screen, Cascade { links, stopped_at, reason }: &Cascade)
     if links.is_empty() {
         return screen.paragraph(Tone::Plain, 0, &format!("no cascade: {stop}"));
     }
+
     screen.paragraph(
         Tone::Warning,
         0,
         &format!("cascade: {} grew from 1 byte to 5", counted(links.len() as u64, "prevlen")),
     )?;
+
     let lines = links.iter().map(|link| {
         format!(
             "→ entry {} must hold {}, so it grows from {} to {} bytes",
             link.index, link.prevlen, link.sizes[0], link.sizes[1]
         )
     });
+
     for line in abridged(lines.collect(), |count| format!("… {} more", grouped(count as u64))) {
         screen.paragraph(Tone::Plain, 2, &line)?;
     }
     screen.paragraph(Tone::Plain, 2, &format!("it stops: {stop}"))
 }
 
-fn nodes(screen: &mut Screen, NodeChange { first, changed, totals }: &NodeChange) -> io::Result<()> {
+fn nodes(
+    screen: &mut Screen,
+    NodeChange { first, changed, totals }: &NodeChange,
+) -> io::Result<()> {
     screen.paragraph(
         Tone::Plain,
         0,
         &format!("nodes: {} → {}", grouped(totals[0] as u64), grouped(totals[1] as u64)),
     )?;
+
     let rows = ["before", "after"].into_iter().zip(changed).flat_map(|(side, nodes)| {
         (*first..).zip(nodes).map(move |(index, node)| {
-            let stored = node.compressed.map(|size| format!("LZF, {}", counted(size as u64, "byte")));
-            let form: Vec<_> = node.is_plain.then(|| "plain".into()).into_iter().chain(stored).collect();
+            let stored =
+                node.compressed.map(|size| format!("LZF, {}", counted(size as u64, "byte")));
+            let form: Vec<_> =
+                node.is_plain.then(|| "plain".into()).into_iter().chain(stored).collect();
+
             vec![
                 side.into(),
                 index.to_string(),
@@ -131,6 +159,7 @@ fn nodes(screen: &mut Screen, NodeChange { first, changed, totals }: &NodeChange
             ]
         })
     });
+
     table::fitted(
         screen,
         &[("", LEFT), ("node", RIGHT), ("entries", RIGHT), ("bytes", RIGHT), ("", LEFT)],
@@ -142,16 +171,20 @@ fn show_step(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
     if step.entries.is_empty() {
         return screen.paragraph(Tone::Plain, 0, "nothing changed");
     }
+
     entries(screen, step, kind)?;
     step.cascade.iter().try_for_each(|chain| cascade(screen, chain))?;
+
     if let Some(([from, to], members)) = step.upgrade {
         let extra = counted(((to - from) * members) as u64, "byte");
         let members = counted(members as u64, "member");
         let text = format!(
-            "upgrade: from {from} to {to} bytes each, which rewrites {members}, costs {extra} and is never undone"
+            "upgrade: from {from} to {to} bytes each, which rewrites {members}, costs {extra} and \
+             is never undone"
         );
         screen.paragraph(Tone::Warning, 0, &text)?;
     }
+
     if let Some([before, after]) = step.slack {
         screen.paragraph(
             Tone::Plain,
@@ -162,13 +195,18 @@ fn show_step(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
             ),
         )?;
     }
+
     step.nodes.iter().try_for_each(|change| nodes(screen, change))?;
     screen.paragraph(Tone::Plain, 0, &cost(step.added(), step.moved))?;
+
     step.in_listpack.iter().try_for_each(|other| {
         screen.paragraph(
             Tone::Dim,
             0,
-            &format!("in a listpack: {}, and no other entry changes", cost(other.added(), other.moved)),
+            &format!(
+                "in a listpack: {}, and no other entry changes",
+                cost(other.added(), other.moved)
+            ),
         )
     })
 }

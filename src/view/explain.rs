@@ -18,12 +18,18 @@ fn continues(later: &[Line], depth: usize) -> bool {
 
 pub fn show(screen: &mut Screen, explanation: &Explanation) -> io::Result<()> {
     let Explanation { server, key, object_encoding, why, lines, bytes, payload, .. } = explanation;
-    let name = if key.name().is_empty() { "a key with no name".into() } else { key_in(key.db(), key.name()) };
+    let name = if key.name().is_empty() {
+        "a key with no name".into()
+    } else {
+        key_in(key.db(), key.name())
+    };
+
     screen.title(&[
         name,
         key.data_type().name().into(),
         format!("{} in {server}", counted(*bytes, "byte")),
     ])?;
+
     let branch = |(index, line): (usize, &Line)| {
         let stroke = |depth| match (depth == line.depth, continues(&lines[index + 1..], depth)) {
             (true, true) => "├ ",
@@ -33,10 +39,14 @@ pub fn show(screen: &mut Screen, explanation: &Explanation) -> io::Result<()> {
         };
         (1..=line.depth).map(stroke).chain([line.name]).collect::<String>()
     };
+
     let branches: Vec<_> = lines.iter().enumerate().map(branch).collect();
     let widest = branches.iter().map(|branch| branch.width()).max().unwrap_or(0);
-    let columns =
-        Columns::new([("structure", widest, LEFT), ("bytes", grouped(*bytes).len(), RIGHT)], screen.width);
+    let columns = Columns::new(
+        [("structure", widest, LEFT), ("bytes", grouped(*bytes).len(), RIGHT)],
+        screen.width,
+    );
+
     columns.headings(screen, "what it holds")?;
     for (branch, line) in branches.iter().zip(lines) {
         columns.row(
@@ -45,6 +55,7 @@ pub fn show(screen: &mut Screen, explanation: &Explanation) -> io::Result<()> {
             (Tone::Plain, &line.note),
         )?;
     }
+
     screen.line("")?;
     let overhead = match bytes.checked_sub(*payload) {
         Some(overhead) => format!(
@@ -54,11 +65,13 @@ pub fn show(screen: &mut Screen, explanation: &Explanation) -> io::Result<()> {
         ),
         None => format!("none: the encoding saves {}", counted(payload - bytes, "byte")),
     };
+
     let mut facts = vec![
         ("encoding".into(), format!("{object_encoding}: {why}")),
         ("payload".into(), format!("{} of name and elements", counted(*payload, "byte"))),
         ("overhead".into(), overhead),
     ];
+
     facts.extend(memory::caveat(server).map(|caveat| ("note".into(), caveat)));
     screen.facts(&facts)
 }

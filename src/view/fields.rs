@@ -14,7 +14,8 @@ use crate::keys::selection::Selection;
 /// The title of a record. A payload's key has no name or database.
 pub fn describe(heading: &Heading, has_name: bool) -> Vec<String> {
     let Some(key) = heading.key else { return vec![heading.name.into()] };
-    let name = has_name.then(|| [format!("key {}", preview(key.name(), 200)), format!("db {}", key.db())]);
+    let name =
+        has_name.then(|| [format!("key {}", preview(key.name(), 200)), format!("db {}", key.db())]);
     let encoding = Some(key.encoding()).filter(|&encoding| encoding != key.data_type().name());
     name.into_iter()
         .flatten()
@@ -23,17 +24,28 @@ pub fn describe(heading: &Heading, has_name: bool) -> Vec<String> {
         .collect()
 }
 
-/// Shows the full layout of a blob, a payload or the selected keys, with at most `limit` rows in each list.
-/// Gives the number of keys shown.
-pub fn tables(screen: &mut Screen, input: Input, selection: &Selection, limit: usize) -> Result<u64> {
+/// Shows the full layout of a blob, a payload or the selected keys, with at most `limit` rows in
+/// each list. Gives the number of keys shown.
+pub fn tables(
+    screen: &mut Screen,
+    input: Input,
+    selection: &Selection,
+    limit: usize,
+) -> Result<u64> {
     let kind = input.kind;
     let limits = input.limits;
+
     match (kind, kind.packing()) {
-        (_, Some(packing)) => blob::show(screen, packing, &input.into_bytes()?, None, limit).map(|()| 0),
+        (_, Some(packing)) => {
+            blob::show(screen, packing, &input.into_bytes()?, None, limit).map(|()| 0)
+        }
         (Kind::Lzf, _) => lzf::show(screen, &input.into_bytes()?, limits, limit).map(|()| 0),
         _ => {
-            let columns =
-                Columns::new([("offset", 10, RIGHT), ("size", 6, RIGHT), ("field", 22, LEFT)], screen.width);
+            let columns = Columns::new(
+                [("offset", 10, RIGHT), ("size", 6, RIGHT), ("field", 22, LEFT)],
+                screen.width,
+            );
+
             let size = if let Data::Seekable(seekable) = &input.data { seekable.end } else { 0 };
             let mut fields = Fields {
                 screen,
@@ -66,13 +78,17 @@ impl View for Fields<'_, '_> {
     fn record(&mut self, heading: &Heading) -> Result<()> {
         self.records += 1;
         let mut title = describe(heading, self.kind == Kind::Rdb);
+
         match self.kind {
             Kind::Rdb if self.records > 1 => self.screen.line("")?,
             Kind::Rdb => {}
             _ if self.records > 1 => return Ok(()),
-            Kind::Payload => title = [vec!["payload".into(), counted(self.size, "byte")], title].concat(),
+            Kind::Payload => {
+                title = [vec!["payload".into(), counted(self.size, "byte")], title].concat()
+            }
             _ => title.push(counted(self.size, "byte")),
         }
+
         self.has_headings = false;
         Ok(self.screen.title(&title)?)
     }
@@ -85,10 +101,12 @@ impl View for Fields<'_, '_> {
         if self.is_hiding {
             return Ok(true);
         }
+
         let place = match origin {
             Origin::Plain(offset) => format!("offsets from {offset}"),
             Origin::Compressed(_) => "expanded".into(),
         };
+
         self.screen.line("")?;
         blob::show(self.screen, packing, bytes, Some(place), self.limit)
             .map_err(|error| error.placed(bytes, origin))?;
@@ -101,6 +119,7 @@ impl View for Fields<'_, '_> {
             &mut self.is_hiding,
             leaf.path.iter().any(|(_, row)| row.is_some_and(|row| row >= self.limit as u64)),
         );
+
         if self.is_hiding {
             return if was_hiding {
                 Ok(())
@@ -108,14 +127,18 @@ impl View for Fields<'_, '_> {
                 Ok(self.screen.paragraph(Tone::Dim, 0, "… and more; --all shows them")?)
             };
         }
+
         if !std::mem::replace(&mut self.has_headings, true) {
             self.screen.line("")?;
             self.columns.headings(self.screen, "value")?;
         }
+
         let offset = leaf.offset.to_string();
         let size = leaf.bytes.len().to_string();
         let name = tail_of(&leaf.name(), 22);
-        let cells = [(Tone::Plain, &offset[..]), (Tone::Plain, &size), (Tone::Field(leaf.class), &name)];
+        let cells =
+            [(Tone::Plain, &offset[..]), (Tone::Plain, &size), (Tone::Field(leaf.class), &name)];
+
         Ok(self.columns.row(
             self.screen,
             &cells,
@@ -126,5 +149,9 @@ impl View for Fields<'_, '_> {
 
 /// Shortens a path from the left, since its last steps say the most.
 pub fn tail_of(path: &str, width: usize) -> String {
-    if path.len() <= width { path.into() } else { format!("…{}", &path[path.len() + 1 - width..]) }
+    if path.len() <= width {
+        path.into()
+    } else {
+        format!("…{}", &path[path.len() + 1 - width..])
+    }
 }

@@ -39,11 +39,13 @@ impl View for Hex<'_, '_> {
                 "once expanded, with + before offsets in the expanded bytes:",
             )?;
         }
+
         let tone = Tone::Field(leaf.class);
         let hex_width = 3 * self.per_row - 1;
         let room = self.screen.width.saturating_sub(hex_width + NAME + 14).max(12);
         let mut last = None;
         let mut repeats = 0;
+
         for (index, row) in leaf.bytes.chunks(self.per_row).enumerate() {
             let offset = leaf.offset + (index * self.per_row) as u64;
 
@@ -56,7 +58,10 @@ impl View for Hex<'_, '_> {
                 self.screen.paragraph(
                     Tone::Dim,
                     0,
-                    &format!("*         {} the same", counted(std::mem::take(&mut repeats), "more row")),
+                    &format!(
+                        "*         {} the same",
+                        counted(std::mem::take(&mut repeats), "more row")
+                    ),
                 )?;
             }
             let offset = self.screen.paint(
@@ -65,7 +70,8 @@ impl View for Hex<'_, '_> {
             );
             let line = match index {
                 0 => {
-                    let fields = format!("{:hex_width$}  {}", spaced_hex(row), tail_of(&leaf.name(), NAME));
+                    let fields =
+                        format!("{:hex_width$}  {}", spaced_hex(row), tail_of(&leaf.name(), NAME));
                     let padding = (hex_width + 2 + NAME).saturating_sub(fields.chars().count());
                     format!(
                         "{offset}  {}{:padding$}  {}",
@@ -91,23 +97,33 @@ pub fn excerpt(screen: &mut Screen, fault: &Fault) -> io::Result<()> {
         let byte_at = |offset: u64| {
             offset.checked_sub(excerpt.start).and_then(|index| excerpt.bytes.get(index as usize))
         };
+
         let cells = (row..row + 16).map(|offset| match byte_at(offset) {
-            Some(byte) => {
-                screen.paint(if offset == marked { Tone::Bad } else { Tone::Plain }, format!("{byte:02x}"))
-            }
+            Some(byte) => screen.paint(
+                if offset == marked { Tone::Bad } else { Tone::Plain },
+                format!("{byte:02x}"),
+            ),
             None => "  ".into(),
         });
+
         let text = (row..row + 16).map(|offset| {
-            byte_at(offset).map_or(' ', |&byte| if (0x20..0x7f).contains(&byte) { byte.into() } else { '.' })
+            byte_at(offset)
+                .map_or(' ', |&byte| if (0x20..0x7f).contains(&byte) { byte.into() } else { '.' })
         });
-        let offset =
-            if fault.inner_offset().is_some() { format!("+{row:07x}") } else { format!("{row:08x}") };
+
+        let offset = if fault.inner_offset().is_some() {
+            format!("+{row:07x}")
+        } else {
+            format!("{row:08x}")
+        };
+
         let line = format!(
             "    {}  {}  {}",
             screen.paint(Tone::Dim, &offset),
             cells.collect::<Vec<_>>().join(" "),
             text.collect::<String>()
         );
+
         screen.line(line.trim_end())?;
         if (row..row + 16).contains(&marked) {
             let indent = offset.len() + 6 + 3 * (marked - row) as usize;

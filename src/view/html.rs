@@ -64,7 +64,12 @@ fn page_table<'a>(table: &'a Table, report: &Report) -> PageTable<'a> {
         size: row.size(),
         share: row.share(report),
     };
-    PageTable { title: table.title, detail: table.detail, rows: table.rows.iter().map(row).collect() }
+
+    PageTable {
+        title: table.title,
+        detail: table.detail,
+        rows: table.rows.iter().map(row).collect(),
+    }
 }
 
 pub fn page(out: &mut dyn Write, report: &Report, files: &[&[u8]]) -> io::Result<()> {

@@ -16,20 +16,27 @@ pub fn show(screen: &mut Screen, blob: &[u8], limits: Limits, limit: usize) -> R
     let parsed = Lzf::parse_within(blob, limits);
     let value = parsed.as_ref().map_or(&[][..], Lzf::value);
     let count = lzf::tokens(stream).count();
-    let mut title = vec!["lzf".into(), counted(blob.len() as u64, "byte"), counted(count as u64, "token")];
-    title.extend(parsed.is_ok().then(|| format!("expands to {}", counted(value.len() as u64, "byte"))));
+    let mut title =
+        vec!["lzf".into(), counted(blob.len() as u64, "byte"), counted(count as u64, "token")];
+
+    title.extend(
+        parsed.is_ok().then(|| format!("expands to {}", counted(value.len() as u64, "byte"))),
+    );
     title.extend((prefix > 0).then(|| format!("its size in front takes {prefix}")));
     screen.title(&title)?;
+
     let fixed = [
         ("#", digits(count), RIGHT),
         ("offset", digits(blob.len()), RIGHT),
         ("size", 2, RIGHT),
         ("to", digits(value.len()), RIGHT),
     ];
+
     let columns = Columns::new(fixed.into_iter().chain([("token", 29, LEFT)]), screen.width);
     columns.headings(screen, "gives")?;
     let mut offset = prefix;
     let mut produced = 0;
+
     for (index, (token, bytes)) in lzf::tokens(stream).enumerate().take(limit) {
         let (class, what, length, gives) = match token {
             Token::Literal(literal) => {
@@ -42,20 +49,27 @@ pub fn show(screen: &mut Screen, blob: &[u8], limits: Limits, limit: usize) -> R
                 value.get(produced..produced + length),
             ),
         };
+
         let numbers = [index, offset, bytes.len(), produced].map(|number| number.to_string());
         let cells: Vec<_> = numbers
             .iter()
             .map(|number| (Tone::Plain, &number[..]))
             .chain([(Tone::Field(class), &what[..])])
             .collect();
+
         columns.row(
             screen,
             &cells,
-            (Tone::Plain, &gives.map_or(String::new(), |gives| preview(gives, columns.room.max(12)))),
+            (
+                Tone::Plain,
+                &gives.map_or(String::new(), |gives| preview(gives, columns.room.max(12))),
+            ),
         )?;
+
         offset = offset + bytes.len();
         produced = produced + length;
     }
+
     screen.more(count, limit)?;
     if let Some(packing) = [Packing::Listpack, Packing::Ziplist]
         .into_iter()

@@ -32,7 +32,12 @@ pub fn title(report: &Report) -> Vec<String> {
     servers.dedup();
     let total = report.total();
     let tables = format!("{} of it in keyspace tables", size(report.tables_bytes));
-    vec![format!("{} in {}", size(total.bytes), servers.join(" and ")), counted(total.keys, "key"), tables]
+
+    vec![
+        format!("{} in {}", size(total.bytes), servers.join(" and ")),
+        counted(total.keys, "key"),
+        tables,
+    ]
 }
 
 pub fn group_name(group: &Group) -> String {
@@ -47,10 +52,16 @@ pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) 
         bytes: share.bytes,
         is_approximate: false,
     };
+
     let shares = |title, rows| Table { title, detail: "keys", rows };
     let noted = |title, detail, keys: &[Noted], describe: fn(&Noted) -> String| {
         let row = |noted: &Noted| {
-            let db = if noted.key.db() == 0 { String::new() } else { format!("(db {}) ", noted.key.db()) };
+            let db = if noted.key.db() == 0 {
+                String::new()
+            } else {
+                format!("(db {}) ", noted.key.db())
+            };
+
             Row {
                 name: db + &label(noted.key.name(), 200),
                 detail: describe(noted),
@@ -60,24 +71,40 @@ pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) 
         };
         Table { title, detail, rows: keys.iter().take(limit).map(row).collect() }
     };
+
     let largest = |mut rows: Vec<Row>| {
         rows.sort_by_key(|row| std::cmp::Reverse(row.bytes));
         rows.truncate(limit.max(16));
         rows
     };
+
     let [lasting, expiring] = report.expiries();
     let [largest_keys, hottest, idlest] = report.noted();
-    let prefix =
-        |group: &Group| Row { is_approximate: group.is_approximate, ..row(group_name(group), group.share) };
-    let databases = largest(report.databases().map(|(db, share)| row(db.to_string(), share)).collect());
+
+    let prefix = |group: &Group| Row {
+        is_approximate: group.is_approximate,
+        ..row(group_name(group), group.share)
+    };
+
+    let databases =
+        largest(report.databases().map(|(db, share)| row(db.to_string(), share)).collect());
     let shards = files.iter().zip(&report.files).filter(|_| files.len() > 1);
-    let expiries = [("none", lasting), ("set", expiring)].into_iter().filter(|(_, share)| share.keys > 0);
+    let expiries =
+        [("none", lasting), ("set", expiring)].into_iter().filter(|(_, share)| share.keys > 0);
+
     let mut tables = vec![
-        shares("file", largest(shards.map(|(name, (_, share))| row(label(name, 200), *share)).collect())),
+        shares(
+            "file",
+            largest(shards.map(|(name, (_, share))| row(label(name, 200), *share)).collect()),
+        ),
         shares("database", databases),
         shares(
             "type",
-            report.types().into_iter().map(|(holds, share)| row(holds.name().into(), share)).collect(),
+            report
+                .types()
+                .into_iter()
+                .map(|(holds, share)| row(holds.name().into(), share))
+                .collect(),
         ),
         shares(
             "encoding",
@@ -93,22 +120,33 @@ pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) 
         noted("hottest keys", "LFU counter", hottest, |noted| noted.measure.to_string()),
         noted("idlest keys", "idle seconds", idlest, |noted| grouped(noted.measure)),
     ];
+
     tables.retain(|table| !table.rows.is_empty());
     tables
 }
 
 /// Advice that saves at least a thousandth of the total.
 pub fn advice(report: &Report) -> Vec<Advice> {
-    report.advice().into_iter().filter(|advice| advice.saved_bytes >= report.total().bytes / 1000).collect()
+    report
+        .advice()
+        .into_iter()
+        .filter(|advice| advice.saved_bytes >= report.total().bytes / 1000)
+        .collect()
 }
 
 pub fn notes(report: &Report, prefixes: &Group) -> Vec<String> {
-    let mut notes: Vec<_> = report.files.iter().filter_map(|(server, _)| memory::caveat(server)).collect();
+    let mut notes: Vec<_> =
+        report.files.iter().filter_map(|(server, _)| memory::caveat(server)).collect();
     notes.sort();
     notes.dedup();
     if report.rehash_bytes > report.total().bytes / 1000 {
-        notes.push(format!("the load leaves a rehash of the keyspace unfinished: the server frees {} of the total when that ends", size(report.rehash_bytes)));
+        notes.push(format!(
+            "the load leaves a rehash of the keyspace unfinished: the server frees \
+            {} of the total when that ends",
+            size(report.rehash_bytes)
+        ));
     }
+
     if let Share { keys: keys @ 1.., bytes } = report.serialized() {
         notes.push(format!(
             "modules and other types with no model count as their serialized size: {}, {}",
@@ -116,8 +154,13 @@ pub fn notes(report: &Report, prefixes: &Group) -> Vec<String> {
             size(bytes)
         ));
     }
+
     if prefixes.leaves().iter().any(|group| group.is_approximate) {
-        notes.push("a prefix with ~ is approximate: the names vary too much to count each, so some of its keys may be under a broader prefix".into());
+        notes.push(
+            "a prefix with ~ is approximate: the names vary too much to count each, so \
+            some of its keys may be under a broader prefix"
+                .into(),
+        );
     }
     notes
 }
@@ -141,15 +184,21 @@ pub fn show(screen: &mut Screen, report: &Report, files: &[&[u8]], limit: usize)
     screen.title(&title(report))?;
     let prefixes = report.prefixes();
     let tables = tables(report, &prefixes, files, limit);
+
     let widest = |cell: fn(&Row) -> &str, heading: fn(&Table) -> &str| {
-        let cells = tables.iter().flat_map(|table| table.rows.iter().map(cell).chain([heading(table)]));
+        let cells =
+            tables.iter().flat_map(|table| table.rows.iter().map(cell).chain([heading(table)]));
         cells.map(UnicodeWidthStr::width).max().unwrap_or(0)
     };
+
     let details = widest(|row| &row.detail, |table| table.detail);
     let names = widest(|row| &row.name, |table| table.title)
         .min(screen.width.saturating_sub(details + 23 + BAR).max(16));
-    let columns =
-        Columns::new([("", names, LEFT), ("", details, RIGHT), ("", 8, RIGHT), ("", 6, RIGHT)], screen.width);
+    let columns = Columns::new(
+        [("", names, LEFT), ("", details, RIGHT), ("", 8, RIGHT), ("", 6, RIGHT)],
+        screen.width,
+    );
+
     for table in &tables {
         screen.line("")?;
         let headings = [
@@ -158,19 +207,25 @@ pub fn show(screen: &mut Screen, report: &Report, files: &[&[u8]], limit: usize)
             (Tone::Dim, "memory"),
             (Tone::Dim, "share"),
         ];
+
         columns.row(screen, &headings, (Tone::Plain, ""))?;
         for row in &table.rows {
             let share = row.share(report);
             let name = clip(&row.name, names);
             let size = row.size();
             let percent = format!("{:.1}%", 100.0 * share);
-            let cells = [&name, &row.detail, &size, &percent].map(|cell| (Tone::Plain, cell.as_str()));
+            let cells =
+                [&name, &row.detail, &size, &percent].map(|cell| (Tone::Plain, cell.as_str()));
             columns.row(screen, &cells, (Tone::Good, &bar(share, BAR.min(columns.room))))?;
         }
     }
-    let advice =
-        advice(report).into_iter().map(|advice| (Tone::Warning, format!("advice: {}", advice.message)));
-    let notes = notes(report, &prefixes).into_iter().map(|note| (Tone::Dim, format!("note: {note}")));
+
+    let advice = advice(report)
+        .into_iter()
+        .map(|advice| (Tone::Warning, format!("advice: {}", advice.message)));
+
+    let notes =
+        notes(report, &prefixes).into_iter().map(|note| (Tone::Dim, format!("note: {note}")));
     for (index, (tone, text)) in advice.chain(notes).enumerate() {
         if index == 0 {
             screen.line("")?;

@@ -88,8 +88,10 @@ pub fn json<'a>(report: &'a Report, files: &[&'a [u8]]) -> impl Serialize + use<
     });
     let by_database =
         report.databases().map(|(db, share)| (Subject::Database { db: Integer::of(db) }, share));
-    let by_type =
-        report.types().into_iter().map(|(holds, share)| (Subject::Type { r#type: holds.name() }, share));
+    let by_type = report
+        .types()
+        .into_iter()
+        .map(|(holds, share)| (Subject::Type { r#type: holds.name() }, share));
     let by_encoding = report.encodings().into_iter().map(|(holds, object_encoding, share)| {
         (Subject::Encoding { r#type: holds.name(), object_encoding }, share)
     });
@@ -97,7 +99,10 @@ pub fn json<'a>(report: &'a Report, files: &[&'a [u8]]) -> impl Serialize + use<
         [false, true].map(|expires| Subject::Expiry { expires }).into_iter().zip(report.expiries());
     let by_prefix = tree.leaves().into_iter().take(report.limit).map(|group| {
         let prefix = group.prefix.clone().into();
-        (Subject::Prefix { prefix, approximate: group.is_approximate, rest: group.is_rest }, group.share)
+        (
+            Subject::Prefix { prefix, approximate: group.is_approximate, rest: group.is_rest },
+            group.share,
+        )
     });
 
     MemoryJson {

@@ -48,7 +48,9 @@ fn of_value(name: &str, value: Value, limits: [usize; 2]) -> Reason {
                 if numeric { "not a plain integer" } else { "under 64" }
             )
         }
-        (_, length) if length < limits[1] => format!("{length} bytes: over 63, under {}", limits[1]),
+        (_, length) if length < limits[1] => {
+            format!("{length} bytes: over 63, under {}", limits[1])
+        }
         (_, length) => format!("{length} bytes: over {}", limits[1] - 1),
     })
 }
@@ -59,10 +61,12 @@ pub fn ziplist(entry: &ziplist::Stored) -> Reason {
         _ if smallest == entry.encoding => of_value(smallest.name(), entry.value, [64, 16_384]),
         extra => Reason::instead_of(smallest.name(), extra),
     };
+
     match (entry.wide_prevlen, entry.prevlen >= ziplist::BIG_PREVLEN) {
-        (true, true) => {
-            reason.and(format!("wide prevlen: entry {} is 254 bytes or more", entry.index.saturating_sub(1)))
-        }
+        (true, true) => reason.and(format!(
+            "wide prevlen: entry {} is 254 bytes or more",
+            entry.index.saturating_sub(1)
+        )),
         (true, false) => reason.wasting(4, "this prevlen was widened and never shrunk"),
         _ => reason,
     }
@@ -74,6 +78,7 @@ pub fn listpack(entry: &listpack::Stored) -> Reason {
         _ if smallest == entry.encoding => of_value(smallest.name(), entry.value, [64, 4096]),
         extra => Reason::instead_of(smallest.name(), extra),
     };
+
     match entry.rule() {
         Some(BacklenRule::Padded) => {
             reason.wasting(1, "the old backlen, which Redis 8.10 and Valkey 9.1 cannot read")
@@ -102,14 +107,19 @@ pub fn zipmap(entry: &zipmap::Stored) -> Reason {
         [("field", entry.field, entry.wide_field), ("value", entry.value, entry.wide_value)]
     {
         reason = match (wide, text.len() >= 254) {
-            (true, true) => reason.and(format!("the {name} is over 253 bytes, so its length takes 5")),
+            (true, true) => {
+                reason.and(format!("the {name} is over 253 bytes, so its length takes 5"))
+            }
             (true, false) => reason.wasting(4, &format!("the {name}'s length would fit one")),
             _ => reason,
         };
     }
+
     match entry.free.len() {
         0 if reason.text.is_empty() => Reason::new("one-byte lengths".into()),
         0 => reason,
-        free => reason.wasting(free, &format!("{} is left of a longer value", preview(entry.free, 16))),
+        free => {
+            reason.wasting(free, &format!("{} is left of a longer value", preview(entry.free, 16)))
+        }
     }
 }

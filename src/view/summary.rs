@@ -64,14 +64,21 @@ impl Listing {
             let bytes = grouped(totals.bytes);
             let cells = [&offset, &db, key.data_type().name(), key.encoding(), &bytes]
                 .map(|cell| (Tone::Plain, cell));
-            let screen = &mut Screen { out: &mut summary.rows, width: self.width, color: self.color };
-            self.columns.row(screen, &cells, (Tone::Good, &label(key.name(), self.columns.room.max(16))))?;
+
+            let screen =
+                &mut Screen { out: &mut summary.rows, width: self.width, color: self.color };
+            self.columns.row(
+                screen,
+                &cells,
+                (Tone::Good, &label(key.name(), self.columns.room.max(16))),
+            )?;
         }
         Ok(())
     }
 }
 
-/// Lists at most `limit` keys. If the file is damaged, shows what came before the fault and then fails with it.
+/// Lists at most `limit` keys. If the file is damaged, shows what came before the fault and then
+/// fails with it.
 pub fn show(screen: &mut Screen, source: &mut Source, limit: usize) -> Result<()> {
     let fixed = [
         ("offset", 11, RIGHT),
@@ -132,6 +139,7 @@ fn measure(current: &mut Current) -> Result<Totals> {
         elements += 1;
         Ok(())
     })?;
+
     let key = current.key();
     Ok(Totals {
         keys: 1,
@@ -146,6 +154,7 @@ fn note(current: &mut Current, record: Record, turn: &mut Turn<Summary>) -> Resu
         let trailer = current.trailer();
         turn.shared()?.checksum = Some(trailer.describe());
     }
+
     current.skip()?;
     match record {
         Record::Op(opcode) if opcode.op.is_key_prefix() || opcode.op == Op::ResizeDb => {}
@@ -181,29 +190,38 @@ fn print(
     let mut all = Totals::default();
     summary.groups.values().for_each(|totals| all.add(*totals));
     let extent = if is_whole { counted(source.offset(), "byte") } else { "up to the fault".into() };
+
     screen.title(&[
         "rdb".into(),
         format!("{} format, version {}", context.dialect.name(), context.version),
         extent,
         counted(all.keys, "key"),
     ])?;
+
     let facts = &mut summary.facts;
     facts.extend(
         (summary.aux_count > MOST_AUX)
             .then(|| ("more aux".into(), counted((summary.aux_count - MOST_AUX) as u64, "field"))),
     );
-    facts.extend(summary.opcodes.iter().map(|(name, count)| (name.to_string(), counted(*count, "record"))));
+
+    facts.extend(
+        summary.opcodes.iter().map(|(name, count)| (name.to_string(), counted(*count, "record"))),
+    );
     let dbs: Vec<_> = summary.dbs.iter().take(64).map(u64::to_string).collect();
     facts.extend((!dbs.is_empty()).then(|| ("databases".into(), dbs.join(", "))));
     facts.extend(summary.checksum.take().map(|checksum| ("checksum".into(), checksum)));
+
     facts.extend(
-        (summary.tail > 0)
-            .then(|| ("tail".into(), format!("{} after the checksum", counted(summary.tail, "byte")))),
+        (summary.tail > 0).then(|| {
+            ("tail".into(), format!("{} after the checksum", counted(summary.tail, "byte")))
+        }),
     );
+
     screen.facts(facts)?;
     if all.keys == 0 {
         return Ok(());
     }
+
     screen.line("")?;
     let columns = [
         ("type", LEFT),
@@ -213,14 +231,17 @@ fn print(
         ("elements", RIGHT),
         ("bytes", RIGHT),
     ];
+
     let rows = summary.groups.iter().map(|((holds, encoding), totals)| {
         let numbers = [totals.keys, totals.expiring, totals.elements, totals.bytes].map(grouped);
         [holds.name().to_owned(), encoding.to_string()].into_iter().chain(numbers).collect()
     });
+
     table::fitted(screen, &columns, rows)?;
     screen.line("")?;
     listing.columns.headings(screen, "key")?;
     std::io::copy(&mut summary.rows.reader()?, screen.out)?;
+
     let more = all.keys - summary.listed as u64;
     let hint = if more > 0 {
         format!("… and {}; --all lists them. ", counted(more, "more key"))

@@ -1,4 +1,5 @@
-//! Two kinds of table: one of any length whose widths are known in advance, and a short one that finds its own.
+//! Two kinds of table: one of any length whose widths are known in advance, and a short one that
+//! finds its own.
 
 use std::io;
 
@@ -24,12 +25,18 @@ pub struct Columns {
 
 impl Columns {
     /// Takes each column's heading, widest cell and alignment.
-    pub fn new(fixed: impl IntoIterator<Item = (&'static str, usize, CellAlignment)>, width: usize) -> Self {
+    pub fn new(
+        fixed: impl IntoIterator<Item = (&'static str, usize, CellAlignment)>,
+        width: usize,
+    ) -> Self {
         let fixed: Vec<_> = fixed
             .into_iter()
             .map(|(heading, widest, side)| (heading, widest.max(heading.len()), side))
             .collect();
-        Self { room: width.saturating_sub(fixed.iter().map(|(_, width, _)| width + GAP).sum()), fixed }
+        Self {
+            room: width.saturating_sub(fixed.iter().map(|(_, width, _)| width + GAP).sum()),
+            fixed,
+        }
     }
 
     pub fn headings(&self, screen: &mut Screen, last: &str) -> io::Result<()> {
@@ -48,14 +55,17 @@ impl Columns {
             let padding = " ".repeat(width.saturating_sub(text.width()));
             let text = screen.paint(tone, text);
             line.extend(
-                if side == RIGHT { [&padding, &text] } else { [&text, &padding] }.map(String::as_str),
+                if side == RIGHT { [&padding, &text] } else { [&text, &padding] }
+                    .map(String::as_str),
             );
             line.push_str("  ");
         }
+
         if last.is_empty() || (self.room < NARROWEST_LAST && last.width() > self.room) {
             screen.line(line.trim_end())?;
             return if last.is_empty() { Ok(()) } else { screen.paragraph(tone, 6, last) };
         }
+
         for piece in wrap(last, self.room) {
             screen.line(format_args!("{line}{}", screen.paint(tone, piece)))?;
             line = " ".repeat(screen.width - self.room);
@@ -76,12 +86,19 @@ pub fn fitted(
     rows: impl IntoIterator<Item = Vec<String>>,
 ) -> io::Result<()> {
     let mut table = Table::new();
-    table.load_preset(presets::NOTHING).set_header(columns.iter().map(|(heading, _)| heading)).add_rows(rows);
+    table
+        .load_preset(presets::NOTHING)
+        .set_header(columns.iter().map(|(heading, _)| heading))
+        .add_rows(rows);
+
     for (column, &(_, side)) in table.column_iter_mut().zip(columns) {
         column.set_padding((0, GAP as u16)).set_cell_alignment(side);
     }
+
     for (index, line) in table.lines().enumerate() {
-        screen.line(screen.paint(if index == 0 { Tone::Dim } else { Tone::Plain }, line.trim_end()))?;
+        screen.line(
+            screen.paint(if index == 0 { Tone::Dim } else { Tone::Plain }, line.trim_end()),
+        )?;
     }
     Ok(())
 }
@@ -91,8 +108,8 @@ impl Screen<'_> {
     pub fn facts(&mut self, facts: &[(String, String)]) -> io::Result<()> {
         let names = facts.iter().map(|(name, _)| name.width()).max().unwrap_or(0);
         let columns = Columns::new([("", names, LEFT)], self.width);
-        facts
-            .iter()
-            .try_for_each(|(name, value)| columns.row(self, &[(Tone::Dim, name)], (Tone::Plain, value)))
+        facts.iter().try_for_each(|(name, value)| {
+            columns.row(self, &[(Tone::Dim, name)], (Tone::Plain, value))
+        })
     }
 }

@@ -24,7 +24,8 @@ type Module = Vec<String>;
 
 fn rust_files(folder: &Path) -> Vec<PathBuf> {
     let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    let visible = paths.filter(|path| !path.file_name().unwrap().to_string_lossy().starts_with('.'));
+    let visible =
+        paths.filter(|path| !path.file_name().unwrap().to_string_lossy().starts_with('.'));
     visible
         .flat_map(|path| if path.is_dir() { rust_files(&path) } else { vec![path] })
         .filter(|path| path.extension().is_some_and(|extension| extension == "rs"))
@@ -41,10 +42,15 @@ fn modules() -> BTreeMap<Module, String> {
 
         let text = std::fs::read_to_string(&path).unwrap();
         let code = text.lines().take_while(|line| *line != "mod tests {");
-        (module, code.filter(|line| !line.trim_start().starts_with("//")).collect::<Vec<_>>().join("\n"))
+        (
+            module,
+            code.filter(|line| !line.trim_start().starts_with("//")).collect::<Vec<_>>().join("\n"),
+        )
     };
+
     let all = rust_files(&top).into_iter().map(read);
-    all.filter(|(module, _)| !["lib", "main", "tests"].contains(&module.last().unwrap().as_str())).collect()
+    all.filter(|(module, _)| !["lib", "main", "tests"].contains(&module.last().unwrap().as_str()))
+        .collect()
 }
 
 /// The modules that each module names through `crate::` or `super::`.
@@ -54,10 +60,12 @@ fn imports() -> BTreeMap<Module, BTreeSet<Module>> {
         let mut found = BTreeSet::new();
         for (start, base) in [("crate::", &own[..0]), ("super::", &own[..own.len() - 1])] {
             for rest in code.split(start).skip(1) {
-                let end =
-                    rest.find(|c: char| !c.is_alphanumeric() && !"_:".contains(c)).unwrap_or(rest.len());
+                let end = rest
+                    .find(|c: char| !c.is_alphanumeric() && !"_:".contains(c))
+                    .unwrap_or(rest.len());
                 let (path, rest) = rest.split_at(end);
-                let names = rest.strip_prefix('{').map_or("", |list| list.split('}').next().unwrap());
+                let names =
+                    rest.strip_prefix('{').map_or("", |list| list.split('}').next().unwrap());
 
                 for name in names.split(',') {
                     let mut module = base.to_vec();
@@ -67,6 +75,7 @@ fn imports() -> BTreeMap<Module, BTreeSet<Module>> {
                 }
             }
         }
+
         found.retain(|module| !module.is_empty() && module != own);
         found
     };
@@ -100,17 +109,23 @@ fn no_files_import_each_other_in_a_circle() {
         }
     }
 
-    // Take away whatever imports nothing that is left, or is imported by nothing. Only circles remain.
+    // Take away whatever imports nothing that is left, or is imported by nothing. Only circles
+    // remain.
     loop {
         let is_imported = |own: &Module| left.values().any(|imported| imported.contains(own));
-        let is_free =
-            |own: &&Module| !is_imported(own) || left[*own].iter().all(|other| !left.contains_key(other));
+        let is_free = |own: &&Module| {
+            !is_imported(own) || left[*own].iter().all(|other| !left.contains_key(other))
+        };
         let Some(free) = left.keys().find(is_free).cloned() else { break };
         left.remove(&free);
     }
     for (own, imported) in &left {
         let circle = imported.iter().filter(|other| left.contains_key(*other));
-        println!("{} imports {:?}", own.join("/"), Vec::from_iter(circle.map(|other| other.join("/"))));
+        println!(
+            "{} imports {:?}",
+            own.join("/"),
+            Vec::from_iter(circle.map(|other| other.join("/")))
+        );
     }
     assert!(left.is_empty());
 }
@@ -129,7 +144,8 @@ fn nothing_above_the_source_of_keys_drives_the_parser() {
 /// rustfmt leaves comments, strings and macros as they are.
 #[test]
 fn no_line_is_over_100_columns() {
-    for path in ["src", "tests"].iter().flat_map(|folder| rust_files(&Path::new(ROOT).join(folder))) {
+    for path in ["src", "tests"].iter().flat_map(|folder| rust_files(&Path::new(ROOT).join(folder)))
+    {
         for (index, line) in std::fs::read_to_string(&path).unwrap().lines().enumerate() {
             assert!(line.chars().count() <= 100, "{}:{}", path.display(), index + 1);
         }

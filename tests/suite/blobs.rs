@@ -68,8 +68,11 @@ proptest! {
     }
 
     #[test]
-    fn a_quicklist_is_a_vec(edits in list_edits(), fill in -5..6, depth in 0..3usize, is_old: bool) {
-        let mut list = Quicklist::new(if is_old { Generation::Ziplist } else { Generation::Listpack });
+    fn a_quicklist_is_a_vec(
+        edits in list_edits(), fill in -5..6, depth in 0..3usize, is_old: bool,
+    ) {
+        let generation = if is_old { Generation::Ziplist } else { Generation::Listpack };
+        let mut list = Quicklist::new(generation);
         list.set_fill(fill)?;
         list.set_compress_depth(depth);
         let model = edit_both!(list, edits);
@@ -80,17 +83,21 @@ proptest! {
     }
 
     #[test]
-    fn an_intset_is_a_sorted_set_that_never_narrows(edits in vec((any::<bool>(), integer()), 0..60)) {
+    fn an_intset_is_a_sorted_set_that_never_narrows(
+        edits in vec((any::<bool>(), integer()), 0..60),
+    ) {
         let (mut set, mut model, mut width) = (Intset::new(), BTreeSet::new(), 2);
         for (adds, member) in edits {
             if adds {
-                width = width.max(if i16::try_from(member).is_ok() { 2 } else if i32::try_from(member).is_ok() { 4 } else { 8 });
+                let fits = [i16::try_from(member).is_ok(), i32::try_from(member).is_ok()];
+                width = width.max(if fits[0] { 2 } else if fits[1] { 4 } else { 8 });
                 prop_assert_eq!(set.add(member), model.insert(member));
             } else {
                 let member = model.range(member..).next().copied().unwrap_or(member);
                 prop_assert_eq!(set.remove(member), model.remove(&member));
             }
         }
+
         prop_assert!(set.members().iter().eq(&model));
         prop_assert_eq!(set.width(), width);
         prop_assert_eq!(Intset::parse(&set.encode()?)?, set);
@@ -106,15 +113,18 @@ proptest! {
                 None => prop_assert_eq!(map.remove(&field), model.remove(&field).is_some()),
             }
         }
-        let held = map.entries().iter().map(|entry| (entry.field().to_vec(), entry.value().to_vec()));
+
+        let held = map.entries().iter().map(|own| (own.field().to_vec(), own.value().to_vec()));
         prop_assert_eq!(map.entries().len(), model.len());
         prop_assert_eq!(held.collect::<BTreeMap<_, _>>(), model);
         prop_assert_eq!(Zipmap::parse(&map.encode())?, map);
     }
 
     #[test]
-    fn lzf_expands_as_the_lzf_crate_does(pieces in vec((vec(any::<u8>(), 1..40), 1..30usize), 1..20)) {
-        let plain: Vec<u8> = pieces.iter().flat_map(|(bytes, times)| bytes.repeat(*times)).collect();
+    fn lzf_expands_as_the_lzf_crate_does(
+        pieces in vec((vec(any::<u8>(), 1..40), 1..30usize), 1..20),
+    ) {
+        let plain: Vec<u8> = pieces.iter().flat_map(|(run, times)| run.repeat(*times)).collect();
         if let Ok(stream) = lzf::compress(&plain) {
             let parsed = Lzf::parse(&stream)?;
             prop_assert_eq!(parsed.value(), &plain);

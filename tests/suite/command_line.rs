@@ -13,7 +13,8 @@ fn exit_codes_tell_damage_from_trouble() {
     run("dump no-such-file", b"").exits(2).says("no-such-file");
     run("dump --no-such-flag", b"").exits(2);
     run("convert --for redis-1.0 -o -", b"").exits(2).says("valkey-9.1");
-    let both = run("roundtrip testdata/damaged/truncated.rdb testdata/pasted/rdb.original", b"").exits(1);
+    let both =
+        run("roundtrip testdata/damaged/truncated.rdb testdata/pasted/rdb.original", b"").exits(1);
     assert_eq!(both.text().lines().filter(|line| line.contains("testdata")).count(), 2);
 }
 
@@ -31,8 +32,10 @@ fn a_closed_pipe_ends_quietly() {
 fn tables_fit_80_columns_and_control_bytes_stay_text() {
     let name = format!("\x1b[2J\u{9b}\u{202e}{}", "漢字".repeat(60));
     let nodes = json!([{"value": {"entries": [name, "x".repeat(300), -7]}}]);
-    let file =
-        file_of(&[json!({"kind": "key", "key": name, "type": "list", "rdb_type": 18, "nodes": nodes})]);
+    let file = file_of(&[
+        json!({"kind": "key", "key": name, "type": "list", "rdb_type": 18, "nodes": nodes}),
+    ]);
+
     for line in [
         "dump",
         "dump --key *",
@@ -62,10 +65,15 @@ fn at_names_the_key_entry_and_field() {
 
 #[test]
 fn output_is_the_same_on_any_number_of_threads() {
-    let key = |index: usize| json!({"key": format!("k:{index}"), "type": "set", "value": [index, "member"]});
+    let key = |index: usize| {
+        json!({
+            "key": format!("k:{index}"), "type": "set", "value": [index, "member"],
+        })
+    };
     let mut keys: Vec<_> = (0..60_000).map(key).collect();
     keys[30_000]["value"] = (0..200_000).map(|member| format!("m{member}")).collect();
     let file = file_of(&keys);
+
     for line in [
         "export",
         "export --format csv",
@@ -93,17 +101,21 @@ fn the_output_may_be_the_input() {
 
 #[test]
 fn every_command_has_examples_a_man_page_and_completions() {
-    let (help, man, completions) = (run("--help", b""), run("man", b""), run("completions bash", b""));
+    let (help, man, completions) =
+        (run("--help", b""), run("man", b""), run("completions bash", b""));
+
     let listed = help
         .text()
         .lines()
         .skip_while(|line| *line != "Commands:")
         .skip(1)
         .take_while(|line| !line.is_empty());
+
     let commands: Vec<_> = listed
         .filter(|line| !line.starts_with("   "))
         .filter_map(|line| line.split_whitespace().next())
         .collect();
+
     assert!(commands.len() > 10);
     for command in commands.into_iter().filter(|command| *command != "help") {
         run(&format!("{command} --help"), b"").exits(0).says("Examples:");

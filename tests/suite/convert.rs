@@ -44,9 +44,12 @@ fn a_conversion_loses_only_what_the_target_cannot_hold() {
 
     for path in files("corpus", "all-types.rdb") {
         let file = data(&path);
-        let libraries = document(&file).iter().filter(|record| record["kind"] == "function").count();
+        let libraries =
+            document(&file).iter().filter(|record| record["kind"] == "function").count();
 
-        for target in ["redis-2.6", "redis-5.0", "redis-7.0", "redis-7.4", "redis-8.10", "valkey-9.1"] {
+        for target in
+            ["redis-2.6", "redis-5.0", "redis-7.0", "redis-7.4", "redis-8.10", "valkey-9.1"]
+        {
             let what = format!("{} for {target}", name(&path));
             let (kept, mut expected) = as_held_by(target, truth(&path));
             if ["redis-2.6", "redis-5.0"].contains(&target) {
@@ -55,8 +58,10 @@ fn a_conversion_loses_only_what_the_target_cannot_hold() {
 
             let line = ["convert", "--for", target, "--allow-loss", "--json", "-o", out];
             let report = run_words(&line, &file).exits(0).json();
-            let describe = |lost: &Value| format!("{} {}", lost["code"].as_str().unwrap(), lost["key"]);
-            let mut listed: Vec<_> = report["lost"].as_array().unwrap().iter().map(describe).collect();
+            let describe =
+                |lost: &Value| format!("{} {}", lost["code"].as_str().unwrap(), lost["key"]);
+            let mut listed: Vec<_> =
+                report["lost"].as_array().unwrap().iter().map(describe).collect();
             listed.sort();
             expected.sort();
             assert_eq!(listed, expected, "{what}");
@@ -85,7 +90,9 @@ fn check_names_the_command_that_mends_a_file() {
 #[test]
 fn an_item_of_a_disputed_size_becomes_a_plain_node() {
     let nodes = json!([{"container": "packed", "value": {"entries": ["a", "x".repeat(16_378)]}}]);
-    let file = file_of(&[json!({"kind": "key", "key": "k", "type": "list", "rdb_type": 18, "nodes": nodes})]);
+    let file = file_of(&[
+        json!({"kind": "key", "key": "k", "type": "list", "rdb_type": 18, "nodes": nodes}),
+    ]);
     run("check --for redis-8.10", &file).exits(1).says("target-backlen");
     let converted = run("convert --for redis-8.10 -o -", &file).ok();
     run("check --for redis-8.10", &converted).ok();
@@ -120,6 +127,7 @@ fn the_commands_of_an_aof_are_kept() {
             .map(|tail| tail["bytes"].clone())
             .collect::<Vec<_>>()
     };
+
     assert!(!tail(&file).is_empty());
     assert_eq!(tail(&run("convert --for redis-7.0 -o -", &file).ok()), tail(&file));
 }

@@ -24,7 +24,8 @@ fn assert_survives_json(bytes: &[u8], what: &str) {
     let mut records = lines(&text);
     records.iter_mut().for_each(through_doubles);
     let gathered = serde_json::to_vec_pretty(&records).unwrap();
-    zinspect::encode_json(&gathered[..], &mut again).unwrap_or_else(|error| panic!("{what}: {error}"));
+    zinspect::encode_json(&gathered[..], &mut again)
+        .unwrap_or_else(|error| panic!("{what}: {error}"));
     assert!(again == bytes, "{what} came back changed");
 }
 
@@ -41,7 +42,10 @@ fn every_file_survives_json_and_passes_check() {
 fn every_payload_survives_json() {
     for path in files("corpus", ".payloads.jsonl.gz") {
         for line in lines(&gunzip(&data(&path))) {
-            assert_survives_json(&unhex(&line["payload"]), &format!("{} {}", name(&path), line["key"]));
+            assert_survives_json(
+                &unhex(&line["payload"]),
+                &format!("{} {}", name(&path), line["key"]),
+            );
         }
     }
 }
@@ -80,7 +84,9 @@ fn read_by_elements(file: &[u8]) -> Vec<Value> {
                 Element::Scored { member, score, .. } if score.is_infinite() => {
                     json!({"member": text(member), "score": score.to_string()})
                 }
-                Element::Scored { member, score, .. } => json!({"member": text(member), "score": score}),
+                Element::Scored { member, score, .. } => {
+                    json!({"member": text(member), "score": score})
+                }
                 Element::Slot { index, value, .. } => {
                     json!({"index": index.to_string(), "value": text(value)})
                 }
@@ -131,8 +137,11 @@ fn other_projects_files_survive_json_and_pass_check() {
         ("future_v19.rdb", "newer-version"),
         ("zipmap_big_len.rdb", "bad-count"),
     ];
+
     let folders = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    for path in folders.filter(|path| path.is_dir()).flat_map(|path| files(path.to_str().unwrap(), ".rdb")) {
+    for path in
+        folders.filter(|path| path.is_dir()).flat_map(|path| files(path.to_str().unwrap(), ".rdb"))
+    {
         let check = run("check --json", &data(&path));
         match invalid.iter().find(|(file, _)| *file == name(&path)) {
             Some((_, code)) => _ = check.says(code),

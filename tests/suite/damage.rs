@@ -10,6 +10,7 @@ fn errors(file: &[u8]) -> Vec<Value> {
     let stored = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&stored, file).unwrap();
     let from_file = run_words(&["check", "--json", stored.path().to_str().unwrap()], b"").json();
+
     let places = |report: &Value| -> Vec<_> {
         report["findings"]
             .as_array()
@@ -18,6 +19,7 @@ fn errors(file: &[u8]) -> Vec<Value> {
             .map(|found| json!([found["severity"], found["offset"], found["key"]]))
             .collect()
     };
+
     assert_eq!(places(&from_file), places(&report));
     report["findings"]
         .as_array()
@@ -88,13 +90,18 @@ fn dump_shows_what_lies_before_the_fault() {
 
 #[test]
 fn check_goes_on_after_a_fault() {
-    let set =
-        |name| json!({"kind": "key", "key": name, "type": "set", "rdb_type": 2, "entries": ["aa", "bb"]});
+    let set = |name| {
+        json!({
+            "kind": "key", "key": name, "type": "set", "rdb_type": 2, "entries": ["aa", "bb"],
+        })
+    };
     let mut file = file_of(&[set("one"), set("two")]);
     while let Some(at) = file.windows(3).position(|bytes| bytes == b"\x02bb") {
         file[at + 1..at + 3].copy_from_slice(b"aa");
     }
-    let codes: Vec<_> = errors(&file).iter().map(|error| json!([error["code"], error["key"]])).collect();
+
+    let codes: Vec<_> =
+        errors(&file).iter().map(|error| json!([error["code"], error["key"]])).collect();
     assert_eq!(
         codes,
         [
@@ -107,10 +114,15 @@ fn check_goes_on_after_a_fault() {
 
 #[test]
 fn one_repeat_among_many_is_found_in_a_file_and_in_a_pipe() {
-    let names = |count: usize| (0..count).map(|number| format!("name:{number:06}")).collect::<Vec<_>>();
-    let keys =
-        names(40_000).iter().map(|name| json!({"key": name, "type": "string", "value": "v"})).collect();
-    let set = |count| vec![json!({"key": "k", "type": "set", "rdb_type": 2, "value": names(count)})];
+    let names =
+        |count: usize| (0..count).map(|number| format!("name:{number:06}")).collect::<Vec<_>>();
+    let keys = names(40_000)
+        .iter()
+        .map(|name| json!({"key": name, "type": "string", "value": "v"}))
+        .collect();
+
+    let set =
+        |count| vec![json!({"key": "k", "type": "set", "rdb_type": 2, "value": names(count)})];
     for (records, code) in
         [(keys, "duplicate-key"), (set(9), "duplicate-member"), (set(40_000), "duplicate-member")]
     {
@@ -143,30 +155,52 @@ fn an_empty_plain_node_is_an_error() {
 
 #[test]
 fn noise_gives_no_key_and_one_that_it_runs_into_is_doubted() {
-    let key = |n: usize| json!({"key": format!("session:{n}"), "type": "string", "value": format!("{n:x}").repeat(n % 9 + 5)});
-    let (keys, folder): (Vec<_>, _) = ((0..20_000).map(key).collect(), tempfile::tempdir().unwrap());
+    let key = |n: usize| {
+        json!({
+            "key": format!("session:{n}"),
+            "type": "string",
+            "value": format!("{n:x}").repeat(n % 9 + 5),
+        })
+    };
+    let (keys, folder): (Vec<_>, _) =
+        ((0..20_000).map(key).collect(), tempfile::tempdir().unwrap());
     let (mut file, out, mut state) = (file_of(&keys), folder.path().join("out.rdb"), 1u64);
+
     let mut noise = std::iter::repeat_with(|| {
         state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
         (state >> 56) as u8
     });
+
     for stretch in file.chunks_exact_mut(8000).skip(1) {
         stretch[..512].fill_with(|| noise.next().unwrap());
     }
-    let report = run_words(&["salvage", "--json", "-o", out.to_str().unwrap()], &file).exits(1).json();
+    let report =
+        run_words(&["salvage", "--json", "-o", out.to_str().unwrap()], &file).exits(1).json();
     let saved = export(&data(&out));
+
     assert!(saved.len() > 18_000);
     for kept in saved {
-        let number =
-            kept["key"].as_str().and_then(|name| name.strip_prefix("session:")?.parse::<usize>().ok());
-        let is_doubted = report["doubtful"].as_array().unwrap().iter().any(|row| row["key"] == kept["key"]);
-        assert!(number.is_some_and(|number| keys[number]["value"] == kept["value"]) || is_doubted, "{kept}");
-        assert!(kept["key"].as_str().is_some_and(|name| name.starts_with('s')), "{kept} is from noise");
+        let number = kept["key"]
+            .as_str()
+            .and_then(|name| name.strip_prefix("session:")?.parse::<usize>().ok());
+
+        let is_doubted =
+            report["doubtful"].as_array().unwrap().iter().any(|row| row["key"] == kept["key"]);
+        assert!(
+            number.is_some_and(|number| keys[number]["value"] == kept["value"]) || is_doubted,
+            "{kept}"
+        );
+
+        assert!(
+            kept["key"].as_str().is_some_and(|name| name.starts_with('s')),
+            "{kept} is from noise"
+        );
     }
 }
 
 #[test]
 fn zeros_behind_a_module_type_name_no_module() {
-    let report = run("check --json", b"REDIS0009\xfe\x00\x07\x01k\x00\x00\xff\0\0\0\0\0\0\0\0").json();
+    let report =
+        run("check --json", b"REDIS0009\xfe\x00\x07\x01k\x00\x00\xff\0\0\0\0\0\0\0\0").json();
     assert_eq!((&report["keys"], &report["modules"]), (&json!(1), &json!([])));
 }

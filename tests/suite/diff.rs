@@ -23,6 +23,7 @@ fn a_lossless_conversion_is_no_change() {
 fn changes_are_found_whatever_the_order() {
     let key = |name, kind, value| json!({"key": name, "type": kind, "value": value});
     let mut expiring = key("expiry", "string", json!("v"));
+
     let before = file_of(&[
         key("same", "set", json!(["a", "5"])),
         key("gone", "string", json!("v")),
@@ -30,6 +31,7 @@ fn changes_are_found_whatever_the_order() {
         key("hash", "hash", json!({"a": "1", "b": "2"})),
         expiring.clone(),
     ]);
+
     expiring["expires_at_ms"] = 5000.into();
     let after = file_of(&[
         expiring,
@@ -38,9 +40,11 @@ fn changes_are_found_whatever_the_order() {
         key("new", "string", json!("v")),
         key("same", "set", json!(["5", "a"])),
     ]);
+
     let mut found = lines(&diff(&before, &after).exits(1).stdout);
     found.sort_by_key(|line| line["key"].to_string());
     let changes: Vec<_> = found.iter().map(|line| json!([line["key"], line["change"]])).collect();
+
     let wanted = [
         ["expiry", "changed"],
         ["gone", "removed"],
@@ -48,6 +52,7 @@ fn changes_are_found_whatever_the_order() {
         ["new", "added"],
         ["order", "changed"],
     ];
+
     assert_eq!(changes, wanted.map(|pair| json!(pair)));
     let element = &found[2]["elements"][0];
     assert_eq!([&element["name"], &element["before"], &element["after"]], ["b", "2", "3"]);

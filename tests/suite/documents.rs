@@ -20,8 +20,9 @@ fn stored_documents_keep_their_bytes() {
 #[test]
 fn a_choice_is_kept_only_while_it_holds_the_content() {
     let list = |value: &str| {
-        let entry =
-            json!({"value": value, "encoding": "int16", "prevlen_width": 5, "size": 99, "prevlen": 7});
+        let entry = json!({
+            "value": value, "encoding": "int16", "prevlen_width": 5, "size": 99, "prevlen": 7,
+        });
         hex::encode(&encode(&[json!({"kind": "ziplist", "zlbytes": 1, "entries": [entry]})])[10..])
     };
     assert_eq!(list("1"), "fe00000000c00100ff");
@@ -59,6 +60,13 @@ fn a_bad_document_gets_its_line_and_field_and_no_output() {
         (format!("{header}\n{}", r#"{"kind":"key","key":"k","type":"string"}"#), "line 2", "value"),
         (format!("{header}\n\n{{\"kind\":"), "line 3", "ends in the middle of a value"),
     ] {
-        assert!(run("encode --json", text.as_bytes()).exits(1).says(line).says(problem).stdout.is_empty());
+        assert!(
+            run("encode --json", text.as_bytes())
+                .exits(1)
+                .says(line)
+                .says(problem)
+                .stdout
+                .is_empty()
+        );
     }
 }

@@ -4,9 +4,11 @@ use crate::harness::*;
 
 #[test]
 fn no_csv_cell_is_a_formula() {
-    let items = json!(["=1+1", "+a", "@b", " =c", "-d", "-5", "\t=e", "a,\"b\"", {"base64": "/wA="}]);
+    let items =
+        json!(["=1+1", "+a", "@b", " =c", "-d", "-5", "\t=e", "a,\"b\"", {"base64": "/wA="}]);
     let file = file_of(&[json!({"key": "k", "type": "list", "value": items})]);
     let csv = run("export --format csv", &file).exits(0);
+
     let cells = [
         r"\x3d1+1",
         r"\x2ba",
@@ -18,6 +20,7 @@ fn no_csv_cell_is_a_formula() {
         r#""a,""b""""#,
         r"\xff\x00",
     ];
+
     assert_eq!(csv.text().lines().count(), 1 + cells.len());
     for (row, cell) in csv.text().lines().skip(1).zip(cells) {
         assert!(row.contains(cell), "no {cell} in {row}");
@@ -38,13 +41,16 @@ fn commands_come_in_bounded_batches() {
     let file = file_of(&[json!({"key": "k", "type": "list", "value": vec!["item"; 20_000]})]);
     let commands = run("export --format resp", &file).exits(0);
     assert_eq!(commands.text().matches("\r\nitem\r\n").count(), 20_000);
-    let words = commands.text().lines().filter_map(|line| line.strip_prefix('*')?.parse::<usize>().ok());
+    let words =
+        commands.text().lines().filter_map(|line| line.strip_prefix('*')?.parse::<usize>().ok());
     assert!(words.max().unwrap() < 2000);
 }
 
 #[test]
 fn what_commands_cannot_rebuild_is_reported() {
-    run("export --format resp", &data("corpus/redis-8.10-vector-set.rdb")).exits(1).says("left out");
+    run("export --format resp", &data("corpus/redis-8.10-vector-set.rdb"))
+        .exits(1)
+        .says("left out");
 }
 
 #[test]
@@ -55,9 +61,12 @@ fn keys_are_selected_by_pattern_database_and_type() {
         key(0, "a:2", "list", json!(["v"])),
         key(1, "b:1", "string", json!("v")),
     ]);
-    for (flags, wanted) in
-        [("--key a:*", ["a:1", "a:2"]), ("--type string", ["a:1", "b:1"]), ("--db 0", ["a:1", "a:2"])]
-    {
+
+    for (flags, wanted) in [
+        ("--key a:*", ["a:1", "a:2"]),
+        ("--type string", ["a:1", "b:1"]),
+        ("--db 0", ["a:1", "a:2"]),
+    ] {
         let keys = lines(&run(&format!("export {flags}"), &file).ok());
         assert_eq!(keys.iter().map(|key| &key["key"]).collect::<Vec<_>>(), wanted);
     }

@@ -51,14 +51,21 @@ impl Run {
 }
 
 pub fn finish(command: &mut Command, input: &[u8]) -> Run {
-    command.env_remove("COLUMNS").stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+        .env_remove("COLUMNS")
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped());
+
     let mut child = command.spawn().expect("the program starts");
     let mut stdin = child.stdin.take().unwrap();
+
     let output = std::thread::scope(|scope| {
         // The program may stop before it has read everything.
         scope.spawn(move || _ = stdin.write_all(input));
         child.wait_with_output().unwrap()
     });
+
     Run {
         code: output.status.code(),
         stdout: output.stdout,
@@ -79,7 +86,8 @@ pub fn run(line: &str, input: &[u8]) -> Run {
 #[cfg(unix)]
 pub fn shell(script: &str) -> Run {
     let folder = tempfile::tempdir().unwrap();
-    std::os::unix::fs::symlink(Path::new(ROOT).join("testdata"), folder.path().join("testdata")).unwrap();
+    std::os::unix::fs::symlink(Path::new(ROOT).join("testdata"), folder.path().join("testdata"))
+        .unwrap();
 
     let script = format!("exec 2>&1\nexport LC_ALL=C PATH=$(dirname \"$0\"):$PATH\n{script}");
     finish(Command::new("sh").args(["-c", &script, PROGRAM]).current_dir(&folder), b"")
@@ -100,8 +108,10 @@ pub fn gunzip(bytes: &[u8]) -> Vec<u8> {
 /// The files of a folder under `testdata/` whose names end so. There is at least one.
 pub fn files(folder: &str, ending: &str) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(Path::new(ROOT).join("testdata").join(folder)).unwrap();
-    let mut paths: Vec<_> =
-        entries.map(|entry| entry.unwrap().path()).filter(|path| name(path).ends_with(ending)).collect();
+    let mut paths: Vec<_> = entries
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| name(path).ends_with(ending))
+        .collect();
     assert!(!paths.is_empty(), "no {ending} in {folder}");
     paths.sort();
     paths
@@ -149,12 +159,15 @@ pub fn file_of(keys: &[Value]) -> Vec<u8> {
 fn normal(key: &Value) -> Value {
     let rows = |value: &Value| {
         let mut rows = match value {
-            Value::Object(fields) => fields.iter().map(|(field, value)| json!([field, value])).collect(),
+            Value::Object(fields) => {
+                fields.iter().map(|(field, value)| json!([field, value])).collect()
+            }
             other => other.as_array().cloned().unwrap_or_default(),
         };
         rows.sort_by_cached_key(|row| row.get("member").unwrap_or(row).to_string());
         Value::Array(rows)
     };
+
     let value = match key["type"].as_str().unwrap() {
         "hash" | "set" | "zset" => rows(&key["value"]),
         "string" | "list" | "stream" | "array" => key["value"].clone(),

@@ -22,7 +22,8 @@ fn owned_keys_are_what_the_server_reported() {
 #[test]
 fn an_owned_key_serializes_to_its_line_of_export() {
     let corpus = files("corpus", ".rdb").into_iter().map(data);
-    let unconfirmed = files("unconfirmed", ".jsonl").into_iter().map(|path| encode(&lines(&data(path))));
+    let unconfirmed =
+        files("unconfirmed", ".jsonl").into_iter().map(|path| encode(&lines(&data(path))));
     for file in corpus.chain(unconfirmed) {
         assert!(lines(serialized(Reader::new(&file[..])).as_bytes()) == export(&file));
     }
@@ -34,7 +35,8 @@ fn an_owned_key_serializes_to_its_line_of_export() {
 #[test]
 fn keys_end_after_the_first_error() {
     for (file, code) in [("checksum", "bad-checksum"), ("ziplist-prevlen", "bad-prevlen")] {
-        let mut keys: Vec<_> = Reader::new(&data(format!("damaged/{file}.rdb"))[..]).keys().collect();
+        let mut keys: Vec<_> =
+            Reader::new(&data(format!("damaged/{file}.rdb"))[..]).keys().collect();
         assert!(matches!(keys.pop(), Some(Err(Error::Damaged(fault))) if fault.code() == code));
         assert!(keys.iter().all(Result::is_ok));
     }
@@ -47,19 +49,24 @@ fn the_version_aux_fields_and_limit_can_be_reached() {
     assert_eq!(reader.version().unwrap(), 10);
     assert!(reader.aux_fields().unwrap().contains(&(b"redis-bits".to_vec(), b"64".to_vec())));
 
-    let has_pending = |value| matches!(value, OwnedValue::Stream(stream) if stream.groups.iter().any(|group| !group.pending.is_empty()));
+    let has_pending = |value| match value {
+        OwnedValue::Stream(stream) => stream.groups.iter().any(|group| !group.pending.is_empty()),
+        _ => false,
+    };
     assert!(reader.keys().any(|key| has_pending(key.unwrap().value)));
 
     let limited = Reader::new(&file[..]).with_max_string(100);
     assert_eq!(limited.max_string(), 100);
-    assert!(matches!(limited.keys().last(), Some(Err(Error::Damaged(fault))) if fault.code() == "too-large"));
+    let last = limited.keys().last();
+    assert!(matches!(last, Some(Err(Error::Damaged(fault))) if fault.code() == "too-large"));
 }
 
 #[test]
 fn a_tree_tells_where_its_entries_lie() {
     let entries = json!({"entries": ["a".repeat(300), 5, "b"]});
 
-    // The first entry is a prevlen, two bytes of encoding and 300 of data. The second has a wide prevlen.
+    // The first entry is a prevlen, two bytes of encoding and 300 of data. The second has a wide
+    // prevlen.
     let list: Ziplist = serde_json::from_value(entries.clone()).unwrap();
     assert_eq!(Vec::from_iter(list.offsets()), [10, 313, 319]);
     assert_eq!(Vec::from_iter(list.prevlens()), [0, 303, 6]);
@@ -68,7 +75,8 @@ fn a_tree_tells_where_its_entries_lie() {
     assert_eq!(Vec::from_iter(list.offsets()), [6, 310, 312]);
     assert_eq!(list.entries()[0].backlen(), 302);
 
-    let map: Zipmap = serde_json::from_value(json!({"entries": [["a", "bc"], ["d", "e"]]})).unwrap();
+    let map: Zipmap =
+        serde_json::from_value(json!({"entries": [["a", "bc"], ["d", "e"]]})).unwrap();
     assert_eq!(Vec::from_iter(map.offsets()), [1, 7]);
 }
 

@@ -1,4 +1,5 @@
-//! Tests that need only Rust. Expected values come from `testdata/`, which real servers wrote, or from the format.
+//! Tests that need only Rust. Expected values come from `testdata/`, which real servers wrote, or
+//! from the format.
 
 mod architecture;
 mod blobs;

@@ -11,7 +11,8 @@ fn assert_shown(page: &str) {
     let shown: String =
         text.split("```console\n").skip(1).filter_map(|rest| rest.split("```").next()).collect();
     let commands = shown.lines().filter_map(|line| line.strip_prefix("$ "));
-    let script: String = commands.map(|line| format!("cat <<'END'\n$ {line}\nEND\n{line}\n")).collect();
+    let script: String =
+        commands.map(|line| format!("cat <<'END'\n$ {line}\nEND\n{line}\n")).collect();
     assert!(!script.is_empty(), "{page} shows no command");
 
     let run = shell(&script);

@@ -1,4 +1,5 @@
-//! `memory` and `explain`. Sizes here are worked out from the structs; `tests/servers` measures real servers.
+//! `memory` and `explain`. Sizes here are worked out from the structs; `tests/servers` measures
+//! real servers.
 
 use serde_json::{Value, json};
 
@@ -20,29 +21,45 @@ fn a_string_costs_its_entry_key_and_object() {
         string("c", &"x".repeat(44)),
         string("d", &"x".repeat(45)),
     ]);
+
     let rows = |flags: &str| -> Value {
         let rows = lines(&run(&format!("memory --keys --json {flags}"), &file).ok());
         rows.iter().map(|row| json!([row["object_encoding"], row["bytes"]])).collect()
     };
+
     // A dictEntry of 24 bytes takes 32, or 24 with the finer classes, and each key takes 8.
-    assert_eq!(rows("--for redis-7.0"), json!([["int", 40], ["int", 56], ["embstr", 104], ["raw", 120]]));
+    assert_eq!(
+        rows("--for redis-7.0"),
+        json!([["int", 40], ["int", 56], ["embstr", 104], ["raw", 120]])
+    );
+
     assert_eq!(
         rows("--for redis-7.0 --quantum 8"),
         json!([["int", 32], ["int", 48], ["embstr", 96], ["raw", 104]])
     );
+
     assert_eq!(rows("--for redis-7.0 --set maxmemory-policy=allkeys-lru")[0], json!(["int", 56]));
-    assert_eq!(rows("--for valkey-8.1"), json!([["int", 32], ["int", 32], ["raw", 80], ["raw", 96]]));
+    assert_eq!(
+        rows("--for valkey-8.1"),
+        json!([["int", 32], ["int", 32], ["raw", 80], ["raw", 96]])
+    );
 }
 
 #[test]
 fn every_breakdown_adds_up_and_shards_add() {
     let (first, second) =
         ("testdata/corpus/redis-7.4-all-types.rdb", "testdata/corpus/valkey-8.1-cluster.rdb");
-    let report = |files: &str| run(&format!("memory --json --limit 1000 {files}"), b"").exits(0).json();
+    let report =
+        |files: &str| run(&format!("memory --json --limit 1000 {files}"), b"").exits(0).json();
     let both = report(&format!("{first} {second}"));
     let total = |report: &Value| report["total_bytes"].as_u64().unwrap();
+
     assert_eq!(total(&both), total(&report(first)) + total(&report(second)));
-    assert_eq!([&both["files"][0]["server"], &both["files"][1]["server"]], ["redis-7.4", "valkey-8.1"]);
+    assert_eq!(
+        [&both["files"][0]["server"], &both["files"][1]["server"]],
+        ["redis-7.4", "valkey-8.1"]
+    );
+
     let of_keys = total(&both) - both["tables_bytes"].as_u64().unwrap();
     for breakdown in ["databases", "types", "encodings", "expiry", "prefixes"] {
         assert_eq!(
@@ -50,8 +67,12 @@ fn every_breakdown_adds_up_and_shards_add() {
             (of_keys, both["keys"].clone())
         );
     }
+
     assert_eq!(
-        sum(&lines(&run(&format!("memory --keys --json {first} {second}"), b"").ok()).into(), "bytes"),
+        sum(
+            &lines(&run(&format!("memory --keys --json {first} {second}"), b"").ok()).into(),
+            "bytes"
+        ),
         of_keys
     );
 }
@@ -59,8 +80,10 @@ fn every_breakdown_adds_up_and_shards_add() {
 #[test]
 fn explain_agrees_with_memory_on_every_key() {
     fn bytes(parts: &Value) -> u64 {
-        sum(parts, "bytes") + parts.as_array().unwrap().iter().map(|part| bytes(&part["parts"])).sum::<u64>()
+        sum(parts, "bytes")
+            + parts.as_array().unwrap().iter().map(|part| bytes(&part["parts"])).sum::<u64>()
     }
+
     let file = data("corpus/redis-7.4-all-types.rdb");
     for server in ["redis-3.0", "redis-6.2", "redis-8.0", "valkey-8.1"] {
         let rows = lines(&run(&format!("memory --keys --json --for {server}"), &file).ok());
@@ -75,6 +98,7 @@ fn explain_agrees_with_memory_on_every_key() {
                 server,
                 "--json",
             ];
+
             let explained = run_words(&words, &file).exits(0).json();
             assert_eq!(
                 (&explained["object_encoding"], bytes(&explained["parts"]).into()),
@@ -87,16 +111,20 @@ fn explain_agrees_with_memory_on_every_key() {
 
 #[test]
 fn explain_names_the_setting_and_the_element_that_crossed_it() {
-    let file =
-        file_of(&[json!({"key": "k", "type": "hash", "value": {"name": "ada", "bio": "b".repeat(70)}})]);
+    let file = file_of(&[
+        json!({"key": "k", "type": "hash", "value": {"name": "ada", "bio": "b".repeat(70)}}),
+    ]);
+
     run("explain - k --for redis-7.0", &file)
         .exits(0)
         .says("element 1 is 70 bytes, over hash-max-listpack-value (64)")
         .says("load factor");
+
     run("explain - k --for redis-6.2 --set hash-max-ziplist-value=70", &file)
         .exits(0)
         .says("ziplist: 2 elements");
-    run("memory --for redis-7.0", &file).says("raising hash-max-listpack-value to 96 keeps 1 hash compact");
+    run("memory --for redis-7.0", &file)
+        .says("raising hash-max-listpack-value to 96 keeps 1 hash compact");
     run("explain - missing", &file).exits(1).says("no key");
     run("explain", &data("pasted/payload.original")).exits(0).says("listpack");
 }
@@ -110,10 +138,17 @@ fn what_is_not_modelled_is_said() {
 
 #[test]
 fn the_hottest_and_idlest_keys_are_listed() {
-    for (file, list, measure) in [("lfu", "hottest", "frequency"), ("lru", "idlest", "idle_seconds")] {
-        let report = run("memory --json", &data(format!("corpus/redis-7.0-few-keys-{file}.rdb"))).json();
-        let measures: Vec<_> =
-            report[list].as_array().unwrap().iter().map(|key| key[measure].as_u64().unwrap()).collect();
+    for (file, list, measure) in
+        [("lfu", "hottest", "frequency"), ("lru", "idlest", "idle_seconds")]
+    {
+        let report =
+            run("memory --json", &data(format!("corpus/redis-7.0-few-keys-{file}.rdb"))).json();
+        let measures: Vec<_> = report[list]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|key| key[measure].as_u64().unwrap())
+            .collect();
         assert!(measures.len() > 2 && measures.iter().rev().is_sorted());
     }
 }
@@ -124,12 +159,16 @@ fn prefixes_stay_right_among_more_names_than_can_be_held() {
     let word = |number: usize| {
         number.to_string().bytes().map(|digit| char::from(digit - b'0' + b'g')).collect::<String>()
     };
-    let names = (0..90_000).flat_map(|n| [format!("user:{n}:cart"), format!("login:{}", word(n)), word(n)]);
-    let file = file_of(&names.chain(["late:1".into()]).map(|name| string(&name, "v")).collect::<Vec<_>>());
+
+    let names =
+        (0..90_000).flat_map(|n| [format!("user:{n}:cart"), format!("login:{}", word(n)), word(n)]);
+    let file =
+        file_of(&names.chain(["late:1".into()]).map(|name| string(&name, "v")).collect::<Vec<_>>());
     let report = run("memory --json", &file).json();
     let group = |prefix: &str| {
         report["prefixes"].as_array().unwrap().iter().find(|row| row["prefix"] == prefix).unwrap()
     };
+
     assert_eq!([&group("user:*:cart")["keys"], &group("login:*")["keys"]], [90_000, 90_000]);
     assert_eq!(sum(&report["prefixes"], "keys"), 270_001);
     assert_eq!(group("login:*")["approximate"], true);
@@ -137,10 +176,13 @@ fn prefixes_stay_right_among_more_names_than_can_be_held() {
 
 #[test]
 fn names_stay_text_in_the_page_and_the_csv() {
-    let file = file_of(&[string("</script><img src=x onerror=alert(1)>", "v"), string("=1+1", "v")]);
+    let file =
+        file_of(&[string("</script><img src=x onerror=alert(1)>", "v"), string("=1+1", "v")]);
     let page = run("memory --html -", &file).exits(0);
     assert!(
-        page.text().contains("onerror") && !page.text().contains("<img") && !page.text().contains("http:")
+        page.text().contains("onerror")
+            && !page.text().contains("<img")
+            && !page.text().contains("http:")
     );
     run("memory --keys", &file).says(r#"0,"\x3d1+1",string,embstr,"#);
 }

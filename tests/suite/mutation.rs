@@ -10,7 +10,8 @@ use proptest::sample::{Index, select};
 
 use crate::harness::*;
 
-/// Runs zinspect under a `ulimit`. Passing a limit is a signal or a failed write, which the caller sees.
+/// Runs zinspect under a `ulimit`. Passing a limit is a signal or a failed write, which the caller
+/// sees.
 fn limited(limits: &str, line: &str, input: &[u8]) -> Run {
     let script = format!("set -f; trap '' XFSZ; {limits}; exec \"$0\" {line}");
     finish(Command::new("sh").args(["-c", &script, PROGRAM]).current_dir(ROOT), input)
@@ -19,9 +20,14 @@ fn limited(limits: &str, line: &str, input: &[u8]) -> Run {
 fn originals() -> Vec<Vec<u8>> {
     let files = ["redis-2.4", "redis-5.0", "redis-7.4", "redis-8.10", "valkey-9.1"]
         .map(|server| data(format!("corpus/{server}-all-types.rdb")));
+
     let payloads = ["redis-2.8", "redis-8.10"].map(|server| {
         let all = lines(&gunzip(&data(format!("corpus/{server}.payloads.jsonl.gz"))));
-        all.iter().map(|line| unhex(&line["payload"])).filter(|bytes| bytes.len() < 2000).step_by(7).collect()
+        all.iter()
+            .map(|line| unhex(&line["payload"]))
+            .filter(|bytes| bytes.len() < 2000)
+            .step_by(7)
+            .collect()
     });
     [vec![files.to_vec(); 4].concat(), <[Vec<_>]>::concat(&payloads)].concat()
 }
@@ -96,6 +102,7 @@ fn no_command_panics_hangs_or_needs_a_gigabyte() {
 fn a_full_disk_leaves_no_partial_file() {
     let file = data("corpus/redis-7.0-all-types.rdb");
     let text = run("dump --json", &file).ok();
+
     for (line, input) in [
         ("export", &file),
         ("dump --json", &file),

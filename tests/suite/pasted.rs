@@ -32,8 +32,10 @@ fn what_cannot_be_restored_gets_its_cause() {
 
 /// The ways in which editors save the same text.
 fn saved_forms(text: &str) -> [Vec<u8>; 5] {
-    let utf16 =
-        |bytes: fn(u16) -> [u8; 2]| format!("\u{feff}{text}").encode_utf16().flat_map(bytes).collect();
+    let utf16 = |bytes: fn(u16) -> [u8; 2]| {
+        format!("\u{feff}{text}").encode_utf16().flat_map(bytes).collect()
+    };
+
     [
         format!("\u{feff}{text}").into(),
         text.replace('\n', "\r\n").into(),
@@ -47,14 +49,23 @@ fn saved_forms(text: &str) -> [Vec<u8>; 5] {
 fn text_and_documents_may_be_saved_in_any_way() {
     for path in [files("pasted", ".txt"), files("pasted", ".json")].concat() {
         let (stem, text) = (name(&path).split('.').next().unwrap(), String::from_utf8(data(&path)));
-        let Some(text) = text.ok().filter(|text| stem != "lossy" && !text.contains('\r')) else { continue };
-        let indented =
-            serde_json::from_str(&text).map_or(text.clone(), |value: serde_json::Value| format!("{value:#}"));
-        let others = [text.replace('\n', "\r"), text.replace('\n', "  \n"), indented].map(String::into_bytes);
+        let Some(text) = text.ok().filter(|text| stem != "lossy" && !text.contains('\r')) else {
+            continue;
+        };
+
+        let indented = serde_json::from_str(&text)
+            .map_or(text.clone(), |value: serde_json::Value| format!("{value:#}"));
+        let others = [text.replace('\n', "\r"), text.replace('\n', "  \n"), indented]
+            .map(String::into_bytes);
         for form in saved_forms(&text).iter().chain(&others) {
-            assert!(encode(&document(form)) == data(format!("pasted/{stem}.original")), "{}", name(&path));
+            assert!(
+                encode(&document(form)) == data(format!("pasted/{stem}.original")),
+                "{}",
+                name(&path)
+            );
         }
     }
+
     let file = data("pasted/rdb.original");
     for form in saved_forms(run("dump --json", &file).text()) {
         assert!(run("encode --json", &form).ok() == file);
@@ -73,7 +84,9 @@ fn a_gui_export_reads_as_a_file_of_keys() {
 #[test]
 fn limits_refuse_at_once_and_name_their_flag() {
     run("dump --max-paste 16", &data("pasted/payload.hex.txt")).exits(1).says("--max-paste");
-    run("export --max-string 100", &data("corpus/redis-7.0-all-types.rdb")).exits(1).says("--max-string");
+    run("export --max-string 100", &data("corpus/redis-7.0-all-types.rdb"))
+        .exits(1)
+        .says("--max-string");
     run("encode --json", "[".repeat(100_000).as_bytes()).exits(1).says("--max-depth");
 }
 
@@ -89,9 +102,13 @@ fn every_command_holds_every_string_to_the_same_limit() {
         json!({"kind": "function", "code": format!("#!lua name=l\n{}", &long[13..])}),
     ] {
         let file = file_of(&[key]);
-        for line in ["check", "export", "memory", "dump", "roundtrip", "convert --for redis-7.2 -o -"] {
+        for line in
+            ["check", "export", "memory", "dump", "roundtrip", "convert --for redis-7.2 -o -"]
+        {
             run(&format!("{line} --max-string 4999"), &file).exits(1).says("--max-string");
-            assert!(!run(&format!("{line} --max-string 5000"), &file).stderr.contains("--max-string"));
+            assert!(
+                !run(&format!("{line} --max-string 5000"), &file).stderr.contains("--max-string")
+            );
         }
     }
 }

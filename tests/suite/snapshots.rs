@@ -9,8 +9,9 @@ use crate::harness::*;
 /// Runs each line in a shell, and compares all that they print with the snapshot of this name.
 fn assert_session(name: &str, lines: &str) {
     let lines = lines.lines().map(str::trim).filter(|line| !line.is_empty());
-    let script: String =
-        lines.map(|line| format!("cat <<'END'\n$ {line}\nEND\n{line}\necho \"[exit $?]\"\necho\n")).collect();
+    let script: String = lines
+        .map(|line| format!("cat <<'END'\n$ {line}\nEND\n{line}\necho \"[exit $?]\"\necho\n"))
+        .collect();
 
     insta::with_settings!({ omit_expression => true, prepend_module_to_snapshot => false }, {
         insta::assert_snapshot!(name, shell(&script).text());

@@ -1,5 +1,5 @@
-//! Makes a record that is too large to hold into one that is not: each long array moves to a temporary
-//! file and leaves `[]` behind. Its elements are parsed from there when they are wanted.
+//! Makes a record that is too large to hold into one that is not: each long array moves to a
+//! temporary file and leaves `[]` behind. Its elements are parsed from there when they are wanted.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -47,6 +47,7 @@ impl Condenser {
     pub fn feed(&mut self, chunk: &[u8]) -> io::Result<Option<usize>> {
         let mut at = 0;
         let mut copied = 0;
+
         while at < chunk.len() {
             if std::mem::take(&mut self.in_escape) {
                 at += 1;
@@ -70,6 +71,7 @@ impl Condenser {
                     opener @ (b'{' | b'[') => {
                         self.depth += 1;
                         self.deepest = self.deepest.max(self.depth);
+
                         if opener == b'[' && self.open.is_none() {
                             let at = self.text.len() + at - 1 - copied;
                             self.open = Some(Open {
@@ -98,26 +100,31 @@ impl Condenser {
                 return Ok(Some(at));
             }
         }
+
         self.text.extend_from_slice(&chunk[copied..]);
         self.spill()?;
         Ok(None)
     }
 
     fn spill(&mut self) -> io::Result<()> {
-        let Some(open) =
-            self.open.as_mut().filter(|open| open.file.is_some() || self.text.len() - open.at > LONG)
+        let Some(open) = self
+            .open
+            .as_mut()
+            .filter(|open| open.file.is_some() || self.text.len() - open.at > LONG)
         else {
             return Ok(());
         };
+
         let text = &self.text[open.at..];
         let file = match &mut open.file {
             Some(file) => file,
             none => none.insert(temporary_file()?),
         };
+
         file.write_all(text)?;
         open.lines += memchr::memchr_iter(b'\n', text).count() as u64;
-        open.blank =
-            open.blank && text.iter().all(|byte| byte.is_ascii_whitespace() || matches!(byte, b'[' | b']'));
+        open.blank = open.blank
+            && text.iter().all(|byte| byte.is_ascii_whitespace() || matches!(byte, b'[' | b']'));
         self.text.truncate(open.at);
         Ok(())
     }

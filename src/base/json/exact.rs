@@ -1,4 +1,5 @@
-//! Bytes and numbers for serde, in the forms that survive jq. `write` has the same forms for streaming.
+//! Bytes and numbers for serde, in the forms that survive jq. `write` has the same forms for
+//! streaming.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -10,7 +11,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::write::{EXACT, control};
 
-/// A string if the bytes are UTF-8, and `{"base64": ...}` if not. On input, an integer stands for its digits.
+/// A string if the bytes are UTF-8, and `{"base64": ...}` if not. On input, an integer stands for
+/// its digits.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Bytes<'a>(pub Cow<'a, [u8]>);
 

@@ -1,4 +1,5 @@
-//! The members of an object, taken by name. One that nobody takes is an error, so a typo cannot lose data.
+//! The members of an object, taken by name. One that nobody takes is an error, so a typo cannot
+//! lose data.
 
 use std::cell::Cell;
 
@@ -11,7 +12,8 @@ pub struct Fields<'a> {
     shorthand: Option<&'static [&'static str]>,
     /// A bit for each member that was taken.
     taken: Cell<u64>,
-    /// A small Bloom filter of the members' names. Most lookups are of absent names, and it answers those.
+    /// A small Bloom filter of the members' names. Most lookups are of absent names, and it answers
+    /// those.
     marks: u64,
 }
 
@@ -24,14 +26,16 @@ impl<'a> Fields<'a> {
     #[inline]
     pub fn of(node: Node<'a>) -> Result<Self> {
         if node.is_object() {
-            let marks = node.members().fold(0, |marks, (name, _)| marks | mark(name.len(), name.last()));
+            let marks =
+                node.members().fold(0, |marks, (name, _)| marks | mark(name.len(), name.last()));
             Ok(Self { node, shorthand: None, taken: Cell::new(0), marks })
         } else {
             Err(node.expected("an object"))
         }
     }
 
-    /// An object, or the values of `names` alone: bare if there is one, and in an array if there are more.
+    /// An object, or the values of `names` alone: bare if there is one, and in an array if there
+    /// are more.
     #[inline(always)]
     pub fn row(node: Node<'a>, names: &'static [&'static str]) -> Result<Self> {
         let shorthand = match names.len() {
@@ -55,12 +59,14 @@ impl<'a> Fields<'a> {
             None => {
                 let mut members = self.node.members();
                 let mut index = 0;
+
                 let member = loop {
                     match members.next()? {
                         (name, member) if is_wanted(name) => break member,
                         _ => index += 1,
                     }
                 };
+
                 self.taken.set(self.taken.get() | 1 << index.min(63));
                 Some(member)
             }
@@ -96,10 +102,13 @@ impl<'a> Fields<'a> {
         self.get(name).map_or(Ok(default), Node::integer)
     }
 
-    /// Takes the members in `derived`. Refuses any other that was not taken, but for the form of something absent.
+    /// Takes the members in `derived`. Refuses any other that was not taken, but for the form of
+    /// something absent.
     #[inline(always)]
     pub fn finish(&self, derived: &[&str]) -> Result<()> {
-        for (index, (name, member)) in self.node.members().enumerate().filter(|_| self.shorthand.is_none()) {
+        for (index, (name, member)) in
+            self.node.members().enumerate().filter(|_| self.shorthand.is_none())
+        {
             let taken = index < 63 && self.taken.get() >> index & 1 == 1;
             if !taken
                 && !derived.iter().any(|known| same(known.as_bytes(), name))
@@ -109,6 +118,7 @@ impl<'a> Fields<'a> {
                 return Err(member.error("this field is unknown here, or is given twice"));
             }
         }
+
         self.taken.set(u64::MAX);
         Ok(())
     }

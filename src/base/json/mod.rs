@@ -1,7 +1,8 @@
 //! JSON at the speed of the parsers.
 //!
-//! Documents and exports hold hundreds of millions of values, a record can be larger than memory, and
-//! an error must name its line and field. So they are read and written here. Reports and typed trees use serde.
+//! Documents and exports hold hundreds of millions of values, a record can be larger than memory,
+//! and an error must name its line and field. So they are read and written here. Reports and typed
+//! trees use serde.
 
 mod condense;
 pub mod exact;

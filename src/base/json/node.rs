@@ -50,7 +50,11 @@ impl<'a> Node<'a> {
     fn following(self) -> Self {
         let token = self.token();
         Self {
-            index: if matches!(token.kind, Kind::Array | Kind::Object) { token.end } else { self.index + 1 },
+            index: if matches!(token.kind, Kind::Array | Kind::Object) {
+                token.end
+            } else {
+                self.index + 1
+            },
             ..self
         }
     }
@@ -93,7 +97,11 @@ impl<'a> Node<'a> {
     #[inline(always)]
     pub fn members(self) -> Members<'a> {
         let end = if self.token().kind == Kind::Object { self.token().end } else { 0 };
-        Members { document: self.document, tokens: &self.document.tape.tokens[..end], index: self.index + 1 }
+        Members {
+            document: self.document,
+            tokens: &self.document.tape.tokens[..end],
+            index: self.index + 1,
+        }
     }
 
     /// Looks at a member of an object, without taking it as `Fields` does.
@@ -125,12 +133,16 @@ impl<'a> Node<'a> {
     }
 
     pub fn line(self) -> u64 {
-        self.document.line + lines_before(self.document.text, self.document.moved, self.token().start)
+        self.document.line
+            + lines_before(self.document.text, self.document.moved, self.token().start)
     }
 
     pub fn path(self) -> String {
-        let mut path =
-            self.document.parent.map_or(String::new(), |(array, index)| format!("{array}[{index}]"));
+        let mut path = self
+            .document
+            .parent
+            .map_or(String::new(), |(array, index)| format!("{array}[{index}]"));
+
         let mut outer = Self { index: 0, ..self };
         let holds = |node: &Self| (node.index..node.following().index).contains(&self.index);
         while outer.index != self.index {
@@ -157,8 +169,12 @@ impl<'a> Node<'a> {
     /// An error for a member that this object lacks.
     #[cold]
     pub fn missing(self, name: &str) -> Error {
-        DocumentError::new(self.line(), format!("{}.{name}", self.path()), "this field is required".into())
-            .into()
+        DocumentError::new(
+            self.line(),
+            format!("{}.{name}", self.path()),
+            "this field is required".into(),
+        )
+        .into()
     }
 
     #[cold]
@@ -192,7 +208,8 @@ impl<'a> Node<'a> {
 
     fn other_bytes(self) -> Result<Cow<'a, [u8]>> {
         match (self.scalar(), self.wrapped_base64()) {
-            // jq prints 1e+17 for an integer that it has rounded, and that is not the text that was meant.
+            // jq prints 1e+17 for an integer that it has rounded, and that is not the text that was
+            // meant.
             (Some(number), _) if number.iter().any(|byte| matches!(byte, b'e' | b'E')) => {
                 Err(self.expected("plain digits or a string (jq rounds numbers beyond 2^53)"))
             }
@@ -209,16 +226,17 @@ impl<'a> Node<'a> {
     /// Decodes a string of base64 into `bytes`, in place of what they held.
     pub fn base64(self, bytes: &mut Vec<u8>) -> Result<()> {
         bytes.clear();
-        let decoded = self.as_text().and_then(|text| base64_simd::STANDARD.decode_append(text, bytes).ok());
+        let decoded =
+            self.as_text().and_then(|text| base64_simd::STANDARD.decode_append(text, bytes).ok());
         decoded.ok_or_else(|| self.expected("base64"))
     }
 
     /// A number or a decimal string.
     #[inline(always)]
     pub fn integer<T: TryFrom<i128>>(self) -> Result<T> {
-        let number = self
-            .scalar()
-            .and_then(|text| Value::Bytes(text).as_int().map(i128::from).or_else(|| loose_integer(text)));
+        let number = self.scalar().and_then(|text| {
+            Value::Bytes(text).as_int().map(i128::from).or_else(|| loose_integer(text))
+        });
         let range = || format!("an integer that fits {}", std::any::type_name::<T>());
         number.and_then(|number| T::try_from(number).ok()).ok_or_else(|| self.expected(range()))
     }
@@ -247,9 +265,14 @@ impl<'a> Node<'a> {
         name: impl Fn(T) -> &'static str,
     ) -> Result<T> {
         let text = self.as_text().unwrap_or_default();
-        choices.clone().into_iter().find(|&choice| same(name(choice).as_bytes(), text)).ok_or_else(|| {
-            self.expected(format!("one of {}", choices.into_iter().map(name).collect::<Vec<_>>().join(", ")))
-        })
+        choices.clone().into_iter().find(|&choice| same(name(choice).as_bytes(), text)).ok_or_else(
+            || {
+                self.expected(format!(
+                    "one of {}",
+                    choices.into_iter().map(name).collect::<Vec<_>>().join(", ")
+                ))
+            },
+        )
     }
 }
 
@@ -268,7 +291,9 @@ impl<'a> Iterator for Members<'a> {
         let document = self.document;
         let index = self.index;
         let [name, value] = self.tokens.get(index..)?.first_chunk()?;
-        self.index = if matches!(value.kind, Kind::Array | Kind::Object) { value.end } else { index + 2 };
+        self.index =
+            if matches!(value.kind, Kind::Array | Kind::Object) { value.end } else { index + 2 };
+
         let name = match name.kind {
             Kind::String => &document.text[name.start..name.end],
             _ => Node { document, index }.as_text().unwrap_or_default(),
@@ -280,7 +305,8 @@ impl<'a> Iterator for Members<'a> {
 /// Compares short names without a call to memcmp.
 #[inline(always)]
 pub fn same(first: &[u8], second: &[u8]) -> bool {
-    first.len() == second.len() && first.iter().zip(second).fold(0, |differ, (a, b)| differ | (a ^ b)) == 0
+    first.len() == second.len()
+        && first.iter().zip(second).fold(0, |differ, (a, b)| differ | (a ^ b)) == 0
 }
 
 /// An integer beyond 63 bits, or one that a tool has printed as `1e3` or `5.0`.

@@ -44,7 +44,12 @@ impl<'a> Values<'a> {
     }
 
     /// Reads an array that was moved out of a record.
-    pub(super) fn inside(source: &'a mut dyn Read, limits: Limits, line: u64, path: String) -> Self {
+    pub(super) fn inside(
+        source: &'a mut dyn Read,
+        limits: Limits,
+        line: u64,
+        path: String,
+    ) -> Self {
         Self { line, path: Some(path), ..Self::new(source, limits) }
     }
 
@@ -54,6 +59,7 @@ impl<'a> Values<'a> {
                 self.value(0, each)?;
                 continue;
             }
+
             self.position += 1;
             for index in 0.. {
                 match self.peek()? {
@@ -96,6 +102,7 @@ impl<'a> Values<'a> {
             if self.buffer.len() < self.end + CHUNK {
                 self.buffer.resize(self.end + CHUNK, 0);
             }
+
             match self.source.read(&mut self.buffer[self.end..self.end + CHUNK]) {
                 Ok(read) => (self.end, self.is_all) = (self.end + read, read == 0),
                 Err(error) if error.kind() == std::io::ErrorKind::Interrupted => {}
@@ -108,24 +115,31 @@ impl<'a> Values<'a> {
     fn value(&mut self, index: u64, each: &mut dyn FnMut(Node) -> Result<()>) -> Result<()> {
         let mut condensed = None::<Condenser>;
 
-        // Parse again with more text until the value is whole. One that outgrows the buffer is condensed first.
+        // Parse again with more text until the value is whole. One that outgrows the buffer is
+        // condensed first.
         let size = loop {
             let (text, is_all) = match &condensed {
                 Some(condensed) => (&condensed.text[..], true),
                 None => (&self.buffer[self.position..self.end], self.is_all),
             };
+
             match self.tape.parse(text, is_all, self.limits.depth) {
                 Ok(size) => break size,
-                Err(Stop::More) if !is_all && text.len() < LARGE => self.fill(2 * text.len() + 1)?,
+                Err(Stop::More) if !is_all && text.len() < LARGE => {
+                    self.fill(2 * text.len() + 1)?
+                }
                 Err(Stop::More) if !is_all => condensed = Some(self.condense()?),
                 Err(stop) => {
                     let (at, problem) = match stop {
-                        Stop::More => (text.len(), "the document ends in the middle of a value".into()),
+                        Stop::More => {
+                            (text.len(), "the document ends in the middle of a value".into())
+                        }
                         Stop::Bad { at, problem } => {
                             (at, format!("{problem}, at {}", preview(&text[at..], 24)))
                         }
                         Stop::TooDeep { at } => (at, self.too_deep()),
                     };
+
                     let moved = condensed.as_ref().map_or(&[][..], |condensed| &condensed.moved);
                     return Err(self.error(node::lines_before(text, moved, at), problem));
                 }
@@ -139,11 +153,21 @@ impl<'a> Values<'a> {
         // The parser passes any bytes inside strings, so the encoding is checked here.
         if let Err(error) = simdutf8::compat::from_utf8(text) {
             let lines = node::lines_before(text, moved, error.valid_up_to());
-            return Err(self.error(lines, "the text is not UTF-8; save the document as UTF-8 or UTF-16"));
+            return Err(
+                self.error(lines, "the text is not UTF-8; save the document as UTF-8 or UTF-16")
+            );
         }
         let parent = self.path.as_deref().map(|path| (path, index));
         each(
-            Document { text, tape: &self.tape, moved, line: self.line, parent, limits: self.limits }.root(),
+            Document {
+                text,
+                tape: &self.tape,
+                moved,
+                line: self.line,
+                parent,
+                limits: self.limits,
+            }
+            .root(),
         )?;
         self.line += self.tape.lines + moved.iter().map(|array| array.lines).sum::<u64>();
         self.position += if condensed.is_some() { 0 } else { size };
@@ -161,10 +185,14 @@ impl<'a> Values<'a> {
             if condenser.deepest > self.limits.depth {
                 return Err(self.error(0, self.too_deep()));
             }
+
             // One byte can take six of text, and its compressed form may stand beside it.
-            if condenser.text.len() as u64 > self.limits.string.saturating_mul(8).max(4 * LARGE as u64) {
+            if condenser.text.len() as u64
+                > self.limits.string.saturating_mul(8).max(4 * LARGE as u64)
+            {
                 return Err(self.error(0, "a value is too long (--max-string raises the limit)"));
             }
+
             self.position = taken.map_or(self.end, |taken| self.position + taken);
             if taken.is_some() {
                 break;

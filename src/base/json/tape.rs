@@ -22,7 +22,8 @@ pub struct Token {
     pub kind: Kind,
     /// Where it starts in the text. For a string, after the quote.
     pub start: usize,
-    /// The end of a scalar in the text, an index into `Tape::escaped`, or the token after a container.
+    /// The end of a scalar in the text, an index into `Tape::escaped`, or the token after a
+    /// container.
     pub end: usize,
 }
 
@@ -54,15 +55,18 @@ fn bad<T>(at: usize, problem: &'static str) -> Result<T, Stop> {
 }
 
 impl Tape {
-    /// Parses the value that `text` starts with, and gives its length. With `is_all`, no more text follows.
+    /// Parses the value that `text` starts with, and gives its length. With `is_all`, no more text
+    /// follows.
     pub fn parse(&mut self, text: &[u8], is_all: bool, most_depth: usize) -> Result<usize, Stop> {
         self.tokens.clear();
         self.escaped.clear();
         self.unescaped.clear();
         self.open.clear();
         self.lines = 0;
+
         let mut at = 0;
         let mut in_object = false;
+
         loop {
             // Inside an object, a name and a colon come before each value.
             if in_object {
@@ -82,10 +86,12 @@ impl Tape {
                     if self.open.len() >= most_depth {
                         return Err(Stop::TooDeep { at });
                     }
+
                     in_object = opener == b'{';
                     self.open.push(self.tokens.len());
                     self.push(if in_object { Kind::Object } else { Kind::Array }, at, 0);
                     at += 1;
+
                     // In ASCII, each closer comes two after its opener.
                     if self.peek(text, &mut at)? != opener + 2 {
                         continue;
@@ -102,15 +108,18 @@ impl Tape {
                 if next == b',' {
                     break;
                 }
+
                 if next != if in_object { b'}' } else { b']' } {
                     return bad(
                         at - 1,
                         if in_object { "expected a comma or }" } else { "expected a comma or ]" },
                     );
                 }
+
                 self.tokens[container].end = self.tokens.len();
                 self.open.pop();
-                in_object = self.open.last().is_some_and(|&outer| self.tokens[outer].kind == Kind::Object);
+                in_object =
+                    self.open.last().is_some_and(|&outer| self.tokens[outer].kind == Kind::Object);
             }
         }
     }
@@ -148,6 +157,7 @@ impl Tape {
     fn escaped_string(&mut self, text: &[u8], start: usize, mut end: usize) -> Result<usize, Stop> {
         let mut at = start;
         let first = self.unescaped.len();
+
         loop {
             self.unescaped.extend_from_slice(&text[at..end]);
             match text[end] {
@@ -162,6 +172,7 @@ impl Tape {
             }
             end = plain_run(text, at)?;
         }
+
         self.push(Kind::Escaped, start, self.escaped.len());
         self.escaped.push(first..self.unescaped.len());
         Ok(end + 1)
@@ -185,6 +196,7 @@ impl Tape {
                 );
             }
         };
+
         self.unescaped.push(byte);
         Ok(at + 2)
     }
@@ -193,33 +205,39 @@ impl Tape {
         let unit = |at: usize| {
             let escape = text.get(at..at + 6).ok_or(Stop::More)?;
             let mut unit = [0; 2];
-            match escape.strip_prefix(b"\\u").map(|digits| hex::decode_to_slice(digits, &mut unit)) {
+            match escape.strip_prefix(b"\\u").map(|digits| hex::decode_to_slice(digits, &mut unit))
+            {
                 Some(Ok(())) => Ok(u16::from_be_bytes(unit)),
                 _ => bad(at, "expected \\u and four hex digits"),
             }
         };
+
         let first = unit(at)?;
         let second = if (0xd800..0xdc00).contains(&first) { Some(unit(at + 6)?) } else { None };
         let Some(Ok(c)) = char::decode_utf16([first].into_iter().chain(second)).next() else {
             return bad(at, "half of a surrogate pair is not text");
         };
+
         self.unescaped.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes());
         Ok(at + 6 * c.len_utf16())
     }
 
     #[inline(always)]
     fn number(&mut self, text: &[u8], start: usize, is_all: bool) -> Result<usize, Stop> {
-        let digits = |from: usize| match text[from..].iter().position(|byte| !byte.is_ascii_digit()) {
+        let digits = |from: usize| match text[from..].iter().position(|byte| !byte.is_ascii_digit())
+        {
             None if !is_all => Err(Stop::More),
             Some(0) => bad(from, "expected a digit"),
             None if from == text.len() => Err(Stop::More),
             count => Ok(count.map_or(text.len(), |count| from + count)),
         };
+
         let first = start + usize::from(text[start] == b'-');
         let mut end = digits(first)?;
         if text[first] == b'0' && end > first + 1 {
             return bad(start, "a number cannot start with 0; write it as a string");
         }
+
         if text.get(end) == Some(&b'.') {
             end = digits(end + 1)?;
         }
@@ -231,7 +249,9 @@ impl Tape {
     }
 
     fn word(&mut self, text: &[u8], at: usize) -> Result<usize, Stop> {
-        for (word, kind) in [(&b"null"[..], Kind::Null), (b"true", Kind::True), (b"false", Kind::False)] {
+        for (word, kind) in
+            [(&b"null"[..], Kind::Null), (b"true", Kind::True), (b"false", Kind::False)]
+        {
             if text[at..].starts_with(word) {
                 self.push(kind, at, at + word.len());
                 return Ok(at + word.len());
@@ -253,6 +273,7 @@ pub fn plain_run(text: &[u8], mut at: usize) -> Result<usize, Stop> {
             found => return Ok(at + found.trailing_zeros() as usize / 8),
         }
     }
+
     text[at..]
         .iter()
         .position(|byte| matches!(byte, b'"' | b'\\' | ..0x20))

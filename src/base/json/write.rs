@@ -10,7 +10,8 @@ pub const EXACT: u64 = 1 << 53;
 const ONES: u64 = u64::from_ne_bytes([1; 8]);
 const HIGH: u64 = ONES << 7;
 
-/// Sets the top bit of the first byte that is a quote, a backslash or a control byte. Later bits may be wrong.
+/// Sets the top bit of the first byte that is a quote, a backslash or a control byte. Later bits
+/// may be wrong.
 #[inline(always)]
 pub(super) fn special(word: u64) -> u64 {
     let below = |word: u64, bound: u64| word.wrapping_sub(ONES * bound) & !word;
@@ -147,22 +148,26 @@ fn digits(out: &mut Vec<u8>, number: u64) {
         out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
         return;
     }
+
     let fours = (number / 10_000) | (number % 10_000) << 32;
     let high_twos = ((fours * 10_486) >> 20) & 0x7f_0000_007f;
     let twos = high_twos | (fours - 100 * high_twos) << 16;
     let tens = ((twos * 103) >> 10) & 0x000f_000f_000f_000f;
     let all = tens | (twos - 10 * tens) << 8;
     let leading_zeros = (all | 1 << 56).trailing_zeros() as usize / 8;
+
     out.extend_from_slice(&((all | (ONES * u64::from(b'0'))) >> (8 * leading_zeros)).to_le_bytes());
     out.truncate(out.len() - leading_zeros);
 }
 
-/// Appends the inside of a string. Returns false, having appended something, if the bytes are not UTF-8.
+/// Appends the inside of a string. Returns false, having appended something, if the bytes are not
+/// UTF-8.
 #[inline(always)]
 pub fn escape(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
     let word = |chunk: &[u8; 8]| u64::from_le_bytes(*chunk);
     // Most strings are short and plain. Two words that overlap cover them, with no call to memcpy.
-    if let (Some(head), Some(tail), ..=16) = (bytes.first_chunk(), bytes.last_chunk(), bytes.len()) {
+    if let (Some(head), Some(tail), ..=16) = (bytes.first_chunk(), bytes.last_chunk(), bytes.len())
+    {
         if unusual(word(head)) | unusual(word(tail)) == 0 {
             out.extend_from_slice(head);
             out.truncate(out.len() + bytes.len() - 16);
@@ -189,21 +194,26 @@ fn escape_long(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
     let is_quoted = |byte: u8| (byte == b'"') | (byte == b'\\');
     let mut quoted = [false; 16];
     let mut other = [false; 16];
+
     for chunk in bytes.as_chunks::<16>().0.iter().chain([last]) {
         for (lane, &byte) in chunk.iter().enumerate() {
             quoted[lane] |= is_quoted(byte);
             other[lane] |= !(0x20..0x7f).contains(&byte);
         }
     }
+
     if other != [false; 16] {
         return escape_any(out, bytes);
     }
+
     if quoted == [false; 16] {
         out.extend_from_slice(bytes);
         return true;
     }
+
     for chunk in bytes.chunks(120) {
-        // The room starts out as backslashes. A byte that needs one is written a place further on, so there is no branch to mispredict.
+        // The room starts out as backslashes. A byte that needs one is written a place further on,
+        // so there is no branch to mispredict.
         let mut room = [b'\\'; 256];
         let mut end = 0u8;
         for &byte in chunk {
@@ -225,6 +235,7 @@ static WIDTHS: [u8; 256] = {
 fn escape_any(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
     let mut rest = bytes;
     let mut validated = false;
+
     loop {
         while let Some((chunk, after)) = rest.split_first_chunk() {
             out.extend_from_slice(chunk);
@@ -237,6 +248,7 @@ fn escape_any(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
             }
             rest = after;
         }
+
         let Some(&byte) = rest.split_off_first() else { return true };
         match byte {
             b'"' | b'\\' => out.extend_from_slice(&[b'\\', byte]),
@@ -286,8 +298,11 @@ mod tests {
         let pieces = (0..=255)
             .map(|byte| vec![byte])
             .chain(["\u{9b}", "é", "键"].map(|text| text.as_bytes().to_vec()));
+
         for piece in pieces {
-            for (before, after) in (0..18).flat_map(|before| [0, 1, 3, 7, 9].map(|after| (before, after))) {
+            for (before, after) in
+                (0..18).flat_map(|before| [0, 1, 3, 7, 9].map(|after| (before, after)))
+            {
                 let bytes = [&vec![b'a'; before][..], &piece, &vec![b'z'; after]].concat();
                 let mut out = Vec::new();
                 out.bytes(&bytes);

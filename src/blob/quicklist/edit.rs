@@ -26,7 +26,8 @@ impl Node {
     }
 
     fn insert(&mut self, index: usize, value: &[u8]) {
-        let inserted = self.change(|list| list.insert(index, value), |list| list.insert(index, value));
+        let inserted =
+            self.change(|list| list.insert(index, value), |list| list.insert(index, value));
         debug_assert!(matches!(inserted, Some(Ok(()))));
     }
 
@@ -46,8 +47,8 @@ impl Quicklist {
         Ok(())
     }
 
-    /// Sets `list-compress-depth`: this many nodes at each end stay as they are, and those between are
-    /// compressed, now and after each edit. At 0, no node's compression is changed.
+    /// Sets `list-compress-depth`: this many nodes at each end stay as they are, and those between
+    /// are compressed, now and after each edit. At 0, no node's compression is changed.
     pub fn set_compress_depth(&mut self, depth: usize) {
         self.compress_depth = depth;
         self.recompress();
@@ -72,15 +73,18 @@ impl Quicklist {
         }
     }
 
-    /// Adds an item before the one at `index` as `LINSERT BEFORE` does, or at the tail if `index` is the count.
+    /// Adds an item before the one at `index` as `LINSERT BEFORE` does, or at the tail if `index`
+    /// is the count.
     pub fn insert(&mut self, index: usize, value: &[u8]) -> Result<()> {
         if index == self.count() {
             self.push_tail(value);
             return Ok(());
         }
+
         let (at, offset) = self.locate(index)?;
         // Redis 6.2 splits the head node even at its first entry.
         let splits_anyway = self.generation == Generation::Ziplist && at == 0;
+
         if self.has_room(at, value) {
             self.nodes[at].insert(offset, value);
         } else if offset == 0 && !splits_anyway {
@@ -93,6 +97,7 @@ impl Quicklist {
             self.nodes.insert(at + 1, Node::new(tail));
             self.merge_around(at + 1);
         }
+
         self.recompress();
         Ok(())
     }
@@ -100,7 +105,8 @@ impl Quicklist {
     /// Replaces an item, as `LSET` does. The node may grow past the fill.
     pub fn set(&mut self, index: usize, value: &[u8]) -> Result<()> {
         let (at, offset) = self.locate(index)?;
-        match self.nodes[at].change(|list| list.set(offset, value), |list| list.set(offset, value)) {
+        match self.nodes[at].change(|list| list.set(offset, value), |list| list.set(offset, value))
+        {
             Some(result) => result?,
             None => {
                 // The new item goes in after the plain node, which is then dropped.
@@ -112,6 +118,7 @@ impl Quicklist {
                 self.nodes.remove(at);
             }
         }
+
         self.recompress();
         Ok(())
     }
@@ -122,8 +129,11 @@ impl Quicklist {
         if self.nodes[at].content.count() == 1 {
             self.nodes.remove(at);
         } else {
-            self.nodes[at].change(|list| list.delete(offset), |list| list.delete(offset)).transpose()?;
+            self.nodes[at]
+                .change(|list| list.delete(offset), |list| list.delete(offset))
+                .transpose()?;
         }
+
         self.recompress();
         Ok(())
     }
@@ -144,7 +154,8 @@ impl Quicklist {
         Err(out_of_range(index, self.count()))
     }
 
-    /// Whether a node takes one more item. Servers estimate the new size as if every value were a string.
+    /// Whether a node takes one more item. Servers estimate the new size as if every value were a
+    /// string.
     fn has_room(&self, at: usize, value: &[u8]) -> bool {
         let overhead = match (self.generation, value.len()) {
             (Generation::Listpack, _) => 8,
@@ -153,9 +164,14 @@ impl Quicklist {
             (_, 254..16_384) => 7,
             _ => 10,
         };
+
         self.nodes.get(at).is_some_and(|node| {
             !node.is_plain()
-                && fits_fill(self.fill, node.size + value.len() + overhead, node.content.count() + 1)
+                && fits_fill(
+                    self.fill,
+                    node.size + value.len() + overhead,
+                    node.content.count() + 1,
+                )
         })
     }
 
@@ -179,6 +195,7 @@ impl Quicklist {
                 Content::Listpack(list)
             }
         });
+
         node.insert(0, value);
         self.nodes.insert(at, node);
     }
@@ -199,12 +216,15 @@ impl Quicklist {
     /// Joins the node at `at` and the next, if they fit in one.
     fn merge(&mut self, at: usize) -> bool {
         let Some([first, second]) = self.nodes.get(at..at + 2) else { return false };
-        // Redis 7.0 still takes off a ziplist's 11 bytes of header and end, though a listpack has 7.
+        // Redis 7.0 still takes off a ziplist's 11 bytes of header and end, though a listpack has
+        // 7.
         let size = (first.size + second.size).saturating_sub(11);
         let count = first.content.count() + second.content.count();
+
         if first.is_plain() || second.is_plain() || !fits_fill(self.fill, size, count) {
             return false;
         }
+
         match self.nodes.remove(at + 1).content {
             Content::Ziplist(second) => self.nodes[at].change(|list| list.append(second), |_| ()),
             Content::Listpack(second) => self.nodes[at].change(|_| (), |list| list.append(second)),

@@ -12,7 +12,8 @@ pub(crate) fn fits_fill(fill: i32, size: usize, count: usize) -> bool {
     }
 }
 
-/// In memory, a node is compressed only if it has this many bytes, and shrinks by at least `LEAST_SAVING`.
+/// In memory, a node is compressed only if it has this many bytes, and shrinks by at least
+/// `LEAST_SAVING`.
 pub(crate) const LEAST_COMPRESSED: usize = 48;
 
 pub(crate) const LEAST_SAVING: usize = 9;

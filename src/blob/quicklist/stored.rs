@@ -28,6 +28,12 @@ pub enum Generation {
 }
 
 impl Generation {
+    pub(crate) const ALL: [Self; 2] = [Self::Listpack, Self::Ziplist];
+
+    pub(crate) fn name(self) -> &'static str {
+        self.packing().name()
+    }
+
     pub(crate) fn packing(self) -> Packing {
         match self {
             Self::Ziplist => Packing::Ziplist,
@@ -95,12 +101,14 @@ impl<'a> Nodes<'a> {
     pub fn each(self, mut each: impl FnMut(Stored<'a>, u64, &'a [u8]) -> Result<()>) -> Result<()> {
         let mut offset = self.count.width.size();
         let size = self.blob.len();
+
         for _ in 0..self.count.value {
             let (rest, stored) = node(&self.blob[offset..], self.generation)
                 .map_err(|error| parse::fault(error, size).within("quicklist"))?;
             each(stored, offset as u64, &self.blob[offset..size - rest.len()])?;
             offset = size - rest.len();
         }
+
         if offset < size {
             let found = format!("followed by {}", counted((size - offset) as u64, "byte"));
             return Err(Fault::new(Code::TrailingBytes, offset as u64, "the last node", found, "")

@@ -83,9 +83,12 @@ impl Node {
             out.extend_from_slice(stored);
             return Ok(());
         }
+
         if generation == Generation::Listpack {
-            Len::new(if matches!(self.content, Content::Plain(_)) { PLAIN } else { PACKED }).write(out);
+            Len::new(if matches!(self.content, Content::Plain(_)) { PLAIN } else { PACKED })
+                .write(out);
         }
+
         let bytes = self.content.encode()?;
         match (self.compressed && bytes.len() >= LEAST_COMPRESSED)
             .then(|| lzf::compress(&bytes, LEAST_SAVING))
@@ -118,6 +121,7 @@ impl Quicklist {
     pub fn new(generation: Generation) -> Self {
         let count_width = Width::Len6;
         let rule = BacklenRule::default();
+
         Self {
             generation,
             count_width,
@@ -138,6 +142,7 @@ impl Quicklist {
         let nodes = Nodes::new(blob, generation)?;
         let mut list = Self { count_width: nodes.count.width, ..Self::new(generation) };
         let mut expander = Expander::new(limits.string);
+
         nodes.each(|stored, start, original| {
             let offset = start + stored.container_size();
             let bytes = expander.bytes(stored.data, offset)?;
@@ -146,7 +151,11 @@ impl Quicklist {
                 Some(_) => Listpack::parse(bytes).map(Content::Listpack),
                 None => Ok(Content::Plain(bytes.to_vec())),
             };
-            let node = Node::new(content.map_err(|error| error.placed(bytes, stored.data.origin(offset)))?);
+
+            let node = Node::new(
+                content.map_err(|error| error.placed(bytes, stored.data.origin(offset)))?,
+            );
+
             list.nodes.push(Node {
                 stored: Some(original.to_vec()),
                 compressed: stored.data.is_compressed(),
@@ -166,7 +175,9 @@ impl Quicklist {
     pub(crate) fn encode_with(&self, compress_all: bool) -> Result<Vec<u8>> {
         let mut out = Vec::new();
         Len::at_least(self.nodes.len() as u64, self.count_width).write(&mut out);
-        self.nodes.iter().try_for_each(|node| node.write(&mut out, self.generation, compress_all))?;
+        self.nodes
+            .iter()
+            .try_for_each(|node| node.write(&mut out, self.generation, compress_all))?;
         Ok(out)
     }
 
@@ -182,7 +193,9 @@ impl Quicklist {
 
     /// The items from head to tail.
     pub fn items(&self) -> impl Iterator<Item = &[u8]> {
-        self.nodes.iter().flat_map(|node| (0..node.content.count()).map(|index| node.content.item(index)))
+        self.nodes
+            .iter()
+            .flat_map(|node| (0..node.content.count()).map(|index| node.content.item(index)))
     }
 
     /// Makes every listpack follow `rule` for new entries.

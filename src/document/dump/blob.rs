@@ -7,7 +7,8 @@ use crate::blob::lzf::{self, Token};
 use crate::blob::parse::short_length_size;
 use crate::blob::{Lzf, Packing, Sds, UNCOUNTED, Value, intset, listpack, ziplist, zipmap};
 
-/// Appends members to an open object. After a fault they are still well formed, and hold the entries before it.
+/// Appends members to an open object. After a fault they are still well formed, and hold the
+/// entries before it.
 pub fn packed(out: &mut Lines, packing: Packing, blob: &[u8]) -> Result<()> {
     let json = out.buffer.name("kind").word(packing.name());
     let saturated = match packing {
@@ -35,16 +36,19 @@ pub fn packed(out: &mut Lines, packing: Packing, blob: &[u8]) -> Result<()> {
             zmlen == zipmap::UNCOUNTED
         }),
     };
+
     if saturated {
         json.name("saturated").raw("true");
     }
     json.name("entries").raw("[");
+
     let walked = match packing {
         Packing::Ziplist => ziplist_entries(out, blob),
         Packing::Listpack => listpack_entries(out, blob),
         Packing::Intset => intset_entries(out, blob),
         Packing::Zipmap => zipmap_entries(out, blob),
     };
+
     out.buffer.raw("]");
     walked
 }
@@ -64,7 +68,8 @@ fn close_entry(out: &mut Lines, value: Value) -> Result<()> {
 
 fn ziplist_entries(out: &mut Lines, blob: &[u8]) -> Result<()> {
     ziplist::walk(blob, &mut |entry: ziplist::Stored<'_>| {
-        let json = open_entry(out, entry.offset, entry.size).raw(",\"prevlen\":").count(entry.prevlen);
+        let json =
+            open_entry(out, entry.offset, entry.size).raw(",\"prevlen\":").count(entry.prevlen);
         json.raw(",\"prevlen_width\":").count(short_length_size(entry.wide_prevlen));
         json.raw(",\"encoding\":").word(entry.encoding.name());
         close_entry(out, entry.value)
@@ -73,7 +78,9 @@ fn ziplist_entries(out: &mut Lines, blob: &[u8]) -> Result<()> {
 
 fn listpack_entries(out: &mut Lines, blob: &[u8]) -> Result<()> {
     listpack::walk(blob, &mut |entry: listpack::Stored<'_>| {
-        let json = open_entry(out, entry.offset, entry.size).raw(",\"backlen\":").count(entry.content_size());
+        let json = open_entry(out, entry.offset, entry.size)
+            .raw(",\"backlen\":")
+            .count(entry.content_size());
         if entry.rule().is_some() {
             json.name("backlen_width").count(entry.backlen.len());
         }
@@ -98,6 +105,7 @@ fn zipmap_entries(out: &mut Lines, blob: &[u8]) -> Result<()> {
                 json.name(name).count(short_length_size(wide));
             }
         }
+
         if !entry.free.is_empty() {
             json.name("free").bytes(entry.free);
         }
@@ -122,6 +130,7 @@ pub fn lzf(out: &mut Lines, lzf: &Lzf) -> Result<()> {
     out.buffer.name("kind").word("lzf").name("prefix_width").count(lzf.prefix).name("value");
     out.value(Value::Bytes(lzf.value()))?;
     out.buffer.name("stream").base64(&lzf.stream).name("tokens").raw("[");
+
     let mut offset = lzf.prefix;
     for (token, bytes) in lzf::tokens(&lzf.stream) {
         let json = open_entry(out, offset, bytes.len());
@@ -131,10 +140,12 @@ pub fn lzf(out: &mut Lines, lzf: &Lzf) -> Result<()> {
                 json.name("length").count(length).name("distance").count(distance)
             }
         };
+
         json.raw("}");
         offset += bytes.len();
         out.spill()?;
     }
+
     out.buffer.raw("]");
     Ok(())
 }

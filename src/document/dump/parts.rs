@@ -1,5 +1,5 @@
-//! The parts of a record as members of a JSON object. `NAME_form` appears only where Redis, given the
-//! content alone, might store it in another way.
+//! The parts of a record as members of a JSON object. `NAME_form` appears only where Redis, given
+//! the content alone, might store it in another way.
 
 use super::blob;
 use crate::base::error::{Error, Result};
@@ -106,7 +106,13 @@ impl Parts {
         out.spill()
     }
 
-    fn primitive(&mut self, out: &mut Lines, name: &str, primitive: Primitive, offset: u64) -> Result<()> {
+    fn primitive(
+        &mut self,
+        out: &mut Lines,
+        name: &str,
+        primitive: Primitive,
+        offset: u64,
+    ) -> Result<()> {
         let json = &mut *out.buffer;
         match primitive {
             Primitive::Str(string) => {
@@ -144,9 +150,12 @@ impl Parts {
             Primitive::Long(number) => {
                 json.name(name).signed(number);
             }
-            Primitive::Float(number) => {
-                bits_form(json.name(name).double(number.into()), name, number.into(), number.to_bits().into())
-            }
+            Primitive::Float(number) => bits_form(
+                json.name(name).double(number.into()),
+                name,
+                number.into(),
+                number.to_bits().into(),
+            ),
             Primitive::Score(Score::Binary(number)) => {
                 bits_form(json.name(name).double(number), name, number, number.to_bits())
             }
@@ -161,6 +170,7 @@ impl Parts {
                 if let Some(at_ms) = expiry.at_ms {
                     json.name(name).signed(at_ms);
                 }
+
                 match expiry.stored {
                     StoredExpiry::Len(len) => len_form(json, name, len),
                     StoredExpiry::Text(text) => {
@@ -193,9 +203,10 @@ fn text_score(json: &mut Vec<u8>, name: &str, score: Score, offset: u64) -> Resu
     let mut fresh = Vec::new();
     let mut stored = Vec::new();
     Primitive::Score(score).write(&mut stored);
-    let number = score
-        .value()
-        .ok_or_else(|| Fault::new(Code::Score, offset, "score", preview(&stored[1..], 40), "a number"))?;
+    let number = score.value().ok_or_else(|| {
+        Fault::new(Code::Score, offset, "score", preview(&stored[1..], 40), "a number")
+    })?;
+
     json.name(name).double(number);
     Score::write_text(&mut fresh, number);
     if fresh != stored || number == 0.0 && number.is_sign_negative() {

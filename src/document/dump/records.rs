@@ -1,4 +1,5 @@
-//! Writes the document of an input: one object for a blob or payload, and one for each record of a file.
+//! Writes the document of an input: one object for a blob or payload, and one for each record of a
+//! file.
 
 use std::io::Write;
 
@@ -29,10 +30,12 @@ pub fn dump(
 ) -> Result<()> {
     let kind = input.kind;
     let limits = input.limits;
+
     if kind == Kind::Rdb {
         let mut source = Source::new(input)?.selecting(selection).on_threads(threads);
         return source.write_lines(destination, || Writer::new(limits), Writer::file).map(drop);
     }
+
     Lines::run(&mut Vec::new(), &mut |bytes| Ok(destination.write_all(bytes)?), |out| {
         let mut writer = Writer::new(limits);
         out.buffer.raw("{\"schema\":").count(SCHEMA);
@@ -70,7 +73,12 @@ fn checksum(json: &mut Vec<u8>, trailer: Trailer) {
 /// The member that makes `encode` refuse a document which stops at damage.
 fn fault(json: &mut Vec<u8>, error: &Error) {
     if let Error::Damaged(fault) = error {
-        json.name("fault").raw("{").name("code").word(fault.code()).name("offset").unsigned(fault.offset());
+        json.name("fault")
+            .raw("{")
+            .name("code")
+            .word(fault.code())
+            .name("offset")
+            .unsigned(fault.offset());
         json.name("message").bytes(fault.to_string().as_bytes()).raw("}");
     }
 }
@@ -105,19 +113,24 @@ impl Writer {
                     .name("kind")
                     .word("quicklist")
                     .name("generation")
-                    .word(generation.packing().name());
+                    .word(generation.name());
                 part::of_quicklist(blob, |part, span| self.parts.add(out, part, span))
             }
         }
     }
 
     fn payload(&mut self, source: &mut Source, out: &mut Lines) -> Result<()> {
-        out.buffer.name("kind").word("payload").name("version").count(source.context().version.into());
+        out.buffer
+            .name("kind")
+            .word("payload")
+            .name("version")
+            .count(source.context().version.into());
 
         let read = source.rest().each_record(|record, current| {
             if let Record::Op(opcode) = record {
                 return self.hold(current, opcode);
             }
+
             self.write_prefix(out.buffer, "records");
             match record {
                 Record::Key => self.value(current, out)?,
@@ -133,7 +146,8 @@ impl Writer {
     }
 
     pub fn file(&mut self, batch: &mut Batch, out: &mut Lines) -> Result<()> {
-        // A fault in a record's content is written into that record. Any other needs a line of its own.
+        // A fault in a record's content is written into that record. Any other needs a line of its
+        // own.
         let mut is_fault_written = false;
 
         let read = batch.each_record(|record, current| {
@@ -143,9 +157,12 @@ impl Writer {
                     self.prefix.retain(|(op, _)| !op.is_key_prefix());
                     return self.release_prefix(out);
                 }
-                Record::Op(opcode) if self.belongs_to_key(opcode.op) => return self.hold(current, opcode),
+                Record::Op(opcode) if self.belongs_to_key(opcode.op) => {
+                    return self.hold(current, opcode);
+                }
                 _ => self.release_prefix(out)?,
             }
+
             let written = self.record(current, record, out);
             self.close(out, written).inspect_err(|_| is_fault_written = true)
         });
@@ -168,10 +185,12 @@ impl Writer {
         let mut json = Vec::with_capacity(64);
         let mut keep = |bytes: &[u8]| Ok(json.write_all(bytes)?);
         let mut parts = Parts::new(self.limits);
+
         Lines::run(&mut Vec::with_capacity(64), &mut keep, |out| {
             out.buffer.raw("{\"kind\":").word(opcode.name);
             current.each_part(|part, span| parts.add(out, part, span))
         })?;
+
         json.push(b'}');
         self.prefix.push((opcode.op, json));
         Ok(())
@@ -179,7 +198,9 @@ impl Writer {
 
     /// Writes the opcodes that turned out to have no key after them.
     fn release_prefix(&mut self, out: &mut Lines) -> Result<()> {
-        self.prefix.drain(..).try_for_each(|(_, json)| out.append(&json).and_then(|()| out.end_line()))
+        self.prefix
+            .drain(..)
+            .try_for_each(|(_, json)| out.append(&json).and_then(|()| out.end_line()))
     }
 
     fn write_prefix(&mut self, json: &mut Vec<u8>, name: &str) {
@@ -193,6 +214,7 @@ impl Writer {
     fn record(&mut self, current: &mut Current, record: Record, out: &mut Lines) -> Result<()> {
         let json = out.buffer.raw("{");
         let context = current.context();
+
         match record {
             Record::Header => {
                 json.name("schema").count(SCHEMA).name("kind").word("header");
@@ -207,7 +229,10 @@ impl Writer {
             }
             Record::End => {
                 let trailer = current.trailer();
-                checksum(json.name("kind").word("end").name("offset").unsigned(current.start()), trailer)
+                checksum(
+                    json.name("kind").word("end").name("offset").unsigned(current.start()),
+                    trailer,
+                )
             }
             Record::Tail => {
                 json.name("kind").word("tail").name("offset").unsigned(current.start());
@@ -224,8 +249,10 @@ impl Writer {
             .unsigned(key.offset())
             .raw(",\"db\":")
             .unsigned(key.db);
+
         string_form(json.raw(",\"key\":").bytes(&key.name), "key", key.stored_name(), &key.name);
-        // The last expiry is the one that a server uses, and becomes a field of the key. If other opcodes stood before it, a mark in the prefix keeps its place.
+        // The last expiry is the one that a server uses, and becomes a field of the key. If other
+        // opcodes stood before it, a mark in the prefix keeps its place.
         if let (Some(index), Some(at_ms)) =
             (self.prefix.iter().rposition(|(op, _)| is_expiry(*op)), key.expires_at_ms())
         {
@@ -237,6 +264,7 @@ impl Writer {
             self.prefix[index].1.raw("{\"kind\":\"expiry\"}");
             self.prefix.drain(..usize::from(index == 0));
         }
+
         self.write_prefix(json, "prefix");
         self.value(current, out)
     }

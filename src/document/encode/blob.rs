@@ -6,12 +6,13 @@ use crate::base::json::node::Node;
 use crate::blob::listpack::{self, BacklenRule};
 use crate::blob::quicklist::{DEFAULT_FILL, Generation};
 use crate::blob::{
-    Intset, Listpack, Lzf, Packing, Quicklist, Sds, Value, Ziplist, Zipmap, intset, sds, ziplist, zipmap,
+    Intset, Listpack, Lzf, Packing, Quicklist, Sds, Value, Ziplist, Zipmap, intset, sds, ziplist,
+    zipmap,
 };
 use crate::input::Kind;
 
-pub const PACKINGS: [Packing; 4] = [Packing::Listpack, Packing::Ziplist, Packing::Intset, Packing::Zipmap];
-pub const GENERATIONS: [Generation; 2] = [Generation::Listpack, Generation::Ziplist];
+pub const PACKINGS: [Packing; 4] =
+    [Packing::Listpack, Packing::Ziplist, Packing::Intset, Packing::Zipmap];
 
 /// The fields of an entry of a ziplist, listpack or intset.
 struct Entry<'a> {
@@ -22,22 +23,27 @@ struct Entry<'a> {
 }
 
 impl<'a> Entry<'a> {
-    /// Takes them in one pass, because a file has tens of millions. An entry may move between kinds of blob.
+    /// Takes them in one pass, because a file has tens of millions. An entry may move between kinds
+    /// of blob.
     #[inline(always)]
     fn of(node: Node<'a>, width_name: &[u8]) -> Result<Self> {
         if !node.is_object() {
             return Ok(Self { value: node, encoding: None, width: None });
         }
+
         let mut value = None;
         let mut encoding = None;
         let mut width = None;
+
         for (name, member) in node.members() {
             match name {
                 b"offset" | b"size" | b"prevlen" | b"backlen" => {}
                 b"value" if value.is_none() => value = Some(member),
                 _ if member.is_null() => {}
                 b"encoding" => encoding = Some(member),
-                b"prevlen_width" | b"backlen_width" => width = (name[0] == width_name[0]).then_some(member),
+                b"prevlen_width" | b"backlen_width" => {
+                    width = (name[0] == width_name[0]).then_some(member)
+                }
                 _ => return Err(member.error("this field is unknown here, or is given twice")),
             }
         }
@@ -55,9 +61,15 @@ fn is_wide(width: Option<Node>) -> Result<bool> {
 }
 
 /// Appends the blob. `rule` is for a backlen in dispute whose width the document does not give.
-pub fn packed(fields: &Fields, packing: Packing, rule: BacklenRule, out: &mut Vec<u8>) -> Result<()> {
+pub fn packed(
+    fields: &Fields,
+    packing: Packing,
+    rule: BacklenRule,
+    out: &mut Vec<u8>,
+) -> Result<()> {
     let entries = fields.require("entries")?;
     let saturated = fields.flag("saturated")?;
+
     match packing {
         Packing::Ziplist => {
             let mut writer = ziplist::Writer::new(out);
@@ -90,15 +102,30 @@ pub fn packed(fields: &Fields, packing: Packing, rule: BacklenRule, out: &mut Ve
             writer.finish(saturated)?;
         }
         Packing::Intset => out.extend(intset(fields, entries)?.encode()?),
-        Packing::Zipmap => out.extend(Zipmap { entries: zipmap_entries(entries)?, saturated }.encode()),
+        Packing::Zipmap => {
+            out.extend(Zipmap { entries: zipmap_entries(entries)?, saturated }.encode())
+        }
     }
-    fields.finish(&["zlbytes", "zltail", "zllen", "total_bytes", "count", "length", "zmlen", "width"])
+
+    fields.finish(&[
+        "zlbytes",
+        "zltail",
+        "zllen",
+        "total_bytes",
+        "count",
+        "length",
+        "zmlen",
+        "width",
+    ])
 }
 
 /// Whether an intset can hold these entries.
 pub fn are_integers(entries: Node) -> bool {
     let is_integer = |node: Node| {
-        Value::Bytes(&Entry::of(node, b"-")?.value.bytes()?).as_int().map(drop).ok_or_else(|| node.error(""))
+        Value::Bytes(&Entry::of(node, b"-")?.value.bytes()?)
+            .as_int()
+            .map(drop)
+            .ok_or_else(|| node.error(""))
     };
     entries.each(is_integer).is_ok()
 }
@@ -107,10 +134,14 @@ fn intset(fields: &Fields, entries: Node) -> Result<Intset> {
     let mut members = Vec::with_capacity(64);
     entries.each(|node| {
         let value = Entry::of(node, b"-")?.value;
-        members
-            .push(Value::Bytes(&value.bytes()?).as_int().ok_or_else(|| value.expected("a 64-bit integer"))?);
+        members.push(
+            Value::Bytes(&value.bytes()?)
+                .as_int()
+                .ok_or_else(|| value.expected("a 64-bit integer"))?,
+        );
         Ok(())
     })?;
+
     match fields.integer_or("width", 2)? {
         width @ (2 | 4 | 8) => Ok(Intset::of(members, width)),
         _ => Err(fields.require("width")?.expected("2, 4 or 8")),
@@ -121,14 +152,17 @@ fn zipmap_entries(entries: Node) -> Result<Vec<zipmap::Entry>> {
     let mut built = Vec::new();
     entries.each(|node| {
         let row = Fields::row(node, &["field", "value"])?;
-        let mut entry = zipmap::Entry::new(&row.require("field")?.bytes()?, &row.require("value")?.bytes()?);
+        let mut entry =
+            zipmap::Entry::new(&row.require("field")?.bytes()?, &row.require("value")?.bytes()?);
         entry.wide_field = is_wide(row.get("field_width"))?;
         entry.wide_value = is_wide(row.get("value_width"))?;
+
         if let Some(free) = row.get("free") {
             entry.free = Some(free.bytes()?.into_owned())
                 .filter(|free| free.len() < 256)
                 .ok_or_else(|| free.expected("at most 255 bytes"))?;
         }
+
         built.push(entry);
         row.finish(&["offset", "size"])
     })?;
@@ -136,13 +170,17 @@ fn zipmap_entries(entries: Node) -> Result<Vec<zipmap::Entry>> {
 }
 
 pub fn sds(fields: &Fields) -> Result<Vec<u8>> {
-    let header =
-        fields.get("header").map(|name| name.choice(sds::Header::ALL, sds::Header::name)).transpose()?;
+    let header = fields
+        .get("header")
+        .map(|name| name.choice(sds::Header::ALL, sds::Header::name))
+        .transpose()?;
+
     let spare = fields.get("spare").map(Node::bytes).transpose()?.unwrap_or_default().into_owned();
     let marks = match fields.integer_or("marks", 0)? {
         marks @ ..32 => marks,
         _ => return Err(fields.require("marks")?.expected("0 to 31")),
     };
+
     let string = Sds::with(fields.require("value")?.bytes()?.into_owned(), header, marks, spare);
     fields.finish(&["len", "alloc"]).map(|()| string.encode())
 }
@@ -176,12 +214,17 @@ impl QuicklistOptions {
 }
 
 /// A quicklist from its items alone.
-pub fn quicklist_of_entries(fields: &Fields, generation: Generation, entries: Node) -> Result<Vec<u8>> {
+pub fn quicklist_of_entries(
+    fields: &Fields,
+    generation: Generation,
+    entries: Node,
+) -> Result<Vec<u8>> {
     let fill = fields.integer_or("fill", DEFAULT_FILL)?;
     let compress_depth = fields.integer_or("compress_depth", 0)?;
     let mut list = QuicklistOptions { generation, fill, compress_depth }
         .start()
         .map_err(|error| fields.node.error(error))?;
+
     entries.each(|node| {
         list.push_tail(&Entry::of(node, b"-")?.value.bytes()?);
         Ok(())
@@ -207,9 +250,10 @@ pub fn from_values(kind: Kind, values: &[Vec<u8>], options: QuicklistOptions) ->
         (Kind::Zipmap, _) => Err(Error::invalid("a zipmap takes fields and values in pairs")),
         (Kind::Sds, [value]) => Ok(Sds::new(value).encode()),
         (Kind::Lzf, [value]) if !value.is_empty() => Ok(Lzf::new(value).encode()),
-        (Kind::Sds | Kind::Lzf, _) => {
-            Err(Error::invalid(format!("{} takes one value, which for lzf cannot be empty", kind.name())))
-        }
+        (Kind::Sds | Kind::Lzf, _) => Err(Error::invalid(format!(
+            "{} takes one value, which for lzf cannot be empty",
+            kind.name()
+        ))),
         (Kind::Rdb | Kind::Payload, _) => {
             Err(Error::invalid("files and payloads are built from a document: use --json"))
         }

@@ -1,5 +1,5 @@
-//! Writes the primitives of a record from JSON fields, each in the form that the document asks for if
-//! that can hold it.
+//! Writes the primitives of a record from JSON fields, each in the form that the document asks for
+//! if that can hold it.
 
 use std::borrow::Cow;
 use std::io::Write;
@@ -38,7 +38,8 @@ fn two_widths(form: Option<Node>) -> Result<[Width; 2]> {
 /// An LZF stream is decoded into `stream`, which is kept from one string to the next.
 fn string_form<'s>(form: Node, stream: &'s mut Vec<u8>) -> Result<StringForm<'s>> {
     if let Some(name) = form.as_text() {
-        return StringForm::named(name).map_or_else(|| width(Some(form)).map(StringForm::Length), Ok);
+        return StringForm::named(name)
+            .map_or_else(|| width(Some(form)).map(StringForm::Length), Ok);
     }
 
     let form = Fields::of(form)?;
@@ -50,13 +51,17 @@ fn string_form<'s>(form: Node, stream: &'s mut Vec<u8>) -> Result<StringForm<'s>
 
 fn stream_id(node: Node) -> Result<StreamId> {
     let text = node.as_text().and_then(|text| std::str::from_utf8(text).ok());
-    text.and_then(StreamId::parse).ok_or_else(|| node.expected("a stream ID such as \"1700000000000-0\""))
+    text.and_then(StreamId::parse)
+        .ok_or_else(|| node.expected("a stream ID such as \"1700000000000-0\""))
 }
 
 /// The bits that a form such as `"0x7ff8000000000001"` gives a float.
 fn bits(fields: &Fields, name: &str) -> Option<u64> {
-    u64::from_str_radix(std::str::from_utf8(fields.form(name)?.as_text()?.strip_prefix(b"0x")?).ok()?, 16)
-        .ok()
+    u64::from_str_radix(
+        std::str::from_utf8(fields.form(name)?.as_text()?.strip_prefix(b"0x")?).ok()?,
+        16,
+    )
+    .ok()
 }
 
 fn is_same(first: f64, second: f64) -> bool {
@@ -162,9 +167,11 @@ impl<'w> FieldEncoder<'w> {
             self.put(Primitive::Score(Score::Binary(exact_double(fields, name, number))));
             return Ok(());
         }
+
         let is_current = |text: &&[u8]| {
             text.len() < 253 && Score::Text(text).value().is_some_and(|old| is_same(old, number))
         };
+
         match fields.form(name).and_then(Node::as_text).filter(is_current) {
             Some(text) => self.put(Primitive::Score(Score::Text(text))),
             None => Score::write_text(&mut self.file.buffer, number),

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::io::{Read, Write};
 
-use super::blob::{self, GENERATIONS};
+use super::blob;
 use super::primitives::FieldEncoder;
 use super::value::{StepEncoder, TemplateSizes};
 use super::value_type::value_type;
@@ -33,12 +33,14 @@ pub fn encode(source: &mut dyn Read, limits: Limits, out: &mut dyn Write) -> Res
     encoder.finish()
 }
 
-/// The bytes of records from the middle of a file, unless they are wrong or would affect those that follow.
+/// The bytes of records from the middle of a file, unless they are wrong or would affect those that
+/// follow.
 pub fn encode_apart(mut text: &[u8], context: &Context) -> Option<Vec<u8>> {
     let &Context { dialect, version, db, limits, .. } = context;
     let mut bytes = Vec::new();
     let templates: HashMap<_, _> =
         context.templates.iter().map(|(id, names)| (*id, names.len() as u64)).collect();
+
     let mut own = Encoder {
         state: State::Records,
         dialect,
@@ -46,6 +48,7 @@ pub fn encode_apart(mut text: &[u8], context: &Context) -> Option<Vec<u8>> {
         templates: templates.clone(),
         ..Encoder::new(&mut bytes)
     };
+
     own.out.rule = Server::backlen_for(version);
     own.out.file.db = Some(db);
     own.read(&mut text, limits).ok()?;
@@ -92,7 +95,9 @@ impl<'w> Encoder<'w> {
     pub fn finish(mut self) -> Result<Kind> {
         let kind = match self.state {
             State::Start => {
-                return Err(DocumentError::new(1, String::new(), "the document is empty".into()).into());
+                return Err(
+                    DocumentError::new(1, String::new(), "the document is empty".into()).into()
+                );
             }
             State::Records => {
                 self.out.file.end_file(self.version, Checksum::Computed)?;
@@ -101,20 +106,26 @@ impl<'w> Encoder<'w> {
             State::Tail => Kind::Rdb,
             State::Whole(kind) => kind,
         };
+
         self.out.file.drain()?;
         Ok(kind)
     }
 
     fn record(&mut self, node: Node) -> Result<()> {
         let fields = Fields::of(node)?;
-        if let Some(schema) = fields.get("schema").filter(|schema| !matches!(schema.integer(), Ok(SCHEMA))) {
+        if let Some(schema) =
+            fields.get("schema").filter(|schema| !matches!(schema.integer(), Ok(SCHEMA)))
+        {
             return Err(schema.expected(format!("{SCHEMA} (a later one needs a newer zinspect)")));
         }
+
         if let Some(fault) = fields.get("fault") {
             return Err(fault.error(
-                "the document stops at damage in its input. `zinspect salvage` recovers what is sound",
+                "the document stops at damage in its input. `zinspect salvage` recovers what is \
+                 sound",
             ));
         }
+
         // A line of `export` has no kind.
         let kind = fields.get("kind");
         let name = match kind {
@@ -122,20 +133,27 @@ impl<'w> Encoder<'w> {
             None if fields.get("key").is_some() => b"key",
             None => return Err(node.missing("kind")),
         };
+
         let whole = Kind::ALL[1..].iter().find(|whole| whole.name().as_bytes() == name);
         match (self.state, whole, name) {
             (State::Whole(kind), ..) => {
-                return Err(node.error(format!("a {} is one object, and nothing may follow it", kind.name())));
+                return Err(node
+                    .error(format!("a {} is one object, and nothing may follow it", kind.name())));
             }
             (State::Start, Some(&kind), _) => self.whole(&fields, kind)?,
             (State::Start, None, b"header") => self.header(Some(&fields))?,
-            (State::Tail, _, b"tail") => self.out.file.append(&fields.require("bytes")?.bytes()?)?,
-            (State::Tail, ..) => return Err(node.error("only tail records may follow the end record")),
+            (State::Tail, _, b"tail") => {
+                self.out.file.append(&fields.require("bytes")?.bytes()?)?
+            }
+            (State::Tail, ..) => {
+                return Err(node.error("only tail records may follow the end record"));
+            }
             (_, Some(_), _) | (_, _, b"header" | b"tail") => {
                 return Err(node.error("this record cannot stand among the records of a file"));
             }
             _ => self.file_record(&fields, name)?,
         }
+
         fields.finish(&["offset", "encoding", "checksum"])?;
         Ok(self.out.file.spill()?)
     }
@@ -146,17 +164,25 @@ impl<'w> Encoder<'w> {
                 .get("dialect")
                 .map(|name| name.choice([Dialect::Redis, Dialect::Valkey], Dialect::name))
                 .transpose()?;
+
             let default = if dialect == Some(Dialect::Valkey) {
                 Dialect::FIRST_VALKEY_VERSION
             } else {
                 DEFAULT_VERSION
             };
+
             self.version = fields.integer_or("version", default)?;
             self.dialect = dialect.unwrap_or(Dialect::of_version(self.version));
-            if !(1..if self.dialect == Dialect::Valkey { 1000 } else { 10_000 }).contains(&self.version) {
-                return Err(fields.require("version")?.expected("a version that fits the header's digits"));
+
+            if !(1..if self.dialect == Dialect::Valkey { 1000 } else { 10_000 })
+                .contains(&self.version)
+            {
+                return Err(fields
+                    .require("version")?
+                    .expected("a version that fits the header's digits"));
             }
         }
+
         self.out.file.magic(self.dialect, self.version);
         self.out.rule = Server::backlen_for(self.version);
         self.state = State::Records;
@@ -167,6 +193,7 @@ impl<'w> Encoder<'w> {
         if self.state == State::Start {
             self.header(None)?;
         }
+
         match name {
             b"key" => self.key(fields),
             b"end" => {
@@ -189,15 +216,18 @@ impl<'w> Encoder<'w> {
                 .collect();
             return Err(kind.expected(format!("one of {}", names.join(", "))));
         };
+
         self.out.put(Primitive::Byte(opcode.byte));
         self.follow(fields, opcode.steps)?;
+
         match opcode.op {
             Op::SelectDb => self.out.file.db = Some(fields.require("db")?.integer()?),
             Op::Aux => self.dialect = self.dialect.after_aux(&fields.require("name")?.bytes()?),
             Op::Template => {
-                _ = self
-                    .templates
-                    .insert(fields.require("id")?.integer()?, fields.get("fields").map_or(Ok(0), Node::len)?)
+                _ = self.templates.insert(
+                    fields.require("id")?.integer()?,
+                    fields.get("fields").map_or(Ok(0), Node::len)?,
+                )
             }
             _ => {}
         }
@@ -210,21 +240,28 @@ impl<'w> Encoder<'w> {
         if let Some(db) = db.filter(|&db| db != self.out.file.db.unwrap_or(0)) {
             self.out.file.select(db);
         }
+
         let is_mark = |node: Node| node.member("kind").and_then(Node::as_text) == Some(b"expiry");
         let prefix = fields.get("prefix");
         let mut has_mark = false;
+
         if let Some(prefix) = prefix {
             prefix.each(|node| {
                 has_mark |= is_mark(node);
                 Ok(())
             })?;
         }
+
         if !has_mark {
             self.expiry(fields)?;
         }
+
         if let Some(prefix) = prefix {
-            prefix.each(|node| if is_mark(node) { self.expiry(fields) } else { self.inner_opcode(node) })?;
+            prefix.each(|node| {
+                if is_mark(node) { self.expiry(fields) } else { self.inner_opcode(node) }
+            })?;
         }
+
         let value_type = value_type(fields, self.dialect)?;
         self.out.put(Primitive::Byte(value_type.byte));
         self.out.string(fields, "key")?;
@@ -245,16 +282,19 @@ impl<'w> Encoder<'w> {
         let Some(at_ms) = fields.get("expires_at_ms").map(Node::integer::<i64>).transpose()? else {
             return Ok(());
         };
+
         let form = fields
             .form("expires_at_ms")
             .map(|form| form.choice(["seconds", "ms"], |name| name))
             .transpose()?;
+
         let (op, primitive) = match u32::try_from(at_ms / 1000) {
             Ok(seconds) if form == Some("seconds") && at_ms % 1000 == 0 => {
                 (Op::ExpireSeconds, Primitive::Word(seconds))
             }
             _ => (Op::ExpireMs, Primitive::Long(at_ms)),
         };
+
         self.out.put(Primitive::Byte(op.byte()));
         self.out.put(primitive);
         Ok(())
@@ -271,7 +311,7 @@ impl<'w> Encoder<'w> {
             (Kind::Quicklist, _) => {
                 let generation = fields
                     .get("generation")
-                    .map(|name| name.choice(GENERATIONS, |generation| generation.packing().name()));
+                    .map(|name| name.choice(Generation::ALL, Generation::name));
                 let generation = generation.transpose()?.unwrap_or(Generation::Listpack);
                 match fields.get("entries") {
                     Some(entries) => blob::quicklist_of_entries(fields, generation, entries)?,
@@ -289,8 +329,10 @@ impl<'w> Encoder<'w> {
         self.out.rule = Server::backlen_for(version.unwrap_or(0));
         let records = fields.get("records");
         records.map(|records| records.each(|node| self.inner_opcode(node))).transpose()?;
+
         // FUNCTION DUMP arrived with version 10.
         let mut oldest = 10;
+
         if ["type", "rdb_type", "value"].iter().any(|name| fields.get(name).is_some()) {
             let value_type = value_type(fields, self.dialect)?;
             self.out.put(Primitive::Byte(value_type.byte));

@@ -109,7 +109,8 @@ impl<'e, 'w> StepEncoder<'e, 'w> {
     fn list(&mut self, fields: &Fields, section: Section, row: &[Step]) -> Result<()> {
         // `export` writes a hash as one object.
         if row == [Step::Part(PartKind::Pair(ExpiryForm::Never))]
-            && let Some(object) = fields.get("value").filter(|value| value.members().next().is_some())
+            && let Some(object) =
+                fields.get("value").filter(|value| value.members().next().is_some())
         {
             self.out.derived(fields, "entries", object.members().count() as u64)?;
             return object.members().try_for_each(|(field, value)| {
@@ -214,7 +215,8 @@ impl<'e, 'w> StepEncoder<'e, 'w> {
                 out.len(fields, "template")?;
                 let id = fields.require("template")?;
                 let size = self.templates.get(&id.integer()?);
-                self.row_count = *size.ok_or_else(|| id.expected("the ID of an earlier template record"))?;
+                self.row_count =
+                    *size.ok_or_else(|| id.expected("the ID of an earlier template record"))?;
                 Ok(())
             }
             PartKind::Cursor => out.len(fields, "cursor"),
@@ -251,7 +253,8 @@ impl<'e, 'w> StepEncoder<'e, 'w> {
         if matches!(form, ExpiryForm::Absolute | ExpiryForm::Offset) {
             let base_ms = if form == ExpiryForm::Offset { self.base_ms } else { 1 };
             let offset = at_ms.map_or(0, |at_ms| i128::from(at_ms) - i128::from(base_ms) + 1);
-            let offset = offset.try_into().map_err(|_| expiry.unwrap_or(row.node).expected("a time"))?;
+            let offset =
+                offset.try_into().map_err(|_| expiry.unwrap_or(row.node).expected("a time"))?;
             self.out.derived(row, "expires_at_ms", offset)?;
         }
 

@@ -11,23 +11,29 @@ use crate::rdb::dialect::Dialect;
 use crate::rdb::grammar::Shape;
 use crate::rdb::types::{Type, ValueType};
 
-/// The rows of a plain value: `entries`, a `value` that is an array as in `export`, or an intset's entries.
+/// The rows of a plain value: `entries`, a `value` that is an array as in `export`, or an intset's
+/// entries.
 pub fn plain_rows<'a>(fields: &Fields<'a>) -> Option<Node<'a>> {
     let inside = |value: Node<'a>| {
         value
             .member("entries")
             .filter(|_| matches!(FieldEncoder::packing_of(value), Ok(Some(Packing::Intset))))
     };
+
     fields.get("entries").or_else(|| {
-        fields.get("value").and_then(|value| if value.is_array() { Some(value) } else { inside(value) })
+        fields
+            .get("value")
+            .and_then(|value| if value.is_array() { Some(value) } else { inside(value) })
     })
 }
 
 /// `rdb_type` is a choice: it is kept while it fits `type` and the content.
 pub fn value_type(fields: &Fields, dialect: Dialect) -> Result<&'static ValueType> {
     let stated = fields.get("rdb_type").map(|node| {
-        let known = ValueType::of(node.integer()?, dialect).filter(|known| known.shape != Shape::Opaque);
-        known.ok_or_else(|| node.expected(format!("a value type of the {} dialect", dialect.name())))
+        let known =
+            ValueType::of(node.integer()?, dialect).filter(|known| known.shape != Shape::Opaque);
+        known
+            .ok_or_else(|| node.expected(format!("a value type of the {} dialect", dialect.name())))
     });
     let stated = stated.transpose()?;
     let named = fields.get("type").map(|name| name.choice(Type::ALL, Type::name)).transpose()?;
@@ -63,12 +69,12 @@ pub fn value_type(fields: &Fields, dialect: Dialect) -> Result<&'static ValueTyp
             ValueType::find(holds, Shape::Quicklist(Generation::Listpack), dialect)
         }
         None => ValueType::plain(holds).or_else(|| {
-            ValueType::all(dialect).find(|known| known.holds == holds && known.shape != Shape::Opaque)
+            ValueType::all(dialect)
+                .find(|known| known.holds == holds && known.shape != Shape::Opaque)
         }),
     };
     let form = packing.map_or("that form", Packing::name);
-    stated
-        .filter(fits)
-        .or_else(fresh)
-        .ok_or_else(|| fields.node.error(format!("no RDB type stores a {} as {form}", holds.name())))
+    stated.filter(fits).or_else(fresh).ok_or_else(|| {
+        fields.node.error(format!("no RDB type stores a {} as {form}", holds.name()))
+    })
 }

@@ -101,7 +101,8 @@ impl<'a> Shape<'a> for ListpackShape<'a> {
         let mut blob = Vec::new();
         let mut writer = listpack::Writer::new(&mut blob);
         for entry in self.entries.into_iter().map(Entry::fields) {
-            let rule = |size| BacklenRule::with_width(size, entry.backlen_width).unwrap_or_default();
+            let rule =
+                |size| BacklenRule::with_width(size, entry.backlen_width).unwrap_or_default();
             writer.push(Value::Bytes(&entry.value), entry.encoding, rule);
         }
         writer.finish(self.saturated)?;
@@ -125,7 +126,11 @@ impl<'a> Shape<'a> for IntsetShape<'a> {
         let entries = set.members().iter().zip(offsets).map(|(&member, offset)| {
             Entry::Whole(EntryFields::at(offset, set.width(), Value::Int(member).to_vec().into()))
         });
-        Ok(Self { width: Some(set.width()), length: Some(set.members().len()), entries: entries.collect() })
+        Ok(Self {
+            width: Some(set.width()),
+            length: Some(set.members().len()),
+            entries: entries.collect(),
+        })
     }
 
     fn build(self) -> Result<Intset> {
@@ -143,7 +148,11 @@ struct ZipmapShape<'a> {
 }
 
 #[derive(Serialize, Deserialize)]
-#[serde(untagged, deny_unknown_fields, expecting = "an entry is [field, value], or an object with those")]
+#[serde(
+    untagged,
+    deny_unknown_fields,
+    expecting = "an entry is [field, value], or an object with those"
+)]
 enum Pair<'a> {
     Bare(Bytes<'a>, Bytes<'a>),
     Whole {

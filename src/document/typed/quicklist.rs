@@ -110,6 +110,7 @@ impl<'a> NodeShape<'a> {
             }
             Content::Plain(item) => (Some(Container::Plain), NodeValue::Plain(Bytes::of(item))),
         };
+
         Ok(Self {
             container,
             container_form: stored.container.and_then(unusual_width),
@@ -170,7 +171,8 @@ impl<'a> Shape<'a> for QuicklistShape<'a> {
         match (self.nodes, self.entries) {
             (Some(nodes), None) => {
                 let mut blob = Vec::new();
-                Len::at_least(nodes.len() as u64, self.nodes_form.unwrap_or(Width::Len6)).write(&mut blob);
+                Len::at_least(nodes.len() as u64, self.nodes_form.unwrap_or(Width::Len6))
+                    .write(&mut blob);
                 nodes.into_iter().try_for_each(|node| node.write(generation, &mut blob))?;
                 Quicklist::parse_as(&blob, generation, Limits::default())
             }

@@ -48,9 +48,14 @@ impl<'a, S: Shape<'a>> Document<S> {
         if let Some(schema) = self.schema.filter(|&schema| schema != SCHEMA) {
             return Err(Error::invalid(format!("schema {schema} needs a newer zinspect")));
         }
+
         if let Some(kind) = self.kind.filter(|kind| kind != S::KIND.name()) {
-            return Err(Error::invalid(format!("the kind is {kind:?}, expected {:?}", S::KIND.name())));
+            return Err(Error::invalid(format!(
+                "the kind is {kind:?}, expected {:?}",
+                S::KIND.name()
+            )));
         }
+
         if let Some(name) = self.unknown.keys().next() {
             return Err(Error::invalid(format!("the field {name:?} is unknown here")));
         }
@@ -92,7 +97,10 @@ pub(super) use serde_through;
 
 /// An entry, or its value alone.
 #[derive(Serialize, Deserialize)]
-#[serde(untagged, expecting = "an entry is a value, or an object with `value` and other known fields")]
+#[serde(
+    untagged,
+    expecting = "an entry is a value, or an object with `value` and other known fields"
+)]
 pub enum Entry<'a, E> {
     Bare(Bytes<'a>),
     Whole(EntryFields<'a, E>),

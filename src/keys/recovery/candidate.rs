@@ -14,13 +14,15 @@ use crate::rdb::opcode::Op;
 use crate::rdb::read::records::{Record, Records};
 use crate::rdb::types::ValueType;
 
-/// Evidence is counted in bits: noise gives a candidate with `n` of them once in 2^n tries, roughly.
+/// Evidence is counted in bits: noise gives a candidate with `n` of them once in 2^n tries,
+/// roughly.
 pub const CONVINCING: u32 = 40;
 
 /// Unix milliseconds from Redis's first year to the year 10,000.
 const PLAUSIBLE_EXPIRY: Range<i64> = 1_230_000_000_000..253_402_300_800_000;
 
-/// What a key's name is like. A name of text is always plausible. Any other is plausible only in a file that has more like it.
+/// What a key's name is like. A name of text is always plausible. Any other is plausible only in a
+/// file that has more like it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum NameLook {
     Text,
@@ -32,7 +34,9 @@ impl NameLook {
     pub fn of(stored: Str, name: &[u8]) -> Self {
         match stored {
             Str::Int { .. } => Self::Integer,
-            _ if !name.is_empty() && is_text(name) && !name.iter().any(u8::is_ascii_control) => Self::Text,
+            _ if !name.is_empty() && is_text(name) && !name.iter().any(u8::is_ascii_control) => {
+                Self::Text
+            }
             _ => Self::Binary { length: name.len().min(1024) },
         }
     }
@@ -45,7 +49,8 @@ pub enum CandidateKind {
         offset: u64,
         value_type: &'static ValueType,
         look: NameLook,
-        /// Whether the value states its own size inside, and that size is right. Noise hardly ever does.
+        /// Whether the value states its own size inside, and that size is right. Noise hardly ever
+        /// does.
         is_strong: bool,
         /// Whether what stands in front of it is nothing, or an expiry at a believable time.
         has_usual_prefix: bool,
@@ -72,6 +77,7 @@ impl Candidate {
         let mut findings = Vec::new();
         let mut prefix = None;
         checker.checks.findings.clear();
+
         let kind = loop {
             match records.next()? {
                 Some(Record::Op(opcode)) => {
@@ -81,7 +87,9 @@ impl Candidate {
                     } else if prefix.is_none() || opcode.op != Op::Aux {
                         break CandidateKind::Op(opcode.op);
                     }
-                    findings.extend(checker.checks.findings.drain(..).take(usize::from(findings.len() < 10)));
+                    findings.extend(
+                        checker.checks.findings.drain(..).take(usize::from(findings.len() < 10)),
+                    );
                 }
                 Some(Record::Key) => {
                     checker.key(records)?;
@@ -89,6 +97,7 @@ impl Candidate {
                     let expiry = if context.version < 3 { Op::ExpireSeconds } else { Op::ExpireMs };
                     let is_timely =
                         key.expires_at_ms().is_some_and(|at_ms| PLAUSIBLE_EXPIRY.contains(&at_ms));
+
                     break CandidateKind::Key {
                         name: key.name.clone(),
                         offset: key.offset,
@@ -103,6 +112,7 @@ impl Candidate {
                 _ => break CandidateKind::End,
             }
         };
+
         findings.append(&mut checker.checks.findings);
         Ok(Self { range: start..records.offset(), kind, context, findings, is_doubtful: false })
     }
@@ -115,15 +125,19 @@ impl Candidate {
         matches!(self.kind, CandidateKind::Key { is_strong: true, .. })
     }
 
-    /// Whether damage to its last bytes would be noticed. An LZF string or an intset has no terminator, so it would not.
+    /// Whether damage to its last bytes would be noticed. An LZF string or an intset has no
+    /// terminator, so it would not.
     pub fn has_terminator(&self) -> bool {
-        matches!(self.kind, CandidateKind::Key { is_strong: true, value_type, .. } if !matches!(value_type.shape, Shape::String | Shape::Blob(Packing::Intset)))
+        let CandidateKind::Key { is_strong, value_type, .. } = self.kind else { return false };
+        is_strong && !matches!(value_type.shape, Shape::String | Shape::Blob(Packing::Intset))
     }
 
     pub fn evidence(&self) -> u32 {
         match &self.kind {
             CandidateKind::Key { is_strong: true, .. } => CONVINCING,
-            CandidateKind::Key { name, look: NameLook::Text, .. } => 8 + name.len().min(20) as u32 * 3 / 2,
+            CandidateKind::Key { name, look: NameLook::Text, .. } => {
+                8 + name.len().min(20) as u32 * 3 / 2
+            }
             CandidateKind::Key { name, .. } => 4 * u32::from(!name.is_empty()),
             CandidateKind::Op(_) => 4,
             CandidateKind::End => 0,

@@ -1,7 +1,8 @@
 //! Finds the next real record in damaged bytes.
 //!
-//! No record has a marker, so every offset is tried. One is taken if a chain of records starts there
-//! that noise would hardly give, and if its first record is not more likely the remains of a value.
+//! No record has a marker, so every offset is tried. One is taken if a chain of records starts
+//! there that noise would hardly give, and if its first record is not more likely the remains of a
+//! value.
 
 use std::collections::HashSet;
 
@@ -23,8 +24,9 @@ use crate::rdb::types::ValueType;
 /// The bytes that are scanned at a time, and those in view beyond them.
 const STEP: u64 = 1 << 20;
 
-/// The work that each scanned byte pays for, and the least that a try costs, both in bytes parsed. With
-/// nothing left to spend, offsets are passed over. That keeps the search linear whatever the bytes are.
+/// The work that each scanned byte pays for, and the least that a try costs, both in bytes parsed.
+/// With nothing left to spend, offsets are passed over. That keeps the search linear whatever the
+/// bytes are.
 const EARNED: i64 = 24;
 const TRY: i64 = 256;
 
@@ -72,7 +74,8 @@ impl Resync {
     pub fn is_believable(&self, candidate: &Candidate) -> bool {
         match candidate.kind {
             CandidateKind::Key { look, .. } => self.usual.contains(&look),
-            // Most opcodes hold only numbers, so noise passes for them. Only those that matter to the keys are believed.
+            // Most opcodes hold only numbers, so noise passes for them. Only those that matter to
+            // the keys are believed.
             CandidateKind::Op(op) => {
                 candidate.is_sound()
                     && matches!(op, Op::SelectDb | Op::ResizeDb | Op::Function | Op::Template)
@@ -106,8 +109,8 @@ impl Resync {
         Ok(end - start.max(self.seekable.start()))
     }
 
-    /// The first real record at or after `from`. One that starts before `failed` must lead on past it.
-    /// If the file has shown no header yet, one that is found is adopted.
+    /// The first real record at or after `from`. One that starts before `failed` must lead on past
+    /// it. If the file has shown no header yet, one that is found is adopted.
     pub fn find(
         &mut self,
         from: u64,
@@ -120,13 +123,16 @@ impl Resync {
             // Skip quickly to the next offset at which a record could start.
             let view = self.view(offset)?;
             let scanned = view.len().min(STEP as usize);
-            let skipped = (0..scanned).find(|&at| is_worth_trying(&view[at..], context)).unwrap_or(scanned);
+            let skipped =
+                (0..scanned).find(|&at| is_worth_trying(&view[at..], context)).unwrap_or(scanned);
             let magic = parsers::magic(&view[skipped..]);
+
             offset += skipped as u64;
             self.credit += EARNED * (skipped as i64 + 1);
             if skipped == scanned {
                 continue;
             }
+
             offset = match magic {
                 Some(header) if !*has_header => {
                     (context.dialect, context.version) = header;
@@ -149,12 +155,20 @@ impl Resync {
     }
 
     /// The candidate at `offset`, if one parses there, and the context after it.
-    fn candidate(&mut self, offset: u64, context: &Context) -> Result<Option<(Candidate, Context)>> {
-        let in_view =
-            offset.checked_sub(self.base).and_then(|at| self.bytes.get(at as usize..)).unwrap_or_default();
+    fn candidate(
+        &mut self,
+        offset: u64,
+        context: &Context,
+    ) -> Result<Option<(Candidate, Context)>> {
+        let in_view = offset
+            .checked_sub(self.base)
+            .and_then(|at| self.bytes.get(at as usize..))
+            .unwrap_or_default();
+
         let is_all = self.base + self.bytes.len() as u64 == self.seekable.end;
         let mut records = Records::resume(Window::over(in_view, offset), context.clone());
         let mut read = Candidate::read(&mut records, &mut self.checker);
+
         // A key that runs past the bytes in view is read from the file only if its name looks real.
         let name = &records.key.name;
         let starts_well = in_view.len() < 4096 || (name.len() > 2 && is_text(name));
@@ -166,10 +180,12 @@ impl Resync {
             read = Candidate::read(&mut records, &mut self.checker);
             self.credit -= 16 << 10;
         }
+
         // Strings that are not compressed are passed without being read.
-        let is_free = matches!(&read, Ok(candidate) if candidate.findings.is_empty() && !candidate.is_strong())
+        let is_free = read.as_ref().is_ok_and(|own| own.findings.is_empty() && !own.is_strong())
             && records.key.value_type == ValueType::STRING
             && records.offset() - offset <= in_view.len() as u64;
+
         self.credit -= TRY + if is_free { 0 } else { (records.offset() - offset) as i64 };
         match read {
             Ok(candidate) => Ok(Some((candidate, records.context.clone()))),
@@ -193,6 +209,7 @@ impl Resync {
         let Some((first, mut after)) = self.candidate(start, context)? else {
             return Ok(Chain::Broken(start));
         };
+
         if matches!(first.kind, CandidateKind::End) {
             return Ok(if self.is_last(&first)? && start >= failed {
                 Chain::Real
@@ -200,23 +217,30 @@ impl Resync {
                 Chain::Broken(start)
             });
         }
+
         if !self.may_lead(&first, &after)? {
             return Ok(Chain::Broken(start));
         }
+
         // A name unlike the file's others is believed only once the chain has a second one like it.
         let mut unusual = match first.kind {
             CandidateKind::Key { look, .. } => Some(look).filter(|look| !self.usual.contains(look)),
             _ => None,
         };
+
         let mut evidence = first.evidence();
         let mut end = first.range.end;
+
         for length in 1.. {
             let is_convincing = evidence >= CONVINCING && unusual.is_none();
             if is_convincing && end > failed {
                 return Ok(Chain::Real);
             }
-            let next = if is_convincing || length < 16 { self.candidate(end, &after)? } else { None };
+
+            let next =
+                if is_convincing || length < 16 { self.candidate(end, &after)? } else { None };
             let Some((candidate, context)) = next else { break };
+
             match candidate.kind {
                 CandidateKind::End if self.is_last(&candidate)? => evidence += CONVINCING,
                 CandidateKind::Key { look, .. } if candidate.evidence() > 0 => {
@@ -225,6 +249,7 @@ impl Resync {
                 CandidateKind::Op(_) => {}
                 _ => break,
             }
+
             evidence = evidence.saturating_add(candidate.evidence());
             end = candidate.range.end;
             after = context;
@@ -240,13 +265,15 @@ impl Resync {
         ))
     }
 
-    /// One stray byte in front of a real key can give it an expiry or another database, and the last
-    /// entries of a value can read as a key that ends just where a real one starts.
+    /// One stray byte in front of a real key can give it an expiry or another database, and the
+    /// last entries of a value can read as a key that ends just where a real one starts.
     fn may_lead(&self, first: &Candidate, after: &Context) -> Result<bool> {
         let byte_at = |offset: u64| {
-            let kept = offset.checked_sub(self.base).and_then(|at| self.bytes.get(at as usize)).copied();
+            let kept =
+                offset.checked_sub(self.base).and_then(|at| self.bytes.get(at as usize)).copied();
             kept.or_else(|| self.seekable.read_at(offset, 1).ok()?.pop())
         };
+
         Ok(match first.kind {
             CandidateKind::Key { has_usual_prefix: false, .. } => false,
             CandidateKind::Key { is_strong: true, .. } => true,
@@ -257,7 +284,11 @@ impl Resync {
             CandidateKind::Key { ref name, look, .. } => {
                 first.is_sound() || (look == NameLook::Text && name.len() > 3)
             }
-            CandidateKind::Op(Op::SelectDb) if byte_at(first.range.end) == Some(Op::ResizeDb.byte()) => true,
+            CandidateKind::Op(Op::SelectDb)
+                if byte_at(first.range.end) == Some(Op::ResizeDb.byte()) =>
+            {
+                true
+            }
             CandidateKind::Op(Op::SelectDb) => {
                 !self.has_size_hints && (first.context.db..16).contains(&after.db)
             }
@@ -292,7 +323,12 @@ fn is_worth_trying(bytes: &[u8], context: &Context) -> bool {
         byte @ 240.. => Opcode::of(byte, context.dialect).is_some_and(|opcode| {
             matches!(
                 opcode.op,
-                Op::ExpireMs | Op::ExpireSeconds | Op::SelectDb | Op::Aux | Op::Function | Op::Template
+                Op::ExpireMs
+                    | Op::ExpireSeconds
+                    | Op::SelectDb
+                    | Op::Aux
+                    | Op::Function
+                    | Op::Template
             )
         }),
         _ => false,

@@ -1,7 +1,7 @@
 //! Sorts a damaged file into records and gaps.
 //!
-//! Noise can parse as a key or two before it fails. So a record is held back until enough has been read
-//! after it, and when the framing breaks, those that are still held must look real to be kept.
+//! Noise can parse as a key or two before it fails. So a record is held back until enough has been
+//! read after it, and when the framing breaks, those that are still held must look real to be kept.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -54,9 +54,11 @@ impl Gap {
         if self.is_harmless() {
             return vec![Finding::warning(self.cause)];
         }
+
         let Range { start, end } = self.range;
         let is_cut = self.cause.0.code == Code::Truncated && !self.is_followed;
         let mut faults = vec![self.cause];
+
         let zeros = if self.zeros >= 8 { self.zeros } else { 0 };
         if zeros > 0 {
             let run = Fault::new(
@@ -69,8 +71,10 @@ impl Gap {
             faults.retain(|cause| cause.0.code != Code::ZeroRun);
             faults.push(run);
         }
+
         if start + zeros < end && !is_cut {
-            let next = if self.is_followed { format!("the record at {end:#x}") } else { "the end".into() };
+            let next =
+                if self.is_followed { format!("the record at {end:#x}") } else { "the end".into() };
             let found = format!("lost for {}, up to {next}", counted(end - start - zeros, "byte"));
             faults.push(Fault::new(Code::LostBytes, start + zeros, "the framing", found, ""));
         }
@@ -105,6 +109,7 @@ impl<'t> DamageScan<'t> {
             Some(cause) => Some((start, cause)),
             None => self.follow(start, false, each)?,
         };
+
         while let Some((start, cause)) = broken {
             broken = match self.bridge(start, cause, each)? {
                 Some(next) => self.follow(next, true, each)?,
@@ -114,38 +119,48 @@ impl<'t> DamageScan<'t> {
         Ok(())
     }
 
-    /// Reads candidates until the end, or until one fails. Gives the start of that one, and its fault.
+    /// Reads candidates until the end, or until one fails. Gives the start of that one, and its
+    /// fault.
     fn follow(&mut self, start: u64, after_gap: bool, each: Each) -> Result<Option<(u64, Fault)>> {
         // Only a window that starts at the first byte computes the checksum.
         let first = if after_gap { start } else { 0 };
         let mut window = self.seekable.window(first);
         let header = window.peek((start - first) as usize)?.len();
         window.position += header;
+
         let mut records = Records::resume(window, self.context.clone());
         let mut evidence = 0;
         let mut is_doubtful = after_gap;
+
         loop {
             let at = records.offset();
-            let read =
-                Candidate::read(&mut records, &mut self.checker).and_then(|candidate| match candidate.kind {
+            let read = Candidate::read(&mut records, &mut self.checker).and_then(|candidate| {
+                match candidate.kind {
                     CandidateKind::End => ending::read(&mut records).map(Found::End),
                     _ => Ok(Found::Record(candidate)),
-                });
+                }
+            });
+
             match read {
                 Ok(Found::Record(candidate)) => {
                     evidence += if self.held.is_empty() { 0 } else { candidate.evidence() };
                     self.context.clone_from(&records.context);
 
                     // A record is released once those after it are convincing.
-                    self.held
-                        .push_back(Candidate { is_doubtful: std::mem::take(&mut is_doubtful), ..candidate });
+                    self.held.push_back(Candidate {
+                        is_doubtful: std::mem::take(&mut is_doubtful),
+                        ..candidate
+                    });
                     while evidence >= CONVINCING || self.held.len() > MOST_HELD {
                         self.release(1, each)?;
                         evidence -= self.held.front().map_or(0, Candidate::evidence);
                     }
                 }
                 Ok(end) => {
-                    return self.release(self.held.len(), each).and_then(|()| each(end)).map(|()| None);
+                    return self
+                        .release(self.held.len(), each)
+                        .and_then(|()| each(end))
+                        .map(|()| None);
                 }
                 Err(Error::Damaged(fault)) => {
                     self.resync.charge(records.offset() - at);
@@ -176,27 +191,36 @@ impl<'t> DamageScan<'t> {
         self.context = first.context;
     }
 
-    /// Settles the held candidates, finds the next real record after the one that failed at `start`, and
-    /// reports the gap between them.
+    /// Settles the held candidates, finds the next real record after the one that failed at
+    /// `start`, and reports the gap between them.
     fn bridge(&mut self, mut start: u64, mut cause: Fault, each: Each) -> Result<Option<u64>> {
         let is_cut = cause.0.code == Code::Truncated && cause.offset() + 64 > self.seekable.end;
 
         // Held records after the last that is surely real are kept only as far as they look real.
-        let after_strong = self.held.iter().rposition(Candidate::is_strong).map_or(0, |index| index + 1);
+        let after_strong =
+            self.held.iter().rposition(Candidate::is_strong).map_or(0, |index| index + 1);
         let is_real = |index: usize| match self.held[index].kind {
             CandidateKind::Op(Op::SelectDb) => index + 1 < self.held.len(),
             _ => self.resync.is_believable(&self.held[index]),
         };
-        if let Some(index) = (after_strong..self.held.len()).find(|&index| !is_cut && !is_real(index)) {
+        if let Some(index) =
+            (after_strong..self.held.len()).find(|&index| !is_cut && !is_real(index))
+        {
             self.retract(index, &mut start, &mut cause, false);
         }
+
         // Zeros that reach back into a record have overwritten its end.
         if !self.held.is_empty() && self.seekable.read_at(start - 1, 6)? == [0; 6] {
             self.retract(self.held.len() - 1, &mut start, &mut cause, true);
         }
-        // A wrong length in the last record may have swallowed sound records, so the search starts inside it.
-        let suspect =
-            self.held.back().filter(|last| !last.is_strong()).map_or(start, |last| last.range.start);
+
+        // A wrong length in the last record may have swallowed sound records, so the search starts
+        // inside it.
+        let suspect = self
+            .held
+            .back()
+            .filter(|last| !last.is_strong())
+            .map_or(start, |last| last.range.start);
         let from = if start == 0 { 0 } else { (suspect + 1).max(self.seekable.start()) };
         let next = self.resync.find(from, start, &mut self.context, &mut self.has_header)?;
         if next.is_some_and(|next| next < start) {
@@ -204,12 +228,15 @@ impl<'t> DamageScan<'t> {
             self.retract(self.held.len() - 1, &mut start, &mut cause, true);
             self.context = context;
         }
+
         // Unless a real name follows the last key, the damage may have begun inside it.
-        let is_named = cause
-            .key()
-            .is_some_and(|name| NameLook::of(Str::raw(name), name) == NameLook::Text && name.len() > 3);
-        if let Some(last) =
-            self.held.iter_mut().rfind(|candidate| matches!(candidate.kind, CandidateKind::Key { .. }))
+        let is_named = cause.key().is_some_and(|name| {
+            NameLook::of(Str::raw(name), name) == NameLook::Text && name.len() > 3
+        });
+        if let Some(last) = self
+            .held
+            .iter_mut()
+            .rfind(|candidate| matches!(candidate.kind, CandidateKind::Key { .. }))
         {
             last.is_doubtful |= !is_cut && !last.has_terminator() && !is_named;
         }

@@ -48,6 +48,7 @@ impl KeyBatch {
                 return self.screened.drain(..).len() as u64;
             }
         };
+
         for (group, hashes) in self.hashes.chunks(TOGETHER).enumerate() {
             seen.warm(hashes);
             for (index, &hash) in (group * TOGETHER..).zip(hashes) {
@@ -56,6 +57,7 @@ impl KeyBatch {
                 }
             }
         }
+
         self.places.clear();
         self.heads.clear();
         self.hashes.drain(..).len() as u64
@@ -71,7 +73,8 @@ impl KeyBatch {
     }
 }
 
-/// Adds one key at once, with the hash that a `KeyBatch` would give it. Returns false if it is known to repeat.
+/// Adds one key at once, with the hash that a `KeyBatch` would give it. Returns false if it is
+/// known to repeat.
 pub fn add(seen: &mut SeenNames, db: u64, name: &[u8]) -> bool {
     match seen {
         SeenNames::Exact(seen) => seen.insert(Hasher::default().bytes(db, name)),

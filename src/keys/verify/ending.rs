@@ -18,7 +18,8 @@ pub struct Ending {
     pub commands: Range<u64>,
 }
 
-/// Reads on from the `End` that `records` has announced. Fails if that looks like a stray `ff` in damage.
+/// Reads on from the `End` that `records` has announced. Fails if that looks like a stray `ff` in
+/// damage.
 pub fn read(records: &mut Records) -> Result<Ending> {
     let marker = records.start;
     let trailer = records.trailer;
@@ -30,7 +31,8 @@ pub fn read(records: &mut Records) -> Result<Ending> {
     let start = records.offset();
     let is_payload = records.context.is_payload();
 
-    // A stray `ff` in damage looks like the end marker. It is believed only if the checksum is right, or if what follows may follow a file.
+    // A stray `ff` in damage looks like the end marker. It is believed only if the checksum is
+    // right, or if what follows may follow a file.
     let ahead = records.upcoming(TRANSFER_MARK + 3)?;
     let has_commands = matches!(ahead, [b'*'] | [b'*', b'1'..=b'9', ..] | [b'#', b'T', b'S', ..]);
     let is_mark = ahead.trim_ascii_end().len() == TRANSFER_MARK
@@ -51,8 +53,13 @@ pub fn read(records: &mut Records) -> Result<Ending> {
         } else {
             "zero, so a changed value would go unseen"
         };
+
         let fault = Fault::new(Code::NoChecksum, start - 8, "checksum", found, "");
-        ending.findings.push(if is_payload { Finding::error(fault) } else { Finding::warning(fault) });
+        ending.findings.push(if is_payload {
+            Finding::error(fault)
+        } else {
+            Finding::warning(fault)
+        });
     }
     if has_commands {
         commands(records, &mut ending)?;
@@ -63,7 +70,8 @@ pub fn read(records: &mut Records) -> Result<Ending> {
     while let Some(Record::Tail) = records.next()? {}
     if records.offset() > rest && !has_commands {
         let found = counted(records.offset() - rest, "byte");
-        let tail = |what| Fault::new(Code::TrailingBytes, rest, "the tail", format!("{found} {what}"), "");
+        let tail =
+            |what| Fault::new(Code::TrailingBytes, rest, "the tail", format!("{found} {what}"), "");
         ending.findings.push(match is_mark {
             true => Finding::note(tail("that ended a transfer by redis-cli")),
             false => Finding::warning(tail("that a server ignores")),
@@ -76,6 +84,7 @@ fn commands(records: &mut Records, ending: &mut Ending) -> Result<()> {
     let start = records.offset();
     let mut count = 0;
     ending.commands = start..start;
+
     loop {
         match records.command() {
             Ok(true) => (ending.commands.end, count) = (records.offset(), count + 1),
@@ -83,13 +92,24 @@ fn commands(records: &mut Records, ending: &mut Ending) -> Result<()> {
             // By default, a server drops a last command that was cut short.
             Err(Error::Damaged(fault)) => {
                 let is_cut = fault.0.code == Code::Truncated;
-                ending.findings.push(if is_cut { Finding::warning(fault) } else { Finding::error(fault) });
+                ending.findings.push(if is_cut {
+                    Finding::warning(fault)
+                } else {
+                    Finding::error(fault)
+                });
                 break;
             }
             Err(error) => return Err(error),
         }
     }
+
     let found = format!("{} of an AOF, checked as RESP only", counted(count, "command"));
-    ending.findings.push(Finding::note(Fault::new(Code::CommandTail, start, "the tail", found, "")));
+    ending.findings.push(Finding::note(Fault::new(
+        Code::CommandTail,
+        start,
+        "the tail",
+        found,
+        "",
+    )));
     Ok(())
 }

@@ -39,7 +39,8 @@ pub struct Checker<'t> {
 pub struct Checks<'t> {
     /// The findings of the last record. The caller takes them.
     pub findings: Vec<Finding>,
-    /// Whether the last value had a blob or an LZF stream. Those state their own size, so noise hardly ever passes for one.
+    /// Whether the last value had a blob or an LZF stream. Those state their own size, so noise
+    /// hardly ever passes for one.
     pub has_inner_size: bool,
     /// The data types of modules, over all records.
     pub modules: BTreeSet<String>,
@@ -81,6 +82,7 @@ impl<'t> Checker<'t> {
         checks.value_type = records.key.value_type;
         checks.is_empty = true;
         checks.has_inner_size = false;
+
         let read = if checks.value_type.shape == Shape::String {
             records.each_part(|part, span| {
                 if let Part::String(string) = part {
@@ -91,6 +93,7 @@ impl<'t> Checker<'t> {
         } else {
             self.decoder.visit(records, checks)
         };
+
         if checks.is_empty || checks.target.is_some() || !checks.findings.is_empty() {
             checks.conclude(records, read.is_ok());
         }
@@ -99,7 +102,9 @@ impl<'t> Checker<'t> {
 
     #[inline(always)]
     pub fn opcode(&mut self, records: &mut Records, opcode: &'static Opcode) -> Result<()> {
-        if let Some(fault) = self.checks.target.and_then(|target| target.opcode(opcode, records.start)) {
+        if let Some(fault) =
+            self.checks.target.and_then(|target| target.opcode(opcode, records.start))
+        {
             self.checks.error(fault);
         }
         if opcode.op == Op::ExpireMs { records.skip() } else { self.checks.opcode(records, opcode) }
@@ -116,7 +121,8 @@ const TEMPLATE_ORDER: &str = "names ascending by length, then by bytes";
 impl Checks<'_> {
     #[cold]
     fn add(&mut self, finding: Finding) {
-        if self.findings.len() < MOST_PER_RECORD || (finding.is_error() && !finding.fault.0.code.is_derived())
+        if self.findings.len() < MOST_PER_RECORD
+            || (finding.is_error() && !finding.fault.0.code.is_derived())
         {
             self.findings.truncate(MOST_PER_RECORD - 1);
             self.findings.push(finding);
@@ -138,16 +144,24 @@ impl Checks<'_> {
     fn conclude(&mut self, records: &Records, is_whole: bool) {
         let key = &records.key;
         let holds = self.value_type.holds;
-        let is_collection = matches!(holds, Type::List | Type::Set | Type::Hash | Type::Zset | Type::Array);
-        if self.is_empty && is_collection && is_whole && !self.findings.iter().any(Finding::is_error) {
-            let empty = |expected| Fault::new(Code::Empty, key.offset, holds.name(), "empty", expected);
-            let is_refused = matches!(self.value_type.shape, Shape::Blob(Packing::Intset | Packing::Zipmap));
+        let is_collection =
+            matches!(holds, Type::List | Type::Set | Type::Hash | Type::Zset | Type::Array);
+        if self.is_empty
+            && is_collection
+            && is_whole
+            && !self.findings.iter().any(Finding::is_error)
+        {
+            let empty =
+                |expected| Fault::new(Code::Empty, key.offset, holds.name(), "empty", expected);
+            let is_refused =
+                matches!(self.value_type.shape, Shape::Blob(Packing::Intset | Packing::Zipmap));
             self.add(if is_refused {
                 Finding::error(empty("an element: in this encoding, servers refuse an empty one"))
             } else {
                 Finding::warning(empty("an element: servers skip the key"))
             });
         }
+
         if let Some(fault) = self.target.and_then(|target| target.key(key)) {
             self.error(fault);
         }
@@ -159,13 +173,16 @@ impl Checks<'_> {
     #[inline(never)]
     fn opcode(&mut self, records: &mut Records, opcode: &Opcode) -> Result<()> {
         let (mut expander, mut last) = (Expander::new(self.limits.string), None::<Vec<u8>>);
-        // This handle is dropped at the ID. Were it still held when the parser adds the new template, the whole map would be copied.
+        // This handle is dropped at the ID. Were it still held when the parser adds the new
+        // template, the whole map would be copied.
         let mut templates = (opcode.op == Op::Template).then(|| records.context.templates.clone());
+
         records.each_part(|part, span| {
             let fault = |code, field, found: &dyn std::fmt::Display, expected| {
                 Fault::new(code, span.offset, field, found, expected).near(span.bytes, span.offset)
             };
             self.strings(part, span);
+
             match (opcode.op, part) {
                 (Op::ResizeDb | Op::SlotInfo, Part::Field(_, Primitive::Len(hint)))
                     if hint.value >= ABSURD_HINT =>
@@ -173,7 +190,8 @@ impl Checks<'_> {
                     self.error(fault(Code::Count, "size hint", &hint.value, "under 2^32"));
                 }
                 (Op::SelectDb, Part::Field(_, Primitive::Len(db))) => {
-                    self.findings.extend(self.target.and_then(|target| target.database(db.value, span)));
+                    self.findings
+                        .extend(self.target.and_then(|target| target.database(db.value, span)));
                 }
                 (Op::Template, Part::Field(_, Primitive::Len(id)))
                     if templates.take().is_some_and(|known| known.contains_key(&id.value)) =>
@@ -182,16 +200,26 @@ impl Checks<'_> {
                 }
                 (Op::Template, Part::Name(name)) => {
                     let name = expander.bytes(name, span.offset)?;
-                    if last.replace(name.to_vec()).is_some_and(|last| by_length(&last, name).is_ge()) {
-                        self.error(fault(Code::Template, "field", &preview(name, 40), TEMPLATE_ORDER));
+                    if last
+                        .replace(name.to_vec())
+                        .is_some_and(|last| by_length(&last, name).is_ge())
+                    {
+                        self.error(fault(
+                            Code::Template,
+                            "field",
+                            &preview(name, 40),
+                            TEMPLATE_ORDER,
+                        ));
                     }
                 }
                 (Op::Template, Part::End(..)) if last.is_none() => {
                     self.error(fault(Code::Template, "template", &"empty", "a field"));
                 }
                 (Op::Function, Part::Field(_, Primitive::Str(code))) => {
-                    if let Some(code) =
-                        expander.bytes(code, span.offset).ok().filter(|code| !code.starts_with(b"#!"))
+                    if let Some(code) = expander
+                        .bytes(code, span.offset)
+                        .ok()
+                        .filter(|code| !code.starts_with(b"#!"))
                     {
                         self.error(fault(
                             Code::Encoding,
@@ -212,8 +240,12 @@ impl Checks<'_> {
     fn strings(&mut self, part: Part, span: Span) {
         let _ = part.placed_primitives(span.offset, |_, primitive, offset| {
             match primitive {
-                Primitive::Str(string) => string.verify(offset).unwrap_or_else(|fault| self.error(fault)),
-                // A real module ID has its name in the top bits, so a small number comes from noise or zeros.
+                Primitive::Str(string) => {
+                    string.verify(offset).unwrap_or_else(|fault| self.error(fault))
+                }
+
+                // A real module ID has its name in the top bits, so a small number comes from noise
+                // or zeros.
                 Primitive::Module(id) if id.value >> 32 == 0 && self.target.is_none() => {}
                 Primitive::Module(id) => self.module(ModuleId(id.value).name(), span),
                 _ => {}
@@ -226,6 +258,7 @@ impl Checks<'_> {
         if let Some(fault) = self.target.and_then(|target| target.module(&name, span)) {
             self.error(fault);
         }
+
         // Noise can look like any number of modules.
         if self.modules.len() < MOST_PER_RECORD {
             self.modules.insert(name);
@@ -281,11 +314,18 @@ impl Checks<'_> {
         if seen.insert(self.hasher.value(0, name)) {
             return;
         }
+
         let field = if code == Code::DuplicateField { "field" } else { "member" };
-        self.error(place.fault(code, field, format!("{} again", name.preview(40)), "each only once"));
+        self.error(place.fault(
+            code,
+            field,
+            format!("{} again", name.preview(40)),
+            "each only once",
+        ));
     }
 
-    /// Checks a score. A server searches a blob in order, so that must be sorted. It sorts any other sorted set as it loads.
+    /// Checks a score. A server searches a blob in order, so that must be sorted. It sorts any
+    /// other sorted set as it loads.
     #[inline(always)]
     fn scored(&mut self, member: Value, score: f64, place: Place) {
         if score.is_nan() {
@@ -296,6 +336,7 @@ impl Checks<'_> {
                 "a number",
             ));
         }
+
         if place.packing.is_some() {
             member.with_text(|name| {
                 if !self.is_empty
@@ -313,8 +354,11 @@ impl Checks<'_> {
     #[cold]
     fn misordered(&mut self, name: &[u8], score: f64, place: Place) {
         let found = format!("{} with score {score}", preview(name, 40));
-        let expected =
-            format!("one that sorts after {} with score {}", preview(&self.last_name, 40), self.last_score);
+        let expected = format!(
+            "one that sorts after {} with score {}",
+            preview(&self.last_name, 40),
+            self.last_score
+        );
         self.error(place.fault(Code::Order, "member", found, expected));
     }
 
@@ -324,8 +368,14 @@ impl Checks<'_> {
         if let Some(at_ms) =
             expires_at_ms.filter(|&at_ms| at_ms < 0 || (is_redis && at_ms > LAST_FIELD_EXPIRY))
         {
-            self.error(place.fault(Code::Expiry, "expiry", at_ms, "a time that the server can hold"));
+            self.error(place.fault(
+                Code::Expiry,
+                "expiry",
+                at_ms,
+                "a time that the server can hold",
+            ));
         }
+
         match self.value_type.shape {
             Shape::ExpiringListpack { .. } => {
                 let at = expires_at_ms.map_or(f64::INFINITY, |at_ms| at_ms as f64);
@@ -341,7 +391,12 @@ impl Checks<'_> {
             Shape::Template { inline: true, .. } => {
                 let name = field.to_vec();
                 if !self.is_empty && by_length(&self.last_name, &name).is_gt() {
-                    self.error(place.fault(Code::Template, "field", preview(&name, 40), TEMPLATE_ORDER));
+                    self.error(place.fault(
+                        Code::Template,
+                        "field",
+                        preview(&name, 40),
+                        TEMPLATE_ORDER,
+                    ));
                 }
                 self.last_name = name;
             }
@@ -368,12 +423,21 @@ impl Visitor for Checks<'_> {
     fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<bool> {
         Ok(match part {
             Part::Node(node) if node.data.len() == 0 && node.packing().is_none() => {
-                let fault =
-                    Fault::new(Code::Empty, span.last(node.data), "plain node", "empty", "at least one byte");
+                let fault = Fault::new(
+                    Code::Empty,
+                    span.last(node.data),
+                    "plain node",
+                    "empty",
+                    "at least one byte",
+                );
                 self.error(fault.near(span.bytes, span.offset));
                 false
             }
-            Part::Member(..) | Part::Pair(..) | Part::Scored(..) | Part::Blob(..) | Part::Node(_) => true,
+            Part::Member(..)
+            | Part::Pair(..)
+            | Part::Scored(..)
+            | Part::Blob(..)
+            | Part::Node(_) => true,
             Part::Begin(..) | Part::End(..) if self.value_type.holds == Type::List => true,
             _ => self.structural_part(part, span),
         })
@@ -382,10 +446,12 @@ impl Visitor for Checks<'_> {
     #[inline(always)]
     fn blob(&mut self, packing: Packing, blob: &[u8], origin: Origin) -> Result<bool> {
         self.has_inner_size |= packing != Packing::Zipmap;
-        if matches!(self.value_type.holds, Type::Set | Type::Hash | Type::Zset) && packing != Packing::Intset
+        if matches!(self.value_type.holds, Type::Set | Type::Hash | Type::Zset)
+            && packing != Packing::Intset
         {
             self.names.clear(blob.len() as u64 / 16);
         }
+
         if let (Type::Stream, Some(stream)) = (self.value_type.holds, &mut self.stream) {
             stream.deleted += stream_node::counts(blob)[1];
         }
@@ -412,15 +478,19 @@ impl Visitor for Checks<'_> {
                 self.unique(member, Code::DuplicateMember, place);
                 self.scored(member, score, place);
             }
-            Element::Slot { index, .. } => {
-                self.unique(Value::Bytes(index.to_string().as_bytes()), Code::DuplicateMember, place)
-            }
+            Element::Slot { index, .. } => self.unique(
+                Value::Bytes(index.to_string().as_bytes()),
+                Code::DuplicateMember,
+                place,
+            ),
             Element::Entry { id, .. } => {
-                if let Some(fault) = self.stream.as_mut().and_then(|stream| stream.entry(id, place)) {
+                if let Some(fault) = self.stream.as_mut().and_then(|stream| stream.entry(id, place))
+                {
                     self.error(fault);
                 }
             }
         }
+
         self.is_empty = false;
         Ok(())
     }

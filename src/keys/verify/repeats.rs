@@ -1,8 +1,9 @@
 //! The two ways of finding a name that comes twice.
 //!
-//! An exact table misses the cache for each name. So an input that can be read again is first screened:
-//! 64-bit hashes are only appended, and searched at the end in pieces that fit the cache. Equal names always
-//! show. If any two hashes are equal, the input is checked again with the table, which says where.
+//! An exact table misses the cache for each name. So an input that can be read again is first
+//! screened: 64-bit hashes are only appended, and searched at the end in pieces that fit the cache.
+//! Equal names always show. If any two hashes are equal, the input is checked again with the table,
+//! which says where.
 
 use std::hash::{BuildHasher, Hasher as _};
 
@@ -126,6 +127,7 @@ fn repeats(hashes: &[u64], table: &mut Vec<u64>) -> bool {
     let mask = (4 * hashes.len()).next_power_of_two() - 1;
     table.clear();
     table.resize(mask + 1, 0);
+
     hashes.iter().any(|&hash| {
         // Zero marks an empty slot.
         let mut slot = (hash >> 1) as usize & mask;

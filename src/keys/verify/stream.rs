@@ -50,7 +50,8 @@ impl StreamCheck {
         Some(place.fault(Code::Order, "entry ID", id, format!("more than {before}")))
     }
 
-    /// Unless `is_whole`, entries may have been missed, and counting them would only repeat that fault.
+    /// Unless `is_whole`, entries may have been missed, and counting them would only repeat that
+    /// fault.
     pub fn part(
         &mut self,
         part: Part,
@@ -62,12 +63,16 @@ impl StreamCheck {
         self.state.add(part, span).unwrap_or_else(|fault| report(Finding::error(fault)));
         let fault = |name: &str, field, found: &dyn std::fmt::Display, expected: String| {
             let found_at =
-                part.placed_primitives(span.offset, |own, _, at| if own == name { Err(at) } else { Ok(()) });
+                part.placed_primitives(
+                    span.offset,
+                    |own, _, at| if own == name { Err(at) } else { Ok(()) },
+                );
             let offset = found_at.err().unwrap_or(span.offset);
             Fault::new(Code::Stream, offset, field, found, expected)
                 .within("stream")
                 .near(span.bytes, span.offset)
         };
+
         match part {
             Part::StreamNode { master_id, .. } => {
                 if let Some(before) =
@@ -84,28 +89,58 @@ impl StreamCheck {
             Part::StreamInfo { .. } if is_whole => {
                 let StreamState { length, last_id, history, .. } = self.state;
                 if length != self.count {
-                    let mut wrong =
-                        fault("length", "length", &length, format!("{} (the live entries)", self.count));
+                    let mut wrong = fault(
+                        "length",
+                        "length",
+                        &length,
+                        format!("{} (the live entries)", self.count),
+                    );
+
                     wrong.0.code = Code::Count;
-                    // Real files from before Redis 7.0 count some trimmed entries, and their servers load them.
-                    let is_stale =
-                        history.is_none() && (self.count..=self.count + self.deleted).contains(&length);
-                    report(if is_stale { stale_length(wrong, target) } else { Finding::error(wrong) });
+                    // Real files from before Redis 7.0 count some trimmed entries, and their
+                    // servers load them.
+                    let is_stale = history.is_none()
+                        && (self.count..=self.count + self.deleted).contains(&length);
+
+                    report(if is_stale {
+                        stale_length(wrong, target)
+                    } else {
+                        Finding::error(wrong)
+                    });
                 }
+
                 let mut error = |fault| report(Finding::error(fault));
                 if let Some(last) = self.last.filter(|&last| last > last_id) {
-                    error(fault("last_id", "last ID", &last_id, format!("at least {last} (the last entry)")));
+                    error(fault(
+                        "last_id",
+                        "last ID",
+                        &last_id,
+                        format!("at least {last} (the last entry)"),
+                    ));
                 }
+
                 let Some(history) = history else { return };
                 if history.entries_added < self.count {
                     let expected = format!("at least {} (the live entries)", self.count);
-                    error(fault("entries_added", "entries added", &history.entries_added, expected));
+                    error(fault(
+                        "entries_added",
+                        "entries added",
+                        &history.entries_added,
+                        expected,
+                    ));
                 }
+
                 // These two only make XINFO wrong.
                 if let Some(first) = self.first.filter(|&first| first != history.first_id) {
                     let expected = format!("{first} (the first entry)");
-                    report(Finding::warning(fault("first_id", "first ID", &history.first_id, expected)));
+                    report(Finding::warning(fault(
+                        "first_id",
+                        "first ID",
+                        &history.first_id,
+                        expected,
+                    )));
                 }
+
                 if history.max_deleted_id > last_id {
                     let found = history.max_deleted_id;
                     let expected = format!("at most {last_id} (the last ID)");

@@ -1,8 +1,8 @@
 //! Gathers the parts and elements of a value into one that is owned.
 
 use super::types::{
-    Array, Consumer, Field, Group, Member, ModuleItem, ModuleValue, OwnedKey, OwnedValue, Pending, Producer,
-    Scored, Stream, StreamEntry,
+    Array, Consumer, Field, Group, Member, ModuleItem, ModuleValue, OwnedKey, OwnedValue, Pending,
+    Producer, Scored, Stream, StreamEntry,
 };
 use crate::base::error::Result;
 use crate::blob::string::{Expander, Str};
@@ -91,7 +91,9 @@ impl Visitor for Builder {
             (OwnedValue::Bitmap { roaring, .. }, Part::Field(_, Primitive::Str(bits))) => {
                 *roaring = text(bits)?
             }
-            (OwnedValue::PathHash(paths), Part::Name(path)) => paths.push((text(path)?, Vec::new())),
+            (OwnedValue::PathHash(paths), Part::Name(path)) => {
+                paths.push((text(path)?, Vec::new()))
+            }
             _ => {}
         }
         Ok(true)
@@ -143,7 +145,8 @@ fn complete(stream: &mut Stream, state: StreamState) {
 
     (stream.idempotency_seconds, stream.idempotency_size) = state.idempotency.unzip();
     let producers = state.producers.into_iter();
-    stream.producers = producers.map(|own| Producer { name: own.name, messages: own.messages }).collect();
+    stream.producers =
+        producers.map(|own| Producer { name: own.name, messages: own.messages }).collect();
 }
 
 fn group(group: &stream_state::Group) -> Group {

@@ -8,6 +8,6 @@ mod types;
 
 pub(crate) use build::read;
 pub use types::{
-    Array, Consumer, Field, Group, Member, ModuleItem, ModuleValue, OwnedKey, OwnedValue, Pending, Producer,
-    Scored, Stream, StreamEntry,
+    Array, Consumer, Field, Group, Member, ModuleItem, ModuleValue, OwnedKey, OwnedValue, Pending,
+    Producer, Scored, Stream, StreamEntry,
 };

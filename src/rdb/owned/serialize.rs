@@ -157,9 +157,11 @@ impl Serialize for OwnedKey {
         };
 
         if let OwnedValue::Hash(fields) = &self.value {
-            line.field_expires_at_ms = expiries(fields.iter().map(|own| (&own.field, own.expires_at_ms)));
+            line.field_expires_at_ms =
+                expiries(fields.iter().map(|own| (&own.field, own.expires_at_ms)));
         } else if let OwnedValue::Set(members) = &self.value {
-            line.member_expires_at_ms = expiries(members.iter().map(|own| (&own.member, own.expires_at_ms)));
+            line.member_expires_at_ms =
+                expiries(members.iter().map(|own| (&own.member, own.expires_at_ms)));
         } else if let OwnedValue::Array(array) = &self.value {
             line.cursor = array.cursor.map(|cursor| cursor.to_string());
         }
@@ -168,8 +170,11 @@ impl Serialize for OwnedKey {
 }
 
 /// The elements that expire, if any do.
-fn expiries<'a>(elements: impl Iterator<Item = (&'a Vec<u8>, Option<i64>)>) -> Option<Mapping<'a, Integer>> {
-    let expiring = elements.filter_map(|(name, at_ms)| Some((Bytes::of(name), Integer::of(at_ms?))));
+fn expiries<'a>(
+    elements: impl Iterator<Item = (&'a Vec<u8>, Option<i64>)>,
+) -> Option<Mapping<'a, Integer>> {
+    let expiring =
+        elements.filter_map(|(name, at_ms)| Some((Bytes::of(name), Integer::of(at_ms?))));
     Some(Mapping(expiring.collect())).filter(|mapping| !mapping.0.is_empty())
 }
 
@@ -180,27 +185,31 @@ fn fields(fields: &[Field]) -> Mapping<'_, Bytes<'_>> {
 fn value(value: &OwnedValue) -> ValueJson<'_> {
     match value {
         OwnedValue::String(text) | OwnedValue::Json(text) => ValueJson::Text(Bytes::of(text)),
-        OwnedValue::List(items) => ValueJson::Texts(items.iter().map(|item| Bytes::of(item)).collect()),
+        OwnedValue::List(items) => {
+            ValueJson::Texts(items.iter().map(|item| Bytes::of(item)).collect())
+        }
         OwnedValue::Set(members) => {
             ValueJson::Texts(members.iter().map(|own| Bytes::of(&own.member)).collect())
         }
         OwnedValue::Hash(own) => ValueJson::Fields(fields(own)),
         OwnedValue::Zset(members) => {
-            let rows = members
-                .iter()
-                .map(|own| RowJson::Scored { member: Bytes::of(&own.member), score: Double(own.score) });
+            let rows = members.iter().map(|own| RowJson::Scored {
+                member: Bytes::of(&own.member),
+                score: Double(own.score),
+            });
             ValueJson::Rows(rows.collect())
         }
         OwnedValue::Array(array) => {
-            let rows = array
-                .slots
-                .iter()
-                .map(|(index, value)| RowJson::Slot { index: index.to_string(), value: Bytes::of(value) });
+            let rows = array.slots.iter().map(|(index, value)| RowJson::Slot {
+                index: index.to_string(),
+                value: Bytes::of(value),
+            });
             ValueJson::Rows(rows.collect())
         }
         OwnedValue::PathHash(paths) => {
-            let rows =
-                paths.iter().map(|(path, own)| RowJson::Path { path: Bytes::of(path), fields: fields(own) });
+            let rows = paths
+                .iter()
+                .map(|(path, own)| RowJson::Path { path: Bytes::of(path), fields: fields(own) });
             ValueJson::Rows(rows.collect())
         }
         OwnedValue::Stream(own) => ValueJson::Stream(Box::new(stream(own))),
@@ -230,8 +239,10 @@ fn stream(stream: &Stream) -> StreamJson<'_> {
         EntryJson { id: entry.id, fields: words.map(|word| Bytes::of(word)).collect() }
     });
     let producers = stream.producers.iter().map(|producer| {
-        let messages =
-            producer.messages.iter().map(|(name, id)| MessageJson { name: Bytes::of(name), id: *id });
+        let messages = producer
+            .messages
+            .iter()
+            .map(|(name, id)| MessageJson { name: Bytes::of(name), id: *id });
         ProducerJson { name: Bytes::of(&producer.name), messages: messages.collect() }
     });
 

@@ -126,10 +126,13 @@ impl<V: Visitor> PartSink for Decoding<'_, V> {
         if !self.visitor.part(part, span)? {
             return Ok(());
         }
+
         let Decoder { first, second } = &mut *self.decoder;
         let behind = |expiry: Option<ElementExpiry>| {
-            span.offset + expiry.filter(|expiry| expiry.leads()).map_or(0, ElementExpiry::size) as u64
+            span.offset
+                + expiry.filter(|expiry| expiry.leads()).map_or(0, ElementExpiry::size) as u64
         };
+
         let place = Place {
             bytes: span.bytes,
             origin: Origin::Plain(span.offset),
@@ -137,6 +140,7 @@ impl<V: Visitor> PartSink for Decoding<'_, V> {
             packing: None,
             entry: self.row,
         };
+
         let element = match part {
             Part::String(value) => Element::String(expand!(self, first.value(value, span.offset))),
             Part::Member(member, expiry) => {
@@ -144,13 +148,16 @@ impl<V: Visitor> PartSink for Decoding<'_, V> {
                 let member = expand!(self, first.value(member, behind(expiry)));
                 match (self.role, &self.template) {
                     (Role::Items, _) => Element::Item(member),
-                    (_, None) => {
-                        Element::Member { member, expires_at_ms: expiry.and_then(|expiry| expiry.at_ms) }
-                    }
+                    (_, None) => Element::Member {
+                        member,
+                        expires_at_ms: expiry.and_then(|expiry| expiry.at_ms),
+                    },
                     (_, Some(template)) => match template.names().get(place.entry as usize) {
-                        Some(name) => {
-                            Element::Field { field: Value::Bytes(name), value: member, expires_at_ms: None }
-                        }
+                        Some(name) => Element::Field {
+                            field: Value::Bytes(name),
+                            value: member,
+                            expires_at_ms: None,
+                        },
                         None => return Ok(()),
                     },
                 }
@@ -160,7 +167,11 @@ impl<V: Visitor> PartSink for Decoding<'_, V> {
                 let value_offset = behind(expiry) + field.size() as u64;
                 let field = expand!(self, first.value(field, behind(expiry)));
                 let value = expand!(self, second.value(value, value_offset));
-                Element::Field { field, value, expires_at_ms: expiry.and_then(|expiry| expiry.at_ms) }
+                Element::Field {
+                    field,
+                    value,
+                    expires_at_ms: expiry.and_then(|expiry| expiry.at_ms),
+                }
             }
             Part::Scored(member, score) => {
                 self.row += 1;
@@ -215,6 +226,7 @@ impl<V: Visitor> Decoding<'_, V> {
                     }
                     _ => return Ok(()),
                 };
+
                 let place = Place {
                     bytes: span.bytes,
                     origin: Origin::Plain(span.offset),
@@ -222,6 +234,7 @@ impl<V: Visitor> Decoding<'_, V> {
                     packing: None,
                     entry: self.row,
                 };
+
                 self.row += 1;
                 self.visitor.element(Element::Slot { index: index.value, value }, place)?;
             }
@@ -253,6 +266,7 @@ impl<V: Visitor> Decoding<'_, V> {
         if !self.visitor.blob(packing, blob, origin)? {
             return Ok(());
         }
+
         let nothing = Item { index: 0, offset: 0, value: Value::Int(0) };
         let mut grouping = Grouping {
             visitor: self.visitor,
@@ -263,6 +277,7 @@ impl<V: Visitor> Decoding<'_, V> {
             count: 0,
             broken: false,
         };
+
         packing.walk(blob, &mut grouping)?;
         grouping.finish()
     }
@@ -293,22 +308,35 @@ impl<'a, V: Visitor> Grouping<'_, 'a, V> {
         let place = self.at(item);
         let [first, second] = self.held;
         self.count += 1;
+
         if let Some(template) = &mut self.template {
-            if self.count == 1 && !template.choose(item.value.as_int().and_then(|id| id.try_into().ok())) {
+            if self.count == 1
+                && !template.choose(item.value.as_int().and_then(|id| id.try_into().ok()))
+            {
                 self.broken = true;
                 let fault = unknown_template(item.offset as u64, item.value.preview(40));
                 return self.visitor.fault(fault.placed(place.bytes, place.origin));
             }
-            let Some(name) = template.names().get(self.count.wrapping_sub(2)) else { return Ok(()) };
+
+            let Some(name) = template.names().get(self.count.wrapping_sub(2)) else {
+                return Ok(());
+            };
+
             return self.visitor.element(
-                Element::Field { field: Value::Bytes(name), value: item.value, expires_at_ms: None },
+                Element::Field {
+                    field: Value::Bytes(name),
+                    value: item.value,
+                    expires_at_ms: None,
+                },
                 place,
             );
         }
+
         if self.count < if self.role == Role::ExpiringPairs { 3 } else { 2 } {
             self.held[self.count - 1] = item;
             return Ok(());
         }
+
         self.count = 0;
         let expires_at_ms = match item.value {
             Value::Int(at) if at >= 0 => (at != 0).then_some(at),
@@ -321,8 +349,11 @@ impl<'a, V: Visitor> Grouping<'_, 'a, V> {
                 ));
             }
         };
+
         let element = match self.role {
-            Role::ExpiringPairs => Element::Field { field: first.value, value: second.value, expires_at_ms },
+            Role::ExpiringPairs => {
+                Element::Field { field: first.value, value: second.value, expires_at_ms }
+            }
             _ => Element::Member { member: first.value, expires_at_ms },
         };
         self.visitor.element(element, self.at(first))
@@ -332,12 +363,19 @@ impl<'a, V: Visitor> Grouping<'_, 'a, V> {
         let fault = match &self.template {
             _ if self.broken => return Ok(()),
             Some(template) if self.count != template.names().len() + 1 => {
-                let expected = format!("an ID and {}", counted(template.names().len() as u64, "value"));
+                let expected =
+                    format!("an ID and {}", counted(template.names().len() as u64, "value"));
                 self.place.fault(Code::Template, "the count of entries", self.count, expected)
             }
             None if self.count > 0 => {
-                let expected = if self.role == Role::ExpiringPairs { "groups of three" } else { "pairs" };
-                self.at(self.held[0]).fault(Code::OddCount, "the last element", "incomplete", expected)
+                let expected =
+                    if self.role == Role::ExpiringPairs { "groups of three" } else { "pairs" };
+                self.at(self.held[0]).fault(
+                    Code::OddCount,
+                    "the last element",
+                    "incomplete",
+                    expected,
+                )
             }
             _ => return Ok(()),
         };
@@ -353,9 +391,10 @@ impl<'a, V: Visitor> Walker<Item<'a>> for Grouping<'_, 'a, V> {
         let first = self.held[0];
         match self.role {
             Role::Items => self.visitor.element(Element::Item(item.value), self.at(item)),
-            Role::Members => self
-                .visitor
-                .element(Element::Member { member: item.value, expires_at_ms: None }, self.at(item)),
+            Role::Members => self.visitor.element(
+                Element::Member { member: item.value, expires_at_ms: None },
+                self.at(item),
+            ),
             Role::Pairs | Role::Scores if self.count == 0 => {
                 self.held[0] = item;
                 self.count = 1;
@@ -363,7 +402,8 @@ impl<'a, V: Visitor> Walker<Item<'a>> for Grouping<'_, 'a, V> {
             }
             Role::Pairs => {
                 self.count = 0;
-                let element = Element::Field { field: first.value, value: item.value, expires_at_ms: None };
+                let element =
+                    Element::Field { field: first.value, value: item.value, expires_at_ms: None };
                 self.visitor.element(element, self.at(first))
             }
             Role::Scores => {

@@ -20,7 +20,9 @@ use crate::rdb::primitive::{ElementExpiry, Id2, Primitive, Score, StoredExpiry, 
 pub fn magic(bytes: &[u8]) -> Option<(Dialect, u16)> {
     [Dialect::Redis, Dialect::Valkey].into_iter().find_map(|dialect| {
         let digits = bytes.get(..MAGIC_SIZE)?.strip_prefix(dialect.magic().as_bytes())?;
-        let add = |sum: u16, digit: &u8| digit.is_ascii_digit().then(|| sum * 10 + u16::from(digit - b'0'));
+        let add = |sum: u16, digit: &u8| {
+            digit.is_ascii_digit().then(|| sum * 10 + u16::from(digit - b'0'))
+        };
         Some((dialect, digits.iter().try_fold(0, add).filter(|&version| version > 0)?))
     })
 }
@@ -68,7 +70,11 @@ pub fn part(input: &[u8], kind: PartKind, base_ms: i64) -> Parsed<'_, Part<'_>> 
 }
 
 #[inline(always)]
-pub fn primitive<'a>(input: &'a [u8], name: &'static str, kind: FieldKind) -> Parsed<'a, Primitive<'a>> {
+pub fn primitive<'a>(
+    input: &'a [u8],
+    name: &'static str,
+    kind: FieldKind,
+) -> Parsed<'a, Primitive<'a>> {
     match kind {
         FieldKind::Len | FieldKind::Counter => field(name, len).map(Primitive::Len).parse(input),
         FieldKind::Str => field(name, string).map(Primitive::Str).parse(input),
@@ -112,7 +118,11 @@ fn pair(input: &[u8], form: ExpiryForm, base_ms: i64) -> Parsed<'_, Part<'_>> {
 /// An expiry in front of its element is a length: zero for never, and else one more than the time
 /// since the base.
 #[inline(always)]
-fn leading_expiry(input: &[u8], form: ExpiryForm, base_ms: i64) -> Parsed<'_, Option<ElementExpiry<'_>>> {
+fn leading_expiry(
+    input: &[u8],
+    form: ExpiryForm,
+    base_ms: i64,
+) -> Parsed<'_, Option<ElementExpiry<'_>>> {
     let base_ms = match form {
         ExpiryForm::Absolute => 1,
         ExpiryForm::Offset => base_ms,
@@ -130,7 +140,8 @@ fn leading_expiry(input: &[u8], form: ExpiryForm, base_ms: i64) -> Parsed<'_, Op
 
 #[inline(always)]
 fn trailing_expiry(input: &[u8], form: ExpiryForm) -> Parsed<'_, Option<ElementExpiry<'_>>> {
-    let in_millis = |ms| ElementExpiry { at_ms: (ms != -1).then_some(ms), stored: StoredExpiry::Millis(ms) };
+    let in_millis =
+        |ms| ElementExpiry { at_ms: (ms != -1).then_some(ms), stored: StoredExpiry::Millis(ms) };
 
     match form {
         ExpiryForm::Millis => field("expiry", le_i64).map(in_millis).map(Some).parse(input),
@@ -147,7 +158,8 @@ fn dragonfly_expiry(input: &[u8]) -> Parsed<'_, ElementExpiry<'_>> {
         Str::Lzf { .. } => None,
     };
 
-    let in_ms = seconds.and_then(|seconds| seconds.saturating_add(DRAGONFLY_EPOCH).checked_mul(1000));
+    let in_ms =
+        seconds.and_then(|seconds| seconds.saturating_add(DRAGONFLY_EPOCH).checked_mul(1000));
     let at_ms = match (seconds, in_ms) {
         (Some(-1), _) => None,
         (_, Some(at_ms)) => Some(at_ms),
@@ -158,7 +170,8 @@ fn dragonfly_expiry(input: &[u8]) -> Parsed<'_, ElementExpiry<'_>> {
 
 #[inline(always)]
 fn scored(input: &[u8], is_text: bool) -> Parsed<'_, Part<'_>> {
-    let score = |input| if is_text { text_score(input) } else { le_f64.map(Score::Binary).parse(input) };
+    let score =
+        |input| if is_text { text_score(input) } else { le_f64.map(Score::Binary).parse(input) };
     (field("member", string), field("score", score))
         .map(|(member, score)| Part::Scored(member, score))
         .parse(input)
@@ -186,26 +199,39 @@ fn two_lens(input: &[u8]) -> Parsed<'_, Id2> {
 fn master_id_size(input: &[u8]) -> Parsed<'_, Len> {
     match len(input)? {
         (rest, size @ Len { value: 16, .. }) => Ok((rest, size)),
-        (_, other) => Err(Stop::number(input, Code::Stream, "the size of the master ID", other.value, "16")),
+        (_, other) => {
+            Err(Stop::number(input, Code::Stream, "the size of the master ID", other.value, "16"))
+        }
     }
 }
 
 fn stream_node(input: &[u8]) -> Parsed<'_, Part<'_>> {
     (field("master ID", master_id_size), raw_id, field("node", string))
-        .map(|(size, master_id, listpack)| Part::StreamNode { master_id, width: size.width, listpack })
+        .map(|(size, master_id, listpack)| Part::StreamNode {
+            master_id,
+            width: size.width,
+            listpack,
+        })
         .parse(input)
 }
 
 fn stream_info(input: &[u8], revision: StreamRevision) -> Parsed<'_, Part<'_>> {
-    let history =
-        (field("first ID", two_lens), field("greatest deleted ID", two_lens), field("entries added", len))
-            .map(|(first_id, max_deleted_id, entries_added)| StreamHistory {
-                first_id,
-                max_deleted_id,
-                entries_added,
-            });
+    let history = (
+        field("first ID", two_lens),
+        field("greatest deleted ID", two_lens),
+        field("entries added", len),
+    )
+        .map(|(first_id, max_deleted_id, entries_added)| StreamHistory {
+            first_id,
+            max_deleted_id,
+            entries_added,
+        });
 
-    (field("length", len), field("last ID", two_lens), cond(revision >= StreamRevision::History, history))
+    (
+        field("length", len),
+        field("last ID", two_lens),
+        cond(revision >= StreamRevision::History, history),
+    )
         .map(|(length, last_id, history)| Part::StreamInfo { length, last_id, history })
         .parse(input)
 }

@@ -38,7 +38,12 @@ impl<'a> Reader<'a> {
     }
 
     fn of(records: Records<'a>) -> Self {
-        Self { decoder: Decoder::new(records.context.limits), records, aux_fields: None, failed: false }
+        Self {
+            decoder: Decoder::new(records.context.limits),
+            records,
+            aux_fields: None,
+            failed: false,
+        }
     }
 
     /// Refuses any string of over `bytes`, stored or expanded. Without this, the limit is 1 GiB.
@@ -79,8 +84,8 @@ impl<'a> Reader<'a> {
         Keys(self)
     }
 
-    /// Moves to the next key. `None` means that the input ended and its checksum was right, or that an
-    /// earlier call failed.
+    /// Moves to the next key. `None` means that the input ended and its checksum was right, or that
+    /// an earlier call failed.
     pub fn next_key(&mut self) -> Result<Option<&Key>> {
         self.aux_fields()?;
         let found = !self.failed && self.records.next_key().inspect_err(|_| self.failed = true)?;
@@ -108,7 +113,10 @@ impl Iterator for Keys<'_> {
         if let Err(error) = reader.next_key().transpose()? {
             return Some(Err(error));
         }
-        Some(owned::read(&mut reader.records, &mut reader.decoder).inspect_err(|_| reader.failed = true))
+        Some(
+            owned::read(&mut reader.records, &mut reader.decoder)
+                .inspect_err(|_| reader.failed = true),
+        )
     }
 }
 

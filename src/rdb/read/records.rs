@@ -12,10 +12,12 @@ use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::limits::Limits;
 use crate::base::text::{counted, is_text, preview};
-use crate::blob::length::{Width, len};
+use crate::blob::length::len;
 use crate::blob::parse::{bytes, field};
 use crate::blob::string::{Expander, Str, string};
-use crate::rdb::context::{Container, Context, FIRST_CHECKSUM_VERSION, MAGIC_SIZE, PAYLOAD_TRAILER, Trailer};
+use crate::rdb::context::{
+    Container, Context, FIRST_CHECKSUM_VERSION, MAGIC_SIZE, PAYLOAD_TRAILER, Trailer,
+};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::key::{Attributes, Key};
 use crate::rdb::opcode::{EOF, Op, Opcode};
@@ -105,7 +107,10 @@ impl<'a> Records<'a> {
 
     /// Reads the whole records in `bytes`, which start at offset `base`.
     pub fn over(bytes: &'a [u8], base: u64, context: Context) -> Self {
-        Self { pause_at: base + bytes.len() as u64, ..Self::resume(Window::over(bytes, base), context) }
+        Self {
+            pause_at: base + bytes.len() as u64,
+            ..Self::resume(Window::over(bytes, base), context)
+        }
     }
 
     /// The offset of the next byte.
@@ -182,10 +187,12 @@ impl<'a> Records<'a> {
         if self.start >= self.pause_at && self.next_key.start.is_none() {
             return Ok(None);
         }
+
         let record = match (self.state, self.context.container) {
             (State::Records, Container::File) => Some(self.record()?),
             _ => self.edge()?,
         };
+
         self.unread = record;
         Ok(record)
     }
@@ -219,7 +226,10 @@ impl<'a> Records<'a> {
 
     /// As `parts`, for a closure.
     #[inline(always)]
-    pub fn each_part(&mut self, mut each: impl FnMut(Part<'_>, Span<'_>) -> Result<()>) -> Result<()> {
+    pub fn each_part(
+        &mut self,
+        mut each: impl FnMut(Part<'_>, Span<'_>) -> Result<()>,
+    ) -> Result<()> {
         self.parts(&mut each)
     }
 
@@ -233,7 +243,8 @@ impl<'a> Records<'a> {
             Some(Record::End) => self.verify(self.trailer),
             Some(Record::Tail) => {
                 let size = self.window.peek(TAIL_CHUNK)?.len() as u64;
-                let (tail, span) = read!(self.window, size, |input| field("tail", bytes(size)).parse(input));
+                let (tail, span) =
+                    read!(self.window, size, |input| field("tail", bytes(size)).parse(input));
                 sink.part(Part::Field("bytes", Primitive::Bytes(tail)), span)
             }
             Some(Record::Header) | None => Ok(()),
@@ -252,12 +263,14 @@ impl<'a> Records<'a> {
     fn opaque(&mut self) -> Error {
         self.window.fill(9);
         let byte = self.key.value_type.byte;
+
         let owner = match len(self.window.unread()) {
             Ok((_, id)) if self.key.value_type.encoding == "module" => {
                 format!("the module {}", ModuleId(id.value).name())
             }
             _ => "Dragonfly".into(),
         };
+
         Fault::new(
             Code::OpaqueType,
             self.key.offset,
@@ -268,7 +281,8 @@ impl<'a> Records<'a> {
         .into()
     }
 
-    /// An expiry stands before millions of keys, so it is read without the detour through its steps.
+    /// An expiry stands before millions of keys, so it is read without the detour through its
+    /// steps.
     #[inline(always)]
     fn expiry(&mut self, sink: &mut impl PartSink) -> Result<()> {
         let (at_ms, span) = read!(self.window, 8, |input| field("at_ms", le_i64).parse(input));
@@ -311,7 +325,8 @@ impl<'a> Records<'a> {
         Ok(())
     }
 
-    /// Passes the next command in the tail of an AOF, and any timestamps before it. Returns whether there was one.
+    /// Passes the next command in the tail of an AOF, and any timestamps before it. Returns whether
+    /// there was one.
     pub fn command(&mut self) -> Result<bool> {
         while let line @ [b'#', ..] = self.window.peek(32)? {
             self.window.position += memchr::memchr(b'\n', line).map_or(line.len(), |end| end + 1);
@@ -319,6 +334,7 @@ impl<'a> Records<'a> {
         if self.window.peek(1)?.is_empty() {
             return Ok(false);
         }
+
         for _ in 0..read!(self.window, 32, |input| resp::number(input, b'*')).0 {
             read!(self.window, self.context.limits.string, |input| resp::word(input));
         }
@@ -362,10 +378,16 @@ impl<'a> Records<'a> {
     fn header(&mut self) -> Result<Record> {
         let bytes = self.window.peek(MAGIC_SIZE)?;
         let Some(magic) = parsers::magic(bytes) else {
-            let fault =
-                Fault::new(Code::Magic, 0, "magic", preview(bytes, 60), "REDIS or VALKEY and a version");
+            let fault = Fault::new(
+                Code::Magic,
+                0,
+                "magic",
+                preview(bytes, 60),
+                "REDIS or VALKEY and a version",
+            );
             return Err(self.window.illustrate(fault).into());
         };
+
         (self.context.dialect, self.context.version) = magic;
         self.window.position += MAGIC_SIZE;
         self.state = State::Records;
@@ -375,11 +397,14 @@ impl<'a> Records<'a> {
     #[inline(always)]
     fn record(&mut self) -> Result<Record> {
         let (byte, _) =
-            read!(self.window, 1, |input| field("the next record or the end marker", le_u8).parse(input));
+            read!(self.window, 1, |input| field("the next record or the end marker", le_u8)
+                .parse(input));
+
         if let Some(value_type) = ValueType::of(byte, self.context.dialect) {
             self.key_head(value_type)?;
             return Ok(Record::Key);
         }
+
         match Opcode::of(byte, self.context.dialect) {
             Some(opcode) => {
                 if opcode.op.is_key_prefix() {
@@ -401,38 +426,47 @@ impl<'a> Records<'a> {
         key.attributes = std::mem::take(&mut self.next_key);
         key.name.clear();
         key.stored_name.clear();
+
         if self.context.is_payload() {
             self.state = State::AfterValue;
         } else {
             let (name, span) =
-                read!(self.window, self.context.limits.string, |input| field("key", string).parse(input));
+                read!(self.window, self.context.limits.string, |input| field("key", string)
+                    .parse(input));
             if self.is_scout && matches!(name, Str::Raw { bytes: [_, ..], .. }) {
                 return Ok(());
             }
+
             key.name.extend_from_slice(self.expander.bytes(name, span.offset)?);
             if key.name.len() as u64 > self.context.limits.string {
                 Str::raw(&key.name).within(self.context.limits.string, "key", span.offset)?;
             }
-            if !matches!(name, Str::Raw { bytes, width } if width == Width::smallest(bytes.len() as u64)) {
+
+            if !name.is_plain() {
                 key.stored_name.extend_from_slice(span.bytes);
             }
         }
+
         key.encoding = value_type.encoding;
         if value_type.holds == Type::String {
             if self.window.position == self.window.end {
                 self.window.fill(1);
             }
+
             match self.window.unread().first() {
                 Some(0xc0..=0xc2) => key.encoding = "int",
                 Some(0xc3) => key.encoding = "lzf",
-                Some(0) if key.name.is_empty() && !self.context.is_payload() => return self.refuse_zeros(),
+                Some(0) if key.name.is_empty() && !self.context.is_payload() => {
+                    return self.refuse_zeros();
+                }
                 _ => {}
             }
         }
         Ok(())
     }
 
-    /// Zeroed disk pages parse as empty string keys. One such key can be real; a second in a row is damage.
+    /// Zeroed disk pages parse as empty string keys. One such key can be real; a second in a row is
+    /// damage.
     #[cold]
     fn refuse_zeros(&mut self) -> Result<()> {
         if self.window.peek(3)? != [0; 3] {
@@ -446,12 +480,17 @@ impl<'a> Records<'a> {
     fn unknown_type(&mut self, byte: u8) -> Error {
         let Context { dialect, version, db, .. } = self.context;
         let expected = match version > dialect.newest_version() {
-            true => format!("one of version {}, the newest that zinspect knows", dialect.newest_version()),
+            true => format!(
+                "one of version {}, the newest that zinspect knows",
+                dialect.newest_version()
+            ),
             false => "a known value type or opcode".into(),
         };
+
         let mut fault = Fault::new(Code::UnknownType, self.start, "type", byte, expected);
         // If this is a key of a new type, its name follows as for any other.
         self.window.fill(512);
+
         let ahead = &self.window.unread()[..self.window.unread().len().min(512)];
         if let Ok((_, name)) = string(ahead)
             && let Ok(name) = self.expander.bytes(name, 0)
@@ -480,9 +519,11 @@ impl<'a> Records<'a> {
             let left = (body_end + PAYLOAD_TRAILER as u64).saturating_sub(self.start);
             let code = if self.start < body_end { Code::TrailingBytes } else { Code::Truncated };
             let found = format!("followed by {}", counted(left, "byte"));
-            let fault = Fault::new(code, self.start, "the value", found, "10 (a version and a checksum)");
+            let fault =
+                Fault::new(code, self.start, "the value", found, "10 (a version and a checksum)");
             return Err(self.window.illustrate(fault).into());
         }
+
         read!(self.window, 2, |input| field("version", le_u16).parse(input));
         self.state = State::Done;
         self.trailer = self.checksum()?;
@@ -500,8 +541,14 @@ impl<'a> Records<'a> {
             (Some(stored @ 1..), Some(computed)) if stored != computed => {
                 let offset = self.offset() - 8;
                 let expected = format!("{computed:016x} (the CRC-64 of the bytes before it)");
-                let fault =
-                    Fault::new(Code::Checksum, offset, "checksum", format!("{stored:016x}"), expected);
+
+                let fault = Fault::new(
+                    Code::Checksum,
+                    offset,
+                    "checksum",
+                    format!("{stored:016x}"),
+                    expected,
+                );
                 Err(fault.near(&stored.to_le_bytes(), offset).into())
             }
             _ => Ok(()),
@@ -520,7 +567,8 @@ impl<'a> Records<'a> {
 
     /// Reads a payload of `size` bytes whose trailer names `version`.
     pub fn payload(source: ByteStream<'a>, size: u64, version: u16, limits: Limits) -> Self {
-        let container = Container::Payload { body_end: size.saturating_sub(PAYLOAD_TRAILER as u64) };
+        let container =
+            Container::Payload { body_end: size.saturating_sub(PAYLOAD_TRAILER as u64) };
         let context = Context::new(container, Dialect::of_version(version), version, limits);
         Self::new(Window::streaming(source, 0, Some(size)), context)
     }

@@ -5,7 +5,8 @@
 //! then per entry: flags, ms delta, sequence delta, values ... | count, pairs ..., elements
 //! ```
 //!
-//! An entry with the master's fields stores only its values. The deltas count from the master ID, and wrap.
+//! An entry with the master's fields stores only its values. The deltas count from the master ID,
+//! and wrap.
 
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault, Origin};
@@ -31,7 +32,8 @@ impl<'i, 'a> Cursor<'i, 'a> {
 
     #[inline]
     fn take(&mut self, count: i64, field: &'static str) -> Result<&'i [Item<'a>], Fault> {
-        let taken = usize::try_from(count).ok().and_then(|count| self.items[self.next..].get(..count));
+        let taken =
+            usize::try_from(count).ok().and_then(|count| self.items[self.next..].get(..count));
         let taken = taken.ok_or_else(|| {
             self.place(self.next).fault(Code::Stream, field, "cut short by the node's end", "")
         })?;
@@ -49,7 +51,13 @@ impl<'i, 'a> Cursor<'i, 'a> {
 
     /// Checks the integer at `index`, which has been read as `found`.
     #[inline]
-    fn expect(&self, index: usize, field: &'static str, found: i64, expected: i64) -> Result<(), Fault> {
+    fn expect(
+        &self,
+        index: usize,
+        field: &'static str,
+        found: i64,
+        expected: i64,
+    ) -> Result<(), Fault> {
         if found == expected {
             Ok(())
         } else {
@@ -63,7 +71,12 @@ pub fn counts(blob: &[u8]) -> [u64; 2] {
     let mut counts = [0; 2];
     let _ = Packing::Listpack.walk(blob, &mut |item: Item<'_>| match counts.get_mut(item.index) {
         Some(count) => {
-            *count = item.value.as_int().and_then(|number| u32::try_from(number).ok()).unwrap_or(0).into();
+            *count = item
+                .value
+                .as_int()
+                .and_then(|number| u32::try_from(number).ok())
+                .unwrap_or(0)
+                .into();
             Ok(())
         }
         None => Err(None::<Fault>),
@@ -71,7 +84,12 @@ pub fn counts(blob: &[u8]) -> [u64; 2] {
     counts
 }
 
-pub fn entries(master_id: StreamId, blob: &[u8], origin: Origin, visitor: &mut impl Visitor) -> Result<()> {
+pub fn entries(
+    master_id: StreamId,
+    blob: &[u8],
+    origin: Origin,
+    visitor: &mut impl Visitor,
+) -> Result<()> {
     let mut items = Vec::with_capacity((blob.len() / 2).min(1024));
     let mut walker = Tolerant::new(|item| items.push(item));
     Packing::Listpack.walk(blob, &mut walker)?;
@@ -80,6 +98,7 @@ pub fn entries(master_id: StreamId, blob: &[u8], origin: Origin, visitor: &mut i
     if !whole {
         return Ok(());
     }
+
     let blob = Place { bytes: blob, origin, offset: 0, packing: Some(Packing::Listpack), entry: 0 };
     match read(master_id, Cursor { items: &items, next: 0, blob }, visitor) {
         Err(Error::Damaged(fault)) => visitor.fault(fault),
@@ -93,12 +112,15 @@ fn read(master_id: StreamId, mut cursor: Cursor, visitor: &mut impl Visitor) -> 
     let master_fields = cursor.take(field_count, "master fields")?;
     let zero = cursor.int("master terminator")?;
     cursor.expect(cursor.next - 1, "master terminator", zero, 0)?;
+
     let (mut counted, mut fields) = ([0, 0], Vec::<Value>::new());
     while cursor.next < cursor.items.len() {
         let start = cursor.next;
         let flags = cursor.int("flags")?;
         let ms = master_id.ms.wrapping_add_signed(cursor.int("ms delta")?);
-        let id = StreamId { ms, seq: master_id.seq.wrapping_add_signed(cursor.int("sequence delta")?) };
+        let id =
+            StreamId { ms, seq: master_id.seq.wrapping_add_signed(cursor.int("sequence delta")?) };
+
         fields.clear();
         if flags & SAME_FIELDS != 0 {
             for (field, value) in master_fields.iter().zip(cursor.take(field_count, "values")?) {
@@ -108,13 +130,21 @@ fn read(master_id: StreamId, mut cursor: Cursor, visitor: &mut impl Visitor) -> 
             let count = cursor.int("field count")?.saturating_mul(2);
             fields.extend(cursor.take(count, "fields")?.iter().map(|item| item.value));
         }
+
         let elements = cursor.int("element count")?;
-        cursor.expect(cursor.next - 1, "element count", elements, (cursor.next - 1 - start) as i64)?;
+        cursor.expect(
+            cursor.next - 1,
+            "element count",
+            elements,
+            (cursor.next - 1 - start) as i64,
+        )?;
+
         counted[usize::from(flags & DELETED != 0)] += 1;
         if flags & DELETED == 0 {
             visitor.element(Element::Entry { id, fields: &fields }, cursor.place(start))?;
         }
     }
+
     cursor.expect(0, "live count", stated[0], counted[0])?;
     Ok(cursor.expect(1, "deleted count", stated[1], counted[1])?)
 }

@@ -107,6 +107,7 @@ impl StreamState {
             Err(Fault::new(Code::StreamGroup, span.offset, field, found, expected)
                 .near(span.bytes, span.offset))
         };
+
         match (part, self.groups.last_mut()) {
             (Part::StreamInfo { length, last_id, history }, _) => {
                 self.length = length.value;
@@ -120,15 +121,21 @@ impl StreamState {
             (Part::Group { name, last_id, entries_read }, _) => {
                 let name = text(name)?;
                 let entries_read = entries_read.map(|read| read.value as i64);
+
                 self.groups.push(Group {
                     name: name.clone(),
                     last_id: last_id.id(),
                     entries_read,
                     ..Group::default()
                 });
+
                 self.consumer_names.clear();
                 if let Some(name) = self.group_names.replace(name) {
-                    return fault("group", format!("{} again", preview(&name, 40)), "each name once");
+                    return fault(
+                        "group",
+                        format!("{} again", preview(&name, 40)),
+                        "each name once",
+                    );
                 }
             }
             (Part::Pending { id, delivered_ms, deliveries }, Some(group)) => {
@@ -150,8 +157,13 @@ impl StreamState {
                 let name = text(name)?;
                 self.claimant = Owner::Consumer(group.consumers.len() as u32);
                 group.consumers.push(Consumer { name: name.clone(), seen_ms, active_ms });
+
                 if let Some(name) = self.consumer_names.replace(name) {
-                    return fault("consumer", format!("{} again", preview(&name, 40)), "each name once");
+                    return fault(
+                        "consumer",
+                        format!("{} again", preview(&name, 40)),
+                        "each name once",
+                    );
                 }
             }
             (Part::Begin(Section::Unowned, _), _) => self.claimant = Owner::Nobody,
@@ -160,13 +172,25 @@ impl StreamState {
                     Ok(index) if group.pending[index].owner == Owner::Missing => {
                         group.pending[index].owner = self.claimant
                     }
-                    Ok(_) => return fault("pending ID", format!("{id} again"), "one owner for each"),
-                    Err(_) => return fault("pending ID", id.to_string(), "one in the group's pending list"),
+                    Ok(_) => {
+                        return fault("pending ID", format!("{id} again"), "one owner for each");
+                    }
+
+                    Err(_) => {
+                        return fault(
+                            "pending ID",
+                            id.to_string(),
+                            "one in the group's pending list",
+                        );
+                    }
                 }
             }
             (Part::End(Section::Groups, _), _) => {
-                if let Some(orphan) =
-                    self.groups.iter().flat_map(|group| &group.pending).find(|p| p.owner == Owner::Missing)
+                if let Some(orphan) = self
+                    .groups
+                    .iter()
+                    .flat_map(|group| &group.pending)
+                    .find(|p| p.owner == Owner::Missing)
                 {
                     return Err(orphan.fault("in no consumer's list", ""));
                 }
@@ -191,7 +215,13 @@ impl StreamState {
 
 impl Pending {
     fn fault(&self, what: &str, expected: &str) -> Fault {
-        Fault::new(Code::StreamGroup, self.offset, "pending ID", format!("{}, {what}", self.id), expected)
-            .near(&self.id.to_bytes(), self.offset)
+        Fault::new(
+            Code::StreamGroup,
+            self.offset,
+            "pending ID",
+            format!("{}, {what}", self.id),
+            expected,
+        )
+        .near(&self.id.to_bytes(), self.offset)
     }
 }

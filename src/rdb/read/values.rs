@@ -63,7 +63,12 @@ impl<'p, 'a> StepParser<'p, 'a> {
     }
 
     #[inline(always)]
-    fn flat_list(&mut self, section: Section, kind: PartKind, sink: &mut impl PartSink) -> Result<()> {
+    fn flat_list(
+        &mut self,
+        section: Section,
+        kind: PartKind,
+        sink: &mut impl PartSink,
+    ) -> Result<()> {
         for _ in 0..self.begin_list(section, sink)? {
             self.part(kind, sink)?;
         }
@@ -89,11 +94,14 @@ impl<'p, 'a> StepParser<'p, 'a> {
                 self.rows(section, row, sink)
             }
             Step::Choice { flag: name, set, clear } => {
-                let (flag, span) = read!(self.window, 8, |input| field(name, parsers::flag).parse(input));
+                let (flag, span) =
+                    read!(self.window, 8, |input| field(name, parsers::flag).parse(input));
                 sink.part(Part::Field(name, Primitive::Derived(flag)), span)?;
                 self.follow(if flag.value == 1 { set } else { clear }, sink)
             }
-            Step::IfBit { bit, steps, .. } if self.last_number & bit != 0 => self.follow(steps, sink),
+            Step::IfBit { bit, steps, .. } if self.last_number & bit != 0 => {
+                self.follow(steps, sink)
+            }
             Step::IfBit { .. } => Ok(()),
             Step::SlotCount => {
                 let (count, span) = read!(self.window, 8, |input| field("count", len).parse(input));
@@ -112,16 +120,23 @@ impl<'p, 'a> StepParser<'p, 'a> {
     #[inline(always)]
     fn part(&mut self, kind: PartKind, sink: &mut (impl PartSink + ?Sized)) -> Result<()> {
         let limit = self.context.limits.string;
-        let (part, span) = read!(self.window, limit, |input| parsers::part(input, kind, self.base_ms));
+        let (part, span) =
+            read!(self.window, limit, |input| parsers::part(input, kind, self.base_ms));
         if part.longest_string() > limit {
             refuse_long_strings(kind, span, limit)?;
         }
         sink.part(part, span)
     }
 
-    fn field(&mut self, name: &'static str, kind: FieldKind, sink: &mut dyn PartSink) -> Result<()> {
+    fn field(
+        &mut self,
+        name: &'static str,
+        kind: FieldKind,
+        sink: &mut dyn PartSink,
+    ) -> Result<()> {
         let limit = self.context.limits.string;
-        let (primitive, span) = read!(self.window, limit, |input| parsers::primitive(input, name, kind));
+        let (primitive, span) =
+            read!(self.window, limit, |input| parsers::primitive(input, name, kind));
         self.last_number = primitive.as_number().unwrap_or(self.last_number);
 
         let part = Part::Field(name, primitive);
@@ -159,10 +174,12 @@ impl<'p, 'a> StepParser<'p, 'a> {
 
         if let Part::Template(id) = part {
             let names = self.context.templates.get(&id.value);
-            self.row_count = names.ok_or_else(|| unknown_template(span.offset, id.value))?.len() as u64;
+            self.row_count =
+                names.ok_or_else(|| unknown_template(span.offset, id.value))?.len() as u64;
         } else if let Part::Names(names) = part {
             let mut expander = Expander::new(limit);
-            let (count, _) = Packing::Listpack.count_and_faults(expander.bytes(names, span.offset)?);
+            let (count, _) =
+                Packing::Listpack.count_and_faults(expander.bytes(names, span.offset)?);
             self.row_count = count as u64;
         }
         Ok(())
@@ -171,7 +188,8 @@ impl<'p, 'a> StepParser<'p, 'a> {
     fn module_items(&mut self, sink: &mut dyn PartSink) -> Result<()> {
         self.mark(Part::Begin(Section::Items, None), sink)?;
         loop {
-            let (part, span) = read!(self.window, self.context.limits.string, |input| parsers::item(input));
+            let (part, span) =
+                read!(self.window, self.context.limits.string, |input| parsers::item(input));
             within_limit(part, span, self.context.limits.string)?;
             sink.part(part, span)?;
             if matches!(part, Part::End(..)) {

@@ -35,13 +35,19 @@ pub struct Window<'a> {
 impl<'a> Window<'a> {
     /// Reads `source`, which starts at offset `base`.
     pub fn streaming(source: ByteStream<'a>, base: u64, total: Option<u64>) -> Self {
-        Self { source: Some(source), total, crc: (base == 0).then(Crc::new), ..Self::over(&[], base) }
+        Self {
+            source: Some(source),
+            total,
+            crc: (base == 0).then(Crc::new),
+            ..Self::over(&[], base)
+        }
     }
 
     /// Sees only `bytes`, which start at offset `base`, and computes no checksum.
     pub fn over(bytes: &'a [u8], base: u64) -> Self {
         let buffer = Cow::Borrowed(bytes);
         let end = bytes.len();
+
         Self {
             buffer,
             position: 0,
@@ -78,11 +84,13 @@ impl<'a> Window<'a> {
         self.summed = self.position;
     }
 
-    /// Reads until `wanted` bytes are unread or the input ends. The buffer grows only as bytes arrive.
+    /// Reads until `wanted` bytes are unread or the input ends. The buffer grows only as bytes
+    /// arrive.
     pub fn fill(&mut self, wanted: usize) {
         if self.source.is_none() || self.end - self.position >= wanted {
             return;
         }
+
         self.sum();
         let dropped = self.position.saturating_sub(CONTEXT);
         let buffer = self.buffer.to_mut();
@@ -91,10 +99,13 @@ impl<'a> Window<'a> {
         self.position = self.position - dropped;
         self.end = self.end - dropped;
         self.summed = self.position;
-        while let Some(source) = self.source.as_mut().filter(|_| self.end - self.position < wanted) {
+
+        while let Some(source) = self.source.as_mut().filter(|_| self.end - self.position < wanted)
+        {
             if buffer.len() < self.end + 4096 {
                 buffer.resize(self.end + (2 * buffer.len()).clamp(16 << 10, CHUNK), 0);
             }
+
             let room = buffer.len().min(self.end + CHUNK);
             match source.read(&mut buffer[self.end..room]) {
                 Ok(0) => self.source = None,
@@ -128,9 +139,12 @@ impl<'a> Window<'a> {
             None => stop.fault(self.base + self.end as u64),
             Some(needed) => match self.total.map(|total| total.saturating_sub(offset)) {
                 Some(left) if left < needed => cut_short(offset, stop.field(), left, needed),
-                _ if needed > string_limit.max(16) => too_large(offset, stop.field(), needed, string_limit),
+                _ if needed > string_limit.max(16) => {
+                    too_large(offset, stop.field(), needed, string_limit)
+                }
                 _ => {
-                    let wanted = usize::try_from(offset - self.offset() + needed).unwrap_or(usize::MAX);
+                    let wanted =
+                        usize::try_from(offset - self.offset() + needed).unwrap_or(usize::MAX);
                     if self.peek(wanted)?.len() == wanted {
                         return Ok(());
                     }
@@ -157,8 +171,8 @@ impl<'a> Window<'a> {
     }
 }
 
-/// Runs a parser on the unread bytes, reading more until it has enough. Gives its output and its `Span`.
-/// A macro, because a function could not return the borrowed output from inside the loop.
+/// Runs a parser on the unread bytes, reading more until it has enough. Gives its output and its
+/// `Span`. A macro, because a function could not return the borrowed output from inside the loop.
 macro_rules! read {
     ($window:expr, $limit:expr, |$input:ident| $parser:expr) => {
         loop {
@@ -167,8 +181,10 @@ macro_rules! read {
             match parsed {
                 Ok((rest, output)) => {
                     let bytes = &$input[..$input.len() - rest.len()];
-                    let span =
-                        $crate::rdb::part::Span { offset: $window.base + $window.position as u64, bytes };
+                    let span = $crate::rdb::part::Span {
+                        offset: $window.base + $window.position as u64,
+                        bytes,
+                    };
                     $window.position += bytes.len();
                     break (output, span);
                 }

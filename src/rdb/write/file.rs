@@ -33,7 +33,9 @@ impl<W: Write> FileWriter<W> {
 
     pub fn magic(&mut self, dialect: Dialect, version: u16) {
         let magic = dialect.magic();
-        self.buffer.extend(format!("{magic}{version:0digits$}", digits = MAGIC_SIZE - magic.len()).bytes());
+        self.buffer.extend(
+            format!("{magic}{version:0digits$}", digits = MAGIC_SIZE - magic.len()).bytes(),
+        );
     }
 
     /// Selects `db` unless it is selected.

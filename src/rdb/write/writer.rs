@@ -1,4 +1,5 @@
-//! The writer that other programs use: keys of the five classic types, in forms that every server reads.
+//! The writer that other programs use: keys of the five classic types, in forms that every server
+//! reads.
 
 use std::io::Write;
 
@@ -12,8 +13,9 @@ use crate::rdb::types::{Type, ValueType};
 
 /// Writes an RDB file. A server chooses compact encodings for the values when it loads them.
 ///
-/// Each method takes the database, the key's name and its expiry in Unix milliseconds. The caller sees
-/// to it that no name, member or field is repeated. For control of every byte, use [`crate::encode_json`].
+/// Each method takes the database, the key's name and its expiry in Unix milliseconds. The caller
+/// sees to it that no name, member or field is repeated. For control of every byte, use
+/// [`crate::encode_json`].
 pub struct Writer<W: Write> {
     file: FileWriter<W>,
     version: u16,
@@ -32,7 +34,13 @@ impl<W: Write> Writer<W> {
     }
 
     /// Adds a string.
-    pub fn string(&mut self, db: u64, name: &[u8], expires_at_ms: Option<i64>, value: &[u8]) -> Result<()> {
+    pub fn string(
+        &mut self,
+        db: u64,
+        name: &[u8],
+        expires_at_ms: Option<i64>,
+        value: &[u8],
+    ) -> Result<()> {
         self.key(Type::String, db, name, expires_at_ms);
         write_fresh(&mut self.file.buffer, value);
         Ok(self.file.spill()?)

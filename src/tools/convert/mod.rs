@@ -15,7 +15,8 @@ use crate::input::Input;
 use crate::keys::selection::Selection;
 use crate::server::rules::Target;
 
-/// Rewrites a file or a payload for `target`, as `zinspect convert` does. Gives the number of keys written.
+/// Rewrites a file or a payload for `target`, as `zinspect convert` does. Gives the number of keys
+/// written.
 ///
 /// `on_loss` is told of all data that the target cannot hold. It returns `Ok` to go on without that
 /// data, or an error to stop. After any error, `out` holds only part of a file.
@@ -44,6 +45,8 @@ pub fn convert(
         strip_modules: false,
         strip_functions: false,
     };
-    let Totals { keys, .. } = convert_input(Input::detect(source)?, options, &mut out, &mut on_loss)?;
+
+    let Totals { keys, .. } =
+        convert_input(Input::detect(source)?, options, &mut out, &mut on_loss)?;
     Ok(keys)
 }

@@ -71,7 +71,8 @@ struct Converter<'c> {
     now_ms: i64,
 }
 
-/// Writes everything that the server can hold, and reports the rest. The caller decides whether to keep `out`.
+/// Writes everything that the server can hold, and reports the rest. The caller decides whether to
+/// keep `out`.
 pub fn convert_input<'c>(
     input: Input,
     options: Options<'c>,
@@ -108,7 +109,9 @@ pub fn convert_input<'c>(
         && !converter.has_content
         && (options.allow_loss || converter.totals.losses == 0)
     {
-        return Err(Error::unreadable("nothing of the payload would be left, so nothing was written"));
+        return Err(Error::unreadable(
+            "nothing of the payload would be left, so nothing was written",
+        ));
     }
     Ok(converter.totals)
 }
@@ -128,7 +131,8 @@ impl Converter<'_> {
             Record::End => self.sink.end(Checksum::Computed)?,
             Record::Tail => {
                 self.totals.notes.insert(
-                    "the bytes after the checksum, such as an AOF's commands, are copied as they are",
+                    "the bytes after the checksum, such as an AOF's commands, are copied as they \
+                     are",
                     1,
                 );
                 current.each_part(|_, span| Ok(self.sink.write_all(span.bytes)?))?;
@@ -178,31 +182,39 @@ impl Converter<'_> {
             strip_functions,
             ..
         } = self.options;
+
         let mut modules = self.hold(current)?;
         let is_read = server.reads_opcode(opcode);
         let is_subset = !selection.is_everything();
+
         match opcode.op {
             Op::Function | Op::FunctionCandidate if strip_functions || !is_read => {
                 let what = format!("a function library{}", library_name(&mut self.body, current)?);
                 return self.lose(current, false, "function", what, strip_functions);
             }
             Op::ModuleAux if strip_modules || !is_read => {
-                let what =
-                    format!("the aux data of the module type {}", modules.pop_first().unwrap_or_default());
+                let what = format!(
+                    "the aux data of the module type {}",
+                    modules.pop_first().unwrap_or_default()
+                );
                 return self.lose(current, false, "module", what, strip_modules);
             }
             Op::Command if !is_read => {
                 return self.lose(current, false, "command", "a stored command".into(), false);
             }
             Op::KeyMetadata if strip_modules || !is_read => self.drops_metadata = true,
-            // In a subset, the sink selects the database of each key that is kept, and the size hints would be too large.
+            // In a subset, the sink selects the database of each key that is kept, and the size
+            // hints would be too large.
             Op::SelectDb | Op::ResizeDb | Op::SlotInfo if is_subset => {}
-            Op::Aux if current.aux()[0] == b"df-ver" || (is_subset && current.aux()[0] == b"slot-info") => {}
+            Op::Aux
+                if current.aux()[0] == b"df-ver"
+                    || (is_subset && current.aux()[0] == b"slot-info") => {}
             Op::Aux
                 if current.aux()[0].starts_with(b"repl-")
                     && (is_subset || allow_loss || strip_modules || strip_functions) =>
             {
-                let what = "the replication ID and offset are dropped, so that no replica takes this for the same data";
+                let what = "the replication ID and offset are dropped, so that no replica takes \
+                    this for the same data";
                 self.totals.notes.insert(what, 1);
             }
             _ if is_read => return self.keep(current, opcode, modules),
@@ -215,7 +227,12 @@ impl Converter<'_> {
         Ok(())
     }
 
-    fn keep(&mut self, current: &Current, opcode: &Opcode, modules: BTreeSet<String>) -> Result<()> {
+    fn keep(
+        &mut self,
+        current: &Current,
+        opcode: &Opcode,
+        modules: BTreeSet<String>,
+    ) -> Result<()> {
         self.needs(modules);
         self.has_content |= !opcode.op.is_key_prefix();
         self.sink.opcode(opcode, &mut self.body, current.context().db)
@@ -223,7 +240,8 @@ impl Converter<'_> {
 
     fn needs(&mut self, modules: BTreeSet<String>) {
         const MOST: usize = 100;
-        let wanted = modules.into_iter().filter(|name| !self.options.target.server.has_module(name));
+        let wanted =
+            modules.into_iter().filter(|name| !self.options.target.server.has_module(name));
         self.totals.modules.extend(wanted.take(MOST.saturating_sub(self.totals.modules.len())));
     }
 
@@ -233,7 +251,8 @@ impl Converter<'_> {
         let mut outcome = Outcome::default();
         self.body.clear();
 
-        // The value is written first, into `body`. That settles its type and what stands in front of it.
+        // The value is written first, into `body`. That settles its type and what stands in front
+        // of it.
         let head = match source.holds {
             Type::Module => {
                 let mut modules = self.hold(current)?;
@@ -244,6 +263,7 @@ impl Converter<'_> {
                     );
                     return self.lose(current, true, "module", what, strip_modules);
                 }
+
                 self.needs(modules);
                 Some((source, Vec::new()))
             }
@@ -264,7 +284,13 @@ impl Converter<'_> {
             | Type::RateLimiter
             | Type::PathHash
             | Type::Json => {
-                match Rewriter::new(source, server, self.now_ms, &mut self.body, current.context().limits) {
+                match Rewriter::new(
+                    source,
+                    server,
+                    self.now_ms,
+                    &mut self.body,
+                    current.context().limits,
+                ) {
                     Some(mut rewriter) => {
                         current.visit(&mut rewriter)?;
                         rewriter.finish(&mut outcome)?
@@ -274,7 +300,13 @@ impl Converter<'_> {
             }
         };
         if self.drops_metadata {
-            self.lose(current, true, "module", "the metadata that modules keep on it".into(), strip_modules)?;
+            self.lose(
+                current,
+                true,
+                "module",
+                "the metadata that modules keep on it".into(),
+                strip_modules,
+            )?;
         }
         outcome.notes.into_iter().for_each(|what| self.note(what));
         outcome
@@ -312,7 +344,9 @@ fn library_name(record: &mut Spool, current: &Current) -> Result<String> {
     record.drain(|piece| bytes.write_all(piece))?;
     let mut expander = Expander::new(current.context().limits.string);
     let code = string(&bytes).ok().and_then(|(_, code)| expander.bytes(code, 0).ok());
-    let first_line = code.and_then(|code| code.split(|&byte| byte == b'\n').next()).unwrap_or_default();
-    let name = first_line.split(u8::is_ascii_whitespace).find_map(|word| word.strip_prefix(b"name="));
+    let first_line =
+        code.and_then(|code| code.split(|&byte| byte == b'\n').next()).unwrap_or_default();
+    let name =
+        first_line.split(u8::is_ascii_whitespace).find_map(|word| word.strip_prefix(b"name="));
     Ok(name.map_or(String::new(), |name| format!(" {}", preview(name, 60))))
 }

@@ -19,13 +19,16 @@ use crate::rdb::read::stream_state::DEFAULT_IDEMPOTENCY;
 use crate::rdb::types::{Type, ValueType};
 use crate::server::releases::Server;
 
-const HISTORY: &str =
-    "streams lose their count of entries ever added and their greatest deleted ID, and groups their lag";
+const HISTORY: &str = "streams lose their count of entries ever added and their greatest deleted \
+    ID, and groups their lag";
 const ACTIVE_TIME: &str = "stream consumers lose the time at which they were last active";
-const IDEMPOTENCY: &str = "streams lose their idempotency settings and the message IDs of their producers";
+const IDEMPOTENCY: &str =
+    "streams lose their idempotency settings and the message IDs of their producers";
 const LENGTH: &str = "a stream's length is corrected to the count of its live entries";
-const ONE_RULE: &str = "a stream has a backlen in dispute, which has no form that every release reads: it is written for the patch release that was tried";
-const UNKNOWN_RULE: &str = "a stream has a backlen in dispute, and it is not known which form this server reads: try the file before you rely on it";
+const ONE_RULE: &str = "a stream has a backlen in dispute, which has no form that every release \
+    reads: it is written for the patch release that was tried";
+const UNKNOWN_RULE: &str = "a stream has a backlen in dispute, and it is not known which form \
+    this server reads: try the file before you rely on it";
 
 /// The type itself if the server reads it, and otherwise the server's newest.
 pub fn target_type(source: &'static ValueType, server: &Server) -> Option<&'static ValueType> {
@@ -40,7 +43,8 @@ fn revision(value_type: &ValueType) -> StreamRevision {
     if let Shape::Stream(revision) = value_type.shape { revision } else { StreamRevision::First }
 }
 
-/// A group's pending entries and consumers. They wait here, because the file says only after both which entries have no consumer.
+/// A group's pending entries and consumers. They wait here, because the file says only after both
+/// which entries have no consumer.
 #[derive(Default)]
 struct Group {
     name: Vec<u8>,
@@ -94,9 +98,12 @@ impl Rewriting<'_> {
     fn part(&mut self, mut part: Part, span: Span) -> Result<()> {
         let target = self.target;
         let notes = &mut self.outcome.notes;
+
         match (&mut part, &mut self.group) {
             (Part::Idempotency { window, max_size }, _) if target < StreamRevision::Idempotency => {
-                notes.extend(((window.value, max_size.value) != DEFAULT_IDEMPOTENCY).then_some(IDEMPOTENCY));
+                notes.extend(
+                    ((window.value, max_size.value) != DEFAULT_IDEMPOTENCY).then_some(IDEMPOTENCY),
+                );
                 self.is_done = true;
             }
             (Part::Message { .. }, _) if self.is_done => {
@@ -107,7 +114,8 @@ impl Rewriting<'_> {
                 return self.node(listpack, span);
             }
             (Part::StreamInfo { length, history, .. }, _) => {
-                notes.extend(history.take_if(|_| target < StreamRevision::History).map(|_| HISTORY));
+                notes
+                    .extend(history.take_if(|_| target < StreamRevision::History).map(|_| HISTORY));
                 if length.value != self.live {
                     *length = Len::new(self.live);
                     self.outcome.is_changed = true;
@@ -127,7 +135,11 @@ impl Rewriting<'_> {
             (Part::Begin(Section::Pending, _), Some(_)) => return Ok(()),
             (Part::Pending { id, delivered_ms, deliveries }, Some(group)) => {
                 group.pending_count += 1;
-                let row = [&id.to_bytes()[..], &delivered_ms.to_le_bytes(), &deliveries.value.to_le_bytes()];
+                let row = [
+                    &id.to_bytes()[..],
+                    &delivered_ms.to_le_bytes(),
+                    &deliveries.value.to_le_bytes(),
+                ];
                 return Ok(row.iter().try_for_each(|bytes| group.pending.write_all(bytes))?);
             }
             (Part::Begin(Section::Unowned, _), Some(_)) => self.in_unowned = true,
@@ -137,6 +149,7 @@ impl Rewriting<'_> {
             (Part::End(Section::Unowned, _), Some(_)) => return self.end_group(),
             _ => {}
         }
+
         if !self.is_done && !self.in_unowned {
             let out = self.group.as_mut().map_or(&mut *self.body, |group| &mut group.consumers);
             part.write(&mut out.buffer);
@@ -150,16 +163,19 @@ impl Rewriting<'_> {
         let mut entries = Vec::new();
         let blob = self.expander.bytes(stored, offset)?;
         let origin = stored.origin(offset);
+
         let mut keep = |entry| -> Result<()> {
             entries.push(entry);
             Ok(())
         };
+
         listpack::walk(blob, &mut keep).map_err(|error| error.placed(blob, origin))?;
         self.live += stream_node::counts(blob)[0];
         let rules = || entries.iter().filter_map(listpack::Stored::rule);
         self.outcome
             .notes
             .extend(rules().next().map(|_| self.server.backlen.map_or(UNKNOWN_RULE, |_| ONE_RULE)));
+
         match self.server.backlen.filter(|&own| rules().any(|rule| rule != own)) {
             Some(own) => {
                 self.outcome.is_changed = true;
@@ -176,6 +192,7 @@ impl Rewriting<'_> {
         let mut row = [[0; 8]; 4];
         let mut kept = Spool::default();
         let mut count = 0;
+
         while !rows.fill_buf()?.is_empty() {
             rows.read_exact(row.as_flattened_mut())?;
             let id = StreamId { ms: u64::from_be_bytes(row[0]), seq: u64::from_be_bytes(row[1]) };
@@ -187,9 +204,11 @@ impl Rewriting<'_> {
                 kept.spill()?;
             }
         }
+
         Len::new(count).write(&mut self.body.buffer);
         kept.drain(|bytes| self.body.write_all(bytes))?;
         group.consumers.drain(|bytes| self.body.write_all(bytes))?;
+
         if let lost @ 1.. = group.pending_count - count {
             let what = format!(
                 "{} with no consumer in the group {}",

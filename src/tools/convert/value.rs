@@ -79,13 +79,17 @@ impl<'r> Rewriter<'r> {
         limits: Limits,
     ) -> Option<Self> {
         let reads = |holds, shape| {
-            ValueType::find(holds, shape, server.dialect()).filter(|&found| server.reads_type(found))
+            ValueType::find(holds, shape, server.dialect())
+                .filter(|&found| server.reads_type(found))
         };
+
         let is_read = server.reads_type(source);
         let form = match source.shape {
             Shape::Quicklist(Generation::Listpack) if is_read => Form::Nodes(Generation::Listpack),
             _ if is_read => Form::Same,
-            Shape::Quicklist(_) if reads(Type::List, Shape::Quicklist(Generation::Ziplist)).is_some() => {
+            Shape::Quicklist(_)
+                if reads(Type::List, Shape::Quicklist(Generation::Ziplist)).is_some() =>
+            {
                 Form::Nodes(Generation::Ziplist)
             }
             Shape::Blob(Packing::Listpack) if source.holds != Type::Set => Form::Ziplist,
@@ -105,9 +109,14 @@ impl<'r> Rewriter<'r> {
             | Shape::PathHash
             | Shape::Opaque => ValueType::plain(source.holds).map(|_| Form::Plain)?,
         };
+
         let may_expire = source.holds == Type::Hash && source.shape.has_element_expiries();
-        let expiry_form =
-            if server.dialect() == Dialect::Valkey { ExpiryForm::Millis } else { ExpiryForm::Offset };
+        let expiry_form = if server.dialect() == Dialect::Valkey {
+            ExpiryForm::Millis
+        } else {
+            ExpiryForm::Offset
+        };
+
         let expiring = may_expire.then(|| reads(Type::Hash, Shape::Pairs(expiry_form))).flatten();
         Some(Self {
             source,
@@ -132,34 +141,47 @@ impl<'r> Rewriter<'r> {
             outcome.is_changed = true;
             outcome.notes.insert(BOTH_RULES);
         }
+
         if self.lost_expiries > 0 {
-            let (code, noun) =
-                if holds == Type::Hash { ("field-expiries", "field") } else { ("member-expiries", "member") };
+            let (code, noun) = if holds == Type::Hash {
+                ("field-expiries", "field")
+            } else {
+                ("member-expiries", "member")
+            };
+
             let mut what = format!("the expiry of {}", counted(self.lost_expiries, noun));
             if self.expired > 0 {
                 what += &format!(" ({} already past it, and left out)", self.expired);
             }
             outcome.losses.push((code, what));
         }
+
         let shape = match self.form {
             Form::Same => return Ok(Some((self.source, Vec::new()))),
             Form::Ziplist => Some(Shape::Blob(Packing::Ziplist)),
             Form::Nodes(generation) => Some(Shape::Quicklist(generation)),
             Form::Plain => None,
         };
+
         let mut front = Vec::new();
-        let mut found =
-            shape.map_or(ValueType::plain(holds), |shape| ValueType::find(holds, shape, Dialect::Redis));
+        let mut found = shape
+            .map_or(ValueType::plain(holds), |shape| ValueType::find(holds, shape, Dialect::Redis));
         if let Some((value_type, rows)) = self.expiring {
             found = rows.write(value_type, &mut front, self.body)?.or(found);
         }
+
         if self.form != Form::Ziplist {
-            let width =
-                if self.server.version < FIRST_LEN64_VERSION { Width::Len6 } else { self.count_width };
+            let width = if self.server.version < FIRST_LEN64_VERSION {
+                Width::Len6
+            } else {
+                self.count_width
+            };
             Len::at_least(self.count, width).write(&mut front);
         }
-        let found = found
-            .ok_or_else(|| Error::invalid(format!("no type of {} holds a {}", self.server, holds.name())))?;
+
+        let found = found.ok_or_else(|| {
+            Error::invalid(format!("no type of {} holds a {}", self.server, holds.name()))
+        })?;
         Ok((self.count > 0 || found == self.source).then_some((found, front)))
     }
 
@@ -175,7 +197,8 @@ impl<'r> Rewriter<'r> {
         let bytes = self.expander.bytes(node.data, offset)?;
         let origin = node.data.origin(offset);
         if generation == Generation::Ziplist {
-            let blob = if node.packing().is_some() { as_ziplist(bytes, origin)? } else { alone(bytes)? };
+            let blob =
+                if node.packing().is_some() { as_ziplist(bytes, origin)? } else { alone(bytes)? };
             // Servers before 6.2 would keep an empty node, and trip over it.
             if blob.len() > ziplist::HEADER_SIZE + 1 {
                 self.count += 1;
@@ -213,7 +236,8 @@ impl<'r> Rewriter<'r> {
         Ok(())
     }
 
-    /// Returns whether to keep an element whose expiry is lost. One that has already expired is dropped, or it would come back to life.
+    /// Returns whether to keep an element whose expiry is lost. One that has already expired is
+    /// dropped, or it would come back to life.
     fn outlives(&mut self, expires_at_ms: Option<i64>) -> bool {
         let Some(at_ms) = expires_at_ms else { return true };
         self.lost_expiries += 1;
@@ -242,7 +266,8 @@ impl Visitor for Rewriter<'_> {
                 return self.node(node, span, generation).map(|()| false);
             }
             (Form::Same, Part::Names(names))
-                if listpack::first_disputed(self.expander.bytes(names, span.offset)?, None).is_some() =>
+                if listpack::first_disputed(self.expander.bytes(names, span.offset)?, None)
+                    .is_some() =>
             {
                 self.avoid_dispute()
             }
@@ -255,7 +280,10 @@ impl Visitor for Rewriter<'_> {
     fn blob(&mut self, packing: Packing, blob: &[u8], origin: Origin) -> Result<bool> {
         match self.form {
             Form::Ziplist => write_like(self.body, &as_ziplist(blob, origin)?, origin)?,
-            Form::Same if packing == Packing::Listpack && listpack::first_disputed(blob, None).is_some() => {
+            Form::Same
+                if packing == Packing::Listpack
+                    && listpack::first_disputed(blob, None).is_some() =>
+            {
                 self.avoid_dispute()
             }
             _ => {}
@@ -268,6 +296,7 @@ impl Visitor for Rewriter<'_> {
             self.count += u64::from(self.form == Form::Ziplist);
             return Ok(());
         }
+
         match element {
             Element::Item(item) => put(&mut self.body.buffer, item),
             Element::Member { member, expires_at_ms } if self.outlives(expires_at_ms) => {
@@ -278,14 +307,20 @@ impl Visitor for Rewriter<'_> {
                 Score::write_text(&mut self.body.buffer, score);
             }
             Element::Field { field, value, expires_at_ms } => {
-                let last =
-                    if self.server.dialect() == Dialect::Valkey { i64::MAX } else { LAST_FIELD_EXPIRY };
-                let kept =
-                    expires_at_ms.filter(|at_ms| self.expiring.is_some() && (0..=last).contains(at_ms));
+                let last = if self.server.dialect() == Dialect::Valkey {
+                    i64::MAX
+                } else {
+                    LAST_FIELD_EXPIRY
+                };
+
+                let kept = expires_at_ms
+                    .filter(|at_ms| self.expiring.is_some() && (0..=last).contains(at_ms));
                 if kept.is_none() && !self.outlives(expires_at_ms) {
                     return Ok(());
                 }
-                let write = |out: &mut Vec<u8>| [field, value].into_iter().for_each(|text| put(out, text));
+
+                let write =
+                    |out: &mut Vec<u8>| [field, value].into_iter().for_each(|text| put(out, text));
                 match &mut self.expiring {
                     Some((_, rows)) => rows.push(kept, write)?,
                     None => write(&mut self.body.buffer),
@@ -293,6 +328,7 @@ impl Visitor for Rewriter<'_> {
             }
             _ => return Ok(()),
         }
+
         self.count += 1;
         Ok(self.body.spill()?)
     }

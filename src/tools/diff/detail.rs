@@ -61,7 +61,9 @@ impl Held {
             Content::Index(index) => Self::Integer(Integer::of(index)),
             Content::Score(score) => Self::Score(Double(score)),
             Content::Id(id) => Self::Bytes(id.to_string().into_bytes().into()),
-            Content::Fields(words) => Self::Fields(words.iter().map(|word| word.to_vec().into()).collect()),
+            Content::Fields(words) => {
+                Self::Fields(words.iter().map(|word| word.to_vec().into()).collect())
+            }
             Content::Consumer { group } => Self::Consumer { group: owned(group) },
             Content::Pending { deliveries, consumer } => {
                 Self::Pending { deliveries: Integer::of(deliveries), consumer: consumer.map(owned) }
@@ -79,7 +81,9 @@ fn size_of(row: Row) -> usize {
     let content = match row.content {
         Content::Bytes(value) => value.len(),
         Content::Fields(words) => words.iter().map(|word| word.len() + 3).sum(),
-        Content::Consumer { group: name } | Content::Pending { consumer: Some(name), .. } => name.len(),
+        Content::Consumer { group: name } | Content::Pending { consumer: Some(name), .. } => {
+            name.len()
+        }
         _ => 0,
     };
     content + row.name.map_or(0, Value::len)
@@ -99,12 +103,14 @@ impl Side {
         let mut digest = Digest::default();
         let mut kept = Some(Vec::new());
         let mut size = 0;
+
         rows::read(current, |row| {
             digest.add(row);
             size += size_of(row);
             kept.take_if(|kept| kept.len() >= MOST_ROWS || size > MOST_BYTES);
             kept.iter_mut().for_each(|kept| kept.push(Kept::of(row)));
         })?;
+
         Ok(Self {
             holds: current.key().data_type(),
             expires_at_ms: current.key().expires_at_ms(),
@@ -130,12 +136,16 @@ impl Kept {
 
 fn change(before: Option<&Kept>, after: Option<&Kept>) -> Option<ElementChange> {
     let change = match (before, after) {
-        (Some(before), Some(after)) => (before.content != after.content).then_some(Change::Changed)?,
+        (Some(before), Some(after)) => {
+            (before.content != after.content).then_some(Change::Changed)?
+        }
         (Some(_), None) => Change::Removed,
         (None, _) => Change::Added,
     };
+
     let Kept { role, name, .. } = after.or(before)?;
     let content = |row: Option<&Kept>| row.map_or(Held::Nothing, |row| row.content.clone());
+
     Some(ElementChange {
         change,
         role: *role,
@@ -148,7 +158,8 @@ fn change(before: Option<&Kept>, after: Option<&Kept>) -> Option<ElementChange> 
 fn by_name(old: &[Kept], new: &[Kept]) -> Vec<ElementChange> {
     let mut pairs = BTreeMap::<_, [Option<&Kept>; 2]>::new();
     for (side, rows) in [old, new].into_iter().enumerate() {
-        rows.iter().for_each(|row| pairs.entry((row.role, &row.name)).or_default()[side] = Some(row));
+        rows.iter()
+            .for_each(|row| pairs.entry((row.role, &row.name)).or_default()[side] = Some(row));
     }
     pairs.into_values().filter_map(|[before, after]| change(before, after)).collect()
 }
@@ -158,12 +169,15 @@ fn by_position(old: &[Kept], new: &[Kept]) -> Vec<ElementChange> {
     let [old_items, new_items] =
         [old, new].map(|rows| rows.iter().map(|row| row.content.as_bytes()).collect::<Vec<_>>());
     let steps = similar::capture_diff_slices(Algorithm::Myers, &old_items, &new_items);
-    let differing = steps.iter().map(|step| step.as_tag_tuple()).filter(|(tag, ..)| *tag != DiffTag::Equal);
+
+    let differing =
+        steps.iter().map(|step| step.as_tag_tuple()).filter(|(tag, ..)| *tag != DiffTag::Equal);
     differing
         .flat_map(|(_, gone, come)| {
             let gone = &old[gone];
             let come = &new[come];
-            (0..gone.len().max(come.len())).filter_map(|index| change(gone.get(index), come.get(index)))
+            (0..gone.len().max(come.len()))
+                .filter_map(|index| change(gone.get(index), come.get(index)))
         })
         .collect()
 }

@@ -1,7 +1,7 @@
 //! Compares the keys of two inputs, whatever their order, version or encoding.
 //!
-//! The first input is reduced to 20 bytes for each key. The second is then looked up in those, and the
-//! first is read again for the names and contents of whatever was not matched.
+//! The first input is reduced to 20 bytes for each key. The second is then looked up in those, and
+//! the first is read again for the names and contents of whatever was not matched.
 
 pub mod detail;
 mod rows;
@@ -60,15 +60,19 @@ impl Table {
         let count = self.0.len();
         let fraction = u32::from_be_bytes([name[0], name[1], name[2], name[3]]);
         let guess = ((u128::from(fraction) * count as u128) >> 32) as usize;
+
         let mut reach = 64;
         let (start, end) = loop {
             let start = guess.saturating_sub(reach);
             let end = (guess + reach).min(count);
-            if (start == 0 || self.0[start].name < name) && (end == count || self.0[end].name > name) {
+            if (start == 0 || self.0[start].name < name)
+                && (end == count || self.0[end].name > name)
+            {
                 break (start, end);
             }
             reach *= 4;
         };
+
         let near = &mut self.0[start..end];
         let index = near.partition_point(|entry| entry.name < name);
         near.get_mut(index).filter(|entry| entry.name == name)
@@ -113,7 +117,8 @@ fn repeated(key: &Key) -> Error {
     duplicate(key.offset).of_key(key.db, &key.name).into()
 }
 
-/// Reports the keys that were added, in the order of `after`, and then the others in the order of `before`.
+/// Reports the keys that were added, in the order of `after`, and then the others in the order of
+/// `before`.
 pub fn diff(
     before: Input,
     after: Input,
@@ -169,14 +174,16 @@ pub fn diff(
     }
 
     // Only if something differs is the first input read again, for names and contents.
-    let explain =
-        |current: &mut Current| match table.find(current.key()).map(|entry| (entry.state, entry.value)) {
-            Some((State::Same, _)) => Ok(()),
-            Some((State::Changed, offset)) => {
-                let sides = [Side::read(current)?, after.key_at(offset, &end)?];
-                report(Difference { change: Change::Changed, key: current.key(), sides: Some(sides) })
-            }
-            _ => report(Difference { change: Change::Removed, key: current.key(), sides: None }),
-        };
+    let explain = |current: &mut Current| match table
+        .find(current.key())
+        .map(|entry| (entry.state, entry.value))
+    {
+        Some((State::Same, _)) => Ok(()),
+        Some((State::Changed, offset)) => {
+            let sides = [Side::read(current)?, after.key_at(offset, &end)?];
+            report(Difference { change: Change::Changed, key: current.key(), sides: Some(sides) })
+        }
+        _ => report(Difference { change: Change::Removed, key: current.key(), sides: None }),
+    };
     before.each_key(explain).map(drop).map_err(|error| (0, error))
 }

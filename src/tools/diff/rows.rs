@@ -32,8 +32,8 @@ pub enum Role {
 impl Role {
     pub fn name(self) -> &'static str {
         [
-            "value", "item", "member", "field", "expiry", "slot", "cursor", "entry", "last_id", "group",
-            "consumer", "pending",
+            "value", "item", "member", "field", "expiry", "slot", "cursor", "entry", "last_id",
+            "group", "consumer", "pending",
         ][self as usize]
     }
 }
@@ -80,7 +80,9 @@ pub fn read(current: &mut Current, each: impl FnMut(Row)) -> Result<()> {
     let holds = current.key().data_type();
     let limits = current.context().limits;
     let stream = (holds == Type::Stream).then(|| Box::new(StreamState::new(limits)));
-    let mut rows = Flattening { each, holds, items: 0, stream, expander: Expander::new(limits.string) };
+    let mut rows =
+        Flattening { each, holds, items: 0, stream, expander: Expander::new(limits.string) };
+
     current.visit(&mut rows)?;
     if let Some(stream) = rows.stream.take() {
         rows.groups(&stream);
@@ -118,7 +120,11 @@ impl<F: FnMut(Row)> Flattening<F> {
 
             for consumer in &group.consumers {
                 let name = within(&consumer.name);
-                self.row(Role::Consumer, Some(Value::Bytes(&name)), Content::Consumer { group: &group.name });
+                self.row(
+                    Role::Consumer,
+                    Some(Value::Bytes(&name)),
+                    Content::Consumer { group: &group.name },
+                );
             }
             for pending in &group.pending {
                 let name = within(pending.id.to_string().as_bytes());
@@ -134,13 +140,16 @@ impl<F: FnMut(Row)> Flattening<F> {
         let mut text = Vec::new();
         match primitive {
             Primitive::Str(string) => text.extend(self.expander.bytes(string, offset)?),
-            Primitive::Module(id) => {
-                text.extend(format!("{} {}", ModuleId(id.value).name(), ModuleId(id.value).version()).bytes())
+            Primitive::Module(id) => text.extend(
+                format!("{} {}", ModuleId(id.value).name(), ModuleId(id.value).version()).bytes(),
+            ),
+            Primitive::Len(len) | Primitive::Signed(len) => {
+                text.extend(len.value.to_string().bytes())
             }
-            Primitive::Len(len) | Primitive::Signed(len) => text.extend(len.value.to_string().bytes()),
             Primitive::Derived(_) | Primitive::Tag(..) => return Ok(()),
             other => other.write(&mut text),
         }
+
         let index = self.next_index();
         self.bytes(Role::Item, index, Value::Bytes(&text));
         Ok(())
@@ -150,15 +159,25 @@ impl<F: FnMut(Row)> Flattening<F> {
 impl<F: FnMut(Row)> Visitor for Flattening<F> {
     fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<bool> {
         match (self.holds, part) {
-            (Type::Stream, _) => self.stream.iter_mut().try_for_each(|stream| stream.add(part, span))?,
+            (Type::Stream, _) => {
+                self.stream.iter_mut().try_for_each(|stream| stream.add(part, span))?
+            }
             (_, Part::Cursor(cursor)) => self.row(Role::Cursor, None, Content::Index(cursor.value)),
             (Type::Module | Type::Bitmap | Type::RateLimiter | Type::PathHash, _) => {
                 return part
-                    .placed_primitives(span.offset, |_, primitive, offset| self.primitive(primitive, offset))
+                    .placed_primitives(span.offset, |_, primitive, offset| {
+                        self.primitive(primitive, offset)
+                    })
                     .map(|()| false);
             }
             (
-                Type::String | Type::List | Type::Set | Type::Hash | Type::Zset | Type::Array | Type::Json,
+                Type::String
+                | Type::List
+                | Type::Set
+                | Type::Hash
+                | Type::Zset
+                | Type::Array
+                | Type::Json,
                 _,
             ) => {}
         }
@@ -180,6 +199,7 @@ impl<F: FnMut(Row)> Visitor for Flattening<F> {
                 self.bytes(Role::Field, Some(field), value);
                 self.expiry(field, expires_at_ms);
             }
+
             // Adding zero takes the sign off -0, which a listpack does not keep.
             Element::Scored { member, score } => {
                 self.row(Role::Member, Some(member), Content::Score(score + 0.0))
@@ -187,9 +207,11 @@ impl<F: FnMut(Row)> Visitor for Flattening<F> {
             Element::Slot { index, value } => {
                 self.bytes(Role::Slot, Some(Value::Bytes(index.to_string().as_bytes())), value)
             }
-            Element::Entry { id, fields } => {
-                self.row(Role::Entry, Some(Value::Bytes(id.to_string().as_bytes())), Content::Fields(fields))
-            }
+            Element::Entry { id, fields } => self.row(
+                Role::Entry,
+                Some(Value::Bytes(id.to_string().as_bytes())),
+                Content::Fields(fields),
+            ),
         }
         Ok(())
     }
@@ -212,7 +234,9 @@ impl Digest {
             Content::Index(index) => number(name, index),
             Content::Score(score) => number(name, score.to_bits()),
             Content::Id(id) => number(number(name, id.ms), id.seq),
-            Content::Fields(words) => words.iter().fold(name, |hash, &word| hasher.value(hash, word) as u64),
+            Content::Fields(words) => {
+                words.iter().fold(name, |hash, &word| hasher.value(hash, word) as u64)
+            }
             Content::Consumer { group } => hasher.bytes(name, group) as u64,
             Content::Pending { deliveries, consumer } => {
                 let hash = number(name, deliveries);

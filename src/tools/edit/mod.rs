@@ -55,6 +55,7 @@ pub fn edit(
 ) -> Result<Report> {
     let kind = input.kind;
     let limits = input.limits;
+
     let steps = match (kind, kind.packing()) {
         (_, Some(packing)) => {
             let mut blob = input.into_bytes()?;
@@ -64,6 +65,7 @@ pub fn edit(
         (Kind::Quicklist, _) => {
             let blob = input.into_bytes()?;
             let generation = quicklist::generation_of(&blob);
+
             let mut list = LongList::new(
                 Seekable::memory(blob.clone()),
                 generation,
@@ -72,11 +74,14 @@ pub fn edit(
                 limits,
                 false,
             );
+
             part::of_quicklist(&blob, |part, span| list.add(part, span))?;
             let steps = on_list(&mut list, ops)?;
             list.write(out).map(|()| steps)?
         }
-        (Kind::Rdb | Kind::Payload, _) => return in_key(&lookup::find(input, wanted)?, ops, settings, out),
+        (Kind::Rdb | Kind::Payload, _) => {
+            return in_key(&lookup::find(input, wanted)?, ops, settings, out);
+        }
         _ => {
             return Err(Error::invalid(format!(
                 "edit changes a ziplist, listpack, intset, zipmap or quicklist, and this is {}",
@@ -87,16 +92,24 @@ pub fn edit(
     Ok(Report { kind, key: None, steps })
 }
 
-fn on_blob(packing: Packing, blob: &mut Vec<u8>, ops: &[Op], rule: BacklenRule) -> Result<Vec<Step>> {
+fn on_blob(
+    packing: Packing,
+    blob: &mut Vec<u8>,
+    ops: &[Op],
+    rule: BacklenRule,
+) -> Result<Vec<Step>> {
     let apply = |op: &Op| {
         let (after, splice) = op.on_blob(packing, blob, rule)?;
-        let mut step = Step { words: op.words.to_vec(), ..Step::of_blobs(packing, blob, &after, splice)? };
+        let mut step =
+            Step { words: op.words.to_vec(), ..Step::of_blobs(packing, blob, &after, splice)? };
+
         if packing == Packing::Ziplist {
             let mut same = Listpack::new();
             step::rows(Some(packing), blob)?.iter().for_each(|row| same.push_tail(&row.value));
             step.in_listpack =
                 on_blob(Packing::Listpack, &mut same.encode()?, &[*op], rule)?.pop().map(Box::new);
         }
+
         *blob = after;
         Ok(step)
     };
@@ -115,6 +128,7 @@ fn in_key(found: &Found, ops: &[Op], settings: Settings, out: &mut dyn Write) ->
     let rule = Server::backlen_for(context.version);
     let start = current.offset();
     let (kind, steps);
+
     if let Shape::Quicklist(generation) = key.value_type.shape {
         let mut list =
             LongList::new(found.seekable.clone(), generation, settings, rule, context.limits, true);
@@ -131,11 +145,15 @@ fn in_key(found: &Found, ops: &[Op], settings: Settings, out: &mut dyn Write) ->
         kind = packing.into();
         steps = on_blob(packing, &mut blob, ops, rule)?;
         let mut stored = Vec::new();
+
         match is_compressed {
-            _ if blob == original => stored = found.seekable.read_at(range.start, range.end - range.start)?,
+            _ if blob == original => {
+                stored = found.seekable.read_at(range.start, range.end - range.start)?
+            }
             true => write_fresh(&mut stored, &blob),
             false => Str::raw(&blob).write(&mut stored),
         }
+
         let front = found.seekable.read_at(start, range.start - start)?;
         validate(&[&[key.value_type.byte, 1, b'k'], &front[..], &stored].concat(), &context)?;
         replace(found, range, out, |out| Ok(out.write_all(&stored)?))?;
@@ -155,12 +173,14 @@ impl Held {
     fn read(current: &mut Current) -> Result<Self> {
         let mut expander = Expander::new(current.context().limits.string);
         let mut held = None;
+
         current.each_part(|part, span| {
             if let Part::Blob(packing, stored) = part {
                 let blob = expander.bytes(stored, span.offset)?.to_vec();
                 packing
                     .walk(&blob, &mut |_| Ok::<(), Error>(()))
                     .map_err(|error| error.placed(&blob, stored.origin(span.offset)))?;
+
                 held = Some(Self {
                     packing,
                     blob,
@@ -171,9 +191,12 @@ impl Held {
             Ok(())
         })?;
         held.ok_or_else(|| {
-let holds = current.key().data_type().name();
-let encoding = current.key().encoding();
-            Error::invalid(format!("this {holds} is stored as {encoding}, not as one blob. To change it, use dump --json and encode --json"))
+            let holds = current.key().data_type().name();
+            let encoding = current.key().encoding();
+            Error::invalid(format!(
+                "this {holds} is stored as {encoding}, not as one blob. To \
+                change it, use dump --json and encode --json"
+            ))
         })
     }
 }
@@ -184,7 +207,9 @@ fn refusal(why: impl std::fmt::Display) -> Error {
 
 /// Checks a key's record as `check` would.
 fn validate(record: &[u8], context: &Context) -> Result<()> {
-    verdict::of_key(record, context)?.first().map_or(Ok(()), |first| Err(refusal(first.fault.problem())))
+    verdict::of_key(record, context)?
+        .first()
+        .map_or(Ok(()), |first| Err(refusal(first.fault.problem())))
 }
 
 /// Copies the input with `range` written anew, and with the checksum that follows from that.

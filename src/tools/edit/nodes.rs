@@ -24,6 +24,7 @@ pub struct Settings {
     pub compress_depth: usize,
 }
 
+#[derive(PartialEq)]
 enum Bytes {
     Stored(Range<u64>),
     Changed(Vec<u8>),
@@ -90,10 +91,18 @@ impl LongList {
             entries += 1;
             Ok(())
         };
+
         let walked = node.packing().map(|packing| packing.walk(blob, &mut count)).transpose();
-        let is_plain = walked.map_err(|error| error.placed(blob, node.data.origin(offset)))?.is_none();
+        let is_plain =
+            walked.map_err(|error| error.placed(blob, node.data.origin(offset)))?.is_none();
         let compressed = node.data.stream_size();
-        Ok(NodeRow { entries: entries + usize::from(is_plain), bytes: blob.len(), compressed, is_plain })
+
+        Ok(NodeRow {
+            entries: entries + usize::from(is_plain),
+            bytes: blob.len(),
+            compressed,
+            is_plain,
+        })
     }
 
     pub fn entries(&self) -> usize {
@@ -134,6 +143,7 @@ impl LongList {
         let blob = list.encode_with(self.compresses_all)?;
         let mut nodes = Vec::new();
         let mut rows = Vec::new();
+
         quicklist::Nodes::new(&blob, self.generation)?.each(|stored, _, bytes| {
             nodes.push((Bytes::Changed(bytes.to_vec()), self.describe(stored, 0)?));
             let own = step::rows(stored.packing(), self.expander.bytes(stored.data, 0)?)?;
@@ -154,8 +164,8 @@ impl LongList {
             Some(*end)
         });
         let at = ends.position(|end| end > splice.at).unwrap_or(self.nodes.len());
-        let range =
-            if splice.at == 0 { 0 } else { at.saturating_sub(REACH) }..(at + REACH + 1).min(self.nodes.len());
+        let range = if splice.at == 0 { 0 } else { at.saturating_sub(REACH) }
+            ..(at + REACH + 1).min(self.nodes.len());
         let skipped: usize = self.nodes[..range.start].iter().map(|(_, row)| row.entries).sum();
         let size = self.size();
         let total = self.nodes.len();
@@ -172,14 +182,20 @@ impl LongList {
         );
 
         // The report leaves out the nodes at each end that did not change.
-        let is_same = |((old, _), (new, _)): &(&StoredNode, &StoredNode)| matches!((old, new), (Bytes::Changed(old), Bytes::Changed(new)) if old == new);
+        let is_same = |((old, _), (new, _)): &(&StoredNode, &StoredNode)| old == new;
         let head = old_nodes.iter().zip(&new_nodes).take_while(is_same).count();
-        let tail =
-            old_nodes[head..].iter().rev().zip(new_nodes[head..].iter().rev()).take_while(is_same).count();
-        let changed = [&old_nodes, &new_nodes]
-            .map(|nodes| nodes[head..nodes.len() - tail].iter().map(|(_, row)| row.clone()).collect());
+        let tail = old_nodes[head..]
+            .iter()
+            .rev()
+            .zip(new_nodes[head..].iter().rev())
+            .take_while(is_same)
+            .count();
+        let changed = [&old_nodes, &new_nodes].map(|nodes| {
+            nodes[head..nodes.len() - tail].iter().map(|(_, row)| row.clone()).collect()
+        });
         self.nodes.splice(range.clone(), new_nodes);
-        let nodes = NodeChange { first: range.start + head, changed, totals: [total, self.nodes.len()] };
+        let nodes =
+            NodeChange { first: range.start + head, changed, totals: [total, self.nodes.len()] };
         Ok(Step { sizes: [size, self.size()], nodes: Some(nodes), ..step })
     }
 
@@ -188,10 +204,13 @@ impl LongList {
         let width = if self.count.is_smallest() { Len::new(0).width } else { self.count.width };
         Len::at_least(self.nodes.len() as u64, width).write(&mut count);
         out.write_all(&count)?;
+
         for index in 0..self.nodes.len() {
             match self.settings.compress_depth {
                 0 => out.write_all(&self.bytes(index)?)?,
-                _ => out.write_all(&self.load(index..index + 1)?.encode_with(self.compresses_all)?[1..])?,
+                _ => out.write_all(
+                    &self.load(index..index + 1)?.encode_with(self.compresses_all)?[1..],
+                )?,
             }
         }
         Ok(())

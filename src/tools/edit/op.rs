@@ -55,14 +55,21 @@ pub fn is_verb(word: &[u8]) -> bool {
 pub fn parse(mut words: &[Vec<u8>]) -> Result<Vec<Op<'_>>> {
     let mut ops = Vec::new();
     while let Some(first) = words.first() {
-        let &(verb, name, arguments) = VERBS.iter().find(|(_, name, _)| name.as_bytes() == first).ok_or_else(|| {
+        let known = VERBS.iter().find(|(_, name, _)| name.as_bytes() == first);
+        let &(verb, name, arguments) = known.ok_or_else(|| {
             let found = preview(first, 40);
-            Error::invalid(format!("{found} is no operation. Lists take {FOR_LISTS}; intsets take {FOR_INTSETS}; zipmaps take {FOR_ZIPMAPS}"))
+            Error::invalid(format!(
+                "{found} is no operation. Lists take {FOR_LISTS}; intsets take \
+                {FOR_INTSETS}; zipmaps take {FOR_ZIPMAPS}"
+            ))
         })?;
+
         let own = words.split_off(..=arguments.len());
         ops.push(Op {
             verb,
-            words: own.ok_or_else(|| Error::invalid(format!("{name} takes {}", arguments.join(" and "))))?,
+            words: own.ok_or_else(|| {
+                Error::invalid(format!("{name} takes {}", arguments.join(" and ")))
+            })?,
         });
     }
     Ok(ops)
@@ -107,13 +114,15 @@ impl Op<'_> {
             Verb::PushTail => count,
             Verb::Insert | Verb::Set | Verb::Delete => {
                 let index = self.integer("an index")?;
-                let from_head = usize::try_from(if index < 0 { index + count as i64 } else { index }).ok();
+                let from_head =
+                    usize::try_from(if index < 0 { index + count as i64 } else { index }).ok();
                 from_head
                     .filter(|&at| at < count + usize::from(self.verb == Verb::Insert))
                     .ok_or_else(|| out_of_range(index, count))?
             }
             _ => return Err(self.misfit(kind, FOR_LISTS)),
         };
+
         Ok(Splice {
             at,
             removes: matches!(self.verb, Verb::Set | Verb::Delete),
@@ -127,7 +136,12 @@ impl Op<'_> {
     }
 
     /// The blob afterwards. `rule` is for a listpack that shows none of its own.
-    pub fn on_blob(&self, packing: Packing, blob: &[u8], rule: BacklenRule) -> Result<(Vec<u8>, Splice)> {
+    pub fn on_blob(
+        &self,
+        packing: Packing,
+        blob: &[u8],
+        rule: BacklenRule,
+    ) -> Result<(Vec<u8>, Splice)> {
         match packing {
             Packing::Ziplist => {
                 let mut list = Ziplist::parse(blob)?;
@@ -148,14 +162,21 @@ impl Op<'_> {
     }
 
     fn on_intset(&self, mut set: Intset) -> Result<(Vec<u8>, Splice)> {
-        let member = match (self.verb, self.integer("a 64-bit integer, which is all that an intset holds")) {
+        let member = match (
+            self.verb,
+            self.integer("a 64-bit integer, which is all that an intset holds"),
+        ) {
             (Verb::Remove, Err(_)) => return Ok((set.encode()?, Splice::default())),
             (Verb::Add | Verb::Remove, member) => member?,
             _ => return Err(self.misfit("intset", FOR_INTSETS)),
         };
+
         let at = set.members().partition_point(|&other| other < member);
-        let (removes, adds) =
-            if self.verb == Verb::Add { (false, set.add(member)) } else { (set.remove(member), false) };
+        let (removes, adds) = if self.verb == Verb::Add {
+            (false, set.add(member))
+        } else {
+            (set.remove(member), false)
+        };
         Ok((set.encode()?, Splice { at, removes, adds }))
     }
 
@@ -163,6 +184,7 @@ impl Op<'_> {
         let field = &self.words[1];
         let count = map.entries().len();
         let at = map.entries().iter().position(|entry| entry.field() == field).unwrap_or(count);
+
         match self.verb {
             Verb::Put => map.put(field, self.value()),
             Verb::Remove => {

@@ -32,10 +32,12 @@ pub fn rows(packing: Option<Packing>, blob: &[u8]) -> Result<Vec<Row>> {
         value: value.to_vec(),
         ..Row::default()
     };
+
     let mut keep = |row: Row| -> Result<()> {
         rows.push(row);
         Ok(())
     };
+
     match packing {
         None => keep(row(0, 0, blob.len(), "plain", Value::Bytes(blob))),
         Some(Packing::Ziplist) => ziplist::walk(blob, &mut |e: ziplist::Stored<'_>| {
@@ -120,10 +122,13 @@ impl Step {
     pub fn of_blobs(packing: Packing, before: &[u8], after: &[u8], splice: Splice) -> Result<Self> {
         let old = rows(Some(packing), before)?;
         let new = rows(Some(packing), after)?;
-        let widths = [before, after].map(|blob| intset::header(blob).map_or(0, |(_, header)| header.width));
+        let widths =
+            [before, after].map(|blob| intset::header(blob).map_or(0, |(_, header)| header.width));
+
         Ok(Self {
             sizes: [before.len() as u64, after.len() as u64],
-            upgrade: (packing == Packing::Intset && widths[0] != widths[1]).then_some((widths, old.len())),
+            upgrade: (packing == Packing::Intset && widths[0] != widths[1])
+                .then_some((widths, old.len())),
             slack: (packing == Packing::Zipmap)
                 .then(|| [&old, &new].map(|rows| rows.iter().map(|row| row.free).sum())),
             ..Self::of_rows(&old, &new, splice, 0)
@@ -149,7 +154,8 @@ impl Step {
                 step.entries.push([Some(old.clone()), Some(new.clone())]);
             }
         }
-        step.entries.sort_by_key(|pair| pair[1].as_ref().map_or(at, |row| row.index - new[0].index));
+        step.entries
+            .sort_by_key(|pair| pair[1].as_ref().map_or(at, |row| row.index - new[0].index));
         let subject = if adds { new.get(at) } else { old.get(at).filter(|_| removes) };
         if let Some(subject) = subject.filter(|row| row.prevlen.is_some()) {
             step.cascade = Some(cascade(
@@ -162,11 +168,15 @@ impl Step {
 }
 
 /// Follows the entries after a change, each before and after it.
-fn cascade<'r>(pairs: impl Iterator<Item = (&'r Row, &'r Row)>, added_size: Option<usize>) -> Cascade {
+fn cascade<'r>(
+    pairs: impl Iterator<Item = (&'r Row, &'r Row)>,
+    added_size: Option<usize>,
+) -> Cascade {
     let mut links = Vec::new();
     for (old, new) in pairs {
         let (_, old_width) = old.prevlen.unwrap_or_default();
         let (prevlen, width) = new.prevlen.unwrap_or_default();
+
         let reason = match (old_width, width) {
             (1, 5) => {
                 links.push(Link { index: new.index, prevlen, sizes: [old.size, new.size] });
@@ -174,15 +184,19 @@ fn cascade<'r>(pairs: impl Iterator<Item = (&'r Row, &'r Row)>, added_size: Opti
             }
             (1, _) => format!("{prevlen} is under 254, so it fits the one-byte prevlen"),
             (_, 1) => format!(
-                "its prevlen shrinks to one byte to hold {prevlen}, as only the one beside a change may"
+                "its prevlen shrinks to one byte to hold {prevlen}, as only the one beside a \
+                 change may"
             ),
             _ if prevlen >= ziplist::BIG_PREVLEN => "its prevlen is five bytes already".into(),
             _ if links.is_empty() && added_size.is_some_and(|size| size < 4) => {
                 format!(
-                    "its prevlen stays five bytes for {prevlen}, because the new entry is under four bytes"
+                    "its prevlen stays five bytes for {prevlen}, because the new entry is under \
+                     four bytes"
                 )
             }
-            _ => format!("its prevlen stays five bytes for {prevlen}, because a cascade never shrinks one"),
+            _ => format!(
+                "its prevlen stays five bytes for {prevlen}, because a cascade never shrinks one"
+            ),
         };
         return Cascade { links, stopped_at: Some(new.index), reason };
     }

@@ -12,7 +12,8 @@ use super::model::Model;
 use crate::base::text::{counted, size};
 use crate::rdb::Type;
 
-/// The values that advice may name. A blob is searched from its start, so larger ones would be slow.
+/// The values that advice may name. A blob is searched from its start, so larger ones would be
+/// slow.
 const ENTRIES: [u64; 6] = [64, 128, 256, 512, 1024, MOST_ENTRIES];
 const LENGTHS: [u64; 9] = [32, 64, 96, 128, 192, 256, 384, 512, 1024];
 
@@ -55,7 +56,8 @@ impl Savings {
                 _ = self.if_compact(measurement, encoding)
             }
             Encoding::Quicklist
-                if measurement.nodes.saving > 0 && measurement.model.settings.list_compress_depth == 0 =>
+                if measurement.nodes.saving > 0
+                    && measurement.model.settings.list_compress_depth == 0 =>
             {
                 self.add((Lever::CompressDepth, (0, 0)), (1, measurement.nodes.saving as i64));
             }
@@ -67,6 +69,7 @@ impl Savings {
         let model = measurement.model;
         let counts = &measurement.counts;
         let holds = measurement.value_type.holds;
+
         let intset_entries = model.settings.intset_entries;
         let (lever, need, compact) = if holds == Type::Set && counts.not_integer.is_none() {
             (Lever::Intset, (step(&ENTRIES, counts.elements, intset_entries)?, 0), Encoding::Intset)
@@ -76,13 +79,15 @@ impl Savings {
             return None;
         } else {
             let most = model.thresholds(holds)?;
-            let length = if counts.is_blob { 0 } else { step(&LENGTHS, counts.longest, most.value)? };
+            let length =
+                if counts.is_blob { 0 } else { step(&LENGTHS, counts.longest, most.value)? };
             (
                 Lever::Thresholds(holds),
                 (step(&ENTRIES, counts.elements, most.entries)?, length),
                 cost::compact(measurement),
             )
         };
+
         let price = |encoding| {
             let mut bill = Bill::default();
             cost::value(measurement, encoding, &mut bill);
@@ -95,11 +100,13 @@ impl Savings {
         other.0.into_iter().for_each(|(key, sum)| self.add(key, sum));
     }
 
-    /// For each lever, the smallest change that gives nine tenths of the most it can save. Largest first.
+    /// For each lever, the smallest change that gives nine tenths of the most it can save. Largest
+    /// first.
     pub fn advice(&self, model: &Model) -> Vec<Advice> {
         let mut levers: Vec<_> = self.0.keys().map(|(lever, _)| *lever).collect();
         levers.dedup();
-        let mut all: Vec<_> = levers.into_iter().filter_map(|lever| self.best(model, lever)).collect();
+        let mut all: Vec<_> =
+            levers.into_iter().filter_map(|lever| self.best(model, lever)).collect();
         all.sort_by_key(|advice| std::cmp::Reverse(advice.saved_bytes));
         all
     }
@@ -111,33 +118,53 @@ impl Savings {
                 .0
                 .iter()
                 .filter(|((own, need), _)| *own == lever && need.0 <= entries && need.1 <= length);
-            ((entries, length), met.fold((0, 0), |sum, (_, (keys, bytes))| (sum.0 + keys, sum.1 + bytes)))
+            (
+                (entries, length),
+                met.fold((0, 0), |sum, (_, (keys, bytes))| (sum.0 + keys, sum.1 + bytes)),
+            )
         };
+
         let needs = [0]
             .iter()
             .chain(&ENTRIES)
             .flat_map(|&entries| [0].iter().chain(&LENGTHS).map(move |&length| (entries, length)));
+
         let outcomes: Vec<_> = needs.map(outcome).collect();
         let most = outcomes.iter().map(|(_, (_, bytes))| *bytes).max().filter(|&most| most > 0)?;
         let ((entries, length), (keys, bytes)) =
             outcomes.into_iter().find(|(_, (_, bytes))| *bytes >= most - most / 10)?;
+
         let (holds, mut settings) = match lever {
             Lever::Thresholds(holds) => (
                 holds,
-                vec![(model.setting(holds, "entries"), entries), (model.setting(holds, "value"), length)],
+                vec![
+                    (model.setting(holds, "entries"), entries),
+                    (model.setting(holds, "value"), length),
+                ],
             ),
             Lever::Intset => (Type::Set, vec![("set-max-intset-entries".into(), entries)]),
             Lever::CompressDepth => (Type::List, vec![("list-compress-depth".into(), 1)]),
         };
+
         settings.retain(|(_, value)| *value > 0);
-        let changes: Vec<_> = settings.iter().map(|(name, value)| format!("{name} to {value}")).collect();
+        let changes: Vec<_> =
+            settings.iter().map(|(name, value)| format!("{name} to {value}")).collect();
         let which = counted(keys, holds.name());
+
         let effect = if lever == Lever::CompressDepth {
             format!("compresses the inner nodes of {which}")
         } else {
             format!("keeps {which} compact")
         };
-        let message = format!("raising {} {effect} and saves {}", changes.join(" and "), size(bytes as u64));
-        Some(Advice { settings: settings.into_iter().collect(), keys, saved_bytes: bytes as u64, message })
+
+        let message =
+            format!("raising {} {effect} and saves {}", changes.join(" and "), size(bytes as u64));
+
+        Some(Advice {
+            settings: settings.into_iter().collect(),
+            keys,
+            saved_bytes: bytes as u64,
+            message,
+        })
     }
 }

@@ -21,7 +21,13 @@ impl Bill {
     }
 
     #[inline(always)]
-    pub fn add(&mut self, depth: usize, name: &'static str, bytes: u64, note: impl FnOnce() -> String) {
+    pub fn add(
+        &mut self,
+        depth: usize,
+        name: &'static str,
+        bytes: u64,
+        note: impl FnOnce() -> String,
+    ) {
         self.bytes += bytes;
         if let Some(lines) = &mut self.lines {
             lines.push(Line { depth, name, bytes, note: note() });

@@ -13,7 +13,8 @@ pub struct Design {
     /// Whether the keyspace takes its size from the file's hint. Redis 7.4 and Valkey 8.0 make a
     /// table only for its first key, when the hint has passed.
     pub heeds_size_hint: bool,
-    /// The pointers that a keyspace table has to its place among those that are rehashing, and to its `kvstore`.
+    /// The pointers that a keyspace table has to its place among those that are rehashing, and to
+    /// its `kvstore`.
     pub table_pointers: u64,
 }
 
@@ -81,9 +82,11 @@ impl Design {
             Structs::Redis60 | Structs::Redis62 => {
                 Self { era: Era::Ziplists, heeds_size_hint: true, ..Self::of(Structs::Redis30) }
             }
-            Structs::Redis70 => {
-                Self { era: Era::Listpacks, cluster: ClusterKeys::Linked, ..Self::of(Structs::Redis62) }
-            }
+            Structs::Redis70 => Self {
+                era: Era::Listpacks,
+                cluster: ClusterKeys::Linked,
+                ..Self::of(Structs::Redis62)
+            },
             Structs::Redis72 => Self { era: Era::BareListpacks, ..Self::of(Structs::Redis70) },
             Structs::Redis74 => Self {
                 fields: FieldForm::Mstr,

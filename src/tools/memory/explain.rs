@@ -25,11 +25,14 @@ pub struct Explanation {
 pub fn explain(found: &Found, name: &[u8], choices: &Choices) -> Result<Explanation> {
     let mut source = found.source()?.naming_payload(Some(name));
     let current = &mut source.next_key()?;
-    let model = Model::new(choices, found.signature.writer(current.context().version), Hints::default());
+    let model =
+        Model::new(choices, found.signature.writer(current.context().version), Hints::default());
     let mut measurement = measure::Measurement::new(&model, true);
+
     measurement.take(current)?;
     let mut bill = Bill::itemised();
     let encoding = cost::key(&measurement, current.key(), &mut bill);
+
     Ok(Explanation {
         server: model.server,
         object_encoding: encoding.name(current.key()),

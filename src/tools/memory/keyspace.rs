@@ -36,10 +36,12 @@ impl Keyspace {
         } else {
             0
         };
+
         if self.current.0 != (key.db, slot) {
             let done = std::mem::replace(&mut self.current, ((key.db, slot), Tally::default()));
             self.settle(done);
         }
+
         self.current.1.share += share;
         self.current.1.expiries += u64::from(key.expires_at_ms().is_some());
     }
@@ -67,7 +69,8 @@ impl Keyspace {
         self.tables.iter().map(|((db, _), tally)| (*db, tally.share))
     }
 
-    /// The old bucket arrays that the load leaves behind, and that the server frees over the next seconds.
+    /// The old bucket arrays that the load leaves behind, and that the server frees over the next
+    /// seconds.
     pub fn rehash_bytes(&self, model: &Model) -> u64 {
         // Setting an expiry looks the key up, which moves a bucket too.
         let left_over = |&Tally { share: Share { keys, .. }, expiries }: &Tally| {
@@ -81,6 +84,7 @@ impl Keyspace {
         let mut bill = Bill::default();
         let metadata = model.design.table_pointers * POINTER;
         let has_histogram = model.server.family == Family::Redis && model.server.release >= (8, 0);
+
         for Tally { share, expiries } in self.tables.values() {
             Table::sized(model, share.keys).charge(
                 &mut bill,

@@ -40,14 +40,17 @@ impl Nodes {
         let whole = model.allocation(size);
         self.count = self.count + 1;
         self.data = self.data + whole;
+
         if self.count > depth {
             let header = if model.has_listpacks() { 8 } else { 4 };
-            let stream = stream
-                .filter(|stream| size >= LEAST_COMPRESSED as u64 && stream + LEAST_SAVING as u64 <= size);
+            let stream = stream.filter(|stream| {
+                size >= LEAST_COMPRESSED as u64 && stream + LEAST_SAVING as u64 <= size
+            });
             self.tail.push_back(
                 stream.map_or(0, |stream| whole.saturating_sub(model.allocation(header + stream))),
             );
         }
+
         if self.tail.len() as u64 > depth
             && let Some(saving @ 1..) = self.tail.pop_front()
         {
@@ -57,10 +60,22 @@ impl Nodes {
     }
 
     /// `stored_lzf` is the size of the node in the file, which the same compressor made.
-    pub fn add_packed(&mut self, model: &Model, blob: &[u8], count: u64, size: u64, stored_lzf: Option<u64>) {
+    pub fn add_packed(
+        &mut self,
+        model: &Model,
+        blob: &[u8],
+        count: u64,
+        size: u64,
+        stored_lzf: Option<u64>,
+    ) {
         if count > 0 {
-            let compress = || (model.settings.list_compress_depth > 0).then(|| lzf::compress(blob, 0))?;
-            self.add(model, size, stored_lzf.or_else(|| compress().map(|stream| stream.len() as u64)));
+            let compress =
+                || (model.settings.list_compress_depth > 0).then(|| lzf::compress(blob, 0))?;
+            self.add(
+                model,
+                size,
+                stored_lzf.or_else(|| compress().map(|stream| stream.len() as u64)),
+            );
             self.last = Some((size, count));
         }
     }
@@ -94,22 +109,31 @@ impl Nodes {
         bill.add(2, "quicklist", model.allocation(40), || {
             format!("{} in {}", counted(items, "item"), counted(self.count, "node"))
         });
-        bill.add(3, "quicklistNode", self.count * node, || format!("{} × {node}", grouped(self.count)));
-        let depth = model.settings.list_compress_depth;
-        bill.add(4, model.packing().name(), self.data - if depth > 0 { self.saving } else { 0 }, || {
-            let plain = if self.plain > 0 {
-                format!("{}; ", counted(self.plain, "plain node"))
-            } else {
-                String::new()
-            };
-            match depth {
-                0 => format!("{plain}none is compressed: list-compress-depth is 0"),
-                _ => format!(
-                    "{plain}{} compressed, saving {} bytes",
-                    grouped(self.compressed),
-                    grouped(self.saving)
-                ),
-            }
+        bill.add(3, "quicklistNode", self.count * node, || {
+            format!("{} × {node}", grouped(self.count))
         });
+
+        let depth = model.settings.list_compress_depth;
+        bill.add(
+            4,
+            model.packing().name(),
+            self.data - if depth > 0 { self.saving } else { 0 },
+            || {
+                let plain = if self.plain > 0 {
+                    format!("{}; ", counted(self.plain, "plain node"))
+                } else {
+                    String::new()
+                };
+
+                match depth {
+                    0 => format!("{plain}none is compressed: list-compress-depth is 0"),
+                    _ => format!(
+                        "{plain}{} compressed, saving {} bytes",
+                        grouped(self.compressed),
+                        grouped(self.saving)
+                    ),
+                }
+            },
+        );
     }
 }

@@ -71,6 +71,7 @@ impl<'m> Measurement<'m> {
     pub fn new(model: &'m Model, is_thorough: bool) -> Self {
         let (counts, shown, nodes, stream, score_text) = Default::default();
         let value_type = ValueType::STRING;
+
         Self {
             model,
             value_type,
@@ -95,6 +96,7 @@ impl<'m> Measurement<'m> {
         if holds != Type::String {
             return self.take_collection(current, holds);
         }
+
         // Of a string, only the length matters, and whether it is an integer.
         current.each_part(|part, span| {
             let Part::String(string) = part else { return Ok(()) };
@@ -124,6 +126,7 @@ impl<'m> Measurement<'m> {
             | Type::PathHash
             | Type::Json => {}
         }
+
         let start = current.offset();
         current.visit(self)?;
         if holds == Type::List {
@@ -141,7 +144,8 @@ impl<'m> Measurement<'m> {
     }
 
     fn is_in_nodes(&self) -> bool {
-        matches!(self.value_type.shape, Shape::Quicklist(_)) && self.model.design.era != Era::Objects
+        matches!(self.value_type.shape, Shape::Quicklist(_))
+            && self.model.design.era != Era::Objects
     }
 
     #[cold]
@@ -161,12 +165,16 @@ impl<'m> Measurement<'m> {
     fn text(&mut self, value: Value) -> u64 {
         let length = value.len() as u64;
         self.counts.payload += length;
+
         if length > self.counts.longest {
             self.counts.longest = length;
-            if self.counts.too_long.is_none() && self.thresholds.is_some_and(|most| length > most.value) {
+            if self.counts.too_long.is_none()
+                && self.thresholds.is_some_and(|most| length > most.value)
+            {
                 self.counts.too_long = self.crossing(value, 0);
             }
         }
+
         if self.may_be_packed() {
             self.counts.packed.push(self.model.packing(), value);
         }
@@ -179,10 +187,12 @@ impl<'m> Measurement<'m> {
         self.counts.names += self.model.element(member, length);
     }
 
-    /// In a blob a score is text: all 17 digits before Redis 7.2, and since then the fewest that read back.
+    /// In a blob a score is text: all 17 digits before Redis 7.2, and since then the fewest that
+    /// read back.
     fn pack_score(&mut self, score: f64) {
         self.score_text.clear();
-        if self.model.design.era >= Era::BareListpacks && score.fract() != 0.0 && score.is_finite() {
+        if self.model.design.era >= Era::BareListpacks && score.fract() != 0.0 && score.is_finite()
+        {
             self.score_text.extend_from_slice(zmij::Buffer::new().format_finite(score).as_bytes());
         } else {
             Score::write_text(&mut self.score_text, score);
@@ -193,11 +203,17 @@ impl<'m> Measurement<'m> {
     /// How many entries of this blob make an element, and the most elements with which it is kept.
     fn keeps(&self, packing: Packing) -> Option<(u64, u64)> {
         let width = match (self.value_type.shape, self.value_type.holds) {
-            _ if packing == Packing::Intset => return Some((1, self.model.settings.intset_entries)),
+            _ if packing == Packing::Intset => {
+                return Some((1, self.model.settings.intset_entries));
+            }
             (Shape::Blob(Packing::Zipmap), _) => return None,
             (Shape::Blob(_), Type::Hash | Type::Zset) => 2,
             (Shape::Blob(_), _) => 1,
-            (Shape::ExpiringListpack { .. }, Type::Hash) if self.model.design.fields == FieldForm::Mstr => 3,
+            (Shape::ExpiringListpack { .. }, Type::Hash)
+                if self.model.design.fields == FieldForm::Mstr =>
+            {
+                3
+            }
             (
                 Shape::String
                 | Shape::Members(_)
@@ -236,6 +252,7 @@ impl<'m> Measurement<'m> {
                 Ok(())
             })
         };
+
         walked.map_err(|fault| fault.placed(blob, origin))?;
         Ok((packed.count, if is_converted { packed.size(own) } else { blob.len() as u64 }))
     }
@@ -272,11 +289,13 @@ impl Visitor for Measurement<'_> {
             self.counts.elements += count;
             return Ok(self.is_thorough);
         }
+
         let Some((width, most)) = self.keeps(packing) else { return Ok(true) };
         let (count, size) = self.measure(packing, blob, origin)?;
         self.counts.is_blob = true;
         self.counts.kept = (count / width <= most).then_some(size);
         let is_done = self.counts.kept.is_some() && !self.is_thorough;
+
         self.counts.elements = if is_done { count / width } else { 0 };
         Ok(!is_done)
     }
@@ -290,7 +309,8 @@ impl Visitor for Measurement<'_> {
                 return Ok(());
             }
             Element::Entry { fields, .. } => {
-                self.counts.payload += 16 + fields.iter().map(|text| text.len() as u64).sum::<u64>();
+                self.counts.payload +=
+                    16 + fields.iter().map(|text| text.len() as u64).sum::<u64>();
                 return Ok(());
             }
             Element::Item(item) if self.thresholds.is_none() => {
@@ -325,8 +345,11 @@ impl Visitor for Measurement<'_> {
                     self.pack_score(score);
                 }
             }
-            Element::String(value) | Element::Slot { value, .. } => self.counts.payload += value.len() as u64,
+            Element::String(value) | Element::Slot { value, .. } => {
+                self.counts.payload += value.len() as u64
+            }
         }
+
         self.counts.elements += 1;
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! What data costs in a server's memory.
 //!
-//! A [`measurement`] of each value is taken in one pass, [`cost`] prices the structures that the [`model`]'s
-//! server would build from it, and [`report`] adds the keys up.
+//! A [`measurement`] of each value is taken in one pass, [`cost`] prices the structures that the
+//! [`model`]'s server would build from it, and [`report`] adds the keys up.
 
 mod advice;
 pub mod bill;

@@ -59,6 +59,7 @@ impl Model {
     pub fn new(choices: &Choices, writer: &'static Server, hints: Hints) -> Self {
         let server = choices.server.unwrap_or(writer);
         let design = Design::of(server.structs);
+
         let mut model = Self {
             server,
             design,
@@ -68,8 +69,10 @@ impl Model {
             skiplist_node: 0.0,
             quantum: choices.quantum,
         };
+
         // A node gains each further level with a chance of 1/4.
-        let share = |levels: i32| 0.75 * 0.25f64.powi(levels - 1) * model.skiplist_node_of(levels) as f64;
+        let share =
+            |levels: i32| 0.75 * 0.25f64.powi(levels - 1) * model.skiplist_node_of(levels) as f64;
         model.skiplist_node = (1..=SKIPLIST_LEVELS).map(share).sum();
         model
     }
@@ -92,8 +95,11 @@ impl Model {
     /// The bytes that an SDS string asks for: header, text and NUL.
     #[inline(always)]
     pub fn sds_size(&self, length: u64) -> u64 {
-        let header =
-            if self.design.era == Era::Objects { 8 } else { Header::smallest(length as usize).size() };
+        let header = if self.design.era == Era::Objects {
+            8
+        } else {
+            Header::smallest(length as usize).size()
+        };
         header as u64 + length + 1
     }
 
@@ -102,7 +108,8 @@ impl Model {
         self.allocation(self.sds_size(length))
     }
 
-    /// The longest string that shares an allocation with its object, and the header that it then has.
+    /// The longest string that shares an allocation with its object, and the header that it then
+    /// has.
     pub fn embstr(&self) -> (u64, u64) {
         if self.design.era == Era::Objects { (39, 8) } else { (44, 3) }
     }
@@ -119,6 +126,7 @@ impl Model {
         if self.design.era != Era::Objects {
             return self.sds(length);
         }
+
         let (longest, header) = self.embstr();
         match value.as_int() {
             Some(integer) if self.is_shared(integer) => 0,
@@ -130,7 +138,13 @@ impl Model {
 
     /// The allocations of a field and of its value, outside a blob.
     #[inline(always)]
-    pub fn field(&self, field: Value, value: Value, [name, text]: [u64; 2], expires: bool) -> [u64; 2] {
+    pub fn field(
+        &self,
+        field: Value,
+        value: Value,
+        [name, text]: [u64; 2],
+        expires: bool,
+    ) -> [u64; 2] {
         match self.design.fields {
             // An `mstr`, with its flags and metadata in front if it expires.
             FieldForm::Mstr => {
@@ -144,7 +158,9 @@ impl Model {
                 let metadata = if expires { EXPIRE_META + 2 } else { 0 };
                 [self.allocation(metadata + header + name + 1), self.sds(text)]
             }
-            // One allocation holds both while they fit in 128 bytes. Beyond that it points at the value.
+
+            // One allocation holds both while they fit in 128 bytes. Beyond that it points at the
+            // value.
             FieldForm::WithValue => {
                 let expiry = if expires { 8 } else { 0 };
                 match expiry + self.sds_size(name) + 3 + text + 1 {
@@ -159,7 +175,8 @@ impl Model {
         }
     }
 
-    /// `zskiplistNode`: member, score and a backward pointer, then a pointer and a span for each level.
+    /// `zskiplistNode`: member, score and a backward pointer, then a pointer and a span for each
+    /// level.
     pub fn skiplist_node_of(&self, levels: i32) -> u64 {
         self.allocation(24 + 16 * levels as u64)
     }
@@ -180,8 +197,12 @@ impl Model {
         let (entries, value) = match holds {
             Type::Hash => (settings.hash_entries, settings.hash_value),
             Type::Zset => (settings.zset_entries, settings.zset_value),
-            Type::Set if self.design.era >= Era::BareListpacks => (settings.set_entries, settings.set_value),
-            Type::List if self.design.era == Era::Objects => (settings.list_entries, settings.list_value),
+            Type::Set if self.design.era >= Era::BareListpacks => {
+                (settings.set_entries, settings.set_value)
+            }
+            Type::List if self.design.era == Era::Objects => {
+                (settings.list_entries, settings.list_value)
+            }
             Type::String
             | Type::List
             | Type::Set
@@ -235,8 +256,10 @@ mod tests {
             classes.dedup();
             classes
         };
-        let larger =
-            [64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384, 448, 512, 640, 768, 896, 1024, 1280];
+
+        let larger = [
+            64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384, 448, 512, 640, 768, 896, 1024, 1280,
+        ];
         assert_eq!(classes(16), [&[8, 16, 32, 48][..], &larger].concat());
         assert_eq!(classes(8), [&[8, 16, 24, 32, 40, 48, 56][..], &larger].concat());
     }

@@ -26,7 +26,8 @@ impl Packed {
     }
 
     pub fn size(self, packing: Packing) -> u64 {
-        let header = if packing == Packing::Ziplist { ziplist::HEADER_SIZE } else { listpack::HEADER_SIZE };
+        let header =
+            if packing == Packing::Ziplist { ziplist::HEADER_SIZE } else { listpack::HEADER_SIZE };
         header as u64 + self.entries + 1
     }
 }

@@ -51,6 +51,7 @@ fn starts_with_uuid(name: &[u8]) -> bool {
 pub fn fold(mut name: &[u8], out: &mut Vec<u8>) {
     let end = out.len() + LONGEST_PATTERN;
     let mut levels = 1;
+
     while !name.is_empty() {
         // Take the next word, and note which classes of character it has.
         let mut seen = 0;
@@ -72,7 +73,9 @@ pub fn fold(mut name: &[u8], out: &mut Vec<u8>) {
         };
         let kept = match word {
             _ if is_id => 0,
-            [.., b'0'..=b'9'] => length - word.iter().rev().take_while(|byte| byte.is_ascii_digit()).count(),
+            [.., b'0'..=b'9'] => {
+                length - word.iter().rev().take_while(|byte| byte.is_ascii_digit()).count()
+            }
             _ => length,
         };
         if out.len() + kept >= end || levels > MOST_LEVELS {
@@ -97,13 +100,15 @@ fn parent(pattern: &[u8]) -> &[u8] {
 
 #[derive(Default)]
 pub struct Prefixes {
-    /// Each pattern's share, and whether that is exact, which it is if counting began at its first key.
+    /// Each pattern's share, and whether that is exact, which it is if counting began at its first
+    /// key.
     patterns: HashMap<Box<[u8]>, (Share, bool)>,
     /// The keys of dropped patterns, under what is left of those.
     dropped: BTreeMap<Box<[u8]>, Share>,
 }
 
-/// The keys whose patterns start with `prefix`. No key is in two groups of which neither holds the other.
+/// The keys whose patterns start with `prefix`. No key is in two groups of which neither holds the
+/// other.
 pub struct Group {
     /// Ends in `*` unless it is a whole pattern.
     pub prefix: Vec<u8>,
@@ -145,6 +150,7 @@ impl Prefixes {
         });
         self.patterns.extend(rows.split_off(middle));
         rows.iter().for_each(|(pattern, (share, _))| self.drop_into(parent(pattern), *share));
+
         while self.dropped.len() > MOST_PATTERNS / 2 {
             let mut rows: Vec<_> = std::mem::take(&mut self.dropped).into_iter().collect();
             rows.sort_by_key(|(_, share)| share.bytes);
@@ -169,12 +175,14 @@ impl Prefixes {
             is_exact,
             is_dropped: false,
         });
+
         let dropped = self.dropped.iter().map(|(pattern, &share)| Row {
             pattern,
             share,
             is_exact: false,
             is_dropped: true,
         });
+
         let mut rows: Vec<_> = patterns.chain(dropped).collect();
         rows.sort_unstable_by_key(|row| (row.pattern, row.is_dropped));
         group(&rows, 0, false, sum(&rows).bytes)
@@ -195,32 +203,36 @@ fn group(rows: &[Row], shared: usize, is_approximate: bool, total: u64) -> Group
         is_rest: false,
         children: Vec::new(),
     };
-    let level = |row: &Row| row.pattern[shared..].iter().position(is_delimiter).map(|at| shared + at + 1);
-    let is_rest = |row: &Row| &row.pattern[shared..] == if row.is_dropped { &b""[..] } else { b"*" };
+    let level =
+        |row: &Row| row.pattern[shared..].iter().position(is_delimiter).map(|at| shared + at + 1);
+    let is_rest =
+        |row: &Row| &row.pattern[shared..] == if row.is_dropped { &b""[..] } else { b"*" };
     let leaks = is_approximate || rows.iter().any(|row| row.is_dropped && is_rest(row));
 
     // Rows that share their next level become one child, heaviest first.
-    let same_level = |a: &Row, b: &Row| level(a).is_some_and(|end| b.pattern.starts_with(&a.pattern[..end]));
+    let same_level =
+        |a: &Row, b: &Row| level(a).is_some_and(|end| b.pattern.starts_with(&a.pattern[..end]));
     let mut parts: Vec<_> = rows.chunk_by(same_level).map(|rows| (sum(rows), rows)).collect();
     parts.sort_by_key(|(share, _)| Reverse(share.bytes));
     let is_crowded = parts.len() > MOST_CHILDREN / 2;
     let mut children = Vec::new();
     let mut rest = Share::default();
     for (share, rows) in parts {
-        // Among many siblings, a small one is taken for a name that folding did not recognise as an ID.
+        // Among many siblings, a small one is taken for a name that folding did not recognise as an
+        // ID.
         let is_small = is_crowded && (share.bytes < total / 500 || children.len() >= MOST_CHILDREN);
         match (&rows[0], level(&rows[0])) {
             (row, _) if is_small || is_rest(row) => rest += share,
             (_, Some(end)) => children.push(group(rows, end, leaks, total)),
-            (row, None) => {
-                children.push(Group { prefix: row.pattern.into(), ..broad(share, leaks && !row.is_exact) })
-            }
+            (row, None) => children
+                .push(Group { prefix: row.pattern.into(), ..broad(share, leaks && !row.is_exact) }),
         }
     }
     if rest.keys > 0 {
         let is_alone = children.is_empty();
         let is_rest = !is_alone && (is_crowded || leaks);
-        children.push(Group { is_rest, ..broad(rest, if is_alone { is_approximate } else { leaks }) });
+        children
+            .push(Group { is_rest, ..broad(rest, if is_alone { is_approximate } else { leaks }) });
         children.sort_by_key(|child| Reverse(child.share.bytes));
     }
 

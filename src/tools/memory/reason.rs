@@ -16,11 +16,13 @@ pub fn why(measurement: &Measurement, key: &Key, encoding: Encoding) -> String {
     let intset = format!("set-max-intset-entries ({})", grouped(model.settings.intset_entries));
     let fill = format!("{} ({})", model.setting(Type::List, "size"), model.settings.list_fill);
     let side = if encoding == Encoding::Embstr { "within" } else { "over" };
+
     match encoding {
         Encoding::Int => "the value is an integer that fits in 64 bits".into(),
         Encoding::Embstr | Encoding::Raw if model.design.key_home == KeyHome::Object => {
             format!(
-                "with the object, the key and any expiry, a value of {length} is {side} the 64 bytes of one allocation"
+                "with the object, the key and any expiry, a value of {length} is {side} the 64 \
+                 bytes of one allocation"
             )
         }
         Encoding::Embstr | Encoding::Raw => {
@@ -49,16 +51,20 @@ pub fn why(measurement: &Measurement, key: &Key, encoding: Encoding) -> String {
         _ if counts.expiring > 0 && model.design.fields != FieldForm::Mstr => {
             "fields with an expiry need a table".into()
         }
-        _ => thresholds(measurement, holds, encoding).unwrap_or_else(|| match &counts.not_integer {
-            Some(Crossing { index, .. }) if counts.elements <= model.settings.intset_entries => {
-                format!(
-                    "element {}, {}, is not an integer, so it cannot be an intset",
-                    grouped(*index),
-                    measurement.shown[1]
-                )
-            }
-            _ => format!("{elements}, over {intset}"),
-        }),
+        _ => {
+            thresholds(measurement, holds, encoding).unwrap_or_else(|| match &counts.not_integer {
+                Some(Crossing { index, .. })
+                    if counts.elements <= model.settings.intset_entries =>
+                {
+                    format!(
+                        "element {}, {}, is not an integer, so it cannot be an intset",
+                        grouped(*index),
+                        measurement.shown[1]
+                    )
+                }
+                _ => format!("{elements}, over {intset}"),
+            })
+        }
     }
 }
 
@@ -69,7 +75,9 @@ fn thresholds(measurement: &Measurement, holds: Type, encoding: Encoding) -> Opt
     let elements = counted(counts.elements, "element");
     let entries = format!("{} ({})", model.setting(holds, "entries"), grouped(most.entries));
     let value = format!("{} ({})", model.setting(holds, "value"), grouped(most.value));
-    let is_compact = matches!(encoding, Encoding::Ziplist | Encoding::Listpack | Encoding::ListpackEx);
+    let is_compact =
+        matches!(encoding, Encoding::Ziplist | Encoding::Listpack | Encoding::ListpackEx);
+
     Some(match &counts.too_long {
         _ if counts.elements > most.entries => format!("{elements}, over {entries}"),
         Some(Crossing { index, length }) => {
@@ -79,6 +87,7 @@ fn thresholds(measurement: &Measurement, holds: Type, encoding: Encoding) -> Opt
                 grouped(*index),
                 counted(*length, "byte")
             );
+
             if is_compact {
                 format!("{crossing}, but a load checks only the count of a blob")
             } else {

@@ -75,6 +75,7 @@ impl Sums {
             sum.0 = sum.0.max(name);
             sum.1 += share;
         }
+
         self.expiries.iter_mut().zip(other.expiries).for_each(|(sum, share)| *sum += share);
         for (top, other) in self.tops.iter_mut().zip(other.tops) {
             top.keys.extend(other.keys);
@@ -117,7 +118,8 @@ impl Worker<'_> {
         sums.expiries[usize::from(key.expires_at_ms().is_some())] += share;
         let file = self.file;
         let elements = measurement.counts.elements;
-        let note = |measure| Noted { key: key.clone(), file, object_encoding, elements, bytes, measure };
+        let note =
+            |measure| Noted { key: key.clone(), file, object_encoding, elements, bytes, measure };
         sums.tops[0].offer(Some(bytes), self.limit, note);
         sums.tops[1].offer(key.attributes.frequency.map(u64::from), self.limit, note);
         sums.tops[2].offer(key.attributes.idle_seconds, self.limit, note);
@@ -231,9 +233,14 @@ impl Report {
     /// Largest first.
     pub fn types(&self) -> Vec<(Type, Share)> {
         let sum = |holds: Type| {
-            (holds, self.sums.encodings[holds as usize].iter().map(|(_, share)| *share).sum::<Share>())
+            (
+                holds,
+                self.sums.encodings[holds as usize].iter().map(|(_, share)| *share).sum::<Share>(),
+            )
         };
-        let mut rows: Vec<_> = Type::ALL.into_iter().map(sum).filter(|(_, share)| share.keys > 0).collect();
+
+        let mut rows: Vec<_> =
+            Type::ALL.into_iter().map(sum).filter(|(_, share)| share.keys > 0).collect();
         rows.sort_by_key(|(_, share)| Reverse(share.bytes));
         rows
     }

@@ -13,7 +13,8 @@ use crate::keys::Source;
 use crate::rdb::Key;
 use crate::server::releases::Server;
 
-pub const CSV_HEADER: &str = "db,key,type,object_encoding,bytes,elements,expires_at_ms,serialized,file\n";
+pub const CSV_HEADER: &str =
+    "db,key,type,object_encoding,bytes,elements,expires_at_ms,serialized,file\n";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum RowFormat {
@@ -22,7 +23,8 @@ pub enum RowFormat {
     Jsonl,
 }
 
-/// Writes a row for each key of `source`, whose name is `file`. Returns the server that was modelled.
+/// Writes a row for each key of `source`, whose name is `file`. Returns the server that was
+/// modelled.
 pub fn rows(
     source: &mut Source,
     choices: &Choices,
@@ -52,7 +54,8 @@ pub fn rows(
                 let key = current.key();
                 let mut bill = Bill::default();
                 let encoding = cost::key(measurement, key, &mut bill);
-                let row = Row { key, encoding, bytes: bill.bytes, elements: measurement.counts.elements };
+                let row =
+                    Row { key, encoding, bytes: bill.bytes, elements: measurement.counts.elements };
                 match format {
                     RowFormat::Csv => row.write_csv(out.buffer),
                     RowFormat::Jsonl => row.write_json(out.buffer),
@@ -81,7 +84,12 @@ impl Row<'_> {
     fn write_json(&self, line: &mut Vec<u8>) {
         let Self { key, encoding, bytes, elements } = *self;
         line.raw("{\"db\":").unsigned(key.db).name("key").bytes(&key.name);
-        line.name("type").word(key.data_type().name()).name("object_encoding").word(encoding.name(key));
+
+        line.name("type")
+            .word(key.data_type().name())
+            .name("object_encoding")
+            .word(encoding.name(key));
+
         line.name("bytes").unsigned(bytes).name("elements").unsigned(elements);
         match key.expires_at_ms() {
             Some(at_ms) => line.name("expires_at_ms").signed(at_ms),

@@ -93,6 +93,7 @@ impl Stream {
     pub fn part(&mut self, model: &Model, part: Part) -> u64 {
         // Names in a tree are taken to share no prefix.
         let named = |length| chain(model, length) + rax_node(model, 0, 1);
+
         match part {
             Part::StreamNode { master_id, listpack, .. } => {
                 self.rax.add(model, master_id);
@@ -111,7 +112,8 @@ impl Stream {
             }
             Part::End(Section::Pending, _) => self.pending.1 += self.rax.finish(model),
             Part::Consumer { name, .. } => {
-                let consumer = model.allocation(if model.design.era >= Era::BareListpacks { 32 } else { 24 });
+                let consumer =
+                    model.allocation(if model.design.era >= Era::BareListpacks { 32 } else { 24 });
                 self.consumers.add(named(name.len()) + consumer + model.sds(name.len()));
             }
             Part::Id(id) => self.rax.add(model, id),
@@ -122,11 +124,16 @@ impl Stream {
     }
 
     pub fn charge(&self, model: &Model, bill: &mut Bill, length: u64) {
-        bill.add(2, "stream", model.allocation(if model.has_listpacks() { 80 } else { 40 }), || {
-            counted(length, "entry")
-        });
+        bill.add(
+            2,
+            "stream",
+            model.allocation(if model.has_listpacks() { 80 } else { 40 }),
+            || counted(length, "entry"),
+        );
+
         bill.add(3, "rax", self.index, || "a radix tree of each listpack's first ID".into());
         bill.add(4, "listpack", self.listpacks.1, || counted(self.listpacks.0, "listpack"));
+
         if self.groups.0 > 0 {
             bill.add(3, "streamCG", self.groups.1, || counted(self.groups.0, "group"));
             bill.add(4, "streamNACK", self.pending.1, || {

@@ -1,6 +1,7 @@
 //! Follows a hash table as a load fills it: Redis's `dict`, or the `hashtable` of Valkey 8.1.
 //!
-//! Where entries land depends on a seed that each server draws, so all that follows from it is a mean.
+//! Where entries land depends on a seed that each server draws, so all that follows from it is a
+//! mean.
 
 use super::bill::Bill;
 use super::design::TableKind;
@@ -59,8 +60,9 @@ impl<'m> Table<'m> {
         self.model.allocation(buckets * if self.is_dict() { POINTER } else { BUCKET })
     }
 
-    /// The chance that the old array is still held. The number of buckets in use has a variance of about
-    /// a tenth of all buckets, and is taken as even over the width of a normal curve with that variance.
+    /// The chance that the old array is still held. The number of buckets in use has a variance of
+    /// about a tenth of all buckets, and is taken as even over the width of a normal curve with
+    /// that variance.
     fn chance_of_rehashing(&self) -> f64 {
         self.rehash.map_or(0.0, |rehash| {
             let spread = if self.is_dict() {
@@ -81,9 +83,13 @@ impl<'m> Table<'m> {
     }
 
     fn resize(&mut self, entries: u64) {
-        let steps_left =
-            if self.is_dict() { occupied(self.buckets.max(1), self.entries) } else { self.buckets as f64 };
-        self.rehash = (self.entries > 0).then_some(Rehash { old_buckets: self.buckets, steps_left });
+        let steps_left = if self.is_dict() {
+            occupied(self.buckets.max(1), self.entries)
+        } else {
+            self.buckets as f64
+        };
+        self.rehash =
+            (self.entries > 0).then_some(Rehash { old_buckets: self.buckets, steps_left });
         self.buckets = self.buckets_for(entries);
     }
 
@@ -96,21 +102,23 @@ impl<'m> Table<'m> {
                 count = count - 1;
                 continue;
             }
+
             self.entries = self.entries + taken;
             count = count - taken;
             self.rehash.iter_mut().for_each(|rehash| rehash.steps_left -= taken as f64);
         }
     }
 
-    /// The old array that a keyspace table still holds after growing to `entries`, with `lookups` lookups
-    /// for each. The server then rehashes for a millisecond in every hundred, which ends a short rehash at once.
+    /// The old array that a keyspace table still holds after growing to `entries`, with `lookups`
+    /// lookups for each. The server then rehashes for a millisecond in every hundred, which ends a
+    /// short rehash at once.
     pub fn left_over(model: &Model, entries: u64, lookups: f64) -> u64 {
         let mut table = Table::new(model);
         table.add(entries);
         table.rehash.map_or(0, |Rehash { old_buckets, steps_left }| {
             let since_growing = entries - table.capacity() / table.buckets * old_buckets;
-            let chance =
-                ((steps_left - lookups * since_growing as f64) / STEPS_IN_A_MILLISECOND).clamp(0.0, 1.0);
+            let chance = ((steps_left - lookups * since_growing as f64) / STEPS_IN_A_MILLISECOND)
+                .clamp(0.0, 1.0);
             (table.array(old_buckets) as f64 * chance).round() as u64
         })
     }
@@ -126,10 +134,12 @@ impl<'m> Table<'m> {
         if self.buckets <= 1 {
             return children(self.entries) as f64;
         }
+
         let share = 1.0 / self.buckets as f64;
         let entries = self.entries as f64;
         let mut chance = (1.0 - share).powf(entries);
         let mut mean = 0.0;
+
         for held in 1..=self.entries.min(40) {
             chance *= (entries - held as f64 + 1.0) / held as f64 * share / (1.0 - share);
             mean += chance * children(held) as f64;
@@ -144,25 +154,37 @@ impl<'m> Table<'m> {
             TableKind::Dict if self.model.has_listpacks() => ("dict", 56),
             TableKind::Dict => ("dict", 96),
         };
-        bill.add(depth, name, self.model.allocation(header + metadata), || counted(self.entries, "entry"));
+
+        bill.add(depth, name, self.model.allocation(header + metadata), || {
+            counted(self.entries, "entry")
+        });
+
         bill.add(depth + 1, "buckets", self.array(self.buckets), || {
             let next = self.capacity() + 1;
             format!(
-                "{}, load factor {:.2}; it next rehashes at {} entries, and holds {} more meanwhile",
+                "{}, load factor {:.2}; it next rehashes at {} entries, and holds {} more \
+                 meanwhile",
                 counted(self.buckets, "bucket"),
                 self.entries as f64 / self.capacity().max(1) as f64,
                 grouped(next),
                 size(self.array(self.buckets_for(next)))
             )
         });
+
         if let (Some(rehash), chance @ 0.001..) = (self.rehash, self.chance_of_rehashing()) {
             bill.add(
                 depth + 1,
                 "old buckets",
                 (self.array(rehash.old_buckets) as f64 * chance).round() as u64,
-                || format!("a {:.0}% chance that the load leaves a rehash unfinished", chance * 100.0),
+                || {
+                    format!(
+                        "a {:.0}% chance that the load leaves a rehash unfinished",
+                        chance * 100.0
+                    )
+                },
             );
         }
+
         if !self.is_dict() && self.entries > BUCKET_ENTRIES {
             let children = self.child_buckets();
             bill.add(depth + 1, "child buckets", (children * BUCKET as f64).round() as u64, || {

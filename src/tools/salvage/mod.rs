@@ -1,7 +1,7 @@
 //! Writes a file that loads, from what is sound in a damaged one.
 //!
-//! A first pass decides what to keep. The second copies those bytes, because a lost header can be chosen
-//! only once every type has been seen.
+//! A first pass decides what to keep. The second copies those bytes, because a lost header can be
+//! chosen only once every type has been seen.
 
 mod repair;
 
@@ -167,8 +167,12 @@ impl Plan<'_> {
             Code::Checksum if self.totals.is_lossy || self.totals.repaired_keys > 0 => {}
             Code::Checksum => {
                 self.totals.is_lossy = true;
-                let why = "the checksum is wrong and no record is, so some value may have changed".into();
-                (self.report)(Event { why, ..Event::of(Fate::Doubtful, 0..self.seekable.end, fault) })?;
+                let why =
+                    "the checksum is wrong and no record is, so some value may have changed".into();
+                (self.report)(Event {
+                    why,
+                    ..Event::of(Fate::Doubtful, 0..self.seekable.end, fault)
+                })?;
             }
             Code::CommandTail | Code::TrailingBytes => {}
             _ => self.lose(self.commands.end..self.seekable.end, fault)?,
@@ -186,27 +190,40 @@ impl Plan<'_> {
     fn candidate(&mut self, candidate: Candidate) -> Result<()> {
         let range = candidate.range.clone();
         let db = candidate.context.db;
-        let errors =
-            || candidate.findings.iter().filter(|finding| finding.is_error()).map(|finding| &finding.fault);
+        let errors = || {
+            candidate
+                .findings
+                .iter()
+                .filter(|finding| finding.is_error())
+                .map(|finding| &finding.fault)
+        };
 
-        // A record with errors is lost, unless all of them are in derived fields and a trial repair succeeds.
+        // A record with errors is lost, unless all of them are in derived fields and a trial repair
+        // succeeds.
         let is_key = matches!(candidate.kind, CandidateKind::Key { .. });
-        let is_repairable = self.options.repair && is_key && errors().all(|fault| fault.0.code.is_derived());
+        let is_repairable =
+            self.options.repair && is_key && errors().all(|fault| fault.0.code.is_derived());
         if let Some(fault) = errors().next()
-            && !(is_repairable && repaired(self.seekable, range.start, &candidate.context, &mut io::sink())?)
+            && !(is_repairable
+                && repaired(self.seekable, range.start, &candidate.context, &mut io::sink())?)
         {
-            return self.lose(range, errors().find(|fault| !fault.0.code.is_derived()).unwrap_or(fault));
+            return self
+                .lose(range, errors().find(|fault| !fault.0.code.is_derived()).unwrap_or(fault));
         }
         match candidate.kind {
             CandidateKind::Key { name, offset, value_type, .. } => {
                 if !self.seen.insert(Hasher::default().bytes(db, &name)) {
                     return self.lose(range, &duplicate_keys::duplicate(offset).of_key(db, &name));
                 }
+
                 self.totals.kept_keys += 1;
                 self.totals.version = self.totals.version.max(value_type.since);
-                let mut note =
-                    |fate, range, key, why| (self.report)(Event { fate, range, key, code: None, why });
-                let follows_gap = self.unsure_since.as_ref().is_some_and(|gap| gap.end == range.start);
+                let mut note = |fate, range, key, why| {
+                    (self.report)(Event { fate, range, key, code: None, why })
+                };
+                let follows_gap =
+                    self.unsure_since.as_ref().is_some_and(|gap| gap.end == range.start);
+
                 if let Some(gap) = self.unsure_since.take() {
                     note(
                         Fate::Assumed,
@@ -215,6 +232,7 @@ impl Plan<'_> {
                         format!("the keys after these bytes are in database {db}"),
                     )?;
                 }
+
                 if candidate.is_doubtful && !(follows_gap && offset > range.start) {
                     let why = match follows_gap {
                         true => "an expiry in front of it would have been lost",
@@ -253,12 +271,16 @@ impl Plan<'_> {
             self.totals.version = version;
             return Ok(dialect);
         }
+
         // Idle times and frequencies, which stand in front of keys, came with version 9.
         self.totals.version = self.totals.version.max(9);
+
         let why = format!(
-            "the version is {}, the oldest from 9 on that has every type found (--assume-version sets another)",
+            "the version is {}, the oldest from 9 on that has every type found (--assume-version \
+             sets another)",
             self.totals.version
         );
+
         (self.report)(Event {
             fate: Fate::Assumed,
             range: 0..MAGIC_SIZE as u64,
@@ -287,7 +309,12 @@ impl Plan<'_> {
 }
 
 /// Writes the key at `start` with its blobs rebuilt. Returns whether they all could be.
-fn repaired(seekable: &Seekable, start: u64, context: &Context, out: &mut dyn Write) -> Result<bool> {
+fn repaired(
+    seekable: &Seekable,
+    start: u64,
+    context: &Context,
+    out: &mut dyn Write,
+) -> Result<bool> {
     let mut source = Source::resume(seekable, start, context.clone());
     let current = &mut source.next_key()?;
     out.write_all(&seekable.read_at(start, current.offset() - start)?)?;
@@ -308,6 +335,7 @@ fn single(
     let Some(fault) = verdict::first_error(input(seekable), 1)? else {
         return io::copy(&mut seekable.reader(0), out).map(|_| totals).map_err(Error::Io);
     };
+
     let is_unsigned = matches!(fault.0.code, Code::Checksum | Code::NoChecksum);
     let rebuilt = match kind.packing() {
         _ if !(options.repair || is_unsigned) => None,
@@ -330,11 +358,18 @@ fn single(
         }
         None => None,
     };
+
     let rebuilt = Seekable::memory(rebuilt.ok_or_else(|| fault.clone())?);
     verdict::first_error(input(&rebuilt), 1)?.map_or(Ok(()), |_| Err(fault.clone()))?;
     totals.is_lossy = is_unsigned;
     totals.repaired_keys = u64::from(!is_unsigned);
-    report(Event::of(if is_unsigned { Fate::Doubtful } else { Fate::Repaired }, 0..seekable.end, &fault))?;
+
+    report(Event::of(
+        if is_unsigned { Fate::Doubtful } else { Fate::Repaired },
+        0..seekable.end,
+        &fault,
+    ))?;
+
     io::copy(&mut rebuilt.reader(0), out)?;
     Ok(totals)
 }

@@ -16,17 +16,20 @@ pub fn blob(packing: Packing, blob: &[u8]) -> Option<Vec<u8>> {
     let mut offsets = Vec::new();
     let mut walker = Tolerant::new(|item: Item| offsets.push(item.offset));
     packing.walk(blob, &mut walker).ok()?;
+
     let faults = walker.faults;
     if faults.iter().any(|fault| !fault.0.code.is_derived())
         || may_be_misread(packing, blob, &offsets, &faults)
     {
         return None;
     }
+
     match packing {
         Packing::Ziplist => {
             let mut writer = ziplist::Writer::new(&mut out);
-            let push =
-                |entry: ziplist::Stored| writer.push(entry.value, Some(entry.encoding), entry.wide_prevlen);
+            let push = |entry: ziplist::Stored| {
+                writer.push(entry.value, Some(entry.encoding), entry.wide_prevlen)
+            };
             ziplist::walk(blob, &mut Tolerant::new(push)).ok()?;
             writer.finish(false).ok()?;
         }
@@ -40,57 +43,72 @@ pub fn blob(packing: Packing, blob: &[u8]) -> Option<Vec<u8>> {
         }
         Packing::Intset => {
             let mut members = Vec::new();
-            intset::walk(blob, &mut Tolerant::new(|entry: intset::Stored| members.push(entry.value))).ok()?;
+            intset::walk(
+                blob,
+                &mut Tolerant::new(|entry: intset::Stored| members.push(entry.value)),
+            )
+            .ok()?;
             out = Intset::of(members, intset::header(blob).ok()?.1.width).encode().ok()?;
         }
         Packing::Zipmap => {
             let mut map = Zipmap::new();
-            zipmap::walk(blob, &mut Tolerant::new(|entry: zipmap::Stored| map.entries.push(entry.into())))
-                .ok()?;
+            zipmap::walk(
+                blob,
+                &mut Tolerant::new(|entry: zipmap::Stored| map.entries.push(entry.into())),
+            )
+            .ok()?;
             out = map.encode();
         }
     }
     Some(out)
 }
 
-/// Whether the entries themselves may have been misread. A wrong length joins or splits entries, and then the derived fields disagree although they are right.
+/// Whether the entries themselves may have been misread. A wrong length joins or splits entries,
+/// and then the derived fields disagree although they are right.
 fn may_be_misread(packing: Packing, blob: &[u8], offsets: &[usize], faults: &[Fault]) -> bool {
     let is_miscounted = faults.iter().any(|fault| fault.0.code == Code::Count);
     let link = |fault: &Fault| match fault.0.code {
         Code::Prevlen | Code::Backlen => fault.0.entry,
         code => (code == Code::Tail).then_some(offsets.len() as u64),
     };
+
     let links: Vec<u64> = faults.iter().filter_map(link).collect();
     let is_split = is_miscounted && links.windows(2).any(|pair| pair[0] + 1 == pair[1]);
     let is_new = |offset| offsets.binary_search(&offset).is_err();
     match packing {
         Packing::Ziplist => is_split || ziplist::walk_back(blob).any(|entry| is_new(entry.offset)),
         Packing::Listpack => {
-            is_split || (is_miscounted && listpack::walk_back(blob).any(|entry| is_new(entry.offset)))
+            is_split
+                || (is_miscounted && listpack::walk_back(blob).any(|entry| is_new(entry.offset)))
         }
         Packing::Intset => intset::header(blob).is_ok_and(|(members, header)| {
-            is_miscounted && [2, 4, 8].iter().any(|width| width * header.length as usize == members.len())
+            is_miscounted
+                && [2, 4, 8].iter().any(|width| width * header.length as usize == members.len())
         }),
         Packing::Zipmap => false,
     }
 }
 
-/// Gives `sink` the value that `records` has announced, with its blobs rebuilt. Returns whether all could be.
+/// Gives `sink` the value that `records` has announced, with its blobs rebuilt. Returns whether all
+/// could be.
 pub fn value(current: &mut Current, mut sink: impl FnMut(&[u8]) -> Result<()>) -> Result<bool> {
     let mut expander = Expander::new(current.context().limits.string);
     let mut bytes = Vec::new();
     let mut is_whole = true;
     let mut stream_entries = 0;
+
     current.each_part(|mut part, span| {
         bytes.clear();
         if let Part::StreamInfo { length, .. } = &mut part {
             *length = Len::at_least(stream_entries, length.width);
         }
+
         part.placed_primitives(span.offset, |_, primitive, offset| -> Result<()> {
             let Primitive::Blob(packing, stored) = primitive else {
                 primitive.write(&mut bytes);
                 return Ok(());
             };
+
             let old = expander.bytes(stored, offset)?;
             let new = (!packing.count_and_faults(old).1.is_empty()).then(|| blob(packing, old));
             match &new {
@@ -98,6 +116,7 @@ pub fn value(current: &mut Current, mut sink: impl FnMut(&[u8]) -> Result<()>) -
                 Some(Some(new)) => write_fresh(&mut bytes, new),
                 Some(None) => is_whole = false,
             }
+
             if let Part::StreamNode { .. } = part {
                 stream_entries += stream_node::counts(new.flatten().as_deref().unwrap_or(old))[0];
             }

@@ -16,7 +16,11 @@ use crate::rdb::part;
 const PREVIEW: usize = 60;
 
 fn count(count: u16) -> String {
-    if count == UNCOUNTED { "65535: count by walking".into() } else { counted(count.into(), "entry") }
+    if count == UNCOUNTED {
+        "65535: count by walking".into()
+    } else {
+        counted(count.into(), "entry")
+    }
 }
 
 /// What an entry's encoding field says. Some encodings hold the value themselves.
@@ -53,7 +57,9 @@ impl Tree<'_> {
             (Kind::Sds, _) => self.sds(&Sds::parse(blob)?, cutter),
             (Kind::Lzf, _) => {
                 let (prefix, stream) = lzf::split_prefix(blob);
-                self.cut(cutter, prefix, "size", Class::Length, || counted(stream.len() as u64, "byte"))?;
+                self.cut(cutter, prefix, "size", Class::Length, || {
+                    counted(stream.len() as u64, "byte")
+                })?;
                 self.tokens(cutter)?;
                 Lzf::parse_within(blob, self.limits).map(drop)
             }
@@ -67,18 +73,33 @@ impl Tree<'_> {
         let fault = match packing {
             Packing::Ziplist => {
                 if let Ok((_, header)) = ziplist::header(blob) {
-                    self.cut(cutter, 4, "zlbytes", Class::Length, || counted(header.zlbytes.into(), "byte"))?;
+                    self.cut(cutter, 4, "zlbytes", Class::Length, || {
+                        counted(header.zlbytes.into(), "byte")
+                    })?;
                     self.cut(cutter, 4, "zltail", Class::Link, || {
                         format!("last entry at {}", header.zltail)
                     })?;
                     self.cut(cutter, 2, "zllen", Class::Length, || count(header.zllen))?;
                 }
-                walk_all!(ziplist::walk, blob, |entry: ziplist::Stored| self.entry(entry.index, |tree| {
-                    let link = short_length_size(entry.wide_prevlen);
-                    let header = entry.encoding.header_size();
-                    tree.cut(cutter, link, "prevlen", Class::Link, || entry.prevlen.to_string())?;
-                    tree.value(cutter, entry.encoding.name(), header, entry.size - link - header, entry.value)
-                }))
+
+                walk_all!(ziplist::walk, blob, |entry: ziplist::Stored| self.entry(
+                    entry.index,
+                    |tree| {
+                        let link = short_length_size(entry.wide_prevlen);
+                        let header = entry.encoding.header_size();
+                        tree.cut(cutter, link, "prevlen", Class::Link, || {
+                            entry.prevlen.to_string()
+                        })?;
+
+                        tree.value(
+                            cutter,
+                            entry.encoding.name(),
+                            header,
+                            entry.size - link - header,
+                            entry.value,
+                        )
+                    }
+                ))
             }
             Packing::Listpack => {
                 if let Ok((_, header)) = listpack::header(blob) {
@@ -87,26 +108,36 @@ impl Tree<'_> {
                     })?;
                     self.cut(cutter, 2, "count", Class::Length, || count(header.count))?;
                 }
-                walk_all!(listpack::walk, blob, |entry: listpack::Stored| self.entry(entry.index, |tree| {
-                    let header = entry.encoding.header_size();
-                    tree.value(
-                        cutter,
-                        entry.encoding.name(),
-                        header,
-                        entry.content_size() - header,
-                        entry.value,
-                    )?;
-                    tree.cut(cutter, entry.backlen.len(), "backlen", Class::Link, || {
-                        entry.content_size().to_string()
-                    })
-                }))
+
+                walk_all!(listpack::walk, blob, |entry: listpack::Stored| self.entry(
+                    entry.index,
+                    |tree| {
+                        let header = entry.encoding.header_size();
+                        tree.value(
+                            cutter,
+                            entry.encoding.name(),
+                            header,
+                            entry.content_size() - header,
+                            entry.value,
+                        )?;
+
+                        tree.cut(cutter, entry.backlen.len(), "backlen", Class::Link, || {
+                            entry.content_size().to_string()
+                        })
+                    }
+                ))
             }
             Packing::Intset => {
                 let header = intset::header(blob).map(|(_, header)| header).ok();
                 if let Some(header) = header {
-                    self.cut(cutter, 4, "width", Class::Encoding, || format!("{} bytes each", header.width))?;
-                    self.cut(cutter, 4, "length", Class::Length, || counted(header.length.into(), "member"))?;
+                    self.cut(cutter, 4, "width", Class::Encoding, || {
+                        format!("{} bytes each", header.width)
+                    })?;
+                    self.cut(cutter, 4, "length", Class::Length, || {
+                        counted(header.length.into(), "member")
+                    })?;
                 }
+
                 let width = header.map_or(0, |header| header.width);
                 walk_all!(intset::walk, blob, |entry: intset::Stored| {
                     self.entry(entry.index, |tree| {
@@ -120,8 +151,11 @@ impl Tree<'_> {
                     .entry(entry.index, |tree| tree.zipmap_entry(cutter, entry)))
             }
         };
+
         match cutter.rest {
-            [END] if packing != Packing::Intset => self.cut(cutter, 1, "end", Class::Frame, String::new)?,
+            [END] if packing != Packing::Intset => {
+                self.cut(cutter, 1, "end", Class::Frame, String::new)?
+            }
             rest => self.cut(cutter, rest.len(), "unparsed", Class::Unused, String::new)?,
         }
         fault.map_or(Ok(()), |fault| Err(fault.into()))
@@ -144,16 +178,33 @@ impl Tree<'_> {
     }
 
     fn zipmap_entry(&mut self, cutter: &mut Cutter, entry: zipmap::Stored) -> Result<()> {
-        self.cut(cutter, short_length_size(entry.wide_field), "field_length", Class::Length, || {
-            entry.field.len().to_string()
+        self.cut(
+            cutter,
+            short_length_size(entry.wide_field),
+            "field_length",
+            Class::Length,
+            || entry.field.len().to_string(),
+        )?;
+
+        self.cut(cutter, entry.field.len(), "field", Class::Data, || {
+            preview(entry.field, PREVIEW)
         })?;
-        self.cut(cutter, entry.field.len(), "field", Class::Data, || preview(entry.field, PREVIEW))?;
-        self.cut(cutter, short_length_size(entry.wide_value), "value_length", Class::Length, || {
-            entry.value.len().to_string()
-        })?;
+
+        self.cut(
+            cutter,
+            short_length_size(entry.wide_value),
+            "value_length",
+            Class::Length,
+            || entry.value.len().to_string(),
+        )?;
+
         self.cut(cutter, 1, "free", Class::Length, || entry.free.len().to_string())?;
-        self.cut(cutter, entry.value.len(), "value", Class::Data, || preview(entry.value, PREVIEW))?;
-        self.cut(cutter, entry.free.len(), "free_bytes", Class::Unused, || preview(entry.free, PREVIEW))
+        self.cut(cutter, entry.value.len(), "value", Class::Data, || {
+            preview(entry.value, PREVIEW)
+        })?;
+        self.cut(cutter, entry.free.len(), "free_bytes", Class::Unused, || {
+            preview(entry.free, PREVIEW)
+        })
     }
 
     fn sds(&mut self, string: &Sds, cutter: &mut Cutter) -> Result<()> {
@@ -161,10 +212,12 @@ impl Tree<'_> {
         let length = string.value().len();
         self.cut(cutter, header.width(), "len", Class::Length, || length.to_string())?;
         self.cut(cutter, header.width(), "alloc", Class::Length, || string.alloc().to_string())?;
+
         self.cut(cutter, 1, "flags", Class::Encoding, || match header {
             sds::Header::Sds5 => format!("sds5, with the length {length} in its top five bits"),
             _ => header.name().into(),
         })?;
+
         self.cut(cutter, length, "value", Class::Data, || preview(string.value(), PREVIEW))?;
         self.cut(cutter, 1, "terminator", Class::Frame, || "NUL".into())?;
         self.cut(cutter, string.spare.len(), "spare", Class::Unused, || "room to grow into".into())
@@ -178,6 +231,7 @@ impl Tree<'_> {
                 Token::Literal(literal) => (Class::Data, literal.len()),
                 Token::Reference { length, .. } => (Class::Link, length),
             };
+
             self.inside(("lzf", Some(index as u64)), |tree| {
                 tree.cut(cutter, bytes.len(), "", class, || match token {
                     Token::Literal(literal) => {

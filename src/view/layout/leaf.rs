@@ -1,6 +1,5 @@
 //! What a view of the layout is given.
 
-use std::fmt::Write;
 use std::ops::Range;
 
 use crate::base::error::Result;
@@ -43,7 +42,7 @@ impl Leaf<'_> {
         for (step, index) in self.path {
             name.extend([if name.is_empty() { "" } else { "." }, step]);
             if let Some(index) = index {
-                write!(name, "[{index}]");
+                name += &format!("[{index}]");
             }
         }
         name
@@ -80,7 +79,8 @@ pub trait View {
         false
     }
 
-    /// Sees each blob in a record. After `true`, the view has dealt with it and gets none of its leaves.
+    /// Sees each blob in a record. After `true`, the view has dealt with it and gets none of its
+    /// leaves.
     fn blob(&mut self, _packing: Packing, _blob: &[u8], _origin: Origin) -> Result<bool> {
         Ok(false)
     }

@@ -1,6 +1,7 @@
 //! Named byte ranges. The leaves cover every byte exactly once, in order.
 //!
-//! The tree is never stored: a `View` is given each leaf with its path, so a key of any size can be shown.
+//! The tree is never stored: a `View` is given each leaf with its path, so a key of any size can be
+//! shown.
 
 mod blob;
 pub mod leaf;
@@ -24,6 +25,7 @@ pub fn walk(input: Input, selection: &Selection, view: &mut dyn View) -> Result<
     let limits = input.limits;
     let mut tree = Tree { view, path: Vec::new(), is_inner: false, limits };
     let mut expander = Expander::new(limits.string);
+
     match kind {
         Kind::Rdb | Kind::Payload => {
             tree.records(&mut Source::new(input)?.selecting(selection), &mut expander)

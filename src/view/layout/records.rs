@@ -38,7 +38,13 @@ impl View for Waiting {
     }
 
     fn leaf(&mut self, leaf: &Leaf) -> Result<()> {
-        self.0.push((leaf.path.to_vec(), leaf.offset, leaf.bytes.to_vec(), leaf.class, leaf.meaning.into()));
+        self.0.push((
+            leaf.path.to_vec(),
+            leaf.offset,
+            leaf.bytes.to_vec(),
+            leaf.class,
+            leaf.meaning.into(),
+        ));
         Ok(())
     }
 }
@@ -53,12 +59,17 @@ impl Tree<'_> {
             match record {
                 Record::Op(opcode) if waiting.takes(opcode.op) => {
                     let path = vec![(opcode.name, None)];
-                    let mut aside = Tree { view: &mut waiting, path, is_inner: false, limits: self.limits };
+                    let mut aside =
+                        Tree { view: &mut waiting, path, is_inner: false, limits: self.limits };
                     aside.opcode(current, opcode, expander)?;
                 }
                 Record::Key if current.is_selected() => {
                     let key = current.key();
-                    self.view.record(&Heading { name: "key", offset: key.offset(), key: Some(key) })?;
+                    self.view.record(&Heading {
+                        name: "key",
+                        offset: key.offset(),
+                        key: Some(key),
+                    })?;
                     self.release(&mut waiting)?;
                     self.key(current, expander)?;
                 }
@@ -91,7 +102,15 @@ impl Tree<'_> {
 
     fn release(&mut self, waiting: &mut Waiting) -> Result<()> {
         for (path, offset, bytes, class, meaning) in waiting.0.drain(..) {
-            let leaf = Leaf { path: &path, offset, bytes: &bytes, class, meaning: &meaning, is_inner: false };
+            let leaf = Leaf {
+                path: &path,
+                offset,
+                bytes: &bytes,
+                class,
+                meaning: &meaning,
+                is_inner: false,
+            };
+
             if self.view.wants(leaf.range()) {
                 self.view.leaf(&leaf)?;
             }
@@ -99,17 +118,25 @@ impl Tree<'_> {
         Ok(())
     }
 
-    fn other(&mut self, current: &mut Current, record: Record, expander: &mut Expander) -> Result<()> {
+    fn other(
+        &mut self,
+        current: &mut Current,
+        record: Record,
+        expander: &mut Expander,
+    ) -> Result<()> {
         let context = current.context();
         let offset = current.start();
+
         let name = match record {
             Record::Op(opcode) => opcode.name,
             Record::Header => "header",
             Record::Tail => "tail",
             _ => "end",
         };
+
         self.view.record(&Heading { name, offset, key: None })?;
         let mut file = FileWriter::new(Vec::new());
+
         match record {
             Record::Op(opcode) => return self.opcode(current, opcode, expander),
             Record::Header => {
@@ -117,13 +144,19 @@ impl Tree<'_> {
                 let cutter = &mut Cutter { rest: &file.buffer, offset };
                 let magic = context.dialect.magic();
                 self.cut(cutter, magic.len(), "magic", Class::Frame, || magic.into())?;
-                self.cut(cutter, usize::MAX, "version", Class::Encoding, || context.version.to_string())?;
+                self.cut(cutter, usize::MAX, "version", Class::Encoding, || {
+                    context.version.to_string()
+                })?;
             }
             Record::End => {
                 let trailer = current.trailer();
                 let version = context.version.to_le_bytes();
-                let (bytes, name) =
-                    if context.is_payload() { (&version[..], "version") } else { (&[EOF][..], "end") };
+                let (bytes, name) = if context.is_payload() {
+                    (&version[..], "version")
+                } else {
+                    (&[EOF][..], "end")
+                };
+
                 let meaning = || {
                     if context.is_payload() {
                         format!("RDB version {}", context.version)
@@ -131,10 +164,13 @@ impl Tree<'_> {
                         String::new()
                     }
                 };
+
                 self.cut(&mut Cutter { rest: bytes, offset }, 2, name, Class::Frame, meaning)?;
                 if let Some(checksum) = trailer.checksum {
-                    let cutter =
-                        &mut Cutter { rest: &checksum.to_le_bytes(), offset: offset + bytes.len() as u64 };
+                    let cutter = &mut Cutter {
+                        rest: &checksum.to_le_bytes(),
+                        offset: offset + bytes.len() as u64,
+                    };
                     self.cut(cutter, 8, "checksum", Class::Frame, || trailer.describe())?;
                 }
             }
@@ -143,7 +179,12 @@ impl Tree<'_> {
         current.each_part(|part, span| self.part(part, span, expander))
     }
 
-    fn opcode(&mut self, current: &mut Current, opcode: &Opcode, expander: &mut Expander) -> Result<()> {
+    fn opcode(
+        &mut self,
+        current: &mut Current,
+        opcode: &Opcode,
+        expander: &mut Expander,
+    ) -> Result<()> {
         self.cut(
             &mut Cutter { rest: &[opcode.byte], offset: current.start() },
             1,
@@ -160,12 +201,16 @@ impl Tree<'_> {
         if !current.context().is_payload() {
             key.stored_name().write(&mut head);
         }
+
         let cutter = &mut Cutter { rest: &head, offset: key.offset };
         self.cut(cutter, 1, "type", Class::Frame, || {
             format!("{}: {} as {}", head[0], key.data_type().name(), key.encoding)
         })?;
+
         if !cutter.rest.is_empty() {
-            self.inside(("key", None), |tree| tree.string(cutter, key.stored_name(), None, expander))?;
+            self.inside(("key", None), |tree| {
+                tree.string(cutter, key.stored_name(), None, expander)
+            })?;
         }
         current.each_part(|part, span| self.part(part, span, expander))
     }
@@ -192,22 +237,22 @@ impl Tree<'_> {
                 .into_iter()
                 .for_each(|(_, row)| *row = Some(row.map_or(0, |row| row + 1))),
         }
+
         if !self.view.wants(span.offset..span.end()) {
             return Ok(());
         }
+
         part.primitives(|name, primitive| match primitive {
             Primitive::Str(string) => {
                 self.inside((name, None), |tree| tree.string(cutter, string, None, expander))
             }
-            Primitive::Blob(packing, string) => {
-                self.inside((name, None), |tree| tree.string(cutter, string, Some(packing), expander))
-            }
+            Primitive::Blob(packing, string) => self
+                .inside((name, None), |tree| tree.string(cutter, string, Some(packing), expander)),
             Primitive::Derived(_) => {
                 self.cut(cutter, primitive.size(), name, Class::Length, || meaning(name, primitive))
             }
-            Primitive::Tag(..) => {
-                self.cut(cutter, primitive.size(), name, Class::Encoding, || meaning(name, primitive))
-            }
+            Primitive::Tag(..) => self
+                .cut(cutter, primitive.size(), name, Class::Encoding, || meaning(name, primitive)),
             _ => self.cut(cutter, primitive.size(), name, Class::Data, || meaning(name, primitive)),
         })
     }
@@ -224,14 +269,19 @@ impl Tree<'_> {
         let cutter = &mut Cutter { rest: &outer.rest[..size], offset };
         outer.rest = &outer.rest[size..];
         outer.offset = offset + size as u64;
+
         let form = match string {
-            Str::Raw { width, bytes } => format!("{}: {}", width.name(), counted(bytes.len() as u64, "byte")),
+            Str::Raw { width, bytes } => {
+                format!("{}: {}", width.name(), counted(bytes.len() as u64, "byte"))
+            }
             Str::Int { size, .. } => format!("int{}", 8 * size),
             Str::Lzf { length, stream, .. } => format!("LZF: {} bytes in {}", length, stream.len()),
         };
+
         let text = expander.bytes(string, offset);
         let origin = string.origin(offset);
         let show = |text: &[u8]| preview(text, 200);
+
         if self.view.joins_strings() && (packing.is_none() || string.is_compressed()) {
             let shown = text.as_ref().ok().filter(|_| packing.is_none());
             self.cut(cutter, size, "", Class::Data, || {
@@ -243,13 +293,16 @@ impl Tree<'_> {
                 self.tokens(cutter)?;
             }
         }
+
         let text = text?;
         let Some(packing) = packing else {
             return self.cut(cutter, usize::MAX, "", Class::Data, || show(text));
         };
+
         if self.view.blob(packing, text, origin)? {
             return Ok(());
         }
+
         let base = if let Origin::Plain(base) = origin { base } else { 0 };
         self.is_inner = string.is_compressed();
         let shown = self.packed(packing, text, base);
@@ -271,7 +324,9 @@ fn meaning(name: &str, primitive: Primitive) -> String {
         Primitive::Word(number) => number.to_string(),
         Primitive::Long(ms) => date(ms),
         Primitive::Float(number) => format!("{number:?}"),
-        Primitive::Score(score) => score.value().map_or("not a number".into(), |score| format!("{score:?}")),
+        Primitive::Score(score) => {
+            score.value().map_or("not a number".into(), |score| format!("{score:?}"))
+        }
         Primitive::ArrayInt(number) => number.to_string(),
         Primitive::ArrayFloat(number) => array_float(number),
         Primitive::Expiry(expiry) => expiry.at_ms.map_or("never".into(), date),

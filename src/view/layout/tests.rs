@@ -1,4 +1,5 @@
-//! For every format, with any choices: encode and parse are inverses, and the leaves cover each byte once.
+//! For every format, with any choices: encode and parse are inverses, and the leaves cover each
+//! byte once.
 
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -28,10 +29,12 @@ impl View for Cover {
 }
 
 fn assert_exact(bytes: &[u8], kind: Kind) {
-    let open = || Input::open(Data::Stream(Box::new(bytes)), Some(kind), Limits::default()).unwrap();
+    let open =
+        || Input::open(Data::Stream(Box::new(bytes)), Some(kind), Limits::default()).unwrap();
     let mut cover = Cover::default();
     walk(open(), &Selection::default(), &mut cover).unwrap();
     assert!(cover.0 == bytes, "the leaves are not the input");
+
     let mut text = Vec::new();
     let mut again = Vec::new();
     document::dump(open(), &Selection::default(), 1, &mut text).unwrap();
@@ -77,23 +80,33 @@ fn text() -> impl Strategy<Value = String> {
 }
 
 pub fn ziplist() -> impl Strategy<Value = Value> {
-    let encoding = select(crate::blob::ziplist::Encoding::ALL.map(|encoding| encoding.name()).to_vec());
-    let entry = (text(), encoding, select(vec![1, 5])).prop_map(
-        |(value, encoding, width)| json!({"value": value, "encoding": encoding, "prevlen_width": width}),
-    );
-    (vec(entry, 1..8), any::<bool>()).prop_map(
-        |(entries, saturated)| json!({"kind": "ziplist", "entries": entries, "saturated": saturated}),
-    )
+    let encoding =
+        select(crate::blob::ziplist::Encoding::ALL.map(|encoding| encoding.name()).to_vec());
+    let entry = (text(), encoding, select(vec![1, 5])).prop_map(|(value, encoding, width)| {
+        json!({
+            "value": value, "encoding": encoding, "prevlen_width": width,
+        })
+    });
+    (vec(entry, 1..8), any::<bool>()).prop_map(|(entries, saturated)| {
+        json!({
+            "kind": "ziplist", "entries": entries, "saturated": saturated,
+        })
+    })
 }
 
 pub fn listpack() -> impl Strategy<Value = Value> {
-    let encoding = select(crate::blob::listpack::Encoding::ALL.map(|encoding| encoding.name()).to_vec());
-    let entry = (text(), encoding, 2..4).prop_map(
-        |(value, encoding, width)| json!({"value": value, "encoding": encoding, "backlen_width": width}),
-    );
-    (vec(entry, 1..8), any::<bool>()).prop_map(
-        |(entries, saturated)| json!({"kind": "listpack", "entries": entries, "saturated": saturated}),
-    )
+    let encoding =
+        select(crate::blob::listpack::Encoding::ALL.map(|encoding| encoding.name()).to_vec());
+    let entry = (text(), encoding, 2..4).prop_map(|(value, encoding, width)| {
+        json!({
+            "value": value, "encoding": encoding, "backlen_width": width,
+        })
+    });
+    (vec(entry, 1..8), any::<bool>()).prop_map(|(entries, saturated)| {
+        json!({
+            "kind": "listpack", "entries": entries, "saturated": saturated,
+        })
+    })
 }
 
 pub fn intset() -> impl Strategy<Value = Value> {
@@ -103,20 +116,34 @@ pub fn intset() -> impl Strategy<Value = Value> {
 
 pub fn zipmap() -> impl Strategy<Value = Value> {
     let rest = (text(), "x{0,4}", select(vec![1, 5]));
-    (prop::collection::btree_map(text(), rest, 0..6), any::<bool>()).prop_map(|(entries, saturated)| {
-        let entry = |(field, (value, free, width))| json!({"field": field, "value": value, "free": free, "value_width": width});
-        json!({"kind": "zipmap", "entries": entries.into_iter().map(entry).collect::<Vec<_>>(), "saturated": saturated})
+    let entries = prop::collection::btree_map(text(), rest, 0..6);
+    (entries, any::<bool>()).prop_map(|(entries, saturated)| {
+        let entry = |(field, (value, free, width))| {
+            json!({
+                "field": field, "value": value, "free": free, "value_width": width,
+            })
+        };
+        let entries: Vec<_> = entries.into_iter().map(entry).collect();
+        json!({"kind": "zipmap", "entries": entries, "saturated": saturated})
     })
 }
 
 fn form() -> impl Strategy<Value = Value> {
-    select(vec![Value::Null, "len14".into(), "len32".into(), "len64".into(), "int16".into(), "int32".into()])
+    select(vec![
+        Value::Null,
+        "len14".into(),
+        "len32".into(),
+        "len64".into(),
+        "int16".into(),
+        "int32".into(),
+    ])
 }
 
 fn nodes() -> impl Strategy<Value = Vec<Value>> {
     let node = prop_oneof![
-        (listpack(), form())
-            .prop_map(|(value, form)| json!({"container": "packed", "value": value, "value_form": form})),
+        (listpack(), form()).prop_map(
+            |(value, form)| json!({"container": "packed", "value": value, "value_form": form})
+        ),
         text().prop_map(|value| json!({"container": "plain", "value": value + "x"})),
     ];
     vec(node, 1..4)
@@ -124,11 +151,15 @@ fn nodes() -> impl Strategy<Value = Vec<Value>> {
 
 /// The fields of a key's record or a payload.
 fn value() -> impl Strategy<Value = Value> {
-    let member = (text(), form()).prop_map(|(value, form)| json!({"value": value, "value_form": form}));
+    let member =
+        (text(), form()).prop_map(|(value, form)| json!({"value": value, "value_form": form}));
+
     prop_oneof![
-        (text(), form())
-            .prop_map(|(value, form)| json!({"type": "string", "value": value, "value_form": form})),
-        vec(member, 1..5).prop_map(|entries| json!({"type": "list", "rdb_type": 1, "entries": entries})),
+        (text(), form()).prop_map(
+            |(value, form)| json!({"type": "string", "value": value, "value_form": form})
+        ),
+        vec(member, 1..5)
+            .prop_map(|entries| json!({"type": "list", "rdb_type": 1, "entries": entries})),
         ziplist().prop_map(|value| json!({"type": "list", "rdb_type": 10, "value": value})),
         intset().prop_map(|value| json!({"type": "set", "rdb_type": 11, "value": value})),
         zipmap().prop_map(|value| json!({"type": "hash", "rdb_type": 9, "value": value})),
@@ -147,10 +178,17 @@ fn any_document() -> impl Strategy<Value = (Kind, Value)> {
         |(value, name, form, db, at)| {
             with(
                 value,
-                json!({"kind": "key", "key": name + "k", "key_form": form, "db": db, "expires_at_ms": at}),
+                json!({
+                    "kind": "key",
+                    "key": name + "k",
+                    "key_form": form,
+                    "db": db,
+                    "expires_at_ms": at,
+                }),
             )
         },
     );
+
     prop_oneof![
         ziplist().prop_map(|blob| (Kind::Ziplist, blob)),
         listpack().prop_map(|blob| (Kind::Listpack, blob)),
@@ -169,7 +207,10 @@ fn any_document() -> impl Strategy<Value = (Kind, Value)> {
             Kind::Sds,
             json!({"kind": "sds", "value": value, "header": header, "spare": spare})
         )),
-        value().prop_map(|value| (Kind::Payload, with(value, json!({"kind": "payload", "version": 11})))),
+        value().prop_map(|value| (
+            Kind::Payload,
+            with(value, json!({"kind": "payload", "version": 11}))
+        )),
         vec(key, 0..4).prop_map(|keys| (
             Kind::Rdb,
             [vec![json!({"kind": "header", "version": 11})], keys].concat().into()
@@ -178,7 +219,9 @@ fn any_document() -> impl Strategy<Value = (Kind, Value)> {
 }
 
 proptest! {
-    #![proptest_config(Config { cases: 1500, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config {
+        cases: 1500, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default()
+    })]
 
     #[test]
     fn any_choices_come_back_and_are_covered((kind, document) in any_document()) {
@@ -191,7 +234,9 @@ proptest! {
 
 #[test]
 fn real_files_are_covered() {
-    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/corpus")).unwrap();
-    let paths = folder.map(|entry| entry.unwrap().path()).filter(|path| path.extension().unwrap() != "gz");
+    let folder =
+        std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/corpus")).unwrap();
+    let paths =
+        folder.map(|entry| entry.unwrap().path()).filter(|path| path.extension().unwrap() != "gz");
     assert!(paths.map(|path| assert_exact(&std::fs::read(path).unwrap(), Kind::Rdb)).count() > 20);
 }

@@ -18,7 +18,8 @@ pub struct Cutter<'a> {
 }
 
 impl Tree<'_> {
-    /// Makes a leaf of the next `size` bytes. With an empty `name`, it has the name of the current path.
+    /// Makes a leaf of the next `size` bytes. With an empty `name`, it has the name of the current
+    /// path.
     pub fn cut(
         &mut self,
         cutter: &mut Cutter,
@@ -34,8 +35,10 @@ impl Tree<'_> {
         if bytes.is_empty() || !(self.is_inner || self.view.wants(offset..cutter.offset)) {
             return Ok(());
         }
+
         let depth = self.path.len();
         self.path.extend((!name.is_empty()).then_some((name, None)));
+
         let shown = self.view.leaf(&Leaf {
             path: &self.path,
             offset,
@@ -44,11 +47,16 @@ impl Tree<'_> {
             meaning: &meaning(),
             is_inner: self.is_inner,
         });
+
         self.path.truncate(depth);
         shown
     }
 
-    pub fn inside(&mut self, step: Step, build: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+    pub fn inside(
+        &mut self,
+        step: Step,
+        build: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
         self.path.push(step);
         let built = build(self);
         self.path.pop();
