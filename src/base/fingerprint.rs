@@ -86,7 +86,7 @@ impl Shard {
             if used < SLOTS {
                 bucket.tags[used] = tag;
                 bucket.rests[used] = rest;
-                bucket.used = bucket.used + 1;
+                bucket.used += 1;
                 self.count += 1;
                 return true;
             }

@@ -112,7 +112,7 @@ pub fn size(bytes: u64) -> String {
 
     for larger in ["kB", "MB", "GB", "TB"] {
         if value >= 999.5 {
-            value = value / 1000.0;
+            value /= 1000.0;
             unit = larger;
         }
     }

@@ -79,8 +79,8 @@ pub(crate) fn walk<W: Walker<Stored>>(blob: &[u8], walker: &mut W) -> Result<(),
     for index in 0..count {
         let offset = blob.len() - rest.len();
         let value;
-        (rest, value) =
-            parse::int_le(rest, width).map_err(|error| parse::fault(error, blob.len()))?;
+        (rest, value) = parse::int_le(rest, "member", width)
+            .map_err(|error| parse::fault(error, blob.len()))?;
         if index > 0 && value <= last {
             walker.fault(here(order_fault(index, offset, value, last)))?;
         }

@@ -6,7 +6,7 @@ use nom::Parser;
 use nom::number::streaming::{be_u32, be_u64, le_u8};
 use serde::{Deserialize, Serialize};
 
-use super::parse::{Parsed, Stop, UNNAMED, piece};
+use super::parse::{Parse, Parsed, Stop, field};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -77,17 +77,21 @@ impl Len {
 }
 
 #[inline(always)]
-pub fn len(input: &[u8]) -> Parsed<'_, Len> {
-    let len = |value, width| Len { value, width };
+pub fn len<'a>(input: &'a [u8], name: &'static str) -> Parsed<'a, Len> {
+    let (rest, first) = field(name, le_u8).parse(input)?;
+    let fourteen_bits = |low| u64::from(u16::from_be_bytes([first & 0x3f, low]));
 
-    let (rest, first) = le_u8(input)?;
-    match first {
-        0x00..=0x3f => Ok((rest, len(first.into(), Width::Len6))),
-        0x40..=0x7f => piece(le_u8)
-            .map(|low| len(u16::from_be_bytes([first & 0x3f, low]).into(), Width::Len14))
-            .parse(rest),
-        0x80 => piece(be_u32).map(|value| len(value.into(), Width::Len32)).parse(rest),
-        0x81 => piece(be_u64).map(|value| len(value, Width::Len64)).parse(rest),
-        _ => Err(Stop::encoding(input, UNNAMED, "a length or string encoding")),
-    }
+    let ((rest, value), width) = match first {
+        0x00..=0x3f => ((rest, first.into()), Width::Len6),
+        0x40..=0x7f => (field(name, le_u8).map(fourteen_bits).parse(rest)?, Width::Len14),
+        0x80 => (field(name, be_u32).map(u64::from).parse(rest)?, Width::Len32),
+        0x81 => (field(name, be_u64).parse(rest)?, Width::Len64),
+        _ => return Err(Stop::encoding(input, name, "a length or string encoding")),
+    };
+    Ok((rest, Len { value, width }))
+}
+
+/// `len` as a parser to combine with others.
+pub fn len_field<'a>(name: &'static str) -> impl Parse<'a, Len> {
+    move |input| len(input, name)
 }

@@ -240,7 +240,7 @@ fn entry(input: &[u8], index: usize, offset: usize) -> Parsed<'_, Stored<'_>> {
         _ if rest.first() == Some(&0) => BacklenRule::Padded.width(size),
         _ => BacklenRule::Minimal.width(size),
     };
-    let (rest, backlen) = field("backlen", bytes(width as u64)).parse(rest)?;
+    let (rest, backlen) = bytes("backlen", width as u64).parse(rest)?;
     Ok((rest, Stored { index, offset, size: size + width, encoding, value, backlen }))
 }
 

@@ -18,9 +18,7 @@
 //! # Ok::<(), zinspect::Error>(())
 //! ```
 
-use nom::Parser;
-
-use super::parse::{self, Parsed, bytes, field};
+use super::parse;
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault, Origin};
 use crate::base::limits::{Limits, too_large};
@@ -84,16 +82,18 @@ impl Control {
     }
 }
 
+/// The next token with its bytes, and what follows it. `None` if it is cut short.
 #[inline(always)]
-fn token(input: &[u8]) -> Parsed<'_, (Control, &[u8])> {
+fn token(input: &[u8]) -> Option<(&[u8], (Control, &[u8]))> {
     let control = Control::at(input);
-    field("token", bytes(control.size as u64)).map(|bytes| (control, bytes)).parse(input)
+    let (bytes, rest) = input.split_at_checked(control.size)?;
+    Some((rest, (control, bytes)))
 }
 
 /// The tokens of a stream with their bytes, as far as they are whole.
 pub(crate) fn tokens(mut stream: &[u8]) -> impl Iterator<Item = (Token<'_>, &[u8])> {
     std::iter::from_fn(move || {
-        let (rest, (Control { length, distance, .. }, bytes)) = token(stream).ok()?;
+        let (rest, (Control { length, distance, .. }, bytes)) = token(stream)?;
         stream = rest;
 
         Some((
@@ -114,7 +114,7 @@ pub(crate) fn measure(stream: &[u8]) -> Result<u64, Fault> {
 
     while !rest.is_empty() {
         let offset = (stream.len() - rest.len()) as u64;
-        let Ok((after, (control, _))) = token(rest) else {
+        let Some((after, (control, _))) = token(rest) else {
             let fault = Fault::new(
                 Code::Lzf,
                 offset,
@@ -138,7 +138,7 @@ pub(crate) fn measure(stream: &[u8]) -> Result<u64, Fault> {
         }
 
         rest = after;
-        produced = produced + control.length as u64;
+        produced += control.length as u64;
     }
     Ok(produced)
 }
@@ -191,8 +191,8 @@ impl Scratch {
                 copy_forward(buffer, from, written, length);
             }
 
-            read = read + size;
-            written = written + length;
+            read += size;
+            written += length;
         }
 
         // The loop only stops at a fault. The slower `verify` then says what it is.
@@ -239,7 +239,7 @@ pub struct Lzf {
 /// Splits off a size in front of a stream. It is there if it equals the size of the rest.
 pub(crate) fn split_prefix(blob: &[u8]) -> (usize, &[u8]) {
     let holds = |&width: &usize| {
-        let Ok((stream, size)) = parse::int_le(blob, width) else { return false };
+        let Ok((stream, size)) = parse::int_le(blob, "size", width) else { return false };
         size > 0 && size as usize == stream.len()
     };
     let width = [8, 4].into_iter().find(holds).unwrap_or(0);

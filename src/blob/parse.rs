@@ -2,6 +2,10 @@
 //!
 //! Formats are written with nom's streaming parsers, because those say how many bytes they lack.
 //! [`field`] turns that into an error with a name and a place.
+//!
+//! The parsers that run for every string and every entry call their steps one after another, and
+//! take the field's name as an argument. In a tuple of parsers their results are moved through
+//! memory, which the benchmark shows to cost up to half the speed of `check` and `export`.
 
 use nom::bytes::take;
 use nom::error::{ErrorKind, ParseError};
@@ -9,6 +13,7 @@ use nom::number::streaming::{le_i8, le_i16, le_i32, le_i64, le_u8, le_u32};
 use nom::{Emit, Err, IResult, Mode, Needed, OutputM, OutputMode, PResult, Parser, Streaming};
 
 use crate::base::fault::{Code, Fault};
+use crate::base::limits::too_large;
 use crate::base::text::counted;
 use crate::base::value::Value;
 
@@ -36,6 +41,7 @@ enum Why {
     Short { needed: u64 },
     Byte { found: u8, expected: &'static str },
     Number { code: Code, found: u64, expected: &'static str },
+    TooLarge { length: u64, limit: u64 },
 }
 
 impl Stop {
@@ -67,6 +73,12 @@ impl Stop {
         expected: &'static str,
     ) -> Err<Self> {
         Self::error(input, field, Why::Number { code, found, expected })
+    }
+
+    /// The string that starts `input` is longer than the limit.
+    #[cold]
+    pub fn too_large(input: &[u8], field: &'static str, length: u64, limit: u64) -> Err<Self> {
+        Self::error(input, field, Why::TooLarge { length, limit })
     }
 
     pub fn of(error: Err<Self>) -> Self {
@@ -101,6 +113,7 @@ impl Stop {
             Why::Byte { found, expected } => {
                 Fault::new(Code::Encoding, offset, field, format!("{found:#04x}"), expected)
             }
+            Why::TooLarge { length, limit } => too_large(offset, field, length, limit),
             Why::Number { code, found, expected } => {
                 Fault::new(code, offset, field, found, expected)
             }
@@ -144,12 +157,6 @@ pub fn field<'a, T>(name: &'static str, parser: impl Parse<'a, T>) -> impl Parse
     Field { name, parser }
 }
 
-/// One piece of a larger field. It has its own place in an error, and the larger field's name.
-#[inline(always)]
-pub fn piece<'a, T>(parser: impl Parse<'a, T>) -> impl Parse<'a, T> {
-    field(UNNAMED, parser)
-}
-
 struct Field<P> {
     name: &'static str,
     parser: P,
@@ -186,20 +193,20 @@ fn named(error: Err<Stop>, input: &[u8], name: &'static str) -> Stop {
     stop
 }
 
-/// The next `count` bytes, borrowed. A count that the input merely claims allocates nothing.
+/// A field of `count` bytes, borrowed. A count that the input merely claims allocates nothing.
 #[inline(always)]
-pub fn bytes<'a>(count: u64) -> impl Parse<'a, &'a [u8]> {
-    piece(take(usize::try_from(count).unwrap_or(usize::MAX)))
+pub fn bytes<'a>(name: &'static str, count: u64) -> impl Parse<'a, &'a [u8]> {
+    field(name, take(usize::try_from(count).unwrap_or(usize::MAX)))
 }
 
 /// A signed little-endian integer of 1, 2, 4 or 8 bytes.
 #[inline(always)]
-pub fn int_le(input: &[u8], width: usize) -> Parsed<'_, i64> {
+pub fn int_le<'a>(input: &'a [u8], name: &'static str, width: usize) -> Parsed<'a, i64> {
     match width {
-        1 => piece(le_i8).map(i64::from).parse(input),
-        2 => piece(le_i16).map(i64::from).parse(input),
-        4 => piece(le_i32).map(i64::from).parse(input),
-        _ => piece(le_i64).parse(input),
+        1 => field(name, le_i8).map(i64::from).parse(input),
+        2 => field(name, le_i16).map(i64::from).parse(input),
+        4 => field(name, le_i32).map(i64::from).parse(input),
+        _ => field(name, le_i64).parse(input),
     }
 }
 
@@ -219,10 +226,10 @@ pub fn put_int_le(out: &mut Vec<u8>, value: i64, size: usize) {
 /// A length in one byte below 254, or as `fe` and a u32: a ziplist's prevlen, and a zipmap's
 /// lengths. Also gives whether it has the wide form.
 #[inline(always)]
-pub fn short_length(input: &[u8]) -> Parsed<'_, (usize, bool)> {
-    match le_u8(input)? {
-        (_, 255) => Err(Stop::encoding(input, UNNAMED, "a length (0xff only ends the blob)")),
-        (rest, 254) => piece(le_u32).map(|length| (length as usize, true)).parse(rest),
+pub fn short_length<'a>(input: &'a [u8], name: &'static str) -> Parsed<'a, (usize, bool)> {
+    match field(name, le_u8).parse(input)? {
+        (_, 255) => Err(Stop::encoding(input, name, "a length (0xff only ends the blob)")),
+        (rest, 254) => field(name, le_u32).map(|length| (length as usize, true)).parse(rest),
         (rest, length) => Ok((rest, (length.into(), false))),
     }
 }
@@ -250,7 +257,7 @@ pub fn entry_string<'a, E>(
     length: impl Parse<'a, u32>,
 ) -> Parsed<'a, (E, Value<'a>)> {
     let (rest, length) = field("encoding", length).parse(input)?;
-    let (rest, data) = field("data", bytes(length.into())).parse(rest)?;
+    let (rest, data) = bytes("data", length.into()).parse(rest)?;
     Ok((rest, (encoding, Value::Bytes(data))))
 }
 

@@ -62,10 +62,15 @@ impl Header {
 
     /// What Redis chooses. An empty string is made to be appended to, so it gets a header with
     /// `alloc`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn smallest(length: usize) -> Self {
-        let holds = |header: &Self| length as u64 <= header.most();
-        Self::ALL.into_iter().skip(usize::from(length == 0)).find(holds).unwrap_or(Self::Sds64)
+        match length as u64 {
+            1..32 => Self::Sds5,
+            0 | 32..0x100 => Self::Sds8,
+            0x100..0x1_0000 => Self::Sds16,
+            0x1_0000..0x1_0000_0000 => Self::Sds32,
+            _ => Self::Sds64,
+        }
     }
 }
 
@@ -83,7 +88,7 @@ pub struct Sds {
 fn fields(input: &[u8], header: Header) -> Parsed<'_, (u64, u64, u8)> {
     let little_endian =
         |bytes: &[u8]| bytes.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
-    let number = |name| field(name, bytes(header.width() as u64)).map(little_endian);
+    let number = |name| bytes(name, header.width() as u64).map(little_endian);
 
     let (at_alloc, len) = number("len").parse(input)?;
     let (at_flags, alloc) = number("alloc").parse(at_alloc)?;
@@ -101,12 +106,12 @@ fn fields(input: &[u8], header: Header) -> Parsed<'_, (u64, u64, u8)> {
 
 fn string(input: &[u8], header: Header) -> Parsed<'_, Sds> {
     let (rest, (len, alloc, marks)) = fields(input, header)?;
-    let (at_nul, value) = field("value", bytes(len)).parse(rest)?;
+    let (at_nul, value) = bytes("value", len).parse(rest)?;
     let (rest, 0) = field("terminator", le_u8).parse(at_nul)? else {
         return Err(Stop::encoding(at_nul, "terminator", "0x00"));
     };
 
-    match field("spare room", bytes(alloc - len)).parse(rest)? {
+    match bytes("spare room", alloc - len).parse(rest)? {
         ([], spare) => {
             Ok((&[], Sds { header, marks, value: value.to_vec(), spare: spare.to_vec() }))
         }

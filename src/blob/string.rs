@@ -7,7 +7,7 @@ use nom::Parser;
 
 use super::length::{Len, Width, len};
 use super::lzf::{self, Scratch};
-use super::parse::{self, Parsed, bytes, field, fits, piece};
+use super::parse::{self, Parse, Parsed, Stop, bytes, fits};
 use crate::base::fault::{Fault, Origin};
 use crate::base::limits::too_large;
 use crate::base::value::Value;
@@ -23,27 +23,48 @@ pub enum Str<'a> {
     Lzf { widths: [Width; 2], length: u64, stream: &'a [u8] },
 }
 
+/// Reads a string that is known to be within the limit, or whose length does not matter.
+pub fn string<'a>(input: &'a [u8], name: &'static str) -> Parsed<'a, Str<'a>> {
+    string_within(input, name, u64::MAX)
+}
+
+/// Reads a string of at most `limit` bytes, stored or expanded. The limit is applied here, below
+/// every tool, so that no two tools can disagree about it.
 #[inline(always)]
-pub fn string(input: &[u8]) -> Parsed<'_, Str<'_>> {
+pub fn string_within<'a>(input: &'a [u8], name: &'static str, limit: u64) -> Parsed<'a, Str<'a>> {
     match *input {
         [first @ 0xc0..=0xc2, ref rest @ ..] => {
             let size = 1 << (first - 0xc0);
-            let (rest, value) = parse::int_le(rest, size.into())?;
+            let (rest, value) = parse::int_le(rest, name, size.into())?;
             Ok((rest, Str::Int { size, value: value as i32 }))
         }
         [0xc3, ref rest @ ..] => {
-            let (rest, (stored, expanded)) =
-                (field("compressed length", len), field("expanded length", len)).parse(rest)?;
+            let (rest, stored) = len(rest, "compressed length")?;
+            let (rest, expanded) = len(rest, "expanded length")?;
+            let (rest, stream) = bytes(name, stored.value).parse(rest)?;
+
+            // A stream that does not expand to its stated length is damage, which is reported by
+            // whoever expands it.
+            if expanded.value > limit && lzf::verify(stream, expanded.value).is_ok() {
+                return Err(Stop::too_large(input, "expanded length", expanded.value, limit));
+            }
             let widths = [stored.width, expanded.width];
-            bytes(stored.value)
-                .map(|stream| Str::Lzf { widths, length: expanded.value, stream })
-                .parse(rest)
+            Ok((rest, Str::Lzf { widths, length: expanded.value, stream }))
         }
         _ => {
-            let (rest, length) = piece(len).parse(input)?;
-            bytes(length.value).map(|bytes| Str::Raw { width: length.width, bytes }).parse(rest)
+            let (data, length) = len(input, name)?;
+            let (rest, bytes) = bytes(name, length.value).parse(data)?;
+            if length.value > limit {
+                return Err(Stop::too_large(data, name, length.value, limit));
+            }
+            Ok((rest, Str::Raw { width: length.width, bytes }))
         }
     }
+}
+
+/// `string_within` as a parser to combine with others.
+pub fn string_field<'a>(name: &'static str, limit: u64) -> impl Parse<'a, Str<'a>> {
+    move |input| string_within(input, name, limit)
 }
 
 impl<'a> Str<'a> {
@@ -128,16 +149,6 @@ impl<'a> Str<'a> {
         }
     }
 
-    /// As `len`, but zero for an integer, which states no length.
-    #[inline(always)]
-    pub fn stated_len(self) -> u64 {
-        match self {
-            Self::Raw { bytes, .. } => bytes.len() as u64,
-            Self::Int { .. } => 0,
-            Self::Lzf { length, .. } => length,
-        }
-    }
-
     /// Where the text lies, for a string that starts at `offset`.
     #[inline]
     pub fn origin(self, offset: u64) -> Origin {
@@ -165,18 +176,6 @@ impl<'a> Str<'a> {
                 Len::at_least(length, expanded).write(out);
                 out.extend_from_slice(stream);
             }
-        }
-    }
-
-    /// Refuses a string of over `limit` bytes that starts at `offset`. A stream that does not
-    /// expand to its stated length passes: that is damage, which whoever expands it reports.
-    pub fn within(self, limit: u64, field: &'static str, offset: u64) -> Result<(), Fault> {
-        let length = self.stated_len();
-        match self {
-            _ if length <= limit => Ok(()),
-            Self::Lzf { .. } if self.verify(offset).is_err() => Ok(()),
-            Self::Lzf { .. } => Err(too_large(offset, "expanded length", length, limit)),
-            _ => Err(too_large(offset + self.header_size() as u64, field, length, limit)),
         }
     }
 

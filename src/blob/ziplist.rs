@@ -177,8 +177,8 @@ fn value(input: &[u8]) -> Parsed<'_, (Encoding, Value<'_>)> {
 
 #[inline(always)]
 fn entry(input: &[u8], index: usize, offset: usize) -> Parsed<'_, Stored<'_>> {
-    let (rest, ((prevlen, wide_prevlen), (encoding, value))) =
-        (field("prevlen", parse::short_length), value).parse(input)?;
+    let (rest, (prevlen, wide_prevlen)) = parse::short_length(input, "prevlen")?;
+    let (rest, (encoding, value)) = value(rest)?;
     let size = input.len() - rest.len();
     Ok((rest, Stored { index, offset, size, prevlen, wide_prevlen, encoding, value }))
 }
@@ -212,7 +212,7 @@ pub(crate) fn walk<'a, W: Walker<Stored<'a>>>(
             walker.fault(here(prevlen_fault(count, stored.offset, stored.prevlen, last_size)))?;
         }
         walker.entry(stored)?;
-        count = count + 1;
+        count += 1;
         last_size = stored.size;
     }
 

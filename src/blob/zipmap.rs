@@ -53,16 +53,15 @@ impl Stored<'_> {
 }
 
 fn entry(input: &[u8], index: usize, offset: usize) -> Parsed<'_, Stored<'_>> {
-    let (rest, (length, wide_field)) = field("field length", short_length).parse(input)?;
+    let (rest, (length, wide_field)) = short_length(input, "field length")?;
     let (rest, (name, (length, wide_value), free)) = (
-        field("field", bytes(length as u64)),
-        field("value length", short_length),
+        bytes("field", length as u64),
+        |input| short_length(input, "value length"),
         field("free", le_u8),
     )
         .parse(rest)?;
     let (rest, (value, free)) =
-        (field("value", bytes(length as u64)), field("free bytes", bytes(free.into())))
-            .parse(rest)?;
+        (bytes("value", length as u64), bytes("free bytes", free.into())).parse(rest)?;
 
     let size = input.len() - rest.len();
     Ok((rest, Stored { index, offset, size, field: name, value, free, wide_field, wide_value }))

@@ -166,8 +166,8 @@ fn ziplist_tail(packing: Packing, bytes: &[u8]) -> i64 {
 }
 
 fn quicklist_likeness(bytes: &[u8]) -> i64 {
-    let first =
-        len(bytes).and_then(|(rest, _)| quicklist::node(rest, quicklist::generation_of(bytes)));
+    let first = len(bytes, "count")
+        .and_then(|(rest, _)| quicklist::node(rest, quicklist::generation_of(bytes), u64::MAX));
     let Ok((_, node)) = first else { return 0 };
     let mut expander = Expander::new(1 << 24);
     let own_size = |blob: &[u8]| {

@@ -62,6 +62,6 @@ impl Key {
         if self.stored_name.is_empty() {
             return Str::raw(&self.name);
         }
-        string(&self.stored_name).map_or(Str::raw(&self.name), |(_, stored)| stored)
+        string(&self.stored_name, "key").map_or(Str::raw(&self.name), |(_, stored)| stored)
     }
 }

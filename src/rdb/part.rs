@@ -294,19 +294,6 @@ impl<'a> Part<'a> {
         })
     }
 
-    /// The length of its longest string, once expanded.
-    #[inline(always)]
-    pub fn longest_string(self) -> u64 {
-        let mut longest = 0;
-        let Ok(()) = self.primitives(|_, primitive| {
-            if let Primitive::Str(string) | Primitive::Blob(_, string) = primitive {
-                longest = longest.max(string.stated_len());
-            }
-            Ok::<(), Infallible>(())
-        });
-        longest
-    }
-
     pub fn write(self, out: &mut Vec<u8>) {
         let Ok(()) = self.primitives(|_, primitive| {
             primitive.write(out);

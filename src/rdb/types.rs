@@ -1,9 +1,7 @@
 //! The value types of every dialect, as a table.
 
 use super::dialect::Dialect;
-use super::grammar::{ExpiryForm, Shape, Step, StreamRevision};
-use crate::blob::Packing;
-use crate::blob::quicklist::Generation;
+use super::grammar::{Shape, Step};
 
 /// What a key holds, as the `TYPE` command names it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -75,8 +73,10 @@ impl PartialEq for ValueType {
 
 #[rustfmt::skip]
 mod rows {
-    use super::{ExpiryForm, Generation, Packing::*, Shape, StreamRevision::*};
-    use super::{Type::*, ValueType, row};
+    use crate::blob::Packing::*;
+    use crate::blob::quicklist::Generation;
+    use crate::rdb::grammar::{ExpiryForm, Shape, StreamRevision::*};
+    use crate::rdb::types::{Type::*, ValueType, row};
 
     /// Indexed by the type byte.
     pub static SHARED: [ValueType; 22] = [

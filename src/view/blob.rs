@@ -255,7 +255,7 @@ pub fn show(
     let faults = rows(packing, blob, |row| {
         extents.count = row.index + 1;
         extents.end = row.offset + row.size;
-        extents.wasted = extents.wasted + row.reason.wasted;
+        extents.wasted += row.reason.wasted;
         extents.widen(&row);
     })?;
 

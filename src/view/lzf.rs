@@ -66,8 +66,8 @@ pub fn show(screen: &mut Screen, blob: &[u8], limits: Limits, limit: usize) -> R
             ),
         )?;
 
-        offset = offset + bytes.len();
-        produced = produced + length;
+        offset += bytes.len();
+        produced += length;
     }
 
     screen.more(count, limit)?;

@@ -1,16 +1,15 @@
 //! A quicklist's nodes as they lie in a file.
 
 use nom::Parser;
-use nom::combinator::cond;
 use serde::{Deserialize, Serialize};
 
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::text::counted;
-use crate::blob::length::{Len, len};
+use crate::blob::length::{Len, len, len_field};
 use crate::blob::packing::Packing;
-use crate::blob::parse::{self, Parsed, Stop, UNNAMED, field};
-use crate::blob::string::{Str, string};
+use crate::blob::parse::{self, Parsed, Stop};
+use crate::blob::string::{Str, string_within};
 
 pub(crate) const PLAIN: u64 = 1;
 
@@ -69,17 +68,22 @@ impl Stored<'_> {
 
 #[inline(always)]
 fn container(input: &[u8]) -> Parsed<'_, Len> {
-    match len(input)? {
+    match len(input, "container")? {
         (rest, container @ Len { value: PLAIN | PACKED, .. }) => Ok((rest, container)),
-        (_, other) => Err(Stop::number(input, Code::Encoding, UNNAMED, other.value, "1 or 2")),
+        (_, other) => Err(Stop::number(input, Code::Encoding, "container", other.value, "1 or 2")),
     }
 }
 
 #[inline(always)]
-pub(crate) fn node(input: &[u8], generation: Generation) -> Parsed<'_, Stored<'_>> {
-    (cond(generation == Generation::Listpack, field("container", container)), field("node", string))
-        .map(|(container, data)| Stored { container, data })
-        .parse(input)
+pub(crate) fn node(input: &[u8], generation: Generation, limit: u64) -> Parsed<'_, Stored<'_>> {
+    let (rest, container) = match generation {
+        Generation::Ziplist => (input, None),
+        Generation::Listpack => {
+            container(input).map(|(rest, container)| (rest, Some(container)))?
+        }
+    };
+    let (rest, data) = string_within(rest, "node", limit)?;
+    Ok((rest, Stored { container, data }))
 }
 
 /// The nodes of a quicklist that stands alone.
@@ -91,7 +95,7 @@ pub(crate) struct Nodes<'a> {
 
 impl<'a> Nodes<'a> {
     pub fn new(blob: &'a [u8], generation: Generation) -> Result<Self> {
-        let (_, count) = field("node count", len)
+        let (_, count) = len_field("node count")
             .parse(blob)
             .map_err(|error| parse::fault(error, blob.len()).within("quicklist"))?;
         Ok(Self { count, blob, generation })
@@ -103,7 +107,7 @@ impl<'a> Nodes<'a> {
         let size = self.blob.len();
 
         for _ in 0..self.count.value {
-            let (rest, stored) = node(&self.blob[offset..], self.generation)
+            let (rest, stored) = node(&self.blob[offset..], self.generation, u64::MAX)
                 .map_err(|error| parse::fault(error, size).within("quicklist"))?;
             each(stored, offset as u64, &self.blob[offset..size - rest.len()])?;
             offset = size - rest.len();
@@ -121,7 +125,7 @@ impl<'a> Nodes<'a> {
 
 /// Tells a bare quicklist's generation by its first node: no ziplist is one or two bytes long.
 pub(crate) fn generation_of(blob: &[u8]) -> Generation {
-    match (len, len).parse(blob) {
+    match (len_field("node count"), len_field("container")).parse(blob) {
         Ok((_, (_, first))) if !matches!(first.value, PLAIN | PACKED) => Generation::Ziplist,
         Err(_) if blob.len() > 1 => Generation::Ziplist,
         _ => Generation::Listpack,

@@ -303,7 +303,7 @@ fn look_of(bytes: &[u8]) -> Option<NameLook> {
     if !matches!(bytes.first()?, 1..=0x43 | 0xc0..=0xc3) {
         return None;
     }
-    match string(bytes).ok()? {
+    match string(bytes, "key").ok()? {
         (_, stored @ Str::Raw { bytes, .. }) => Some(NameLook::of(stored, bytes)),
         (_, Str::Int { .. }) => Some(NameLook::Integer),
         (_, stored) => (stored.len() < 1024 && stored.verify(0).is_ok()).then_some(NameLook::Text),

@@ -68,7 +68,8 @@ impl KeyBatch {
         let (db, offset, end) = self.places[index];
         let head = &self.heads[index.checked_sub(1).map_or(0, |before| self.places[before].2)..end];
         let mut expander = Expander::new(u64::MAX);
-        let name = string(&head[1..]).ok().and_then(|(_, name)| expander.bytes(name, 0).ok());
+        let name =
+            string(&head[1..], "key").ok().and_then(|(_, name)| expander.bytes(name, 0).ok());
         duplicate(offset).of_key(db, name.unwrap_or_default()).near(head, offset)
     }
 }

@@ -6,9 +6,9 @@ use nom::number::streaming::{be_u128, le_f32, le_f64, le_i64, le_u8, le_u32};
 
 use super::resp;
 use crate::base::fault::Code;
-use crate::blob::length::{Len, len};
-use crate::blob::parse::{Parsed, Stop, UNNAMED, bytes, field, piece};
-use crate::blob::string::{Str, string};
+use crate::blob::length::{Len, len, len_field};
+use crate::blob::parse::{Parsed, Stop, UNNAMED, bytes, field};
+use crate::blob::string::{Str, string, string_field, string_within};
 use crate::blob::{Value, quicklist};
 use crate::rdb::context::MAGIC_SIZE;
 use crate::rdb::dialect::Dialect;
@@ -27,38 +27,40 @@ pub fn magic(bytes: &[u8]) -> Option<(Dialect, u16)> {
     })
 }
 
-/// The parser of a part. `base_ms` is the time that the expiries of elements count from.
+/// The parser of a part. `base_ms` is the time that the expiries of elements count from, and
+/// `limit` the most bytes that a string may have.
 #[inline(always)]
-pub fn part(input: &[u8], kind: PartKind, base_ms: i64) -> Parsed<'_, Part<'_>> {
+pub fn part(input: &[u8], kind: PartKind, base_ms: i64, limit: u64) -> Parsed<'_, Part<'_>> {
     match kind {
-        PartKind::String => field("value", string).map(Part::String).parse(input),
-        PartKind::Blob(packing) => {
-            field(packing.name(), string).map(|blob| Part::Blob(packing, blob)).parse(input)
+        PartKind::String => {
+            string_within(input, "value", limit).map(|(rest, value)| (rest, Part::String(value)))
         }
-        PartKind::Member(form) => member(input, form, base_ms),
-        PartKind::Pair(form) => pair(input, form, base_ms),
-        PartKind::Scored { text } => scored(input, text),
+        PartKind::Blob(packing) => string_within(input, packing.name(), limit)
+            .map(|(rest, blob)| (rest, Part::Blob(packing, blob))),
+        PartKind::Member(form) => member(input, form, base_ms, limit),
+        PartKind::Pair(form) => pair(input, form, base_ms, limit),
+        PartKind::Scored { text } => scored(input, text, limit),
         PartKind::Node(generation) => {
-            quicklist::node(input, generation).map(|(rest, node)| (rest, Part::Node(node)))
+            quicklist::node(input, generation, limit).map(|(rest, node)| (rest, Part::Node(node)))
         }
-        PartKind::StreamNode => stream_node(input),
+        PartKind::StreamNode => stream_node(input, limit),
         PartKind::StreamInfo(revision) => stream_info(input, revision),
-        PartKind::Group(revision) => group(input, revision),
+        PartKind::Group(revision) => group(input, revision, limit),
         PartKind::Pending => pending(input),
-        PartKind::Consumer(revision) => consumer(input, revision),
+        PartKind::Consumer(revision) => consumer(input, revision, limit),
         PartKind::Id => raw_id.map(Part::Id).parse(input),
         PartKind::Idempotency => field("idempotency setting", two_lens)
             .map(|Id2(window, max_size)| Part::Idempotency { window, max_size })
             .parse(input),
-        PartKind::Name(what) => field(what, string).map(Part::Name).parse(input),
-        PartKind::Names => field("field names", string).map(Part::Names).parse(input),
-        PartKind::Message => (field("message ID", string), field("entry ID", two_lens))
+        PartKind::Name(what) => string_field(what, limit).map(Part::Name).parse(input),
+        PartKind::Names => string_field("field names", limit).map(Part::Names).parse(input),
+        PartKind::Message => (string_field("message ID", limit), field("entry ID", two_lens))
             .map(|(name, id)| Part::Message { name, id })
             .parse(input),
-        PartKind::Template => field("template", len).map(Part::Template).parse(input),
-        PartKind::Cursor => field("cursor", len).map(Part::Cursor).parse(input),
-        PartKind::Slot => slot(input),
-        PartKind::Module => field("module", len).map(Part::Module).parse(input),
+        PartKind::Template => len_field("template").map(Part::Template).parse(input),
+        PartKind::Cursor => len_field("cursor").map(Part::Cursor).parse(input),
+        PartKind::Slot => slot(input, limit),
+        PartKind::Module => len_field("module").map(Part::Module).parse(input),
         PartKind::Class => field("class", le_u32).map(Part::Class).parse(input),
         PartKind::Range => {
             field("slot", two_lens).map(|Id2(first, last)| Part::Range(first, last)).parse(input)
@@ -74,10 +76,11 @@ pub fn primitive<'a>(
     input: &'a [u8],
     name: &'static str,
     kind: FieldKind,
+    limit: u64,
 ) -> Parsed<'a, Primitive<'a>> {
     match kind {
-        FieldKind::Len | FieldKind::Counter => field(name, len).map(Primitive::Len).parse(input),
-        FieldKind::Str => field(name, string).map(Primitive::Str).parse(input),
+        FieldKind::Len | FieldKind::Counter => len_field(name).map(Primitive::Len).parse(input),
+        FieldKind::Str => string_field(name, limit).map(Primitive::Str).parse(input),
         FieldKind::Byte => field(name, le_u8).map(Primitive::Byte).parse(input),
         FieldKind::Word => field(name, le_u32).map(Primitive::Word).parse(input),
         FieldKind::Long => field(name, le_i64).map(Primitive::Long).parse(input),
@@ -86,33 +89,27 @@ pub fn primitive<'a>(
 
 /// A length that must be 0 or 1.
 pub fn flag(input: &[u8]) -> Parsed<'_, Len> {
-    match len(input)? {
+    match len(input, UNNAMED)? {
         (rest, flag @ Len { value: 0 | 1, .. }) => Ok((rest, flag)),
         (_, other) => Err(Stop::number(input, Code::Encoding, UNNAMED, other.value, "0 or 1")),
     }
 }
 
 #[inline(always)]
-fn member(input: &[u8], form: ExpiryForm, base_ms: i64) -> Parsed<'_, Part<'_>> {
-    (
-        |input| leading_expiry(input, form, base_ms),
-        field("member", string),
-        |input| trailing_expiry(input, form),
-    )
-        .map(|(before, member, after)| Part::Member(member, before.or(after)))
-        .parse(input)
+fn member(input: &[u8], form: ExpiryForm, base_ms: i64, limit: u64) -> Parsed<'_, Part<'_>> {
+    let (rest, before) = leading_expiry(input, form, base_ms)?;
+    let (rest, member) = string_within(rest, "member", limit)?;
+    let (rest, after) = trailing_expiry(rest, form)?;
+    Ok((rest, Part::Member(member, before.or(after))))
 }
 
 #[inline(always)]
-fn pair(input: &[u8], form: ExpiryForm, base_ms: i64) -> Parsed<'_, Part<'_>> {
-    (
-        |input| leading_expiry(input, form, base_ms),
-        field("field", string),
-        field("value", string),
-        |input| trailing_expiry(input, form),
-    )
-        .map(|(before, name, value, after)| Part::Pair(name, value, before.or(after)))
-        .parse(input)
+fn pair(input: &[u8], form: ExpiryForm, base_ms: i64, limit: u64) -> Parsed<'_, Part<'_>> {
+    let (rest, before) = leading_expiry(input, form, base_ms)?;
+    let (rest, name) = string_within(rest, "field", limit)?;
+    let (rest, value) = string_within(rest, "value", limit)?;
+    let (rest, after) = trailing_expiry(rest, form)?;
+    Ok((rest, Part::Pair(name, value, before.or(after))))
 }
 
 /// An expiry in front of its element is a length: zero for never, and else one more than the time
@@ -126,10 +123,12 @@ fn leading_expiry(
     let base_ms = match form {
         ExpiryForm::Absolute => 1,
         ExpiryForm::Offset => base_ms,
-        ExpiryForm::Never | ExpiryForm::Millis | ExpiryForm::Seconds => return Ok((input, None)),
+        ExpiryForm::Never | ExpiryForm::Millis | ExpiryForm::Seconds => {
+            return Ok((input, None));
+        }
     };
 
-    let (rest, stored) = field("expiry", len).parse(input)?;
+    let (rest, stored) = len_field("expiry").parse(input)?;
     let overflow = || Stop::number(input, Code::Expiry, "expiry", stored.value, "a time");
     let at_ms = match stored.value.checked_sub(1) {
         Some(offset) => Some(base_ms.checked_add_unsigned(offset).ok_or_else(overflow)?),
@@ -151,7 +150,7 @@ fn trailing_expiry(input: &[u8], form: ExpiryForm) -> Parsed<'_, Option<ElementE
 }
 
 fn dragonfly_expiry(input: &[u8]) -> Parsed<'_, ElementExpiry<'_>> {
-    let (rest, text) = string(input)?;
+    let (rest, text) = string(input, UNNAMED)?;
     let seconds = match text {
         Str::Int { value, .. } => Some(value.into()),
         Str::Raw { bytes, .. } => Value::Bytes(bytes).as_int(),
@@ -169,18 +168,20 @@ fn dragonfly_expiry(input: &[u8]) -> Parsed<'_, ElementExpiry<'_>> {
 }
 
 #[inline(always)]
-fn scored(input: &[u8], is_text: bool) -> Parsed<'_, Part<'_>> {
-    let score =
-        |input| if is_text { text_score(input) } else { le_f64.map(Score::Binary).parse(input) };
-    (field("member", string), field("score", score))
-        .map(|(member, score)| Part::Scored(member, score))
-        .parse(input)
+fn scored(input: &[u8], is_text: bool, limit: u64) -> Parsed<'_, Part<'_>> {
+    let (rest, member) = string_within(input, "member", limit)?;
+    let (rest, score) = if is_text {
+        text_score(rest)?
+    } else {
+        field("score", le_f64).map(Score::Binary).parse(rest)?
+    };
+    Ok((rest, Part::Scored(member, score)))
 }
 
 fn text_score(input: &[u8]) -> Parsed<'_, Score<'_>> {
-    match le_u8(input)? {
+    match field("score", le_u8).parse(input)? {
         (rest, special @ 253..) => Ok((rest, Score::Special(special))),
-        (rest, length) => bytes(length.into()).map(Score::Text).parse(rest),
+        (rest, length) => bytes("score", length.into()).map(Score::Text).parse(rest),
     }
 }
 
@@ -193,11 +194,11 @@ fn raw_id(input: &[u8]) -> Parsed<'_, StreamId> {
 
 /// A stream ID, or any other pair of lengths.
 fn two_lens(input: &[u8]) -> Parsed<'_, Id2> {
-    (piece(len), piece(len)).map(|(first, second)| Id2(first, second)).parse(input)
+    (len_field(UNNAMED), len_field(UNNAMED)).map(|(first, second)| Id2(first, second)).parse(input)
 }
 
 fn master_id_size(input: &[u8]) -> Parsed<'_, Len> {
-    match len(input)? {
+    match len(input, UNNAMED)? {
         (rest, size @ Len { value: 16, .. }) => Ok((rest, size)),
         (_, other) => {
             Err(Stop::number(input, Code::Stream, "the size of the master ID", other.value, "16"))
@@ -205,8 +206,8 @@ fn master_id_size(input: &[u8]) -> Parsed<'_, Len> {
     }
 }
 
-fn stream_node(input: &[u8]) -> Parsed<'_, Part<'_>> {
-    (field("master ID", master_id_size), raw_id, field("node", string))
+fn stream_node(input: &[u8], limit: u64) -> Parsed<'_, Part<'_>> {
+    (field("master ID", master_id_size), raw_id, string_field("node", limit))
         .map(|(size, master_id, listpack)| Part::StreamNode {
             master_id,
             width: size.width,
@@ -219,7 +220,7 @@ fn stream_info(input: &[u8], revision: StreamRevision) -> Parsed<'_, Part<'_>> {
     let history = (
         field("first ID", two_lens),
         field("greatest deleted ID", two_lens),
-        field("entries added", len),
+        len_field("entries added"),
     )
         .map(|(first_id, max_deleted_id, entries_added)| StreamHistory {
             first_id,
@@ -228,7 +229,7 @@ fn stream_info(input: &[u8], revision: StreamRevision) -> Parsed<'_, Part<'_>> {
         });
 
     (
-        field("length", len),
+        len_field("length"),
         field("last ID", two_lens),
         cond(revision >= StreamRevision::History, history),
     )
@@ -236,25 +237,25 @@ fn stream_info(input: &[u8], revision: StreamRevision) -> Parsed<'_, Part<'_>> {
         .parse(input)
 }
 
-fn group(input: &[u8], revision: StreamRevision) -> Parsed<'_, Part<'_>> {
+fn group(input: &[u8], revision: StreamRevision, limit: u64) -> Parsed<'_, Part<'_>> {
     (
-        field("group name", string),
+        string_field("group name", limit),
         field("last delivered ID", two_lens),
-        cond(revision >= StreamRevision::History, field("entries read", len)),
+        cond(revision >= StreamRevision::History, len_field("entries read")),
     )
         .map(|(name, last_id, entries_read)| Part::Group { name, last_id, entries_read })
         .parse(input)
 }
 
 fn pending(input: &[u8]) -> Parsed<'_, Part<'_>> {
-    (raw_id, field("delivery time", le_i64), field("deliveries", len))
+    (raw_id, field("delivery time", le_i64), len_field("deliveries"))
         .map(|(id, delivered_ms, deliveries)| Part::Pending { id, delivered_ms, deliveries })
         .parse(input)
 }
 
-fn consumer(input: &[u8], revision: StreamRevision) -> Parsed<'_, Part<'_>> {
+fn consumer(input: &[u8], revision: StreamRevision, limit: u64) -> Parsed<'_, Part<'_>> {
     (
-        field("consumer name", string),
+        string_field("consumer name", limit),
         field("seen time", le_i64),
         cond(revision >= StreamRevision::ActiveTime, field("active time", le_i64)),
     )
@@ -262,12 +263,12 @@ fn consumer(input: &[u8], revision: StreamRevision) -> Parsed<'_, Part<'_>> {
         .parse(input)
 }
 
-fn slot(input: &[u8]) -> Parsed<'_, Part<'_>> {
-    let (at_tag, index) = field("index", len).parse(input)?;
-    let (rest, tag) = field("tag", len).parse(at_tag)?;
+fn slot(input: &[u8], limit: u64) -> Parsed<'_, Part<'_>> {
+    let (at_tag, index) = len_field("index").parse(input)?;
+    let (rest, tag) = len_field("tag").parse(at_tag)?;
 
     let (rest, value) = match tag.value {
-        0 => field("value", string).map(Primitive::Str).parse(rest),
+        0 => string_field("value", limit).map(Primitive::Str).parse(rest),
         1 => field("value", le_i64).map(Primitive::ArrayInt).parse(rest),
         2 => field("value", le_f64).map(Primitive::ArrayFloat).parse(rest),
         3 => field("value", short_string).map(Primitive::Str).parse(rest),
@@ -277,7 +278,7 @@ fn slot(input: &[u8]) -> Parsed<'_, Part<'_>> {
 }
 
 fn short_string(input: &[u8]) -> Parsed<'_, Str<'_>> {
-    let (rest, text) = string(input)?;
+    let (rest, text) = string(input, UNNAMED)?;
     if text.len() > SHORT_STRING as u64 {
         let what = "the length of a short string";
         return Err(Stop::number(input, Code::Encoding, what, text.len(), "at most 7"));
@@ -286,16 +287,16 @@ fn short_string(input: &[u8]) -> Parsed<'_, Str<'_>> {
 }
 
 /// One item of module data, or the tag that ends them.
-pub fn item(at_tag: &[u8]) -> Parsed<'_, Part<'_>> {
-    let (rest, tag) = field("module tag", len).parse(at_tag)?;
+pub fn item(at_tag: &[u8], limit: u64) -> Parsed<'_, Part<'_>> {
+    let (rest, tag) = len_field("module tag").parse(at_tag)?;
 
     let (rest, value) = match tag.value {
         0 => return Ok((rest, Part::End(Section::Items, Some(tag)))),
-        1 => field("item", len).map(Primitive::Signed).parse(rest),
-        2 => field("item", len).map(Primitive::Len).parse(rest),
+        1 => len_field("item").map(Primitive::Signed).parse(rest),
+        2 => len_field("item").map(Primitive::Len).parse(rest),
         3 => field("item", le_f32).map(Primitive::Float).parse(rest),
         4 => field("item", le_f64).map(Score::Binary).map(Primitive::Score).parse(rest),
-        5 => field("item", string).map(Primitive::Str).parse(rest),
+        5 => string_field("item", limit).map(Primitive::Str).parse(rest),
         other => Err(Stop::number(at_tag, Code::Encoding, "module tag", other, "0 to 5")),
     }?;
     Ok((rest, Part::Item { tag, value }))

@@ -14,7 +14,7 @@ use crate::base::limits::Limits;
 use crate::base::text::{counted, is_text, preview};
 use crate::blob::length::len;
 use crate::blob::parse::{bytes, field};
-use crate::blob::string::{Expander, Str, string};
+use crate::blob::string::{Expander, Str, string, string_within};
 use crate::rdb::context::{
     Container, Context, FIRST_CHECKSUM_VERSION, MAGIC_SIZE, PAYLOAD_TRAILER, Trailer,
 };
@@ -244,7 +244,7 @@ impl<'a> Records<'a> {
             Some(Record::Tail) => {
                 let size = self.window.peek(TAIL_CHUNK)?.len() as u64;
                 let (tail, span) =
-                    read!(self.window, size, |input| field("tail", bytes(size)).parse(input));
+                    read!(self.window, size, |input| bytes("tail", size).parse(input));
                 sink.part(Part::Field("bytes", Primitive::Bytes(tail)), span)
             }
             Some(Record::Header) | None => Ok(()),
@@ -264,7 +264,7 @@ impl<'a> Records<'a> {
         self.window.fill(9);
         let byte = self.key.value_type.byte;
 
-        let owner = match len(self.window.unread()) {
+        let owner = match len(self.window.unread(), "module") {
             Ok((_, id)) if self.key.value_type.encoding == "module" => {
                 format!("the module {}", ModuleId(id.value).name())
             }
@@ -430,17 +430,14 @@ impl<'a> Records<'a> {
         if self.context.is_payload() {
             self.state = State::AfterValue;
         } else {
+            let limit = self.context.limits.string;
             let (name, span) =
-                read!(self.window, self.context.limits.string, |input| field("key", string)
-                    .parse(input));
+                read!(self.window, limit, |input| string_within(input, "key", limit));
             if self.is_scout && matches!(name, Str::Raw { bytes: [_, ..], .. }) {
                 return Ok(());
             }
 
             key.name.extend_from_slice(self.expander.bytes(name, span.offset)?);
-            if key.name.len() as u64 > self.context.limits.string {
-                Str::raw(&key.name).within(self.context.limits.string, "key", span.offset)?;
-            }
 
             if !name.is_plain() {
                 key.stored_name.extend_from_slice(span.bytes);
@@ -492,7 +489,7 @@ impl<'a> Records<'a> {
         self.window.fill(512);
 
         let ahead = &self.window.unread()[..self.window.unread().len().min(512)];
-        if let Ok((_, name)) = string(ahead)
+        if let Ok((_, name)) = string(ahead, "key")
             && let Ok(name) = self.expander.bytes(name, 0)
             && !self.context.is_payload()
             && !name.is_empty()

@@ -17,7 +17,7 @@ pub fn command(input: &[u8]) -> Parsed<'_, &[u8]> {
 
 pub fn word(input: &[u8]) -> Parsed<'_, &[u8]> {
     let (data, size) = number(input, b'$')?;
-    terminated(field("command", bytes(size)), line_end).parse(data)
+    terminated(bytes("command", size), line_end).parse(data)
 }
 
 /// A line of `sigil` and a count.
@@ -35,7 +35,7 @@ pub fn number(input: &[u8], sigil: u8) -> Parsed<'_, u64> {
 }
 
 fn line_end(input: &[u8]) -> Parsed<'_, ()> {
-    match field("command", bytes(2)).parse(input)? {
+    match bytes("command", 2).parse(input)? {
         (rest, b"\r\n") => Ok((rest, ())),
         _ => Err(Stop::encoding(input, "command", "the end of a RESP line")),
     }

@@ -7,7 +7,7 @@ use super::window::{Window, read};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::blob::Packing;
-use crate::blob::length::len;
+use crate::blob::length::len_field;
 use crate::blob::parse::field;
 use crate::blob::string::Expander;
 use crate::rdb::context::Context;
@@ -39,8 +39,10 @@ impl<'p, 'a> StepParser<'p, 'a> {
     #[inline(always)]
     pub fn value(mut self, steps: &[Step], sink: &mut impl PartSink) -> Result<()> {
         match *steps {
-            [Step::Part(PartKind::String)] => self.part(PartKind::String, sink),
-            [Step::Part(PartKind::Blob(packing))] => self.part(PartKind::Blob(packing), sink),
+            [Step::Part(PartKind::String)] => self.common_part(PartKind::String, sink),
+            [Step::Part(PartKind::Blob(packing))] => {
+                self.common_part(PartKind::Blob(packing), sink)
+            }
             _ => Self::new(self.window, self.context).collection(steps, sink),
         }
     }
@@ -54,23 +56,28 @@ impl<'p, 'a> StepParser<'p, 'a> {
             return self.follow(steps, sink);
         };
         match kind {
-            MEMBER => self.flat_list(section, MEMBER, sink),
-            PAIR => self.flat_list(section, PAIR, sink),
-            PartKind::Scored { text } => self.flat_list(section, PartKind::Scored { text }, sink),
-            PartKind::Node(generation) => self.flat_list(section, PartKind::Node(generation), sink),
+            MEMBER => self.flat_list(section, || MEMBER, sink),
+            PAIR => self.flat_list(section, || PAIR, sink),
+            PartKind::Scored { text } => {
+                self.flat_list(section, || PartKind::Scored { text }, sink)
+            }
+            PartKind::Node(generation) => {
+                self.flat_list(section, || PartKind::Node(generation), sink)
+            }
             _ => self.follow(steps, sink),
         }
     }
 
-    #[inline(always)]
+    /// `kind` is a closure so that each kind gets a loop of its own.
+    #[inline(never)]
     fn flat_list(
-        &mut self,
+        mut self,
         section: Section,
-        kind: PartKind,
+        kind: impl Fn() -> PartKind,
         sink: &mut impl PartSink,
     ) -> Result<()> {
         for _ in 0..self.begin_list(section, sink)? {
-            self.part(kind, sink)?;
+            self.common_part(kind(), sink)?;
         }
         self.mark(Part::End(section, None), sink)
     }
@@ -82,7 +89,6 @@ impl<'p, 'a> StepParser<'p, 'a> {
 
     fn step(&mut self, step: Step, sink: &mut dyn PartSink) -> Result<()> {
         match step {
-            Step::Part(kind @ (PartKind::Template | PartKind::Names)) => self.template(kind, sink),
             Step::Part(kind) => self.part(kind, sink),
             Step::Field(name, kind) => self.field(name, kind, sink),
             Step::List(section, row) => {
@@ -104,7 +110,7 @@ impl<'p, 'a> StepParser<'p, 'a> {
             }
             Step::IfBit { .. } => Ok(()),
             Step::SlotCount => {
-                let (count, span) = read!(self.window, 8, |input| field("count", len).parse(input));
+                let (count, span) = read!(self.window, 8, |input| len_field("count").parse(input));
                 self.row_count = count.value;
                 sink.part(Part::Field("count", Primitive::Derived(count)), span)
             }
@@ -117,61 +123,22 @@ impl<'p, 'a> StepParser<'p, 'a> {
         }
     }
 
+    /// Reads a part of one of the common kinds, which `kind` should be a constant for.
     #[inline(always)]
-    fn part(&mut self, kind: PartKind, sink: &mut (impl PartSink + ?Sized)) -> Result<()> {
+    fn common_part(&mut self, kind: PartKind, sink: &mut impl PartSink) -> Result<()> {
+        let limit = self.context.limits.string;
+        let (part, span) = read!(self.window, limit, |input| parsers::part(input, kind, 0, limit));
+
+        sink.part(part, span)
+    }
+
+    fn part(&mut self, kind: PartKind, sink: &mut dyn PartSink) -> Result<()> {
         let limit = self.context.limits.string;
         let (part, span) =
-            read!(self.window, limit, |input| parsers::part(input, kind, self.base_ms));
-        if part.longest_string() > limit {
-            refuse_long_strings(kind, span, limit)?;
-        }
-        sink.part(part, span)
-    }
-
-    fn field(
-        &mut self,
-        name: &'static str,
-        kind: FieldKind,
-        sink: &mut dyn PartSink,
-    ) -> Result<()> {
-        let limit = self.context.limits.string;
-        let (primitive, span) =
-            read!(self.window, limit, |input| parsers::primitive(input, name, kind));
-        self.last_number = primitive.as_number().unwrap_or(self.last_number);
-
-        let part = Part::Field(name, primitive);
-        within_limit(part, span, limit)?;
-        sink.part(part, span)
-    }
-
-    /// Gives a part that has no bytes.
-    #[inline(always)]
-    fn mark(&mut self, part: Part<'static>, sink: &mut (impl PartSink + ?Sized)) -> Result<()> {
-        sink.part(part, Span { offset: self.window.offset(), bytes: &[] })
-    }
-
-    /// Reads the count of a list, and gives it.
-    #[inline(always)]
-    fn begin_list(&mut self, section: Section, sink: &mut (impl PartSink + ?Sized)) -> Result<u64> {
-        let (count, span) = read!(self.window, 8, |input| field("count", len).parse(input));
-        sink.part(Part::Begin(section, Some(count)), span)?;
-        Ok(count.value)
-    }
-
-    fn rows(&mut self, section: Section, row: &[Step], sink: &mut dyn PartSink) -> Result<()> {
-        for _ in 0..self.row_count {
-            self.follow(row, sink)?;
-        }
-        self.mark(Part::End(section, None), sink)
-    }
-
-    /// Reads a template's ID or its names. A hash has one value for each of those names.
-    fn template(&mut self, kind: PartKind, sink: &mut dyn PartSink) -> Result<()> {
-        let limit = self.context.limits.string;
-        let (part, span) = read!(self.window, limit, |input| parsers::part(input, kind, 0));
-        within_limit(part, span, limit)?;
+            read!(self.window, limit, |input| parsers::part(input, kind, self.base_ms, limit));
         sink.part(part, span)?;
 
+        // A hash with a template has one value for each of the template's names.
         if let Part::Template(id) = part {
             let names = self.context.templates.get(&id.value);
             self.row_count =
@@ -185,12 +152,47 @@ impl<'p, 'a> StepParser<'p, 'a> {
         Ok(())
     }
 
+    fn field(
+        &mut self,
+        name: &'static str,
+        kind: FieldKind,
+        sink: &mut dyn PartSink,
+    ) -> Result<()> {
+        let limit = self.context.limits.string;
+        let (primitive, span) =
+            read!(self.window, limit, |input| parsers::primitive(input, name, kind, limit));
+        self.last_number = primitive.as_number().unwrap_or(self.last_number);
+
+        let part = Part::Field(name, primitive);
+        sink.part(part, span)
+    }
+
+    /// Gives a part that has no bytes.
+    #[inline(always)]
+    fn mark(&mut self, part: Part<'static>, sink: &mut (impl PartSink + ?Sized)) -> Result<()> {
+        sink.part(part, Span { offset: self.window.offset(), bytes: &[] })
+    }
+
+    /// Reads the count of a list, and gives it.
+    #[inline(always)]
+    fn begin_list(&mut self, section: Section, sink: &mut (impl PartSink + ?Sized)) -> Result<u64> {
+        let (count, span) = read!(self.window, 8, |input| len_field("count").parse(input));
+        sink.part(Part::Begin(section, Some(count)), span)?;
+        Ok(count.value)
+    }
+
+    fn rows(&mut self, section: Section, row: &[Step], sink: &mut dyn PartSink) -> Result<()> {
+        for _ in 0..self.row_count {
+            self.follow(row, sink)?;
+        }
+        self.mark(Part::End(section, None), sink)
+    }
+
     fn module_items(&mut self, sink: &mut dyn PartSink) -> Result<()> {
+        let limit = self.context.limits.string;
         self.mark(Part::Begin(Section::Items, None), sink)?;
         loop {
-            let (part, span) =
-                read!(self.window, self.context.limits.string, |input| parsers::item(input));
-            within_limit(part, span, self.context.limits.string)?;
+            let (part, span) = read!(self.window, limit, |input| parsers::item(input, limit));
             sink.part(part, span)?;
             if matches!(part, Part::End(..)) {
                 return Ok(());
@@ -201,18 +203,4 @@ impl<'p, 'a> StepParser<'p, 'a> {
 
 pub fn unknown_template(offset: u64, id: impl std::fmt::Display) -> Fault {
     Fault::new(Code::Template, offset, "template ID", id, "one that an earlier record defines")
-}
-
-/// Parses the part again, so that the path of every key need not keep it in memory for this call.
-#[cold]
-fn refuse_long_strings(kind: PartKind, span: Span, limit: u64) -> Result<(), Fault> {
-    parsers::part(span.bytes, kind, 0).map_or(Ok(()), |(_, part)| within_limit(part, span, limit))
-}
-
-/// Holds each string to the limit here, below every tool, so that no two tools can disagree.
-fn within_limit(part: Part, span: Span, limit: u64) -> Result<(), Fault> {
-    part.placed_primitives(span.offset, |name, primitive, offset| match primitive {
-        Primitive::Str(string) | Primitive::Blob(_, string) => string.within(limit, name, offset),
-        _ => Ok(()),
-    })
 }

@@ -96,8 +96,8 @@ impl<'a> Window<'a> {
         let buffer = self.buffer.to_mut();
         buffer.copy_within(dropped..self.end, 0);
         self.base += dropped as u64;
-        self.position = self.position - dropped;
-        self.end = self.end - dropped;
+        self.position -= dropped;
+        self.end -= dropped;
         self.summed = self.position;
 
         while let Some(source) = self.source.as_mut().filter(|_| self.end - self.position < wanted)

@@ -343,7 +343,7 @@ fn library_name(record: &mut Spool, current: &Current) -> Result<String> {
     let mut bytes = Vec::new();
     record.drain(|piece| bytes.write_all(piece))?;
     let mut expander = Expander::new(current.context().limits.string);
-    let code = string(&bytes).ok().and_then(|(_, code)| expander.bytes(code, 0).ok());
+    let code = string(&bytes, "code").ok().and_then(|(_, code)| expander.bytes(code, 0).ok());
     let first_line =
         code.and_then(|code| code.split(|&byte| byte == b'\n').next()).unwrap_or_default();
     let name =

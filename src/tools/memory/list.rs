@@ -38,8 +38,8 @@ impl Nodes {
     fn add(&mut self, model: &Model, size: u64, stream: Option<u64>) {
         let depth = model.settings.list_compress_depth.max(1);
         let whole = model.allocation(size);
-        self.count = self.count + 1;
-        self.data = self.data + whole;
+        self.count += 1;
+        self.data += whole;
 
         if self.count > depth {
             let header = if model.has_listpacks() { 8 } else { 4 };
@@ -54,8 +54,8 @@ impl Nodes {
         if self.tail.len() as u64 > depth
             && let Some(saving @ 1..) = self.tail.pop_front()
         {
-            self.saving = self.saving + saving;
-            self.compressed = self.compressed + 1;
+            self.saving += saving;
+            self.compressed += 1;
         }
     }
 
@@ -82,7 +82,7 @@ impl Nodes {
 
     pub fn add_plain(&mut self, model: &Model, size: u64, stored_lzf: Option<u64>) {
         self.add(model, size, stored_lzf);
-        self.plain = self.plain + 1;
+        self.plain += 1;
         self.last = None;
     }
 

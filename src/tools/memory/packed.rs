@@ -21,8 +21,8 @@ impl Packed {
             }
             _ => listpack::entry_size(value) as u64,
         };
-        self.count = self.count + 1;
-        self.entries = self.entries + self.last;
+        self.count += 1;
+        self.entries += self.last;
     }
 
     pub fn size(self, packing: Packing) -> u64 {

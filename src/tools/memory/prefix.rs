@@ -57,8 +57,8 @@ pub fn fold(mut name: &[u8], out: &mut Vec<u8>) {
         let mut seen = 0;
         let mut length = 0;
         while let Some(class @ 1..) = name.get(length).map(|&byte| CLASSES[usize::from(byte)]) {
-            seen = seen | class;
-            length = length + 1;
+            seen |= class;
+            length += 1;
         }
         if length == 8 && starts_with_uuid(name) {
             length = 36;
@@ -88,7 +88,7 @@ pub fn fold(mut name: &[u8], out: &mut Vec<u8>) {
         let Some((mark, rest)) = rest.split_first() else { break };
         out.push(*mark);
         name = rest;
-        levels = levels + usize::from(is_delimiter(mark));
+        levels += usize::from(is_delimiter(mark));
     }
 }
 

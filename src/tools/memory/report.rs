@@ -186,13 +186,16 @@ impl Report {
             waiting: Vec::new(),
         };
         let workers = source.in_batches(&mut self.prefixes, worker, |worker, batch, turn| {
-            batch.each_key(|current| {
-                worker.key(current)?;
-                if worker.waiting.len() >= GATHERED {
-                    worker.group(turn.shared()?);
-                }
-                Ok(())
-            })?;
+            batch.each_key(
+                #[inline(always)]
+                |current| {
+                    worker.key(current)?;
+                    if worker.waiting.len() >= GATHERED {
+                        worker.group(turn.shared()?);
+                    }
+                    Ok(())
+                },
+            )?;
             turn.shared().map(|prefixes| worker.group(prefixes))
         })?;
 

@@ -72,8 +72,8 @@ struct Sum(u64, u64);
 
 impl Sum {
     fn add(&mut self, bytes: u64) {
-        self.0 = self.0 + 1;
-        self.1 = self.1 + bytes;
+        self.0 += 1;
+        self.1 += bytes;
     }
 }
 

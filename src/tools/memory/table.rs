@@ -98,13 +98,13 @@ impl<'m> Table<'m> {
             let taken = count.min(self.capacity().saturating_sub(self.entries));
             if taken == 0 {
                 self.resize(self.entries + 1);
-                self.entries = self.entries + 1;
-                count = count - 1;
+                self.entries += 1;
+                count -= 1;
                 continue;
             }
 
-            self.entries = self.entries + taken;
-            count = count - taken;
+            self.entries += taken;
+            count -= taken;
             self.rehash.iter_mut().for_each(|rehash| rehash.steps_left -= taken as f64);
         }
     }

@@ -64,9 +64,9 @@ fn assert_serde_agrees(document: &Value, bytes: &[u8], kind: Kind) {
         Kind::Listpack => agree!(Listpack, Result::unwrap),
         Kind::Intset => agree!(Intset, Result::unwrap),
         Kind::Quicklist => agree!(Quicklist, Result::unwrap),
-        Kind::Zipmap => agree!(Zipmap, Vec::from),
-        Kind::Sds => agree!(Sds, Vec::from),
-        Kind::Lzf => agree!(Lzf, Vec::from),
+        Kind::Zipmap => agree!(Zipmap, std::convert::identity),
+        Kind::Sds => agree!(Sds, std::convert::identity),
+        Kind::Lzf => agree!(Lzf, std::convert::identity),
         Kind::Rdb | Kind::Payload => {}
     }
 }
