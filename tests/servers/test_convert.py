@@ -4,7 +4,17 @@ import copy
 import json
 
 from servers import keyspace
-from support import ALL_TYPES, SERVERS, TESTDATA, Case, loaded, read_lines, report, start, truth
+from support import (
+    ALL_TYPES,
+    SERVERS,
+    TESTDATA,
+    Case,
+    loaded,
+    read_lines,
+    report,
+    start,
+    truth,
+)
 
 
 def less(keys: list[dict], losses: list[dict]) -> list[dict]:
