@@ -4,6 +4,7 @@ pub mod current;
 pub mod lookup;
 mod pipeline;
 pub mod recovery;
+pub mod rewrite;
 pub mod selection;
 pub mod sink;
 pub mod source;

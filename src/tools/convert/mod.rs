@@ -1,10 +1,6 @@
 //! Rewrites a file or a payload for another server. What that server reads is copied as it is.
 
-mod expiring;
 mod records;
-mod rewriting;
-mod stream;
-mod value;
 
 use std::io::{Read, Write};
 

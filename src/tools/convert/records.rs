@@ -3,15 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
 
-use super::rewriting::{Outcome, copy};
-use super::stream;
-use super::value::Rewriter;
 use crate::base::clock;
 use crate::base::error::{Error, Result};
 use crate::base::spool::Spool;
 use crate::base::text::preview;
 use crate::blob::string::{Expander, string};
 use crate::input::Input;
+use crate::keys::rewrite::rewriting::{Outcome, copy};
+use crate::keys::rewrite::stream;
+use crate::keys::rewrite::value::Rewriter;
 use crate::keys::selection::Selection;
 use crate::keys::{Current, Sink, Source};
 use crate::rdb::opcode::{Op, Opcode};
