@@ -103,8 +103,13 @@ pub fn roundtrip(source: impl Read + Send) -> Result<Option<u64>> {
         .map(|(_, difference)| difference.map(|first| first.offset))
 }
 
-/// Writes a line of JSON for each key, as `zinspect export` does.
+/// Writes a line of JSON for each key, as `zinspect export --snapshot-only` does.
 pub fn export_jsonl(source: impl Read + Send, mut out: impl Write + Send) -> Result<()> {
-    export::export(&mut keys::Source::new(Input::detect(source)?)?, export::Format::Jsonl, &mut out)
-        .map(drop)
+    export::export(
+        &mut keys::Source::new(Input::detect(source)?)?,
+        export::Format::Jsonl,
+        None,
+        &mut out,
+    )
+    .map(drop)
 }

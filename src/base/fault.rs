@@ -54,12 +54,20 @@ codes! {
     Stream "bad-stream",
     StreamGroup "bad-stream-group",
     Template "bad-template",
+    Function "bad-function",
+    Slot "bad-slot",
+    LineEnds "changed-line-ends",
+    Packed "packed-input",
+    Foreign "foreign-format",
+    MemberExpiries "member-expiries",
     Empty "empty-collection",
     TargetVersion "target-version",
     TargetType "target-type",
     TargetOpcode "target-opcode",
     TargetBacklen "target-backlen",
     TargetLength "target-stream-length",
+    TargetValue "target-value",
+    TargetFunction "target-function",
     TargetDatabase "target-database",
     NeedsModule "needs-module",
 }
@@ -75,8 +83,12 @@ impl Code {
                 | TargetOpcode
                 | TargetBacklen
                 | TargetLength
+                | TargetValue
+                | TargetFunction
                 | TargetDatabase
                 | NeedsModule
+                | Foreign
+                | Packed
         )
     }
 

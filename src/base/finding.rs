@@ -1,6 +1,8 @@
 //! What a check has to say, and how much of it is kept.
 
-use super::fault::Fault;
+use std::sync::mpsc::SyncSender;
+
+use super::fault::{Code, Fault};
 
 /// How much a finding matters.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -20,6 +22,23 @@ impl Severity {
     }
 }
 
+/// What a server that loads the input does when it gets to a finding.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Load {
+    #[default]
+    Passes,
+    /// It depends on something that the bytes do not tell.
+    Unknown,
+    Stops,
+}
+
+impl Load {
+    /// Whether the server loads the input, if that is known.
+    pub fn is_success(self) -> Option<bool> {
+        (self != Self::Unknown).then_some(self == Self::Passes)
+    }
+}
+
 /// Something that a check has to say about one place.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -28,19 +47,30 @@ pub struct Finding {
     pub severity: Severity,
     /// What it is, and where.
     pub fault: Fault,
+    pub(crate) load: Load,
 }
 
 impl Finding {
     pub(crate) fn error(fault: Fault) -> Self {
-        Self { severity: Severity::Error, fault }
+        // These say where zinspect stopped, and not that a server would.
+        let is_own_limit = matches!(
+            fault.0.code,
+            Code::TooLarge | Code::OpaqueType | Code::LostBytes | Code::TrailingBytes
+        );
+        let load = if is_own_limit { Load::Unknown } else { Load::Stops };
+        Self { severity: Severity::Error, fault, load }
     }
 
     pub(crate) fn warning(fault: Fault) -> Self {
-        Self { severity: Severity::Warning, fault }
+        Self { severity: Severity::Warning, fault, load: Load::Passes }
     }
 
     pub(crate) fn note(fault: Fault) -> Self {
-        Self { severity: Severity::Note, fault }
+        Self { severity: Severity::Note, fault, load: Load::Passes }
+    }
+
+    pub(crate) fn with_load(self, load: Load) -> Self {
+        Self { load, ..self }
     }
 
     pub(crate) fn is_error(&self) -> bool {
@@ -57,11 +87,23 @@ pub struct Findings {
     kept: Vec<Finding>,
     limit: usize,
     counts: [u64; 3],
+    outlet: Option<Outlet>,
 }
+
+/// Takes findings as they pile up, a sorted run at a time.
+pub type Outlet = SyncSender<Vec<Finding>>;
+
+/// The length of such a run.
+const RUN: usize = 4096;
 
 impl Findings {
     pub fn new(limit: usize) -> Self {
-        Self { kept: Vec::new(), limit: limit.max(1), counts: [0; 3] }
+        Self { kept: Vec::new(), limit: limit.max(1), counts: [0; 3], outlet: None }
+    }
+
+    /// Omits none, and keeps only those that have not gone to `outlet`.
+    pub fn flowing_to(outlet: Outlet) -> Self {
+        Self { outlet: Some(outlet), ..Self::new(usize::MAX) }
     }
 
     pub fn push(&mut self, finding: Finding) {
@@ -69,6 +111,12 @@ impl Findings {
         self.kept.push(finding);
         if self.kept.len() / 2 > self.limit {
             self.prune();
+        }
+
+        if let Some(outlet) = self.outlet.as_ref().filter(|_| self.kept.len() >= RUN) {
+            self.kept.sort_by_key(Finding::place);
+            // The verdict is still wanted when the findings no longer are.
+            let _ = outlet.send(std::mem::take(&mut self.kept));
         }
     }
 
@@ -90,6 +138,12 @@ impl Findings {
     pub fn settle(&mut self) {
         self.prune();
         self.kept.sort_by_key(Finding::place);
+    }
+
+    /// As `settle`, and lets the reader of the outlet know that no more will come.
+    pub fn close(&mut self) {
+        self.outlet = None;
+        self.settle();
     }
 
     pub fn kept(&self) -> &[Finding] {

@@ -150,6 +150,23 @@ impl Fingerprints {
         self.shards[shard].insert(tag, rest)
     }
 
+    pub fn contains(&self, hash: u128) -> bool {
+        let (tag, rest) = ((hash >> 64) as u32, hash as u64);
+        let shard = &self.shards[self.shard_of(rest)];
+        let (before, from_home) = shard.buckets.split_at(shard.home(tag));
+
+        for bucket in from_home.iter().chain(before) {
+            let used = bucket.used as usize;
+            if (0..used).any(|slot| (bucket.tags[slot], bucket.rests[slot]) == (tag, rest)) {
+                return true;
+            }
+            if used < SLOTS {
+                break;
+            }
+        }
+        false
+    }
+
     /// Loads the buckets of these hashes. With no branch between the loads, the processor overlaps
     /// them.
     pub fn warm(&self, hashes: &[u128]) {

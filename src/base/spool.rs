@@ -11,6 +11,7 @@ const IN_MEMORY: usize = 4 << 20;
 pub struct Spool {
     pub buffer: Vec<u8>,
     file: Option<File>,
+    file_size: u64,
 }
 
 impl Spool {
@@ -26,16 +27,27 @@ impl Spool {
             none => none.insert(temporary_file()?),
         };
         file.write_all(&self.buffer)?;
+        self.file_size += self.buffer.len() as u64;
         self.buffer.clear();
         Ok(())
+    }
+
+    pub fn size(&self) -> u64 {
+        self.file_size + self.buffer.len() as u64
     }
 
     pub fn is_empty(&self) -> bool {
         self.file.is_none() && self.buffer.is_empty()
     }
 
+    /// All the bytes, unless some are in the file.
+    pub fn in_memory(&self) -> Option<&[u8]> {
+        self.file.is_none().then_some(&self.buffer)
+    }
+
     pub fn clear(&mut self) {
         self.file = None;
+        self.file_size = 0;
         self.buffer.clear();
     }
 
@@ -52,8 +64,12 @@ impl Spool {
 
     /// Hands everything to `sink` in order, and starts again.
     #[inline]
-    pub fn drain(&mut self, mut sink: impl FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {
+    pub fn drain<E: From<io::Error>>(
+        &mut self,
+        mut sink: impl FnMut(&[u8]) -> Result<(), E>,
+    ) -> Result<(), E> {
         if let Some(mut file) = self.file.take() {
+            self.file_size = 0;
             file.rewind()?;
             let mut chunk = vec![0; 256 << 10];
             while let read @ 1.. = file.read(&mut chunk)? {

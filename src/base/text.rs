@@ -121,11 +121,31 @@ pub fn size(bytes: u64) -> String {
     format!("{value:.decimals$} {unit}")
 }
 
-/// A word that a POSIX shell reads back unchanged.
-pub fn shell_word(word: &str) -> String {
-    let bare = !word.is_empty()
-        && word.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_./:=,".contains(&b));
-    if bare { word.into() } else { format!("'{}'", word.replace('\'', "'\\''")) }
+/// A word that a shell reads back as these bytes, and that is safe to show on a terminal.
+pub fn shell_word(word: &[u8]) -> String {
+    let is_bare = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_./:=,".contains(byte);
+
+    if !word.is_empty() && word.iter().all(is_bare) {
+        return String::from_utf8_lossy(word).into();
+    }
+
+    let is_printable = |c: char| c == '\\' || label(c.to_string().as_bytes(), 8) == c.to_string();
+    if let Some(text) = str::from_utf8(word).ok().filter(|text| text.chars().all(is_printable)) {
+        return format!("'{}'", text.replace('\'', "'\\''"));
+    }
+
+    let octal = |byte: &u8| match is_bare(byte) && *byte != b'-' {
+        true => char::from(*byte).to_string(),
+        false => format!("\\{byte:03o}"),
+    };
+    let escaped: String = word.iter().map(octal).collect();
+
+    // Every shell has `printf`, but drops a line feed at the end of its output.
+    if word.ends_with(b"\n") {
+        format!("$'{escaped}'")
+    } else {
+        format!("\"$(printf '{escaped}')\"")
+    }
 }
 
 #[cfg(test)]

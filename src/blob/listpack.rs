@@ -113,7 +113,7 @@ impl Encoding {
 /// Servers disagree about the backlen of three sizes, and each reads only its own form.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum BacklenRule {
-    /// A leading zero byte, as up to Redis 8.0.2 and Valkey 8.1.1.
+    /// A leading zero byte, as up to Redis 8.6.2 and Valkey 9.0.0.
     #[default]
     Padded,
     /// No more bytes than needed, as in Redis 8.10.2 and Valkey 9.1.2.

@@ -82,18 +82,18 @@ impl Control {
     }
 }
 
-/// The next token with its bytes, and what follows it. `None` if it is cut short.
+/// What follows the next token, then the token and its bytes. `None` if it is cut short.
 #[inline(always)]
-fn token(input: &[u8]) -> Option<(&[u8], (Control, &[u8]))> {
+fn token(input: &[u8]) -> Option<(&[u8], Control, &[u8])> {
     let control = Control::at(input);
     let (bytes, rest) = input.split_at_checked(control.size)?;
-    Some((rest, (control, bytes)))
+    Some((rest, control, bytes))
 }
 
 /// The tokens of a stream with their bytes, as far as they are whole.
 pub(crate) fn tokens(mut stream: &[u8]) -> impl Iterator<Item = (Token<'_>, &[u8])> {
     std::iter::from_fn(move || {
-        let (rest, (Control { length, distance, .. }, bytes)) = token(stream)?;
+        let (rest, Control { length, distance, .. }, bytes) = token(stream)?;
         stream = rest;
 
         Some((
@@ -114,7 +114,7 @@ pub(crate) fn measure(stream: &[u8]) -> Result<u64, Fault> {
 
     while !rest.is_empty() {
         let offset = (stream.len() - rest.len()) as u64;
-        let Some((after, (control, _))) = token(rest) else {
+        let Some((after, control, _)) = token(rest) else {
             let fault = Fault::new(
                 Code::Lzf,
                 offset,

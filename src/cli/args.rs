@@ -3,23 +3,24 @@
 use std::ffi::{OsStr, OsString};
 use std::io::{IsTerminal, Write};
 use std::num::NonZeroUsize;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::ColorChoice;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::messages::warn;
-use super::output;
-use crate::base::text::preview;
+use super::{config, stdout};
+use crate::base::text::{preview, shell_word};
 use crate::blob::quicklist::DEFAULT_FILL;
 use crate::input::{self, Input, Kind};
 use crate::keys::selection::{Glob, Selection};
 use crate::rdb::Type;
 use crate::server::releases::Server;
+use crate::server::rules::Target;
 use crate::server::settings::Settings;
 use crate::tools::memory::Choices;
 use crate::view::Screen;
-use crate::view::path::name_of;
+use crate::view::path::{name_of, pasteable};
 
 /// A parser for one of a library enum's names.
 pub fn named<T: Copy + Send + Sync + 'static>(
@@ -105,7 +106,7 @@ impl Common {
 
     /// A screen for text that goes to `-o OUT`, if that is given.
     pub fn screen_to<'a>(&self, out: &'a mut dyn Write, path: Option<&Path>) -> Screen<'a> {
-        self.screen_on(out, output::is_stdout(path) && std::io::stdout().is_terminal())
+        self.screen_on(out, stdout::is_stdout(path) && std::io::stdout().is_terminal())
     }
 
     pub fn screen_on<'a>(&self, out: &'a mut dyn Write, is_terminal: bool) -> Screen<'a> {
@@ -175,6 +176,10 @@ pub struct Changes {
     /// Change a setting of the server, under Redis's own name. May be repeated
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = assignment)]
     assignments: Vec<String>,
+
+    /// Take the settings from a redis.conf, or from the text of CONFIG GET. --set overrides them
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
 }
 
 /// Refuses a wrong setting while the flags are parsed.
@@ -185,11 +190,27 @@ fn assignment(text: &str) -> Result<String, String> {
 impl Changes {
     pub fn settings(&self) -> anyhow::Result<Settings> {
         let mut settings = Settings::default();
+        if let Some(path) = &self.config {
+            config::read(path, &mut settings).map_err(anyhow::Error::msg)?;
+        }
+
         self.assignments
             .iter()
             .try_for_each(|assignment| settings.set(assignment))
             .map_err(anyhow::Error::msg)?;
         Ok(settings)
+    }
+
+    pub fn target(&self, server: &'static Server) -> anyhow::Result<Target> {
+        Ok(Target { server, settings: self.settings()? })
+    }
+
+    /// The flags as they were given, each with a space in front.
+    pub fn flags(&self) -> String {
+        let config = self.config.iter().map(|path| format!(" --config {}", pasteable(path)));
+        let set =
+            self.assignments.iter().map(|own| format!(" --set {}", shell_word(own.as_bytes())));
+        config.chain(set).collect()
     }
 }
 

@@ -1,20 +1,25 @@
 //! `zinspect check`.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::PathBuf;
+use std::sync::mpsc;
+use std::thread;
 
 use anyhow::Result;
 
 use super::args::{self, Changes, Common};
 use super::messages::{say, warn};
-use super::output;
 use super::source::{Reading, or_stdin};
 use super::status::Status;
+use super::stdout;
+use crate::base::finding::Finding;
 use crate::base::json::exact::line;
+use crate::base::spool::Spool;
+use crate::input::known::Input;
 use crate::keys::verdict::{self, Options, Report};
 use crate::server::releases::Server;
 use crate::server::rules::Target;
-use crate::view::check::{Checked, trouble_json};
+use crate::view::check::{Checked, add_json, show_findings, trouble_json};
 use crate::view::path::name_of;
 
 /// Validate every byte, and say where the damage is or why a server would refuse the file
@@ -55,22 +60,15 @@ pub struct Args {
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let settings = args.changes.settings()?;
     let target = args.server.map(|server| Target { server, settings });
-
-    let limit = args.limit.unwrap_or(if args.all {
-        usize::MAX
-    } else if args.json {
-        1000
-    } else {
-        50
-    });
-
-    let options = Options { target: target.as_ref(), limit, threads: common.threads() };
-    let mut out = output::stdout();
+    let reading_flags = &args.reading.flags();
+    let setting_flags = &args.changes.flags();
+    let mut out = stdout::report();
     let mut status = Status::Fine;
 
     for path in or_stdin(&args.files) {
         let mut kind = None;
         let mut forms = Vec::new();
+        let mut earlier = Spool::default();
 
         let checked = match args.reading.open_quietly(path) {
             Ok(input) => {
@@ -79,16 +77,27 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 // The version has a finding of its own.
                 let notes = input.provenance.notes.iter();
                 notes.for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
-                verdict::check(input, &options)
+                check(input, target.as_ref(), args, common, |findings| match args.json {
+                    true => add_json(findings, &mut earlier),
+                    false => show_findings(&mut common.screen(&mut out), path, findings),
+                })
             }
             Err(error) => Report::of_error(error),
         };
 
         status = status.max(match checked {
             Ok(report) => {
-                let checked = Checked { path, kind, forms, target: options.target, report };
+                let checked = Checked {
+                    path,
+                    kind,
+                    forms,
+                    target: target.as_ref(),
+                    report,
+                    reading_flags,
+                    setting_flags,
+                };
                 match args.json {
-                    true => out.write_all(&line(&checked.json()))?,
+                    true => checked.write_json(earlier, &mut out)?,
                     false => checked.show(&mut common.screen(&mut out))?,
                 }
                 if checked.report.is_ok() { Status::Fine } else { Status::Failed }
@@ -104,4 +113,28 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         out.flush()?;
     }
     Ok(status)
+}
+
+/// With `--all`, findings that pile up go to `list` while the check goes on.
+fn check(
+    input: Input,
+    target: Option<&Target>,
+    args: &Args,
+    common: &Common,
+    mut list: impl FnMut(&[Finding]) -> io::Result<()> + Send,
+) -> crate::Result<Report> {
+    let limit = args.limit.unwrap_or(if args.json { 1000 } else { 50 });
+    let options = Options { target, limit, threads: common.threads(), outlet: None };
+    if !args.all {
+        return verdict::check(input, &options);
+    }
+
+    let (outlet, runs) = mpsc::sync_channel(1);
+    thread::scope(|scope| {
+        let listing = thread::Builder::new()
+            .spawn_scoped(scope, move || runs.iter().try_for_each(|run: Vec<_>| list(&run)))?;
+        let report = verdict::check(input, &Options { outlet: Some(outlet), ..options });
+        listing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        report
+    })
 }

@@ -6,16 +6,16 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde::Serialize;
 
-use super::args::{self, Common, Keys};
+use super::args::{self, Changes, Common, Keys};
 use super::listing::Listing;
-use super::output::Pending;
+use super::pending::Pending;
 use super::source::{About, Reading};
 use super::status::Status;
 use crate::base::json::exact::{Bytes, Integer};
 use crate::base::text::{counted, grouped, key_in};
 use crate::server::releases::Server;
 use crate::server::rules::Target;
-use crate::server::settings::Settings;
+use crate::tools::convert::Totals;
 use crate::tools::convert::{self, Loss, Options};
 use crate::view::Tone;
 use crate::view::path::{json_name, name_of};
@@ -52,6 +52,8 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    changes: Changes,
+    #[command(flatten)]
     keys: Keys,
     #[command(flatten)]
     reading: Reading,
@@ -64,6 +66,7 @@ struct ConvertJson<'a> {
     output: Bytes<'a>,
     server: String,
     ok: bool,
+    written: bool,
     keys: u64,
     reencoded_keys: u64,
     modules: &'a BTreeSet<String>,
@@ -85,11 +88,12 @@ struct NoteJson<'a> {
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
+    let target = &args.changes.target(args.server)?;
     let mut out = Pending::binary(Some(&args.output))?;
     let input = args.reading.open(&args.file)?;
 
     let options = Options {
-        target: &Target { server: args.server, settings: Settings::default() },
+        target,
         selection: &args.keys.selection_in(&input, &args.file),
         allow_loss: args.allow_loss,
         strip_modules: args.strip.contains(&Strip::Modules),
@@ -108,30 +112,23 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         listing.add_as("notes", "note", &NoteJson { message: what, count }, Tone::Dim, &text)?;
     }
 
-    for name in &totals.modules {
-        let text = format!(
-            "the server needs the module that owns the type {name}; --strip modules removes its \
-             data"
-        );
-
-        listing.add_as(
-            "notes",
-            "note",
-            &NoteJson { message: &text, count: 1 },
-            Tone::Warning,
-            &text,
-        )?;
+    for text in needs(&totals, target) {
+        let row = NoteJson { message: &text, count: 1 };
+        listing.add_as("notes", "note", &row, Tone::Warning, &text)?;
     }
 
     let is_written = totals.losses == 0 || args.allow_loss;
     let losses = counted(totals.losses, "loss");
+
+    let is_ok = is_written && totals.is_loaded_by(target);
 
     let summary = if is_written {
         out.commit()?;
         let name = name_of(&args.output);
         let keys = counted(totals.keys, "key");
         let reencoded = grouped(totals.reencoded_keys);
-        format!("{name}: {keys} for {}, {reencoded} re-encoded, {losses}", args.server)
+        let but = if is_ok { "" } else { ". It loads only with the settings above" };
+        format!("{name}: {keys} for {}, {reencoded} re-encoded, {losses}{but}", args.server)
     } else {
         format!("nothing was written: {} would mean {losses}. --allow-loss goes ahead", args.server)
     };
@@ -140,14 +137,29 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         file: json_name(&args.file),
         output: json_name(&args.output),
         server: args.server.to_string(),
-        ok: is_written,
+        ok: is_ok,
+        written: is_written,
         keys: totals.keys,
         reencoded_keys: totals.reencoded_keys,
         modules: &totals.modules,
     };
 
     listing.finish(&report, &summary)?;
-    Ok(if is_written { Status::Fine } else { Status::Failed })
+    Ok(if is_ok { Status::Fine } else { Status::Failed })
+}
+
+/// What the server must have, beyond what the user has said of it.
+fn needs(totals: &Totals, target: &Target) -> impl Iterator<Item = String> {
+    let modules = totals.modules.iter().filter(|name| !target.has_module(name)).map(|name| {
+        format!(
+            "the server needs the module that owns the type {name}. If it has it, pass --set \
+             loadmodule={name}; --strip modules removes its data"
+        )
+    });
+    let databases = totals.high_database.map(|db| {
+        format!("the server needs database {db}. Say how many it has with --set databases=N")
+    });
+    modules.chain(databases)
 }
 
 fn list(listing: &mut Listing, loss: &Loss) -> std::io::Result<()> {

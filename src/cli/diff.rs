@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 
 use super::args::{Common, Keys};
-use super::output;
+use super::left_out::Snapshot;
 use super::source::{About, Reading};
 use super::status::Status;
+use super::{output, stdout};
 use crate::base::json::exact::line;
 use crate::base::text::grouped;
 use crate::input::Kind;
@@ -34,6 +35,9 @@ pub struct Args {
     #[command(flatten)]
     keys: Keys,
     #[command(flatten)]
+    snapshot: Snapshot,
+
+    #[command(flatten)]
     reading: Reading,
 }
 
@@ -49,7 +53,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let selection = args.keys.selection_in(&before, &args.a);
     let mut counts = [0; 3];
 
-    output::text(None, |out| {
+    let listed = output::text(None, |out| {
         let screen = &mut common.screen(out);
         let compared = diff::diff(before, after, &selection, &mut |difference| {
             counts[difference.change as usize] += 1;
@@ -59,7 +63,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             }?)
         });
 
-        compared.or_else(|(side, error)| Err(error).about(paths[side]))?;
+        let left_out = compared.or_else(|(side, error)| Err(error).about(paths[side]))?;
         if counts != [0; 3] && has_names && !args.json {
             let [added, removed, changed] = counts.map(grouped);
             screen.paragraph(
@@ -68,7 +72,14 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 &format!("{added} added, {removed} removed, {changed} changed"),
             )?;
         }
-        Ok(())
-    })?;
-    Ok(if counts == [0; 3] { Status::Fine } else { Status::Failed })
+        Ok(left_out)
+    });
+
+    // Only a difference is ever written, so a closed pipe means that there is one.
+    let [before, after] = match listed {
+        Err(error) if stdout::is_closed_pipe(&error) => return Ok(Status::Failed),
+        other => other?,
+    };
+    let status = args.snapshot.report(&args.a, &before).max(args.snapshot.report(&args.b, &after));
+    Ok(if counts == [0; 3] { status } else { Status::Failed })
 }

@@ -9,10 +9,10 @@ use anyhow::{Result, bail};
 use super::args::{self, Common, Nodes};
 use super::listing;
 use super::messages::note;
-use super::output::Pending;
+use super::pending::Pending;
 use super::source::{About, Reading};
 use super::status::Status;
-use crate::base::json::exact::line;
+use crate::base::json::exact::write_line;
 use crate::input::Kind;
 use crate::keys::lookup::Wanted;
 use crate::tools::edit::{self, Settings, op};
@@ -89,7 +89,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
 
     let (mut out, is_terminal) = listing::beside(args.output.as_deref());
     match args.json {
-        true => out.write_all(&line(&view::edit_json::json(&report)))?,
+        true => write_line(&mut out, &view::edit_json::json(&report))?,
         false => view::edit::show(&mut common.screen_on(&mut out, is_terminal), &report)?,
     }
     out.flush()?;

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail};
 
 use super::args::{self, Nodes, named};
 use super::messages::warn;
-use super::output::Pending;
+use super::pending::Pending;
 use super::source::{self, About};
 use super::status::Status;
 use crate::base::limits::Limits;

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::args::{self, Common, Modelled};
+use super::left_out::Snapshot;
 use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
@@ -40,6 +41,9 @@ pub struct Args {
     server: Modelled,
 
     #[command(flatten)]
+    snapshot: Snapshot,
+
+    #[command(flatten)]
     reading: Reading,
 }
 
@@ -54,15 +58,15 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         .or(input.provenance.name.clone())
         .unwrap_or_default();
 
-    let explanation = lookup::find(input, wanted)
-        .and_then(|found| memory::explain(&found, &name, &choices))
-        .about(&args.file)?;
+    let found = lookup::find(input, wanted).about(&args.file)?;
+    let explanation = memory::explain(&found, &name, &choices).about(&args.file)?;
 
-    output::text(None, |out| {
+    output::report(None, |out| {
         match args.json {
             true => out.write_all(&line(&view::explain::json(&explanation))),
             false => view::explain::show(&mut common.screen(out), &explanation),
         }?;
-        Ok(Status::Fine)
-    })
+        Ok(())
+    })?;
+    Ok(args.snapshot.report(&args.file, &found.left_out))
 }

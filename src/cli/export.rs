@@ -3,16 +3,18 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 
-use super::args::{self, Common, Keys, named};
+use super::args::{self, Changes, Common, Keys, named};
+use super::left_out::Snapshot;
 use super::messages::{note, warn};
-use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
+use super::{output, stdout};
 use crate::base::text::grouped;
 use crate::export::{self, Format};
 use crate::keys::Source;
+use crate::server::releases::Server;
 
 /// Write keys and values as JSON Lines, CSV or commands
 #[derive(clap::Args, Debug)]
@@ -42,28 +44,57 @@ pub struct Args {
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
 
+    /// With --format resp, write only commands that this server knows, such as redis-6.2
+    #[arg(long = "for", value_name = "SERVER", value_parser = args::server)]
+    server: Option<&'static Server>,
+
+    #[command(flatten)]
+    changes: Changes,
+
     #[command(flatten)]
     keys: Keys,
+
+    #[command(flatten)]
+    snapshot: Snapshot,
 
     #[command(flatten)]
     reading: Reading,
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
-    if args.format == Format::Resp && output::is_stdout(args.output.as_deref()) {
-        output::refuse_terminal()?;
+    if args.format == Format::Resp && stdout::is_stdout(args.output.as_deref()) {
+        stdout::refuse_terminal()?;
     }
+    if args.server.is_some() && args.format != Format::Resp {
+        bail!("--for chooses commands, so it goes with --format resp");
+    }
+    if args.server.is_none() && !args.changes.flags().is_empty() {
+        bail!("settings are those of a server, so name it with --for");
+    }
+
+    let target = args.server.map(|server| args.changes.target(server)).transpose()?;
     let input = args.reading.open(&args.file)?;
     let name = args.name.as_deref().map(args::bytes).transpose()?.or(input.provenance.name.clone());
     let mut source = Source::new(input)
         .about(&args.file)?
         .selecting(&args.keys.selection())
         .naming_payload(name.as_deref())
+        .without_tail()
         .on_threads(common.threads());
 
     let omissions = output::text(args.output.as_deref(), |out| {
-        export::export(&mut source, args.format, out).about(&args.file)
+        export::export(&mut source, args.format, target.as_ref(), out).about(&args.file)
     })?;
+
+    if omissions.has_other_databases {
+        note(
+            "some keys are outside database 0. Where SELECT fails, as on a cluster node, they \
+             overwrite their namesakes: --db 0 leaves them out",
+        );
+    }
+    if omissions.needs_modules {
+        note("some commands need the modules that wrote their values");
+    }
     omissions.notes.iter().for_each(|what| note(format_args!("commands do not carry {what}")));
     omissions.lost.iter().for_each(|(_, what)| {
         warn(format_args!("left out, because no command rebuilds it: {what}"))
@@ -71,5 +102,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     if let more @ 1.. = omissions.lost_count - omissions.lost.len() as u64 {
         warn(format_args!("{} more were left out", grouped(more)));
     }
-    Ok(if omissions.lost_count == 0 { Status::Fine } else { Status::Failed })
+
+    let status = args.snapshot.report(&args.file, &source.left_out());
+    Ok(if omissions.lost_count == 0 { status } else { Status::Failed })
 }

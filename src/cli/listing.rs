@@ -6,7 +6,7 @@ use std::path::Path;
 use serde::Serialize;
 
 use super::args::Common;
-use super::output;
+use super::stdout;
 use crate::base::json::exact::line;
 use crate::base::spool::Spool;
 use crate::view::{Screen, Tone};
@@ -23,18 +23,12 @@ pub struct Listing<'c> {
 /// terminal.
 pub fn beside(binary: Option<&Path>) -> (Box<dyn Write>, bool) {
     match binary {
-        Some(path) if output::is_stdout(Some(path)) => {
-            (Box::new(io::stderr()), io::stderr().is_terminal())
-        }
-        _ => (Box::new(output::stdout()), io::stdout().is_terminal()),
+        Some(path) if stdout::is_stdout(Some(path)) => (
+            Box::new(io::LineWriter::new(stdout::UnlessClosed(io::stderr()))),
+            io::stderr().is_terminal(),
+        ),
+        _ => (Box::new(stdout::report()), io::stdout().is_terminal()),
     }
-}
-
-/// A reader that has seen enough of the report must not stop the file from being written.
-fn unless_closed(written: io::Result<()>) -> io::Result<()> {
-    written.or_else(
-        |error| if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) },
-    )
 }
 
 impl<'c> Listing<'c> {
@@ -68,7 +62,7 @@ impl<'c> Listing<'c> {
         text: &str,
     ) -> io::Result<()> {
         let Some(lists) = &mut self.lists else {
-            return unless_closed(self.screen().paragraph(tone, 0, &format!("{label}: {text}")));
+            return self.screen().paragraph(tone, 0, &format!("{label}: {text}"));
         };
         lists.iter_mut().filter(|(name, _)| *name == list).try_for_each(|(_, rows)| {
             let comma: &[u8] = if rows.is_empty() { b"" } else { b"," };
@@ -82,7 +76,7 @@ impl<'c> Listing<'c> {
             None => self.screen().paragraph(Tone::Bold, 0, summary),
             Some(lists) => self.write_json(&line(report), lists),
         };
-        unless_closed(written.and_then(|()| self.out.flush()))
+        written.and_then(|()| self.out.flush())
     }
 
     fn write_json(&mut self, report: &[u8], lists: Vec<(&str, Spool)>) -> io::Result<()> {

@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::args::{Common, Keys, Modelled};
+use super::left_out::Snapshot;
 use super::messages::note;
-use super::output;
 use super::source::{About, Reading, or_stdin};
 use super::status::Status;
+use super::{output, stdout};
 use crate::base::json::exact::line;
 use crate::keys::Source;
 use crate::tools::memory::{self, Report, RowFormat};
@@ -53,6 +54,9 @@ pub struct Args {
     keys: Keys,
 
     #[command(flatten)]
+    snapshot: Snapshot,
+
+    #[command(flatten)]
     reading: Reading,
 }
 
@@ -65,9 +69,14 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let open = |path| -> Result<_> {
         let input = args.reading.open(path)?;
         let selection = args.keys.selection_in(&input, path);
-        Ok(Source::new(input).about(path)?.selecting(&selection).on_threads(common.threads()))
+        Ok(Source::new(input)
+            .about(path)?
+            .selecting(&selection)
+            .without_tail()
+            .on_threads(common.threads()))
     };
 
+    let mut status = Status::Fine;
     if args.each_key {
         return output::text(destination, |out| {
             for (index, path) in paths.iter().enumerate() {
@@ -78,30 +87,33 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 let format = if args.json { RowFormat::Jsonl } else { RowFormat::Csv };
                 let server = memory::rows(&mut source, &choices, names[index], format, out);
                 memory::caveat(server.about(path)?).into_iter().for_each(note);
+                status = status.max(args.snapshot.report(path, &source.left_out()));
             }
-            Ok(Status::Fine)
+            Ok(status)
         });
     }
 
     let mut report = Report::new(args.limit.unwrap_or(50));
     for path in &paths {
-        report.add(&mut open(path)?, &choices).about(path)?;
+        let mut source = open(path)?;
+        report.add(&mut source, &choices).about(path)?;
+        status = status.max(args.snapshot.report(path, &source.left_out()));
     }
 
     if let Some(page) = &args.html {
-        output::text(Some(page), |out| Ok(view::html::page(out, &report, &names)?))?;
-        if output::is_stdout(Some(page)) && output::is_stdout(destination) {
-            return Ok(Status::Fine);
+        output::report(Some(page), |out| Ok(view::html::page(out, &report, &names)?))?;
+        if stdout::is_stdout(Some(page)) && stdout::is_stdout(destination) {
+            return Ok(status);
         }
     }
 
-    output::text(destination, |out| {
+    output::report(destination, |out| {
         if args.json {
             out.write_all(&line(&view::memory_json::json(&report, &names)))?;
         } else {
             let screen = &mut common.screen_to(out, destination);
             view::memory::show(screen, &report, &names, args.limit.unwrap_or(5))?;
         }
-        Ok(Status::Fine)
+        Ok(status)
     })
 }

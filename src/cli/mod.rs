@@ -3,6 +3,7 @@
 mod args;
 mod check;
 mod completions;
+mod config;
 mod convert;
 mod diff;
 mod dump;
@@ -10,22 +11,24 @@ mod edit;
 mod encode;
 mod explain;
 mod export;
+mod files;
+mod left_out;
 mod listing;
 mod memory;
 mod messages;
 mod output;
+mod pending;
 mod progress;
 mod roundtrip;
 mod salvage;
 mod source;
 mod status;
+mod stdout;
 
-use std::io;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
-use crate::base::error::Error;
 use messages::say;
 use status::Status;
 
@@ -73,14 +76,6 @@ enum Command {
     Man(completions::Man),
 }
 
-fn is_closed_pipe(error: &anyhow::Error) -> bool {
-    let io_error = match error.downcast_ref() {
-        Some(Error::Io(error)) => Some(error),
-        _ => error.downcast_ref::<io::Error>(),
-    };
-    io_error.is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
-}
-
 /// Runs the `zinspect` program on the arguments of this process. It is here for the binary alone.
 #[doc(hidden)]
 pub fn run_command_line() -> ExitCode {
@@ -103,7 +98,8 @@ pub fn run_command_line() -> ExitCode {
 
     progress::clear();
     let status = outcome.unwrap_or_else(|error| {
-        if is_closed_pipe(&error) {
+        // Only a command that streams data gets here, and its reader has had enough.
+        if stdout::is_closed_pipe(&error) {
             return Status::Fine;
         }
         say(format_args!("error: {error:#}"));

@@ -8,9 +8,9 @@ use serde::Serialize;
 
 use super::args::Common;
 use super::messages::warn;
-use super::output;
 use super::source::{Reading, or_stdin};
 use super::status::Status;
+use super::stdout;
 use crate::base::error::Error;
 use crate::base::json::exact::{Bytes, line};
 use crate::base::text::counted;
@@ -47,7 +47,7 @@ struct RoundtripJson<'a> {
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
-    let mut out = output::stdout();
+    let mut out = stdout::report();
     let mut status = Status::Fine;
 
     for path in or_stdin(&args.files) {

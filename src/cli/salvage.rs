@@ -1,13 +1,13 @@
 //! `zinspect salvage`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 use serde::Serialize;
 
 use super::args::Common;
 use super::listing::Listing;
-use super::output::Pending;
+use super::pending::Pending;
 use super::source::{self, About, Reading};
 use super::status::Status;
 use crate::base::json::exact::{Bytes, Integer};
@@ -78,17 +78,16 @@ struct EventJson<'a> {
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
-    let real = |path: &Path| std::fs::canonicalize(path).ok();
-    if real(&args.file).is_some_and(|input| Some(input) == real(&args.output)) {
+    let mut out = Pending::binary(Some(&args.output))?;
+    let data = source::data(&args.file).about(&args.file)?;
+    if out.is_an_input() {
         bail!(
             "salvage never changes its input, which may hold more than it can recover: give -o \
              another name"
         );
     }
 
-    let mut out = Pending::binary(Some(&args.output))?;
-    let input = source::data(&args.file)
-        .and_then(|data| Input::open_damaged(data, args.reading.kind, args.reading.limits()));
+    let input = Input::open_damaged(data, args.reading.kind, args.reading.limits());
     let mut listing =
         Listing::new(&args.output, args.json, &["lost", "repaired", "doubtful", "assumed"], common);
     let options = Options { repair: args.repair, version: args.assume_version };

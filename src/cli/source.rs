@@ -1,15 +1,16 @@
 //! Opens the inputs that the command line names.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::{Context, Result};
 
 use super::args::{named, size};
 use super::messages::{note, warn};
-use super::progress;
+use super::{files, progress};
 use crate::base::limits::Limits;
 use crate::input::seekable::{Position, Seekable};
 use crate::input::{Data, Input, Kind};
@@ -41,6 +42,12 @@ pub fn or_stdin(files: &[PathBuf]) -> Vec<&Path> {
     }
 }
 
+/// The regular files that have been opened as inputs. No output is more readable than they are.
+pub fn opened() -> MutexGuard<'static, Vec<Metadata>> {
+    static OPENED: Mutex<Vec<Metadata>> = Mutex::new(Vec::new());
+    OPENED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 struct Counting<R>(R, Position);
 
 impl<R: Read> Read for Counting<R> {
@@ -57,6 +64,7 @@ pub fn data(path: &Path) -> crate::Result<Data<'static>> {
     };
 
     if path == Path::new("-") {
+        opened().extend(files::about(io::stdin()).filter(Metadata::is_file));
         if !io::stdin().is_terminal() {
             return Ok(stream(Box::new(io::stdin())));
         }
@@ -68,6 +76,7 @@ pub fn data(path: &Path) -> crate::Result<Data<'static>> {
     }
 
     let file = File::open(path)?;
+    opened().extend(file.metadata().ok().filter(Metadata::is_file));
     match file.metadata()? {
         about if about.is_file() && about.len() > 0 => {
             let seekable = Seekable::file(file, about.len());
@@ -81,6 +90,18 @@ pub fn data(path: &Path) -> crate::Result<Data<'static>> {
 impl Reading {
     pub fn limits(&self) -> Limits {
         Limits { string: self.max_string, paste: self.max_paste, ..Limits::default() }
+    }
+
+    /// Those of these flags that were given, each with a space in front.
+    pub fn flags(&self) -> String {
+        let default = Limits::default();
+        let kind = self.kind.map(|kind| format!(" --as {}", kind.name()));
+        let limits =
+            [("string", self.max_string, default.string), ("paste", self.max_paste, default.paste)]
+                .into_iter()
+                .filter(|(_, size, default)| size != default)
+                .map(|(name, size, _)| format!(" --max-{name} {size}"));
+        kind.into_iter().chain(limits).collect()
     }
 
     /// Leaves it to the caller to pass on the notes.

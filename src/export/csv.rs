@@ -1,7 +1,7 @@
 //! A row for each element.
 
 use super::exporter::Exporter;
-use crate::base::csv::{Digits, cell};
+use crate::base::csv::{Digits, cell, cell_in_pieces};
 use crate::base::error::Result;
 use crate::base::json::write::Json;
 use crate::base::limits::Limits;
@@ -11,6 +11,7 @@ use crate::blob::string::Expander;
 use crate::keys::Current;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
+use crate::rdb::primitive::Primitive;
 use crate::rdb::types::Type;
 
 pub const HEADER: &str = "db,key,type,expires_at_ms,id,field,value,score,field_expires_at_ms\n";
@@ -21,11 +22,13 @@ pub struct Csv {
     start: Vec<u8>,
 }
 
-impl Exporter for Csv {
-    fn new(limits: Limits) -> Self {
+impl Csv {
+    pub fn new(limits: Limits) -> Self {
         Self { expander: Expander::new(limits.string), start: Vec::new() }
     }
+}
 
+impl Exporter for Csv {
     fn key(&mut self, current: &mut Current, has_name: bool, out: &mut Lines) -> Result<()> {
         let key = current.key();
         let start = &mut self.start;
@@ -46,6 +49,8 @@ impl Exporter for Csv {
             start,
             count: 0,
             path: has_paths.then(Vec::new),
+            is_module_json: key.is_module_json,
+            string_limit: current.context().limits.string,
             expander: &mut self.expander,
         };
 
@@ -70,20 +75,23 @@ struct Rows<'r, 'o> {
     count: i64,
     /// In a path hash, the path that the next fields belong to.
     path: Option<Vec<u8>>,
+    is_module_json: bool,
+    string_limit: u64,
     expander: &'r mut Expander,
 }
 
 impl Rows<'_, '_> {
     fn write(&mut self, row: Row) -> Result<()> {
-        let line = &mut *self.out.buffer;
-        line.extend_from_slice(self.start);
+        self.out.buffer.extend_from_slice(self.start);
 
         for value in [row.id.or(self.path.as_deref().map(Value::Bytes)), row.field, row.value] {
             if let Some(value) = value {
-                value.with_text(|text| cell(line, text));
+                value.with_text(|text| cell_in_pieces(text, |piece| self.out.append(piece)))?;
             }
-            line.push(b',');
+            self.out.buffer.push(b',');
         }
+
+        let line = &mut *self.out.buffer;
 
         match row.score {
             // A spreadsheet takes -inf for a formula. Programs read this as the same number.
@@ -105,6 +113,12 @@ impl Visitor for Rows<'_, '_> {
     fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<bool> {
         if let (Part::Name(name), Some(path)) = (part, &mut self.path) {
             self.expander.bytes(name, span.offset)?.clone_into(path);
+        }
+        if let (Part::Item { value: Primitive::Str(text), .. }, true) = (part, self.is_module_json)
+        {
+            let mut expander = Expander::new(self.string_limit);
+            let value = Some(expander.value(text, span.last(text))?);
+            self.write(Row { value, ..Row::default() })?;
         }
         Ok(true)
     }

@@ -1,15 +1,12 @@
 //! What each format of export implements.
 
 use crate::base::error::Result;
-use crate::base::limits::Limits;
 use crate::base::lines::Lines;
 use crate::keys::Current;
 use crate::rdb::opcode::Opcode;
 
 /// Writes one format. Each thread has its own.
 pub trait Exporter: Send {
-    fn new(limits: Limits) -> Self;
-
     /// Writes the key that `records` has announced. A payload may have no name.
     fn key(&mut self, current: &mut Current, has_name: bool, out: &mut Lines) -> Result<()>;
 

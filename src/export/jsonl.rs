@@ -26,16 +26,27 @@ struct Room {
     expander: Expander,
     stream: Option<StreamState>,
     cursor: Option<u64>,
+    /// The text of a RedisJSON value, once `Some`.
+    json: Option<Vec<u8>>,
+}
+
+impl Jsonl {
+    pub fn new(limits: Limits) -> Self {
+        let (fields, expiries, stream, cursor) = Default::default();
+        Self {
+            room: Room {
+                fields,
+                expiries,
+                expander: Expander::new(limits.string),
+                stream,
+                cursor,
+                json: None,
+            },
+        }
+    }
 }
 
 impl Exporter for Jsonl {
-    fn new(limits: Limits) -> Self {
-        let (fields, expiries, stream, cursor) = Default::default();
-        Self {
-            room: Room { fields, expiries, expander: Expander::new(limits.string), stream, cursor },
-        }
-    }
-
     #[inline(always)]
     fn key(&mut self, current: &mut Current, has_name: bool, out: &mut Lines) -> Result<()> {
         let key = current.key();
@@ -80,6 +91,7 @@ impl Exporter for Jsonl {
                 "]"
             }
             Type::Module | Type::Bitmap | Type::RateLimiter => {
+                room.json = key.is_module_json.then(Vec::new);
                 json.raw("{");
                 "}"
             }
@@ -102,6 +114,7 @@ impl Room {
         self.expiries.clear();
         self.stream = None;
         self.cursor = None;
+        self.json = None;
     }
 
     /// Writes what had to wait for the end of the value.
@@ -121,6 +134,11 @@ impl Room {
 
         if let Some(cursor) = self.cursor.take() {
             out.buffer.name("cursor").word(cursor.to_string());
+        }
+
+        if let Some(text) = self.json.take() {
+            out.buffer.name("json");
+            out.value(Value::Bytes(&text))?;
         }
 
         if holds == Type::Stream {
@@ -220,6 +238,9 @@ impl Writing<'_, '_> {
                 json.raw("]");
             }
             (Part::Item { tag, value }, _) => {
+                if let (Some(text), Primitive::Str(string)) = (&mut room.json, value) {
+                    room.expander.bytes(string, span.last(string))?.clone_into(text);
+                }
                 json.comma().raw("{").name("tag").word(ITEM_TAGS[tag.value as usize - 1]);
                 self.primitive("value", value, span)?;
                 self.out.buffer.raw("}");
@@ -243,7 +264,7 @@ impl Writing<'_, '_> {
         self.out.spill()
     }
 
-    /// An primitive that ends its part.
+    /// A primitive that ends its part.
     fn primitive(&mut self, name: &str, primitive: Primitive, span: Span) -> Result<()> {
         let json = self.out.buffer.name(name);
         match primitive {

@@ -4,7 +4,9 @@ mod csv;
 pub mod exporter;
 mod jsonl;
 mod mapping;
+mod omissions;
 mod resp;
+mod resp_module;
 mod resp_stream;
 pub mod resp_words;
 
@@ -13,9 +15,10 @@ use std::io::Write;
 use crate::base::error::Result;
 use crate::keys::Source;
 use crate::rdb::read::records::Record;
+use crate::server::rules::Target;
 use exporter::Exporter;
 
-pub use resp::Omissions;
+pub use omissions::Omissions;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Format {
@@ -36,43 +39,48 @@ impl Format {
     }
 }
 
-/// Writes the selected keys of `source`. Gives what the format could not express.
+/// Writes the selected keys of `source`. Gives what the format could not express. Commands are only
+/// those that `target` knows.
 pub fn export(
     source: &mut Source,
     format: Format,
+    target: Option<&Target>,
     destination: &mut (dyn Write + Send),
 ) -> Result<Omissions> {
+    let limits = source.context().limits;
     match format {
-        Format::Jsonl => run::<jsonl::Jsonl>(source, destination).map(|_| Omissions::default()),
+        Format::Jsonl => {
+            run(source, || jsonl::Jsonl::new(limits), destination).map(|_| Omissions::default())
+        }
         Format::Csv => {
             destination.write_all(csv::HEADER.as_bytes())?;
-            run::<csv::Csv>(source, destination).map(|_| Omissions::default())
+            run(source, || csv::Csv::new(limits), destination).map(|_| Omissions::default())
         }
-        Format::Resp => run::<resp::Resp>(source, destination).map(Omissions::of),
+        Format::Resp => {
+            let exporters = run(source, || resp::Resp::new(target), destination)?;
+            Ok(Omissions::of(exporters.into_iter().map(|exporter| exporter.omissions)))
+        }
     }
 }
 
-fn run<E: Exporter>(source: &mut Source, destination: &mut (dyn Write + Send)) -> Result<Vec<E>> {
-    let limits = source.context().limits;
+fn run<E: Exporter>(
+    source: &mut Source,
+    exporter: impl Fn() -> E + Sync,
+    destination: &mut (dyn Write + Send),
+) -> Result<Vec<E>> {
     let has_names = source.has_names();
 
-    source.write_lines(
-        destination,
-        || E::new(limits),
-        |exporter, batch, out| {
-            batch.each_record(
-                #[inline(always)]
-                |record, current| {
-                    let written = match record {
-                        Record::Key if current.is_selected() => {
-                            exporter.key(current, has_names, out)
-                        }
-                        Record::Op(opcode) => exporter.opcode(current, opcode, out),
-                        _ => Ok(()),
-                    };
-                    written.inspect_err(|_| out.abandon_line())
-                },
-            )
-        },
-    )
+    source.write_lines(destination, exporter, |exporter, batch, out| {
+        batch.each_record(
+            #[inline(always)]
+            |record, current| {
+                let written = match record {
+                    Record::Key if current.is_selected() => exporter.key(current, has_names, out),
+                    Record::Op(opcode) => exporter.opcode(current, opcode, out),
+                    _ => Ok(()),
+                };
+                written.inspect_err(|_| out.abandon_line())
+            },
+        )
+    })
 }

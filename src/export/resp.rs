@@ -1,14 +1,14 @@
 //! Commands for `redis-cli --pipe` that rebuild each key, replacing any of the same name.
 
-use std::collections::BTreeSet;
-
 use super::exporter::Exporter;
-use super::resp_stream;
-use super::resp_words::{command, word};
+use super::omissions::Omissions;
+use super::resp_words::{Receiver, command, long_word, word};
+use super::{resp_module, resp_stream};
+use crate::base::clock;
 use crate::base::error::{Error, Result};
-use crate::base::limits::Limits;
+use crate::base::fault::Fault;
 use crate::base::lines::Lines;
-use crate::base::text::key_in;
+use crate::base::text::preview;
 use crate::blob::Value;
 use crate::blob::string::Expander;
 use crate::keys::Current;
@@ -17,50 +17,19 @@ use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::Primitive;
 use crate::rdb::types::Type;
+use crate::server::library::{Library, ServerTable};
+use crate::server::rules::Target;
+use crate::server::{commands, refusals};
 
 /// One command adds no more than this many words, and ends once it has this many bytes.
 const BATCH_WORDS: usize = 512;
 const BATCH_BYTES: usize = 1 << 20;
 
-/// What the commands leave out.
-#[derive(Default)]
-pub struct Omissions {
-    /// Data that is missing: the first few, by offset.
-    pub lost: BTreeSet<(u64, String)>,
-    pub lost_count: u64,
-    /// Kinds of bookkeeping that start afresh.
-    pub notes: BTreeSet<&'static str>,
-}
-
-impl Omissions {
-    const MOST_LISTED: usize = 100;
-
-    pub(super) fn of(exporters: Vec<Resp>) -> Self {
-        let mut all = Self::default();
-        for own in exporters.into_iter().map(|exporter| exporter.omissions) {
-            own.lost.into_iter().for_each(|(offset, what)| all.list(offset, what));
-            all.lost_count += own.lost_count;
-            all.notes.extend(own.notes);
-        }
-        all
-    }
-
-    fn list(&mut self, offset: u64, what: String) {
-        self.lost.insert((offset, what));
-        if self.lost.len() > Self::MOST_LISTED {
-            self.lost.pop_last();
-        }
-    }
-
-    fn lose(&mut self, offset: u64, what: String) {
-        self.lost_count += 1;
-        self.list(offset, what);
-    }
-}
-
-pub struct Resp {
+pub struct Resp<'t> {
+    receiver: Receiver<'t>,
+    now_ms: i64,
     pending: PendingCommand,
-    omissions: Omissions,
+    pub omissions: Omissions,
 }
 
 /// The command that is being filled.
@@ -77,37 +46,113 @@ struct PendingCommand {
 impl PendingCommand {
     fn add(&mut self, command: &'static str, words: &[Value], out: &mut Lines) -> Result<()> {
         self.command = command;
+        if words
+            .iter()
+            .any(|value| matches!(value, Value::Bytes(long) if long.len() >= BATCH_BYTES))
+        {
+            return self.send_with(words, out);
+        }
+
         words.iter().for_each(|value| value.with_text(|text| word(&mut self.words, text)));
         self.count += words.len();
         if self.count >= BATCH_WORDS || self.words.len() >= BATCH_BYTES {
-            self.send(out)
+            self.send_with(&[], out)
         } else {
             Ok(())
         }
     }
 
-    fn send(&mut self, out: &mut Lines) -> Result<()> {
-        if self.count > 0 {
-            command(
-                out.buffer,
-                &[self.command.as_bytes(), &self.name],
-                std::mem::take(&mut self.count),
-            );
+    /// Ends the command with `last`, which is not copied.
+    fn send_with(&mut self, last: &[Value], out: &mut Lines) -> Result<()> {
+        if let count @ 1.. = std::mem::take(&mut self.count) + last.len() {
+            command(out.buffer, &[self.command.as_bytes(), &self.name], count);
         }
 
         out.append(&self.words)?;
+        last.iter().try_for_each(|value| value.with_text(|text| long_word(out, text)))?;
         out.append(&self.after)?;
         self.words.clear();
         self.after.clear();
         out.settle()
     }
+
+    /// Queues a command on the same key, to follow this one.
+    fn then(&mut self, name: &str, words: &[&[u8]]) {
+        command(&mut self.after, &[name.as_bytes(), &self.name], words.len());
+        words.iter().for_each(|bytes| word(&mut self.after, bytes));
+    }
 }
 
-impl Exporter for Resp {
-    fn new(_: Limits) -> Self {
-        Self { pending: PendingCommand::default(), omissions: Omissions::default() }
+impl<'t> Resp<'t> {
+    pub fn new(target: Option<&'t Target>) -> Self {
+        Self {
+            receiver: Receiver(target),
+            now_ms: clock::now_ms(),
+            pending: PendingCommand::default(),
+            omissions: Omissions::default(),
+        }
     }
 
+    fn has_commands_for(&self, holds: Type) -> bool {
+        match holds {
+            Type::String | Type::List | Type::Set | Type::Hash | Type::Zset => true,
+            Type::Stream => self.receiver.knows(commands::STREAMS),
+            Type::Array => self.receiver.knows(commands::ARMSET),
+            Type::Module | Type::Json => self.receiver.knows(commands::MODULES),
+            Type::Bitmap | Type::RateLimiter | Type::PathHash => false,
+        }
+    }
+
+    /// The fault of a database that the target lacks.
+    fn missing_database(&self, db: u64, offset: u64) -> Option<Fault> {
+        self.receiver.0?.database(db, offset)
+    }
+
+    fn elements(&mut self, current: &mut Current, out: &mut Lines) -> Result<()> {
+        let holds = current.key().data_type();
+        if holds != Type::String {
+            command(out.buffer, &[b"DEL", &current.key().name], 0);
+        }
+
+        let mut building = Building { resp: self, out, holds, cursor: None, loses_expiries: false };
+        current.visit(&mut building)?;
+        let Building { cursor, loses_expiries, .. } = building;
+
+        if let Some(cursor) = cursor {
+            // The cursor is the last index used, and ARSEEK takes the next.
+            self.pending.then("ARSEEK", &[cursor.saturating_add(1).to_string().as_bytes()]);
+        }
+        if loses_expiries {
+            let noun = if holds == Type::Hash { "fields" } else { "members" };
+            self.omissions.lose_of(current.key(), &format!("the expiries of its {noun}"));
+        }
+        Ok(())
+    }
+
+    fn function(&mut self, current: &mut Current, out: &mut Lines) -> Result<()> {
+        let start = current.start();
+        let mut expander = Expander::new(current.context().limits.string);
+        let lacks_table =
+            self.receiver.0.is_some_and(|target| refusals::NO_SERVER_TABLE.includes(target.server));
+
+        current.each_part(|part, span| {
+            let Part::Field(_, Primitive::Str(code)) = part else { return Ok(()) };
+            let code = expander.bytes(code, span.offset)?;
+            let library = Library::read(code, span.offset).ok();
+            let table = library.as_ref().and_then(|own| own.server_table).filter(|_| lacks_table);
+
+            if self.receiver.knows(commands::FUNCTION) && table != Some(ServerTable::WhileLoading) {
+                command(out.buffer, &[b"FUNCTION", b"LOAD", b"REPLACE", code], 0);
+            } else {
+                let name = library.map(|own| own.name).unwrap_or_default();
+                self.omissions.lose(start, format!("the function library {}", preview(&name, 60)));
+            }
+            Ok(())
+        })
+    }
+}
+
+impl Exporter for Resp<'_> {
     fn key(&mut self, current: &mut Current, has_name: bool, out: &mut Lines) -> Result<()> {
         if !has_name {
             return Err(Error::invalid(
@@ -115,102 +160,49 @@ impl Exporter for Resp {
             ));
         }
 
+        // Were SELECT to fail, the key would overwrite its namesake in another database.
         let key = current.key();
-        let holds = current.key().data_type();
-        let offset = key.offset;
-        let db = key.db;
-        let expires_at_ms = key.expires_at_ms();
+        if let Some(fault) = self.missing_database(key.db, key.offset) {
+            return Err(fault.of_key(key.db, &key.name).into());
+        }
+
+        let holds = key.data_type();
+        if !self.has_commands_for(holds) {
+            self.omissions.lose_of(key, &format!("a value of the type {}", holds.name()));
+            return Ok(());
+        }
 
         key.name.clone_into(&mut self.pending.name);
-        let describe = |name: &[u8], what: &str| format!("{}: {what}", key_in(db, name));
+        self.omissions.has_other_databases |= key.db != 0;
+        self.omissions.needs_modules |= matches!(holds, Type::Module | Type::Json);
         if key.attributes.idle_seconds.is_some() || key.attributes.frequency.is_some() {
             self.omissions.notes.insert("the idle times and access counts of keys");
         }
 
-        match holds {
-            Type::Stream => resp_stream::write(current, out, &mut self.omissions.notes)?,
-            Type::Module | Type::Bitmap | Type::RateLimiter | Type::PathHash => {
-                self.omissions
-                    .lose(offset, describe(&key.name, &format!("a {} value", holds.name())));
-                return Ok(());
-            }
-            Type::String
-            | Type::List
-            | Type::Set
-            | Type::Hash
-            | Type::Zset
-            | Type::Array
-            | Type::Json => {
-                if holds != Type::String {
-                    command(out.buffer, &[b"DEL", &key.name], 0);
-                }
-
-                let mut building = Building {
-                    pending: &mut self.pending,
-                    out,
-                    holds,
-                    cursor: None,
-                    has_expiring_members: false,
-                };
-
-                current.visit(&mut building)?;
-                let Building { cursor, has_expiring_members, .. } = building;
-
-                if let Some(cursor) = cursor {
-                    // The cursor is the last index used, and ARSEEK takes the next.
-                    command(
-                        &mut self.pending.after,
-                        &[
-                            b"ARSEEK",
-                            &current.key().name,
-                            cursor.saturating_add(1).to_string().as_bytes(),
-                        ],
-                        0,
-                    );
-                }
-
-                if has_expiring_members {
-                    self.omissions
-                        .lose(offset, describe(&current.key().name, "the expiries of its members"));
-                }
-            }
+        if holds == Type::Stream {
+            resp_stream::write(current, self.receiver, out, &mut self.omissions)?;
+        } else if holds == Type::Module {
+            resp_module::write(current, out)?;
+        } else {
+            self.elements(current, out)?;
         }
 
-        if let Some(at_ms) = expires_at_ms {
-            command(
-                &mut self.pending.after,
-                &[b"PEXPIREAT", &current.key().name, at_ms.to_string().as_bytes()],
-                0,
-            );
+        if let Some(at_ms) = current.key().expires_at_ms() {
+            self.pending.then("PEXPIREAT", &[at_ms.to_string().as_bytes()]);
         }
-        self.pending.send(out)
+        self.pending.send_with(&[], out)
     }
 
     fn opcode(&mut self, current: &mut Current, opcode: &Opcode, out: &mut Lines) -> Result<()> {
         match opcode.op {
             Op::SelectDb => {
                 current.skip()?;
-                if current.selection().has_db(current.context().db) {
-                    command(
-                        out.buffer,
-                        &[b"SELECT", current.context().db.to_string().as_bytes()],
-                        0,
-                    );
+                let db = current.context().db;
+                if current.selection().has_db(db) && self.missing_database(db, 0).is_none() {
+                    command(out.buffer, &[b"SELECT", db.to_string().as_bytes()], 0);
                 }
             }
-            Op::Function if current.selection().is_everything() => {
-                let mut expander = Expander::new(current.context().limits.string);
-                current.each_part(|part, span| {
-                    if let Part::Field(_, Primitive::Str(code)) = part {
-                        command(
-                            out.buffer,
-                            &[b"FUNCTION", b"LOAD", b"REPLACE", expander.bytes(code, span.offset)?],
-                            0,
-                        );
-                    }
-                    Ok(())
-                })?;
-            }
+            Op::Function if current.selection().is_everything() => self.function(current, out)?,
             Op::FunctionCandidate if current.selection().is_everything() => {
                 self.omissions.lose(
                     current.start(),
@@ -226,15 +218,15 @@ impl Exporter for Resp {
     }
 }
 
-struct Building<'b, 'o> {
-    pending: &'b mut PendingCommand,
+struct Building<'b, 't, 'o> {
+    resp: &'b mut Resp<'t>,
     out: &'b mut Lines<'o>,
     holds: Type,
     cursor: Option<u64>,
-    has_expiring_members: bool,
+    loses_expiries: bool,
 }
 
-impl Visitor for Building<'_, '_> {
+impl Visitor for Building<'_, '_, '_> {
     fn part(&mut self, part: Part<'_>, _: Span<'_>) -> Result<bool> {
         if let Part::Cursor(cursor) = part {
             self.cursor = Some(cursor.value);
@@ -243,8 +235,26 @@ impl Visitor for Building<'_, '_> {
     }
 
     fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
-        let pending = &mut *self.pending;
+        let Resp { receiver, now_ms, ref mut pending, .. } = *self.resp;
         let out = &mut *self.out;
+
+        match element {
+            Element::Field { field, expires_at_ms: Some(at_ms), .. }
+                if receiver.knows(commands::HPEXPIREAT) =>
+            {
+                let at = at_ms.max(0).to_string();
+                pending.then("HPEXPIREAT", &[at.as_bytes(), b"FIELDS", b"1", &field.to_vec()]);
+            }
+            Element::Field { expires_at_ms: Some(at_ms), .. }
+            | Element::Member { expires_at_ms: Some(at_ms), .. } => {
+                self.loses_expiries = true;
+                // Without its expiry, it would come back to life.
+                if at_ms < now_ms {
+                    return Ok(());
+                }
+            }
+            _ => {}
+        }
 
         match element {
             Element::String(value) if self.holds == Type::Json => {
@@ -252,26 +262,10 @@ impl Visitor for Building<'_, '_> {
             }
             Element::String(value) => pending.add("SET", &[value], out),
             Element::Item(item) => pending.add("RPUSH", &[item], out),
-            Element::Member { member, expires_at_ms } => {
-                self.has_expiring_members |= expires_at_ms.is_some();
-                pending.add("SADD", &[member], out)
-            }
-            Element::Field { field, value, expires_at_ms } => {
-                if let Some(at_ms) = expires_at_ms {
-                    command(
-                        &mut pending.after,
-                        &[
-                            b"HPEXPIREAT",
-                            &pending.name,
-                            at_ms.to_string().as_bytes(),
-                            b"FIELDS",
-                            b"1",
-                            &field.to_vec(),
-                        ],
-                        0,
-                    );
-                }
-                pending.add("HSET", &[field, value], out)
+            Element::Member { member, .. } => pending.add("SADD", &[member], out),
+            Element::Field { field, value, .. } => {
+                let name = if receiver.knows(commands::HSET_MANY) { "HSET" } else { "HMSET" };
+                pending.add(name, &[field, value], out)
             }
             Element::Scored { member, score } => pending.add(
                 "ZADD",

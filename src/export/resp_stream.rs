@@ -6,7 +6,8 @@
 
 use std::collections::BTreeSet;
 
-use super::resp_words::{command, word};
+use super::omissions::Omissions;
+use super::resp_words::{Receiver, command, word};
 use crate::base::error::Result;
 use crate::base::lines::Lines;
 use crate::base::spool::Spool;
@@ -14,12 +15,15 @@ use crate::keys::Current;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::StreamId;
-use crate::rdb::read::stream_state::{DEFAULT_IDEMPOTENCY, Group, StreamState};
+use crate::rdb::read::stream_state::{DEFAULT_IDEMPOTENCY, Group, History, Owner, StreamState};
+use crate::server::commands;
 
 struct Entries<'e> {
     name: &'e [u8],
     commands: &'e mut Spool,
     state: StreamState,
+    first_id: Option<StreamId>,
+    count: u64,
 }
 
 impl Visitor for Entries<'_> {
@@ -30,6 +34,8 @@ impl Visitor for Entries<'_> {
 
     fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
         if let Element::Entry { id, fields } = element {
+            self.first_id.get_or_insert(id);
+            self.count += 1;
             command(
                 &mut self.commands.buffer,
                 &[b"XADD", self.name, id.to_string().as_bytes()],
@@ -55,30 +61,41 @@ macro_rules! send {
 
 pub fn write(
     current: &mut Current,
+    receiver: Receiver,
     out: &mut Lines,
-    notes: &mut BTreeSet<&'static str>,
+    omissions: &mut Omissions,
 ) -> Result<()> {
     let name = &current.key().name.clone()[..];
-    let commands = &mut Spool::default();
-    let mut entries = Entries { name, commands, state: StreamState::new(current.context().limits) };
+    let additions = &mut Spool::default();
+    let state = StreamState::new(current.context().limits);
+    let mut entries = Entries { name, commands: additions, state, first_id: None, count: 0 };
     current.visit(&mut entries)?;
-    let stream = entries.state;
+    let Entries { state: mut stream, first_id, count, .. } = entries;
+
+    if !receiver.knows(commands::XNACK) && drop_unowned(&mut stream) {
+        omissions.lose_of(current.key(), "the pending entries that have no consumer");
+    }
+    if stream.history.is_none() && receiver.0.is_some() && receiver.knows(commands::STREAM_COUNTERS)
+    {
+        estimate_history(&mut stream, first_id, count);
+    }
+
     send!(out, b"DEL" name);
     let mut placeholders: BTreeSet<StreamId> =
         stream.groups.iter().flat_map(|group| &group.pending).map(|pending| pending.id).collect();
     // No command makes an empty stream without a group.
-    if placeholders.is_empty() && (commands.is_empty() || !stream.groups.is_empty()) {
+    if placeholders.is_empty() && (count == 0 || !stream.groups.is_empty()) {
         placeholders.insert(StreamId { ms: 0, seq: 1 });
     }
     for id in &placeholders {
         send!(out, b"XADD" name (id) b"" b"");
     }
+
     for group in &stream.groups {
-        write_group(name, group, out)?;
-        notes.extend(
-            (!group.consumers.is_empty())
-                .then_some("the times at which stream consumers were last seen"),
-        );
+        write_group(name, group, receiver, out)?;
+        if !group.consumers.is_empty() {
+            omissions.notes.insert("the times at which stream consumers were last seen");
+        }
     }
     if !placeholders.is_empty() {
         send!(out, b"XTRIM" name b"MAXLEN" b"0");
@@ -86,42 +103,82 @@ pub fn write(
     }
 
     // With the placeholders gone, the real entries can be added in order.
-    let mut source = commands.reader()?;
-    let mut chunk = vec![0; 64 << 10];
-    while let read @ 1.. = source.read(&mut chunk)? {
-        out.append(&chunk[..read])?;
+    additions.drain(|bytes| out.append(bytes))?;
+    write_counters(name, &stream, receiver, out, omissions)
+}
+
+/// Returns whether there were any.
+fn drop_unowned(stream: &mut StreamState) -> bool {
+    let mut is_changed = false;
+    for group in &mut stream.groups {
+        let count = group.pending.len();
+        group.pending.retain(|pending| matches!(pending.owner, Owner::Consumer(_)));
+        is_changed |= group.pending.len() < count;
+    }
+    is_changed
+}
+
+/// Gives a stream from before Redis 7.0 the counters that a later server gives it as it loads it.
+fn estimate_history(stream: &mut StreamState, first_id: Option<StreamId>, count: u64) {
+    let first_id = first_id.unwrap_or_default();
+    let max_deleted_id = StreamId::default();
+    stream.history = Some(History { first_id, max_deleted_id, entries_added: count });
+
+    for group in &mut stream.groups {
+        group.entries_read = match group.last_id {
+            _ if count == 0 => Some(0),
+            id if id == stream.last_id => Some(count as i64),
+            id if id <= first_id => Some(i64::from(id == first_id)),
+            _ => None,
+        };
+    }
+}
+
+/// The counters are set last, because adding entries changes them.
+fn write_counters(
+    name: &[u8],
+    stream: &StreamState,
+    receiver: Receiver,
+    out: &mut Lines,
+    omissions: &mut Omissions,
+) -> Result<()> {
+    // A server that refuses the longer form below still gets the last ID.
+    send!(out, b"XSETID" name (stream.last_id));
+
+    match stream.history {
+        Some(History { max_deleted_id, entries_added, .. })
+            if receiver.knows(commands::STREAM_COUNTERS) =>
+        {
+            let added = i64::try_from(entries_added).unwrap_or(i64::MAX);
+            send!(out, b"XSETID" name (stream.last_id) b"ENTRIESADDED" (added)
+                b"MAXDELETEDID" (max_deleted_id.min(stream.last_id)));
+
+            for Group { name: group, last_id, entries_read, .. } in &stream.groups {
+                if let Some(read @ 0..) = entries_read {
+                    send!(out, b"XGROUP" b"SETID" name group (last_id) b"ENTRIESREAD" (read));
+                }
+            }
+        }
+        Some(_) => {
+            omissions.notes.insert("the counts of entries added and read, which the server lacks");
+        }
+        None => {}
     }
 
-    // The counters are set last, because adding entries changes them.
-    match stream.history {
-        Some(history) => {
-            send!(out, b"XSETID" name (stream.last_id)
-                    b"ENTRIESADDED" (history.entries_added)
-                    b"MAXDELETEDID" (history.max_deleted_id))
+    match stream.idempotency.filter(|&settings| settings != DEFAULT_IDEMPOTENCY) {
+        Some((seconds, size)) if receiver.knows(commands::XCFGSET) => {
+            send!(out, b"XCFGSET" name b"IDMP-DURATION" (seconds) b"IDMP-MAXSIZE" (size))
         }
-        None => send!(out, b"XSETID" name (stream.last_id)),
+        Some(_) => _ = omissions.notes.insert("idempotency settings, which the server lacks"),
+        None => {}
     }
-    for (group, read) in stream
-        .groups
-        .iter()
-        .filter_map(|group| Some((group, group.entries_read.filter(|&read| read >= 0)?)))
-    {
-        let group_name = &group.name;
-        send!(out, b"XGROUP" b"SETID" name group_name (group.last_id) b"ENTRIESREAD" (read));
+    if !stream.producers.is_empty() {
+        omissions.notes.insert("the message IDs that streams remember for idempotent producers");
     }
-    if let Some((seconds, size)) =
-        stream.idempotency.filter(|&settings| settings != DEFAULT_IDEMPOTENCY)
-    {
-        send!(out, b"XCFGSET" name b"IDMP-DURATION" (seconds) b"IDMP-MAXSIZE" (size));
-    }
-    notes.extend(
-        (!stream.producers.is_empty())
-            .then_some("the message IDs that streams remember for idempotent producers"),
-    );
     Ok(())
 }
 
-fn write_group(name: &[u8], group: &Group, out: &mut Lines) -> Result<()> {
+fn write_group(name: &[u8], group: &Group, receiver: Receiver, out: &mut Lines) -> Result<()> {
     let group_name = &group.name;
     send!(out, b"XGROUP" b"CREATE" name group_name (group.last_id));
     let mut idle: BTreeSet<&[u8]> =
@@ -143,7 +200,12 @@ fn write_group(name: &[u8], group: &Group, out: &mut Lines) -> Result<()> {
     }
 
     for consumer in idle {
-        send!(out, b"XGROUP" b"CREATECONSUMER" name group_name consumer);
+        if receiver.knows(commands::CREATECONSUMER) {
+            send!(out, b"XGROUP" b"CREATECONSUMER" name group_name consumer);
+        } else {
+            // Reading its own empty history makes a consumer, and changes nothing else.
+            send!(out, b"XREADGROUP" b"GROUP" group_name consumer b"STREAMS" name b"0");
+        }
     }
     Ok(())
 }

@@ -1,6 +1,27 @@
 //! Commands in the Redis protocol.
 
+use crate::base::error::Result;
 use crate::base::json::write::Json;
+use crate::base::lines::Lines;
+use crate::server::refusals::Since;
+use crate::server::rules::Target;
+
+/// The server that is to run the commands. With none named, it knows them all.
+#[derive(Clone, Copy)]
+pub struct Receiver<'t>(pub Option<&'t Target>);
+
+impl Receiver<'_> {
+    pub fn knows(self, command: Since) -> bool {
+        self.0.is_none_or(|target| command.includes(target.server))
+    }
+}
+
+/// As `word`, with no copy of a long one.
+pub fn long_word(out: &mut Lines, bytes: &[u8]) -> Result<()> {
+    out.buffer.raw("$").count(bytes.len()).raw("\r\n");
+    out.append(bytes)?;
+    out.append(b"\r\n")
+}
 
 pub fn word(out: &mut Vec<u8>, bytes: &[u8]) {
     out.raw("$").count(bytes.len()).raw("\r\n").extend_from_slice(bytes);

@@ -4,7 +4,10 @@ use super::data::Data;
 use super::detect;
 use super::kind::Kind;
 use super::seekable::Seekable;
+use super::unwrap::TERMINAL;
 use crate::base::error::{Error, Result};
+use crate::base::fault::{Code, Fault};
+use crate::base::finding::Finding;
 use crate::base::limits::Limits;
 use crate::blob::quicklist::{self, Generation};
 use crate::blob::string::Str;
@@ -32,6 +35,24 @@ pub struct Provenance {
 impl Provenance {
     pub fn warnings(&self) -> impl Iterator<Item = &String> {
         self.notes.iter().chain(&self.newer_version)
+    }
+
+    /// What must be undone before a server can have the input. Only a changed file is a fault in
+    /// itself, so the rest is said only `for_server`.
+    pub fn finding(&self, kind: Kind, for_server: bool) -> Option<Finding> {
+        if kind == Kind::Rdb && self.forms.contains(&TERMINAL) {
+            let found = "CRLF, as a terminal or a transfer in text mode leaves it";
+            let fault = Fault::new(Code::LineEnds, 0, "every LF in the file", found, "");
+            return Some(Finding::error(fault));
+        }
+
+        (!self.forms.is_empty() && (for_server || kind == Kind::Rdb)).then(|| {
+            let found = format!(
+                "read from {}, and must be unpacked before a server can load it",
+                self.forms.join(", then ")
+            );
+            Finding::note(Fault::new(Code::Packed, 0, "the input", found, ""))
+        })
     }
 }
 

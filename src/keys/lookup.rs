@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::selection::Glob;
-use super::source::Source;
+use super::source::{LeftOut, Source};
 use crate::base::error::{Error, Result};
 use crate::base::text::{key_in, preview};
 use crate::input::seekable::Seekable;
@@ -32,6 +32,7 @@ pub struct Found {
     pub trailer: Range<u64>,
     pub checksum: Checksum,
     pub signature: Signature,
+    pub left_out: LeftOut,
 }
 
 impl Found {
@@ -59,7 +60,8 @@ pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
     let mut trailer = 0..0;
     let mut checksum = Checksum::Computed;
     let mut signature = Signature::default();
-    Source::new(input)?.rest().each_record(|record, current| {
+    let mut source = Source::new(input)?.without_tail();
+    source.rest().each_record(|record, current| {
         let key = current.key();
         let list = match (record, wanted) {
             (Record::End, _) => {
@@ -95,6 +97,7 @@ pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
             trailer,
             checksum,
             signature,
+            left_out: source.left_out(),
         }),
         ([(first, _), (second, _), ..], _) => {
             let remedy = if first.name == second.name { "choose with --db" } else { "name one" };
@@ -105,7 +108,11 @@ pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
             )))
         }
         ([], Some(wanted)) => {
-            Err(Error::unreadable(format!("there is no key {}", preview(wanted.name, 120))))
+            let left_out = source.left_out();
+            let place =
+                if left_out.commands > 0 { " in the snapshot that starts this AOF" } else { "" };
+            let missing = format!("there is no key {}{place}", preview(wanted.name, 120));
+            Err(left_out.elsewhere.map_or(Error::unreadable(missing), Error::from))
         }
         ([], None) => Err(Error::unreadable("the payload holds no value")),
     }

@@ -170,7 +170,7 @@ fn frame(records: &mut Records, batch: &mut Vec<u8>) -> bool {
         };
         if !stateless
             || scout.parts(&mut Skip).is_err()
-            || scout.context.dialect != records.context.dialect
+            || !scout.context.has_same_aux(&records.context)
         {
             break;
         }

@@ -24,7 +24,9 @@ impl Selection {
     #[inline]
     pub fn matches(&self, key: &Key) -> bool {
         self.has_db(key.db)
-            && (self.types.is_empty() || self.types.contains(&key.data_type()))
+            && (self.types.is_empty()
+                || self.types.contains(&key.data_type())
+                || (key.is_module_json && self.types.contains(&Type::Json)))
             && (self.globs.is_empty() || self.globs.iter().any(|glob| glob.matches(&key.name)))
     }
 }
@@ -40,21 +42,59 @@ enum Piece {
     One(Box<[bool; 256]>),
 }
 
-/// Takes one byte off a pattern, with its backslash if it has one.
-fn literal(pattern: &mut &[u8]) -> Option<u8> {
+/// Takes `\xNN` off a pattern.
+fn hex_byte(pattern: &mut &[u8]) -> Option<u8> {
+    let [b'\\', b'x', high, low, ref rest @ ..] = **pattern else { return None };
     let mut decoded = [0];
-    let (byte, rest) = match **pattern {
-        [b'\\', b'x', high, low, ref rest @ ..]
-            if hex::decode_to_slice([high, low], &mut decoded).is_ok() =>
-        {
-            (decoded[0], rest)
-        }
-        [b'\\', byte, ref rest @ ..] | [byte, ref rest @ ..] => (byte, rest),
-        [] => return None,
-    };
-
+    hex::decode_to_slice([high, low], &mut decoded).ok()?;
     *pattern = rest;
-    Some(byte)
+    Some(decoded[0])
+}
+
+/// Takes one byte off a pattern, in which a backslash is a byte like any other.
+fn unquoted(pattern: &mut &[u8]) -> Option<u8> {
+    hex_byte(pattern).or_else(|| pattern.split_off_first().copied())
+}
+
+/// Takes off a backslash and the byte that it quotes.
+fn quoted(pattern: &mut &[u8]) -> Option<u8> {
+    let [b'\\', byte, ref rest @ ..] = **pattern else { return None };
+    hex_byte(&mut &**pattern).is_none().then(|| {
+        *pattern = rest;
+        byte
+    })
+}
+
+/// Takes off what follows a `[`, and marks the bytes that it allows.
+///
+/// As in a server, a quoted byte never starts a range, and a backslash that ends one quotes
+/// nothing.
+fn class(pattern: &mut &[u8], allowed: &mut [bool; 256]) {
+    let is_negated = pattern.first() == Some(&b'^');
+    *pattern = &pattern[usize::from(is_negated)..];
+
+    while pattern.first().is_some_and(|&byte| byte != b']') {
+        if let Some(byte) = quoted(pattern) {
+            allowed[usize::from(byte)] = true;
+            continue;
+        }
+
+        let low = unquoted(pattern).unwrap_or_default();
+        let mut high = low;
+        if let [b'-', _, ..] = pattern {
+            *pattern = &pattern[1..];
+            high = unquoted(pattern).unwrap_or(low);
+        }
+
+        // A server on x86 compares bytes as signed, so `[a-\xff]` runs from -1 to `a`.
+        let [low, high] = [low, high].map(u8::cast_signed);
+        for byte in low.min(high)..=low.max(high) {
+            allowed[usize::from(byte.cast_unsigned())] = true;
+        }
+    }
+
+    pattern.split_off_first();
+    allowed.iter_mut().for_each(|byte| *byte ^= is_negated);
 }
 
 impl Glob {
@@ -65,24 +105,13 @@ impl Glob {
             match first {
                 b'*' | b'?' => pattern = rest,
                 b'[' => {
-                    let negated = rest.first() == Some(&b'^');
-                    pattern = &rest[usize::from(negated)..];
-
-                    while pattern.first() != Some(&b']')
-                        && let Some(low) = literal(&mut pattern)
-                    {
-                        let mut high = low;
-                        if let [b'-', _, ..] = pattern {
-                            pattern = &pattern[1..];
-                            high = literal(&mut pattern).unwrap_or(low);
-                        }
-                        allowed[usize::from(low.min(high))..=usize::from(low.max(high))].fill(true);
-                    }
-
-                    pattern = pattern.get(1..).unwrap_or_default();
-                    allowed.iter_mut().for_each(|byte| *byte ^= negated);
+                    pattern = rest;
+                    class(&mut pattern, &mut allowed);
                 }
-                _ => allowed[usize::from(literal(&mut pattern).unwrap_or(first))] = true,
+                _ => {
+                    let byte = quoted(&mut pattern).or_else(|| unquoted(&mut pattern));
+                    allowed[usize::from(byte.unwrap_or(first))] = true;
+                }
             }
             pieces.push(if first == b'*' { Piece::Star } else { Piece::One(allowed) });
         }
@@ -91,6 +120,11 @@ impl Glob {
 
     /// Only the last star is ever retried, so no pattern takes exponential time.
     pub fn matches(&self, name: &[u8]) -> bool {
+        // `KEYS *` is a special case in a server. Any other stars need a byte to start on.
+        if name.is_empty() {
+            return matches!(self.0[..], [] | [Piece::Star]);
+        }
+
         let mut piece = 0;
         let mut at = 0;
         let mut retry = None;

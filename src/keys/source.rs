@@ -6,6 +6,7 @@ use super::current::Current;
 use super::pipeline::{self, Turn};
 use super::selection::Selection;
 use crate::base::error::{Error, Result};
+use crate::base::fault::Fault;
 use crate::base::lines::Lines;
 use crate::input::Input;
 use crate::input::seekable::Seekable;
@@ -21,6 +22,16 @@ pub struct Source<'a> {
     selection: Selection,
     threads: usize,
     payload_name: Option<Vec<u8>>,
+}
+
+/// What an input holds that its keys do not show.
+#[derive(Default)]
+pub struct LeftOut {
+    /// The commands of an AOF that follow the snapshot.
+    pub commands: u64,
+    pub has_member_expiries: bool,
+    /// The fault of a file whose keys are all elsewhere.
+    pub elsewhere: Option<Fault>,
 }
 
 /// Consecutive records, which one thread handles.
@@ -86,6 +97,21 @@ impl<'a> Source<'a> {
 
     pub fn selecting(self, selection: &Selection) -> Self {
         Self { selection: selection.clone(), ..self }
+    }
+
+    /// For a tool that looks only at keys. What follows the checksum is counted for `left_out`.
+    pub fn without_tail(mut self) -> Self {
+        self.records.commands = Some(0);
+        self
+    }
+
+    /// Call this once all of the input has been read.
+    pub fn left_out(&self) -> LeftOut {
+        LeftOut {
+            commands: self.records.commands.unwrap_or(0),
+            has_member_expiries: self.context().has_aux_expiries,
+            elsewhere: self.context().refuse_summary(self.offset()).err(),
+        }
     }
 
     pub fn on_threads(self, threads: usize) -> Self {

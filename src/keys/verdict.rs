@@ -10,18 +10,24 @@ use super::verify::duplicate_keys::{self, KeyBatch};
 use super::verify::ending;
 use super::verify::record::Checker;
 use super::verify::repeats::{Method, SeenNames};
+use crate::base::clock;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault, Origin};
-use crate::base::finding::{Finding, Findings, Severity};
+use crate::base::finding::{Finding, Findings, Load, Outlet, Severity};
 use crate::base::limits::Limits;
 use crate::blob::string::Expander;
 use crate::blob::{Lzf, Packing, Sds};
 use crate::input::seekable::Seekable;
 use crate::input::{Data, Input, Kind};
 use crate::rdb::context::{Container, Context};
+use crate::rdb::dialect::Dialect;
+use crate::rdb::opcode::Op;
 use crate::rdb::part::{self, Part};
 use crate::rdb::read::records::{Record, Records};
 use crate::rdb::read::window::Window;
+use crate::server::judge::Judge;
+use crate::server::library::{Libraries, Library};
+use crate::server::refusals;
 use crate::server::rules::Target;
 
 pub struct Options<'t> {
@@ -29,6 +35,8 @@ pub struct Options<'t> {
     /// How many findings to keep.
     pub limit: usize,
     pub threads: usize,
+    /// Takes most findings as they come, in place of a limit.
+    pub outlet: Option<Outlet>,
 }
 
 pub struct Report {
@@ -40,6 +48,16 @@ pub struct Report {
     pub is_damaged: bool,
     /// Whether the target lacks something that `convert` would change.
     pub needs_conversion: bool,
+    /// What the target does about the worst of the findings.
+    pub load: Load,
+    /// Whether the input is compressed, or is text.
+    pub is_packed: bool,
+    /// Whether it is in a format that only a fork reads.
+    pub is_foreign: bool,
+    pub has_functions: bool,
+    /// The keys that a server would drop as it loads.
+    pub expired_keys: u64,
+    libraries: Libraries,
     seen: SeenNames,
     /// Whether screening has met a name that may come twice.
     is_in_doubt: bool,
@@ -56,6 +74,12 @@ impl Report {
             modules,
             is_damaged,
             needs_conversion,
+            load: Load::Passes,
+            is_packed: false,
+            is_foreign: false,
+            has_functions: false,
+            expired_keys: 0,
+            libraries: Libraries::default(),
             seen,
             is_in_doubt,
         }
@@ -71,11 +95,23 @@ impl Report {
         self.findings.count(Severity::Error) == 0
     }
 
+    /// Whether the target loads the input as it is, if that is known.
+    pub fn loads(&self) -> Option<bool> {
+        if self.is_packed { Some(false) } else { self.load.is_success() }
+    }
+
     pub fn add(&mut self, finding: Finding) {
         let code = finding.fault.0.code;
         self.is_damaged |= finding.is_error() && code.is_damage();
-        self.needs_conversion |=
-            !code.is_damage() && !matches!(code, Code::TargetDatabase | Code::NeedsModule);
+        self.needs_conversion |= (finding.is_error() || finding.load == Load::Unknown)
+            && !code.is_damage()
+            && !matches!(
+                code,
+                Code::TargetDatabase | Code::NeedsModule | Code::Foreign | Code::Packed
+            );
+        self.load = self.load.max(finding.load);
+        self.is_packed |= code == Code::Packed;
+        self.is_foreign |= code == Code::Foreign;
         self.findings.push(finding);
     }
 
@@ -95,6 +131,13 @@ impl Report {
         Ok(())
     }
 
+    fn add_library(&mut self, library: &Library) {
+        self.has_functions = true;
+        if let Err(fault) = self.libraries.add(library) {
+            self.add(Finding::error(fault));
+        }
+    }
+
     fn add_keys(&mut self, batch: &mut KeyBatch) {
         let mut repeated = Vec::new();
         self.keys += batch.drain(&mut self.seen, |finding| repeated.push(finding));
@@ -104,7 +147,15 @@ impl Report {
 
 /// Fails only if the input cannot be read. Damage is in the report.
 pub fn check(input: Input, options: &Options) -> Result<Report> {
-    screen_first(Method::Screen, input, options)
+    let as_it_is = input.provenance.finding(input.kind, options.target.is_some());
+    let mut report = match options.outlet {
+        // What has gone out cannot be taken back for a second pass.
+        Some(_) => check_by(Method::Exact, input, options)?,
+        None => screen_first(Method::Screen, input, options)?,
+    };
+    report.add_all(as_it_is);
+    report.findings.close();
+    Ok(report)
 }
 
 fn screen_first(method: Method, input: Input, options: &Options) -> Result<Report> {
@@ -122,6 +173,9 @@ fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
     let kind = input.kind;
     let limits = input.limits;
     let mut report = Report { seen: SeenNames::new(method), ..Report::new(options.limit) };
+    if let Some(outlet) = &options.outlet {
+        report.findings = Findings::flowing_to(outlet.clone());
+    }
 
     let checked = match kind.is_blob() {
         true => {
@@ -141,7 +195,8 @@ fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
 pub fn first_error(input: Input, threads: usize) -> Result<Option<Fault>> {
     let is_large = matches!(&input.data, Data::Seekable(seekable) if seekable.end > 32 << 20);
     let method = if is_large { Method::ScreenSmall } else { Method::Screen };
-    let report = screen_first(method, input, &Options { target: None, limit: 1, threads })?;
+    let report =
+        screen_first(method, input, &Options { target: None, limit: 1, threads, outlet: None })?;
     Ok(report
         .findings
         .kept()
@@ -165,7 +220,8 @@ fn blob(
                 .into_iter()
                 .map(|fault| Finding::error(fault.placed(blob, origin))),
         );
-        report.add_all(options.target.and_then(|target| target.blob(packing, blob, origin)));
+        let judge = Judge { target: options.target, version: 0, is_payload: true };
+        report.add_all(judge.backlen(refusals::BY_ALL, packing, blob, origin));
     };
 
     match (kind, kind.packing()) {
@@ -215,16 +271,17 @@ fn records(input: Input, method: Method, options: &Options, report: &mut Report)
             let is_in_doubt = checker.checks.names.is_in_doubt();
             let report = turn.shared()?;
             report.is_in_doubt |= is_in_doubt;
-            report.add_all(checker.checks.findings.drain(..));
+            report.add_all(checker.ledger().findings.drain(..));
             report.add_keys(keys);
-            report.modules.append(&mut checker.checks.modules);
+            report.modules.append(&mut checker.ledger().modules);
             read
         },
     );
 
     match outcome {
         Err(Error::Damaged(fault))
-            if !source.context().is_payload() && fault.0.code != Code::Compression =>
+            if !source.context().is_payload()
+                && !matches!(fault.0.code, Code::Compression | Code::Foreign) =>
         {
             carry_on(source.records, stored, fault, options, report)
         }
@@ -233,6 +290,13 @@ fn records(input: Input, method: Method, options: &Options, report: &mut Report)
 }
 
 fn version(context: &Context, offset: u64, options: &Options, report: &mut Report) {
+    if !context.is_payload() && context.dialect != Dialect::of_version(context.version) {
+        let expected = "REDIS for a version under 80, and VALKEY from 80 on";
+        let found = format!("{} with version {}", context.dialect.magic(), context.version);
+        let fault = Fault::new(Code::Magic, 0, "magic", found, expected);
+        report.add(Judge::new(options.target, context).wrong_magic(fault));
+    }
+
     let newest = context.dialect.newest_version();
     if context.version > newest {
         let expected = format!("at most {newest}, the newest that zinspect knows");
@@ -258,35 +322,51 @@ fn check_batch(
     options: &Options,
     turn: &mut Turn<Report>,
 ) -> Result<()> {
-    batch.each_record(
+    let now_ms = clock::now_ms();
+    let mut expired_keys = 0;
+
+    let read = batch.each_record(
         #[inline(always)]
         |record, current| {
             let records = &mut *current.records;
             match record {
                 Record::Key => {
                     checker.key(records)?;
-                    keys.push(&records.key, method);
+                    keys.push(&records.key, method, now_ms);
+                    expired_keys += u64::from(records.key.has_expired(now_ms));
                     if keys.is_full() {
                         turn.shared()?.add_keys(keys);
                     }
                 }
-                Record::Op(opcode) => checker.opcode(records, opcode)?,
+                Record::Op(opcode) => {
+                    checker.opcode(records, opcode)?;
+                    if opcode.op == Op::Function
+                        && let Some(library) = checker.ledger().library.take()
+                    {
+                        turn.shared()?.add_library(&library);
+                    }
+                }
                 Record::Header => version(
                     &records.context,
                     records.context.dialect.magic().len() as u64,
                     options,
                     turn.shared()?,
                 ),
-                Record::End => checker.checks.findings = ending::read(records)?.findings,
+                Record::End => {
+                    checker.ledger().findings = ending::read(records, options.target)?.findings
+                }
                 Record::Tail => {}
             }
 
-            if !checker.checks.findings.is_empty() {
-                turn.shared()?.add_all(checker.checks.findings.drain(..));
+            if !checker.ledger().findings.is_empty() {
+                turn.shared()?.add_all(checker.ledger().findings.drain(..));
             }
             Ok(())
         },
-    )
+    );
+
+    turn.shared()?.expired_keys += expired_keys;
+    read
 }
 
 /// Looks for sound records after a fault in the framing. The rest of a pipe is kept in a temporary
@@ -323,6 +403,7 @@ fn carry_on(
                         ));
                     }
                 }
+                candidate.library.iter().for_each(|library| report.add_library(library));
                 report.add_all(candidate.findings);
             }
             Found::Gap(gap) => report.add_all(gap.findings()),
@@ -331,7 +412,7 @@ fn carry_on(
         Ok(())
     })?;
 
-    report.modules.append(&mut scan.checker.checks.modules);
+    report.modules.append(&mut scan.checker.ledger().modules);
     Ok(())
 }
 
@@ -343,5 +424,5 @@ pub fn of_key(bytes: &[u8], context: &Context) -> Result<Vec<Finding>> {
 
     records.next_key()?;
     checker.key(&mut records)?;
-    Ok(checker.checks.findings)
+    Ok(checker.checks.ledger.findings)
 }

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::dialect::Dialect;
+use crate::base::fault::{Code, Fault};
 use crate::base::limits::Limits;
 
 /// A payload ends with its version and a checksum.
@@ -34,11 +35,59 @@ pub struct Context {
     pub db: u64,
     pub templates: Arc<HashMap<u64, Names>>,
     pub limits: Limits,
+    /// Whether aux fields give members expiries, as KeyDB's do.
+    pub has_aux_expiries: bool,
+    /// Whether this is the summary of a snapshot by Dragonfly, whose keys are in other files.
+    pub is_summary: bool,
+}
+
+/// The aux fields with which KeyDB names a member of the key before them, and its expiry.
+pub const KEYDB_MEMBER: &[u8] = b"keydb-subexpire-key";
+pub const KEYDB_EXPIRY: &[u8] = b"keydb-subexpire-when";
+
+/// The fault for one of the files of a snapshot in Dragonfly's own format.
+pub fn dragonfly_snapshot(offset: u64, which: &str) -> Fault {
+    let found = format!(
+        "{which} from a snapshot in Dragonfly's own format (.dfs), which only Dragonfly loads. Run \
+         SAVE RDB there for a plain file"
+    );
+    Fault::new(Code::Foreign, offset, "this", found, "")
 }
 
 impl Context {
     pub fn new(container: Container, dialect: Dialect, version: u16, limits: Limits) -> Self {
-        Self { container, dialect, version, db: 0, templates: Arc::default(), limits }
+        Self {
+            container,
+            dialect,
+            version,
+            db: 0,
+            templates: Arc::default(),
+            limits,
+            has_aux_expiries: false,
+            is_summary: false,
+        }
+    }
+
+    /// Takes note of an aux field with this name.
+    pub fn follow_aux(&mut self, name: &[u8]) {
+        self.dialect = self.dialect.after_aux(name);
+        self.has_aux_expiries |= name == KEYDB_EXPIRY;
+        self.is_summary |= self.dialect == Dialect::Dragonfly && name == b"shard-count";
+    }
+
+    /// Whether the aux fields that led to `other` left all of this as it is.
+    pub fn has_same_aux(&self, other: &Self) -> bool {
+        (self.dialect, self.has_aux_expiries, self.is_summary)
+            == (other.dialect, other.has_aux_expiries, other.is_summary)
+    }
+
+    /// Fails for a file that only stands for others. `offset` is that of its end.
+    pub fn refuse_summary(&self, offset: u64) -> Result<(), Fault> {
+        if self.is_summary {
+            Err(dragonfly_snapshot(offset, "the summary, whose keys are in the shard files,"))
+        } else {
+            Ok(())
+        }
     }
 
     pub fn is_payload(&self) -> bool {

@@ -25,6 +25,8 @@ pub struct Key {
     pub(crate) value_type: &'static ValueType,
     pub(crate) encoding: &'static str,
     pub(crate) attributes: Attributes,
+    /// Whether it is a module's value that holds JSON text.
+    pub(crate) is_module_json: bool,
 }
 
 impl Key {
@@ -51,6 +53,11 @@ impl Key {
     /// When it expires, in Unix milliseconds.
     pub fn expires_at_ms(&self) -> Option<i64> {
         self.attributes.expires_at_ms
+    }
+
+    /// Whether a server that loads it at `now_ms` drops it.
+    pub(crate) fn has_expired(&self, now_ms: i64) -> bool {
+        self.expires_at_ms().is_some_and(|at_ms| at_ms < now_ms)
     }
 
     /// The offset of its first byte, which is that of its expiry if it has one.

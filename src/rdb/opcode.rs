@@ -42,6 +42,9 @@ pub struct Opcode {
 
 pub const EOF: u8 = 255;
 
+/// In Dragonfly's own snapshots, these hold compressed records and pieces of values.
+pub const DRAGONFLY_FRAMES: [u8; 3] = [201, 202, 224];
+
 #[rustfmt::skip]
 static OPCODES: [Opcode; 19] = {
     use {Dialect::*, FieldKind::*, Step::*};

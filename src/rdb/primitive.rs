@@ -50,6 +50,9 @@ pub struct ModuleId(pub u64);
 impl ModuleId {
     const ALPHABET: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
 
+    /// RedisJSON's `ReJSON-RL` at version 3, whose value is one string of JSON text.
+    pub const JSON_TEXT: Self = Self(0x45e2_5238_df91_2c03);
+
     pub fn new(name: &[u8], version: u64) -> Option<Self> {
         let digit =
             |byte| Self::ALPHABET.iter().position(|known| known == byte).map(|digit| digit as u64);
@@ -63,6 +66,21 @@ impl ModuleId {
 
     pub fn version(self) -> u64 {
         self.0 & 1023
+    }
+}
+
+/// The ID of a class of key metadata: four letters as in a module's ID, a version and three flags.
+#[derive(Debug, Clone, Copy)]
+pub struct MetadataClass(pub u32);
+
+impl MetadataClass {
+    pub fn name(self) -> String {
+        ModuleId(u64::from(self.0) << 32).name()[..4].into()
+    }
+
+    /// Whether a server without the module skips the metadata.
+    pub fn may_be_ignored(self) -> bool {
+        self.0 & 1 != 0
     }
 }
 

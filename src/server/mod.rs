@@ -1,5 +1,10 @@
 //! Releases, their settings, and what each refuses to load.
 
+pub mod commands;
+pub mod config;
+pub mod judge;
+pub mod library;
+pub mod refusals;
 pub mod releases;
 pub mod rules;
 pub mod settings;

@@ -62,15 +62,15 @@ pub static SERVERS: [Server; 22] = {
         row(Redis,  (7, 2),  11, Some(Padded),  Redis72,  true),
         row(Redis,  (7, 4),  12, Some(Padded),  Redis74,  true),
         row(Redis,  (8, 0),  12, Some(Padded),  Redis74,  true),
-        row(Redis,  (8, 2),  12, None,          Redis74,  false),
-        row(Redis,  (8, 4),  12, None,          Redis74,  false),
-        row(Redis,  (8, 6),  13, None,          Redis74,  false),
+        row(Redis,  (8, 2),  12, Some(Padded),  Redis74,  false),
+        row(Redis,  (8, 4),  12, Some(Padded),  Redis74,  false),
+        row(Redis,  (8, 6),  13, Some(Padded),  Redis74,  false),
         row(Redis,  (8, 8),  14, None,          Redis74,  false),
         row(Redis,  (8, 10), 15, Some(Minimal), Redis74,  false),
         row(Valkey, (7, 2),  11, Some(Padded),  Redis72,  true),
         row(Valkey, (8, 0),  11, Some(Padded),  Valkey80, true),
         row(Valkey, (8, 1),  11, Some(Padded),  Valkey81, true),
-        row(Valkey, (9, 0),  80, None,          Valkey81, false),
+        row(Valkey, (9, 0),  80, Some(Padded),  Valkey81, false),
         row(Valkey, (9, 1),  80, Some(Minimal), Valkey81, false),
     ]
 };
@@ -146,11 +146,6 @@ impl Server {
 
     pub fn reads_opcode(&self, opcode: &Opcode) -> bool {
         opcode.is_in(self.dialect(), self.version)
-    }
-
-    /// Whether it was seen to refuse a stream whose length is not the count of its live entries.
-    pub fn checks_stream_length(&self) -> bool {
-        self.release >= if self.family == Family::Redis { (8, 10) } else { (9, 1) }
     }
 
     /// Whether the module that owns this data type is part of the server itself.

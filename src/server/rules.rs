@@ -1,16 +1,19 @@
 //! What would stop one server from loading a sound file.
 
+use super::refusals;
 use super::releases::Server;
 use super::settings::Settings;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault, Origin};
-use crate::base::finding::{Finding, Severity};
+use crate::base::finding::{Finding, Load};
 use crate::blob::Packing;
 use crate::blob::listpack::{self, BacklenRule};
 use crate::rdb::Key;
 use crate::rdb::context::Context;
+use crate::rdb::dialect::Dialect;
+use crate::rdb::grammar::Shape;
 use crate::rdb::opcode::Opcode;
-use crate::rdb::part::Span;
+use crate::rdb::types::{Type, ValueType};
 
 /// A release of Redis or Valkey, with its settings.
 #[derive(Debug, Clone)]
@@ -40,7 +43,13 @@ impl Target {
             own @ ..80 => format!("at most {own}, the newest that {server} reads"),
             own => format!("at most 11, or Valkey's own {own}, which {server} reads"),
         };
-        (!server.reads_version(context.version))
+        let relaxed = match context.dialect {
+            Dialect::Valkey => refusals::TRIES_LATER_VERSIONS,
+            Dialect::Redis | Dialect::Dragonfly => refusals::TRIES_FOREIGN_VERSIONS,
+        };
+        let tries_any = self.settings.tries_any_version && relaxed.includes(server);
+
+        (!server.reads_version(context.version) && !tries_any)
             .then(|| Fault::new(Code::TargetVersion, offset, "version", context.version, expected))
     }
 
@@ -76,11 +85,31 @@ impl Target {
         })
     }
 
-    pub(crate) fn database(&self, db: u64, span: Span) -> Option<Finding> {
-        let most = self.settings.databases;
+    pub(crate) fn databases(&self) -> u64 {
+        const DEFAULT: u64 = 16;
+        match self.settings.is_cluster() {
+            true if refusals::CLUSTER_DATABASES.includes(self.server) => {
+                self.settings.cluster_databases
+            }
+            true => 1,
+            false => self.settings.databases.unwrap_or(DEFAULT),
+        }
+    }
+
+    /// Whether `databases` is the user's word, and not a guess.
+    pub(crate) fn knows_databases(&self) -> bool {
+        self.settings.is_cluster() || self.settings.databases.is_some()
+    }
+
+    pub(crate) fn database(&self, db: u64, offset: u64) -> Option<Fault> {
+        let most = self.databases();
         (db >= most).then(|| {
-            let expected = format!("under {most} (if the server has more, pass --set databases=N)");
-            Finding::error(Fault::new(Code::TargetDatabase, span.offset, "database", db, expected))
+            let expected = match self.settings.is_cluster() {
+                true if most == 1 => "0, which is all that this cluster node has".into(),
+                true => format!("under {most} (cluster-databases)"),
+                false => format!("under {most} (if the server has more, pass --set databases=N)"),
+            };
+            Fault::new(Code::TargetDatabase, offset, "database", db, expected)
         })
     }
 
@@ -88,37 +117,48 @@ impl Target {
         self.server.has_module(name) || self.settings.modules.iter().any(|loaded| loaded == name)
     }
 
-    pub(crate) fn module(&self, name: &str, span: Span) -> Option<Fault> {
+    pub(crate) fn module(&self, name: &str, offset: u64) -> Option<Finding> {
         (!self.has_module(name)).then(|| {
             let expected = format!("one that is loaded (if it is, pass --set loadmodule={name})");
-            Fault::new(Code::NeedsModule, span.offset, "module", name, expected)
+            let fault = Fault::new(Code::NeedsModule, offset, "module", name, expected);
+            if self.settings.has_module_file() {
+                Finding::warning(fault).with_load(Load::Unknown)
+            } else {
+                Finding::error(fault)
+            }
         })
     }
 
+    /// Whether the server builds a table for a value of `count` elements as it loads it. `longest`
+    /// counts only for a value that is not stored as a blob.
+    pub(crate) fn builds_table(&self, stored: &ValueType, count: u64, longest: u64) -> bool {
+        let settings = &self.settings;
+        match (stored.holds, stored.shape) {
+            (Type::Set, Shape::Blob(Packing::Intset)) => count > settings.intset_entries,
+            (Type::Set, _) => count > settings.set_entries,
+            (Type::Zset, _) => count > settings.zset_entries,
+            (Type::Hash, Shape::Pairs(_)) if longest > settings.hash_value => true,
+            (Type::Hash, _) => count > settings.hash_entries,
+            _ => false,
+        }
+    }
+
     #[inline]
-    pub(crate) fn blob(&self, packing: Packing, blob: &[u8], origin: Origin) -> Option<Finding> {
+    pub(crate) fn backlen(&self, packing: Packing, blob: &[u8], origin: Origin) -> Option<Fault> {
         let Self { server, .. } = self;
         let entry = (packing == Packing::Listpack)
             .then(|| listpack::first_disputed(blob, server.backlen))??;
         let form = if entry.rule() == Some(BacklenRule::Padded) { "old" } else { "new" };
 
-        let (severity, expected) = match server.backlen {
-            Some(_) => (Severity::Error, format!("the other, which is all that {server} reads")),
-            None => {
-                (Severity::Warning, format!("neither, since it is not known which {server} reads"))
-            }
+        let expected = match server.backlen {
+            Some(_) => format!("the other, which is all that {server} reads"),
+            None => format!("neither, since it is not known which {server} reads"),
         };
 
         let offset = (entry.offset + entry.content_size()) as u64;
         let found = format!("in the {form} form for {} bytes", entry.content_size());
         let fault = Fault::new(Code::TargetBacklen, offset, "backlen", found, expected);
 
-        Some(Finding {
-            severity,
-            fault: fault.within("listpack").at_entry(entry.index as u64).placed(blob, origin),
-        })
+        Some(fault.within("listpack").at_entry(entry.index as u64).placed(blob, origin))
     }
 }
-
-/// Redis keeps the expiry of a field in 48 bits.
-pub const LAST_FIELD_EXPIRY: i64 = (1 << 48) - 1;

@@ -17,13 +17,26 @@ pub struct Settings {
     pub list_value: u64,
     pub list_fill: i32,
     pub list_compress_depth: u64,
-    pub databases: u64,
+    /// `None` if the user has not said.
+    pub databases: Option<u64>,
+    pub cluster_databases: u64,
     /// An LRU or LFU policy needs an object for each key, so small integers are no longer shared.
     pub shares_integers: bool,
     /// `None` leaves it to the file.
     pub cluster_enabled: Option<bool>,
-    /// The data types of the modules that are loaded.
+    /// The modules that are loaded, each by a data type that it owns or by its file.
     pub modules: Vec<String>,
+    pub sanitizing: Sanitizing,
+    pub verifies_checksum: bool,
+    pub tries_any_version: bool,
+}
+
+/// What `sanitize-dump-payload` makes a server validate in depth.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Sanitizing {
+    Nothing,
+    Payloads,
+    Everything,
 }
 
 impl Default for Settings {
@@ -41,10 +54,14 @@ impl Default for Settings {
             list_value: 64,
             list_fill: DEFAULT_FILL,
             list_compress_depth: 0,
-            databases: 16,
+            databases: None,
+            cluster_databases: 1,
             shares_integers: true,
             cluster_enabled: None,
             modules: Vec::new(),
+            sanitizing: Sanitizing::Nothing,
+            verifies_checksum: true,
+            tries_any_version: false,
         }
     }
 }
@@ -55,54 +72,102 @@ impl Settings {
         set-max-listpack-entries, set-max-listpack-value, set-max-intset-entries, \
         zset-max-listpack-entries, zset-max-listpack-value, list-max-listpack-size, \
         list-compress-depth, list-max-ziplist-entries, list-max-ziplist-value, maxmemory-policy, \
-        cluster-enabled, databases, loadmodule";
+        cluster-enabled, databases, cluster-databases, loadmodule, sanitize-dump-payload, \
+        rdbchecksum, rdb-version-check";
 
     /// Applies `NAME=VALUE`.
     pub fn set(&mut self, assignment: &str) -> Result<(), String> {
         let (name, value) = assignment.split_once('=').ok_or("a setting is NAME=VALUE")?;
-        let slot = match name.to_ascii_lowercase().replace("ziplist", "listpack").as_str() {
-            "hash-max-listpack-entries" => &mut self.hash_entries,
-            "hash-max-listpack-value" => &mut self.hash_value,
-            "set-max-listpack-entries" => &mut self.set_entries,
-            "set-max-listpack-value" => &mut self.set_value,
-            "set-max-intset-entries" => &mut self.intset_entries,
-            "zset-max-listpack-entries" => &mut self.zset_entries,
-            "zset-max-listpack-value" => &mut self.zset_value,
-            "list-max-listpack-entries" => &mut self.list_entries,
-            "list-max-listpack-value" => &mut self.list_value,
-            "list-compress-depth" => &mut self.list_compress_depth,
-            "databases" => &mut self.databases,
-            "list-max-listpack-size" => {
-                let fill = value.parse().ok().filter(|fill| (-5..=32_767).contains(fill));
-                self.list_fill = fill.ok_or(format!("{name} takes -5 to 32767"))?;
-                return Ok(());
-            }
-            "maxmemory-policy" => {
-                self.shares_integers = match value.split_once('-') {
-                    Some(("allkeys" | "volatile", "lru" | "lfu")) => false,
-                    Some(("allkeys" | "volatile", "random") | ("volatile", "ttl")) => true,
-                    _ if value == "noeviction" => true,
-                    _ => {
-                        return Err(format!(
-                            "{name} takes a policy such as noeviction or allkeys-lru"
-                        ));
-                    }
-                };
-                return Ok(());
-            }
-            "cluster-enabled" => {
-                let is_known = matches!(value, "yes" | "no");
-                self.cluster_enabled = Some(value == "yes");
-                return is_known.then_some(()).ok_or(format!("{name} takes yes or no"));
-            }
-            "loadmodule" => {
-                self.modules.push(value.into());
-                return Ok(());
-            }
-            _ => return Err(format!("the settings are {}", Self::NAMES)),
+        let is_known = self.set_if_known(name, value)?;
+        is_known.then_some(()).ok_or_else(|| format!("the settings are {}", Self::NAMES))
+    }
+
+    /// Returns whether the setting is one of `NAMES`.
+    pub fn set_if_known(&mut self, name: &str, value: &str) -> Result<bool, String> {
+        let word = value.to_ascii_lowercase();
+        let takes = |what| format!("{name} takes {what}");
+        let number = || size(&word).ok_or_else(|| takes("a whole number"));
+        let is_yes = || match &word[..] {
+            "yes" => Ok(true),
+            "no" => Ok(false),
+            _ => Err(takes("yes or no")),
         };
 
-        *slot = value.parse().map_err(|_| format!("{name} takes a whole number"))?;
-        Ok(())
+        match name.to_ascii_lowercase().replace("ziplist", "listpack").as_str() {
+            "hash-max-listpack-entries" => self.hash_entries = number()?,
+            "hash-max-listpack-value" => self.hash_value = number()?,
+            "set-max-listpack-entries" => self.set_entries = number()?,
+            "set-max-listpack-value" => self.set_value = number()?,
+            "set-max-intset-entries" => self.intset_entries = number()?,
+            "zset-max-listpack-entries" => self.zset_entries = number()?,
+            "zset-max-listpack-value" => self.zset_value = number()?,
+            "list-max-listpack-entries" => self.list_entries = number()?,
+            "list-max-listpack-value" => self.list_value = number()?,
+            "list-compress-depth" => self.list_compress_depth = number()?,
+            "databases" => self.databases = Some(number()?),
+            "cluster-databases" => self.cluster_databases = number()?,
+            "cluster-enabled" => self.cluster_enabled = Some(is_yes()?),
+            "rdbchecksum" => self.verifies_checksum = is_yes()?,
+            "loadmodule" => self.modules.push(value.into()),
+            "list-max-listpack-size" => {
+                let fill = value.parse().ok().filter(|fill| (-5..=32_767).contains(fill));
+                self.list_fill = fill.ok_or_else(|| takes("-5 to 32767"))?;
+            }
+            "maxmemory-policy" => {
+                self.shares_integers = match word.split_once('-') {
+                    Some(("allkeys" | "volatile", "lru" | "lfu" | "lrm")) => false,
+                    Some(("allkeys" | "volatile", "random") | ("volatile", "ttl")) => true,
+                    _ if word == "noeviction" => true,
+                    _ => return Err(takes("a policy such as noeviction or allkeys-lru")),
+                }
+            }
+            "sanitize-dump-payload" => {
+                self.sanitizing = match &word[..] {
+                    "no" => Sanitizing::Nothing,
+                    "clients" => Sanitizing::Payloads,
+                    "yes" => Sanitizing::Everything,
+                    _ => return Err(takes("yes, no or clients")),
+                }
+            }
+            "rdb-version-check" => {
+                self.tries_any_version = match &word[..] {
+                    "strict" => false,
+                    "relaxed" => true,
+                    _ => return Err(takes("strict or relaxed")),
+                }
+            }
+            _ => return Ok(false),
+        }
+        Ok(true)
     }
+
+    /// Whether the server validates every entry of a blob in a payload, or in a file.
+    pub fn is_deep(&self, is_payload: bool) -> bool {
+        self.sanitizing >= if is_payload { Sanitizing::Payloads } else { Sanitizing::Everything }
+    }
+
+    pub fn is_cluster(&self) -> bool {
+        self.cluster_enabled == Some(true)
+    }
+
+    /// Whether a module is named by its file, which does not say what data types it owns.
+    pub fn has_module_file(&self) -> bool {
+        self.modules.iter().any(|module| module.contains(['/', '.']))
+    }
+}
+
+/// A number, with one of the units that `redis.conf` allows.
+fn size(text: &str) -> Option<u64> {
+    let digits = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
+    let unit = match &text[digits.len()..] {
+        "" | "b" => 1,
+        "k" => 1000,
+        "kb" => 1 << 10,
+        "m" => 1_000_000,
+        "mb" => 1 << 20,
+        "g" => 1_000_000_000,
+        "gb" => 1 << 30,
+        _ => return None,
+    };
+    digits.parse::<u64>().ok()?.checked_mul(unit)
 }

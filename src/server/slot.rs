@@ -1,6 +1,6 @@
 //! Which slot of a cluster a key belongs to.
 
-const SLOTS: u64 = 16_384;
+pub const SLOTS: u64 = 16_384;
 
 /// Only what is inside the first braces counts, if anything is.
 pub fn slot(name: &[u8]) -> u64 {

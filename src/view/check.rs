@@ -1,17 +1,19 @@
 //! The verdict on one input, as text or as JSON.
 
 use std::collections::BTreeSet;
+use std::io::{self, Write};
 use std::path::Path;
 
 use serde::Serialize;
 
 use super::hex;
-use super::path::{json_name, name_of};
+use super::path::{json_name, name_of, pasteable};
 use super::screen::{Screen, Tone};
 use crate::base::error::{Error, Result};
-use crate::base::finding::{Finding, Severity};
-use crate::base::json::exact::{Bytes, Integer};
-use crate::base::text::{counted, label, shell_word};
+use crate::base::finding::{Finding, Load, Severity};
+use crate::base::json::exact::{Bytes, Integer, line};
+use crate::base::spool::Spool;
+use crate::base::text::counted;
 use crate::input::Kind;
 use crate::keys::verdict::Report;
 use crate::server::rules::Target;
@@ -23,6 +25,10 @@ pub struct Checked<'c> {
     pub forms: Vec<&'static str>,
     pub target: Option<&'c Target>,
     pub report: Report,
+    /// The flags that say how to read the input, each with a space in front.
+    pub reading_flags: &'c str,
+    /// The same for the flags that change the target's settings.
+    pub setting_flags: &'c str,
 }
 
 #[derive(Serialize)]
@@ -30,12 +36,21 @@ struct VerdictJson<'a> {
     file: Bytes<'a>,
     ok: bool,
     kind: Option<&'static str>,
-    findings: Vec<FindingJson<'a>>,
+    /// They are written in between, since they may be more than memory holds.
+    findings: [FindingJson<'a>; 0],
     omitted_findings: u64,
     keys: u64,
     modules: &'a BTreeSet<String>,
     server: Option<String>,
     remedy: Option<String>,
+    #[serde(flatten)]
+    for_server: Option<LoadJson>,
+}
+
+#[derive(Serialize)]
+struct LoadJson {
+    loads: Option<bool>,
+    expired_keys: u64,
 }
 
 #[derive(Serialize)]
@@ -81,7 +96,7 @@ pub fn trouble_json(path: &Path, error: &Error) -> impl Serialize {
     }
 }
 
-fn finding_json(Finding { severity, fault }: &Finding) -> FindingJson<'_> {
+fn finding_json(Finding { severity, fault, .. }: &Finding) -> FindingJson<'_> {
     let details = &fault.0;
     let excerpt = details.excerpt.as_ref();
 
@@ -103,53 +118,112 @@ fn finding_json(Finding { severity, fault }: &Finding) -> FindingJson<'_> {
     }
 }
 
+/// Appends findings to the members of a JSON array.
+pub fn add_json(findings: &[Finding], list: &mut Spool) -> io::Result<()> {
+    for finding in findings {
+        if !list.is_empty() {
+            list.write_all(b",")?;
+        }
+        list.write_all(line(&finding_json(finding)).trim_ascii_end())?;
+    }
+    Ok(())
+}
+
+pub fn show_findings(screen: &mut Screen, path: &Path, findings: &[Finding]) -> io::Result<()> {
+    let name = name_of(path);
+    for Finding { severity, fault, .. } in findings {
+        let tone = [Tone::Bad, Tone::Warning, Tone::Dim][*severity as usize];
+        let heading = screen.paint(tone, format!("{} [{}]", severity.name(), fault.code()));
+        screen.line(format_args!("{name}: {heading}"))?;
+        screen.paragraph(Tone::Plain, 2, &fault.to_string())?;
+        hex::excerpt(screen, fault)?;
+    }
+    Ok(())
+}
+
 impl Checked<'_> {
+    /// A name for the mended file that is not the input's.
+    fn output_name(&self, stem: &str) -> String {
+        let extension = if self.kind == Some(Kind::Rdb) { "rdb" } else { "bin" };
+        let name = format!("{stem}.{extension}");
+        if self.path.ends_with(&name) { format!("{stem}-2.{extension}") } else { name }
+    }
+
     /// The command that makes a file that loads.
     fn remedy(&self) -> Option<String> {
-        let file = shell_word(&label(self.path.as_os_str().as_encoded_bytes(), 4096));
-        let out = if self.kind == Some(Kind::Rdb) { "rdb" } else { "bin" };
-
+        let input = pasteable(self.path) + self.reading_flags;
         if self.report.is_damaged {
-            return (self.kind == Some(Kind::Rdb))
-                .then(|| format!("zinspect salvage {file} --repair -o salvaged.rdb"));
+            let output = self.output_name("salvaged");
+            return (self.kind == Some(Kind::Rdb) && !self.report.is_foreign)
+                .then(|| format!("zinspect salvage {input} --repair -o {output}"));
         }
 
         let target = self.target.filter(|_| self.kind.is_some_and(|kind| !kind.is_blob()))?;
-        let lacks_module = self.report.modules.iter().any(|name| !target.has_module(name));
+        let lacks_module = !target.settings.has_module_file()
+            && self.report.modules.iter().any(|name| !target.has_module(name));
         let strip = if lacks_module { " --strip modules" } else { "" };
-        (self.report.needs_conversion || lacks_module).then(|| {
-            format!("zinspect convert {file} --for {}{strip} -o converted.{out}", target.server)
+
+        ((self.report.needs_conversion || lacks_module) && !self.report.is_foreign).then(|| {
+            let server = format!("{}{}", target.server, self.setting_flags);
+            let output = self.output_name("converted");
+            format!("zinspect convert {input} --for {server}{strip} -o {output}")
         })
     }
 
-    pub fn json(&self) -> impl Serialize {
+    /// `earlier` holds the findings that the report no longer has.
+    pub fn write_json(&self, mut earlier: Spool, out: &mut dyn Write) -> io::Result<()> {
         let report = &self.report;
-        VerdictJson {
+        let for_server = LoadJson { loads: report.loads(), expired_keys: report.expired_keys };
+        let json = line(&VerdictJson {
             file: json_name(self.path),
             ok: report.is_ok(),
             kind: self.kind.map(Kind::name),
-            findings: report.findings.kept().iter().map(finding_json).collect(),
+            findings: [],
             omitted_findings: report.findings.omitted(),
             keys: report.keys,
             modules: &report.modules,
             server: self.target.map(|target| target.server.to_string()),
             remedy: self.remedy(),
+            for_server: self.target.map(|_| for_server),
+        });
+
+        // Quotes inside a string are escaped, so this can only be the member itself.
+        const OPENING: &[u8] = b"\"findings\":[";
+        let inside = memchr::memmem::find(&json, OPENING).unwrap_or_default() + OPENING.len();
+
+        add_json(report.findings.kept(), &mut earlier)?;
+        out.write_all(&json[..inside])?;
+        earlier.drain(|bytes| out.write_all(bytes))?;
+        out.write_all(&json[inside..])
+    }
+
+    fn verdict(&self) -> (Tone, String) {
+        let report = &self.report;
+        let Some(Target { server, .. }) = self.target else {
+            return if report.is_ok() {
+                (Tone::Good, "ok".into())
+            } else {
+                (Tone::Bad, "FAILED".into())
+            };
+        };
+        let once = if report.is_packed { " once it is unpacked" } else { "" };
+
+        match (report.is_ok(), report.load) {
+            (true, Load::Passes) => (Tone::Good, format!("ok, {server} would load it{once}")),
+            (true, _) => (Tone::Warning, format!("ok, but only {server} can tell if it loads")),
+            (false, Load::Passes) => {
+                (Tone::Bad, format!("FAILED, though {server} would load it{once}"))
+            }
+            (false, Load::Unknown) => (Tone::Bad, format!("FAILED, and {server} may not load it")),
+            (false, Load::Stops) if report.is_damaged => (Tone::Bad, "FAILED".into()),
+            (false, Load::Stops) => (Tone::Bad, format!("{server} would not load it")),
         }
     }
 
     pub fn show(&self, screen: &mut Screen) -> Result<()> {
         let name = name_of(self.path);
-        for Finding { severity, fault } in self.report.findings.kept() {
-            let tone = [Tone::Bad, Tone::Warning, Tone::Dim][*severity as usize];
-            screen.line(format_args!(
-                "{name}: {}",
-                screen.paint(tone, format!("{} [{}]", severity.name(), fault.code()))
-            ))?;
-            screen.paragraph(Tone::Plain, 2, &fault.to_string())?;
-            hex::excerpt(screen, fault)?;
-        }
-
         let report = &self.report;
+        show_findings(screen, self.path, report.findings.kept())?;
         screen.more(report.findings.omitted() as usize, 0)?;
         let mut facts = Vec::from_iter(self.kind.map(|kind| kind.name().to_owned()));
         facts.extend(
@@ -165,18 +239,19 @@ impl Checked<'_> {
             );
         }
 
-        let verdict = match (self.target, report.is_ok()) {
-            (None, true) => screen.paint(Tone::Good, "ok"),
-            (Some(target), true) => {
-                screen.paint(Tone::Good, format!("ok, {} would load it", target.server))
-            }
-            (Some(target), false) if !report.is_damaged => {
-                screen.paint(Tone::Bad, format!("{} would not load it", target.server))
-            }
-            (_, false) => screen.paint(Tone::Bad, "FAILED"),
-        };
-
+        let (tone, verdict) = self.verdict();
+        let verdict = screen.paint(tone, verdict);
         screen.line(format_args!("{name}: {verdict}: {}", facts.join(", ")))?;
+
+        if self.target.is_some() && report.expired_keys > 0 {
+            let keys = counted(report.expired_keys, "expired key");
+            screen.paragraph(Tone::Plain, 2, &format!("it would drop {keys}"))?;
+        }
+        if self.target.is_some() && report.has_functions && report.is_ok() {
+            let text =
+                "the Lua in its function libraries was not run, and a server runs it to load";
+            screen.paragraph(Tone::Dim, 2, text)?;
+        }
         if !report.modules.is_empty() {
             let names = Vec::from_iter(report.modules.iter().map(String::as_str)).join(", ");
             screen.paragraph(

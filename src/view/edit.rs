@@ -8,7 +8,7 @@ use crate::base::text::{counted, grouped, key_in, label};
 use crate::blob::Value;
 use crate::input::Kind;
 use crate::tools::edit::Report;
-use crate::tools::edit::step::{Cascade, NodeChange, Row, Step};
+use crate::tools::edit::step::{Cascade, Link, NodeChange, Row, Step, Widening};
 
 /// The rows that a table keeps from its head, and from its tail.
 const SHOWN: [usize; 2] = [12, 3];
@@ -48,13 +48,22 @@ pub fn show(screen: &mut Screen, report: &Report) -> io::Result<()> {
     Ok(())
 }
 
-/// The first and last few of `rows`, with `gap` for those between.
-fn abridged<T>(mut rows: Vec<T>, gap: impl FnOnce(usize) -> T) -> Vec<T> {
-    if rows.len() > SHOWN[0] + SHOWN[1] + 1 {
-        let between = SHOWN[0]..rows.len() - SHOWN[1];
-        rows.splice(between.clone(), [gap(between.len())]);
+/// The first and last few of `count` rows, with `gap` for those between.
+fn abridged<Item, Shown>(
+    rows: impl Iterator<Item = Item>,
+    count: usize,
+    show: impl Fn(Item) -> Shown,
+    gap: impl FnOnce(usize) -> Shown,
+) -> Vec<Shown> {
+    if count <= SHOWN[0] + SHOWN[1] + 1 {
+        return rows.map(show).collect();
     }
-    rows
+
+    let between = SHOWN[0]..count - SHOWN[1];
+    let ends = rows.enumerate().filter(|(index, _)| !between.contains(index));
+    let mut shown: Vec<_> = ends.map(|(_, row)| show(row)).collect();
+    shown.insert(SHOWN[0], gap(between.len()));
+    shown
 }
 
 fn entries(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
@@ -79,7 +88,7 @@ fn entries(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
     ];
 
     let columns = || columns.iter().filter(|(is_shown, ..)| *is_shown);
-    let row = |pair: &[Option<Row>; 2]| {
+    let row = |pair: [Option<Row>; 2]| {
         let sign = if pair[0].is_none() {
             "+"
         } else if pair[1].is_none() {
@@ -104,7 +113,7 @@ fn entries(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
     table::fitted(
         screen,
         &headings,
-        abridged(step.entries.iter().map(row).collect(), |_| vec!["…".into()]),
+        abridged(step.changes(), step.change_count(), row, |_| vec!["…".into()]),
     )
 }
 
@@ -120,14 +129,16 @@ fn cascade(screen: &mut Screen, Cascade { links, stopped_at, reason }: &Cascade)
         &format!("cascade: {} grew from 1 byte to 5", counted(links.len() as u64, "prevlen")),
     )?;
 
-    let lines = links.iter().map(|link| {
+    let show = |link: &Link| {
         format!(
             "→ entry {} must hold {}, so it grows from {} to {} bytes",
             link.index, link.prevlen, link.sizes[0], link.sizes[1]
         )
-    });
+    };
 
-    for line in abridged(lines.collect(), |count| format!("… {} more", grouped(count as u64))) {
+    for line in abridged(links.iter(), links.len(), show, |count| {
+        format!("… {} more", grouped(count as u64))
+    }) {
         screen.paragraph(Tone::Plain, 2, &line)?;
     }
     screen.paragraph(Tone::Plain, 2, &format!("it stops: {stop}"))
@@ -175,9 +186,9 @@ fn show_step(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
     entries(screen, step, kind)?;
     step.cascade.iter().try_for_each(|chain| cascade(screen, chain))?;
 
-    if let Some(([from, to], members)) = step.upgrade {
-        let extra = counted(((to - from) * members) as u64, "byte");
-        let members = counted(members as u64, "member");
+    if let Some(Widening { widths: [from, to], members }) = &step.widening {
+        let extra = counted(((to - from) * members.len()) as u64, "byte");
+        let members = counted(members.len() as u64, "member");
         let text = format!(
             "upgrade: from {from} to {to} bytes each, which rewrites {members}, costs {extra} and \
              is never undone"

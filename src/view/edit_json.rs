@@ -1,11 +1,12 @@
 //! What an edit did, as JSON.
 
-use serde::Serialize;
+use serde::ser::SerializeSeq as _;
+use serde::{Serialize, Serializer};
 
 use crate::base::json::exact::{Bytes, Integer};
 use crate::input::Kind;
 use crate::tools::edit::Report;
-use crate::tools::edit::step::{Cascade, Link, NodeChange, NodeRow, Row, Step};
+use crate::tools::edit::step::{Cascade, Link, NodeChange, NodeRow, Row, Step, Widening};
 
 #[derive(Serialize)]
 struct EditJson<'a> {
@@ -24,12 +25,27 @@ struct StepJson<'a> {
     bytes_after: u64,
     bytes_added: i64,
     bytes_moved: u64,
-    entries: Vec<Change<Option<EntryJson<'a>>>>,
+    entries: EntriesJson<'a>,
     cascade: Option<CascadeJson<'a>>,
     upgrade: Option<UpgradeJson>,
     slack: Option<Change<usize>>,
     nodes: Option<NodesJson>,
     listpack: Option<CostJson>,
+}
+
+/// The entries are made as they are written, since a wider intset changes every one.
+struct EntriesJson<'a>(&'a Step, Kind);
+
+impl Serialize for EntriesJson<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self(step, kind) = *self;
+        let mut list = serializer.serialize_seq(Some(step.change_count()))?;
+        for pair in step.changes() {
+            let sides = pair.each_ref().map(|side| side.as_ref().map(|row| entry(row, kind)));
+            list.serialize_element(&Change::from(sides))?;
+        }
+        list.end()
+    }
 }
 
 #[derive(Serialize)]
@@ -123,11 +139,10 @@ pub fn json(report: &Report) -> impl Serialize {
 }
 
 fn step<'a>(step: &'a Step, kind: Kind) -> StepJson<'a> {
-    let side = |row: &'a Option<Row>| row.as_ref().map(|row| entry(row, kind));
-    let upgrade = |([from, to], members): ([usize; 2], usize)| UpgradeJson {
+    let upgrade = |&Widening { widths: [from, to], ref members }: &Widening| UpgradeJson {
         width_before: from,
         width_after: to,
-        bytes: (to - from) * members,
+        bytes: (to - from) * members.len(),
     };
     let cost = |other: &Step| CostJson { bytes_added: other.added(), bytes_moved: other.moved };
 
@@ -137,9 +152,9 @@ fn step<'a>(step: &'a Step, kind: Kind) -> StepJson<'a> {
         bytes_after: step.sizes[1],
         bytes_added: step.added(),
         bytes_moved: step.moved,
-        entries: step.entries.iter().map(|pair| pair.each_ref().map(side).into()).collect(),
+        entries: EntriesJson(step, kind),
         cascade: step.cascade.as_ref().map(cascade),
-        upgrade: step.upgrade.map(upgrade),
+        upgrade: step.widening.as_ref().map(upgrade),
         slack: step.slack.map(Change::from),
         nodes: step.nodes.as_ref().map(nodes),
         listpack: step.in_listpack.as_deref().map(cost),

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::base::json::exact::Bytes;
-use crate::base::text::label;
+use crate::base::text::{label, shell_word};
 
 /// A path as it may be shown on a terminal.
 pub fn name_of(path: &Path) -> String {
@@ -12,6 +12,13 @@ pub fn name_of(path: &Path) -> String {
     } else {
         label(path.as_os_str().as_encoded_bytes(), 4096)
     }
+}
+
+/// A path as one word of a command that can be pasted.
+pub fn pasteable(path: &Path) -> String {
+    let bytes = path.as_os_str().as_encoded_bytes();
+    let would_be_flag = bytes.starts_with(b"-") && bytes != b"-";
+    shell_word(&[if would_be_flag { &b"./"[..] } else { b"" }, bytes].concat())
 }
 
 /// A path in a JSON report.

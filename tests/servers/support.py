@@ -6,6 +6,7 @@ ZINSPECT is the program to test, if not the debug build.
 
 from __future__ import annotations
 
+import copy
 import functools
 import gzip
 import json
@@ -71,6 +72,23 @@ def loaded(name: str, file: Path) -> list[dict] | None:
         return None
 
 
+def less(keys: list[dict], losses: list[dict]) -> list[dict]:
+    """The keys without what a report lists as lost."""
+    keys = {(key["db"], json.dumps(key["key"])): key for key in copy.deepcopy(keys)}
+    for loss in (loss for loss in losses if loss["key"] is not None):
+        name = loss["db"], json.dumps(loss["key"])
+        if name not in keys:  # It had expired.
+            continue
+        if loss["code"] == "field-expiries":
+            keys[name].pop("field_expires_at_ms", None)
+        elif loss["code"] == "unowned-pending":
+            for group in keys[name]["value"]["groups"]:
+                group["pending"] = [entry for entry in group["pending"] if entry["consumer"] is not None]
+        else:
+            del keys[name]
+    return list(keys.values())
+
+
 class Case(unittest.TestCase):
     def setUp(self) -> None:
         self.folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
@@ -78,10 +96,13 @@ class Case(unittest.TestCase):
 
     def assert_same(self, want: list[dict], got: list[dict] | None) -> None:
         self.assertIsNotNone(got, "the server refused the file")
+        self.assertEqual(self.differences(want, got), [])
+
+    def differences(self, want: list[dict], got: list[dict]) -> list[str]:
         # Servers before 7.0 tell only the time left, so an expiry is known to a quarter of a second.
         times = {(key["db"], str(key["key"])): key.get("expires_at_ms") for key in want}
         for key in got:
-            wanted = times.get((key["db"], str(key["key"])))
-            if wanted and key["expires_at_ms"] and key["expires_at_ms"] % 250 == 0 and abs(wanted - key["expires_at_ms"]) <= 1000:
+            wanted, own = times.get((key["db"], str(key["key"]))), key["expires_at_ms"]
+            if wanted and own and 0 in (own % 250, wanted % 250) and abs(wanted - own) <= max(1000, own >> 50):
                 key["expires_at_ms"] = wanted
-        self.assertEqual(compare.differences(want, got), [])
+        return compare.differences(want, got)

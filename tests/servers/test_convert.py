@@ -1,6 +1,5 @@
 """Real servers load what convert writes, and agree with check --for."""
 
-import copy
 import json
 
 from servers import keyspace
@@ -9,27 +8,13 @@ from support import (
     SERVERS,
     TESTDATA,
     Case,
+    less,
     loaded,
     read_lines,
     report,
     start,
     truth,
 )
-
-
-def less(keys: list[dict], losses: list[dict]) -> list[dict]:
-    """The keys without what a report lists as lost."""
-    keys = {(key["db"], json.dumps(key["key"])): key for key in copy.deepcopy(keys)}
-    for loss in (loss for loss in losses if loss["key"] is not None):
-        name = loss["db"], json.dumps(loss["key"])
-        if loss["code"] == "field-expiries":
-            del keys[name]["field_expires_at_ms"]
-        elif loss["code"] == "unowned-pending":
-            for group in keys[name]["value"]["groups"]:
-                group["pending"] = [entry for entry in group["pending"] if entry["consumer"] is not None]
-        else:
-            del keys[name]
-    return list(keys.values())
 
 
 class Convert(Case):

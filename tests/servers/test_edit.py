@@ -27,7 +27,7 @@ class Edit(Case):
                 self.assertEqual(after.hex(), case["after"], case["op"])
 
     def test_quicklist_nodes(self):
-        for name in ("redis-6.2", "redis-7.0"):
+        for name in ("redis-6.2", "redis-7.0", "redis-8.0", "redis-8.10", "valkey-9.1"):
             for fill, depth in [(-1, 1), (4, 0)]:
                 options = [f"list-max-ziplist-size {fill}", f"list-compress-depth {depth}"]
                 with self.subTest(server=name, fill=fill), start(name, options=options) as server:
@@ -37,9 +37,9 @@ class Edit(Case):
         rng, items = random.Random(5), ["first", "second"]
         server("RPUSH", "k", *items)
         ours = server("DUMP", "k")
-        for step in range(1000):
+        for step in range(EDITS * 4):
             # LINSERT and LREM find their place by value, so no two are equal.
-            value = str(step * 1000) if rng.random() < 0.2 else f"{step}:".ljust(rng.choice([5, 60, 248, 251, 700, 1500, 5000]), "x")
+            value = str(step * 1000) if rng.random() < 0.2 else f"{step}:".ljust(rng.choice([5, 60, 248, 251, 700, 1500, 5000, 9000]), "x")
             index = rng.randrange(len(items))
             op = rng.choice(["push-head", "push-tail", "insert", "insert", "set"] + ["delete"] * (len(items) // 10))
             words, command = {

@@ -48,7 +48,7 @@ fn commands_come_in_bounded_batches() {
 
 #[test]
 fn what_commands_cannot_rebuild_is_reported() {
-    run("export --format resp", &data("corpus/redis-8.10-vector-set.rdb"))
+    run("export --format resp --for redis-3.2", &data("corpus/redis-8.10-vector-set.rdb"))
         .exits(1)
         .says("left out");
 }

@@ -204,3 +204,9 @@ pub fn assert_same_keys(got: &[Value], want: &[Value], what: &str) {
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }
+
+/// The severity and code of each finding in a report of `check --json`, as in `error bad-count`.
+pub fn findings(report: &Value) -> Vec<String> {
+    let describe = |own: &Value| format!("{} {}", own["severity"], own["code"]).replace('"', "");
+    report["findings"].as_array().unwrap().iter().map(describe).collect()
+}

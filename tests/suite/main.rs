@@ -4,6 +4,7 @@
 mod architecture;
 mod blobs;
 mod command_line;
+mod commands;
 mod convert;
 mod corpus;
 mod damage;
@@ -11,6 +12,9 @@ mod diff;
 mod documents;
 mod edit;
 mod export;
+#[cfg(target_os = "linux")]
+mod files;
+mod forks;
 mod harness;
 mod library;
 mod manual;
@@ -18,3 +22,4 @@ mod memory;
 mod mutation;
 mod pasted;
 mod snapshots;
+mod verdicts;

@@ -3,13 +3,14 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::io::{self, Write};
 use std::ops::Deref;
 
 use base64_simd::STANDARD as BASE64;
 use serde::de::{self, Error as _};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::write::{EXACT, control};
+use super::write::EXACT;
 
 /// A string if the bytes are UTF-8, and `{"base64": ...}` if not. On input, an integer stands for
 /// its digits.
@@ -143,15 +144,31 @@ impl Serialize for Double {
 
 /// A report as one line. serde_json leaves DEL and the C1 controls raw, so they are escaped here.
 pub fn line(report: &impl Serialize) -> Vec<u8> {
-    let text = serde_json::to_string(report).expect("every report has strings for its keys");
-
-    let mut out = Vec::with_capacity(text.len() + 1);
-    for c in text.chars() {
-        match c {
-            '\u{7f}'..='\u{9f}' => control(&mut out, c as u8),
-            _ => out.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes()),
-        }
-    }
-    out.push(b'\n');
+    let mut out = Vec::new();
+    write_line(&mut out, report).expect("every report has strings for its keys");
     out
+}
+
+/// As `line`, for a report of any size.
+pub fn write_line(out: &mut dyn Write, report: &impl Serialize) -> io::Result<()> {
+    report.serialize(&mut serde_json::Serializer::with_formatter(&mut *out, ForTerminals))?;
+    out.write_all(b"\n")
+}
+
+/// Escapes the control characters that JSON would let through.
+struct ForTerminals;
+
+impl serde_json::ser::Formatter for ForTerminals {
+    fn write_string_fragment<W: ?Sized + Write>(
+        &mut self,
+        out: &mut W,
+        text: &str,
+    ) -> io::Result<()> {
+        let mut written = 0;
+        for (at, c) in text.char_indices().filter(|(_, c)| c.is_control()) {
+            write!(out, "{}\\u{:04x}", &text[written..at], u32::from(c))?;
+            written = at + c.len_utf8();
+        }
+        out.write_all(&text.as_bytes()[written..])
+    }
 }

@@ -87,14 +87,14 @@ impl Quicklist {
 
         if self.has_room(at, value) {
             self.nodes[at].insert(offset, value);
+        } else if self.is_large(value) {
+            let after_split = if offset == 0 { at } else { self.split(at, offset) };
+            self.add_node(after_split, value);
         } else if offset == 0 && !splits_anyway {
             self.append_or_add(at, value);
-        } else if let Some(tail) = self.nodes[at].change(
-            |list| Content::Ziplist(list.split_off(offset)),
-            |list| Content::Listpack(list.split_off(offset)),
-        ) {
+        } else {
+            self.split(at, offset);
             self.nodes[at].insert(offset, value);
-            self.nodes.insert(at + 1, Node::new(tail));
             self.merge_around(at + 1);
         }
 
@@ -105,6 +105,10 @@ impl Quicklist {
     /// Replaces an item, as `LSET` does. The node may grow past the fill.
     pub fn set(&mut self, index: usize, value: &[u8]) -> Result<()> {
         let (at, offset) = self.locate(index)?;
+        if self.is_large(value) && !self.nodes[at].is_plain() {
+            return self.set_large(index, value);
+        }
+
         match self.nodes[at].change(|list| list.set(offset, value), |list| list.set(offset, value))
         {
             Some(result) => result?,
@@ -121,6 +125,38 @@ impl Quicklist {
 
         self.recompress();
         Ok(())
+    }
+
+    /// The new item gets a plain node right after the old one, which is then deleted.
+    fn set_large(&mut self, index: usize, value: &[u8]) -> Result<()> {
+        let (at, offset) = self.locate(index)?;
+        let count = self.nodes[at].content.count();
+        if offset + 1 < count {
+            self.split(at, offset + 1);
+        }
+
+        self.add_node(at + 1, value);
+        self.delete(index)?;
+        if offset > 0 {
+            self.merge_around(at + 1);
+        }
+        self.recompress();
+        Ok(())
+    }
+
+    /// Moves the items from `offset` on into a new node, and gives the index of that.
+    fn split(&mut self, at: usize, offset: usize) -> usize {
+        let tail = self.nodes[at].change(
+            |list| Content::Ziplist(list.split_off(offset)),
+            |list| Content::Listpack(list.split_off(offset)),
+        );
+        self.nodes.splice(at + 1..at + 1, tail.map(Node::new));
+        at + 1
+    }
+
+    /// Whether an item gets a plain node.
+    fn is_large(&self, value: &[u8]) -> bool {
+        self.makes_plain_nodes && !fits_fill(self.fill, value.len(), 0)
     }
 
     /// Removes an item, and its node if that was the last one. Nodes are not merged.
@@ -187,6 +223,10 @@ impl Quicklist {
     }
 
     fn add_node(&mut self, at: usize, value: &[u8]) {
+        if self.is_large(value) {
+            return self.nodes.insert(at, Node::new(Content::Plain(value.to_vec())));
+        }
+
         let mut node = Node::new(match self.generation {
             Generation::Ziplist => Content::Ziplist(Ziplist::new()),
             Generation::Listpack => {
@@ -218,7 +258,8 @@ impl Quicklist {
         let Some([first, second]) = self.nodes.get(at..at + 2) else { return false };
         // Redis 7.0 still takes off a ziplist's 11 bytes of header and end, though a listpack has
         // 7.
-        let size = (first.size + second.size).saturating_sub(11);
+        let overhead = if self.makes_plain_nodes { 7 } else { 11 };
+        let size = (first.size + second.size).saturating_sub(overhead);
         let count = first.content.count() + second.content.count();
 
         if first.is_plain() || second.is_plain() || !fits_fill(self.fill, size, count) {

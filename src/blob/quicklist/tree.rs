@@ -114,6 +114,8 @@ pub struct Quicklist {
     pub(crate) rule: BacklenRule,
     /// For a piece of a longer list: how many nodes lie before it, and after it.
     pub(crate) outside: [usize; 2],
+    /// Whether edits are those of Redis 7.4 and later, which give a large item a plain node.
+    pub(crate) makes_plain_nodes: bool,
 }
 
 impl Quicklist {
@@ -127,6 +129,7 @@ impl Quicklist {
             count_width,
             nodes: Vec::new(),
             fill: DEFAULT_FILL,
+            makes_plain_nodes: false,
             compress_depth: 0,
             rule,
             outside: [0; 2],

@@ -126,14 +126,18 @@ impl Writer {
             .name("version")
             .count(source.context().version.into());
 
+        let mut name = "records";
         let read = source.rest().each_record(|record, current| {
             if let Record::Op(opcode) = record {
                 return self.hold(current, opcode);
             }
 
-            self.write_prefix(out.buffer, "records");
+            self.write_prefix(out.buffer, name);
             match record {
-                Record::Key => self.value(current, out)?,
+                Record::Key => {
+                    name = "records_after";
+                    self.value(current, out)?
+                }
                 Record::End => checksum(out.buffer, current.trailer()),
                 Record::Header | Record::Op(_) | Record::Tail => {}
             }
@@ -141,7 +145,7 @@ impl Writer {
         });
 
         // After a fault, the opcodes before it are still shown.
-        self.write_prefix(out.buffer, "records");
+        self.write_prefix(out.buffer, name);
         read
     }
 
@@ -258,7 +262,13 @@ impl Writer {
         {
             json.name("expires_at_ms").signed(at_ms);
             if self.prefix[index].0 == Op::ExpireSeconds {
-                json.name("expires_at_ms_form").word("seconds");
+                // In the form `seconds`, a document may hold a time up to 2106, and none before
+                // 1970.
+                json.name("expires_at_ms_form").word(if at_ms < 0 {
+                    "signed_seconds"
+                } else {
+                    "seconds"
+                });
             }
             self.prefix[index].1.clear();
             self.prefix[index].1.raw("{\"kind\":\"expiry\"}");

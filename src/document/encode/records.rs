@@ -285,14 +285,18 @@ impl<'w> Encoder<'w> {
 
         let form = fields
             .form("expires_at_ms")
-            .map(|form| form.choice(["seconds", "ms"], |name| name))
+            .map(|form| form.choice(["seconds", "signed_seconds", "ms"], |name| name))
             .transpose()?;
 
-        let (op, primitive) = match u32::try_from(at_ms / 1000) {
-            Ok(seconds) if form == Some("seconds") && at_ms % 1000 == 0 => {
-                (Op::ExpireSeconds, Primitive::Word(seconds))
-            }
-            _ => (Op::ExpireMs, Primitive::Long(at_ms)),
+        let seconds = match form {
+            _ if at_ms % 1000 != 0 => None,
+            Some("seconds") => u32::try_from(at_ms / 1000).ok(),
+            Some("signed_seconds") => i32::try_from(at_ms / 1000).ok().map(i32::cast_unsigned),
+            _ => None,
+        };
+        let (op, primitive) = match seconds {
+            Some(seconds) => (Op::ExpireSeconds, Primitive::Word(seconds)),
+            None => (Op::ExpireMs, Primitive::Long(at_ms)),
         };
 
         self.out.put(Primitive::Byte(op.byte()));
@@ -338,6 +342,10 @@ impl<'w> Encoder<'w> {
             self.out.put(Primitive::Byte(value_type.byte));
             self.follow(fields, value_type.steps)?;
             oldest = value_type.since.max(6);
+
+            if let Some(records) = fields.get("records_after") {
+                records.each(|node| self.inner_opcode(node))?;
+            }
         }
         Ok(self.out.file.end_payload(version.unwrap_or(oldest), checksum(fields)?)?)
     }

@@ -13,6 +13,7 @@ use crate::rdb::grammar::Shape;
 use crate::rdb::opcode::Op;
 use crate::rdb::read::records::{Record, Records};
 use crate::rdb::types::ValueType;
+use crate::server::library::Library;
 
 /// Evidence is counted in bits: noise gives a candidate with `n` of them once in 2^n tries,
 /// roughly.
@@ -65,6 +66,7 @@ pub struct Candidate {
     /// The context as it was before the candidate.
     pub context: Context,
     pub findings: Vec<Finding>,
+    pub library: Option<Box<Library>>,
     /// Whether it touches damage, and so may itself be changed in a way that nothing shows.
     pub is_doubtful: bool,
 }
@@ -76,7 +78,7 @@ impl Candidate {
         let context = records.context.clone();
         let mut findings = Vec::new();
         let mut prefix = None;
-        checker.checks.findings.clear();
+        checker.ledger().findings.clear();
 
         let kind = loop {
             match records.next()? {
@@ -88,7 +90,7 @@ impl Candidate {
                         break CandidateKind::Op(opcode.op);
                     }
                     findings.extend(
-                        checker.checks.findings.drain(..).take(usize::from(findings.len() < 10)),
+                        checker.ledger().findings.drain(..).take(usize::from(findings.len() < 10)),
                     );
                 }
                 Some(Record::Key) => {
@@ -104,7 +106,7 @@ impl Candidate {
                         value_type: key.value_type,
                         look: NameLook::of(key.stored_name(), &key.name),
                         is_strong: checker.checks.has_inner_size
-                            && !checker.checks.findings.iter().any(Finding::is_error),
+                            && !checker.checks.ledger.has_error(),
                         has_usual_prefix: prefix.is_none_or(|first| first == expiry && is_timely),
                     };
                 }
@@ -113,8 +115,15 @@ impl Candidate {
             }
         };
 
-        findings.append(&mut checker.checks.findings);
-        Ok(Self { range: start..records.offset(), kind, context, findings, is_doubtful: false })
+        findings.append(&mut checker.ledger().findings);
+        Ok(Self {
+            range: start..records.offset(),
+            kind,
+            context,
+            findings,
+            library: checker.ledger().library.take().map(Box::new),
+            is_doubtful: false,
+        })
     }
 
     pub fn is_sound(&self) -> bool {

@@ -136,7 +136,10 @@ impl<'t> DamageScan<'t> {
             let at = records.offset();
             let read = Candidate::read(&mut records, &mut self.checker).and_then(|candidate| {
                 match candidate.kind {
-                    CandidateKind::End => ending::read(&mut records).map(Found::End),
+                    CandidateKind::End => {
+                        ending::read(&mut records, self.checker.ledger().judge.target)
+                            .map(Found::End)
+                    }
                     _ => Ok(Found::Record(candidate)),
                 }
             });
@@ -162,7 +165,7 @@ impl<'t> DamageScan<'t> {
                         .and_then(|()| each(end))
                         .map(|()| None);
                 }
-                Err(Error::Damaged(fault)) => {
+                Err(Error::Damaged(fault)) if fault.0.code != Code::Foreign => {
                     self.resync.charge(records.offset() - at);
                     return Ok(Some((at, fault)));
                 }

@@ -1,6 +1,9 @@
 //! Rewrites the value of one key, so that a given server loads it.
 
+pub mod audit;
 mod expiring;
+pub mod key;
 pub mod rewriting;
-pub mod stream;
-pub mod value;
+mod sieve;
+mod stream;
+mod value;

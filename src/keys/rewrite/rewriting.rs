@@ -10,12 +10,21 @@ use crate::blob::listpack;
 use crate::blob::string::{Str, write_fresh};
 use crate::keys::sink::FIRST_LEN64_VERSION;
 use crate::rdb::part::{Part, Span};
+use crate::rdb::types::ValueType;
 use crate::server::releases::Server;
+
+/// The type of a value, and what goes between the key's name and the value's body.
+pub struct Head {
+    pub value_type: &'static ValueType,
+    pub front: Vec<u8>,
+}
 
 /// What came of rewriting one value.
 #[derive(Default)]
 pub struct Outcome {
     pub is_changed: bool,
+    /// Whether damage is left, of a kind that the server loads.
+    pub is_damaged: bool,
     pub losses: Vec<(&'static str, String)>,
     pub notes: BTreeSet<&'static str>,
 }

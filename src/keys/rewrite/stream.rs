@@ -1,22 +1,24 @@
-//! Rewrites a stream in an older revision, or with other backlens.
+//! Rewrites a stream in an older revision or with other backlens, and mends its counters.
 
 use std::collections::HashSet;
 use std::io::{BufRead, BufReader, Read, Write};
 
-use super::rewriting::{Outcome, relisted, write_like};
+use super::rewriting::{Head, Outcome, relisted, write_like};
 use crate::base::error::Result;
+use crate::base::finding::Load;
 use crate::base::spool::Spool;
 use crate::base::text::{counted, preview};
 use crate::blob::length::Len;
 use crate::blob::listpack;
 use crate::blob::string::{Expander, Str};
-use crate::keys::Current;
+use crate::keys::current::Current;
 use crate::rdb::grammar::{Shape, StreamRevision};
 use crate::rdb::part::{Part, Section, Span};
 use crate::rdb::primitive::{Primitive, StreamId};
 use crate::rdb::read::stream_node;
 use crate::rdb::read::stream_state::DEFAULT_IDEMPOTENCY;
 use crate::rdb::types::{Type, ValueType};
+use crate::server::refusals::{self, IDEMPOTENCY_LIMITS, Rule};
 use crate::server::releases::Server;
 
 const HISTORY: &str = "streams lose their count of entries ever added and their greatest deleted \
@@ -25,6 +27,11 @@ const ACTIVE_TIME: &str = "stream consumers lose the time at which they were las
 const IDEMPOTENCY: &str =
     "streams lose their idempotency settings and the message IDs of their producers";
 const LENGTH: &str = "a stream's length is corrected to the count of its live entries";
+const DEAD_NODE: &str = "stream nodes that hold only deleted entries are dropped";
+const ADDED: &str = "a stream's count of entries ever added is brought within what is possible";
+const READ: &str = "a group's count of entries read is lowered to the entries ever added";
+const UNKNOWN_READ: &str = "a group's negative count of entries read is set to unknown";
+const SETTING: &str = "a stream's idempotency setting is out of range, and is set to the default";
 const ONE_RULE: &str = "a stream has a backlen in dispute, which has no form that every release \
     reads: it is written for the patch release that was tried";
 const UNKNOWN_RULE: &str = "a stream has a backlen in dispute, and it is not known which form \
@@ -63,6 +70,9 @@ struct Rewriting<'r> {
     expander: Expander,
     /// The entries in the nodes so far.
     live: u64,
+    /// The count of the nodes that are kept.
+    nodes: Len,
+    entries_added: u64,
     drops_unowned: bool,
     group: Option<Group>,
     in_unowned: bool,
@@ -72,13 +82,13 @@ struct Rewriting<'r> {
 
 pub fn rewrite(
     current: &mut Current,
-    target: &ValueType,
+    value_type: &'static ValueType,
     server: &Server,
     body: &mut Spool,
     outcome: &mut Outcome,
-) -> Result<()> {
+) -> Result<Head> {
     let source = revision(current.key().value_type);
-    let target = revision(target);
+    let target = revision(value_type);
     let mut rewriting = Rewriting {
         target,
         server,
@@ -87,15 +97,67 @@ pub fn rewrite(
         expander: Expander::new(current.context().limits.string),
         drops_unowned: source >= StreamRevision::Unowned && target < StreamRevision::Unowned,
         live: 0,
+        nodes: Len::new(0),
+        entries_added: 0,
         group: None,
         in_unowned: false,
         is_done: false,
     };
-    current.each_part(|part, span| rewriting.part(part, span))
+    current.each_part(|part, span| rewriting.part(part, span))?;
+
+    let mut front = Vec::new();
+    rewriting.nodes.write(&mut front);
+    Ok(Head { value_type, front })
 }
 
 impl Rewriting<'_> {
+    fn is_refused(&self, rule: Rule) -> bool {
+        rule.load(self.server, false) != Load::Passes
+    }
+
+    /// Gives a counter or setting this value, with a note if it had another.
+    fn correct(&mut self, stored: &mut Len, value: u64, note: &'static str) {
+        if stored.value != value {
+            *stored = Len::new(value);
+            self.outcome.is_changed = true;
+            self.outcome.notes.insert(note);
+        }
+    }
+
+    /// Corrects the numbers that hold no data, where they are wrong or the server refuses them.
+    fn mend(&mut self, part: &mut Part) {
+        let has_history = self.target >= StreamRevision::History;
+        match part {
+            Part::StreamInfo { length, history, .. } => {
+                self.correct(length, self.live, LENGTH);
+                if let Some(history) = history.as_mut().filter(|_| has_history) {
+                    let is_capped = self.is_refused(refusals::ADDED_TOO_MANY);
+                    let most = if is_capped { i64::MAX as u64 } else { u64::MAX };
+                    self.entries_added = history.entries_added.value.clamp(self.live, most);
+                    self.correct(&mut history.entries_added, self.entries_added, ADDED);
+                }
+            }
+            Part::Group { entries_read: Some(read), .. } if has_history => {
+                if (read.value as i64) < 0 {
+                    self.correct(read, u64::MAX, UNKNOWN_READ);
+                } else if self.is_refused(refusals::READ_MORE_THAN_ADDED) {
+                    self.correct(read, read.value.min(self.entries_added), READ);
+                }
+            }
+            Part::Idempotency { window, max_size } => {
+                let settings = [(window, DEFAULT_IDEMPOTENCY.0), (max_size, DEFAULT_IDEMPOTENCY.1)];
+                for ((stored, default), limits) in settings.into_iter().zip(IDEMPOTENCY_LIMITS) {
+                    if !limits.contains(&stored.value) {
+                        self.correct(stored, default, SETTING);
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+
     fn part(&mut self, mut part: Part, span: Span) -> Result<()> {
+        self.mend(&mut part);
         let target = self.target;
         let notes = &mut self.outcome.notes;
 
@@ -109,18 +171,16 @@ impl Rewriting<'_> {
             (Part::Message { .. }, _) if self.is_done => {
                 notes.insert(IDEMPOTENCY);
             }
-            (&mut Part::StreamNode { master_id, width, listpack }, _) => {
-                Primitive::MasterId(master_id, width).write(&mut self.body.buffer);
-                return self.node(listpack, span);
+            (&mut Part::Begin(Section::Nodes, Some(count)), _) => {
+                self.nodes = count;
+                return Ok(());
             }
-            (Part::StreamInfo { length, history, .. }, _) => {
+            (&mut Part::StreamNode { master_id, width, listpack }, _) => {
+                return self.node(Primitive::MasterId(master_id, width), listpack, span);
+            }
+            (Part::StreamInfo { history, .. }, _) => {
                 notes
                     .extend(history.take_if(|_| target < StreamRevision::History).map(|_| HISTORY));
-                if length.value != self.live {
-                    *length = Len::new(self.live);
-                    self.outcome.is_changed = true;
-                    notes.insert(LENGTH);
-                }
             }
             (Part::Group { name, entries_read, .. }, _) => {
                 entries_read.take_if(|_| target < StreamRevision::History);
@@ -158,7 +218,8 @@ impl Rewriting<'_> {
         Ok(())
     }
 
-    fn node(&mut self, stored: Str, span: Span) -> Result<()> {
+    fn node(&mut self, master_id: Primitive, stored: Str, span: Span) -> Result<()> {
+        let refuses_dead = self.is_refused(refusals::NODE_WITHOUT_LIVE_ENTRY);
         let offset = span.last(stored);
         let mut entries = Vec::new();
         let blob = self.expander.bytes(stored, offset)?;
@@ -170,6 +231,14 @@ impl Rewriting<'_> {
         };
 
         listpack::walk(blob, &mut keep).map_err(|error| error.placed(blob, origin))?;
+        if refuses_dead && stream_node::is_dead(blob) {
+            self.nodes.value -= 1;
+            self.outcome.is_changed = true;
+            self.outcome.notes.insert(DEAD_NODE);
+            return Ok(());
+        }
+
+        master_id.write(&mut self.body.buffer);
         self.live += stream_node::counts(blob)[0];
         let rules = || entries.iter().filter_map(listpack::Stored::rule);
         self.outcome

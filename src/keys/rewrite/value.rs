@@ -3,7 +3,8 @@
 use std::io::Write;
 
 use super::expiring::ExpiringRows;
-use super::rewriting::{Outcome, copy, relisted, write_like};
+use super::rewriting::{Head, Outcome, copy, relisted, write_like};
+use super::sieve::Sieve;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Origin;
 use crate::base::limits::Limits;
@@ -20,11 +21,14 @@ use crate::rdb::grammar::{ExpiryForm, Shape};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::Score;
 use crate::rdb::types::{Type, ValueType};
+use crate::server::refusals::LAST_FIELD_EXPIRY;
 use crate::server::releases::Server;
-use crate::server::rules::LAST_FIELD_EXPIRY;
 
 const BOTH_RULES: &str =
     "listpacks with a backlen in dispute are rewritten in a form that every release reads";
+
+const MENDED: &str = "values with a repeat, a wrong order or a wrong header are written anew";
+const LONG_EXPIRED: &str = "fields that expired in 1970 are left out";
 
 /// What the value becomes.
 #[derive(Clone, Copy, PartialEq)]
@@ -52,10 +56,10 @@ pub struct Rewriter<'r> {
     lost_expiries: u64,
     expired: u64,
     is_disputed: bool,
+    has_long_expired: bool,
+    /// Set while mending.
+    sieve: Option<Sieve>,
 }
-
-/// A type and what goes between the key's name and the body.
-type Head = (&'static ValueType, Vec<u8>);
 
 /// The entries of a listpack in a ziplist.
 fn as_ziplist(listpack: &[u8], origin: Origin) -> Result<Vec<u8>> {
@@ -131,7 +135,19 @@ impl<'r> Rewriter<'r> {
             lost_expiries: 0,
             expired: 0,
             is_disputed: false,
+            has_long_expired: false,
+            sieve: None,
         })
+    }
+
+    /// Whether `mending` can do anything for this type.
+    pub fn mends(value_type: &ValueType) -> bool {
+        matches!(value_type.holds, Type::Set | Type::Hash | Type::Zset)
+    }
+
+    /// Makes it write plain elements, and only those that a server can hold.
+    pub fn mending(self) -> Self {
+        Self { form: Form::Plain, sieve: Some(Sieve::default()), ..self }
     }
 
     /// `None` if no element is left.
@@ -140,6 +156,13 @@ impl<'r> Rewriter<'r> {
         if self.is_disputed {
             outcome.is_changed = true;
             outcome.notes.insert(BOTH_RULES);
+        }
+
+        outcome.notes.extend(self.has_long_expired.then_some(LONG_EXPIRED));
+        if let Some(sieve) = &self.sieve {
+            outcome.is_changed = true;
+            outcome.notes.insert(MENDED);
+            outcome.losses.extend(sieve.losses());
         }
 
         if self.lost_expiries > 0 {
@@ -157,7 +180,7 @@ impl<'r> Rewriter<'r> {
         }
 
         let shape = match self.form {
-            Form::Same => return Ok(Some((self.source, Vec::new()))),
+            Form::Same => return Ok(Some(Head { value_type: self.source, front: Vec::new() })),
             Form::Ziplist => Some(Shape::Blob(Packing::Ziplist)),
             Form::Nodes(generation) => Some(Shape::Quicklist(generation)),
             Form::Plain => None,
@@ -182,7 +205,8 @@ impl<'r> Rewriter<'r> {
         let found = found.ok_or_else(|| {
             Error::invalid(format!("no type of {} holds a {}", self.server, holds.name()))
         })?;
-        Ok((self.count > 0 || found == self.source).then_some((found, front)))
+        let is_copy = found == self.source && self.sieve.is_none();
+        Ok((self.count > 0 || is_copy).then_some(Head { value_type: found, front }))
     }
 
     /// A server reads only its own backlens, so a listpack that has a disputed one is given up.
@@ -297,7 +321,16 @@ impl Visitor for Rewriter<'_> {
             return Ok(());
         }
 
+        if self.sieve.as_mut().is_some_and(|sieve| !sieve.passes(element)) {
+            return Ok(());
+        }
+
         match element {
+            // Redis would take this time to mean that the field never expires.
+            Element::Field { expires_at_ms: Some(0), .. } => {
+                self.has_long_expired = true;
+                return Ok(());
+            }
             Element::Item(item) => put(&mut self.body.buffer, item),
             Element::Member { member, expires_at_ms } if self.outlives(expires_at_ms) => {
                 put(&mut self.body.buffer, member)

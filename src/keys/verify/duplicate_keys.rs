@@ -2,8 +2,8 @@
 
 use super::repeats::{Method, QuickHasher, SeenNames};
 use crate::base::fault::{Code, Fault};
-use crate::base::finding::Finding;
-use crate::base::fingerprint::Hasher;
+use crate::base::finding::{Finding, Load};
+use crate::base::fingerprint::{Fingerprints, Hasher};
 use crate::blob::string::{Expander, string};
 use crate::rdb::Key;
 
@@ -15,6 +15,8 @@ pub struct KeyBatch {
     screened: Vec<u64>,
     hasher: Hasher,
     hashes: Vec<u128>,
+    /// For each key, whether a server would drop it.
+    expired: Vec<bool>,
     /// For each key: its database, its offset, and where its bytes end in `heads`.
     places: Vec<(u64, u64, usize)>,
     /// Type bytes and names, as stored.
@@ -23,11 +25,12 @@ pub struct KeyBatch {
 
 impl KeyBatch {
     #[inline(always)]
-    pub fn push(&mut self, key: &Key, method: Method) {
+    pub fn push(&mut self, key: &Key, method: Method, now_ms: i64) {
         if method != Method::Exact {
             return self.screened.push(self.quick_hasher.bytes(key.db, &key.name));
         }
         self.hashes.push(self.hasher.bytes(key.db, &key.name));
+        self.expired.push(key.has_expired(now_ms));
         self.heads.push(key.value_type.byte);
         key.stored_name().write(&mut self.heads);
         self.places.push((key.db, key.offset, self.heads.len()));
@@ -52,13 +55,14 @@ impl KeyBatch {
         for (group, hashes) in self.hashes.chunks(TOGETHER).enumerate() {
             seen.warm(hashes);
             for (index, &hash) in (group * TOGETHER..).zip(hashes) {
-                if !seen.insert(hash) {
-                    report(Finding::error(self.duplicate(index)));
+                if let Some(load) = repeat(seen, hash, self.expired[index]) {
+                    report(Finding::error(self.duplicate(index)).with_load(load));
                 }
             }
         }
 
         self.places.clear();
+        self.expired.clear();
         self.heads.clear();
         self.hashes.drain(..).len() as u64
     }
@@ -72,6 +76,23 @@ impl KeyBatch {
             string(&head[1..], "key").ok().and_then(|(_, name)| expander.bytes(name, 0).ok());
         duplicate(offset).of_key(db, name.unwrap_or_default()).near(head, offset)
     }
+}
+
+/// Adds a key's hash to `seen`. If the name came before, gives what a server does: it drops an
+/// expired key before it looks at the name, so only two live ones stop it.
+#[inline(always)]
+pub fn repeat(seen: &mut Fingerprints, hash: u128, has_expired: bool) -> Option<Load> {
+    // Marks for a name whose first key had expired, and for one that has had a live key since.
+    let [first_expired, revived] = [hash ^ 1, hash ^ 2];
+
+    if seen.insert(hash) {
+        if has_expired {
+            seen.insert(first_expired);
+        }
+        return None;
+    }
+    let is_harmless = has_expired || (seen.contains(first_expired) && seen.insert(revived));
+    Some(if is_harmless { Load::Passes } else { Load::Stops })
 }
 
 /// Adds one key at once, with the hash that a `KeyBatch` would give it. Returns false if it is

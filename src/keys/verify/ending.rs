@@ -4,9 +4,13 @@ use std::ops::Range;
 
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
-use crate::base::finding::Finding;
+use crate::base::finding::{Finding, Load};
 use crate::base::text::counted;
+use crate::rdb::context::MAGIC_SIZE;
 use crate::rdb::read::records::{Record, Records};
+use crate::rdb::read::{parsers, resp};
+use crate::server::judge::Judge;
+use crate::server::rules::Target;
 
 /// `redis-cli --rdb -` leaves the 40 hex digits that ended the transfer.
 const TRANSFER_MARK: usize = 40;
@@ -20,7 +24,8 @@ pub struct Ending {
 
 /// Reads on from the `End` that `records` has announced. Fails if that looks like a stray `ff` in
 /// damage.
-pub fn read(records: &mut Records) -> Result<Ending> {
+pub fn read(records: &mut Records, target: Option<&Target>) -> Result<Ending> {
+    let judge = Judge::new(target, &records.context);
     let marker = records.start;
     let trailer = records.trailer;
     let mut ending = Ending::default();
@@ -29,16 +34,17 @@ pub fn read(records: &mut Records) -> Result<Ending> {
         other => other.map(|()| None)?,
     };
     let start = records.offset();
-    let is_payload = records.context.is_payload();
 
     // A stray `ff` in damage looks like the end marker. It is believed only if the checksum is
     // right, or if what follows may follow a file.
     let ahead = records.upcoming(TRANSFER_MARK + 3)?;
-    let has_commands = matches!(ahead, [b'*'] | [b'*', b'1'..=b'9', ..] | [b'#', b'T', b'S', ..]);
+    let has_commands = resp::starts_commands(ahead);
     let is_mark = ahead.trim_ascii_end().len() == TRANSFER_MARK
         && ahead[..TRANSFER_MARK].iter().all(u8::is_ascii_hexdigit);
+    let second_file = ahead.get(..MAGIC_SIZE).filter(|head| parsers::magic(head).is_some());
+    let second_file = second_file.map(|magic| String::from_utf8_lossy(magic).into_owned());
     let is_proven = trailer.checksum.is_some() && trailer.checksum == trailer.computed;
-    if !(ahead.is_empty() || has_commands || is_mark || is_proven) {
+    if !(ahead.is_empty() || has_commands || is_mark || second_file.is_some() || is_proven) {
         let (code, expected) = match mismatch {
             Some(_) => (Code::Terminator, "a right checksum and the end of the file"),
             None => (Code::TrailingBytes, "the end of the file"),
@@ -46,19 +52,22 @@ pub fn read(records: &mut Records) -> Result<Ending> {
         let fault = Fault::new(code, marker, "end marker", "followed by other bytes", expected);
         return Err(records.illustrate(fault).into());
     }
-    ending.findings.extend(mismatch.map(Finding::error));
-    if trailer.checksum == Some(0) {
-        let found = if is_payload {
-            "zero, which RESTORE refuses"
-        } else {
-            "zero, so a changed value would go unseen"
-        };
 
-        let fault = Fault::new(Code::NoChecksum, start - 8, "checksum", found, "");
-        ending.findings.push(if is_payload {
-            Finding::error(fault)
+    ending.findings.extend(mismatch.map(|fault| judge.wrong_checksum(fault)));
+    ending.findings.extend(records.context.refuse_summary(marker).err().map(Finding::error));
+    if records.context.has_aux_expiries {
+        let found = "in KeyDB's aux fields, which any other server ignores";
+        let fault =
+            Fault::new(Code::MemberExpiries, marker, "the expiry of some members", found, "");
+        ending.findings.push(Finding::warning(fault));
+    }
+
+    if trailer.checksum == Some(0) {
+        let zero = |found| Fault::new(Code::NoChecksum, start - 8, "checksum", found, "");
+        ending.findings.push(if judge.needs_no_checksum() {
+            Finding::warning(zero("zero, so a changed value would go unseen"))
         } else {
-            Finding::warning(fault)
+            Finding::error(zero("zero, which RESTORE refuses except in Redis 8.6 and later"))
         });
     }
     if has_commands {
@@ -70,11 +79,15 @@ pub fn read(records: &mut Records) -> Result<Ending> {
     while let Some(Record::Tail) = records.next()? {}
     if records.offset() > rest && !has_commands {
         let found = counted(records.offset() - rest, "byte");
-        let tail =
-            |what| Fault::new(Code::TrailingBytes, rest, "the tail", format!("{found} {what}"), "");
-        ending.findings.push(match is_mark {
-            true => Finding::note(tail("that ended a transfer by redis-cli")),
-            false => Finding::warning(tail("that a server ignores")),
+        let tail = |what: &str| {
+            Fault::new(Code::TrailingBytes, rest, "the tail", format!("{found} {what}"), "")
+        };
+        ending.findings.push(match second_file {
+            Some(magic) => Finding::warning(tail(&format!(
+                "of a second RDB file ({magic}), whose keys a server ignores"
+            ))),
+            None if is_mark => Finding::note(tail("that ended a transfer by redis-cli")),
+            None => Finding::warning(tail("that a server ignores")),
         });
     }
     Ok(ending)
@@ -95,7 +108,8 @@ fn commands(records: &mut Records, ending: &mut Ending) -> Result<()> {
                 ending.findings.push(if is_cut {
                     Finding::warning(fault)
                 } else {
-                    Finding::error(fault)
+                    // It stops a server that loads the file as an AOF, and no other.
+                    Finding::error(fault).with_load(Load::Unknown)
                 });
                 break;
             }

@@ -2,6 +2,9 @@
 
 pub mod duplicate_keys;
 pub mod ending;
+pub mod ledger;
+mod module;
+mod opcode;
 pub mod record;
 pub mod repeats;
 pub mod stream;

@@ -1,35 +1,32 @@
 //! Checks one record: all that a server validates, and what it takes on trust.
 
-use std::cmp::Ordering;
-use std::collections::BTreeSet;
-
+use super::ledger::Ledger;
+use super::module::VectorSetCheck;
+use super::opcode::{self, TEMPLATE_ORDER, by_length};
 use super::repeats::{Method, SeenNames};
 use super::stream::StreamCheck;
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault, Origin};
-use crate::base::finding::Finding;
+use crate::base::finding::{Finding, Load};
 use crate::base::fingerprint::Hasher;
 use crate::base::limits::Limits;
 use crate::base::text::preview;
-use crate::blob::string::{Expander, Str};
+use crate::blob::quicklist::stored::Generation;
+use crate::blob::string::Str;
 use crate::blob::{Packing, Value};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::element::{Element, Place, Visitor};
-use crate::rdb::grammar::Shape;
+use crate::rdb::grammar::{ExpiryForm, Shape, StreamRevision};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::{Part, Section, Span};
-use crate::rdb::primitive::{ModuleId, Primitive};
+use crate::rdb::primitive::Primitive;
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
 use crate::rdb::read::stream_node;
 use crate::rdb::types::{Type, ValueType};
-use crate::server::rules::{LAST_FIELD_EXPIRY, Target};
-
-/// This many findings show a pattern, and bound the memory when every element is wrong.
-const MOST_PER_RECORD: usize = 100;
-
-/// A server allocates its tables by the size hints, and runs out of memory on a hint this large.
-const ABSURD_HINT: u64 = 1 << 32;
+use crate::server::judge::Judge;
+use crate::server::refusals::{self, LAST_FIELD_EXPIRY, Rule};
+use crate::server::rules::Target;
 
 pub struct Checker<'t> {
     decoder: Decoder,
@@ -37,42 +34,47 @@ pub struct Checker<'t> {
 }
 
 pub struct Checks<'t> {
-    /// The findings of the last record. The caller takes them.
-    pub findings: Vec<Finding>,
+    pub ledger: Ledger<'t>,
     /// Whether the last value had a blob or an LZF stream. Those state their own size, so noise
     /// hardly ever passes for one.
     pub has_inner_size: bool,
-    /// The data types of modules, over all records.
-    pub modules: BTreeSet<String>,
-    target: Option<&'t Target>,
     limits: Limits,
     hasher: Hasher,
     pub names: SeenNames,
     value_type: &'static ValueType,
-    is_empty: bool,
+    /// The elements so far.
+    count: u64,
+    /// The longest field or value so far, if there is a target.
+    longest: u64,
     /// The score or expiry, and the name, of the last element of a value that must be in order.
     last_score: f64,
     last_name: Vec<u8>,
     stream: Option<Box<StreamCheck>>,
+    vector_set: VectorSetCheck,
 }
 
 impl<'t> Checker<'t> {
     pub fn new(limits: Limits, target: Option<&'t Target>) -> Self {
         let checks = Checks {
-            findings: Vec::new(),
+            ledger: Ledger::new(target),
             has_inner_size: false,
-            modules: BTreeSet::new(),
-            target,
             limits,
             hasher: Hasher::default(),
             names: SeenNames::new(Method::Exact),
             value_type: ValueType::STRING,
-            is_empty: true,
+            count: 0,
+            longest: 0,
             last_score: 0.0,
             last_name: Vec::new(),
             stream: None,
+            vector_set: VectorSetCheck::default(),
         };
         Self { decoder: Decoder::new(limits), checks }
+    }
+
+    #[inline(always)]
+    pub fn ledger(&mut self) -> &mut Ledger<'t> {
+        &mut self.checks.ledger
     }
 
     /// Reads the value of the key that `records` has announced. Fails only if the framing does.
@@ -80,7 +82,7 @@ impl<'t> Checker<'t> {
     pub fn key(&mut self, records: &mut Records) -> Result<()> {
         let checks = &mut self.checks;
         checks.value_type = records.key.value_type;
-        checks.is_empty = true;
+        checks.count = 0;
         checks.has_inner_size = false;
 
         let read = if checks.value_type.shape == Shape::String {
@@ -91,10 +93,13 @@ impl<'t> Checker<'t> {
                 Ok(())
             })
         } else {
+            checks.longest = 0;
+            checks.ledger.judge = Judge::new(checks.ledger.judge.target, &records.context);
             self.decoder.visit(records, checks)
         };
 
-        if checks.is_empty || checks.target.is_some() || !checks.findings.is_empty() {
+        let Ledger { judge, findings, .. } = &checks.ledger;
+        if checks.count == 0 || judge.target.is_some() || !findings.is_empty() {
             checks.conclude(records, read.is_ok());
         }
         read
@@ -102,40 +107,28 @@ impl<'t> Checker<'t> {
 
     #[inline(always)]
     pub fn opcode(&mut self, records: &mut Records, opcode: &'static Opcode) -> Result<()> {
-        if let Some(fault) =
-            self.checks.target.and_then(|target| target.opcode(opcode, records.start))
-        {
-            self.checks.error(fault);
+        let ledger = self.ledger();
+        let target = ledger.judge.target;
+        if let Some(fault) = target.and_then(|target| target.opcode(opcode, records.start)) {
+            ledger.error(fault);
         }
-        if opcode.op == Op::ExpireMs { records.skip() } else { self.checks.opcode(records, opcode) }
+        if opcode.op == Op::ExpireMs {
+            return records.skip();
+        }
+
+        ledger.judge = Judge::new(target, &records.context);
+        opcode::check(records, opcode, ledger)
     }
 }
-
-/// The order of the names in a template.
-fn by_length(first: &[u8], second: &[u8]) -> Ordering {
-    (first.len(), first).cmp(&(second.len(), second))
-}
-
-const TEMPLATE_ORDER: &str = "names ascending by length, then by bytes";
 
 impl Checks<'_> {
-    #[cold]
-    fn add(&mut self, finding: Finding) {
-        if self.findings.len() < MOST_PER_RECORD
-            || (finding.is_error() && !finding.fault.0.code.is_derived())
-        {
-            self.findings.truncate(MOST_PER_RECORD - 1);
-            self.findings.push(finding);
-        }
-    }
-
     fn error(&mut self, fault: Fault) {
-        self.add(Finding::error(fault));
+        self.ledger.error(fault);
     }
 
     #[inline(always)]
     fn string(&mut self, string: Str, span: Span) {
-        self.is_empty = false;
+        self.count = 1;
         self.has_inner_size = string.is_compressed();
         string.verify(span.offset).unwrap_or_else(|fault| self.error(fault));
     }
@@ -143,125 +136,57 @@ impl Checks<'_> {
     #[inline(never)]
     fn conclude(&mut self, records: &Records, is_whole: bool) {
         let key = &records.key;
-        let holds = self.value_type.holds;
-        let is_collection =
-            matches!(holds, Type::List | Type::Set | Type::Hash | Type::Zset | Type::Array);
-        if self.is_empty
-            && is_collection
-            && is_whole
-            && !self.findings.iter().any(Finding::is_error)
-        {
-            let empty =
-                |expected| Fault::new(Code::Empty, key.offset, holds.name(), "empty", expected);
-            let is_refused =
-                matches!(self.value_type.shape, Shape::Blob(Packing::Intset | Packing::Zipmap));
-            self.add(if is_refused {
-                Finding::error(empty("an element: in this encoding, servers refuse an empty one"))
-            } else {
-                Finding::warning(empty("an element: servers skip the key"))
-            });
+        if self.count == 0 && is_whole && !self.ledger.has_error() {
+            self.empty(key.offset);
         }
 
-        if let Some(fault) = self.target.and_then(|target| target.key(key)) {
-            self.error(fault);
+        if let Some(target) = self.ledger.judge.target {
+            if !self.ledger.findings.is_empty()
+                && target.builds_table(self.value_type, self.count, self.longest)
+            {
+                self.judge_as_table();
+            }
+            target.key(key).into_iter().for_each(|fault| self.error(fault));
         }
-        for finding in &mut self.findings {
+
+        for finding in &mut self.ledger.findings {
             finding.fault = records.blame_fault(finding.fault.clone());
         }
     }
 
-    #[inline(never)]
-    fn opcode(&mut self, records: &mut Records, opcode: &Opcode) -> Result<()> {
-        let (mut expander, mut last) = (Expander::new(self.limits.string), None::<Vec<u8>>);
-        // This handle is dropped at the ID. Were it still held when the parser adds the new
-        // template, the whole map would be copied.
-        let mut templates = (opcode.op == Op::Template).then(|| records.context.templates.clone());
-
-        records.each_part(|part, span| {
-            let fault = |code, field, found: &dyn std::fmt::Display, expected| {
-                Fault::new(code, span.offset, field, found, expected).near(span.bytes, span.offset)
-            };
-            self.strings(part, span);
-
-            match (opcode.op, part) {
-                (Op::ResizeDb | Op::SlotInfo, Part::Field(_, Primitive::Len(hint)))
-                    if hint.value >= ABSURD_HINT =>
-                {
-                    self.error(fault(Code::Count, "size hint", &hint.value, "under 2^32"));
-                }
-                (Op::SelectDb, Part::Field(_, Primitive::Len(db))) => {
-                    self.findings
-                        .extend(self.target.and_then(|target| target.database(db.value, span)));
-                }
-                (Op::Template, Part::Field(_, Primitive::Len(id)))
-                    if templates.take().is_some_and(|known| known.contains_key(&id.value)) =>
-                {
-                    self.error(fault(Code::Template, "template ID", &id.value, "a new one"));
-                }
-                (Op::Template, Part::Name(name)) => {
-                    let name = expander.bytes(name, span.offset)?;
-                    if last
-                        .replace(name.to_vec())
-                        .is_some_and(|last| by_length(&last, name).is_ge())
-                    {
-                        self.error(fault(
-                            Code::Template,
-                            "field",
-                            &preview(name, 40),
-                            TEMPLATE_ORDER,
-                        ));
-                    }
-                }
-                (Op::Template, Part::End(..)) if last.is_none() => {
-                    self.error(fault(Code::Template, "template", &"empty", "a field"));
-                }
-                (Op::Function, Part::Field(_, Primitive::Str(code))) => {
-                    if let Some(code) = expander
-                        .bytes(code, span.offset)
-                        .ok()
-                        .filter(|code| !code.starts_with(b"#!"))
-                    {
-                        self.error(fault(
-                            Code::Encoding,
-                            "function library",
-                            &preview(code, 20),
-                            "#! and an engine",
-                        ));
-                    }
-                }
-                _ => {}
-            }
-            Ok(())
-        })
-    }
-
-    /// Checks the compressed strings in a part that no element comes from, and notes a module.
-    #[inline(never)]
-    fn strings(&mut self, part: Part, span: Span) {
-        let _ = part.placed_primitives(span.offset, |_, primitive, offset| {
-            match primitive {
-                Primitive::Str(string) => {
-                    string.verify(offset).unwrap_or_else(|fault| self.error(fault))
-                }
-
-                // A real module ID has its name in the top bits, so a small number comes from noise
-                // or zeros.
-                Primitive::Module(id) if id.value >> 32 == 0 && self.target.is_none() => {}
-                Primitive::Module(id) => self.module(ModuleId(id.value).name(), span),
-                _ => {}
-            }
-            Ok::<(), ()>(())
-        });
-    }
-
-    fn module(&mut self, name: String, span: Span) {
-        if let Some(fault) = self.target.and_then(|target| target.module(&name, span)) {
-            self.error(fault);
+    /// Some faults pass unseen in a blob, but not while a server turns it into a table.
+    fn judge_as_table(&mut self) {
+        let is_blob = matches!(self.value_type.shape, Shape::Blob(_));
+        for finding in &mut self.ledger.findings {
+            finding.load = finding.load.max(match finding.fault.0.code {
+                Code::DuplicateField => Load::Stops,
+                Code::DuplicateMember if is_blob => Load::Stops,
+                Code::Score if finding.fault.0.found.starts_with("NaN") => Load::Stops,
+                Code::OddCount | Code::TargetBacklen => Load::Unknown,
+                _ => Load::Passes,
+            });
         }
+    }
 
-        // Noise can look like any number of modules.
-        if self.modules.len() < MOST_PER_RECORD {
-            self.modules.insert(name);
+    fn empty(&mut self, offset: u64) {
+        let ValueType { holds, shape, .. } = *self.value_type;
+        let empty = |why| Fault::new(Code::Empty, offset, holds.name(), "empty", why);
+        let in_encoding = empty("an element: in this encoding, servers refuse an empty one");
+
+        match (holds, shape) {
+            (_, Shape::Blob(Packing::Intset | Packing::Zipmap)) => {
+                self.ledger.breach(refusals::EMPTY_INTSET, in_encoding)
+            }
+            (Type::Array, _) => self.error(in_encoding),
+            (Type::List | Type::Set | Type::Hash | Type::Zset, _) => {
+                if self.ledger.judge.is_payload {
+                    let refused = empty("an element: RESTORE refuses an empty value");
+                    self.ledger.breach(refusals::EMPTY_PAYLOAD, refused)
+                } else {
+                    self.ledger.add(Finding::warning(empty("an element: servers skip the key")))
+                }
+            }
+            _ => {}
         }
     }
 
@@ -269,18 +194,26 @@ impl Checks<'_> {
     fn structural_part(&mut self, part: Part, span: Span) -> bool {
         match (self.value_type.shape, part) {
             (Shape::Stream(_), _) => {
-                let mut stream = match (part, self.stream.take()) {
-                    (Part::Begin(Section::Nodes, _), _) | (_, None) => {
-                        Box::new(StreamCheck::new(self.limits))
-                    }
-                    (_, Some(stream)) => stream,
-                };
-                let is_whole = self.findings.is_empty();
-                stream.part(part, span, is_whole, self.target, &mut |finding| self.add(finding));
-                self.stream = Some(stream);
+                if matches!(part, Part::Begin(Section::Nodes, _)) {
+                    self.stream = Some(Box::new(StreamCheck::new(self.limits)));
+                }
+                if let Some(stream) = &mut self.stream {
+                    stream.part(part, span, &mut self.ledger);
+                }
             }
             (_, Part::Begin(_, count)) => self.names.clear(count.map_or(0, |count| count.value)),
+            (_, Part::Field(name @ ("base_ms" | "earliest_ms"), Primitive::Long(at_ms))) => {
+                self.expiry_base(name, at_ms, span)
+            }
+            (Shape::Array, Part::Slot { index, .. }) if index.value == u64::MAX => {
+                let fault = Fault::new(Code::Encoding, span.offset, "index", index.value, "less");
+                self.error(fault.near(span.bytes, span.offset));
+            }
             (Shape::Template { .. } | Shape::Array, _) => {}
+            (Shape::Module, _) => {
+                self.ledger.strings(part, span);
+                self.vector_set.part(part, span, &mut self.ledger);
+            }
             (
                 Shape::String
                 | Shape::Members(_)
@@ -289,15 +222,61 @@ impl Checks<'_> {
                 | Shape::Blob(_)
                 | Shape::ExpiringListpack { .. }
                 | Shape::Quicklist(_)
-                | Shape::Module
                 | Shape::Bitmap
                 | Shape::RateLimiter
                 | Shape::PathHash
                 | Shape::Opaque,
                 _,
-            ) => self.strings(part, span),
+            ) => self.ledger.strings(part, span),
         }
         true
+    }
+
+    /// One more than the last time stands for a value in which nothing expires.
+    fn expiry_base(&mut self, name: &str, at_ms: i64, span: Span) {
+        if !(0..=LAST_FIELD_EXPIRY + 1).contains(&at_ms) {
+            let rule = if name == "base_ms" { refusals::BY_ALL } else { refusals::EARLIEST_EXPIRY };
+            let expected = "a time that the server can hold";
+            let fault = Fault::new(Code::Expiry, span.offset, "earliest expiry", at_ms, expected);
+            self.ledger.breach(rule, fault.near(span.bytes, span.offset));
+        }
+    }
+
+    /// The rule for the entries of a listpack, which a server may load without reading.
+    #[inline]
+    fn unread_content(&self) -> Rule {
+        match self.value_type.shape {
+            Shape::Stream(StreamRevision::First) => refusals::OLD_NODE_CONTENT,
+            _ => refusals::NODE_CONTENT,
+        }
+    }
+
+    /// The rule for a fault that decoding found.
+    fn rule_for(&self, fault: &Fault) -> Rule {
+        let packing = match self.value_type.shape {
+            Shape::Blob(packing) => packing,
+            Shape::Quicklist(Generation::Ziplist) => Packing::Ziplist,
+            _ => Packing::Listpack,
+        };
+
+        match (fault.0.code, packing) {
+            (Code::Lzf | Code::Template, _) => refusals::BY_ALL,
+            (Code::TooLarge, _) => refusals::SIZE_HINT,
+            (Code::Score, _) if fault.0.structure.is_none() => refusals::BY_ALL,
+            (Code::Score, _) => refusals::SCORE_TEXT_IN_BLOB,
+            (Code::Stream, _) if fault.0.field == stream_node::LIVE_SHARE => refusals::NODE_COUNTS,
+            (Code::Stream, _) => self.unread_content(),
+            (Code::OddCount, Packing::Ziplist) => refusals::REPEAT_IN_ZIPLIST,
+            (Code::OddCount, Packing::Listpack) => refusals::REPEAT_IN_BLOB,
+            (Code::Expiry, _) => refusals::EXPIRY_IN_BLOB,
+            (Code::Size, _) | (Code::Count | Code::Truncated | Code::Encoding, Packing::Intset) => {
+                refusals::BLOB_SIZE
+            }
+            (_, Packing::Intset) => refusals::INTSET_ORDER,
+            (_, Packing::Ziplist) => refusals::ZIPLIST,
+            (_, Packing::Zipmap) => refusals::ZIPMAP,
+            (_, Packing::Listpack) => refusals::BLOB_CONTENT,
+        }
     }
 
     #[inline(always)]
@@ -316,12 +295,16 @@ impl Checks<'_> {
         }
 
         let field = if code == Code::DuplicateField { "field" } else { "member" };
-        self.error(place.fault(
-            code,
-            field,
-            format!("{} again", name.preview(40)),
-            "each only once",
-        ));
+        let rule = match (place.packing, self.value_type.shape) {
+            (Some(Packing::Ziplist), _) => refusals::REPEAT_IN_ZIPLIST,
+            (Some(Packing::Zipmap), _) => refusals::REPEAT_IN_ZIPMAP,
+            (_, Shape::Template { .. } | Shape::Pairs(ExpiryForm::Millis)) => refusals::BY_ALL,
+            (_, Shape::Array) => refusals::REPEATED_INDEX,
+            (None, _) if code == Code::DuplicateMember => refusals::REPEATED_MEMBER,
+            _ => refusals::REPEAT_IN_BLOB,
+        };
+        let found = format!("{} again", name.preview(40));
+        self.ledger.breach(rule, place.fault(code, field, found, "each only once"));
     }
 
     /// Checks a score. A server searches a blob in order, so that must be sorted. It sorts any
@@ -329,17 +312,14 @@ impl Checks<'_> {
     #[inline(always)]
     fn scored(&mut self, member: Value, score: f64, place: Place) {
         if score.is_nan() {
-            self.error(place.fault(
-                Code::Score,
-                "score",
-                format!("NaN for {}", member.preview(40)),
-                "a number",
-            ));
+            let rule = place.packing.map_or(refusals::BY_ALL, |_| refusals::NAN_IN_BLOB);
+            let found = format!("NaN for {}", member.preview(40));
+            self.ledger.breach(rule, place.fault(Code::Score, "score", found, "a number"));
         }
 
         if place.packing.is_some() {
             member.with_text(|name| {
-                if !self.is_empty
+                if self.count > 0
                     && score <= self.last_score
                     && (score < self.last_score || name < &self.last_name[..])
                 {
@@ -359,7 +339,7 @@ impl Checks<'_> {
             preview(&self.last_name, 40),
             self.last_score
         );
-        self.error(place.fault(Code::Order, "member", found, expected));
+        self.ledger.breach(refusals::BY_NONE, place.fault(Code::Order, "member", found, expected));
     }
 
     #[inline(never)]
@@ -368,29 +348,23 @@ impl Checks<'_> {
         if let Some(at_ms) =
             expires_at_ms.filter(|&at_ms| at_ms < 0 || (is_redis && at_ms > LAST_FIELD_EXPIRY))
         {
-            self.error(place.fault(
-                Code::Expiry,
-                "expiry",
-                at_ms,
-                "a time that the server can hold",
-            ));
+            let rule = place.packing.map_or(refusals::BY_ALL, |_| refusals::EXPIRY_IN_BLOB);
+            let expected = "a time that the server can hold";
+            self.ledger.breach(rule, place.fault(Code::Expiry, "expiry", at_ms, expected));
         }
 
         match self.value_type.shape {
             Shape::ExpiringListpack { .. } => {
                 let at = expires_at_ms.map_or(f64::INFINITY, |at_ms| at_ms as f64);
-                if std::mem::replace(&mut self.last_score, at) > at && !self.is_empty {
-                    self.error(place.fault(
-                        Code::Order,
-                        "expiry",
-                        at,
-                        "fields in order of expiry, with none last",
-                    ));
+                if std::mem::replace(&mut self.last_score, at) > at && self.count > 0 {
+                    let expected = "fields in order of expiry, with none last";
+                    let fault = place.fault(Code::Order, "expiry", at, expected);
+                    self.ledger.breach(refusals::EXPIRY_ORDER, fault);
                 }
             }
             Shape::Template { inline: true, .. } => {
                 let name = field.to_vec();
-                if !self.is_empty && by_length(&self.last_name, &name).is_gt() {
+                if self.count > 0 && by_length(&self.last_name, &name).is_gt() {
                     self.error(place.fault(
                         Code::Template,
                         "field",
@@ -453,10 +427,12 @@ impl Visitor for Checks<'_> {
         }
 
         if let (Type::Stream, Some(stream)) = (self.value_type.holds, &mut self.stream) {
-            stream.deleted += stream_node::counts(blob)[1];
+            stream.node(blob, origin, &mut self.ledger);
         }
-        if let Some(finding) = self.target.and_then(|target| target.blob(packing, blob, origin)) {
-            self.add(finding);
+        if let Some(finding) =
+            self.ledger.judge.backlen(self.unread_content(), packing, blob, origin)
+        {
+            self.ledger.add(finding);
         }
         Ok(true)
     }
@@ -468,8 +444,12 @@ impl Visitor for Checks<'_> {
             // The members of an intset must ascend, which its walk checks, so none can repeat.
             Element::Member { .. } if place.packing == Some(Packing::Intset) => {}
             Element::Member { member, .. } => self.unique(member, Code::DuplicateMember, place),
-            Element::Field { field, expires_at_ms, .. } => {
+            Element::Field { field, value, expires_at_ms } => {
                 self.unique(field, Code::DuplicateField, place);
+                if self.ledger.judge.target.is_some() && place.packing.is_none() {
+                    let size = |text: Value| text.with_text(|bytes| bytes.len() as u64);
+                    self.longest = self.longest.max(size(field)).max(size(value));
+                }
                 if self.value_type.byte > 21 {
                     self.special_field(field, expires_at_ms, place);
                 }
@@ -486,17 +466,17 @@ impl Visitor for Checks<'_> {
             Element::Entry { id, .. } => {
                 if let Some(fault) = self.stream.as_mut().and_then(|stream| stream.entry(id, place))
                 {
-                    self.error(fault);
+                    self.ledger.breach(refusals::ENTRY_ORDER, fault);
                 }
             }
         }
 
-        self.is_empty = false;
+        self.count += 1;
         Ok(())
     }
 
     fn fault(&mut self, fault: Fault) -> Result<()> {
-        self.error(fault);
+        self.ledger.breach(self.rule_for(&fault), fault);
         Ok(())
     }
 }

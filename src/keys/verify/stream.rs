@@ -1,32 +1,54 @@
 //! Checks a stream's IDs and counters against its entries.
 
-use crate::base::fault::{Code, Fault};
+use std::collections::BTreeSet;
+use std::fmt::Display;
+
+use super::ledger::Ledger;
+use crate::base::fault::{Code, Fault, Origin};
 use crate::base::finding::Finding;
 use crate::base::limits::Limits;
+use crate::blob::listpack;
 use crate::rdb::element::Place;
 use crate::rdb::part::{Part, Section, Span};
 use crate::rdb::primitive::StreamId;
-use crate::rdb::read::stream_state::StreamState;
-use crate::server::rules::Target;
+use crate::rdb::read::stream_node;
+use crate::rdb::read::stream_state::{GroupFault, StreamState};
+use crate::server::refusals::{self, IDEMPOTENCY_LIMITS};
 
 pub struct StreamCheck {
     state: StreamState,
     limits: Limits,
-    last_master: Option<StreamId>,
+    masters: BTreeSet<StreamId>,
     first: Option<StreamId>,
     last: Option<StreamId>,
     count: u64,
     /// The entries that are still in their nodes, marked as deleted.
-    pub deleted: u64,
+    deleted: u64,
+    /// The live entries, as the nodes state them.
+    stated_live: u64,
 }
 
-fn stale_length(mut fault: Fault, target: Option<&Target>) -> Finding {
-    fault.0.expected += "; Redis 8.10 and Valkey 9.1 refuse this, and convert mends it";
-    if target.is_none_or(|target| !target.server.checks_stream_length()) {
-        return Finding::warning(fault);
+/// A part of a stream, to place faults in.
+#[derive(Clone, Copy)]
+struct At<'a>(Part<'a>, Span<'a>);
+
+impl At<'_> {
+    /// A fault in the primitive that is called `name`.
+    fn fault(
+        self,
+        name: &str,
+        field: &'static str,
+        found: impl Display,
+        expected: impl Display,
+    ) -> Fault {
+        let Self(part, span) = self;
+        let find = |own, _, offset| if own == name { Err(offset) } else { Ok(()) };
+        let offset = part.placed_primitives(span.offset, find).err().unwrap_or(span.offset);
+
+        Fault::new(Code::Stream, offset, field, found, expected)
+            .within("stream")
+            .near(span.bytes, span.offset)
     }
-    fault.0.code = Code::TargetLength;
-    Finding::error(fault)
 }
 
 impl StreamCheck {
@@ -34,11 +56,12 @@ impl StreamCheck {
         Self {
             state: StreamState::new(limits),
             limits,
-            last_master: None,
+            masters: BTreeSet::new(),
             first: None,
             last: None,
             count: 0,
             deleted: 0,
+            stated_live: 0,
         }
     }
 
@@ -50,118 +73,163 @@ impl StreamCheck {
         Some(place.fault(Code::Order, "entry ID", id, format!("more than {before}")))
     }
 
-    /// Unless `is_whole`, entries may have been missed, and counting them would only repeat that
-    /// fault.
-    pub fn part(
-        &mut self,
-        part: Part,
-        span: Span,
-        is_whole: bool,
-        target: Option<&Target>,
-        report: &mut dyn FnMut(Finding),
-    ) {
-        self.state.add(part, span).unwrap_or_else(|fault| report(Finding::error(fault)));
-        let fault = |name: &str, field, found: &dyn std::fmt::Display, expected: String| {
-            let found_at =
-                part.placed_primitives(
-                    span.offset,
-                    |own, _, at| if own == name { Err(at) } else { Ok(()) },
-                );
-            let offset = found_at.err().unwrap_or(span.offset);
-            Fault::new(Code::Stream, offset, field, found, expected)
+    /// Sees the listpack of a node, before its entries.
+    pub fn node(&mut self, blob: &[u8], origin: Origin, ledger: &mut Ledger) {
+        let [live, deleted] = stream_node::counts(blob);
+        self.deleted += deleted;
+        self.stated_live += live;
+
+        let at = listpack::HEADER_SIZE as u64;
+        let fault = |found, expected| {
+            Fault::new(Code::Stream, at, "node", found, expected)
                 .within("stream")
-                .near(span.bytes, span.offset)
+                .placed(blob, origin)
         };
+        if blob.len() <= listpack::HEADER_SIZE + 1 {
+            ledger.error(fault("empty", "a master entry"));
+        } else if live == 0 {
+            let fault = fault("without a live entry", "one at least");
+            ledger.breach(refusals::NODE_WITHOUT_LIVE_ENTRY, fault);
+        }
+    }
 
+    pub fn part(&mut self, part: Part, span: Span, ledger: &mut Ledger) {
+        if let Err((kind, fault)) = self.state.take_in(part, span) {
+            let rule = match kind {
+                GroupFault::RepeatedConsumer => refusals::REPEATED_CONSUMER,
+                GroupFault::NoOwner => refusals::PENDING_WITHOUT_OWNER,
+                GroupFault::TwoOwners => refusals::PENDING_WITH_TWO_OWNERS,
+                GroupFault::Other => refusals::BY_ALL,
+            };
+            ledger.breach(rule, fault);
+        }
+
+        let at = At(part, span);
         match part {
-            Part::StreamNode { master_id, .. } => {
-                if let Some(before) =
-                    self.last_master.replace(master_id).max(self.last).filter(|&id| master_id <= id)
-                {
-                    report(Finding::error(fault(
-                        "master_id",
-                        "master ID",
-                        &master_id,
-                        format!("more than {before}"),
-                    )));
+            Part::StreamNode { master_id, .. } => self.master(master_id, at, ledger),
+            Part::StreamInfo { .. } => {
+                // After a fault in a node, entries may have been missed, and counting them would
+                // only repeat that fault.
+                let is_missed = |own: &Finding| {
+                    own.is_error()
+                        && own.fault.0.code != Code::Order
+                        && own.fault.0.code.is_damage()
+                        && own.fault.0.structure != Some("stream")
+                };
+                if !ledger.findings.iter().any(is_missed) {
+                    self.length(at, ledger);
+                } else {
+                    if self.stated_live != self.state.length {
+                        ledger.aggravate(refusals::WRONG_LENGTH);
+                    }
+                    self.count = self.stated_live.min(self.state.length);
+                    self.first = None;
                 }
+                self.counters(at, ledger);
             }
-            Part::StreamInfo { .. } if is_whole => {
-                let StreamState { length, last_id, history, .. } = self.state;
-                if length != self.count {
-                    let mut wrong = fault(
-                        "length",
-                        "length",
-                        &length,
-                        format!("{} (the live entries)", self.count),
-                    );
-
-                    wrong.0.code = Code::Count;
-                    // Real files from before Redis 7.0 count some trimmed entries, and their
-                    // servers load them.
-                    let is_stale = history.is_none()
-                        && (self.count..=self.count + self.deleted).contains(&length);
-
-                    report(if is_stale {
-                        stale_length(wrong, target)
-                    } else {
-                        Finding::error(wrong)
-                    });
-                }
-
-                let mut error = |fault| report(Finding::error(fault));
-                if let Some(last) = self.last.filter(|&last| last > last_id) {
-                    error(fault(
-                        "last_id",
-                        "last ID",
-                        &last_id,
-                        format!("at least {last} (the last entry)"),
-                    ));
-                }
-
-                let Some(history) = history else { return };
-                if history.entries_added < self.count {
-                    let expected = format!("at least {} (the live entries)", self.count);
-                    error(fault(
-                        "entries_added",
-                        "entries added",
-                        &history.entries_added,
-                        expected,
-                    ));
-                }
-
-                // These two only make XINFO wrong.
-                if let Some(first) = self.first.filter(|&first| first != history.first_id) {
-                    let expected = format!("{first} (the first entry)");
-                    report(Finding::warning(fault(
-                        "first_id",
-                        "first ID",
-                        &history.first_id,
-                        expected,
-                    )));
-                }
-
-                if history.max_deleted_id > last_id {
-                    let found = history.max_deleted_id;
-                    let expected = format!("at most {last_id} (the last ID)");
-                    report(Finding::warning(fault(
-                        "max_deleted_id",
-                        "greatest deleted ID",
-                        &found,
-                        expected,
-                    )));
-                }
+            Part::Group { entries_read: Some(read), .. } => {
+                self.entries_read(read.value as i64, at, ledger)
             }
-            Part::Group { entries_read: Some(read), .. } if (read.value as i64) < -1 => {
-                report(Finding::error(fault(
-                    "entries_read",
-                    "entries read",
-                    &(read.value as i64),
-                    "a count, or -1".into(),
-                )));
+            Part::Idempotency { window, max_size } => {
+                let settings = [
+                    ("idempotency_seconds", "idempotency window", window.value),
+                    ("idempotency_size", "idempotency size", max_size.value),
+                ];
+                for ((name, field, value), limits) in settings.into_iter().zip(IDEMPOTENCY_LIMITS) {
+                    if !limits.contains(&value) {
+                        let expected = format!("{} to {}", limits.start(), limits.end());
+                        ledger.error(at.fault(name, field, value, expected));
+                    }
+                }
             }
             Part::End(Section::Groups, _) => self.state = StreamState::new(self.limits),
             _ => {}
+        }
+    }
+
+    fn master(&mut self, id: StreamId, at: At, ledger: &mut Ledger) {
+        let greatest = self.masters.last().copied();
+        let is_repeat = !self.masters.insert(id);
+
+        if let Some(before) = greatest.max(self.last).filter(|&before| id <= before) {
+            let rule = if is_repeat { refusals::BY_ALL } else { refusals::MASTER_ORDER };
+            let expected = format!("more than {before}");
+            ledger.breach(rule, at.fault("master_id", "master ID", id, expected));
+        }
+    }
+
+    fn length(&self, at: At, ledger: &mut Ledger) {
+        let StreamState { length, history, .. } = self.state;
+        if length == self.count {
+            return;
+        }
+
+        // Real files from before Redis 7.0 count some trimmed entries.
+        let is_stale =
+            history.is_none() && (self.count..=self.count + self.deleted).contains(&length);
+        let rule = if self.masters.is_empty() {
+            refusals::LENGTH_WITHOUT_NODES
+        } else if is_stale {
+            refusals::STALE_LENGTH
+        } else {
+            refusals::WRONG_LENGTH
+        };
+
+        let expected = format!("{} (the live entries)", self.count);
+        let mut wrong = at.fault("length", "length", length, expected);
+        wrong.0.code = Code::Count;
+        ledger.breach(rule, wrong);
+    }
+
+    fn counters(&self, at: At, ledger: &mut Ledger) {
+        let StreamState { last_id, history, .. } = self.state;
+        if let Some(last) = self.last.filter(|&last| last > last_id) {
+            let expected = format!("at least {last} (the last entry)");
+            let fault = at.fault("last_id", "last ID", last_id, expected);
+            ledger.breach(refusals::LAST_ID_TOO_LOW, fault);
+        }
+
+        let Some(history) = history else { return };
+        let added =
+            |expected| at.fault("entries_added", "entries added", history.entries_added, expected);
+        if history.entries_added < self.count {
+            let expected = format!("at least {} (the live entries)", self.count);
+            ledger.breach(refusals::ADDED_TOO_FEW, added(expected));
+        } else if i64::try_from(history.entries_added).is_err() {
+            ledger.breach(refusals::ADDED_TOO_MANY, added("under 2^63".into()));
+        }
+
+        // These two only make XINFO wrong.
+        if let Some(first) = self.first.filter(|&first| first != history.first_id) {
+            let expected = format!("{first} (the first entry)");
+            ledger.add(Finding::warning(at.fault(
+                "first_id",
+                "first ID",
+                history.first_id,
+                expected,
+            )));
+        }
+        if history.max_deleted_id > last_id {
+            let expected = format!("at most {last_id} (the last ID)");
+            let found = history.max_deleted_id;
+            ledger.add(Finding::warning(at.fault(
+                "max_deleted_id",
+                "greatest deleted ID",
+                found,
+                expected,
+            )));
+        }
+    }
+
+    fn entries_read(&self, read: i64, at: At, ledger: &mut Ledger) {
+        let added = self.state.history.map_or(0, |history| history.entries_added);
+        let fault = |expected| at.fault("entries_read", "entries read", read, expected);
+
+        if read < -1 {
+            ledger.breach(refusals::NEGATIVE_READ, fault("a count, or -1".into()));
+        } else if u64::try_from(read).is_ok_and(|read| read > added) {
+            let expected = format!("at most {added} (the entries added)");
+            ledger.breach(refusals::READ_MORE_THAN_ADDED, fault(expected));
         }
     }
 }

@@ -4,7 +4,7 @@ use serde::{Serialize, Serializer};
 
 use super::types::{Field, Group, ModuleItem, ModuleValue, OwnedKey, OwnedValue, Stream};
 use crate::base::json::exact::{Bytes, Double, Integer};
-use crate::rdb::primitive::StreamId;
+use crate::rdb::primitive::{ModuleId, StreamId};
 
 #[derive(Serialize)]
 struct KeyLine<'a> {
@@ -24,6 +24,8 @@ struct KeyLine<'a> {
     member_expires_at_ms: Option<Mapping<'a, Integer>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     cursor: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    json: Option<Bytes<'a>>,
 }
 
 #[derive(Serialize)]
@@ -143,6 +145,7 @@ impl Serialize for StreamId {
 impl Serialize for OwnedKey {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut line = KeyLine {
+            json: json_text(&self.value),
             db: Integer::of(self.db),
             key: self.name.as_deref().map(Bytes::of),
             r#type: self.value.data_type().name(),
@@ -279,5 +282,15 @@ fn group(group: &Group) -> GroupJson<'_> {
         entries_read: group.entries_read.map(Integer::of),
         pending: pending.collect(),
         consumers: consumers.collect(),
+    }
+}
+
+/// The text of a RedisJSON value.
+fn json_text(value: &OwnedValue) -> Option<Bytes<'_>> {
+    let OwnedValue::Module(ModuleValue { module, version, items }) = value else { return None };
+    let is_json = ModuleId::new(module.as_bytes(), *version) == Some(ModuleId::JSON_TEXT);
+    match &items[..] {
+        [ModuleItem::String(text)] if is_json => Some(Bytes::of(text)),
+        _ => None,
     }
 }

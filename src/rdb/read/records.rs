@@ -17,13 +17,17 @@ use crate::blob::parse::{bytes, field};
 use crate::blob::string::{Expander, Str, string, string_within};
 use crate::rdb::context::{
     Container, Context, FIRST_CHECKSUM_VERSION, MAGIC_SIZE, PAYLOAD_TRAILER, Trailer,
+    dragonfly_snapshot,
 };
 use crate::rdb::dialect::Dialect;
 use crate::rdb::key::{Attributes, Key};
-use crate::rdb::opcode::{EOF, Op, Opcode};
+use crate::rdb::opcode::{DRAGONFLY_FRAMES, EOF, Op, Opcode};
 use crate::rdb::part::{Part, PartSink, Skip, Span};
 use crate::rdb::primitive::{ModuleId, Primitive};
 use crate::rdb::types::{Type, ValueType};
+
+/// A server takes this expiry for none.
+const NO_EXPIRY: i64 = -1;
 
 /// The size of the pieces in which the bytes after the checksum are given.
 const TAIL_CHUNK: usize = 48 << 10;
@@ -65,6 +69,8 @@ pub struct Records<'a> {
     pub pause_at: u64,
     /// Whether only the bounds of records are wanted, so that keys need no names.
     pub is_scout: bool,
+    /// If set, the commands that follow the checksum are counted here, and not given as a tail.
+    pub commands: Option<u64>,
     pub next_key: Attributes,
     pub(super) expander: Expander,
     state: State,
@@ -90,12 +96,14 @@ impl<'a> Records<'a> {
                 value_type: ValueType::STRING,
                 encoding: "",
                 attributes,
+                is_module_json: false,
             },
             aux: Default::default(),
             trailer: Trailer::default(),
             start: window.offset(),
             pause_at: u64::MAX,
             is_scout: false,
+            commands: None,
             next_key: Attributes::default(),
             expander: Expander::new(context.limits.string),
             state: State::Records,
@@ -111,6 +119,13 @@ impl<'a> Records<'a> {
             pause_at: base + bytes.len() as u64,
             ..Self::resume(Window::over(bytes, base), context)
         }
+    }
+
+    /// Reads a value that stands alone, as if a key of this type had been announced.
+    pub fn of_value(window: Window<'a>, context: Context, value_type: &'static ValueType) -> Self {
+        let mut records = Self { unread: Some(Record::Key), ..Self::resume(window, context) };
+        records.key.value_type = value_type;
+        records
     }
 
     /// The offset of the next byte.
@@ -184,7 +199,8 @@ impl<'a> Records<'a> {
             self.skip()?;
         }
         self.start = self.offset();
-        if self.start >= self.pause_at && self.next_key.start.is_none() {
+        if self.start >= self.pause_at && self.next_key.start.is_none() && self.state != State::Tail
+        {
             return Ok(None);
         }
 
@@ -286,7 +302,7 @@ impl<'a> Records<'a> {
     #[inline(always)]
     fn expiry(&mut self, sink: &mut impl PartSink) -> Result<()> {
         let (at_ms, span) = read!(self.window, 8, |input| field("at_ms", le_i64).parse(input));
-        self.next_key.expires_at_ms = Some(at_ms);
+        self.next_key.expires_at_ms = Some(at_ms).filter(|&at_ms| at_ms != NO_EXPIRY);
         sink.part(Part::Field("at_ms", Primitive::Long(at_ms)), span)
     }
 
@@ -312,11 +328,14 @@ impl<'a> Records<'a> {
         StepParser::new(&mut self.window, &self.context).follow(opcode.steps, &mut observe)?;
 
         match opcode.op {
-            Op::ExpireSeconds => self.next_key.expires_at_ms = Some(number as i64 * 1000),
+            Op::ExpireSeconds => {
+                // A server reads the seconds as a signed number, so they end in 2038.
+                self.next_key.expires_at_ms = Some(i64::from(number as i32) * 1000)
+            }
             Op::Idle => self.next_key.idle_seconds = Some(number),
             Op::Frequency => self.next_key.frequency = Some(number as u8),
             Op::SelectDb => self.context.db = number,
-            Op::Aux => self.context.dialect = self.context.dialect.after_aux(&self.aux[0]),
+            Op::Aux => self.context.follow_aux(&self.aux[0]),
             Op::Template => {
                 Arc::make_mut(&mut self.context.templates).insert(number, names.into());
             }
@@ -339,6 +358,27 @@ impl<'a> Records<'a> {
             read!(self.window, self.context.limits.string, |input| resp::word(input));
         }
         Ok(true)
+    }
+
+    /// A damaged command counts as one, and ends the count.
+    fn count_commands(&mut self) -> Result<()> {
+        let mut count = 0;
+        let mut has_more = resp::starts_commands(self.window.peek(3)?);
+        while has_more {
+            match self.command() {
+                Ok(true) => count += 1,
+                Ok(false) => has_more = false,
+                Err(Error::Damaged(_)) => (count, has_more) = (count + 1, false),
+                Err(error) => return Err(error),
+            }
+        }
+        self.commands = Some(count);
+
+        // The rest is read too, so that a fault in the compression around it shows.
+        while let size @ 1.. = self.window.peek(TAIL_CHUNK)?.len() {
+            self.window.position += size;
+        }
+        Ok(())
     }
 
     /// Names the current key in a fault.
@@ -365,7 +405,18 @@ impl<'a> Records<'a> {
                 self.state = State::Done;
                 Ok(None)
             }
+            (State::Tail, _) if self.commands.is_some() => {
+                self.count_commands()?;
+                self.state = State::Done;
+                Ok(None)
+            }
             (State::Tail, _) => Ok(Some(Record::Tail)),
+            // KeyDB puts an aux field after the value, which Redis never gets to.
+            (State::AfterValue, Container::Payload { body_end })
+                if self.start < body_end && self.window.peek(1)? == [Op::Aux.byte()] =>
+            {
+                self.record().map(Some)
+            }
             (state, Container::Payload { body_end })
                 if state == State::AfterValue || self.start >= body_end =>
             {
@@ -445,6 +496,7 @@ impl<'a> Records<'a> {
         }
 
         key.encoding = value_type.encoding;
+        key.is_module_json = value_type.holds == Type::Module && starts_json(&mut self.window);
         if value_type.holds == Type::String {
             if self.window.position == self.window.end {
                 self.window.fill(1);
@@ -476,6 +528,10 @@ impl<'a> Records<'a> {
     #[cold]
     fn unknown_type(&mut self, byte: u8) -> Error {
         let Context { dialect, version, db, .. } = self.context;
+        if dialect == Dialect::Dragonfly && DRAGONFLY_FRAMES.contains(&byte) {
+            return dragonfly_snapshot(self.start, "a shard's file").into();
+        }
+
         let expected = match version > dialect.newest_version() {
             true => format!(
                 "one of version {}, the newest that zinspect knows",
@@ -551,6 +607,13 @@ impl<'a> Records<'a> {
             _ => Ok(()),
         }
     }
+}
+
+/// Whether the module's value that comes next is RedisJSON's text.
+#[cold]
+fn starts_json(window: &mut Window) -> bool {
+    window.fill(9);
+    len(window.unread(), "module").is_ok_and(|(_, id)| ModuleId(id.value) == ModuleId::JSON_TEXT)
 }
 
 impl<'a> Records<'a> {

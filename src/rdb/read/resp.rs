@@ -40,3 +40,8 @@ fn line_end(input: &[u8]) -> Parsed<'_, ()> {
         _ => Err(Stop::encoding(input, "command", "the end of a RESP line")),
     }
 }
+
+/// Whether the bytes after a checksum are the commands of an AOF.
+pub fn starts_commands(tail: &[u8]) -> bool {
+    matches!(tail, [b'*'] | [b'*', b'1'..=b'9', ..] | [b'#', b'T', b'S', ..])
+}

@@ -11,8 +11,11 @@
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault, Origin};
 use crate::blob::{Item, Packing, Tolerant, Value};
-use crate::rdb::element::{Element, Place, Visitor};
+use crate::rdb::element::{Element, Elements, Place, Visitor};
 use crate::rdb::primitive::StreamId;
+
+/// The field at fault in a node that has as many entries as it says, but not as many live ones.
+pub const LIVE_SHARE: &str = "share of live entries";
 
 const DELETED: i64 = 1;
 const SAME_FIELDS: i64 = 2;
@@ -84,6 +87,13 @@ pub fn counts(blob: &[u8]) -> [u64; 2] {
     counts
 }
 
+/// Whether a node is sound, and all its entries are deleted.
+pub fn is_dead(blob: &[u8]) -> bool {
+    let mut refuse = Elements(|_: Element| Err(Error::invalid("a live entry")));
+    counts(blob)[0] == 0
+        && entries(StreamId::default(), blob, Origin::Plain(0), &mut refuse).is_ok()
+}
+
 pub fn entries(
     master_id: StreamId,
     blob: &[u8],
@@ -145,6 +155,12 @@ fn read(master_id: StreamId, mut cursor: Cursor, visitor: &mut impl Visitor) -> 
         }
     }
 
-    cursor.expect(0, "live count", stated[0], counted[0])?;
+    let is_sum_right = stated[0].wrapping_add(stated[1]) == counted[0] + counted[1];
+    cursor.expect(
+        0,
+        if is_sum_right { LIVE_SHARE } else { "live count" },
+        stated[0],
+        counted[0],
+    )?;
     Ok(cursor.expect(1, "deleted count", stated[1], counted[1])?)
 }

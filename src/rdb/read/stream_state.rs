@@ -70,6 +70,16 @@ pub struct Producer {
 /// The window in seconds and the size limit of a stream on which `XCFGSET` was never run.
 pub const DEFAULT_IDEMPOTENCY: (u64, u64) = (100, 100);
 
+/// The faults in a group that servers tell apart.
+#[derive(Clone, Copy)]
+pub enum GroupFault {
+    RepeatedConsumer,
+    /// A pending entry is in no consumer's list.
+    NoOwner,
+    TwoOwners,
+    Other,
+}
+
 pub struct StreamState {
     pub length: u64,
     pub last_id: StreamId,
@@ -79,6 +89,7 @@ pub struct StreamState {
     pub producers: Vec<Producer>,
     group_names: HashSet<Vec<u8>>,
     consumer_names: HashSet<Vec<u8>>,
+    producer_names: HashSet<Vec<u8>>,
     /// The owner of the pending IDs that come next.
     claimant: Owner,
     expander: Expander,
@@ -95,6 +106,7 @@ impl StreamState {
             producers: Vec::new(),
             group_names: HashSet::new(),
             consumer_names: HashSet::new(),
+            producer_names: HashSet::new(),
             claimant: Owner::Missing,
             expander: Expander::new(limits.string),
         }
@@ -102,10 +114,18 @@ impl StreamState {
 
     /// Takes in the next part of a stream. It can go on after a fault.
     pub fn add(&mut self, part: Part, span: Span) -> Result<(), Fault> {
-        let mut text = |name: Str| self.expander.bytes(name, span.offset).map(<[u8]>::to_vec);
-        let fault = |field, found: String, expected: &str| {
-            Err(Fault::new(Code::StreamGroup, span.offset, field, found, expected)
-                .near(span.bytes, span.offset))
+        self.take_in(part, span).map_err(|(_, fault)| fault)
+    }
+
+    /// As `add`, and also says of what kind a fault is.
+    pub fn take_in(&mut self, part: Part, span: Span) -> Result<(), (GroupFault, Fault)> {
+        let mut text = |name: Str| match self.expander.bytes(name, span.offset) {
+            Ok(text) => Ok(text.to_vec()),
+            Err(fault) => Err((GroupFault::Other, fault)),
+        };
+        let fault = |kind, field, found: String, expected: &str| {
+            let fault = Fault::new(Code::StreamGroup, span.offset, field, found, expected);
+            Err((kind, fault.near(span.bytes, span.offset)))
         };
 
         match (part, self.groups.last_mut()) {
@@ -132,6 +152,7 @@ impl StreamState {
                 self.consumer_names.clear();
                 if let Some(name) = self.group_names.replace(name) {
                     return fault(
+                        GroupFault::Other,
                         "group",
                         format!("{} again", preview(&name, 40)),
                         "each name once",
@@ -150,7 +171,10 @@ impl StreamState {
             (Part::End(Section::Pending, _), Some(group)) => {
                 group.pending.sort_unstable_by_key(|pending| (pending.id, pending.offset));
                 if let Some(pair) = group.pending.windows(2).find(|pair| pair[0].id == pair[1].id) {
-                    return Err(pair[1].fault("pending again", "each ID once"));
+                    return Err((
+                        GroupFault::Other,
+                        pair[1].fault("pending again", "each ID once"),
+                    ));
                 }
             }
             (Part::Consumer { name, seen_ms, active_ms }, Some(group)) => {
@@ -159,7 +183,11 @@ impl StreamState {
                 group.consumers.push(Consumer { name: name.clone(), seen_ms, active_ms });
 
                 if let Some(name) = self.consumer_names.replace(name) {
+                    // A server that allows this takes the two for one.
+                    let first = group.consumers.iter().position(|earlier| earlier.name == name);
+                    self.claimant = Owner::Consumer(first.unwrap_or_default() as u32);
                     return fault(
+                        GroupFault::RepeatedConsumer,
                         "consumer",
                         format!("{} again", preview(&name, 40)),
                         "each name once",
@@ -172,12 +200,20 @@ impl StreamState {
                     Ok(index) if group.pending[index].owner == Owner::Missing => {
                         group.pending[index].owner = self.claimant
                     }
-                    Ok(_) => {
-                        return fault("pending ID", format!("{id} again"), "one owner for each");
+                    Ok(index) => {
+                        let is_same = group.pending[index].owner == self.claimant;
+                        let kind = if is_same { GroupFault::Other } else { GroupFault::TwoOwners };
+                        return fault(
+                            kind,
+                            "pending ID",
+                            format!("{id} again"),
+                            "one owner for each",
+                        );
                     }
 
                     Err(_) => {
                         return fault(
+                            GroupFault::Other,
                             "pending ID",
                             id.to_string(),
                             "one in the group's pending list",
@@ -192,14 +228,20 @@ impl StreamState {
                     .flat_map(|group| &group.pending)
                     .find(|p| p.owner == Owner::Missing)
                 {
-                    return Err(orphan.fault("in no consumer's list", ""));
+                    return Err((GroupFault::NoOwner, orphan.fault("in no consumer's list", "")));
                 }
             }
             (Part::Idempotency { window, max_size }, _) => {
                 self.idempotency = Some((window.value, max_size.value))
             }
             (Part::Name(name), _) => {
-                self.producers.push(Producer { name: text(name)?, messages: Vec::new() })
+                let name = text(name)?;
+                self.producers.push(Producer { name: name.clone(), messages: Vec::new() });
+
+                if let Some(name) = self.producer_names.replace(name) {
+                    let found = format!("{} again", preview(&name, 40));
+                    return fault(GroupFault::Other, "producer", found, "each name once");
+                }
             }
             (Part::Message { name, id }, _) => {
                 let message = (text(name)?, id.id());

@@ -21,6 +21,11 @@ pub struct Verdict {
     pub omitted_findings: u64,
     /// How many keys were read.
     pub keys: u64,
+    /// Whether the target would load the input as it is, damaged or not. `None` if no target was
+    /// named, or if the bytes do not tell.
+    pub loads: Option<bool>,
+    /// How many of the keys have expired, so that a server would drop them.
+    pub expired_keys: u64,
 }
 
 impl Verdict {
@@ -41,7 +46,7 @@ impl Verdict {
 /// # Ok::<(), zinspect::Error>(())
 /// ```
 pub fn check(source: impl Read + Send, target: Option<&Target>) -> Result<Verdict> {
-    let options = verdict::Options { target, limit: MOST_FINDINGS, threads: 1 };
+    let options = verdict::Options { target, limit: MOST_FINDINGS, threads: 1, outlet: None };
     let report = match Input::detect(source) {
         Ok(input) => verdict::check(input, &options)?,
         Err(error) => Report::of_error(error)?,
@@ -51,5 +56,7 @@ pub fn check(source: impl Read + Send, target: Option<&Target>) -> Result<Verdic
         findings: report.findings.kept().to_vec(),
         omitted_findings: report.findings.omitted(),
         keys: report.keys,
+        loads: target.and(report.loads()),
+        expired_keys: report.expired_keys,
     })
 }

@@ -1,6 +1,6 @@
 //! Rewrites a file or a payload for another server. What that server reads is copied as it is.
 
-mod records;
+pub mod records;
 
 use std::io::{Read, Write};
 
@@ -16,6 +16,9 @@ use crate::server::rules::Target;
 ///
 /// `on_loss` is told of all data that the target cannot hold. It returns `Ok` to go on without that
 /// data, or an error to stop. After any error, `out` holds only part of a file.
+///
+/// The data of modules is kept, so the server needs those modules. So are all databases, unless
+/// `target` has the setting `databases` or `cluster-enabled`.
 ///
 /// ```
 /// let mut writer = zinspect::rdb::Writer::new(Vec::new(), 11)?;

@@ -5,21 +5,26 @@ use std::io::Write;
 
 use crate::base::clock;
 use crate::base::error::{Error, Result};
+use crate::base::fault::{Code, Fault};
+use crate::base::finding::Load;
+use crate::base::fingerprint::{Fingerprints, Hasher};
 use crate::base::spool::Spool;
 use crate::base::text::preview;
 use crate::blob::string::{Expander, string};
 use crate::input::Input;
-use crate::keys::rewrite::rewriting::{Outcome, copy};
-use crate::keys::rewrite::stream;
-use crate::keys::rewrite::value::Rewriter;
+use crate::keys::rewrite::key::KeyRewriter;
+use crate::keys::rewrite::rewriting::{Head, copy};
 use crate::keys::selection::Selection;
+use crate::keys::verify::duplicate_keys;
 use crate::keys::{Current, Sink, Source};
+use crate::rdb::context::{Context, KEYDB_EXPIRY, KEYDB_MEMBER};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::Part;
 use crate::rdb::primitive::ModuleId;
 use crate::rdb::read::records::Record;
 use crate::rdb::types::Type;
 use crate::rdb::write::file::Checksum;
+use crate::server::library::Libraries;
 use crate::server::rules::Target;
 
 #[derive(Clone, Copy)]
@@ -56,6 +61,16 @@ pub struct Totals {
     pub notes: BTreeMap<&'static str, u64>,
     /// The data types of the modules that the output needs.
     pub modules: BTreeSet<String>,
+    /// The highest database in the output, if a server with default settings lacks it.
+    pub high_database: Option<u64>,
+}
+
+impl Totals {
+    /// Whether the target loads the output with no more settings than it has.
+    pub fn is_loaded_by(&self, target: &Target) -> bool {
+        let has_modules = self.modules.iter().all(|name| target.has_module(name));
+        self.high_database.is_none() && (has_modules || target.settings.has_module_file())
+    }
 }
 
 struct Converter<'c> {
@@ -65,10 +80,15 @@ struct Converter<'c> {
     totals: Totals,
     /// Whether the next key loses the metadata in front of it.
     drops_metadata: bool,
-    /// A value waits here, because its type byte and count may depend on all of it.
+    rewriter: KeyRewriter<'c>,
+    /// The content of the record that is being decided on, if that is not a value to rewrite.
     body: Spool,
     has_content: bool,
     now_ms: i64,
+    names: Fingerprints,
+    libraries: Libraries,
+    /// The member that KeyDB's next aux field gives an expiry.
+    expiring_member: Vec<u8>,
 }
 
 /// Writes everything that the server can hold, and reports the rest. The caller decides whether to
@@ -98,9 +118,13 @@ pub fn convert_input<'c>(
         report,
         totals: Totals::default(),
         drops_metadata: false,
+        rewriter: KeyRewriter::new(options.target, source.context().limits),
         body: Spool::default(),
         has_content: false,
         now_ms: clock::now_ms(),
+        names: Fingerprints::default(),
+        libraries: Libraries::default(),
+        expiring_member: Vec::new(),
     };
     source.rest().each_record(|record, current| converter.record(current, record))?;
     converter.sink.finish()?;
@@ -128,7 +152,10 @@ impl Converter<'_> {
                 self.sink.skip_key();
                 self.drops_metadata = false;
             }
-            Record::End => self.sink.end(Checksum::Computed)?,
+            Record::End => {
+                current.context().refuse_summary(current.start())?;
+                self.sink.end(Checksum::Computed)?
+            }
             Record::Tail => {
                 self.totals.notes.insert(
                     "the bytes after the checksum, such as an AOF's commands, are copied as they \
@@ -183,6 +210,7 @@ impl Converter<'_> {
             ..
         } = self.options;
 
+        let before = (opcode.op == Op::Template).then(|| current.context().clone());
         let mut modules = self.hold(current)?;
         let is_read = server.reads_opcode(opcode);
         let is_subset = !selection.is_everything();
@@ -205,7 +233,18 @@ impl Converter<'_> {
             Op::KeyMetadata if strip_modules || !is_read => self.drops_metadata = true,
             // In a subset, the sink selects the database of each key that is kept, and the size
             // hints would be too large.
-            Op::SelectDb | Op::ResizeDb | Op::SlotInfo if is_subset => {}
+            Op::SelectDb | Op::ResizeDb | Op::SlotInfo
+                if is_subset || self.lacks_database(current.context().db) => {}
+            Op::Aux if current.aux()[0] == KEYDB_MEMBER => {
+                current.aux()[1].clone_into(&mut self.expiring_member)
+            }
+            Op::Aux if current.aux()[0] == KEYDB_EXPIRY => {
+                if current.is_selected() {
+                    let what = format!("the expiry of {}", preview(&self.expiring_member, 60));
+                    return self.lose(current, true, Code::MemberExpiries.name(), what, false);
+                }
+            }
+            Op::Aux if current.context().is_payload() => self.note("aux fields are dropped"),
             Op::Aux
                 if current.aux()[0] == b"df-ver"
                     || (is_subset && current.aux()[0] == b"slot-info") => {}
@@ -217,7 +256,13 @@ impl Converter<'_> {
                     this for the same data";
                 self.totals.notes.insert(what, 1);
             }
-            _ if is_read => return self.keep(current, opcode, modules),
+            _ if is_read => {
+                let context = before.as_ref().unwrap_or(current.context());
+                return match self.error_in(opcode, context)? {
+                    None => self.keep(current, opcode),
+                    Some(fault) => self.refuse(current, opcode, fault),
+                };
+            }
             Op::Aux => self.note("aux fields are dropped"),
             Op::Idle | Op::Frequency => self.note("idle times and access counts are dropped"),
             Op::SlotImport => self.note("unfinished slot imports are dropped"),
@@ -227,114 +272,126 @@ impl Converter<'_> {
         Ok(())
     }
 
-    fn keep(
-        &mut self,
-        current: &Current,
-        opcode: &Opcode,
-        modules: BTreeSet<String>,
-    ) -> Result<()> {
-        self.needs(modules);
+    /// Why the server would not take the opcode in `body`.
+    fn error_in(&mut self, opcode: &'static Opcode, context: &Context) -> Result<Option<Fault>> {
+        if opcode.op.is_key_prefix() && opcode.op != Op::KeyMetadata {
+            return Ok(None);
+        }
+
+        let audit = &mut self.rewriter.audit;
+        let error = audit.opcode(opcode, &mut self.body, context)?.map(|finding| finding.fault);
+        let library = audit.ledger().library.take();
+        Ok(error.or_else(|| self.libraries.add(&library?).err()))
+    }
+
+    fn refuse(&mut self, current: &Current, opcode: &Opcode, mut fault: Fault) -> Result<()> {
+        self.rewriter.audit.ledger().modules.clear();
+        let code = match opcode.op {
+            Op::Function => "function",
+            Op::ModuleAux => "module",
+            Op::SlotImport => {
+                self.note("unfinished slot imports are dropped, unless --set cluster-enabled=yes");
+                return Ok(());
+            }
+            Op::ResizeDb | Op::SlotInfo | Op::Aux => {
+                self.note("size hints and slot records that are out of range are dropped");
+                return Ok(());
+            }
+            _ => {
+                fault.0.offset = current.start();
+                fault.0.excerpt = None;
+                return Err(fault.into());
+            }
+        };
+        self.lose(current, false, code, format!("a record whose {}", fault.problem()), false)
+    }
+
+    fn keep(&mut self, current: &Current, opcode: &Opcode) -> Result<()> {
+        self.note_needs(current.context());
         self.has_content |= !opcode.op.is_key_prefix();
         self.sink.opcode(opcode, &mut self.body, current.context().db)
     }
 
-    fn needs(&mut self, modules: BTreeSet<String>) {
+    /// Takes note of the modules and the database that the record just checked needs.
+    fn note_needs(&mut self, context: &Context) {
         const MOST: usize = 100;
-        let wanted =
-            modules.into_iter().filter(|name| !self.options.target.server.has_module(name));
-        self.totals.modules.extend(wanted.take(MOST.saturating_sub(self.totals.modules.len())));
+        let target = self.options.target;
+        let modules = &mut self.rewriter.audit.ledger().modules;
+
+        while let Some(name) = modules.pop_first() {
+            if !target.server.has_module(&name) && self.totals.modules.len() < MOST {
+                self.totals.modules.insert(name);
+            }
+        }
+        if context.db >= target.databases() && !target.knows_databases() {
+            self.totals.high_database = self.totals.high_database.max(Some(context.db));
+        }
+    }
+
+    /// Whether the user has said that the server has no such database.
+    fn lacks_database(&self, db: u64) -> bool {
+        self.options.target.knows_databases() && db >= self.options.target.databases()
     }
 
     fn key(&mut self, current: &mut Current) -> Result<()> {
         let Options { target: &Target { server, .. }, strip_modules, .. } = self.options;
         let source = current.key().value_type;
-        let mut outcome = Outcome::default();
-        self.body.clear();
 
-        // The value is written first, into `body`. That settles its type and what stands in front
-        // of it.
-        let head = match source.holds {
-            Type::Module => {
-                let mut modules = self.hold(current)?;
-                if strip_modules || !server.reads_type(source) {
-                    let what = format!(
-                        "the whole key, of the module type {}",
-                        modules.pop_first().unwrap_or_default()
-                    );
-                    return self.lose(current, true, "module", what, strip_modules);
-                }
+        if self.lacks_database(current.key().db) {
+            let what = "the whole key: the server has no such database".into();
+            return self.lose(current, true, Code::TargetDatabase.name(), what, false);
+        }
+        if source.holds == Type::Module && (strip_modules || !server.reads_type(source)) {
+            let name = self.hold(current)?.pop_first().unwrap_or_default();
+            let what = format!("the whole key, of the module type {name}");
+            return self.lose(current, true, "module", what, strip_modules);
+        }
 
-                self.needs(modules);
-                Some((source, Vec::new()))
-            }
-            Type::Stream => match stream::target_type(source, server) {
-                Some(target) => {
-                    stream::rewrite(current, target, server, &mut self.body, &mut outcome)?;
-                    Some((target, Vec::new()))
-                }
-                None => return self.lose_key(current),
-            },
-            Type::String
-            | Type::List
-            | Type::Set
-            | Type::Hash
-            | Type::Zset
-            | Type::Array
-            | Type::Bitmap
-            | Type::RateLimiter
-            | Type::PathHash
-            | Type::Json => {
-                match Rewriter::new(
-                    source,
-                    server,
-                    self.now_ms,
-                    &mut self.body,
-                    current.context().limits,
-                ) {
-                    Some(mut rewriter) => {
-                        current.visit(&mut rewriter)?;
-                        rewriter.finish(&mut outcome)?
-                    }
-                    None => return self.lose_key(current),
-                }
-            }
-        };
+        let (head, outcome) = self.rewriter.rewrite(current)?;
         if self.drops_metadata {
-            self.lose(
-                current,
-                true,
-                "module",
-                "the metadata that modules keep on it".into(),
-                strip_modules,
-            )?;
+            let what = "the metadata that modules keep on it".into();
+            self.lose(current, true, "module", what, strip_modules)?;
         }
         outcome.notes.into_iter().for_each(|what| self.note(what));
-        outcome
-            .losses
-            .into_iter()
-            .try_for_each(|(code, what)| self.lose(current, true, code, what, false))?;
+        for (code, what) in outcome.losses {
+            self.lose(current, true, code, what, false)?;
+        }
 
-        // A key with no element left is not written.
-        let Some((value_type, front)) = head else { return Ok(()) };
+        let Some(Head { value_type, front }) = head else {
+            self.rewriter.audit.ledger().modules.clear();
+            return Ok(());
+        };
+        if !self.is_new(current)? {
+            return Ok(());
+        }
 
+        self.note_needs(current.context());
         self.totals.keys += 1;
         self.totals.reencoded_keys += u64::from(outcome.is_changed || value_type != source);
         self.has_content = true;
 
         self.sink.begin_key(current.key(), value_type)?;
         self.sink.write_all(&front)?;
-        Ok(self.body.drain(|bytes| self.sink.write_all(bytes))?)
+        Ok(self.rewriter.body.drain(|bytes| self.sink.write_all(bytes))?)
     }
 
-    fn lose_key(&mut self, current: &Current) -> Result<()> {
-        let holds = current.key().data_type().name();
-        self.lose(
-            current,
-            true,
-            holds,
-            format!("the whole key: {} has no {holds} type", self.options.target.server),
-            false,
-        )
+    /// Whether the key's name is free. If not, says what becomes of the key.
+    fn is_new(&mut self, current: &Current) -> Result<bool> {
+        let key = current.key();
+        let hash = Hasher::default().bytes(key.db, &key.name);
+        let has_expired = key.has_expired(self.now_ms);
+
+        match duplicate_keys::repeat(&mut self.names, hash, has_expired) {
+            None => Ok(true),
+            Some(Load::Passes) => {
+                self.note("a name comes twice, which does no harm because one key has expired");
+                Ok(!has_expired)
+            }
+            Some(_) => {
+                let what = "the whole key: an earlier one has the same name".into();
+                self.lose(current, true, Code::DuplicateKey.name(), what, false).map(|()| false)
+            }
+        }
     }
 }
 

@@ -12,6 +12,7 @@ use crate::base::limits::Limits;
 use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::keys::selection::Selection;
+use crate::keys::source::LeftOut;
 use crate::keys::verify::duplicate_keys::duplicate;
 use crate::keys::{Current, Source};
 use crate::rdb::Key;
@@ -97,11 +98,11 @@ impl<'s> Compared<'s> {
         Source::new(Input::of(self.kind, self.bytes.clone(), self.limits))
     }
 
-    /// Gives the context at the end, which has the file's dialect and all its templates.
-    fn each_key(&self, each: impl FnMut(&mut Current) -> Result<()>) -> Result<Context> {
-        let mut source = self.source()?.selecting(self.selection);
+    /// Gives the source at its end, where the context has the file's dialect and all its templates.
+    fn each_key(&self, each: impl FnMut(&mut Current) -> Result<()>) -> Result<Source<'static>> {
+        let mut source = self.source()?.selecting(self.selection).without_tail();
         source.rest().each_key(each)?;
-        Ok(source.context().clone())
+        Ok(source)
     }
 
     fn key_at(&self, offset: u64, context: &Context) -> Result<Side> {
@@ -118,13 +119,13 @@ fn repeated(key: &Key) -> Error {
 }
 
 /// Reports the keys that were added, in the order of `after`, and then the others in the order of
-/// `before`.
+/// `before`. Gives what each input holds beside its keys.
 pub fn diff(
     before: Input,
     after: Input,
     selection: &Selection,
     report: &mut dyn FnMut(Difference) -> Result<()>,
-) -> Result<(), Failure> {
+) -> Result<[LeftOut; 2], Failure> {
     if (before.kind == Kind::Rdb) != (after.kind == Kind::Rdb) {
         let side = usize::from(before.kind == Kind::Rdb);
         return Err((
@@ -143,7 +144,7 @@ pub fn diff(
         table.0.push(Entry { name: hashed_name(current.key()), value, state: State::Unmatched });
         Ok(())
     };
-    before.each_key(add).map_err(|error| (0, error))?;
+    let left_out_before = before.each_key(add).map_err(|error| (0, error))?.left_out();
     table.0.sort_unstable_by_key(|entry| entry.name);
     if let Some(pair) = table.0.windows(2).find(|pair| pair[0].name == pair[1].name) {
         let mut is_seen = false;
@@ -169,8 +170,9 @@ pub fn diff(
         Ok(())
     };
     let end = after.each_key(look_up).map_err(|error| (1, error))?;
+    let left_out = [left_out_before, end.left_out()];
     if same == table.0.len() {
-        return Ok(());
+        return Ok(left_out);
     }
 
     // Only if something differs is the first input read again, for names and contents.
@@ -180,10 +182,10 @@ pub fn diff(
     {
         Some((State::Same, _)) => Ok(()),
         Some((State::Changed, offset)) => {
-            let sides = [Side::read(current)?, after.key_at(offset, &end)?];
+            let sides = [Side::read(current)?, after.key_at(offset, end.context())?];
             report(Difference { change: Change::Changed, key: current.key(), sides: Some(sides) })
         }
         _ => report(Difference { change: Change::Removed, key: current.key(), sides: None }),
     };
-    before.each_key(explain).map(drop).map_err(|error| (0, error))
+    before.each_key(explain).map(|_| left_out).map_err(|error| (0, error))
 }

@@ -1,5 +1,6 @@
 //! Changes a blob as a server would: a bare one, or the one in a payload or in one key of a file.
 
+mod excerpt;
 mod nodes;
 pub mod op;
 pub mod step;
@@ -10,7 +11,7 @@ use std::ops::Range;
 use crate::base::error::{Error, Result};
 use crate::blob::listpack::BacklenRule;
 use crate::blob::string::{Expander, Str, write_fresh};
-use crate::blob::{Listpack, Packing, quicklist};
+use crate::blob::{Packing, quicklist};
 use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::keys::lookup::{self, Found, Wanted};
@@ -18,12 +19,15 @@ use crate::keys::{Current, Sink, verdict};
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::grammar::Shape;
 use crate::rdb::part::{self, Part};
-use crate::server::releases::Server;
+use crate::server::refusals::{self, Since};
 use nodes::LongList;
 use op::Op;
 use step::Step;
 
 pub use nodes::Settings;
+
+/// These give an item that is over the fill a plain node.
+const PLAIN_NODES: Since = refusals::both((7, 4), (8, 0));
 
 pub struct Report {
     /// The kind of blob.
@@ -98,22 +102,7 @@ fn on_blob(
     ops: &[Op],
     rule: BacklenRule,
 ) -> Result<Vec<Step>> {
-    let apply = |op: &Op| {
-        let (after, splice) = op.on_blob(packing, blob, rule)?;
-        let mut step =
-            Step { words: op.words.to_vec(), ..Step::of_blobs(packing, blob, &after, splice)? };
-
-        if packing == Packing::Ziplist {
-            let mut same = Listpack::new();
-            step::rows(Some(packing), blob)?.iter().for_each(|row| same.push_tail(&row.value));
-            step.in_listpack =
-                on_blob(Packing::Listpack, &mut same.encode()?, &[*op], rule)?.pop().map(Box::new);
-        }
-
-        *blob = after;
-        Ok(step)
-    };
-    ops.iter().map(apply).collect()
+    ops.iter().map(|op| excerpt::apply(op, packing, blob, rule)).collect()
 }
 
 fn on_list(list: &mut LongList, ops: &[Op]) -> Result<Vec<Step>> {
@@ -125,13 +114,15 @@ fn in_key(found: &Found, ops: &[Op], settings: Settings, out: &mut dyn Write) ->
     let current = &mut source.next_key()?;
     let key = current.key().clone();
     let context = current.context().clone();
-    let rule = Server::backlen_for(context.version);
+    let server = found.signature.writer(context.version);
+    let rule = server.backlen.unwrap_or_default();
     let start = current.offset();
     let (kind, steps);
 
     if let Shape::Quicklist(generation) = key.value_type.shape {
         let mut list =
             LongList::new(found.seekable.clone(), generation, settings, rule, context.limits, true);
+        list.makes_plain_nodes = PLAIN_NODES.includes(server);
         current.each_part(|part, span| list.add(part, span))?;
         kind = Kind::Quicklist;
         steps = on_list(&mut list, ops)?;

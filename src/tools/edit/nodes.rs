@@ -44,6 +44,7 @@ pub struct LongList {
     /// Whether a server saved it, compressing whatever it could.
     is_saved: bool,
     compresses_all: bool,
+    pub makes_plain_nodes: bool,
 }
 
 impl LongList {
@@ -67,6 +68,7 @@ impl LongList {
             nodes: Vec::new(),
             is_saved,
             compresses_all: false,
+            makes_plain_nodes: false,
         }
     }
 
@@ -127,6 +129,7 @@ impl LongList {
         range.clone().try_for_each(|index| self.bytes(index).map(|bytes| blob.extend(bytes)))?;
         let mut list = Quicklist::parse_as(&blob, self.generation, self.limits)?;
         list.follow(self.rule);
+        list.makes_plain_nodes = self.makes_plain_nodes && self.generation == Generation::Listpack;
         list.outside = [range.start, self.nodes.len() - range.end];
         list.set_fill(self.settings.fill)?;
         list.set_compress_depth(self.settings.compress_depth);

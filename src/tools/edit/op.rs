@@ -2,12 +2,15 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::text::preview;
-use crate::blob::listpack::{self, BacklenRule};
-use crate::blob::{Intset, Listpack, Packing, Quicklist, Value, Ziplist, Zipmap, out_of_range};
+use crate::blob::listpack::BacklenRule;
+use crate::blob::{
+    Intset, Item, Listpack, Packing, Quicklist, Value, Ziplist, Zipmap, out_of_range,
+};
 
 const FOR_LISTS: &str =
     "insert INDEX VALUE, set INDEX VALUE, delete INDEX, push-head VALUE and push-tail VALUE";
 const FOR_INTSETS: &str = "add N and remove N";
+const INTSET_MEMBER: &str = "a 64-bit integer, which is all that an intset holds";
 const FOR_ZIPMAPS: &str = "put FIELD VALUE and remove FIELD";
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -135,63 +138,85 @@ impl Op<'_> {
         Ok(())
     }
 
-    /// The blob afterwards. `rule` is for a listpack that shows none of its own.
+    /// Where it acts in a blob, all of which is validated.
+    pub fn locate(&self, packing: Packing, blob: &[u8]) -> Result<Splice> {
+        let mut count = 0;
+        let mut own = None;
+        let mut smaller = 0;
+        let member = self.words.get(1).and_then(|word| Value::Bytes(word).as_int());
+
+        packing.walk(blob, &mut |item: Item<'_>| -> Result<()> {
+            match (packing, item.value) {
+                (Packing::Intset, Value::Int(other)) if Some(other) == member => own = Some(count),
+                (Packing::Intset, Value::Int(other)) => {
+                    smaller += usize::from(Some(other) < member)
+                }
+                (Packing::Zipmap, Value::Bytes(field))
+                    if count % 2 == 0 && field == self.words[1] =>
+                {
+                    own = own.or(Some(count / 2))
+                }
+                _ => {}
+            }
+            count += 1;
+            Ok(())
+        })?;
+
+        let is_there = own.is_some();
+        match (packing, self.verb) {
+            (Packing::Ziplist | Packing::Listpack, _) => self.splice(packing.name(), count),
+            (Packing::Intset, Verb::Add) => {
+                self.integer(INTSET_MEMBER)?;
+                Ok(Splice { at: smaller, removes: false, adds: !is_there })
+            }
+            (Packing::Intset, Verb::Remove) => {
+                Ok(Splice { at: smaller, removes: is_there, adds: false })
+            }
+            (Packing::Intset, _) => Err(self.misfit("intset", FOR_INTSETS)),
+            (Packing::Zipmap, Verb::Put | Verb::Remove) => {
+                let at = own.unwrap_or(count / 2);
+                Ok(Splice { at, removes: is_there, adds: self.verb == Verb::Put })
+            }
+            (Packing::Zipmap, _) => Err(self.misfit("zipmap", FOR_ZIPMAPS)),
+        }
+    }
+
+    /// The blob afterwards. `at` is from `locate`, and `rule` is for a new entry of a listpack.
     pub fn on_blob(
         &self,
         packing: Packing,
         blob: &[u8],
+        at: usize,
         rule: BacklenRule,
-    ) -> Result<(Vec<u8>, Splice)> {
+    ) -> Result<Vec<u8>> {
         match packing {
             Packing::Ziplist => {
                 let mut list = Ziplist::parse(blob)?;
-                let splice = self.splice("ziplist", list.entries().len())?;
-                on_list!(self, list, splice.at);
-                Ok((list.encode()?, splice))
+                on_list!(self, list, at);
+                list.encode()
             }
             Packing::Listpack => {
                 let mut list = Listpack::parse(blob)?;
-                list.rule = listpack::first_disputed(blob, None).map_or(rule, |_| list.rule);
-                let splice = self.splice("listpack", list.entries().len())?;
-                on_list!(self, list, splice.at);
-                Ok((list.encode()?, splice))
+                list.rule = rule;
+                on_list!(self, list, at);
+                list.encode()
             }
-            Packing::Intset => self.on_intset(Intset::parse(blob)?),
-            Packing::Zipmap => self.on_zipmap(Zipmap::parse(blob)?),
-        }
-    }
-
-    fn on_intset(&self, mut set: Intset) -> Result<(Vec<u8>, Splice)> {
-        let member = match (
-            self.verb,
-            self.integer("a 64-bit integer, which is all that an intset holds"),
-        ) {
-            (Verb::Remove, Err(_)) => return Ok((set.encode()?, Splice::default())),
-            (Verb::Add | Verb::Remove, member) => member?,
-            _ => return Err(self.misfit("intset", FOR_INTSETS)),
-        };
-
-        let at = set.members().partition_point(|&other| other < member);
-        let (removes, adds) = if self.verb == Verb::Add {
-            (false, set.add(member))
-        } else {
-            (set.remove(member), false)
-        };
-        Ok((set.encode()?, Splice { at, removes, adds }))
-    }
-
-    fn on_zipmap(&self, mut map: Zipmap) -> Result<(Vec<u8>, Splice)> {
-        let field = &self.words[1];
-        let count = map.entries().len();
-        let at = map.entries().iter().position(|entry| entry.field() == field).unwrap_or(count);
-
-        match self.verb {
-            Verb::Put => map.put(field, self.value()),
-            Verb::Remove => {
-                map.remove(field);
+            Packing::Intset => {
+                let mut set = Intset::parse(blob)?;
+                match (self.verb, self.integer(INTSET_MEMBER)) {
+                    (Verb::Add, member) => set.add(member?),
+                    (_, member) => member.is_ok_and(|member| set.remove(member)),
+                };
+                set.encode()
             }
-            _ => return Err(self.misfit("zipmap", FOR_ZIPMAPS)),
+            Packing::Zipmap => {
+                let mut map = Zipmap::parse(blob)?;
+                match self.verb {
+                    Verb::Put => map.put(&self.words[1], self.value()),
+                    _ => _ = map.remove(&self.words[1]),
+                }
+                Ok(map.encode())
+            }
         }
-        Ok((map.encode(), Splice { at, removes: at < count, adds: self.verb == Verb::Put }))
     }
 }

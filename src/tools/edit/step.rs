@@ -1,13 +1,15 @@
 //! What one operation did, found by comparing the bytes before it with those after.
 
+use std::rc::Rc;
+
 use super::op::Splice;
 use crate::base::error::Result;
 use crate::blob::parse::short_length_size;
 use crate::blob::{Packing, Value, intset, listpack, ziplist, zipmap};
 
 /// An entry of any blob.
-#[derive(Debug, Clone, Default)]
-pub struct Row {
+#[derive(Debug, Clone)]
+pub struct Row<Text = Rc<[u8]>> {
     /// In a quicklist. `offset` then counts from the start of the node.
     pub node: usize,
     pub index: usize,
@@ -16,25 +18,47 @@ pub struct Row {
     /// Its value and width.
     pub prevlen: Option<(usize, usize)>,
     pub encoding: &'static str,
-    pub field: Option<Vec<u8>>,
-    pub value: Vec<u8>,
+    pub field: Option<Text>,
+    pub value: Text,
     pub free: usize,
 }
 
-/// The entries of a blob. With no `packing`, it is a plain node's one item.
-pub fn rows(packing: Option<Packing>, blob: &[u8]) -> Result<Vec<Row>> {
-    let mut rows = Vec::new();
-    let row = |index, offset, size, encoding, value: Value| Row {
-        index,
-        offset,
-        size,
-        encoding,
-        value: value.to_vec(),
-        ..Row::default()
-    };
+pub fn intset_width(blob: &[u8]) -> usize {
+    intset::header(blob).map_or(2, |(_, header)| header.width)
+}
 
-    let mut keep = |row: Row| -> Result<()> {
-        rows.push(row);
+fn intset_row(index: usize, width: usize, member: i64) -> Row<Value<'static>> {
+    let encoding = ["int16", "int32", "int64"][width / 4];
+    row(index, intset::HEADER_SIZE + index * width, width, encoding, Value::Int(member))
+}
+
+fn row<'a>(
+    index: usize,
+    offset: usize,
+    size: usize,
+    encoding: &'static str,
+    value: Value<'a>,
+) -> Row<Value<'a>> {
+    Row { node: 0, index, offset, size, prevlen: None, encoding, field: None, value, free: 0 }
+}
+
+impl Row<Value<'_>> {
+    fn into_owned(self) -> Row {
+        let Row { node, index, offset, size, prevlen, encoding, field, value, free } = self;
+        let own = |text: Value| text.with_text(|bytes| Rc::from(bytes));
+        let (field, value) = (field.map(own), own(value));
+        Row { node, index, offset, size, prevlen, encoding, field, value, free }
+    }
+}
+
+/// Visits the entries of a blob. With no `packing`, it is a plain node's one item.
+pub fn each_row(
+    packing: Option<Packing>,
+    blob: &[u8],
+    mut each: impl FnMut(Row<Value>),
+) -> Result<()> {
+    let mut keep = |row: Row<Value>| -> Result<()> {
+        each(row);
         Ok(())
     };
 
@@ -48,21 +72,30 @@ pub fn rows(packing: Option<Packing>, blob: &[u8]) -> Result<Vec<Row>> {
             keep(row(e.index, e.offset, e.size, e.encoding.name(), e.value))
         }),
         Some(Packing::Intset) => {
-            let width = intset::header(blob).map_or(2, |(_, header)| header.width);
-            let encoding = ["int16", "int32", "int64"][width / 4];
-            intset::walk(blob, &mut |e: intset::Stored| {
-                keep(row(e.index, e.offset, width, encoding, Value::Int(e.value)))
-            })
+            let width = intset_width(blob);
+            intset::walk(blob, &mut |e: intset::Stored| keep(intset_row(e.index, width, e.value)))
         }
         Some(Packing::Zipmap) => zipmap::walk(blob, &mut |e: zipmap::Stored<'_>| {
             keep(Row {
-                field: Some(e.field.to_vec()),
+                field: Some(Value::Bytes(e.field)),
                 free: e.free.len(),
                 ..row(e.index, e.offset, e.size, "", Value::Bytes(e.value))
             })
         }),
-    }?;
-    Ok(rows)
+    }
+}
+
+pub fn rows(packing: Option<Packing>, blob: &[u8]) -> Result<Vec<Row>> {
+    let mut rows = Vec::new();
+    each_row(packing, blob, |row| rows.push(row.into_owned())).map(|()| rows)
+}
+
+/// An intset's change of width, which changes every member.
+pub struct Widening {
+    /// Before and after.
+    pub widths: [usize; 2],
+    /// Those that it had before.
+    pub members: Vec<i64>,
 }
 
 /// A prevlen that grew from one byte to five, and what that made of its entry's size.
@@ -102,11 +135,10 @@ pub struct Step {
     pub sizes: [u64; 2],
     /// The bytes of entries that were kept and are now somewhere else.
     pub moved: u64,
-    /// Before and after, for each entry whose own bytes changed.
+    /// Before and after, for each entry whose own bytes changed other than by `widening`.
     pub entries: Vec<[Option<Row>; 2]>,
     pub cascade: Option<Cascade>,
-    /// An intset's width before and after, and how many members it had.
-    pub upgrade: Option<([usize; 2], usize)>,
+    pub widening: Option<Widening>,
     /// A zipmap's free bytes.
     pub slack: Option<[usize; 2]>,
     pub nodes: Option<NodeChange>,
@@ -119,20 +151,42 @@ impl Step {
         self.sizes[1] as i64 - self.sizes[0] as i64
     }
 
+    /// Before and after, for every entry whose own bytes changed.
+    pub fn changes(&self) -> impl Iterator<Item = [Option<Row>; 2]> {
+        // The member that widens a set is the least or the greatest.
+        let is_new_first = matches!(&self.entries[..], [[_, Some(Row { index: 0, .. })]]);
+        let (first, last) = self.entries.split_at(usize::from(is_new_first));
+
+        let widened = self.widening.iter().flat_map(move |Widening { widths, members }| {
+            members.iter().enumerate().map(move |(index, &member)| {
+                let old = intset_row(index, widths[0], member);
+                let new = intset_row(index + first.len(), widths[1], member);
+                [old, new].map(|row| Some(row.into_owned()))
+            })
+        });
+        first.iter().cloned().chain(widened).chain(last.iter().cloned())
+    }
+
+    pub fn change_count(&self) -> usize {
+        self.entries.len() + self.widening.as_ref().map_or(0, |own| own.members.len())
+    }
+
     pub fn of_blobs(packing: Packing, before: &[u8], after: &[u8], splice: Splice) -> Result<Self> {
         let old = rows(Some(packing), before)?;
         let new = rows(Some(packing), after)?;
-        let widths =
-            [before, after].map(|blob| intset::header(blob).map_or(0, |(_, header)| header.width));
-
-        Ok(Self {
+        let mut step = Self {
             sizes: [before.len() as u64, after.len() as u64],
-            upgrade: (packing == Packing::Intset && widths[0] != widths[1])
-                .then_some((widths, old.len())),
             slack: (packing == Packing::Zipmap)
                 .then(|| [&old, &new].map(|rows| rows.iter().map(|row| row.free).sum())),
             ..Self::of_rows(&old, &new, splice, 0)
-        })
+        };
+
+        let widths = [before, after].map(intset_width);
+        if packing == Packing::Intset && widths[0] != widths[1] {
+            step.entries.retain(|[old, _]| old.is_none());
+            step.widening = Some(Widening { widths, members: Vec::new() });
+        }
+        Ok(step)
     }
 
     /// `more_nodes` is how many nodes the list gained.

@@ -23,6 +23,7 @@ use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::write::file::Checksum;
+use crate::server::library::Libraries;
 use crate::server::releases::{SERVERS, Server};
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -83,6 +84,8 @@ enum Piece {
     Copy(Range<u64>),
     /// The value of the key that starts here is rebuilt.
     Repair(u64, Box<Context>),
+    /// The value of the key that starts here is written anew, as `convert` would.
+    Mend(u64, Box<Context>),
 }
 
 struct Plan<'p> {
@@ -93,6 +96,9 @@ struct Plan<'p> {
     commands: Range<u64>,
     totals: Totals,
     seen: Fingerprints,
+    libraries: Libraries,
+    /// Whether a repair of a derived field accounts for a wrong checksum.
+    has_repair: bool,
     /// A gap after which no database has been selected.
     unsure_since: Option<Range<u64>>,
     checksum: Checksum,
@@ -133,6 +139,8 @@ pub fn salvage(
         totals,
         seen,
         unsure_since,
+        libraries: Libraries::default(),
+        has_repair: false,
         checksum: Checksum::Computed,
     };
     let first = if cause.is_some() { 0 } else { MAGIC_SIZE as u64 };
@@ -164,7 +172,7 @@ impl Plan<'_> {
         match fault.0.code {
             Code::NoChecksum => self.checksum = Checksum::Zero,
             // Damage that was already reported accounts for the wrong checksum.
-            Code::Checksum if self.totals.is_lossy || self.totals.repaired_keys > 0 => {}
+            Code::Checksum if self.totals.is_lossy || self.has_repair => {}
             Code::Checksum => {
                 self.totals.is_lossy = true;
                 let why =
@@ -174,7 +182,8 @@ impl Plan<'_> {
                     ..Event::of(Fate::Doubtful, 0..self.seekable.end, fault)
                 })?;
             }
-            Code::CommandTail | Code::TrailingBytes => {}
+            Code::CommandTail | Code::TrailingBytes | Code::MemberExpiries => {}
+            Code::Foreign => return Err(fault.clone().into()),
             _ => self.lose(self.commands.end..self.seekable.end, fault)?,
         }
         Ok(())
@@ -198,25 +207,22 @@ impl Plan<'_> {
                 .map(|finding| &finding.fault)
         };
 
-        // A record with errors is lost, unless all of them are in derived fields and a trial repair
-        // succeeds.
-        let is_key = matches!(candidate.kind, CandidateKind::Key { .. });
-        let is_repairable =
-            self.options.repair && is_key && errors().all(|fault| fault.0.code.is_derived());
-        if let Some(fault) = errors().next()
-            && !(is_repairable
-                && repaired(self.seekable, range.start, &candidate.context, &mut io::sink())?)
-        {
-            return self
-                .lose(range, errors().find(|fault| !fault.0.code.is_derived()).unwrap_or(fault));
+        let Some(piece) = self.piece_for(&candidate)? else {
+            let fault = errors().find(|fault| !fault.0.code.is_derived()).or(errors().next());
+            return fault.map_or(Ok(()), |fault| self.lose(range, fault));
+        };
+        if let Some(Err(fault)) = candidate.library.as_ref().map(|own| self.libraries.add(own)) {
+            return self.lose(range, &fault);
         }
+
         match candidate.kind {
             CandidateKind::Key { name, offset, value_type, .. } => {
                 if !self.seen.insert(Hasher::default().bytes(db, &name)) {
                     return self.lose(range, &duplicate_keys::duplicate(offset).of_key(db, &name));
                 }
 
-                self.totals.kept_keys += 1;
+                let is_empty = errors().any(|fault| fault.0.code == Code::Empty);
+                self.totals.kept_keys += u64::from(!is_empty);
                 self.totals.version = self.totals.version.max(value_type.since);
                 let mut note = |fate, range, key, why| {
                     (self.report)(Event { fate, range, key, code: None, why })
@@ -251,23 +257,52 @@ impl Plan<'_> {
             CandidateKind::End => {}
         }
 
+        if let Some(fault) = errors().next() {
+            self.totals.repaired_keys += 1;
+            self.has_repair |= matches!(piece, Piece::Repair(..));
+            (self.report)(Event::of(Fate::Repaired, range, fault))?;
+        }
+
         // Sound records that are adjacent are copied as one piece.
-        match (errors().next(), self.pieces.last_mut()) {
-            (Some(fault), _) => {
-                self.totals.repaired_keys += 1;
-                (self.report)(Event::of(Fate::Repaired, range.clone(), fault))?;
-                self.pieces.push(Piece::Repair(range.start, Box::new(candidate.context)));
+        match (piece, self.pieces.last_mut()) {
+            (Piece::Copy(next), Some(Piece::Copy(last))) if last.end == next.start => {
+                last.end = next.end
             }
-            (None, Some(Piece::Copy(last))) if last.end == range.start => last.end = range.end,
-            (None, _) => self.pieces.push(Piece::Copy(range)),
+            (piece, _) => self.pieces.push(piece),
         }
         Ok(())
+    }
+
+    /// How to write a record. One with errors is lost, unless a trial shows that no data need be.
+    fn piece_for(&self, candidate: &Candidate) -> Result<Option<Piece>> {
+        let Candidate { range, context, findings, .. } = candidate;
+        let errors = findings.iter().filter(|finding| finding.is_error());
+        let codes: Vec<_> = errors.map(|finding| finding.fault.0.code).collect();
+        if codes.is_empty() {
+            return Ok(Some(Piece::Copy(range.clone())));
+        }
+        if !matches!(candidate.kind, CandidateKind::Key { .. }) {
+            return Ok(None);
+        }
+
+        let trial = &mut io::sink();
+        if self.options.repair && codes.iter().all(|code| code.is_derived()) {
+            let is_whole = repair::key(self.seekable, range.start, context, trial)?;
+            return Ok(is_whole.then(|| Piece::Repair(range.start, Box::new(context.clone()))));
+        }
+
+        // A repeat or a wrong order may be a changed element, so mending it takes the user's word.
+        let is_safe = |code: &Code| matches!(code, Code::Stream | Code::Expiry | Code::Empty);
+        let is_mended = (self.options.repair || codes.iter().all(is_safe))
+            && repair::mended_key(self.seekable, range.start, context, trial)?;
+        Ok(is_mended.then(|| Piece::Mend(range.start, Box::new(context.clone()))))
     }
 
     /// Keeps a version that the header gave. Otherwise takes the oldest that has every record kept.
     fn settle_version(&mut self, scan: &DamageScan) -> Result<Dialect> {
         let Context { dialect, version, .. } = scan.context;
-        if scan.has_header && version <= dialect.newest_version() {
+        let is_own = (dialect == Dialect::Valkey) == (version >= Dialect::FIRST_VALKEY_VERSION);
+        if scan.has_header && is_own && version <= dialect.newest_version() {
             self.totals.version = version;
             return Ok(dialect);
         }
@@ -297,7 +332,10 @@ impl Plan<'_> {
             match piece {
                 Piece::Copy(range) => sink.copy(self.seekable, range.clone())?,
                 Piece::Repair(start, context) => {
-                    repaired(self.seekable, *start, context, &mut sink)?;
+                    repair::key(self.seekable, *start, context, &mut sink)?;
+                }
+                Piece::Mend(start, context) => {
+                    repair::mended_key(self.seekable, *start, context, &mut sink)?;
                 }
             }
         }
@@ -306,19 +344,6 @@ impl Plan<'_> {
         sink.copy(self.seekable, self.commands.clone())?;
         sink.finish()
     }
-}
-
-/// Writes the key at `start` with its blobs rebuilt. Returns whether they all could be.
-fn repaired(
-    seekable: &Seekable,
-    start: u64,
-    context: &Context,
-    out: &mut dyn Write,
-) -> Result<bool> {
-    let mut source = Source::resume(seekable, start, context.clone());
-    let current = &mut source.next_key()?;
-    out.write_all(&seekable.read_at(start, current.offset() - start)?)?;
-    repair::value(current, |bytes| Ok(out.write_all(bytes)?))
 }
 
 /// A payload or blob has one value, which is whole or lost.
@@ -351,7 +376,7 @@ fn single(
 
             let mut payload = Vec::new();
             let mut sink = Sink::payload(&mut payload, version);
-            let is_whole = repaired(seekable, 0, &context, &mut sink)?;
+            let is_whole = repair::key(seekable, 0, &context, &mut sink)?;
             sink.end(Checksum::Computed)?;
             sink.finish()?;
             (is_whole && version > 0 && SERVERS.iter().any(is_known)).then_some(payload)

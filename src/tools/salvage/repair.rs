@@ -1,14 +1,23 @@
-//! Rebuilds blobs in which only derived fields are wrong.
+//! Rebuilds a value in which only derived fields or counters are wrong.
 
-use crate::base::error::Result;
+use std::io::Write;
+
+use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::blob::length::Len;
 use crate::blob::string::{Expander, write_fresh};
 use crate::blob::{Intset, Item, Packing, Tolerant, Zipmap, intset, listpack, ziplist, zipmap};
-use crate::keys::Current;
+use crate::input::seekable::Seekable;
+use crate::keys::rewrite::key::KeyRewriter;
+use crate::keys::rewrite::rewriting::Head;
+use crate::keys::{Current, Source};
+use crate::rdb::context::Context;
 use crate::rdb::part::Part;
 use crate::rdb::primitive::Primitive;
 use crate::rdb::read::stream_node;
+use crate::server::releases::Server;
+use crate::server::rules::Target;
+use crate::server::settings::Settings;
 
 /// The blob with its sizes, counts and links computed again. `None` if its entries are in doubt.
 pub fn blob(packing: Packing, blob: &[u8]) -> Option<Vec<u8>> {
@@ -91,7 +100,7 @@ fn may_be_misread(packing: Packing, blob: &[u8], offsets: &[usize], faults: &[Fa
 
 /// Gives `sink` the value that `records` has announced, with its blobs rebuilt. Returns whether all
 /// could be.
-pub fn value(current: &mut Current, mut sink: impl FnMut(&[u8]) -> Result<()>) -> Result<bool> {
+fn value(current: &mut Current, mut sink: impl FnMut(&[u8]) -> Result<()>) -> Result<bool> {
     let mut expander = Expander::new(current.context().limits.string);
     let mut bytes = Vec::new();
     let mut is_whole = true;
@@ -125,4 +134,48 @@ pub fn value(current: &mut Current, mut sink: impl FnMut(&[u8]) -> Result<()>) -
         sink(&bytes)
     })?;
     Ok(is_whole)
+}
+
+/// Writes the key at `start` with its blobs rebuilt. Returns whether they all could be.
+pub fn key(
+    seekable: &Seekable,
+    start: u64,
+    context: &Context,
+    out: &mut dyn Write,
+) -> Result<bool> {
+    let mut source = Source::resume(seekable, start, context.clone());
+    let current = &mut source.next_key()?;
+    out.write_all(&seekable.read_at(start, current.offset() - start)?)?;
+    value(current, |bytes| Ok(out.write_all(bytes)?))
+}
+
+/// Writes the key at `start` as `convert` would for the server that wrote it. Returns whether that
+/// loses nothing and leaves no error.
+pub fn mended_key(
+    seekable: &Seekable,
+    start: u64,
+    context: &Context,
+    out: &mut dyn Write,
+) -> Result<bool> {
+    let mut source = Source::resume(seekable, start, context.clone());
+    let current = &mut source.next_key()?;
+    let key = current.key().clone();
+    let name = key.offset + 1..current.offset();
+
+    let server = Server::writer_of(context.version.max(key.value_type.since), None);
+    let target = Target { server, settings: Settings::default() };
+    let mut rewriter = KeyRewriter::new(&target, context.limits);
+    let (head, outcome) = match rewriter.rewrite(current) {
+        Err(Error::Damaged(_)) => return Ok(false),
+        other => other?,
+    };
+
+    if let Some(Head { value_type, front }) = head {
+        seekable.copy(start..key.offset, out)?;
+        out.write_all(&[value_type.byte])?;
+        seekable.copy(name, out)?;
+        out.write_all(&front)?;
+        rewriter.body.drain(|bytes| out.write_all(bytes))?;
+    }
+    Ok(outcome.losses.is_empty() && !outcome.is_damaged)
 }

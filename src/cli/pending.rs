@@ -1,0 +1,188 @@
+//! Output that appears whole or not at all.
+
+use std::fs::{self, File, Metadata};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+
+use anyhow::{Context, Result, bail};
+use tempfile::NamedTempFile;
+
+use super::stdout::{self, is_stdout};
+use super::{files, source};
+use crate::base::spool::Spool;
+use crate::input::seekable::Seekable;
+use crate::view::path::name_of;
+
+/// A longer chain of links is taken for a loop.
+const MOST_LINKS: usize = 40;
+
+/// The temporary files to remove if the program is interrupted.
+fn temporary_paths() -> MutexGuard<'static, Vec<PathBuf>> {
+    static PATHS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+    PATHS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A file that only its owner can read, and that no signal leaves behind.
+fn temporary_in(folder: &Path) -> io::Result<NamedTempFile> {
+    static WATCHING: Once = Once::new();
+    WATCHING.call_once(|| {
+        // Without a watcher the work can still be done.
+        let _ = files::on_interrupt(|| {
+            let paths = temporary_paths();
+            paths.iter().for_each(|path| _ = fs::remove_file(path));
+            paths
+        });
+    });
+
+    let mut paths = temporary_paths();
+    let file = tempfile::Builder::new().prefix(".zinspect-").tempfile_in(folder);
+    let file = file.map_err(|error| io::Error::from(error.kind()))?;
+    paths.push(file.path().into());
+    Ok(file)
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// What a chain of links leads to, whether or not that exists. `None` if it is an open descriptor,
+/// which must be written and not replaced.
+fn follow_links(path: &Path) -> io::Result<Option<PathBuf>> {
+    let mut path = path.to_owned();
+    for _ in 0..MOST_LINKS {
+        let folder = fs::canonicalize(folder_of(&path))?;
+        if folder.starts_with("/proc") || folder == Path::new("/dev/fd") {
+            return Ok(None);
+        }
+        match fs::read_link(&path) {
+            Ok(target) => path = folder.join(target),
+            Err(_) => return Ok(Some(path)),
+        }
+    }
+    Err(io::Error::other("its links form a loop"))
+}
+
+/// Output that appears only when `commit` is called.
+pub enum Pending {
+    /// A temporary file beside the destination.
+    File { temporary: BufWriter<NamedTempFile>, path: PathBuf },
+    /// For standard output, or a device or pipe, which cannot be renamed over.
+    Held { spool: Spool, device: Option<PathBuf> },
+}
+
+impl Pending {
+    /// For binary output to `path`, or to standard output.
+    pub fn binary(path: Option<&Path>) -> Result<Self> {
+        match path {
+            Some(path) if !is_stdout(Some(path)) => Self::at(path),
+            _ => {
+                stdout::refuse_terminal()?;
+                Ok(Self::Held { spool: Spool::default(), device: None })
+            }
+        }
+    }
+
+    pub fn at(path: &Path) -> Result<Self> {
+        let create = || -> io::Result<Self> {
+            let existing = fs::metadata(path).ok();
+            if existing.as_ref().is_some_and(Metadata::is_dir) {
+                return Err(io::ErrorKind::IsADirectory.into());
+            }
+
+            // A link stays a link: its target is what is replaced.
+            Ok(match follow_links(path)?.filter(|_| existing.is_none_or(|file| file.is_file())) {
+                Some(path) => {
+                    let temporary = temporary_in(folder_of(&path))?;
+                    Self::File { temporary: BufWriter::with_capacity(64 << 10, temporary), path }
+                }
+                None => Self::Held { spool: Spool::default(), device: Some(path.into()) },
+            })
+        };
+        create().with_context(|| cannot_write(path))
+    }
+
+    /// Whether it would change one of the inputs that have been opened.
+    pub fn is_an_input(&self) -> bool {
+        let destination = match self {
+            Self::File { path, .. } | Self::Held { device: Some(path), .. } => {
+                fs::metadata(path).ok()
+            }
+            Self::Held { device: None, .. } => files::about(io::stdout()),
+        };
+        destination
+            .is_some_and(|own| source::opened().iter().any(|input| files::is_same(input, &own)))
+    }
+
+    /// As `commit`, for output that could not stand in for its input.
+    pub fn commit_beside_inputs(self) -> Result<()> {
+        if self.is_an_input() {
+            bail!("the output would replace its own input: give it another name");
+        }
+        self.commit()
+    }
+
+    /// What has been written, to be read again before `commit`.
+    pub fn written(&mut self) -> Result<Seekable> {
+        Ok(match self {
+            Self::File { temporary, .. } => {
+                temporary.flush()?;
+                let file = temporary.get_ref().reopen()?;
+                let size = file.metadata()?.len();
+                Seekable::file(file, size)
+            }
+            Self::Held { spool, .. } => Seekable::keep(spool.reader()?, 0)?.0,
+        })
+    }
+
+    pub fn commit(self) -> Result<()> {
+        match self {
+            Self::File { temporary, path } => {
+                rename(temporary, &path).with_context(|| cannot_write(&path))
+            }
+            Self::Held { mut spool, device: Some(path) } => File::options()
+                .append(true)
+                .open(&path)
+                .map(stdout::UnlessClosed)
+                .and_then(|mut device| spool.drain(|bytes| device.write_all(bytes)))
+                .with_context(|| cannot_write(&path)),
+            Self::Held { mut spool, device: None } => {
+                let mut out = stdout::report();
+                spool.drain(|bytes| out.write_all(bytes))?;
+                Ok(out.flush()?)
+            }
+        }
+    }
+}
+
+fn rename(temporary: BufWriter<NamedTempFile>, path: &Path) -> io::Result<()> {
+    let temporary = temporary.into_inner()?;
+    match fs::metadata(path) {
+        Ok(old) => files::take_place_of(temporary.as_file(), &old)?,
+        Err(_) => files::open_as_far_as(temporary.as_file(), &source::opened())?,
+    }
+
+    temporary.as_file().sync_all()?;
+    temporary.persist(path).map_err(|failed| failed.error)?;
+    files::sync_folder(folder_of(path))
+}
+
+fn cannot_write(path: &Path) -> String {
+    format!("cannot write {}", name_of(path))
+}
+
+impl Write for Pending {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self {
+            // The temporary file's name would only puzzle the user.
+            Self::File { temporary, path } => temporary.write(bytes).map_err(|error| {
+                io::Error::new(error.kind(), format!("{}: {}", cannot_write(path), error.kind()))
+            }),
+            Self::Held { spool, .. } => spool.write(bytes),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

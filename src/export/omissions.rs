@@ -1,0 +1,52 @@
+//! What commands cannot rebuild, on the target or on any server.
+
+use std::collections::BTreeSet;
+
+use crate::base::text::key_in;
+use crate::rdb::Key;
+
+#[derive(Default)]
+pub struct Omissions {
+    /// Data that is missing: the first few, by offset.
+    pub lost: BTreeSet<(u64, String)>,
+    pub lost_count: u64,
+    /// Kinds of bookkeeping that start afresh.
+    pub notes: BTreeSet<&'static str>,
+    /// Whether any key is outside database 0.
+    pub has_other_databases: bool,
+    /// Whether any command needs a module.
+    pub needs_modules: bool,
+}
+
+impl Omissions {
+    const MOST_LISTED: usize = 100;
+
+    /// Those of all threads together.
+    pub(super) fn of(parts: impl Iterator<Item = Self>) -> Self {
+        let mut all = Self::default();
+        for own in parts {
+            own.lost.into_iter().for_each(|(offset, what)| all.list(offset, what));
+            all.lost_count += own.lost_count;
+            all.notes.extend(own.notes);
+            all.has_other_databases |= own.has_other_databases;
+            all.needs_modules |= own.needs_modules;
+        }
+        all
+    }
+
+    fn list(&mut self, offset: u64, what: String) {
+        self.lost.insert((offset, what));
+        if self.lost.len() > Self::MOST_LISTED {
+            self.lost.pop_last();
+        }
+    }
+
+    pub(super) fn lose(&mut self, offset: u64, what: String) {
+        self.lost_count += 1;
+        self.list(offset, what);
+    }
+
+    pub(super) fn lose_of(&mut self, key: &Key, what: &str) {
+        self.lose(key.offset, format!("{}: {what}", key_in(key.db, &key.name)));
+    }
+}

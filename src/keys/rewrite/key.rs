@@ -1,0 +1,132 @@
+//! Rewrites one key's value, checks the result, and mends what the target would refuse.
+
+use super::audit::{self, Audit};
+use super::rewriting::{Head, Outcome, copy};
+use super::stream;
+use super::value::Rewriter;
+use crate::base::clock;
+use crate::base::error::{Error, Result};
+use crate::base::fault::Code;
+use crate::base::finding::{Finding, Load};
+use crate::base::limits::Limits;
+use crate::base::spool::Spool;
+use crate::keys::current::Current;
+use crate::rdb::context::Context;
+use crate::rdb::grammar::Shape;
+use crate::rdb::read::decode::Decoder;
+use crate::rdb::read::records::Records;
+use crate::rdb::types::Type;
+use crate::server::rules::Target;
+
+const EMPTY: &str = "keys with no elements, which the server would refuse, are left out";
+const STILL_DAMAGED: &str = "damage that the server loads is copied as it is; check says where";
+
+pub struct KeyRewriter<'t> {
+    target: &'t Target,
+    pub audit: Audit<'t>,
+    now_ms: i64,
+    /// The value that was last rewritten, after its head. It waits here, because its type byte and
+    /// count may depend on all of it.
+    pub body: Spool,
+}
+
+impl<'t> KeyRewriter<'t> {
+    pub fn new(target: &'t Target, limits: Limits) -> Self {
+        let audit = Audit::new(target, limits);
+        Self { target, audit, now_ms: clock::now_ms(), body: Spool::default() }
+    }
+
+    /// Gives no head if nothing of the key is left. The target loads any other result.
+    pub fn rewrite(&mut self, current: &mut Current) -> Result<(Option<Head>, Outcome)> {
+        let mut outcome = Outcome::default();
+        let mut head = self.translate(current, &mut outcome)?;
+        let context = current.context();
+
+        let mut error = self.error_in(&mut head, context)?;
+        if let Some(faulty) =
+            head.take_if(|head| error.is_some() && Rewriter::mends(head.value_type))
+        {
+            head = self.mend(&faulty, context, &mut outcome)?;
+            error = self.error_in(&mut head, context)?;
+        }
+
+        match error {
+            None => return Ok((head, outcome)),
+            Some(Finding { load: Load::Passes, .. }) => {
+                outcome.is_damaged = true;
+                outcome.notes.insert(STILL_DAMAGED);
+                return Ok((head, outcome));
+            }
+            Some(Finding { fault, .. }) if fault.0.code == Code::Empty => {
+                outcome.notes.insert(EMPTY);
+            }
+            Some(Finding { fault, .. }) => {
+                let what = format!("the whole key: {}", fault.problem());
+                outcome = Outcome { losses: vec![(fault.code(), what)], ..Outcome::default() };
+            }
+        }
+        Ok((None, outcome))
+    }
+
+    /// Writes the value in a form that the server reads.
+    fn translate(&mut self, current: &mut Current, outcome: &mut Outcome) -> Result<Option<Head>> {
+        let server = self.target.server;
+        let source = current.key().value_type;
+        let limits = current.context().limits;
+        self.body.clear();
+
+        if source.holds == Type::Module {
+            current.each_part(|part, span| copy(part, span, server, &mut self.body))?;
+            return Ok(Some(Head { value_type: source, front: Vec::new() }));
+        } else if source.holds == Type::Stream {
+            if let Some(value_type) = stream::target_type(source, server) {
+                return stream::rewrite(current, value_type, server, &mut self.body, outcome)
+                    .map(Some);
+            }
+        } else if let Some(mut rewriter) =
+            Rewriter::new(source, server, self.now_ms, &mut self.body, limits)
+        {
+            current.visit(&mut rewriter)?;
+            return rewriter.finish(outcome);
+        }
+
+        let holds = source.holds.name();
+        outcome.losses.push((holds, format!("the whole key: {server} has no {holds} type")));
+        Ok(None)
+    }
+
+    fn error_in(&mut self, head: &mut Option<Head>, context: &Context) -> Result<Option<Finding>> {
+        // A string was expanded on its way here, and has nothing else to check.
+        let Some(head) = head.as_mut().filter(|head| head.value_type.shape != Shape::String) else {
+            return Ok(None);
+        };
+
+        // A value in one piece is read with no copy.
+        if self.body.in_memory().is_some() {
+            self.body.buffer.splice(..0, head.front.drain(..));
+        }
+        self.audit.value(head.value_type, audit::window(&head.front, &mut self.body)?, context)
+    }
+
+    /// Writes the value again, as plain elements and without those that are at fault.
+    fn mend(
+        &mut self,
+        faulty: &Head,
+        context: &Context,
+        outcome: &mut Outcome,
+    ) -> Result<Option<Head>> {
+        let mut old_body = std::mem::take(&mut self.body);
+        let window = audit::window(&faulty.front, &mut old_body)?;
+        let records =
+            &mut Records::of_value(window, self.audit.context(context), faulty.value_type);
+
+        let server = self.target.server;
+        let mut rewriter =
+            Rewriter::new(faulty.value_type, server, self.now_ms, &mut self.body, context.limits)
+                .ok_or_else(|| Error::invalid(format!("{server} has no plain form of a value")))?
+                .mending();
+
+        Decoder::new(context.limits).visit(records, &mut rewriter)?;
+        rewriter.finish(outcome)
+    }
+}

@@ -1,0 +1,59 @@
+//! Takes out of a damaged value the elements that a server cannot hold.
+
+use crate::base::fault::Code;
+use crate::base::fingerprint::{Fingerprints, Hasher};
+use crate::base::text::counted;
+use crate::base::value::Value;
+use crate::rdb::element::Element;
+
+/// Of two elements with one name it keeps the first, which is the one that a search of a blob
+/// finds.
+#[derive(Default)]
+pub struct Sieve {
+    hasher: Hasher,
+    /// Each name, and each name with what belongs to it.
+    seen: Fingerprints,
+    conflicts: u64,
+    without_score: u64,
+}
+
+impl Sieve {
+    pub fn passes(&mut self, element: Element) -> bool {
+        let (name, value, number) = match element {
+            Element::Scored { score, .. } if score.is_nan() => {
+                self.without_score += 1;
+                return false;
+            }
+            Element::Scored { member, score } => {
+                (member, Value::Int(0), Some(score.to_bits() as i64))
+            }
+            Element::Member { member, expires_at_ms } => (member, Value::Int(0), expires_at_ms),
+            Element::Field { field, value, expires_at_ms } => (field, value, expires_at_ms),
+            Element::String(_)
+            | Element::Item(_)
+            | Element::Slot { .. }
+            | Element::Entry { .. } => {
+                return true;
+            }
+        };
+
+        let name = self.hasher.value(0, name);
+        let whole = self.hasher.value(name as u64 ^ number.unwrap_or(-1) as u64, value);
+        let is_new = self.seen.insert(name);
+
+        // An exact repeat holds no data of its own.
+        let differs = self.seen.insert(whole);
+        self.conflicts += u64::from(!is_new && differs);
+        is_new
+    }
+
+    pub fn losses(&self) -> impl Iterator<Item = (&'static str, String)> {
+        [
+            (Code::DuplicateField, self.conflicts, "with the name of an earlier one"),
+            (Code::Score, self.without_score, "whose score is not a number"),
+        ]
+        .into_iter()
+        .filter(|&(_, count, _)| count > 0)
+        .map(|(code, count, why)| (code.name(), format!("{} {why}", counted(count, "element"))))
+    }
+}

@@ -1,0 +1,185 @@
+//! The faults that some servers refuse and others load. Any fault with no rule here stops them all.
+//!
+//! Each row was found by starting the servers of `tests/servers`, whose tests hold it to them.
+
+use super::releases::{Family, Server};
+use crate::base::fault::Code;
+use crate::base::finding::Load;
+
+/// The first release of Redis, and of Valkey, that does something.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Since {
+    pub redis: Release,
+    pub valkey: Release,
+}
+
+pub type Release = (u32, u32);
+
+const FIRST: Release = (0, 0);
+pub const NONE: Release = (u32::MAX, 0);
+
+pub const ALWAYS: Since = Since { redis: FIRST, valkey: FIRST };
+const NEVER: Since = Since { redis: NONE, valkey: NONE };
+
+/// Valkey began as Redis 7.2, so it has what came before that.
+pub const fn inherited(major: u32, minor: u32) -> Since {
+    Since { redis: (major, minor), valkey: FIRST }
+}
+
+pub const fn redis(major: u32, minor: u32) -> Since {
+    Since { redis: (major, minor), valkey: NONE }
+}
+
+pub const fn both(redis: Release, valkey: Release) -> Since {
+    Since { redis, valkey }
+}
+
+impl Since {
+    pub fn includes(self, server: &Server) -> bool {
+        server.release
+            >= match server.family {
+                Family::Redis => self.redis,
+                Family::Valkey => self.valkey,
+            }
+    }
+}
+
+/// Which servers refuse one kind of fault.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Rule {
+    refused: Since,
+    /// These refuse it if `sanitize-dump-payload` is on.
+    refused_in_depth: Since,
+    /// Of the rest, these may go either way: by their patch release, or by what lies in memory.
+    in_doubt: Since,
+    /// Real servers write it, so it is no damage. This is its code where the target refuses it.
+    pub misfit: Option<Code>,
+}
+
+const fn refused(since: Since) -> Rule {
+    Rule { refused: since, refused_in_depth: NEVER, in_doubt: NEVER, misfit: None }
+}
+
+/// Deep validation came with this release.
+const SANITIZING: Since = inherited(6, 2);
+
+/// These validate in depth whatever their settings.
+const ALWAYS_DEEP: Since = both(NONE, (9, 1));
+
+/// These two check much that the releases before them take on trust.
+const STRICT: Since = both((8, 10), (9, 1));
+
+impl Rule {
+    const fn in_depth(self, since: Since) -> Self {
+        Self { refused_in_depth: since, ..self }
+    }
+
+    const fn in_doubt(self, since: Since) -> Self {
+        Self { in_doubt: since, ..self }
+    }
+
+    const fn misfit(self, code: Code) -> Self {
+        Self { misfit: Some(code), ..self }
+    }
+
+    pub fn load(self, server: &Server, asks_for_depth: bool) -> Load {
+        let is_deep = asks_for_depth || ALWAYS_DEEP.includes(server);
+        if self.refused.includes(server) || (is_deep && self.refused_in_depth.includes(server)) {
+            Load::Stops
+        } else if self.in_doubt.includes(server) {
+            Load::Unknown
+        } else {
+            Load::Passes
+        }
+    }
+}
+
+pub const BY_ALL: Rule = refused(ALWAYS);
+
+/// Every server loads it, and then gives wrong answers.
+pub const BY_NONE: Rule = refused(NEVER);
+
+/// A size that a server allocates, if the machine lets it.
+pub const SIZE_HINT: Rule = refused(NEVER).in_doubt(ALWAYS);
+
+// Blobs. A server that does not validate one may trip over it while it loads, or only later.
+
+pub const ZIPLIST: Rule = refused(inherited(7, 0)).in_depth(SANITIZING).in_doubt(ALWAYS);
+pub const ZIPMAP: Rule = refused(SANITIZING).in_doubt(ALWAYS);
+pub const BLOB_SIZE: Rule = refused(SANITIZING).in_doubt(ALWAYS);
+pub const BLOB_CONTENT: Rule = refused(NEVER).in_depth(SANITIZING).in_doubt(ALWAYS);
+pub const INTSET_ORDER: Rule = refused(NEVER).in_depth(SANITIZING);
+pub const NAN_IN_BLOB: Rule = refused(both(NONE, (9, 1)));
+pub const SCORE_TEXT_IN_BLOB: Rule = refused(NEVER).in_doubt(SANITIZING);
+pub const EXPIRY_IN_BLOB: Rule = refused(NEVER).in_depth(ALWAYS).in_doubt(ALWAYS);
+pub const EXPIRY_ORDER: Rule = refused(NEVER).in_depth(ALWAYS);
+pub const EARLIEST_EXPIRY: Rule = refused(NEVER);
+pub const EMPTY_INTSET: Rule = refused(SANITIZING);
+pub const EMPTY_PAYLOAD: Rule = refused(SANITIZING);
+
+// A member or field that comes twice, or lacks its value. A server also sees that when it builds a
+// table of them.
+
+pub const REPEAT_IN_BLOB: Rule = refused(NEVER).in_depth(SANITIZING);
+pub const REPEAT_IN_ZIPLIST: Rule = refused(inherited(7, 0)).in_depth(SANITIZING);
+pub const REPEAT_IN_ZIPMAP: Rule = refused(SANITIZING);
+pub const REPEATED_INDEX: Rule = refused(NEVER);
+pub const REPEATED_MEMBER: Rule = refused(SANITIZING);
+
+// Streams.
+
+pub const NODE_CONTENT: Rule = refused(NEVER).in_depth(SANITIZING);
+/// From 7.0, a server reads the first entry of a stream that was saved before 7.0.
+pub const OLD_NODE_CONTENT: Rule = NODE_CONTENT.in_doubt(inherited(7, 0));
+/// The counts of live and deleted entries are wrong, and their sum is right.
+pub const NODE_COUNTS: Rule = refused(NEVER).in_depth(STRICT);
+pub const NODE_WITHOUT_LIVE_ENTRY: Rule = refused(redis(8, 10)).misfit(Code::TargetValue);
+pub const READ_MORE_THAN_ADDED: Rule = refused(redis(8, 10)).misfit(Code::TargetValue);
+pub const ADDED_TOO_MANY: Rule = refused(redis(8, 10)).misfit(Code::TargetValue);
+pub const ADDED_TOO_FEW: Rule = refused(redis(8, 10));
+pub const NEGATIVE_READ: Rule = refused(redis(8, 10));
+pub const STALE_LENGTH: Rule = refused(STRICT).misfit(Code::TargetLength);
+pub const WRONG_LENGTH: Rule = refused(STRICT);
+pub const LENGTH_WITHOUT_NODES: Rule = refused(inherited(7, 0));
+pub const ENTRY_ORDER: Rule = refused(NEVER);
+pub const MASTER_ORDER: Rule = refused(NEVER);
+pub const LAST_ID_TOO_LOW: Rule = refused(NEVER);
+pub const REPEATED_CONSUMER: Rule = refused(inherited(7, 0));
+pub const PENDING_WITHOUT_OWNER: Rule = refused(NEVER).in_depth(SANITIZING);
+pub const PENDING_WITH_TWO_OWNERS: Rule = refused(STRICT).in_doubt(inherited(7, 0));
+
+// What only one family or release has.
+
+pub const VALKEY_API: Rule = refused(NO_SERVER_TABLE).misfit(Code::TargetFunction);
+pub const NEW_VECTOR_NODE: Rule = refused(ALWAYS).misfit(Code::TargetValue);
+
+// A slot beyond the last. A server that does not check it writes outside its tables.
+
+pub const SLOT_IN_CLUSTER: Rule = refused(STRICT).in_doubt(ALWAYS);
+
+pub const SLOT_IN_AUX: Rule = refused(NEVER).in_doubt(both(NONE, (8, 0)));
+
+/// Lua has only the `redis` table.
+pub const NO_SERVER_TABLE: Since = redis(0, 0);
+
+/// `RESTORE` takes a checksum of zero to mean that there is none.
+pub const RESTORES_WITHOUT_CHECKSUM: Since = redis(8, 6);
+
+/// This alone takes Valkey's magic in front of one of Redis's versions.
+pub const TAKES_EITHER_MAGIC: (Family, Release) = (Family::Valkey, (8, 1));
+
+/// These read vector sets whose nodes have a version.
+pub const READS_VECTOR_NODE_VERSION: Since = redis(8, 2);
+
+/// A cluster node may have more databases than one.
+pub const CLUSTER_DATABASES: Since = both(NONE, (9, 0));
+
+/// With `rdb-version-check relaxed`, these try Valkey's later versions, and these Redis's too.
+pub const TRIES_LATER_VERSIONS: Since = both(NONE, (8, 1));
+pub const TRIES_FOREIGN_VERSIONS: Since = both(NONE, (9, 0));
+
+/// Redis keeps the expiry of a field in 48 bits.
+pub const LAST_FIELD_EXPIRY: i64 = (1 << 48) - 1;
+
+/// The window in seconds, and the size limit, that a stream's idempotency may have.
+pub const IDEMPOTENCY_LIMITS: [std::ops::RangeInclusive<u64>; 2] = [1..=86_400, 1..=10_000];
