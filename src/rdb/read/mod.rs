@@ -1,6 +1,7 @@
 //! Reads records: bytes become parts, and parts become elements.
 
 pub mod decode;
+mod edges;
 pub mod parsers;
 pub mod reader;
 pub mod records;
