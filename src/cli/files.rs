@@ -47,9 +47,10 @@ mod unix {
         // The umask can be read only by setting it.
         let mask = umask(Mode::RWXG | Mode::RWXO);
         umask(mask);
+        let allowed = 0o666 & !u64::from(mask.as_raw_mode()) as u32;
 
         let group = file.metadata()?.gid();
-        let mode = inputs.iter().fold(0o666 & !u32::from(mask.as_raw_mode()), |mode, input| {
+        let mode = inputs.iter().fold(allowed, |mode, input| {
             mode & (0o600 | for_group(input.mode(), input.gid() == group))
         });
         file.set_permissions(Permissions::from_mode(mode))
