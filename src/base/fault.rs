@@ -56,6 +56,7 @@ codes! {
     Template "bad-template",
     Function "bad-function",
     Slot "bad-slot",
+    HyperLogLog "bad-hyperloglog",
     LineEnds "changed-line-ends",
     Packed "packed-input",
     Foreign "foreign-format",

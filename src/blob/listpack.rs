@@ -181,6 +181,11 @@ impl Stored<'_> {
         self.size - self.backlen.len()
     }
 
+    /// The size that the backlen holds, which is `content_size` unless it is damaged.
+    pub fn stated_backlen(&self) -> usize {
+        self.backlen.iter().fold(0, |size, byte| size << 7 | usize::from(byte & 0x7f))
+    }
+
     /// The rule that wrote this entry, if its size is one of those in dispute.
     pub fn rule(&self) -> Option<BacklenRule> {
         let minimal = self.backlen.len() == BacklenRule::Minimal.width(self.content_size());

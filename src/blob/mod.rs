@@ -3,6 +3,7 @@
 //! `parse` checks every field. `encode` gives back the same bytes, including the choices that a
 //! fresh encoder would not make. The other methods change a tree exactly as a server would.
 
+pub(crate) mod hyperloglog;
 pub mod intset;
 pub(crate) mod length;
 pub mod listpack;

@@ -128,7 +128,7 @@ impl Common {
             .and_then(|columns| columns.parse().ok())
             .or_else(measured)
             .unwrap_or(80usize);
-        Screen { out, width: width.clamp(40, 1000), color }
+        Screen { out, width: width.clamp(40, 1000), color, shows_whole: false }
     }
 }
 

@@ -10,9 +10,10 @@ use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
 use crate::document;
-use crate::input::Kind;
+use crate::input::{Data, Kind};
 use crate::keys::Source;
 use crate::view::path::name_of;
+use crate::view::tables::Options;
 use crate::view::{self, Tone};
 
 const FIRST_KEYS: usize = 20;
@@ -55,6 +56,14 @@ pub struct Args {
     #[arg(long, conflicts_with = "limit")]
     all: bool,
 
+    /// Show every value whole, however long
+    #[arg(long, conflicts_with = "json")]
+    full: bool,
+
+    /// Also show the LZF tokens of each compressed string
+    #[arg(long, conflicts_with_all = ["json", "hex", "at"])]
+    lzf: bool,
+
     /// Write to this file instead of standard output
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
@@ -76,6 +85,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         }
 
         let screen = &mut common.screen_to(out, args.output.as_deref());
+        screen.shows_whole = args.full;
         if !input.provenance.forms.is_empty() && !args.json {
             screen.paragraph(
                 Tone::Dim,
@@ -84,24 +94,28 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             )?;
         }
 
+        let limit = args.limit.or(args.all.then_some(usize::MAX));
         let shown = match (args.at, input.kind) {
             (Some(offset), _) => view::at::at(screen, input, offset, args.json),
             _ if args.hex => view::hex::show(screen, input, &selection),
             (_, Kind::Rdb) if selection.globs.is_empty() => {
-                let limit = args.limit.unwrap_or(if args.all { usize::MAX } else { FIRST_KEYS });
+                let size = if let Data::Seekable(file) = &input.data { file.end } else { 0 };
                 Source::new(input).and_then(|source| {
                     let mut source = source.selecting(&selection).on_threads(common.threads());
-                    view::summary::show(screen, &mut source, limit)
+                    view::summary::show(screen, &mut source, size, limit.unwrap_or(FIRST_KEYS))
                 })
             }
-            (_, kind) => {
-                view::fields::tables(screen, input, &selection, args.limit.unwrap_or(usize::MAX))
-                    .map(|keys| {
-                        if kind == Kind::Rdb && keys == 0 {
-                            warn(format_args!("no key in {} matches", name_of(&args.file)));
-                        }
-                    })
-            }
+            (_, kind) => view::tables::show(
+                screen,
+                input,
+                &selection,
+                Options { limit, shows_lzf: args.lzf },
+            )
+            .map(|keys| {
+                if kind == Kind::Rdb && keys == 0 {
+                    warn(format_args!("no key in {} matches", name_of(&args.file)));
+                }
+            }),
         };
         shown.about(&args.file)
     })?;

@@ -15,6 +15,9 @@ use crate::keys::Source;
 use crate::tools::memory::{self, Report, RowFormat};
 use crate::view;
 
+/// How many keys and prefixes a whole report has.
+const LISTED: usize = 50;
+
 /// Say what the data costs in a server's memory, and which settings would save some
 #[derive(clap::Args, Debug)]
 #[command(after_help = "Examples:
@@ -28,7 +31,7 @@ pub struct Args {
     files: Vec<PathBuf>,
 
     /// Write a row for each key, as CSV or with --json as JSON Lines
-    #[arg(long = "keys", conflicts_with_all = ["html", "limit"])]
+    #[arg(long = "keys", conflicts_with_all = ["html", "limit", "all"])]
     each_key: bool,
 
     /// Write the report as JSON
@@ -39,9 +42,13 @@ pub struct Args {
     #[arg(long, value_name = "OUT")]
     html: Option<PathBuf>,
 
-    /// List this many keys and prefixes [default: 5, or 50 in JSON and HTML]
+    /// Show every table, with this many keys and prefixes [default: 50]
     #[arg(long, value_name = "N")]
     limit: Option<usize>,
+
+    /// Show every table, and not only what fits one screen
+    #[arg(long)]
+    all: bool,
 
     /// Write to this file instead of standard output
     #[arg(short, long, value_name = "OUT")]
@@ -93,7 +100,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         });
     }
 
-    let mut report = Report::new(args.limit.unwrap_or(50));
+    let mut report = Report::new(args.limit.unwrap_or(LISTED));
     for path in &paths {
         let mut source = open(path)?;
         report.add(&mut source, &choices).about(path)?;
@@ -112,7 +119,10 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             out.write_all(&line(&view::memory_json::json(&report, &names)))?;
         } else {
             let screen = &mut common.screen_to(out, destination);
-            view::memory::show(screen, &report, &names, args.limit.unwrap_or(5))?;
+            match args.limit.or(args.all.then_some(LISTED)) {
+                Some(limit) => view::memory::show(screen, &report, &names, limit)?,
+                None => view::memory::show_brief(screen, &report, &names)?,
+            }
         }
         Ok(status)
     })

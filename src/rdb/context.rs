@@ -117,6 +117,7 @@ impl Trailer {
         match (self.checksum, self.computed) {
             (None, _) => "none in this version".into(),
             (Some(0), _) => "zero: the writer did not compute one".into(),
+            (Some(stored), None) => format!("{stored:016x}"),
             (Some(stored), computed) => {
                 format!(
                     "{}: {stored:016x}",

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use serde::Serialize;
 
-use super::fields::describe;
 use super::layout::{self, Heading, Leaf, View};
+use super::names::describe;
 use super::screen::{DOT, Screen, clip};
 use crate::base::error::{Error, Result};
 use crate::base::json::exact::{Bytes, Integer, line};
@@ -27,7 +27,8 @@ struct AtJson<'a> {
     field: String,
     field_offset: u64,
     field_size: usize,
-    meaning: &'a str,
+    meaning: String,
+    role: Option<&'static str>,
 }
 
 /// Finds the leaf that holds one byte.
@@ -55,15 +56,15 @@ impl View for At<'_, '_> {
         range.contains(&self.offset)
     }
 
+    fn wants_expanded(&self, _: u64, _: Range<u64>) -> bool {
+        false
+    }
+
     fn is_finished(&self) -> bool {
         self.found
     }
 
     fn leaf(&mut self, leaf: &Leaf) -> Result<()> {
-        if leaf.is_inner {
-            return Ok(());
-        }
-
         self.found = true;
         let name = self.record.0;
         let start = self.record.1;
@@ -86,7 +87,8 @@ impl View for At<'_, '_> {
                 field: leaf.name(),
                 field_offset: leaf.offset,
                 field_size: leaf.bytes.len(),
-                meaning: leaf.meaning,
+                meaning: leaf.explain(200),
+                role: leaf.role.map(|role| role.name),
             };
             return Ok(self.screen.out.write_all(&line(&report))?);
         }
@@ -101,6 +103,7 @@ impl View for At<'_, '_> {
 
         facts.push(("record", format!("{record}, from offset {start}")));
         facts.extend(entry.map(|entry| ("entry", entry.to_string())));
+        facts.extend(leaf.role.map(|role| ("role", role.name.into())));
 
         facts.push((
             "field",
@@ -113,7 +116,8 @@ impl View for At<'_, '_> {
         ));
 
         facts.push(("bytes", bytes));
-        facts.extend((!leaf.meaning.is_empty()).then(|| ("value", leaf.meaning.into())));
+        let meaning = leaf.explain(if self.screen.shows_whole { usize::MAX } else { 200 });
+        facts.extend((!meaning.is_empty()).then_some(("value", meaning)));
         Ok(self.screen.facts(
             &facts.into_iter().map(|(name, value)| (name.into(), value)).collect::<Vec<_>>(),
         )?)

@@ -4,7 +4,7 @@ use std::io;
 
 use serde::Serialize;
 
-use super::date::date;
+use super::date::expiry;
 use super::screen::{Screen, Tone, clip};
 use crate::base::json::exact::{Bytes, Integer};
 use crate::base::text::{key_in, label, preview};
@@ -116,7 +116,7 @@ pub fn show(screen: &mut Screen, difference: &Difference, has_name: bool) -> io:
     let Some([before, after]) = sides else { return Ok(()) };
     if before.expires_at_ms != after.expires_at_ms {
         let time = |at_ms: Option<i64>| {
-            at_ms.map_or("none".into(), |at_ms| format!("{} ({at_ms})", date(at_ms)))
+            at_ms.map_or("none".into(), |at_ms| format!("{} ({at_ms})", expiry(at_ms)))
         };
         screen.paragraph(
             Tone::Plain,

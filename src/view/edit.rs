@@ -3,7 +3,7 @@
 use std::io;
 
 use super::screen::{Screen, Tone};
-use super::table::{self, LEFT, RIGHT};
+use super::table::{self, Column};
 use crate::base::text::{counted, grouped, key_in, label};
 use crate::blob::Value;
 use crate::input::Kind;
@@ -73,18 +73,18 @@ fn entries(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
     let text = |bytes: &[u8]| Value::Bytes(bytes).canonical().preview(12);
     type Cell<'c> = &'c dyn Fn(&Row) -> String;
 
-    let columns: [(bool, _, _, Cell); 9] = [
-        (true, "#", RIGHT, &|row| row.index.to_string()),
-        (kind == Kind::Quicklist, "node", RIGHT, &|row| row.node.to_string()),
-        (kind != Kind::Quicklist, "offset", RIGHT, &|row| row.offset.to_string()),
-        (true, "size", RIGHT, &|row| row.size.to_string()),
-        (has_prevlen, "prevlen (bytes)", RIGHT, &|row| {
+    let columns: [(bool, Column, Cell); 9] = [
+        (true, Column::right("#"), &|row| row.index.to_string()),
+        (kind == Kind::Quicklist, Column::right("node"), &|row| row.node.to_string()),
+        (kind != Kind::Quicklist, Column::right("offset"), &|row| row.offset.to_string()),
+        (true, Column::right("size"), &|row| row.size.to_string()),
+        (has_prevlen, Column::right("prevlen (bytes)"), &|row| {
             row.prevlen.map_or(String::new(), |(value, width)| format!("{value} ({width})"))
         }),
-        (!has_field, "encoding", LEFT, &|row| row.encoding.into()),
-        (has_field, "free", RIGHT, &|row| row.free.to_string()),
-        (has_field, "field", LEFT, &|row| text(row.field.as_deref().unwrap_or_default())),
-        (true, "value", LEFT, &|row| text(&row.value)),
+        (!has_field, Column::left("encoding"), &|row| row.encoding.into()),
+        (has_field, Column::right("free"), &|row| row.free.to_string()),
+        (has_field, Column::left("field"), &|row| text(row.field.as_deref().unwrap_or_default())),
+        (true, Column::left("value"), &|row| text(&row.value)),
     ];
 
     let columns = || columns.iter().filter(|(is_shown, ..)| *is_shown);
@@ -105,10 +105,8 @@ fn entries(screen: &mut Screen, step: &Step, kind: Kind) -> io::Result<()> {
         [sign.into()].into_iter().chain(cells).collect()
     };
 
-    let headings: Vec<_> = [("", LEFT)]
-        .into_iter()
-        .chain(columns().map(|&(_, heading, side, _)| (heading, side)))
-        .collect();
+    let headings: Vec<_> =
+        [Column::left("")].into_iter().chain(columns().map(|&(_, column, _)| column)).collect();
 
     table::fitted(
         screen,
@@ -173,7 +171,13 @@ fn nodes(
 
     table::fitted(
         screen,
-        &[("", LEFT), ("node", RIGHT), ("entries", RIGHT), ("bytes", RIGHT), ("", LEFT)],
+        &[
+            Column::left(""),
+            Column::right("node"),
+            Column::right("entries"),
+            Column::right("bytes"),
+            Column::left(""),
+        ],
         rows,
     )
 }

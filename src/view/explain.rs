@@ -3,10 +3,10 @@
 use std::io;
 
 use serde::Serialize;
-use unicode_width::UnicodeWidthStr;
 
+use super::date::expiry;
 use super::screen::{Screen, Tone};
-use super::table::{Columns, LEFT, RIGHT};
+use super::table::{Column, Last, Table};
 use crate::base::json::exact::{Bytes, Integer};
 use crate::base::text::{counted, grouped, key_in};
 use crate::tools::memory::{self, Explanation, Line};
@@ -40,21 +40,19 @@ pub fn show(screen: &mut Screen, explanation: &Explanation) -> io::Result<()> {
         (1..=line.depth).map(stroke).chain([line.name]).collect::<String>()
     };
 
-    let branches: Vec<_> = lines.iter().enumerate().map(branch).collect();
-    let widest = branches.iter().map(|branch| branch.width()).max().unwrap_or(0);
-    let columns = Columns::new(
-        [("structure", widest, LEFT), ("bytes", grouped(*bytes).len(), RIGHT)],
-        screen.width,
-    );
-
-    columns.headings(screen, "what it holds")?;
-    for (branch, line) in branches.iter().zip(lines) {
-        columns.row(
+    let mut table = Table::new([
+        Column::left("structure"),
+        Column::right("bytes").toned(Tone::Good),
+        Column::left("what it holds"),
+    ]);
+    for (index, line) in lines.iter().enumerate() {
+        table.row(
             screen,
-            &[(Tone::Plain, branch), (Tone::Good, &grouped(line.bytes))],
-            (Tone::Plain, &line.note),
+            vec![branch((index, line)), grouped(line.bytes)],
+            Last::text(&line.note),
         )?;
     }
+    table.draw(screen)?;
 
     screen.line("")?;
     let overhead = match bytes.checked_sub(*payload) {
@@ -71,6 +69,7 @@ pub fn show(screen: &mut Screen, explanation: &Explanation) -> io::Result<()> {
         ("payload".into(), format!("{} of name and elements", counted(*payload, "byte"))),
         ("overhead".into(), overhead),
     ];
+    facts.extend(key.expires_at_ms().map(|at_ms| ("expires".into(), expiry(at_ms))));
 
     facts.extend(memory::caveat(server).map(|caveat| ("note".into(), caveat)));
     screen.facts(&facts)

@@ -2,28 +2,53 @@
 
 use std::io;
 
-use super::fields::{describe, tail_of};
+use unicode_width::UnicodeWidthStr;
+
 use super::layout::{self, Heading, Leaf, View};
-use super::screen::{Screen, Tone, clip};
+use super::names::{describe, tail_of};
+use super::screen::{Screen, Tone, wrap};
 use crate::base::error::Result;
 use crate::base::fault::Fault;
 use crate::base::text::{counted, spaced_hex};
+use crate::base::value::Value;
 use crate::input::{Input, Kind};
 use crate::keys::selection::Selection;
 
+/// The room for a field's name. One with a role may take a little more.
 const NAME: usize = 22;
 
 struct Hex<'h, 's> {
     screen: &'h mut Screen<'s>,
     has_names: bool,
     per_row: usize,
-    was_inner: bool,
+    was_expanded: bool,
 }
 
 pub fn show(screen: &mut Screen, input: Input, selection: &Selection) -> Result<()> {
     let per_row = if screen.width >= 120 { 16 } else { 8 };
     let has_names = input.kind == Kind::Rdb;
-    layout::walk(input, selection, &mut Hex { screen, has_names, per_row, was_inner: false })
+    layout::walk(input, selection, &mut Hex { screen, has_names, per_row, was_expanded: false })
+}
+
+impl Hex<'_, '_> {
+    /// The lines of what a leaf means. A value is cut to one, and words wrap.
+    fn meaning(&self, leaf: &Leaf, room: usize) -> Vec<String> {
+        let wrapped = |text: &str| Vec::from_iter(wrap(text, room).into_iter().map(String::from));
+        let text = leaf.describe(if self.screen.shows_whole { usize::MAX } else { room });
+        let mut lines = match leaf.meaning.value {
+            Some(Value::Bytes(_)) => vec![text],
+            _ => wrapped(&text),
+        };
+
+        match (leaf.hint(), &mut lines[..]) {
+            ("", _) => {}
+            (hint, [only]) if only.width() + hint.width() + 3 <= room => {
+                *only += &format!(" ({hint})")
+            }
+            (hint, _) => lines.extend(wrapped(hint)),
+        }
+        lines
+    }
 }
 
 impl View for Hex<'_, '_> {
@@ -32,59 +57,47 @@ impl View for Hex<'_, '_> {
     }
 
     fn leaf(&mut self, leaf: &Leaf) -> Result<()> {
-        if !std::mem::replace(&mut self.was_inner, leaf.is_inner) && leaf.is_inner {
-            self.screen.paragraph(
-                Tone::Dim,
-                0,
-                "once expanded, with + before offsets in the expanded bytes:",
-            )?;
+        let is_expanded = leaf.expanded_from.is_some();
+        if !std::mem::replace(&mut self.was_expanded, is_expanded) && is_expanded {
+            let text = "once expanded, with + before offsets in the expanded bytes:";
+            self.screen.paragraph(Tone::Dim, 0, text)?;
         }
 
-        let tone = Tone::Field(leaf.class);
         let hex_width = 3 * self.per_row - 1;
-        let room = self.screen.width.saturating_sub(hex_width + NAME + 14).max(12);
+        let mut name = if leaf.role.is_some() { leaf.label() } else { tail_of(&leaf.name(), NAME) };
+        let name_width = name.width().max(NAME);
+        let room = self.screen.width.saturating_sub(hex_width + name_width + 14).max(12);
+        let mut meaning = self.meaning(leaf, room).into_iter();
+
+        let mut line = |screen: &mut Screen, offset: &str, row: &[u8], meaning: &str| {
+            let fields = format!("{:hex_width$}  {}", spaced_hex(row), std::mem::take(&mut name));
+            let fields = fields.trim_end();
+            let padding = hex_width + name_width + 4 - fields.width();
+            let offset = screen.paint(Tone::Dim, format!("{offset:8}"));
+            let fields = screen.paint(Tone::Field(leaf.class), fields);
+            screen.line(format!("{offset}  {fields}{:padding$}{meaning}", "").trim_end())
+        };
+
         let mut last = None;
         let mut repeats = 0;
-
-        for (index, row) in leaf.bytes.chunks(self.per_row).enumerate() {
-            let offset = leaf.offset + (index * self.per_row) as u64;
-
+        for (offset, row) in
+            (leaf.offset..).step_by(self.per_row).zip(leaf.bytes.chunks(self.per_row))
+        {
             // Rows that repeat the one before fold into a count, but the last row always shows.
             if last.replace(row) == Some(row) && offset + (row.len() as u64) < leaf.range().end {
                 repeats += 1;
                 continue;
             }
-            if repeats > 0 {
-                self.screen.paragraph(
-                    Tone::Dim,
-                    0,
-                    &format!(
-                        "*         {} the same",
-                        counted(std::mem::take(&mut repeats), "more row")
-                    ),
-                )?;
+            if let count @ 1.. = std::mem::take(&mut repeats) {
+                let text = format!("*         {} the same", counted(count, "more row"));
+                self.screen.paragraph(Tone::Dim, 0, &text)?;
             }
-            let offset = self.screen.paint(
-                Tone::Dim,
-                if leaf.is_inner { format!("+{offset:07x}") } else { format!("{offset:08x}") },
-            );
-            let line = match index {
-                0 => {
-                    let fields =
-                        format!("{:hex_width$}  {}", spaced_hex(row), tail_of(&leaf.name(), NAME));
-                    let padding = (hex_width + 2 + NAME).saturating_sub(fields.chars().count());
-                    format!(
-                        "{offset}  {}{:padding$}  {}",
-                        self.screen.paint(tone, &fields),
-                        "",
-                        clip(leaf.meaning, room)
-                    )
-                }
-                _ => format!("{offset}  {}", self.screen.paint(tone, spaced_hex(row))),
-            };
-            self.screen.line(line.trim_end())?;
+
+            let offset =
+                if is_expanded { format!("+{offset:07x}") } else { format!("{offset:08x}") };
+            line(self.screen, &offset, row, &meaning.next().unwrap_or_default())?;
         }
-        Ok(())
+        Ok(meaning.try_for_each(|rest| line(self.screen, "", &[], &rest))?)
     }
 }
 

@@ -2,10 +2,8 @@
 
 use std::io;
 
-use unicode_width::UnicodeWidthStr;
-
 use super::screen::{Screen, Tone, clip};
-use super::table::{Columns, LEFT, RIGHT};
+use super::table::{self, Column, Last};
 use crate::base::text::{counted, grouped, label, size};
 use crate::tools::memory::{self, Advice, Group, Noted, Report, Share};
 
@@ -180,57 +178,80 @@ fn bar(share: f64, width: usize) -> String {
     "█".repeat(eighths / 8) + ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"][eighths % 8]
 }
 
-pub fn show(screen: &mut Screen, report: &Report, files: &[&[u8]], limit: usize) -> io::Result<()> {
-    screen.title(&title(report))?;
+/// The report on one small screen: the advice, and the tables that say most.
+pub fn show_brief(screen: &mut Screen, report: &Report, files: &[&[u8]]) -> io::Result<()> {
+    const LINES: usize = 24;
+    const WORTH: [&str; 4] = ["file", "largest prefixes", "type", "largest keys"];
+
+    // Rows are taken away, and then pieces of advice and whole tables, until it fits.
     let prefixes = report.prefixes();
-    let tables = tables(report, &prefixes, files, limit);
+    let mut text = Vec::new();
+    for (table_count, advice_count, rows) in
+        [(4, 3, 5), (4, 3, 4), (4, 2, 3), (4, 2, 2), (2, 2, 3), (2, 1, 2), (1, 1, 2), (0, 1, 0)]
+    {
+        let mut tables = tables(report, &prefixes, files, rows);
+        tables.retain(|table| table.rows.len() > 1);
+        let has = |title: &&str| tables.iter().any(|table| table.title == *title);
+        let chosen: Vec<_> = WORTH.into_iter().filter(has).take(table_count).collect();
 
-    let widest = |cell: fn(&Row) -> &str, heading: fn(&Table) -> &str| {
-        let cells =
-            tables.iter().flat_map(|table| table.rows.iter().map(cell).chain([heading(table)]));
-        cells.map(UnicodeWidthStr::width).max().unwrap_or(0)
-    };
+        tables.retain(|table| chosen.contains(&table.title));
+        tables.iter_mut().for_each(|table| table.rows.truncate(rows));
 
-    let details = widest(|row| &row.detail, |table| table.detail);
-    let names = widest(|row| &row.name, |table| table.title)
-        .min(screen.width.saturating_sub(details + 23 + BAR).max(16));
-    let columns = Columns::new(
-        [("", names, LEFT), ("", details, RIGHT), ("", 8, RIGHT), ("", 6, RIGHT)],
-        screen.width,
-    );
-
-    for table in &tables {
-        screen.line("")?;
-        let headings = [
-            (Tone::Bold, table.title),
-            (Tone::Dim, table.detail),
-            (Tone::Dim, "memory"),
-            (Tone::Dim, "share"),
-        ];
-
-        columns.row(screen, &headings, (Tone::Plain, ""))?;
-        for row in &table.rows {
-            let share = row.share(report);
-            let name = clip(&row.name, names);
-            let size = row.size();
-            let percent = format!("{:.1}%", 100.0 * share);
-            let cells =
-                [&name, &row.detail, &size, &percent].map(|cell| (Tone::Plain, cell.as_str()));
-            columns.row(screen, &cells, (Tone::Good, &bar(share, BAR.min(columns.room))))?;
+        text.clear();
+        let aside = &mut screen.aside(&mut text);
+        show_these(aside, report, &prefixes, &tables, advice_count)?;
+        aside.paragraph(Tone::Dim, 0, "--all shows the rest")?;
+        if text.iter().filter(|&&byte| byte == b'\n').count() <= LINES {
+            break;
         }
     }
+    screen.out.write_all(&text)
+}
 
-    let advice = advice(report)
-        .into_iter()
-        .map(|advice| (Tone::Warning, format!("advice: {}", advice.message)));
+/// Every table, with at most `limit` keys and prefixes.
+pub fn show(screen: &mut Screen, report: &Report, files: &[&[u8]], limit: usize) -> io::Result<()> {
+    let prefixes = report.prefixes();
+    show_these(screen, report, &prefixes, &tables(report, &prefixes, files, limit), usize::MAX)
+}
 
-    let notes =
-        notes(report, &prefixes).into_iter().map(|note| (Tone::Dim, format!("note: {note}")));
-    for (index, (tone, text)) in advice.chain(notes).enumerate() {
-        if index == 0 {
-            screen.line("")?;
+fn show_these(
+    screen: &mut Screen,
+    report: &Report,
+    prefixes: &Group,
+    tables: &[Table],
+    advice_count: usize,
+) -> io::Result<()> {
+    screen.title(&title(report))?;
+    for advice in advice(report).iter().take(advice_count) {
+        screen.paragraph(Tone::Warning, 0, &format!("advice: {}", advice.message))?;
+    }
+
+    // The tables share their columns. A name gets what the figures and the bar leave.
+    let details = tables
+        .iter()
+        .flat_map(|own| own.rows.iter().map(|row| row.detail.len()).chain([own.detail.len()]));
+    let names = screen.width.saturating_sub(details.max().unwrap_or(0) + 23 + BAR).max(16);
+    let bars = if screen.width < 70 { BAR / 4 } else { BAR };
+    let figures = [Column::right(""); 3];
+    let columns = [Column::left("")].into_iter().chain(figures);
+    let mut drawn = table::Table::new(columns.chain([Column::left("").toned(Tone::Good)]));
+
+    for Table { title, detail, rows } in tables {
+        drawn.note(Tone::Plain, "");
+        let headings = [*title, detail, "memory", "share"].map(|heading| heading.to_string());
+        drawn.toned_row(screen, headings.into(), Last::default(), Some(Tone::Bold))?;
+
+        for row in rows {
+            let share = row.share(report);
+            let percent = format!("{:.1}%", 100.0 * share);
+            let cells = vec![clip(&row.name, names), row.detail.clone(), row.size(), percent];
+            drawn.row(screen, cells, Last::text(bar(share, bars)))?;
         }
-        screen.paragraph(tone, 0, &text)?;
+    }
+    drawn.draw(screen)?;
+
+    for note in notes(report, prefixes) {
+        screen.paragraph(Tone::Dim, 0, &format!("note: {note}"))?;
     }
     Ok(())
 }

@@ -23,28 +23,40 @@ pub enum Tone {
     Field(Class),
 }
 
+impl Tone {
+    /// Only the terminal's own palette is used, so that its theme decides.
+    pub fn style(self) -> Style {
+        match self {
+            Self::Plain => Style::new(),
+            Self::Bold => Style::new().bold(),
+            Self::Dim | Self::Field(Class::Unused) => Style::new().dimmed(),
+            Self::Bad => AnsiColor::Red.on_default().bold(),
+            Self::Warning | Self::Field(Class::Encoding) => AnsiColor::Yellow.on_default(),
+            Self::Good | Self::Field(Class::Data) => AnsiColor::Green.on_default(),
+            Self::Field(Class::Frame) => AnsiColor::Magenta.on_default(),
+            Self::Field(Class::Length) => AnsiColor::Blue.on_default(),
+            Self::Field(Class::Link) => AnsiColor::Cyan.on_default(),
+        }
+    }
+}
+
 /// Where text goes, and how it may look.
 pub struct Screen<'a> {
     pub out: &'a mut dyn Write,
     pub width: usize,
     pub color: bool,
+    /// Whether values are shown whole, however long.
+    pub shows_whole: bool,
 }
 
 impl Screen<'_> {
-    /// Only the terminal's own palette is used, so that its theme decides.
+    /// A screen like this one, for text that must wait.
+    pub fn aside<'o>(&self, out: &'o mut dyn Write) -> Screen<'o> {
+        Screen { out, width: self.width, color: self.color, shows_whole: self.shows_whole }
+    }
+
     pub fn paint(&self, tone: Tone, text: impl Display) -> String {
-        let style = match tone {
-            _ if !self.color => Style::new(),
-            Tone::Plain => Style::new(),
-            Tone::Bold => Style::new().bold(),
-            Tone::Dim | Tone::Field(Class::Unused) => Style::new().dimmed(),
-            Tone::Bad => AnsiColor::Red.on_default().bold(),
-            Tone::Warning | Tone::Field(Class::Encoding) => AnsiColor::Yellow.on_default(),
-            Tone::Good | Tone::Field(Class::Data) => AnsiColor::Green.on_default(),
-            Tone::Field(Class::Frame) => AnsiColor::Magenta.on_default(),
-            Tone::Field(Class::Length) => AnsiColor::Blue.on_default(),
-            Tone::Field(Class::Link) => AnsiColor::Cyan.on_default(),
-        };
+        let style = if self.color { tone.style() } else { Style::new() };
         format!("{style}{text}{style:#}")
     }
 
@@ -62,20 +74,26 @@ impl Screen<'_> {
     }
 
     pub fn title(&mut self, parts: &[String]) -> io::Result<()> {
-        self.paragraph(Tone::Bold, 0, &parts.join(DOT))
+        // A title breaks between its parts where it can.
+        let mut line = String::new();
+        for part in parts {
+            if !line.is_empty() && line.width() + DOT.width() + part.width() + 2 > self.width {
+                self.paragraph(Tone::Bold, 0, &std::mem::take(&mut line))?;
+            }
+            line.extend([if line.is_empty() { "" } else { DOT }, part]);
+        }
+        self.paragraph(Tone::Bold, 0, &line)
     }
 
     /// Says how many of `count` rows were left out.
     pub fn more(&mut self, count: usize, limit: usize) -> io::Result<()> {
-        match count.saturating_sub(limit) {
-            0 => Ok(()),
-            more => self.paragraph(
-                Tone::Dim,
-                0,
-                &format!("… and {} more; --all shows them", grouped(more as u64)),
-            ),
-        }
+        more(count, limit).map_or(Ok(()), |text| self.paragraph(Tone::Dim, 0, &text))
     }
+}
+
+pub fn more(count: usize, limit: usize) -> Option<String> {
+    (count > limit)
+        .then(|| format!("… and {} more; --all shows them", grouped((count - limit) as u64)))
 }
 
 pub fn wrap(text: &str, width: usize) -> Vec<std::borrow::Cow<'_, str>> {

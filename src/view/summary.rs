@@ -1,13 +1,14 @@
 //! An RDB file at a glance: its header facts, its keys by type and encoding, and the first of them.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::io;
 
 use super::date::date;
 use super::screen::{Screen, Tone};
-use super::table::{self, Columns, LEFT, RIGHT};
+use super::table::{self, Column, Last, Table};
 use crate::base::error::Result;
 use crate::base::spool::Spool;
-use crate::base::text::{counted, grouped, label, size};
+use crate::base::text::{self, counted, grouped, label};
 use crate::blob::Value;
 use crate::keys::{Current, Source, Turn};
 use crate::rdb::opcode::Op;
@@ -34,7 +35,6 @@ impl Totals {
     }
 }
 
-#[derive(Default)]
 struct Summary {
     facts: Vec<(String, String)>,
     aux_count: usize,
@@ -43,58 +43,81 @@ struct Summary {
     tail: u64,
     dbs: BTreeSet<u64>,
     groups: BTreeMap<(Type, &'static str), Totals>,
-    /// The rows of the list of keys, ready to print.
-    rows: Spool,
-    listed: usize,
+    listing: Listing,
 }
 
+/// The list of keys, which waits for the totals to be printed above it.
 struct Listing {
-    columns: Columns,
+    table: Table,
+    text: Spool,
     width: usize,
     color: bool,
+    count: usize,
     limit: usize,
 }
 
 impl Listing {
-    fn add(&self, summary: &mut Summary, key: &Key, totals: Totals) -> Result<()> {
-        if summary.listed < self.limit {
-            summary.listed += 1;
-            let offset = key.offset().to_string();
-            let db = key.db().to_string();
-            let bytes = grouped(totals.bytes);
-            let cells = [&offset, &db, key.data_type().name(), key.encoding(), &bytes]
-                .map(|cell| (Tone::Plain, cell));
-
-            let screen =
-                &mut Screen { out: &mut summary.rows, width: self.width, color: self.color };
-            self.columns.row(
-                screen,
-                &cells,
-                (Tone::Good, &label(key.name(), self.columns.room.max(16))),
-            )?;
+    fn new(screen: &Screen, size: u64, limit: usize) -> Self {
+        // A long list is drawn in batches, so it starts with room for what may come.
+        let room = |width| if limit > 1000 { width } else { 0 };
+        let table = Table::new([
+            Column::right("offset").at_least(room(size.to_string().len())),
+            Column::right("db"),
+            Column::left("type").at_least(room(6)),
+            Column::left("encoding").at_least(room(10)),
+            Column::right("bytes").at_least(room(7)),
+            Column::left("key").toned(Tone::Good),
+        ]);
+        Self {
+            table,
+            text: Spool::default(),
+            width: screen.width,
+            color: screen.color,
+            count: 0,
+            limit,
         }
-        Ok(())
+    }
+
+    /// Gives `draw` the table, and a screen on which its text waits.
+    fn aside(
+        &mut self,
+        draw: impl FnOnce(&mut Table, &mut Screen) -> io::Result<()>,
+    ) -> Result<()> {
+        let Self { width, color, .. } = *self;
+        let screen = &mut Screen { out: &mut self.text, width, color, shows_whole: false };
+        Ok(draw(&mut self.table, screen)?)
+    }
+
+    /// Returns whether the list is full.
+    fn add(&mut self, key: &Key, totals: Totals) -> Result<bool> {
+        if self.count < self.limit {
+            self.count += 1;
+            let cells = vec![
+                key.offset().to_string(),
+                key.db().to_string(),
+                key.data_type().name().into(),
+                key.encoding().into(),
+                grouped(totals.bytes),
+            ];
+            self.aside(|table, screen| table.row(screen, cells, Last::name(key.name(), screen)))?;
+        }
+        Ok(self.count >= self.limit)
     }
 }
 
 /// Lists at most `limit` keys. If the file is damaged, shows what came before the fault and then
-/// fails with it.
-pub fn show(screen: &mut Screen, source: &mut Source, limit: usize) -> Result<()> {
-    let fixed = [
-        ("offset", 11, RIGHT),
-        ("db", 2, RIGHT),
-        ("type", 6, LEFT),
-        ("encoding", 10, LEFT),
-        ("bytes", 10, RIGHT),
-    ];
-    let listing = Listing {
-        columns: Columns::new(fixed, screen.width),
-        width: screen.width,
-        color: screen.color,
-        limit,
+/// fails with it. `size` is that of the file, if it is known.
+pub fn show(screen: &mut Screen, source: &mut Source, size: u64, limit: usize) -> Result<()> {
+    let mut summary = Summary {
+        facts: Vec::new(),
+        aux_count: 0,
+        opcodes: BTreeMap::new(),
+        checksum: None,
+        tail: 0,
+        dbs: BTreeSet::new(),
+        groups: BTreeMap::new(),
+        listing: Listing::new(screen, size, limit),
     };
-
-    let mut summary = Summary::default();
     let outcome = source.in_batches(
         &mut summary,
         || false,
@@ -112,8 +135,7 @@ pub fn show(screen: &mut Screen, source: &mut Source, limit: usize) -> Result<()
                 let key = current.key();
                 groups.entry((key.data_type(), key.encoding())).or_default().add(totals);
                 if !*is_list_full {
-                    listing.add(turn.shared()?, key, totals)?;
-                    *is_list_full = turn.shared()?.listed >= limit;
+                    *is_list_full = turn.shared()?.listing.add(key, totals)?;
                 }
                 Ok(())
             });
@@ -128,7 +150,7 @@ pub fn show(screen: &mut Screen, source: &mut Source, limit: usize) -> Result<()
     );
 
     if source.context().version > 0 {
-        print(screen, source, &mut summary, &listing, outcome.is_ok())?;
+        print(screen, source, &mut summary, outcome.is_ok())?;
     }
     outcome.map(drop)
 }
@@ -167,7 +189,7 @@ fn note(current: &mut Current, record: Record, turn: &mut Turn<Summary>) -> Resu
             summary.aux_count += 1;
             let value = match (&name[..], Value::Bytes(value).as_int()) {
                 (b"ctime", Some(seconds)) => date(seconds.saturating_mul(1000)),
-                (b"used-mem", Some(bytes @ 0..)) => size(bytes as u64),
+                (b"used-mem", Some(bytes @ 0..)) => text::size(bytes as u64),
                 _ => label(value, 50),
             };
             summary.facts.extend((summary.aux_count <= MOST_AUX).then(|| (label(name, 24), value)));
@@ -183,7 +205,6 @@ fn print(
     screen: &mut Screen,
     source: &Source,
     summary: &mut Summary,
-    listing: &Listing,
     is_whole: bool,
 ) -> Result<()> {
     let context = source.context();
@@ -224,12 +245,12 @@ fn print(
 
     screen.line("")?;
     let columns = [
-        ("type", LEFT),
-        ("encoding", LEFT),
-        ("keys", RIGHT),
-        ("expiring", RIGHT),
-        ("elements", RIGHT),
-        ("bytes", RIGHT),
+        Column::left("type"),
+        Column::left("encoding"),
+        Column::right("keys"),
+        Column::right("expiring"),
+        Column::right("elements"),
+        Column::right("bytes"),
     ];
 
     let rows = summary.groups.iter().map(|((holds, encoding), totals)| {
@@ -239,10 +260,10 @@ fn print(
 
     table::fitted(screen, &columns, rows)?;
     screen.line("")?;
-    listing.columns.headings(screen, "key")?;
-    std::io::copy(&mut summary.rows.reader()?, screen.out)?;
+    summary.listing.aside(Table::draw)?;
+    summary.listing.text.drain(|text| screen.out.write_all(text))?;
 
-    let more = all.keys - summary.listed as u64;
+    let more = all.keys - summary.listing.count as u64;
     let hint = if more > 0 {
         format!("… and {}; --all lists them. ", counted(more, "more key"))
     } else {

@@ -1,115 +1,249 @@
-//! Two kinds of table: one of any length whose widths are known in advance, and a short one that
-//! finds its own.
+//! Tables of any length. The last column takes the room that the others leave.
 
 use std::io;
 
-use comfy_table::{CellAlignment, Table, presets};
+use comfy_table::{CellAlignment, TableComponent, presets};
 use unicode_width::UnicodeWidthStr;
 
 use super::screen::{Screen, Tone, wrap};
+use crate::base::text::{label, preview};
+use crate::base::value::Value;
 
-pub const LEFT: CellAlignment = CellAlignment::Left;
-pub const RIGHT: CellAlignment = CellAlignment::Right;
+const GAP: &str = "  ";
 
-const GAP: usize = 2;
+/// Rows are drawn this many at a time. Later batches keep the widths of earlier ones.
+const BATCH: usize = 1000;
 
-/// Below this, the last column goes on lines of its own.
+/// With less room than this, the last column goes on lines of its own.
 const NARROWEST_LAST: usize = 16;
 
-/// Columns of fixed width, and a last one that wraps.
-pub struct Columns {
-    fixed: Vec<(&'static str, usize, CellAlignment)>,
-    /// What is left for the last column.
-    pub room: usize,
+/// comfy-table puts this between cells, so that each can be coloured afterwards. No cell holds it.
+const SEPARATOR: char = '\u{1f}';
+
+#[derive(Clone, Copy)]
+pub struct Column {
+    heading: &'static str,
+    side: CellAlignment,
+    width: usize,
+    tone: Tone,
 }
 
-impl Columns {
-    /// Takes each column's heading, widest cell and alignment.
-    pub fn new(
-        fixed: impl IntoIterator<Item = (&'static str, usize, CellAlignment)>,
-        width: usize,
-    ) -> Self {
-        let fixed: Vec<_> = fixed
-            .into_iter()
-            .map(|(heading, widest, side)| (heading, widest.max(heading.len()), side))
-            .collect();
-        Self {
-            room: width.saturating_sub(fixed.iter().map(|(_, width, _)| width + GAP).sum()),
-            fixed,
+impl Column {
+    pub fn left(heading: &'static str) -> Self {
+        Self { heading, side: CellAlignment::Left, width: 0, tone: Tone::Plain }
+    }
+
+    pub fn right(heading: &'static str) -> Self {
+        Self { side: CellAlignment::Right, ..Self::left(heading) }
+    }
+
+    /// Makes room now for numbers up to `largest`, so that no later batch has to widen it.
+    pub fn up_to(self, largest: u64) -> Self {
+        self.at_least(largest.to_string().len())
+    }
+
+    pub fn at_least(self, width: usize) -> Self {
+        Self { width, ..self }
+    }
+
+    pub fn toned(self, tone: Tone) -> Self {
+        Self { tone, ..self }
+    }
+}
+
+/// The last cell of a row.
+#[derive(Default)]
+pub struct Last {
+    /// Bytes to quote, and to cut to the room that there is.
+    bytes: Option<Vec<u8>>,
+    is_unquoted: bool,
+    /// In place of those, words to wrap.
+    text: String,
+    /// Shown after either, if it fits.
+    hint: String,
+}
+
+impl Last {
+    pub fn text(text: impl Into<String>) -> Self {
+        Self { text: text.into(), ..Self::default() }
+    }
+
+    pub fn value(value: Value, screen: &Screen) -> Self {
+        // No character shows in less than one column, or takes more than four bytes.
+        let most = if screen.shows_whole { usize::MAX } else { 4 * screen.width };
+        match value {
+            Value::Int(number) => Self::text(number.to_string()),
+            Value::Bytes(bytes) => {
+                Self { bytes: Some(bytes[..bytes.len().min(most)].to_vec()), ..Self::default() }
+            }
         }
     }
 
-    pub fn headings(&self, screen: &mut Screen, last: &str) -> io::Result<()> {
-        let cells: Vec<_> = self.fixed.iter().map(|(heading, ..)| (Tone::Dim, *heading)).collect();
-        self.row(screen, &cells, (Tone::Dim, last))
+    /// As `value`, without the quotes.
+    pub fn name(name: &[u8], screen: &Screen) -> Self {
+        Self { is_unquoted: true, ..Self::value(Value::Bytes(name), screen) }
     }
 
-    pub fn row(
+    pub fn hinted(self, hint: impl Into<String>) -> Self {
+        Self { hint: hint.into(), ..self }
+    }
+}
+
+enum Line {
+    /// Its tone, if it has one, overrides those of the columns.
+    Row(Vec<String>, Last, Option<Tone>),
+    Note(Tone, String),
+}
+
+pub struct Table {
+    /// The last of them is that of `Last`.
+    columns: Vec<Column>,
+    lines: Vec<Line>,
+    is_headed: bool,
+}
+
+impl Table {
+    pub fn new(columns: impl IntoIterator<Item = Column>) -> Self {
+        let columns = Vec::from_iter(columns);
+        let is_headed = columns.iter().all(|column| column.heading.is_empty());
+        Self { columns, lines: Vec::new(), is_headed }
+    }
+
+    /// Whether it has no row, drawn or waiting.
+    pub fn is_empty(&self) -> bool {
+        !self.is_headed
+    }
+
+    pub fn row(&mut self, screen: &mut Screen, cells: Vec<String>, last: Last) -> io::Result<()> {
+        self.toned_row(screen, cells, last, None)
+    }
+
+    pub fn toned_row(
+        &mut self,
+        screen: &mut Screen,
+        cells: Vec<String>,
+        last: Last,
+        tone: Option<Tone>,
+    ) -> io::Result<()> {
+        if !std::mem::replace(&mut self.is_headed, true) {
+            let mut headings =
+                Vec::from_iter(self.columns.iter().map(|own| own.heading.to_owned()));
+            let last = Last::text(headings.pop().unwrap_or_default());
+            self.lines.push(Line::Row(headings, last, Some(Tone::Dim)));
+        }
+
+        let is_long = last.bytes.as_ref().is_some_and(|bytes| bytes.len() > 16 << 10);
+        self.lines.push(Line::Row(cells, last, tone));
+        if is_long || self.lines.len() >= BATCH { self.draw(screen) } else { Ok(()) }
+    }
+
+    /// A paragraph between two rows.
+    pub fn note(&mut self, tone: Tone, text: impl Into<String>) {
+        self.lines.push(Line::Note(tone, text.into()));
+    }
+
+    /// Draws the rows that are waiting. Call it after the last.
+    pub fn draw(&mut self, screen: &mut Screen) -> io::Result<()> {
+        let mut aligned = self.align().into_iter();
+        for line in std::mem::take(&mut self.lines) {
+            match line {
+                Line::Note(tone, text) => screen.paragraph(tone, 0, &text)?,
+                Line::Row(_, last, tone) => {
+                    self.draw_row(screen, &aligned.next().unwrap_or_default(), last, tone)?
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Each waiting row without its last cell. That one is left out because comfy-table would pad
+    /// every row to the longest value.
+    fn align(&mut self) -> Vec<String> {
+        let mut table = comfy_table::Table::new();
+        table.load_preset(presets::NOTHING).set_style(TableComponent::VerticalLines, SEPARATOR);
+        for line in &mut self.lines {
+            if let Line::Row(cells, ..) = line {
+                table.add_row(std::mem::take(cells));
+            }
+        }
+
+        let widest = table.column_max_content_widths();
+        for ((drawn, column), widest) in table.column_iter_mut().zip(&mut self.columns).zip(widest)
+        {
+            column.width = column.width.max(widest.into());
+            let width = comfy_table::Width::Fixed(column.width as u16);
+            drawn.set_padding((0, 0)).set_cell_alignment(column.side);
+            drawn.set_constraint(comfy_table::ColumnConstraint::LowerBoundary(width));
+        }
+        table.lines().collect()
+    }
+
+    fn draw_row(
         &self,
         screen: &mut Screen,
-        cells: &[(Tone, &str)],
-        (tone, last): (Tone, &str),
+        aligned: &str,
+        last: Last,
+        tone: Option<Tone>,
     ) -> io::Result<()> {
-        let mut line = String::new();
-        for (&(tone, text), &(_, width, side)) in cells.iter().zip(&self.fixed) {
-            let padding = " ".repeat(width.saturating_sub(text.width()));
-            let text = screen.paint(tone, text);
-            line.extend(
-                if side == RIGHT { [&padding, &text] } else { [&text, &padding] }
-                    .map(String::as_str),
-            );
-            line.push_str("  ");
+        let mut start = String::new();
+        let mut used = 0;
+        for (cell, column) in aligned.split(SEPARATOR).zip(&self.columns) {
+            let text = cell.trim_end();
+            start += &screen.paint(tone.unwrap_or(column.tone), text);
+            start.extend([&cell[text.len()..], GAP]);
+            used += cell.width() + GAP.len();
         }
 
-        if last.is_empty() || (self.room < NARROWEST_LAST && last.width() > self.room) {
-            screen.line(line.trim_end())?;
-            return if last.is_empty() { Ok(()) } else { screen.paragraph(tone, 6, last) };
+        let room = screen.width.saturating_sub(used);
+        let tone = tone.or(self.columns.last().map(|column| column.tone)).unwrap_or(Tone::Plain);
+        let most = if screen.shows_whole { usize::MAX } else { room.max(NARROWEST_LAST) };
+        let show = if last.is_unquoted { label } else { preview };
+        let text = last.bytes.as_ref().map_or(last.text, |bytes| show(bytes, most));
+
+        if text.is_empty() {
+            return screen.line(start.trim_end());
+        }
+        if room < NARROWEST_LAST && text.width() > room {
+            screen.line(start.trim_end())?;
+            start = " ".repeat(6);
+            used = start.len();
         }
 
-        for piece in wrap(last, self.room) {
-            screen.line(format_args!("{line}{}", screen.paint(tone, piece)))?;
-            line = " ".repeat(screen.width - self.room);
+        let room = screen.width.saturating_sub(used);
+        if last.bytes.is_some() || text.width() <= room {
+            let fits = screen.shows_whole || text.width() + GAP.len() + last.hint.width() <= room;
+            let hint = Some(last.hint).filter(|hint| fits && !hint.is_empty());
+            let hint = hint
+                .map_or(String::new(), |hint| format!("{GAP}{}", screen.paint(Tone::Dim, hint)));
+            return screen.line(format_args!("{start}{}{hint}", screen.paint(tone, text)));
+        }
+
+        for piece in wrap(&text, room) {
+            screen.line(format_args!("{start}{}", screen.paint(tone, piece)))?;
+            start = " ".repeat(used);
         }
         Ok(())
     }
 }
 
-/// The width of the largest number in a column.
-pub fn digits(largest: usize) -> usize {
-    largest.to_string().len()
-}
-
-/// Prints a short table whose columns fit their cells.
+/// Prints a table in which every column fits its cells.
 pub fn fitted(
     screen: &mut Screen,
-    columns: &[(&str, CellAlignment)],
+    columns: &[Column],
     rows: impl IntoIterator<Item = Vec<String>>,
 ) -> io::Result<()> {
-    let mut table = Table::new();
-    table
-        .load_preset(presets::NOTHING)
-        .set_header(columns.iter().map(|(heading, _)| heading))
-        .add_rows(rows);
-
-    for (column, &(_, side)) in table.column_iter_mut().zip(columns) {
-        column.set_padding((0, GAP as u16)).set_cell_alignment(side);
-    }
-
-    for (index, line) in table.lines().enumerate() {
-        screen.line(
-            screen.paint(if index == 0 { Tone::Dim } else { Tone::Plain }, line.trim_end()),
-        )?;
-    }
-    Ok(())
+    let mut table = Table::new(columns.iter().copied().chain([Column::left("")]));
+    rows.into_iter().try_for_each(|cells| table.row(screen, cells, Last::default()))?;
+    table.draw(screen)
 }
 
 impl Screen<'_> {
     /// Names and values, with the values in a column.
     pub fn facts(&mut self, facts: &[(String, String)]) -> io::Result<()> {
-        let names = facts.iter().map(|(name, _)| name.width()).max().unwrap_or(0);
-        let columns = Columns::new([("", names, LEFT)], self.width);
-        facts.iter().try_for_each(|(name, value)| {
-            columns.row(self, &[(Tone::Dim, name)], (Tone::Plain, value))
-        })
+        let mut table = Table::new([Column::left("").toned(Tone::Dim), Column::left("")]);
+        for (name, value) in facts {
+            table.row(self, vec![name.clone()], Last::text(value))?;
+        }
+        table.draw(self)
     }
 }

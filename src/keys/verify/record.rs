@@ -12,8 +12,8 @@ use crate::base::fingerprint::Hasher;
 use crate::base::limits::Limits;
 use crate::base::text::preview;
 use crate::blob::quicklist::stored::Generation;
-use crate::blob::string::Str;
-use crate::blob::{Packing, Value};
+use crate::blob::string::{Expander, Str};
+use crate::blob::{Packing, Value, hyperloglog};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::grammar::{ExpiryForm, Shape, StreamRevision};
@@ -131,6 +131,24 @@ impl Checks<'_> {
         self.count = 1;
         self.has_inner_size = string.is_compressed();
         string.verify(span.offset).unwrap_or_else(|fault| self.error(fault));
+
+        // An LZF stream starts with a literal, which the magic is too short to be split in.
+        if let Str::Raw { bytes: start, .. } | Str::Lzf { stream: [_, start @ ..], .. } = string
+            && start.starts_with(hyperloglog::MAGIC)
+        {
+            self.hyperloglog(string, span.offset);
+        }
+    }
+
+    /// A server loads a broken one as the string that it is, and then refuses to count it.
+    #[cold]
+    fn hyperloglog(&mut self, string: Str, offset: u64) {
+        let mut expander = Expander::new(self.limits.string);
+        let Ok(blob) = expander.bytes(string, offset) else { return };
+
+        if let (true, Err(fault)) = (hyperloglog::is_meant(blob), hyperloglog::verify(blob)) {
+            self.ledger.add(Finding::warning(fault.placed(blob, string.origin(offset))));
+        }
     }
 
     #[inline(never)]

@@ -17,13 +17,15 @@ use crate::rdb::primitive::StreamId;
 /// The field at fault in a node that has as many entries as it says, but not as many live ones.
 pub const LIVE_SHARE: &str = "share of live entries";
 
-const DELETED: i64 = 1;
-const SAME_FIELDS: i64 = 2;
+pub const DELETED: i64 = 1;
+pub const SAME_FIELDS: i64 = 2;
 
 struct Cursor<'i, 'a> {
     items: &'i [Item<'a>],
     next: usize,
     blob: Place<'a>,
+    /// If set, it is told what each item that is taken is.
+    fields: Option<&'i mut Vec<&'static str>>,
 }
 
 impl<'i, 'a> Cursor<'i, 'a> {
@@ -41,6 +43,9 @@ impl<'i, 'a> Cursor<'i, 'a> {
             self.place(self.next).fault(Code::Stream, field, "cut short by the node's end", "")
         })?;
         self.next += taken.len();
+        if let Some(fields) = &mut self.fields {
+            fields.resize(self.next, field);
+        }
         Ok(taken)
     }
 
@@ -87,6 +92,20 @@ pub fn counts(blob: &[u8]) -> [u64; 2] {
     counts
 }
 
+/// What each entry of a node's listpack is, as far as they make sense.
+pub fn field_names(blob: &[u8]) -> Vec<&'static str> {
+    let mut items = Vec::new();
+    let mut names = Vec::new();
+    let _ = Packing::Listpack.walk(blob, &mut Tolerant::new(|item| items.push(item)));
+
+    let blob = Place { bytes: blob, origin: Origin::Plain(0), offset: 0, packing: None, entry: 0 };
+    if !items.is_empty() {
+        let cursor = Cursor { items: &items, next: 0, blob, fields: Some(&mut names) };
+        let _ = read(StreamId::default(), cursor, &mut Elements(|_: Element| Ok(())));
+    }
+    names
+}
+
 /// Whether a node is sound, and all its entries are deleted.
 pub fn is_dead(blob: &[u8]) -> bool {
     let mut refuse = Elements(|_: Element| Err(Error::invalid("a live entry")));
@@ -110,7 +129,7 @@ pub fn entries(
     }
 
     let blob = Place { bytes: blob, origin, offset: 0, packing: Some(Packing::Listpack), entry: 0 };
-    match read(master_id, Cursor { items: &items, next: 0, blob }, visitor) {
+    match read(master_id, Cursor { items: &items, next: 0, blob, fields: None }, visitor) {
         Err(Error::Damaged(fault)) => visitor.fault(fault),
         other => other,
     }

@@ -1,9 +1,12 @@
 //! The leaves of each blob.
 
-use super::leaf::Class;
+use std::collections::VecDeque;
+
+use super::leaf::{Class, Meaning};
+use super::roles::{Role, Roles};
 use super::tree::{Cutter, Tree};
 use crate::base::error::Result;
-use crate::base::text::{counted, preview};
+use crate::base::text::counted;
 use crate::blob::lzf::{self, Token};
 use crate::blob::parse::short_length_size;
 use crate::blob::string::Expander;
@@ -13,22 +16,14 @@ use crate::blob::{
 use crate::input::Kind;
 use crate::rdb::part;
 
-const PREVIEW: usize = 60;
+/// The farthest that an LZF reference can reach.
+const LZF_WINDOW: usize = 8192;
 
 fn count(count: u16) -> String {
     if count == UNCOUNTED {
         "65535: count by walking".into()
     } else {
         counted(count.into(), "entry")
-    }
-}
-
-/// What an entry's encoding field says. Some encodings hold the value themselves.
-fn encoding(name: &str, value: Value, has_data: bool) -> String {
-    match value {
-        Value::Bytes(bytes) => format!("{name}: {}", counted(bytes.len() as u64, "byte")),
-        Value::Int(_) if has_data => name.into(),
-        Value::Int(number) => format!("{name}: {number}"),
     }
 }
 
@@ -70,6 +65,9 @@ impl Tree<'_> {
     /// The leaves of a blob at offset `base`. A fault's offset counts from the start of the blob.
     pub(super) fn packed(&mut self, packing: Packing, blob: &[u8], base: u64) -> Result<()> {
         let cutter = &mut Cutter { rest: blob, offset: base };
+        let contents = self.contents.clone();
+        let mut roles = Roles::new(&contents, blob);
+
         let fault = match packing {
             Packing::Ziplist => {
                 if let Ok((_, header)) = ziplist::header(blob) {
@@ -77,29 +75,16 @@ impl Tree<'_> {
                         counted(header.zlbytes.into(), "byte")
                     })?;
                     self.cut(cutter, 4, "zltail", Class::Link, || {
-                        format!("last entry at {}", header.zltail)
+                        let last = Some(base + u64::from(header.zltail));
+                        Meaning::link(format!("last entry at {}", header.zltail), last)
                     })?;
                     self.cut(cutter, 2, "zllen", Class::Length, || count(header.zllen))?;
                 }
 
-                walk_all!(ziplist::walk, blob, |entry: ziplist::Stored| self.entry(
-                    entry.index,
-                    |tree| {
-                        let link = short_length_size(entry.wide_prevlen);
-                        let header = entry.encoding.header_size();
-                        tree.cut(cutter, link, "prevlen", Class::Link, || {
-                            entry.prevlen.to_string()
-                        })?;
-
-                        tree.value(
-                            cutter,
-                            entry.encoding.name(),
-                            header,
-                            entry.size - link - header,
-                            entry.value,
-                        )
-                    }
-                ))
+                walk_all!(ziplist::walk, blob, |entry: ziplist::Stored| {
+                    let role = roles.next(entry.index, entry.value);
+                    self.entry(entry.index, role, |tree| tree.ziplist_entry(cutter, entry))
+                })
             }
             Packing::Listpack => {
                 if let Ok((_, header)) = listpack::header(blob) {
@@ -109,23 +94,10 @@ impl Tree<'_> {
                     self.cut(cutter, 2, "count", Class::Length, || count(header.count))?;
                 }
 
-                walk_all!(listpack::walk, blob, |entry: listpack::Stored| self.entry(
-                    entry.index,
-                    |tree| {
-                        let header = entry.encoding.header_size();
-                        tree.value(
-                            cutter,
-                            entry.encoding.name(),
-                            header,
-                            entry.content_size() - header,
-                            entry.value,
-                        )?;
-
-                        tree.cut(cutter, entry.backlen.len(), "backlen", Class::Link, || {
-                            entry.content_size().to_string()
-                        })
-                    }
-                ))
+                walk_all!(listpack::walk, blob, |entry: listpack::Stored| {
+                    let role = roles.next(entry.index, entry.value);
+                    self.entry(entry.index, role, |tree| tree.listpack_entry(cutter, entry))
+                })
             }
             Packing::Intset => {
                 let header = intset::header(blob).map(|(_, header)| header).ok();
@@ -140,15 +112,19 @@ impl Tree<'_> {
 
                 let width = header.map_or(0, |header| header.width);
                 walk_all!(intset::walk, blob, |entry: intset::Stored| {
-                    self.entry(entry.index, |tree| {
-                        tree.cut(cutter, width, "", Class::Data, || entry.value.to_string())
+                    let value = Value::Int(entry.value);
+                    self.entry(entry.index, roles.next(entry.index, value), |tree| {
+                        tree.cut(cutter, width, "", Class::Data, || value)
                     })
                 })
             }
             Packing::Zipmap => {
                 self.cut(cutter, 1, "zmlen", Class::Length, || blob[0].to_string())?;
-                walk_all!(zipmap::walk, blob, |entry: zipmap::Stored| self
-                    .entry(entry.index, |tree| tree.zipmap_entry(cutter, entry)))
+                walk_all!(zipmap::walk, blob, |entry: zipmap::Stored| self.entry(
+                    entry.index,
+                    None,
+                    |tree| tree.zipmap_entry(cutter, entry)
+                ))
             }
         };
 
@@ -161,8 +137,44 @@ impl Tree<'_> {
         fault.map_or(Ok(()), |fault| Err(fault.into()))
     }
 
-    fn entry(&mut self, index: usize, build: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        self.inside(("entries", Some(index as u64)), build)
+    fn entry(
+        &mut self,
+        index: usize,
+        role: Option<Role>,
+        build: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        self.role = role;
+        let built = self.inside(("entries", Some(index as u64)), build);
+        self.role = None;
+        built
+    }
+
+    fn ziplist_entry(&mut self, cutter: &mut Cutter, entry: ziplist::Stored) -> Result<()> {
+        let link = short_length_size(entry.wide_prevlen);
+        let header = entry.encoding.header_size();
+        let before = cutter.offset.checked_sub(entry.prevlen as u64).filter(|_| entry.prevlen > 0);
+
+        self.cut(cutter, link, "prevlen", Class::Link, || {
+            Meaning::link(entry.prevlen.to_string(), before)
+        })?;
+        self.value(cutter, entry.encoding.name(), header, entry.size - link - header, entry.value)
+    }
+
+    fn listpack_entry(&mut self, cutter: &mut Cutter, entry: listpack::Stored) -> Result<()> {
+        let header = entry.encoding.header_size();
+        self.value(
+            cutter,
+            entry.encoding.name(),
+            header,
+            entry.content_size() - header,
+            entry.value,
+        )?;
+
+        let stated = entry.stated_backlen();
+        let start = cutter.offset.checked_sub(stated as u64);
+        self.cut(cutter, entry.backlen.len(), "backlen", Class::Link, || {
+            Meaning::link(stated.to_string(), start)
+        })
     }
 
     fn value(
@@ -173,8 +185,15 @@ impl Tree<'_> {
         data: usize,
         value: Value,
     ) -> Result<()> {
-        self.cut(cutter, header, "encoding", Class::Encoding, || encoding(name, value, data > 0))?;
-        self.cut(cutter, data, "data", Class::Data, || value.preview(PREVIEW))
+        // Some encodings hold the value themselves.
+        self.cut(cutter, header, "encoding", Class::Encoding, || match value {
+            _ if data == 0 => Meaning { text: name.into(), ..value.into() },
+            Value::Bytes(bytes) => {
+                format!("{name}: {}", counted(bytes.len() as u64, "byte")).into()
+            }
+            Value::Int(_) => name.to_owned().into(),
+        })?;
+        self.cut(cutter, data, "data", Class::Data, || value)
     }
 
     fn zipmap_entry(&mut self, cutter: &mut Cutter, entry: zipmap::Stored) -> Result<()> {
@@ -186,9 +205,7 @@ impl Tree<'_> {
             || entry.field.len().to_string(),
         )?;
 
-        self.cut(cutter, entry.field.len(), "field", Class::Data, || {
-            preview(entry.field, PREVIEW)
-        })?;
+        self.cut(cutter, entry.field.len(), "field", Class::Data, || Value::Bytes(entry.field))?;
 
         self.cut(
             cutter,
@@ -199,12 +216,8 @@ impl Tree<'_> {
         )?;
 
         self.cut(cutter, 1, "free", Class::Length, || entry.free.len().to_string())?;
-        self.cut(cutter, entry.value.len(), "value", Class::Data, || {
-            preview(entry.value, PREVIEW)
-        })?;
-        self.cut(cutter, entry.free.len(), "free_bytes", Class::Unused, || {
-            preview(entry.free, PREVIEW)
-        })
+        self.cut(cutter, entry.value.len(), "value", Class::Data, || Value::Bytes(entry.value))?;
+        self.cut(cutter, entry.free.len(), "free_bytes", Class::Unused, || Value::Bytes(entry.free))
     }
 
     fn sds(&mut self, string: &Sds, cutter: &mut Cutter) -> Result<()> {
@@ -218,30 +231,46 @@ impl Tree<'_> {
             _ => header.name().into(),
         })?;
 
-        self.cut(cutter, length, "value", Class::Data, || preview(string.value(), PREVIEW))?;
-        self.cut(cutter, 1, "terminator", Class::Frame, || "NUL".into())?;
-        self.cut(cutter, string.spare.len(), "spare", Class::Unused, || "room to grow into".into())
+        self.cut(cutter, length, "value", Class::Data, || Value::Bytes(string.value()))?;
+        self.cut(cutter, 1, "terminator", Class::Frame, || "NUL".to_owned())?;
+        self.cut(cutter, string.spare.len(), "spare", Class::Unused, || {
+            "room to grow into".to_owned()
+        })
     }
 
     /// The LZF stream that is the rest of `cutter`.
     pub(super) fn tokens(&mut self, cutter: &mut Cutter) -> Result<()> {
         let mut produced = 0;
+        // Where the output of each recent token starts, and the token's own offset.
+        let mut recent = VecDeque::new();
+
         for (index, (token, bytes)) in lzf::tokens(cutter.rest).enumerate() {
             let (class, length) = match token {
                 Token::Literal(literal) => (Class::Data, literal.len()),
                 Token::Reference { length, .. } => (Class::Link, length),
             };
 
+            let offset = cutter.offset;
+            let meaning = || match token {
+                Token::Literal(literal) => {
+                    Meaning { text: format!("to {produced}"), ..Value::Bytes(literal).into() }
+                }
+                Token::Reference { distance, length } => {
+                    let earlier =
+                        recent.partition_point(|&(start, _)| start + distance <= produced);
+                    let source = earlier.checked_sub(1).map(|last| recent[last].1);
+                    Meaning::link(
+                        format!("to {produced}: copy {length} from {distance} back"),
+                        source,
+                    )
+                }
+            };
             self.inside(("lzf", Some(index as u64)), |tree| {
-                tree.cut(cutter, bytes.len(), "", class, || match token {
-                    Token::Literal(literal) => {
-                        format!("to {produced}: literal {}", preview(literal, PREVIEW))
-                    }
-                    Token::Reference { distance, length } => {
-                        format!("to {produced}: copy {length} from {distance} back")
-                    }
-                })
+                tree.cut(cutter, bytes.len(), "", class, meaning)
             })?;
+
+            recent.push_back((produced, offset));
+            recent.drain(..recent.len().saturating_sub(LZF_WINDOW));
             produced += length;
         }
         self.cut(cutter, cutter.rest.len(), "unparsed", Class::Unused, String::new)

@@ -4,8 +4,11 @@
 //! shown.
 
 mod blob;
+pub mod hyperloglog;
 pub mod leaf;
 mod records;
+pub mod roles;
+mod string;
 #[cfg(test)]
 pub mod tests;
 pub mod tree;
@@ -17,13 +20,13 @@ use crate::keys::Source;
 use crate::keys::selection::Selection;
 use tree::Tree;
 
-pub use leaf::{Class, Heading, Leaf, View};
+pub use leaf::{Class, Grain, Heading, Leaf, Nested, Structure, View};
 
 /// Gives `view` the leaves of the selected keys, and of the other records if every key is selected.
 pub fn walk(input: Input, selection: &Selection, view: &mut dyn View) -> Result<()> {
     let kind = input.kind;
     let limits = input.limits;
-    let mut tree = Tree { view, path: Vec::new(), is_inner: false, limits };
+    let mut tree = Tree::new(view, limits);
     let mut expander = Expander::new(limits.string);
 
     match kind {

@@ -1,19 +1,19 @@
 //! The leaves of the records in a file or payload.
 
-use super::leaf::{Class, Heading, Leaf, Step, View};
+use super::leaf::{Class, Grain, Heading, Leaf, Step, View};
+use super::roles::Contents;
+use super::string::Inside;
 use super::tree::{Cutter, Tree};
 use crate::base::error::Result;
-use crate::base::fault::Origin;
 use crate::base::text::{counted, preview};
-use crate::blob::Packing;
-use crate::blob::string::{Expander, Str};
+use crate::blob::string::Expander;
 use crate::keys::{Current, Source};
 use crate::rdb::opcode::{EOF, Op, Opcode};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::{ModuleId, Primitive, array_float};
 use crate::rdb::read::records::Record;
 use crate::rdb::write::file::FileWriter;
-use crate::view::date::date;
+use crate::view::date::{date, expiry};
 
 /// The leaves of the opcodes in front of a key, kept until it is known whose they are.
 #[derive(Default)]
@@ -33,8 +33,8 @@ impl Waiting {
 }
 
 impl View for Waiting {
-    fn joins_strings(&self) -> bool {
-        true
+    fn grain(&self) -> Grain {
+        Grain::Whole
     }
 
     fn leaf(&mut self, leaf: &Leaf) -> Result<()> {
@@ -43,7 +43,7 @@ impl View for Waiting {
             leaf.offset,
             leaf.bytes.to_vec(),
             leaf.class,
-            leaf.meaning.into(),
+            leaf.describe(200),
         ));
         Ok(())
     }
@@ -58,10 +58,9 @@ impl Tree<'_> {
             shows_all = current.selection().is_everything();
             match record {
                 Record::Op(opcode) if waiting.takes(opcode.op) => {
-                    let path = vec![(opcode.name, None)];
-                    let mut aside =
-                        Tree { view: &mut waiting, path, is_inner: false, limits: self.limits };
-                    aside.opcode(current, opcode, expander)?;
+                    Tree::new(&mut waiting, self.limits).inside((opcode.name, None), |aside| {
+                        aside.opcode(current, opcode, expander)
+                    })?;
                 }
                 Record::Key if current.is_selected() => {
                     let key = current.key();
@@ -107,8 +106,9 @@ impl Tree<'_> {
                 offset,
                 bytes: &bytes,
                 class,
-                meaning: &meaning,
-                is_inner: false,
+                meaning: &meaning.into(),
+                role: None,
+                expanded_from: None,
             };
 
             if self.view.wants(leaf.range()) {
@@ -143,7 +143,7 @@ impl Tree<'_> {
                 file.magic(context.dialect, context.version);
                 let cutter = &mut Cutter { rest: &file.buffer, offset };
                 let magic = context.dialect.magic();
-                self.cut(cutter, magic.len(), "magic", Class::Frame, || magic.into())?;
+                self.cut(cutter, magic.len(), "magic", Class::Frame, || magic.to_owned())?;
                 self.cut(cutter, usize::MAX, "version", Class::Encoding, || {
                     context.version.to_string()
                 })?;
@@ -197,6 +197,7 @@ impl Tree<'_> {
 
     fn key(&mut self, current: &mut Current, expander: &mut Expander) -> Result<()> {
         let key = current.key();
+        self.contents = Contents::of(key.value_type, current.context());
         let mut head = vec![key.value_type.byte];
         if !current.context().is_payload() {
             key.stored_name().write(&mut head);
@@ -209,13 +210,14 @@ impl Tree<'_> {
 
         if !cutter.rest.is_empty() {
             self.inside(("key", None), |tree| {
-                tree.string(cutter, key.stored_name(), None, expander)
+                tree.string(cutter, key.stored_name(), Inside::Text, expander)
             })?;
         }
         current.each_part(|part, span| self.part(part, span, expander))
     }
 
     pub(super) fn part(&mut self, part: Part, span: Span, expander: &mut Expander) -> Result<()> {
+        self.view.part(part, span)?;
         let cutter = &mut Cutter { rest: span.bytes, offset: span.offset };
         match part {
             Part::Begin(section, count) => {
@@ -242,72 +244,36 @@ impl Tree<'_> {
             return Ok(());
         }
 
-        part.primitives(|name, primitive| match primitive {
-            Primitive::Str(string) => {
-                self.inside((name, None), |tree| tree.string(cutter, string, None, expander))
+        // The names of a template are in a blob of their own, before that of the values.
+        let of_key = match part {
+            Part::Names(_) => Some(std::mem::replace(&mut self.contents, Contents::FIELD_NAMES)),
+            Part::StreamNode { master_id, .. } => {
+                self.contents = Contents::StreamNode(master_id);
+                None
             }
-            Primitive::Blob(packing, string) => self
-                .inside((name, None), |tree| tree.string(cutter, string, Some(packing), expander)),
+            _ => None,
+        };
+        let text = if matches!(part, Part::String(_)) { Inside::Value } else { Inside::Text };
+
+        let shown = part.primitives(|name, primitive| match primitive {
+            Primitive::Str(string) => {
+                self.inside((name, None), |tree| tree.string(cutter, string, text, expander))
+            }
+            Primitive::Blob(packing, string) => self.inside((name, None), |tree| {
+                tree.string(cutter, string, Inside::Packed(packing), expander)
+            }),
             Primitive::Derived(_) => {
                 self.cut(cutter, primitive.size(), name, Class::Length, || meaning(name, primitive))
             }
             Primitive::Tag(..) => self
                 .cut(cutter, primitive.size(), name, Class::Encoding, || meaning(name, primitive)),
             _ => self.cut(cutter, primitive.size(), name, Class::Data, || meaning(name, primitive)),
-        })
-    }
+        });
 
-    fn string(
-        &mut self,
-        outer: &mut Cutter,
-        string: Str,
-        packing: Option<Packing>,
-        expander: &mut Expander,
-    ) -> Result<()> {
-        let offset = outer.offset;
-        let size = string.size();
-        let cutter = &mut Cutter { rest: &outer.rest[..size], offset };
-        outer.rest = &outer.rest[size..];
-        outer.offset = offset + size as u64;
-
-        let form = match string {
-            Str::Raw { width, bytes } => {
-                format!("{}: {}", width.name(), counted(bytes.len() as u64, "byte"))
-            }
-            Str::Int { size, .. } => format!("int{}", 8 * size),
-            Str::Lzf { length, stream, .. } => format!("LZF: {} bytes in {}", length, stream.len()),
-        };
-
-        let text = expander.bytes(string, offset);
-        let origin = string.origin(offset);
-        let show = |text: &[u8]| preview(text, 200);
-
-        if self.view.joins_strings() && (packing.is_none() || string.is_compressed()) {
-            let shown = text.as_ref().ok().filter(|_| packing.is_none());
-            self.cut(cutter, size, "", Class::Data, || {
-                shown.map_or(form.clone(), |text| format!("{form}, {}", show(text)))
-            })?;
-        } else {
-            self.cut(cutter, string.header_size(), "length", Class::Length, || form)?;
-            if string.is_compressed() {
-                self.tokens(cutter)?;
-            }
+        if let Some(contents) = of_key {
+            self.contents = contents;
         }
-
-        let text = text?;
-        let Some(packing) = packing else {
-            return self.cut(cutter, usize::MAX, "", Class::Data, || show(text));
-        };
-
-        if self.view.blob(packing, text, origin)? {
-            return Ok(());
-        }
-
-        let base = if let Origin::Plain(base) = origin { base } else { 0 };
-        self.is_inner = string.is_compressed();
-        let shown = self.packed(packing, text, base);
-        self.is_inner = false;
-        shown.map_err(|error| error.placed(text, origin))
+        shown
     }
 }
 
@@ -320,8 +286,10 @@ fn meaning(name: &str, primitive: Primitive) -> String {
             format!("{}, version {}", ModuleId(id.value).name(), ModuleId(id.value).version())
         }
         Primitive::Byte(number) => number.to_string(),
-        Primitive::Word(seconds) if name == "at_seconds" => date(i64::from(seconds) * 1000),
+        Primitive::Word(seconds) if name == "at_seconds" => date(i64::from(seconds as i32) * 1000),
         Primitive::Word(number) => number.to_string(),
+        Primitive::Long(-1) if name != "delivered_ms" => "never".into(),
+        Primitive::Long(ms) if name == "at_ms" => expiry(ms),
         Primitive::Long(ms) => date(ms),
         Primitive::Float(number) => format!("{number:?}"),
         Primitive::Score(score) => {
@@ -329,7 +297,7 @@ fn meaning(name: &str, primitive: Primitive) -> String {
         }
         Primitive::ArrayInt(number) => number.to_string(),
         Primitive::ArrayFloat(number) => array_float(number),
-        Primitive::Expiry(expiry) => expiry.at_ms.map_or("never".into(), date),
+        Primitive::Expiry(stored) => stored.at_ms.map_or("never".into(), expiry),
         Primitive::Id(id) | Primitive::MasterId(id, _) => id.to_string(),
         Primitive::Id2(id) => id.id().to_string(),
         Primitive::Bytes(bytes) => preview(bytes, 200),

@@ -20,7 +20,7 @@ struct Cover(Vec<u8>);
 
 impl View for Cover {
     fn leaf(&mut self, leaf: &Leaf) -> Result<()> {
-        if !leaf.is_inner {
+        if leaf.expanded_from.is_none() {
             assert_eq!(leaf.offset, self.0.len() as u64, "a gap or an overlap at {}", leaf.name());
             self.0.extend(leaf.bytes);
         }

@@ -1,14 +1,19 @@
 //! Cuts bytes into leaves, and keeps track of their path.
 
-use super::leaf::{Class, Leaf, Step, View};
+use super::leaf::{Class, Leaf, Meaning, Step, View};
+use super::roles::{Contents, Role};
 use crate::base::error::Result;
 use crate::base::limits::Limits;
 
 pub struct Tree<'v> {
     pub view: &'v mut dyn View,
     pub path: Vec<Step>,
-    pub is_inner: bool,
     pub limits: Limits,
+    /// What the blobs of the current key hold.
+    pub contents: Contents,
+    /// The role of the current entry.
+    pub role: Option<Role>,
+    pub expanded_from: Option<u64>,
 }
 
 /// Cuts consecutive leaves off some bytes.
@@ -17,22 +22,31 @@ pub struct Cutter<'a> {
     pub offset: u64,
 }
 
-impl Tree<'_> {
+impl<'v> Tree<'v> {
+    pub fn new(view: &'v mut dyn View, limits: Limits) -> Self {
+        let contents = Contents::Unknown;
+        Self { view, path: Vec::new(), limits, contents, role: None, expanded_from: None }
+    }
+
     /// Makes a leaf of the next `size` bytes. With an empty `name`, it has the name of the current
     /// path.
-    pub fn cut(
+    pub fn cut<'m, M: Into<Meaning<'m>>>(
         &mut self,
         cutter: &mut Cutter,
         size: usize,
         name: &'static str,
         class: Class,
-        meaning: impl FnOnce() -> String,
+        meaning: impl FnOnce() -> M,
     ) -> Result<()> {
         let (bytes, offset);
         (bytes, cutter.rest) = cutter.rest.split_at(size.min(cutter.rest.len()));
         offset = cutter.offset;
         cutter.offset += bytes.len() as u64;
-        if bytes.is_empty() || !(self.is_inner || self.view.wants(offset..cutter.offset)) {
+        let is_wanted = match self.expanded_from {
+            Some(string) => self.view.wants_expanded(string, offset..cutter.offset),
+            None => self.view.wants(offset..cutter.offset),
+        };
+        if bytes.is_empty() || !is_wanted {
             return Ok(());
         }
 
@@ -44,8 +58,9 @@ impl Tree<'_> {
             offset,
             bytes,
             class,
-            meaning: &meaning(),
-            is_inner: self.is_inner,
+            meaning: &meaning().into(),
+            role: self.role.as_ref(),
+            expanded_from: self.expanded_from,
         });
 
         self.path.truncate(depth);
