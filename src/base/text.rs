@@ -121,6 +121,15 @@ pub fn size(bytes: u64) -> String {
     format!("{value:.decimals$} {unit}")
 }
 
+/// An offset in decimal, or in hex behind `0x`.
+pub fn parse_offset(text: &str) -> Result<u64, String> {
+    let text = text.trim().to_ascii_lowercase();
+    let parsed = text
+        .strip_prefix("0x")
+        .map_or_else(|| text.parse(), |digits| u64::from_str_radix(digits, 16));
+    parsed.map_err(|_| "expected an offset such as 6735 or 0x1a4f".into())
+}
+
 /// A word that a shell reads back as these bytes, and that is safe to show on a terminal.
 pub fn shell_word(word: &[u8]) -> String {
     let is_bare = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_./:=,".contains(byte);

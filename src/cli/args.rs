@@ -45,15 +45,6 @@ pub fn size(text: &str) -> Result<u64, String> {
     bytes.ok_or_else(|| "expected a size such as 4096, 64MiB or 2GiB".into())
 }
 
-/// An offset in decimal, or in hex behind `0x`.
-pub fn offset(text: &str) -> Result<u64, String> {
-    let parsed = text
-        .to_ascii_lowercase()
-        .strip_prefix("0x")
-        .map_or_else(|| text.parse(), |digits| u64::from_str_radix(digits, 16));
-    parsed.map_err(|_| "expected an offset such as 6735 or 0x1a4f".into())
-}
-
 pub const ESCAPES: &str =
     r"In a value, \xNN is any byte, \n, \r and \t are as in C, and \\ is a backslash.";
 

@@ -2,13 +2,15 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 
-use super::args::{self, Common, Keys};
+use super::args::{Common, Keys};
 use super::messages::warn;
 use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
+use crate::base::error::Error;
+use crate::base::text::parse_offset;
 use crate::document;
 use crate::input::{Data, Kind};
 use crate::keys::Source;
@@ -24,6 +26,7 @@ const FIRST_KEYS: usize = 20;
   zinspect dump list.bin                        entries, prevlens and why each encoding
   zinspect dump dump.rdb                        header, summary and the first keys
   zinspect dump dump.rdb --key 'user:1' --hex   one key, byte by byte
+  zinspect dump list.bin --svg > list.svg       as a picture
   zinspect dump dump.rdb --at 0x1a4f            what is at this byte
   redis-cli DUMP mykey | zinspect dump --json   the lossless document")]
 pub struct Args {
@@ -43,7 +46,7 @@ pub struct Args {
     #[arg(
         long,
         value_name = "OFFSET",
-        value_parser = args::offset,
+        value_parser = parse_offset,
         conflicts_with_all = ["key", "db", "types"],
     )]
     at: Option<u64>,
@@ -55,6 +58,10 @@ pub struct Args {
     /// Show every row
     #[arg(long, conflicts_with = "limit")]
     all: bool,
+
+    /// Draw a blob, a payload or the keys that --key names, as SVG
+    #[arg(long, conflicts_with_all = ["json", "hex", "at", "limit", "all", "full", "lzf"])]
+    svg: bool,
 
     /// Show every value whole, however long
     #[arg(long, conflicts_with = "json")]
@@ -79,7 +86,18 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let input = args.reading.open(&args.file)?;
     let selection = args.keys.selection_in(&input, &args.file);
 
+    if args.svg && input.kind == Kind::Rdb && selection.globs.is_empty() {
+        bail!("this is an RDB file, so name the key to draw with --key");
+    }
+
     output::text(args.output.as_deref(), |out| {
+        if args.svg {
+            return match view::picture::dump::draw(out, input, &selection) {
+                Ok(0) => Err(Error::unreadable("no key matches")),
+                drawn => drawn.map(drop),
+            }
+            .about(&args.file);
+        }
         if args.json && args.at.is_none() {
             return document::dump(input, &selection, common.threads(), out).about(&args.file);
         }

@@ -52,6 +52,9 @@ pub struct Args {
     /// Write the report as JSON
     #[arg(long)]
     json: bool,
+    /// Draw the blob before and after, as SVG
+    #[arg(long, conflicts_with = "json")]
+    svg: bool,
     #[command(flatten)]
     nodes: Nodes,
     #[command(flatten)]
@@ -79,7 +82,11 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     }
     let key = args.key.as_deref().map(args::key);
     let wanted = key.as_ref().map(|(name, pattern)| Wanted { name, pattern, db: args.db });
-    let settings = Settings { fill: args.nodes.fill, compress_depth: args.nodes.compress_depth };
+    let settings = Settings {
+        fill: args.nodes.fill,
+        compress_depth: args.nodes.compress_depth,
+        keeps_snapshots: args.svg,
+    };
     let out: &mut dyn Write = match &mut pending {
         Some(pending) => pending,
         None => &mut io::sink(),
@@ -89,6 +96,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
 
     let (mut out, is_terminal) = listing::beside(args.output.as_deref());
     match args.json {
+        _ if args.svg => view::picture::edit::draw(&mut out, &report)?,
         true => write_line(&mut out, &view::edit_json::json(&report))?,
         false => view::edit::show(&mut common.screen_on(&mut out, is_terminal), &report)?,
     }

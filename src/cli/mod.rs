@@ -1,6 +1,7 @@
 //! The command line. Each command parses its flags, calls the library and picks an exit code.
 
 mod args;
+mod browse;
 mod check;
 mod completions;
 mod config;
@@ -62,6 +63,7 @@ struct Cli {
 #[derive(clap::Subcommand, Debug)]
 enum Command {
     Dump(dump::Args),
+    Browse(browse::Args),
     Encode(encode::Args),
     Roundtrip(roundtrip::Args),
     Export(export::Args),
@@ -82,6 +84,7 @@ pub fn run_command_line() -> ExitCode {
     let Cli { command, common } = Cli::parse();
     let outcome = match &command {
         Command::Dump(args) => dump::run(args, &common),
+        Command::Browse(args) => browse::run(args, &common),
         Command::Encode(args) => encode::run(args, common.threads()),
         Command::Roundtrip(args) => roundtrip::run(args, &common),
         Command::Export(args) => export::run(args, &common),

@@ -69,6 +69,11 @@ impl Seekable {
         }
     }
 
+    /// The same bytes, whose reading does not move this one's `position`.
+    pub fn with_own_position(&self) -> Self {
+        Self { position: Position::default(), ..self.clone() }
+    }
+
     pub fn start(&self) -> u64 {
         self.start
     }

@@ -7,6 +7,8 @@ pub mod diff;
 #[cfg(feature = "cli")]
 pub mod edit;
 #[cfg(feature = "cli")]
+pub mod index;
+#[cfg(feature = "cli")]
 pub mod memory;
 #[cfg(feature = "cli")]
 pub mod salvage;

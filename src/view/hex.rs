@@ -15,7 +15,7 @@ use crate::input::{Input, Kind};
 use crate::keys::selection::Selection;
 
 /// The room for a field's name. One with a role may take a little more.
-const NAME: usize = 22;
+const NAME: usize = 20;
 
 struct Hex<'h, 's> {
     screen: &'h mut Screen<'s>,

@@ -2,6 +2,7 @@
 
 pub mod at;
 
+pub mod browse;
 pub mod check;
 pub mod date;
 pub mod diff;
@@ -17,6 +18,7 @@ pub mod memory;
 pub mod memory_json;
 mod names;
 pub mod path;
+pub mod picture;
 
 pub mod screen;
 pub mod summary;

@@ -24,11 +24,11 @@ pub fn expires(heading: &Heading) -> Option<String> {
     Some(format!("expires {}", date(heading.key?.expires_at_ms()?)))
 }
 
-/// Shortens a path from the left, since its last steps say the most.
+/// Shortens a path from the left, since its last steps say the most. It cuts at a step if it can.
 pub fn tail_of(path: &str, width: usize) -> String {
     if path.len() <= width {
-        path.into()
-    } else {
-        format!("…{}", &path[path.len() + 1 - width..])
+        return path.into();
     }
+    let tail = &path[path.len() + 1 - width..];
+    format!("…{}", tail.split_once('.').map_or(tail, |(_, steps)| steps))
 }

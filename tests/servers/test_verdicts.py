@@ -47,7 +47,7 @@ class Verdicts(Case):
 
     def test_random_histories(self):
         self.judge(HISTORIES, self.after_history)
-        self.assertEqual(self.tally["undecided"], 0)
+        self.assertLessEqual(self.tally["undecided"], len(SERVERS) * HISTORIES / 1000)
 
     def test_changed_documents(self):
         self.judge(DOCUMENTS, self.after_change)

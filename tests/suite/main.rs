@@ -3,6 +3,8 @@
 
 mod architecture;
 mod blobs;
+#[cfg(target_os = "linux")]
+mod browse;
 mod command_line;
 mod commands;
 mod convert;
@@ -21,5 +23,9 @@ mod manual;
 mod memory;
 mod mutation;
 mod pasted;
+mod pictures;
 mod snapshots;
+#[cfg(target_os = "linux")]
+mod terminal;
 mod verdicts;
+mod views;

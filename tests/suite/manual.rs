@@ -21,7 +21,14 @@ fn assert_shown(page: &str) {
 
 #[test]
 fn the_pages_show_what_the_program_prints() {
-    ["README.md", "docs/tour.md", "docs/recovery.md", "docs/converting.md", "docs/memory.md"]
-        .into_iter()
-        .for_each(assert_shown);
+    [
+        "README.md",
+        "docs/tour.md",
+        "docs/commands.md",
+        "docs/recovery.md",
+        "docs/converting.md",
+        "docs/memory.md",
+    ]
+    .into_iter()
+    .for_each(assert_shown);
 }

@@ -42,6 +42,30 @@ fn blobs() {
     }
 }
 
+/// Every view of the layout, on text that is wide or binary.
+#[test]
+fn views_at_two_widths() {
+    for columns in [80, 140] {
+        let lines = format!(
+            "export COLUMNS={columns}
+            zinspect encode --json testdata/views.jsonl -o file.rdb
+            zinspect dump file.rdb
+            zinspect dump file.rdb --key '*'
+            zinspect dump file.rdb --key '用户*' --full
+            zinspect dump file.rdb --key compressed --lzf
+            zinspect dump file.rdb --key '用户*' --key stream --hex
+            zinspect dump file.rdb --at 0x46
+            zinspect memory file.rdb
+            zinspect explain file.rdb '用户*'
+            zinspect edit file.rdb --key '用户*' set 1 '上海\\xff'
+            zinspect encode zipmap 北京 '\\x00\\xff' | zinspect dump --as zipmap
+            zinspect encode sds '北京\\xff' | zinspect dump --as sds
+            zinspect dump testdata/hyperloglogs.rdb --key 'sparse:100' --key 'dense:5000' --limit 4"
+        );
+        assert_session(&format!("views-{columns}"), &lines);
+    }
+}
+
 #[test]
 fn dump() {
     assert_session(
@@ -168,6 +192,7 @@ fn memory() {
         "memory",
         "cp testdata/corpus/redis-7.4-all-types.rdb all.rdb
         zinspect memory all.rdb
+        zinspect memory all.rdb --limit 5
         zinspect memory all.rdb --json --limit 3
         zinspect memory testdata/corpus/redis-7.0-few-keys-l?u.rdb --limit 2
         zinspect memory testdata/corpus/redis-7.0-few-keys-l?u.rdb --limit 2 --json

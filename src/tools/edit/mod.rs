@@ -22,7 +22,7 @@ use crate::rdb::part::{self, Part};
 use crate::server::refusals::{self, Since};
 use nodes::LongList;
 use op::Op;
-use step::Step;
+use step::{Snapshot, Step};
 
 pub use nodes::Settings;
 
@@ -63,7 +63,7 @@ pub fn edit(
     let steps = match (kind, kind.packing()) {
         (_, Some(packing)) => {
             let mut blob = input.into_bytes()?;
-            let steps = on_blob(packing, &mut blob, ops, BacklenRule::default())?;
+            let steps = on_blob(packing, &mut blob, ops, settings, BacklenRule::default())?;
             out.write_all(&blob).map(|()| steps)?
         }
         (Kind::Quicklist, _) => {
@@ -100,9 +100,20 @@ fn on_blob(
     packing: Packing,
     blob: &mut Vec<u8>,
     ops: &[Op],
+    settings: Settings,
     rule: BacklenRule,
 ) -> Result<Vec<Step>> {
-    ops.iter().map(|op| excerpt::apply(op, packing, blob, rule)).collect()
+    let snapshot = |blob: &[u8]| {
+        let copy = || Snapshot { node: 0, packing: Some(packing), bytes: blob.to_vec() };
+        Vec::from_iter(settings.keeps_snapshots.then(copy))
+    };
+
+    let apply = |op| {
+        let before = snapshot(blob);
+        let step = excerpt::apply(op, packing, blob, rule)?;
+        Ok(Step { snapshots: [before, snapshot(blob)], ..step })
+    };
+    ops.iter().map(apply).collect()
 }
 
 fn on_list(list: &mut LongList, ops: &[Op]) -> Result<Vec<Step>> {
@@ -134,7 +145,7 @@ fn in_key(found: &Found, ops: &[Op], settings: Settings, out: &mut dyn Write) ->
         let Held { packing, mut blob, range, is_compressed } = Held::read(current)?;
         let original = blob.clone();
         kind = packing.into();
-        steps = on_blob(packing, &mut blob, ops, rule)?;
+        steps = on_blob(packing, &mut blob, ops, settings, rule)?;
         let mut stored = Vec::new();
 
         match is_compressed {

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::ops::Range;
 
 use super::op::{Op, Splice};
-use super::step::{self, NodeChange, NodeRow, Row, Step};
+use super::step::{self, NodeChange, NodeRow, Row, Snapshot, Step};
 use crate::base::error::Result;
 use crate::base::limits::Limits;
 use crate::blob::Item;
@@ -22,6 +22,8 @@ const REACH: usize = 3;
 pub struct Settings {
     pub fill: i32,
     pub compress_depth: usize,
+    /// Whether each step keeps its blobs, for a picture.
+    pub keeps_snapshots: bool,
 }
 
 #[derive(PartialEq)]
@@ -196,10 +198,31 @@ impl LongList {
         let changed = [&old_nodes, &new_nodes].map(|nodes| {
             nodes[head..nodes.len() - tail].iter().map(|(_, row)| row.clone()).collect()
         });
+        let mut snapshots = [Vec::new(), Vec::new()];
+        for (side, nodes) in snapshots.iter_mut().zip([&old_nodes, &new_nodes]) {
+            if self.settings.keeps_snapshots {
+                *side = self.snapshots(&nodes[head..nodes.len() - tail], range.start + head)?;
+            }
+        }
+
         self.nodes.splice(range.clone(), new_nodes);
         let nodes =
             NodeChange { first: range.start + head, changed, totals: [total, self.nodes.len()] };
-        Ok(Step { sizes: [size, self.size()], nodes: Some(nodes), ..step })
+        Ok(Step { sizes: [size, self.size()], nodes: Some(nodes), snapshots, ..step })
+    }
+
+    /// `nodes` are from `unload`, and the first of them has the index `first`.
+    fn snapshots(&mut self, nodes: &[StoredNode], first: usize) -> Result<Vec<Snapshot>> {
+        let mut snapshots = Vec::new();
+        for (node, (bytes, _)) in (first..).zip(nodes) {
+            if let Bytes::Changed(bytes) = bytes
+                && let Ok((_, stored)) = quicklist::node(bytes, self.generation, u64::MAX)
+            {
+                let bytes = self.expander.bytes(stored.data, 0)?.to_vec();
+                snapshots.push(Snapshot { node, packing: stored.packing(), bytes });
+            }
+        }
+        Ok(snapshots)
     }
 
     pub fn write(&self, out: &mut dyn Write) -> Result<()> {

@@ -128,8 +128,18 @@ pub struct NodeChange {
     pub totals: [usize; 2],
 }
 
+/// A blob, or one node of a quicklist, as it was at one time.
+pub struct Snapshot {
+    pub node: usize,
+    /// A plain node has none.
+    pub packing: Option<Packing>,
+    pub bytes: Vec<u8>,
+}
+
 #[derive(Default)]
 pub struct Step {
+    /// What changed, before and after, if the settings ask for that.
+    pub snapshots: [Vec<Snapshot>; 2],
     pub words: Vec<Vec<u8>>,
     /// Before and after, with no compression.
     pub sizes: [u64; 2],

@@ -259,10 +259,7 @@ impl Tree<'_> {
                     let earlier =
                         recent.partition_point(|&(start, _)| start + distance <= produced);
                     let source = earlier.checked_sub(1).map(|last| recent[last].1);
-                    Meaning::link(
-                        format!("to {produced}: copy {length} from {distance} back"),
-                        source,
-                    )
+                    Meaning::link(format!("to {produced}: copy {length}, {distance} back"), source)
                 }
             };
             self.inside(("lzf", Some(index as u64)), |tree| {

@@ -13,12 +13,13 @@ mod string;
 pub mod tests;
 pub mod tree;
 
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
+use crate::base::limits::Limits;
 use crate::blob::string::Expander;
 use crate::input::{Input, Kind};
 use crate::keys::Source;
 use crate::keys::selection::Selection;
-use tree::Tree;
+use tree::{Cutter, Tree};
 
 pub use leaf::{Class, Grain, Heading, Leaf, Nested, Structure, View};
 
@@ -26,16 +27,37 @@ pub use leaf::{Class, Grain, Heading, Leaf, Nested, Structure, View};
 pub fn walk(input: Input, selection: &Selection, view: &mut dyn View) -> Result<()> {
     let kind = input.kind;
     let limits = input.limits;
-    let mut tree = Tree::new(view, limits);
-    let mut expander = Expander::new(limits.string);
 
     match kind {
         Kind::Rdb | Kind::Payload => {
-            tree.records(&mut Source::new(input)?.selecting(selection), &mut expander)
+            walk_records(&mut Source::new(input)?.selecting(selection), view)
         }
         _ => {
-            tree.view.record(&Heading { name: kind.name(), offset: 0, key: None })?;
-            tree.bare(kind, &input.into_bytes()?, &mut expander)
+            view.record(&Heading { name: kind.name(), offset: 0, key: None })?;
+            Tree::new(view, limits).bare(
+                kind,
+                &input.into_bytes()?,
+                &mut Expander::new(limits.string),
+            )
         }
     }
+}
+
+/// Gives `view` the leaves of one structure, with offsets from its start. It goes on past faults.
+pub fn walk_structure(structure: Structure, bytes: &[u8], view: &mut dyn View) -> Result<()> {
+    match Tree::new(view, Limits::default()).structure(structure, bytes, 0) {
+        Err(Error::Damaged(_)) => Ok(()),
+        other => other,
+    }
+}
+
+/// Gives `view` the tokens of an LZF stream, with offsets from its start.
+pub fn walk_tokens(stream: &[u8], view: &mut dyn View) -> Result<()> {
+    Tree::new(view, Limits::default()).tokens(&mut Cutter { rest: stream, offset: 0 })
+}
+
+/// Gives `view` the leaves of the records from where `source` is.
+pub fn walk_records(source: &mut Source, view: &mut dyn View) -> Result<()> {
+    let limits = source.context().limits;
+    Tree::new(view, limits).records(source, &mut Expander::new(limits.string))
 }

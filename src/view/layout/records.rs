@@ -190,7 +190,7 @@ impl Tree<'_> {
             1,
             "opcode",
             Class::Frame,
-            || opcode.byte.to_string(),
+            || format!("{}: {}", opcode.byte, opcode.name),
         )?;
         current.each_part(|part, span| self.part(part, span, expander))
     }

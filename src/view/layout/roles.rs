@@ -68,6 +68,11 @@ pub struct Role {
 }
 
 impl Role {
+    /// Whether the hint is what the value comes to, and not a description.
+    pub fn is_hint_brief(&self) -> bool {
+        matches!(self.name, "expiry" | "flags" | "seq delta")
+    }
+
     fn new(name: &'static str, hint: impl Into<String>) -> Self {
         Self { name, hint: hint.into(), ..Self::default() }
     }

@@ -89,7 +89,8 @@ impl Tree<'_> {
         }
     }
 
-    /// The leaves of the string itself. With no `value`, uncompressed bytes are left for a structure.
+    /// The leaves of the string itself. With no `value`, uncompressed bytes are left for a
+    /// structure.
     fn stored_string(
         &mut self,
         cutter: &mut Cutter,

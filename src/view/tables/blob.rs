@@ -13,6 +13,9 @@ use crate::view::layout::roles::{Contents, Role, Roles};
 use crate::view::screen::{self, Screen, Tone};
 use crate::view::table::{Column, Last, Table};
 
+/// A zipmap's field is not in the last column, so even `--full` has a limit for it.
+const WIDEST_FIELD: usize = 16_000;
+
 /// An entry of any blob.
 struct Row<'a> {
     index: usize,
@@ -194,6 +197,10 @@ impl<'a> Blob<'a> {
 
         let last = match role.expires_at_ms {
             Some(at_ms) => Last::text(role.hint).hinted(at_ms.to_string()),
+            // An ID is worth a second line, and any other hint is not.
+            None if role.is_hint_brief() && !role.hint.is_empty() => {
+                Last::text(format!("{}  {}", row.value.preview(24), role.hint))
+            }
             None => Last::value(row.value, screen).hinted(role.hint),
         };
         Ok(table.toned_row(screen, cells, last, role.is_deleted.then_some(Tone::Dim))?)
@@ -216,8 +223,8 @@ impl<'a> Blob<'a> {
         };
 
         let mut printed = Ok(());
-        let field_width = if screen.shows_whole { usize::MAX } else { (screen.width - 20) / 2 };
-        self.each_row(field_width.min(u16::MAX.into()), |mut row| {
+        let field_width = if screen.shows_whole { WIDEST_FIELD } else { (screen.width - 20) / 2 };
+        self.each_row(field_width, |mut row| {
             let index = row.index;
             remarks.end = row.offset + row.size;
             let surprises = std::mem::take(&mut row.surprises).into_iter().flatten();

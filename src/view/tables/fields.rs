@@ -293,7 +293,9 @@ impl View for Fields<'_, '_> {
         let (offset, size) = (leaf.offset.to_string(), leaf.bytes.len().to_string());
         let text = leaf.meaning.text.clone();
         self.page.write(|screen| {
-            let name = tail_of(&leaf.name(), screen.width.saturating_sub(58).max(22));
+            // Data gets the room, and elsewhere a name may be longer.
+            let kept_free = if leaf.meaning.value.is_some() { 58 } else { 52 };
+            let name = tail_of(&leaf.name(), screen.width.saturating_sub(kept_free).max(22));
             let (encoding, last) = match leaf.meaning.value {
                 Some(value) => (text, Last::value(value, screen)),
                 None => (String::new(), Last::text(text)),
