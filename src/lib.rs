@@ -53,6 +53,7 @@
 // The lower layers have items that only the program uses.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+mod aof;
 mod base;
 pub mod blob;
 #[cfg(feature = "cli")]

@@ -1,8 +1,9 @@
 //! A place where bytes break their format: where it is, what was expected and what was found.
 
 use std::fmt::{self, Display};
+use std::sync::Arc;
 
-use super::text::key_in;
+use super::text::{key_in, label};
 
 macro_rules! codes {
     ($($variant:ident $name:literal,)*) => {
@@ -57,6 +58,11 @@ codes! {
     Function "bad-function",
     Slot "bad-slot",
     HyperLogLog "bad-hyperloglog",
+    Command "bad-command",
+    Transaction "bad-transaction",
+    UnknownCommand "unknown-command",
+    Manifest "bad-manifest",
+    MissingPart "missing-part",
     LineEnds "changed-line-ends",
     Packed "packed-input",
     Foreign "foreign-format",
@@ -69,6 +75,7 @@ codes! {
     TargetLength "target-stream-length",
     TargetValue "target-value",
     TargetFunction "target-function",
+    TargetCommand "target-command",
     TargetDatabase "target-database",
     NeedsModule "needs-module",
 }
@@ -86,6 +93,7 @@ impl Code {
                 | TargetLength
                 | TargetValue
                 | TargetFunction
+                | TargetCommand
                 | TargetDatabase
                 | NeedsModule
                 | Foreign
@@ -113,6 +121,7 @@ pub struct Fault(pub(crate) Box<Details>);
 #[derive(Debug, Clone)]
 pub(crate) struct Details {
     pub code: Code,
+    pub part: Option<PartName>,
     pub offset: u64,
     pub inner_offset: Option<u64>,
     pub db: Option<u64>,
@@ -123,6 +132,14 @@ pub(crate) struct Details {
     pub found: String,
     pub expected: String,
     pub excerpt: Option<Excerpt>,
+}
+
+/// One file of an AOF that has several.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct PartName {
+    /// Its place in the order of loading.
+    pub index: usize,
+    pub name: Arc<[u8]>,
 }
 
 /// The bytes around a fault. Inside compressed data they are expanded bytes, at inner offsets.
@@ -175,6 +192,7 @@ impl Fault {
     ) -> Self {
         Self(Box::new(Details {
             code,
+            part: None,
             offset,
             inner_offset: None,
             db: None,
@@ -204,6 +222,11 @@ impl Fault {
 
     pub(crate) fn at_entry(mut self, entry: u64) -> Self {
         self.0.entry = Some(entry);
+        self
+    }
+
+    pub(crate) fn in_part(mut self, part: Option<&PartName>) -> Self {
+        self.0.part = self.0.part.take().or(part.cloned());
         self
     }
 
@@ -248,6 +271,9 @@ impl Fault {
 impl Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let d = &*self.0;
+        if let Some(part) = &d.part {
+            write!(f, "{}, ", label(&part.name, 200))?;
+        }
         if let Some(key) = &d.key {
             write!(f, "{}, ", key_in(d.db.unwrap_or(0), key))?;
         }

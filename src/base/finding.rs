@@ -78,7 +78,12 @@ impl Finding {
     }
 
     fn place(&self) -> impl Ord + use<> {
-        (self.fault.offset(), self.fault.inner_offset(), self.fault.code())
+        (
+            self.fault.0.part.as_ref().map(|part| part.index),
+            self.fault.offset(),
+            self.fault.inner_offset(),
+            self.fault.code(),
+        )
     }
 }
 
@@ -118,6 +123,12 @@ impl Findings {
             // The verdict is still wanted when the findings no longer are.
             let _ = outlet.send(std::mem::take(&mut self.kept));
         }
+    }
+
+    /// Takes over those of another part of the same input.
+    pub fn absorb(&mut self, other: Self) {
+        self.counts.iter_mut().zip(other.counts).for_each(|(count, more)| *count += more);
+        self.kept.extend(other.kept);
     }
 
     pub fn count(&self, severity: Severity) -> u64 {

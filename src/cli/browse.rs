@@ -11,6 +11,7 @@ use super::source::{self, About, Reading};
 use super::status::Status;
 use super::{files, progress};
 use crate::input::Input;
+use crate::input::folder::Part;
 use crate::view::browse::{self, App};
 use crate::view::path::name_of;
 
@@ -52,9 +53,14 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     }
 
     let limits = args.reading.limits();
-    let input = source::data(&args.file)
-        .and_then(|data| Input::open_damaged(data, args.reading.kind, limits))
-        .about(&args.file)?;
+    let input = match args.reading.folder(&args.file).about(&args.file)? {
+        Some(folder) => {
+            folder.parts.first().map(Part::input).ok_or(crate::Error::unreadable("it has no files"))
+        }
+        None => source::data(&args.file)
+            .and_then(|data| Input::open_damaged(data, args.reading.kind_of(&args.file), limits)),
+    }
+    .about(&args.file)?;
     let (file, broken) = input.data.into_seekable().about(&args.file)?;
 
     progress::clear();

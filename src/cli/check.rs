@@ -15,10 +15,11 @@ use super::stdout;
 use crate::base::finding::Finding;
 use crate::base::json::exact::line;
 use crate::base::spool::Spool;
-use crate::input::known::Input;
+use crate::input::Kind;
 use crate::keys::verdict::{self, Options, Report};
 use crate::server::releases::Server;
 use crate::server::rules::Target;
+use crate::tools::check;
 use crate::view::check::{Checked, add_json, show_findings, trouble_json};
 use crate::view::path::name_of;
 
@@ -68,28 +69,38 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     for path in or_stdin(&args.files) {
         let mut kind = None;
         let mut forms = Vec::new();
+        let mut is_folder = false;
         let mut earlier = Spool::default();
-
-        let checked = match args.reading.open_quietly(path) {
-            Ok(input) => {
-                kind = Some(input.kind);
-                forms = input.provenance.forms.clone();
-                // The version has a finding of its own.
-                let notes = input.provenance.notes.iter();
-                notes.for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
-                check(input, target.as_ref(), args, common, |findings| match args.json {
-                    true => add_json(findings, &mut earlier),
-                    false => show_findings(&mut common.screen(&mut out), path, findings),
-                })
-            }
-            Err(error) => Report::of_error(error),
+        let list = |findings: &[Finding]| match args.json {
+            true => add_json(findings, &mut earlier),
+            false => show_findings(&mut common.screen(&mut out), path, findings),
         };
+
+        let checked = with_options(target.as_ref(), args, common, list, |options| {
+            if let Some(folder) = args.reading.folder(path)? {
+                (kind, is_folder) = (Some(Kind::Aof), true);
+                return check::folder(&folder, options);
+            }
+
+            let input = match args.reading.open_quietly(path) {
+                Ok(input) => input,
+                Err(error) => return Report::of_error(error),
+            };
+            kind = Some(input.kind);
+            forms = input.provenance.forms.clone();
+
+            // The version has a finding of its own.
+            let notes = input.provenance.notes.iter();
+            notes.for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
+            verdict::check(input, options)
+        });
 
         status = status.max(match checked {
             Ok(report) => {
                 let checked = Checked {
                     path,
                     kind,
+                    is_folder,
                     forms,
                     target: target.as_ref(),
                     report,
@@ -116,24 +127,24 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
 }
 
 /// With `--all`, findings that pile up go to `list` while the check goes on.
-fn check(
-    input: Input,
+fn with_options(
     target: Option<&Target>,
     args: &Args,
     common: &Common,
     mut list: impl FnMut(&[Finding]) -> io::Result<()> + Send,
+    check: impl FnOnce(&Options) -> crate::Result<Report>,
 ) -> crate::Result<Report> {
     let limit = args.limit.unwrap_or(if args.json { 1000 } else { 50 });
-    let options = Options { target, limit, threads: common.threads(), outlet: None };
+    let options = Options::new(target, limit, common.threads());
     if !args.all {
-        return verdict::check(input, &options);
+        return check(&options);
     }
 
     let (outlet, runs) = mpsc::sync_channel(1);
     thread::scope(|scope| {
         let listing = thread::Builder::new()
             .spawn_scoped(scope, move || runs.iter().try_for_each(|run: Vec<_>| list(&run)))?;
-        let report = verdict::check(input, &Options { outlet: Some(outlet), ..options });
+        let report = check(&Options { outlet: Some(outlet), limit: usize::MAX, ..options });
         listing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         report
     })

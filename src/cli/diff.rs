@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
+use super::aof::Opened;
 use super::args::{Common, Keys};
 use super::left_out::Snapshot;
 use super::source::{About, Reading};
@@ -47,8 +48,8 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         bail!("only one of the two inputs can be standard input");
     }
 
-    let before = args.reading.open(&args.a)?;
-    let after = args.reading.open(&args.b)?;
+    let Opened { input: before, later: later_before } = Opened::open(&args.reading, &args.a)?;
+    let Opened { input: after, later: later_after } = Opened::open(&args.reading, &args.b)?;
     let has_names = before.kind == Kind::Rdb;
     let selection = args.keys.selection_in(&before, &args.a);
     let mut counts = [0; 3];
@@ -80,6 +81,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         Err(error) if stdout::is_closed_pipe(&error) => return Ok(Status::Failed),
         other => other?,
     };
-    let status = args.snapshot.report(&args.a, &before).max(args.snapshot.report(&args.b, &after));
+    let status = args.snapshot.report(&args.a, &before, &later_before)?;
+    let status = status.max(args.snapshot.report(&args.b, &after, &later_after)?);
     Ok(if counts == [0; 3] { status } else { Status::Failed })
 }

@@ -4,16 +4,21 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 
+use super::aof::{Opened, in_part};
 use super::args::{Common, Keys};
 use super::messages::warn;
 use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
 use crate::base::error::Error;
+use crate::base::text::label;
 use crate::base::text::parse_offset;
 use crate::document;
+use crate::input::folder::Folder;
+use crate::input::tail::Tail;
 use crate::input::{Data, Kind};
 use crate::keys::Source;
+use crate::view::Screen;
 use crate::view::path::name_of;
 use crate::view::tables::Options;
 use crate::view::{self, Tone};
@@ -83,7 +88,17 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
-    let input = args.reading.open(&args.file)?;
+    let folder = args.reading.folder(&args.file).about(&args.file)?;
+    let input = match folder {
+        Some(folder) if args.keys.selection().globs.is_empty() => {
+            return of_folder(args, common, &folder);
+        }
+        Some(_) => Opened::open(&args.reading, &args.file)?.input,
+        None => args.reading.open(&args.file)?,
+    };
+    if input.kind == Kind::Aof && args.svg {
+        bail!("--svg draws a blob or a key, and this AOF has only commands");
+    }
     let selection = args.keys.selection_in(&input, &args.file);
 
     if args.svg && input.kind == Kind::Rdb && selection.globs.is_empty() {
@@ -116,12 +131,15 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         let shown = match (args.at, input.kind) {
             (Some(offset), _) => view::at::at(screen, input, offset, args.json),
             _ if args.hex => view::hex::show(screen, input, &selection),
+            (_, Kind::Aof) => input.data.into_whole().and_then(|file| {
+                view::log::summary(
+                    screen,
+                    &[Tail::new(file, 0, input.limits)],
+                    limit.unwrap_or(FIRST_KEYS),
+                )
+            }),
             (_, Kind::Rdb) if selection.globs.is_empty() => {
-                let size = if let Data::Seekable(file) = &input.data { file.end } else { 0 };
-                Source::new(input).and_then(|source| {
-                    let mut source = source.selecting(&selection).on_threads(common.threads());
-                    view::summary::show(screen, &mut source, size, limit.unwrap_or(FIRST_KEYS))
-                })
+                summary(screen, Opened { input, later: Vec::new() }, args, common)
             }
             (_, kind) => view::tables::show(
                 screen,
@@ -138,4 +156,50 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         shown.about(&args.file)
     })?;
     Ok(Status::Fine)
+}
+
+/// The snapshot at a glance, and then any commands.
+fn summary(screen: &mut Screen, opened: Opened, args: &Args, common: &Common) -> crate::Result<()> {
+    let Opened { input, later } = opened;
+    let limit = args.limit.unwrap_or(if args.all { usize::MAX } else { FIRST_KEYS });
+    let size = if let Data::Seekable(file) = &input.data { file.end } else { 0 };
+
+    let source = Source::new(input)?.selecting(&args.keys.selection()).stopping_at_commands();
+    let mut source = source.on_threads(common.threads());
+    view::summary::show(screen, &mut source, size, limit)?;
+
+    let tails = Vec::from_iter(source.commands()?.into_iter().chain(later));
+    if tails.is_empty() {
+        return Ok(());
+    }
+    screen.line("")?;
+    view::log::summary(screen, &tails, limit)
+}
+
+fn of_folder(args: &Args, common: &Common, folder: &Folder) -> Result<Status> {
+    if args.json || args.svg || args.at.is_some() {
+        bail!("this is an AOF of several files, so name one of them. zinspect dump lists them");
+    }
+
+    output::text(args.output.as_deref(), |out| {
+        let screen = &mut common.screen_to(out, args.output.as_deref());
+        screen.shows_whole = args.full;
+        view::log::parts(screen, folder)?;
+
+        let opened = Opened::of_folder(folder, args.reading.limits()).about(&args.file)?;
+        screen.line("")?;
+        if args.hex {
+            folder.parts.iter().try_for_each(|part| {
+                screen.title(&[label(&part.entry.name, 200)])?;
+                view::hex::show(screen, part.input(), &args.keys.selection())
+                    .map_err(|own| in_part(own, part))
+            })
+        } else if folder.parts.first().is_some_and(|base| base.kind == Kind::Rdb) {
+            summary(screen, opened, args, common)
+        } else {
+            view::log::summary(screen, &opened.later, args.limit.unwrap_or(FIRST_KEYS))
+        }
+        .about(&args.file)
+    })?;
+    Ok(if folder.faults.is_empty() { Status::Fine } else { Status::Failed })
 }

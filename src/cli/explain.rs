@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
+use super::aof::Opened;
 use super::args::{self, Common, Modelled};
 use super::left_out::Snapshot;
 use super::output;
@@ -12,6 +13,7 @@ use super::source::{About, Reading};
 use super::status::Status;
 use crate::base::json::exact::line;
 use crate::keys::lookup::{self, Wanted};
+use crate::keys::source::LeftOut;
 use crate::tools::memory;
 use crate::view;
 
@@ -49,7 +51,7 @@ pub struct Args {
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let choices = args.server.choices()?;
-    let input = args.reading.open(&args.file)?;
+    let Opened { input, later } = Opened::open(&args.reading, &args.file)?;
     let key = args.key.as_deref().map(args::key);
 
     let wanted = key.as_ref().map(|(name, pattern)| Wanted { name, pattern, db: args.db });
@@ -58,7 +60,10 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         .or(input.provenance.name.clone())
         .unwrap_or_default();
 
-    let found = lookup::find(input, wanted).about(&args.file)?;
+    let found = lookup::find(input, wanted).about(&args.file).inspect_err(|_| {
+        // The key may be one that the commands make.
+        let _ = args.snapshot.report(&args.file, &LeftOut::default(), &later);
+    })?;
     let explanation = memory::explain(&found, &name, &choices).about(&args.file)?;
 
     output::report(None, |out| {
@@ -68,5 +73,5 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         }?;
         Ok(())
     })?;
-    Ok(args.snapshot.report(&args.file, &found.left_out))
+    args.snapshot.report(&args.file, &found.left_out, &later)
 }

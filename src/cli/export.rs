@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 
+use super::aof::Opened;
 use super::args::{self, Changes, Common, Keys, named};
 use super::left_out::Snapshot;
 use super::messages::{note, warn};
@@ -73,17 +74,34 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     }
 
     let target = args.server.map(|server| args.changes.target(server)).transpose()?;
-    let input = args.reading.open(&args.file)?;
+    let Opened { input, mut later } = Opened::open(&args.reading, &args.file)?;
+    let selection = args.keys.selection();
     let name = args.name.as_deref().map(args::bytes).transpose()?.or(input.provenance.name.clone());
     let mut source = Source::new(input)
         .about(&args.file)?
-        .selecting(&args.keys.selection())
+        .selecting(&selection)
         .naming_payload(name.as_deref())
-        .without_tail()
+        .stopping_at_commands()
         .on_threads(common.threads());
 
-    let omissions = output::text(args.output.as_deref(), |out| {
-        export::export(&mut source, args.format, target.as_ref(), out).about(&args.file)
+    // A command may join keys, so the commands can follow only the whole snapshot.
+    let sends_commands =
+        args.format == Format::Resp && selection.is_everything() && !args.snapshot.snapshot_only;
+
+    let (omissions, left_out) = output::text(args.output.as_deref(), |out| {
+        let mut omissions =
+            export::export(&mut source, args.format, target.as_ref(), out).about(&args.file)?;
+        let mut left_out = source.left_out().about(&args.file)?;
+
+        if sends_commands {
+            let mut tails = std::mem::take(&mut left_out.commands);
+            tails.iter_mut().for_each(|own| own.is_last = later.is_empty());
+            tails.append(&mut later);
+            export::resp_log::write(&tails, target.as_ref(), &mut omissions, out)
+                .about(&args.file)?;
+        }
+        omissions.deferred.commands.drain(|bytes| out.write_all(bytes))?;
+        Ok((omissions, left_out))
     })?;
 
     if omissions.has_other_databases {
@@ -103,6 +121,6 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         warn(format_args!("{} more were left out", grouped(more)));
     }
 
-    let status = args.snapshot.report(&args.file, &source.left_out());
+    let status = args.snapshot.report(&args.file, &left_out, &later)?;
     Ok(if omissions.lost_count == 0 { status } else { Status::Failed })
 }

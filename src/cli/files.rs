@@ -56,6 +56,16 @@ mod unix {
         file.set_permissions(Permissions::from_mode(mode))
     }
 
+    pub fn keep_private(folder: &Path) -> io::Result<()> {
+        std::fs::set_permissions(folder, Permissions::from_mode(0o700))
+    }
+
+    /// Lets those enter a folder who can read `file` in it.
+    pub fn open_like(folder: &Path, file: &Metadata) -> io::Result<()> {
+        let readers = file.mode() & 0o044;
+        std::fs::set_permissions(folder, Permissions::from_mode(0o700 | readers | readers >> 2))
+    }
+
     /// Makes a rename in this folder survive a power cut, where the file system can.
     pub fn sync_folder(folder: &Path) -> io::Result<()> {
         use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
@@ -103,6 +113,14 @@ mod other {
     }
 
     pub fn open_as_far_as(_file: &File, _inputs: &[Metadata]) -> io::Result<()> {
+        Ok(())
+    }
+
+    pub fn keep_private(_folder: &Path) -> io::Result<()> {
+        Ok(())
+    }
+
+    pub fn open_like(_folder: &Path, _file: &Metadata) -> io::Result<()> {
         Ok(())
     }
 

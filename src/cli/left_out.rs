@@ -2,9 +2,14 @@
 
 use std::path::Path;
 
+use anyhow::Result;
+
 use super::messages::{note, say, warn};
+use super::source::About;
 use super::status::Status;
 use crate::base::text::counted;
+use crate::input::tail::Tail;
+use crate::keys::log::scan;
 use crate::keys::source::LeftOut;
 use crate::view::path::name_of;
 
@@ -13,11 +18,12 @@ use crate::view::path::name_of;
 pub struct Snapshot {
     /// In an AOF, cover only the snapshot at its start, and exit 0 though commands follow
     #[arg(long)]
-    snapshot_only: bool,
+    pub snapshot_only: bool,
 }
 
 impl Snapshot {
-    pub fn report(&self, path: &Path, left_out: &LeftOut) -> Status {
+    /// `later` holds the commands in other files than the snapshot's.
+    pub fn report(&self, path: &Path, left_out: &LeftOut, later: &[Tail]) -> Result<Status> {
         let name = name_of(path);
         let mut status = Status::Fine;
 
@@ -30,8 +36,10 @@ impl Snapshot {
             status = Status::Failed;
         }
 
-        let commands = counted(left_out.commands, "command");
-        match left_out.commands {
+        let counts = left_out.commands.iter().chain(later).map(scan::count);
+        let count = counts.sum::<crate::Result<u64>>().about(path)?;
+        let commands = counted(count, "command");
+        match count {
             0 => {}
             _ if self.snapshot_only => note(format_args!("{name}: left out: {commands}")),
             _ => {
@@ -42,6 +50,6 @@ impl Snapshot {
                 status = Status::Failed;
             }
         }
-        status
+        Ok(status)
     }
 }

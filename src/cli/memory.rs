@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
+use super::aof::Opened;
 use super::args::{Common, Keys, Modelled};
 use super::left_out::Snapshot;
 use super::messages::note;
@@ -74,27 +75,28 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let names: Vec<_> = paths.iter().map(|path| path.as_os_str().as_encoded_bytes()).collect();
 
     let open = |path| -> Result<_> {
-        let input = args.reading.open(path)?;
+        let Opened { input, later } = Opened::open(&args.reading, path)?;
         let selection = args.keys.selection_in(&input, path);
-        Ok(Source::new(input)
-            .about(path)?
-            .selecting(&selection)
-            .without_tail()
-            .on_threads(common.threads()))
+        let source = Source::new(input).about(path)?.selecting(&selection).stopping_at_commands();
+        Ok((source.on_threads(common.threads()), later))
     };
 
     let mut status = Status::Fine;
     if args.each_key {
         return output::text(destination, |out| {
             for (index, path) in paths.iter().enumerate() {
-                let mut source = open(path)?;
+                let (mut source, later) = open(path)?;
                 if index == 0 && !args.json {
                     out.write_all(memory::CSV_HEADER.as_bytes())?;
                 }
                 let format = if args.json { RowFormat::Jsonl } else { RowFormat::Csv };
                 let server = memory::rows(&mut source, &choices, names[index], format, out);
                 memory::caveat(server.about(path)?).into_iter().for_each(note);
-                status = status.max(args.snapshot.report(path, &source.left_out()));
+                status = status.max(args.snapshot.report(
+                    path,
+                    &source.left_out().about(path)?,
+                    &later,
+                )?);
             }
             Ok(status)
         });
@@ -102,9 +104,9 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
 
     let mut report = Report::new(args.limit.unwrap_or(LISTED));
     for path in &paths {
-        let mut source = open(path)?;
+        let (mut source, later) = open(path)?;
         report.add(&mut source, &choices).about(path)?;
-        status = status.max(args.snapshot.report(path, &source.left_out()));
+        status = status.max(args.snapshot.report(path, &source.left_out().about(path)?, &later)?);
     }
 
     if let Some(page) = &args.html {

@@ -1,5 +1,6 @@
 //! The command line. Each command parses its flags, calls the library and picks an exit code.
 
+mod aof;
 mod args;
 mod browse;
 mod check;
@@ -15,16 +16,20 @@ mod export;
 mod files;
 mod left_out;
 mod listing;
+mod log;
 mod memory;
 mod messages;
 mod output;
 mod pending;
+mod pending_folder;
 mod progress;
+mod rewind;
 mod roundtrip;
 mod salvage;
 mod source;
 mod status;
 mod stdout;
+mod temporary;
 
 use std::process::ExitCode;
 
@@ -35,8 +40,8 @@ use status::Status;
 
 /// An offline inspector for the binary formats of Redis and Valkey.
 ///
-/// It reads RDB files, DUMP payloads, ziplists, listpacks, intsets, zipmaps, quicklists, LZF and
-/// SDS: raw, compressed, or pasted as text. It needs no server.
+/// It reads RDB files, AOFs, DUMP payloads, ziplists, listpacks, intsets, zipmaps, quicklists, LZF
+/// and SDS: raw, compressed, or pasted as text. It needs no server.
 #[derive(Parser, Debug)]
 #[command(
     name = "zinspect",
@@ -69,6 +74,8 @@ enum Command {
     Export(export::Args),
     Check(check::Args),
     Salvage(salvage::Args),
+    Log(log::Args),
+    Rewind(rewind::Args),
     Convert(convert::Args),
     Diff(diff::Args),
     Edit(edit::Args),
@@ -90,6 +97,8 @@ pub fn run_command_line() -> ExitCode {
         Command::Export(args) => export::run(args, &common),
         Command::Check(args) => check::run(args, &common),
         Command::Salvage(args) => salvage::run(args, &common),
+        Command::Log(args) => log::run(args, &common),
+        Command::Rewind(args) => rewind::run(args, &common),
         Command::Convert(args) => convert::run(args, &common),
         Command::Diff(args) => diff::run(args, &common),
         Command::Edit(args) => edit::run(args, &common),

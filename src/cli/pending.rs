@@ -3,12 +3,12 @@
 use std::fs::{self, File, Metadata};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 
 use anyhow::{Context, Result, bail};
 use tempfile::NamedTempFile;
 
 use super::stdout::{self, is_stdout};
+use super::temporary::{self, folder_of};
 use super::{files, source};
 use crate::base::spool::Spool;
 use crate::input::seekable::Seekable;
@@ -16,35 +16,6 @@ use crate::view::path::name_of;
 
 /// A longer chain of links is taken for a loop.
 const MOST_LINKS: usize = 40;
-
-/// The temporary files to remove if the program is interrupted.
-fn temporary_paths() -> MutexGuard<'static, Vec<PathBuf>> {
-    static PATHS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
-    PATHS.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// A file that only its owner can read, and that no signal leaves behind.
-fn temporary_in(folder: &Path) -> io::Result<NamedTempFile> {
-    static WATCHING: Once = Once::new();
-    WATCHING.call_once(|| {
-        // Without a watcher the work can still be done.
-        let _ = files::on_interrupt(|| {
-            let paths = temporary_paths();
-            paths.iter().for_each(|path| _ = fs::remove_file(path));
-            paths
-        });
-    });
-
-    let mut paths = temporary_paths();
-    let file = tempfile::Builder::new().prefix(".zinspect-").tempfile_in(folder);
-    let file = file.map_err(|error| io::Error::from(error.kind()))?;
-    paths.push(file.path().into());
-    Ok(file)
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
 
 /// What a chain of links leads to, whether or not that exists. `None` if it is an open descriptor,
 /// which must be written and not replaced.
@@ -93,7 +64,7 @@ impl Pending {
             // A link stays a link: its target is what is replaced.
             Ok(match follow_links(path)?.filter(|_| existing.is_none_or(|file| file.is_file())) {
                 Some(path) => {
-                    let temporary = temporary_in(folder_of(&path))?;
+                    let temporary = temporary::file_beside(&path)?;
                     Self::File { temporary: BufWriter::with_capacity(64 << 10, temporary), path }
                 }
                 None => Self::Held { spool: Spool::default(), device: Some(path.into()) },
@@ -167,7 +138,7 @@ fn rename(temporary: BufWriter<NamedTempFile>, path: &Path) -> io::Result<()> {
     files::sync_folder(folder_of(path))
 }
 
-fn cannot_write(path: &Path) -> String {
+pub fn cannot_write(path: &Path) -> String {
     format!("cannot write {}", name_of(path))
 }
 

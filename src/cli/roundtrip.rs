@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde::Serialize;
 
+use super::aof::in_part;
 use super::args::Common;
 use super::messages::warn;
 use super::source::{Reading, or_stdin};
@@ -15,6 +16,9 @@ use crate::base::error::Error;
 use crate::base::json::exact::{Bytes, line};
 use crate::base::text::counted;
 use crate::document;
+use crate::document::roundtrip::Difference;
+use crate::input::Kind;
+use crate::input::folder::Folder;
 use crate::view::Tone;
 use crate::view::path::{json_name, name_of};
 
@@ -52,7 +56,13 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
 
     for path in or_stdin(&args.files) {
         let mut kind = None;
-        let outcome = args.reading.open_quietly(path).and_then(|input| {
+        let outcome = args.reading.folder(path).and_then(|folder| {
+            if let Some(folder) = folder {
+                kind = Some(Kind::Aof.name());
+                return of_folder(&folder.whole()?, common.threads());
+            }
+
+            let input = args.reading.open_quietly(path)?;
             input
                 .provenance
                 .warnings()
@@ -102,4 +112,16 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         status = status.max(own);
     }
     Ok(status)
+}
+
+/// The size of all the files, or the outcome for the first that differs.
+fn of_folder(folder: &Folder, threads: usize) -> crate::Result<(u64, Option<Difference>)> {
+    let mut total = 0;
+    for part in &folder.parts {
+        match document::roundtrip(part.input(), threads).map_err(|error| in_part(error, part))? {
+            (size, None) => total += size,
+            differs => return Ok(differs),
+        }
+    }
+    Ok((total, None))
 }

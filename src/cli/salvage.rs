@@ -7,13 +7,18 @@ use serde::Serialize;
 
 use super::args::Common;
 use super::listing::Listing;
+use super::messages::warn;
 use super::pending::Pending;
+use super::pending_folder::PendingFolder;
 use super::source::{self, About, Reading};
 use super::status::Status;
+use crate::base::error::Error;
 use crate::base::json::exact::{Bytes, Integer};
+use crate::base::text::label;
 use crate::base::text::{counted, grouped, key_in};
 use crate::input::Input;
-use crate::tools::salvage::{self, Event, Fate, Options};
+use crate::input::folder::Folder;
+use crate::tools::salvage::{Event, Fate, Options, Salvage, Totals};
 use crate::view::Tone;
 use crate::view::path::{json_name, name_of};
 
@@ -33,7 +38,7 @@ pub struct Args {
     #[arg(default_value = "-")]
     file: PathBuf,
 
-    /// The file to write, or - for standard output
+    /// The file to write, or - for standard output. For a folder or manifest, a new folder
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
 
@@ -46,6 +51,10 @@ pub struct Args {
     /// type found]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..1000))]
     assume_version: Option<u16>,
+
+    /// In an AOF, keep only the commands before the first damage
+    #[arg(long)]
+    stop_at_damage: bool,
 
     /// Write the report as JSON
     #[arg(long)]
@@ -65,10 +74,14 @@ struct SalvageJson<'a> {
     repaired_keys: u64,
     lost_keys: u64,
     lost_bytes: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    kept_commands: Option<u64>,
 }
 
 #[derive(Serialize)]
 struct EventJson<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    file: Option<Bytes<'a>>,
     start: u64,
     end: u64,
     db: Option<Integer>,
@@ -78,25 +91,27 @@ struct EventJson<'a> {
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
-    let mut out = Pending::binary(Some(&args.output))?;
-    let data = source::data(&args.file).about(&args.file)?;
-    if out.is_an_input() {
-        bail!(
-            "salvage never changes its input, which may hold more than it can recover: give -o \
-             another name"
+    let mut listing =
+        Listing::new(&args.output, args.json, &["lost", "repaired", "doubtful", "assumed"], common);
+    let report = &mut |event| Ok(list(&mut listing, &event)?);
+    let options = Options {
+        repair: args.repair,
+        version: args.assume_version,
+        stops_at_damage: args.stop_at_damage,
+    };
+    let salvage = Salvage::new(options, report);
+
+    let totals = match args.reading.folder(&args.file).about(&args.file)? {
+        Some(folder) => of_folder(args, &folder, salvage)?,
+        None => of_file(args, salvage)?,
+    };
+    if totals.kept_commands.is_some() && args.output.extension() == Some("rdb".as_ref()) {
+        warn(
+            "this is an AOF. Under the name of a snapshot, a server would load it without its \
+             commands",
         );
     }
 
-    let input = Input::open_damaged(data, args.reading.kind, args.reading.limits());
-    let mut listing =
-        Listing::new(&args.output, args.json, &["lost", "repaired", "doubtful", "assumed"], common);
-    let options = Options { repair: args.repair, version: args.assume_version };
-    let totals = input.and_then(|input| {
-        salvage::salvage(input, options, &mut out, &mut |event| Ok(list(&mut listing, &event)?))
-    });
-    let totals = totals.about(&args.file)?;
-
-    out.commit()?;
     let report = SalvageJson {
         file: json_name(&args.file),
         output: json_name(&args.output),
@@ -105,10 +120,14 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         repaired_keys: totals.repaired_keys,
         lost_keys: totals.lost_keys,
         lost_bytes: totals.lost_bytes,
+        kept_commands: totals.kept_commands,
     };
 
     let mut summary =
         format!("{}: kept {}", name_of(&args.output), counted(totals.kept_keys, "key"));
+    if let Some(count) = totals.kept_commands {
+        summary += &format!(" and {}", counted(count, "command"));
+    }
     if totals.repaired_keys > 0 {
         summary += &format!(", {} repaired", grouped(totals.repaired_keys));
     }
@@ -122,9 +141,47 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     Ok(if totals.is_lossy { Status::Failed } else { Status::Fine })
 }
 
+fn of_file(args: &Args, mut salvage: Salvage) -> Result<Totals> {
+    let mut out = Pending::binary(Some(&args.output))?;
+    let data = source::data(&args.file).about(&args.file)?;
+    if out.is_an_input() {
+        bail!(
+            "salvage never changes its input, which may hold more than it can recover: give -o \
+             another name"
+        );
+    }
+
+    let input = Input::open_damaged(data, args.reading.kind_of(&args.file), args.reading.limits());
+    let totals = input
+        .and_then(|input| salvage.file(input, None, false, &mut out))
+        .and_then(|()| salvage.finish());
+    let totals = totals.about(&args.file)?;
+    out.commit().map(|()| totals)
+}
+
+fn of_folder(args: &Args, folder: &Folder, mut salvage: Salvage) -> Result<Totals> {
+    let mut out = PendingFolder::at(&args.output)?;
+    if folder.parts.is_empty() {
+        return Err(Error::unreadable("none of its files is there, so nothing was written"))
+            .about(&args.file);
+    }
+    salvage.manifest(folder).about(&args.file)?;
+
+    for (index, part) in (1..).zip(&folder.parts) {
+        out.part(&part.entry, |out| {
+            salvage
+                .file(part.input(), Some(&part.name), part.name.index > index, out)
+                .about(&args.file)
+        })?;
+    }
+    let totals = salvage.finish().about(&args.file)?;
+    out.commit(&folder.manifest_name).map(|()| totals)
+}
+
 fn list(listing: &mut Listing, event: &Event) -> std::io::Result<()> {
-    let Event { fate, range, key, code, why } = event;
+    let Event { fate, range, part, key, code, why } = event;
     let row = EventJson {
+        file: part.as_ref().map(|part| Bytes::of(&part.name)),
         start: range.start,
         end: range.end,
         db: key.as_ref().map(|(db, _)| Integer::of(*db)),
@@ -133,8 +190,11 @@ fn list(listing: &mut Listing, event: &Event) -> std::io::Result<()> {
         message: why,
     };
 
-    let named = key.as_ref().map_or(String::new(), |(db, name)| key_in(*db, name) + ", ");
+    let mut place = Vec::from_iter(part.iter().map(|part| label(&part.name, 200)));
+    place.extend(key.iter().map(|(db, name)| key_in(*db, name)));
+    place.extend((range.end > 0).then(|| format!("bytes {:#x} to {:#x}", range.start, range.end)));
+
     let tone = if *fate == Fate::Lost { Tone::Bad } else { Tone::Warning };
-    let text = format!("{named}bytes {:#x} to {:#x}: {why}", range.start, range.end);
+    let text = if place.is_empty() { why.clone() } else { format!("{}: {why}", place.join(", ")) };
     listing.add(fate.name(), &row, tone, &text)
 }

@@ -12,6 +12,7 @@ use super::args::{named, size};
 use super::messages::{note, warn};
 use super::{files, progress};
 use crate::base::limits::Limits;
+use crate::input::folder::{self, Folder};
 use crate::input::seekable::{Position, Seekable};
 use crate::input::{Data, Input, Kind};
 use crate::view::path::name_of;
@@ -87,7 +88,33 @@ pub fn data(path: &Path) -> crate::Result<Data<'static>> {
     }
 }
 
+/// Opens a file of a folder.
+fn seekable(path: &Path) -> io::Result<Seekable> {
+    let file = File::open(path)?;
+    let about = file.metadata()?;
+    if !about.is_file() {
+        return Err(io::Error::other(format!("{} is not a regular file", name_of(path))));
+    }
+
+    let size = about.len();
+    opened().push(about);
+    Ok(Seekable::file(file, size))
+}
+
 impl Reading {
+    /// `None` if the path is neither a folder nor a manifest.
+    pub fn folder(&self, path: &Path) -> crate::Result<Option<Folder>> {
+        let is_folder = self.kind.is_none_or(|kind| kind == Kind::Aof) && folder::is_folder(path);
+        is_folder.then(|| Folder::open(path, self.limits(), &seekable)).transpose()
+    }
+
+    /// The kind that was named. Otherwise a file that is named as an AOF is one, whatever is left
+    /// of it.
+    pub fn kind_of(&self, path: &Path) -> Option<Kind> {
+        let name = path.as_os_str().as_encoded_bytes();
+        self.kind.or(name.ends_with(b".incr.aof").then_some(Kind::Aof))
+    }
+
     pub fn limits(&self) -> Limits {
         Limits { string: self.max_string, paste: self.max_paste, ..Limits::default() }
     }
@@ -106,7 +133,10 @@ impl Reading {
 
     /// Leaves it to the caller to pass on the notes.
     pub fn open_quietly(&self, path: &Path) -> crate::Result<Input<'static>> {
-        Input::open(data(path)?, self.kind, self.limits())
+        if folder::is_folder(path) && self.kind.is_none() {
+            return Err(crate::Error::invalid("this is an AOF of several files: name one of them"));
+        }
+        Input::open(data(path)?, self.kind_of(path), self.limits())
     }
 
     pub fn open(&self, path: &Path) -> Result<Input<'static>> {

@@ -6,7 +6,7 @@
 pub mod dump;
 pub mod encode;
 pub mod form;
-mod roundtrip;
+pub mod roundtrip;
 pub mod schema;
 pub mod typed;
 

@@ -1,11 +1,13 @@
 //! Keys and values, without their encodings: as JSON Lines, CSV or commands.
 
 mod csv;
+mod deferred;
 pub mod exporter;
 mod jsonl;
 mod mapping;
 mod omissions;
 mod resp;
+pub mod resp_log;
 mod resp_module;
 mod resp_stream;
 pub mod resp_words;
@@ -58,7 +60,7 @@ pub fn export(
         }
         Format::Resp => {
             let exporters = run(source, || resp::Resp::new(target), destination)?;
-            Ok(Omissions::of(exporters.into_iter().map(|exporter| exporter.omissions)))
+            Ok(Omissions::of(exporters.into_iter().map(|exporter| exporter.omissions))?)
         }
     }
 }

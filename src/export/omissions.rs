@@ -1,6 +1,9 @@
 //! What commands cannot rebuild, on the target or on any server.
 
 use std::collections::BTreeSet;
+use std::io;
+
+use super::deferred::Deferred;
 
 use crate::base::text::key_in;
 use crate::rdb::Key;
@@ -16,13 +19,14 @@ pub struct Omissions {
     pub has_other_databases: bool,
     /// Whether any command needs a module.
     pub needs_modules: bool,
+    pub deferred: Deferred,
 }
 
 impl Omissions {
     const MOST_LISTED: usize = 100;
 
     /// Those of all threads together.
-    pub(super) fn of(parts: impl Iterator<Item = Self>) -> Self {
+    pub(super) fn of(parts: impl Iterator<Item = Self>) -> io::Result<Self> {
         let mut all = Self::default();
         for own in parts {
             own.lost.into_iter().for_each(|(offset, what)| all.list(offset, what));
@@ -30,8 +34,9 @@ impl Omissions {
             all.notes.extend(own.notes);
             all.has_other_databases |= own.has_other_databases;
             all.needs_modules |= own.needs_modules;
+            all.deferred.absorb(own.deferred)?;
         }
-        all
+        Ok(all)
     }
 
     fn list(&mut self, offset: u64, what: String) {

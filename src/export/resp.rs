@@ -1,5 +1,6 @@
 //! Commands for `redis-cli --pipe` that rebuild each key, replacing any of the same name.
 
+use super::deferred::MARK;
 use super::exporter::Exporter;
 use super::omissions::Omissions;
 use super::resp_words::{Receiver, command, long_word, word};
@@ -187,7 +188,11 @@ impl Exporter for Resp<'_> {
             self.elements(current, out)?;
         }
 
-        if let Some(at_ms) = current.key().expires_at_ms() {
+        let key = current.key();
+        if current.context().is_aof && key.has_expired(self.now_ms) {
+            self.pending.then("PEXPIREAT", &[MARK]);
+            self.omissions.deferred.add(key.db, &key.name)?;
+        } else if let Some(at_ms) = key.expires_at_ms() {
             self.pending.then("PEXPIREAT", &[at_ms.to_string().as_bytes()]);
         }
         self.pending.send_with(&[], out)

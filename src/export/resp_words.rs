@@ -6,6 +6,8 @@ use crate::base::lines::Lines;
 use crate::server::refusals::Since;
 use crate::server::rules::Target;
 
+pub use crate::rdb::read::resp::{write_command as command, write_word as word};
+
 /// The server that is to run the commands. With none named, it knows them all.
 #[derive(Clone, Copy)]
 pub struct Receiver<'t>(pub Option<&'t Target>);
@@ -21,15 +23,4 @@ pub fn long_word(out: &mut Lines, bytes: &[u8]) -> Result<()> {
     out.buffer.raw("$").count(bytes.len()).raw("\r\n");
     out.append(bytes)?;
     out.append(b"\r\n")
-}
-
-pub fn word(out: &mut Vec<u8>, bytes: &[u8]) {
-    out.raw("$").count(bytes.len()).raw("\r\n").extend_from_slice(bytes);
-    out.raw("\r\n");
-}
-
-/// Appends a command of `words`, and of `more` words that the caller appends.
-pub fn command(out: &mut Vec<u8>, words: &[&[u8]], more: usize) {
-    out.raw("*").count(words.len() + more).raw("\r\n");
-    words.iter().for_each(|bytes| word(out, bytes));
 }

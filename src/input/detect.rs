@@ -43,6 +43,7 @@ pub fn fits(kind: Kind, bytes: &[u8], limits: Limits) -> bool {
         (Kind::Quicklist, _) => {
             Quicklist::parse_as(bytes, quicklist::generation_of(bytes), limits).is_ok()
         }
+        (Kind::Aof, _) => false,
         (Kind::Sds, _) => Sds::parse(bytes).is_ok(),
         _ => lzf::measure(lzf::split_prefix(bytes).1).is_ok(),
     }
@@ -204,4 +205,17 @@ pub fn undone_by_shell(bytes: &[u8]) -> Vec<(&'static str, Vec<u8>)> {
         .and_then(|text| text.chars().map(|c| u8::try_from(c).ok()).collect());
     found.extend(latin1.map(|body| ("Latin-1 saved as UTF-8", body)));
     found
+}
+
+/// Whether these first bytes are those of an AOF with no snapshot.
+pub fn is_aof(head: &[u8]) -> bool {
+    let near = &head[..head.len().min(12)];
+    head.starts_with(b"#TS:")
+        || (matches!(head, [b'*', b'1'..=b'9', ..]) && unwrap::contains(near, b"\n$"))
+}
+
+/// Whether these bytes end as commands do, whatever became of their start.
+pub fn ends_like_aof(bytes: &[u8]) -> bool {
+    let end = &bytes[bytes.len().saturating_sub(4096)..];
+    end.ends_with(b"\r\n") && unwrap::contains(end, b"\r\n*") && unwrap::contains(end, b"\r\n$")
 }

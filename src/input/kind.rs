@@ -14,17 +14,29 @@ pub enum Kind {
     Zipmap,
     Sds,
     Lzf,
+    /// Commands alone. An AOF that starts with a snapshot is an `Rdb` with a tail.
+    Aof,
 }
 
 impl Kind {
-    pub const ALL: [Self; 9] = {
+    pub const ALL: [Self; 10] = {
         use Kind::*;
-        [Rdb, Payload, Ziplist, Listpack, Intset, Quicklist, Zipmap, Sds, Lzf]
+        [Rdb, Payload, Ziplist, Listpack, Intset, Quicklist, Zipmap, Sds, Lzf, Aof]
     };
 
     pub fn name(self) -> &'static str {
-        ["rdb", "payload", "ziplist", "listpack", "intset", "quicklist", "zipmap", "sds", "lzf"]
-            [self as usize]
+        [
+            "rdb",
+            "payload",
+            "ziplist",
+            "listpack",
+            "intset",
+            "quicklist",
+            "zipmap",
+            "sds",
+            "lzf",
+            "aof",
+        ][self as usize]
     }
 
     pub fn packing(self) -> Option<Packing> {
@@ -38,7 +50,7 @@ impl Kind {
     }
 
     pub fn is_blob(self) -> bool {
-        !matches!(self, Self::Rdb | Self::Payload)
+        !matches!(self, Self::Rdb | Self::Payload | Self::Aof)
     }
 }
 

@@ -40,13 +40,14 @@ impl Provenance {
     /// What must be undone before a server can have the input. Only a changed file is a fault in
     /// itself, so the rest is said only `for_server`.
     pub fn finding(&self, kind: Kind, for_server: bool) -> Option<Finding> {
-        if kind == Kind::Rdb && self.forms.contains(&TERMINAL) {
+        let is_file = matches!(kind, Kind::Rdb | Kind::Aof);
+        if is_file && self.forms.contains(&TERMINAL) {
             let found = "CRLF, as a terminal or a transfer in text mode leaves it";
             let fault = Fault::new(Code::LineEnds, 0, "every LF in the file", found, "");
             return Some(Finding::error(fault));
         }
 
-        (!self.forms.is_empty() && (for_server || kind == Kind::Rdb)).then(|| {
+        (!self.forms.is_empty() && (for_server || is_file)).then(|| {
             let found = format!(
                 "read from {}, and must be unpacked before a server can load it",
                 self.forms.join(", then ")
@@ -95,6 +96,11 @@ impl<'a> Input<'a> {
         let limits = self.limits;
 
         let seekable = match (kind, self.data) {
+            (Kind::Aof, _) => {
+                return Err(Error::unreadable(
+                    "this is an AOF with only commands in it, and no keys. zinspect log lists them",
+                ));
+            }
             (Kind::Rdb, Data::Seekable(seekable)) => {
                 return Ok(Records::file(Box::new(seekable.reader(0)), Some(seekable.end), limits));
             }

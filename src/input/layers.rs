@@ -69,6 +69,9 @@ enum Step<'a> {
 impl Unwrapper {
     fn step<'a>(&mut self, data: Data<'a>) -> Result<Step<'a>> {
         let (data, head) = data.head()?;
+        if head.is_empty() && self.forced == Some(Kind::Aof) {
+            return Ok(Step::Found(Kind::Aof, data));
+        }
         if head.is_empty() {
             return Err(Error::unreadable(lossy::empty()));
         }
@@ -78,11 +81,14 @@ impl Unwrapper {
                 Data::Stream(wrapping.undo(data.into_source())?),
             ));
         }
-        if is_rdb(&head) && self.forced.is_none_or(|kind| kind == Kind::Rdb) {
+        if is_rdb(&head) && self.forced.is_none_or(|kind| matches!(kind, Kind::Rdb | Kind::Aof)) {
             return self.file(data, &head);
         }
+        if self.forced.map_or(detect::is_aof(&head), |kind| kind == Kind::Aof) {
+            return Ok(Step::Found(Kind::Aof, data));
+        }
         if let Some(cause) =
-            lossy::of_aof(&head).filter(|_| !self.forced.is_some_and(Kind::is_blob))
+            lossy::of_manifest(&head).filter(|_| !self.forced.is_some_and(Kind::is_blob))
         {
             return Err(Error::unreadable(cause));
         }
@@ -92,6 +98,13 @@ impl Unwrapper {
 
         // What remains is binary. It is loaded to be told apart, unless it is too large for that.
         let seekable = data.into_whole()?;
+        let end = seekable.read_at(seekable.end.saturating_sub(4096), 4096)?;
+        if self.forced.is_none()
+            && detect::ends_like_aof(&end)
+            && !unwrap::contains(&head, b"redis-bits")
+        {
+            return Ok(Step::Found(Kind::Aof, Data::Seekable(seekable)));
+        }
         if seekable.end > SMALL
             && let Some(kind) = self.large(&seekable, &head)?
         {

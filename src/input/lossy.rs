@@ -62,23 +62,12 @@ pub fn of_bytes(bytes: &[u8]) -> Option<String> {
     (shrunk && (starts_like_payload(bytes) || bytes.len() < 4096)).then(without_nuls)
 }
 
-/// For the start of an append-only file or its manifest.
-pub fn of_aof(head: &[u8]) -> Option<String> {
+/// For the start of a manifest that came with no folder.
+pub fn of_manifest(head: &[u8]) -> Option<String> {
     let first_line = head.split(|&byte| byte == b'\n').next().unwrap_or_default();
-    if head.starts_with(b"#TS:")
-        || (matches!(head, [b'*', b'1'..=b'9', ..])
-            && contains(&head[..head.len().min(12)], b"\n$"))
-    {
-        return Some(
-            "this is an AOF with no snapshot in it, only commands. Since Redis 7.0 the snapshot \
-             is the .base.rdb file beside it. Otherwise set aof-use-rdb-preamble yes and run \
-             BGREWRITEAOF, or run SAVE for an RDB file"
-                .into(),
-        );
-    }
-
     (first_line.starts_with(b"file ") && contains(first_line, b" seq ")).then(|| {
-        "this is the manifest of an AOF. The snapshot is the .base.rdb file that it names".into()
+        "this is the manifest of an AOF, which only names its files. Give the path of their folder"
+            .into()
     })
 }
 

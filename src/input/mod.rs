@@ -2,6 +2,8 @@
 
 pub mod data;
 mod detect;
+#[cfg(feature = "cli")]
+pub mod folder;
 mod hexdump;
 mod key_list;
 pub mod kind;
@@ -11,6 +13,7 @@ mod lossy;
 mod pasted;
 mod quoted;
 pub mod seekable;
+pub mod tail;
 mod unwrap;
 
 pub use data::Data;

@@ -40,6 +40,9 @@ impl Wrapping {
             _ if unwrap::is_rdb(head) && unwrap::contains(head, b"\xfa\r\nredis-bits") => {
                 Self::Terminal
             }
+            [b'*' | b'#', ..] if unwrap::contains(&head[..head.len().min(24)], b"\r\r\n") => {
+                Self::Terminal
+            }
             _ => return Ok(None),
         }))
     }

@@ -60,7 +60,7 @@ pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
     let mut trailer = 0..0;
     let mut checksum = Checksum::Computed;
     let mut signature = Signature::default();
-    let mut source = Source::new(input)?.without_tail();
+    let mut source = Source::new(input)?.stopping_at_commands();
     source.rest().each_record(|record, current| {
         let key = current.key();
         let list = match (record, wanted) {
@@ -97,7 +97,7 @@ pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
             trailer,
             checksum,
             signature,
-            left_out: source.left_out(),
+            left_out: source.left_out()?,
         }),
         ([(first, _), (second, _), ..], _) => {
             let remedy = if first.name == second.name { "choose with --db" } else { "name one" };
@@ -108,9 +108,12 @@ pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
             )))
         }
         ([], Some(wanted)) => {
-            let left_out = source.left_out();
-            let place =
-                if left_out.commands > 0 { " in the snapshot that starts this AOF" } else { "" };
+            let left_out = source.left_out()?;
+            let place = if !left_out.commands.is_empty() {
+                " in the snapshot that starts this AOF"
+            } else {
+                ""
+            };
             let missing = format!("there is no key {}{place}", preview(wanted.name, 120));
             Err(left_out.elsewhere.map_or(Error::unreadable(missing), Error::from))
         }

@@ -1,6 +1,7 @@
 //! The source of keys that every tool reads, and the sink that every tool writes.
 
 pub mod current;
+pub mod log;
 pub mod lookup;
 mod pipeline;
 pub mod recovery;

@@ -8,12 +8,14 @@ use super::selection::Selection;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Fault;
 use crate::base::lines::Lines;
-use crate::input::Input;
 use crate::input::seekable::Seekable;
+use crate::input::tail::Tail;
+use crate::input::{Data, Input};
 use crate::rdb::context::Context;
 use crate::rdb::opcode::Op;
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::{Record, Records};
+use crate::rdb::read::window::Window;
 
 /// An input that is read as records, once, from front to back.
 pub struct Source<'a> {
@@ -22,13 +24,15 @@ pub struct Source<'a> {
     selection: Selection,
     threads: usize,
     payload_name: Option<Vec<u8>>,
+    /// The input itself, if it can be read again.
+    stored: Option<Seekable>,
 }
 
 /// What an input holds that its keys do not show.
 #[derive(Default)]
 pub struct LeftOut {
     /// The commands of an AOF that follow the snapshot.
-    pub commands: u64,
+    pub commands: Vec<Tail>,
     pub has_member_expiries: bool,
     /// The fault of a file whose keys are all elsewhere.
     pub elsewhere: Option<Fault>,
@@ -82,36 +86,63 @@ impl<'r, 'a> Batch<'r, 'a> {
 impl<'a> Source<'a> {
     /// Reads every key of `input` on one thread. A bare blob reads as the payload of a key.
     pub fn new(input: Input<'a>) -> Result<Self> {
-        input.into_records().map(Self::of)
+        let stored = if let Data::Seekable(own) = &input.data { Some(own.clone()) } else { None };
+        Ok(Self { stored, ..Self::of(input.into_records()?) })
     }
 
     /// Reads on from the record at `offset`. `context` is what the records before it said.
     pub fn resume(bytes: &Seekable, offset: u64, context: Context) -> Self {
-        Self::of(Records::resume(bytes.window(offset), context))
+        Self {
+            stored: Some(bytes.clone()),
+            ..Self::of(Records::resume(bytes.window(offset), context))
+        }
     }
 
     fn of(records: Records<'a>) -> Self {
         let decoder = Decoder::new(records.context.limits);
-        Self { records, decoder, selection: Selection::default(), threads: 1, payload_name: None }
+        Self {
+            records,
+            decoder,
+            selection: Selection::default(),
+            threads: 1,
+            payload_name: None,
+            stored: None,
+        }
     }
 
     pub fn selecting(self, selection: &Selection) -> Self {
         Self { selection: selection.clone(), ..self }
     }
 
-    /// For a tool that looks only at keys. What follows the checksum is counted for `left_out`.
-    pub fn without_tail(mut self) -> Self {
-        self.records.commands = Some(0);
+    /// Makes it end at the commands of an AOF, which `commands` then gives.
+    pub fn stopping_at_commands(mut self) -> Self {
+        self.records.stops_at_commands = true;
         self
     }
 
-    /// Call this once all of the input has been read.
-    pub fn left_out(&self) -> LeftOut {
-        LeftOut {
-            commands: self.records.commands.unwrap_or(0),
+    /// The commands that it has stopped at. Those in a pipe are kept in a temporary file.
+    pub fn commands(&mut self) -> Result<Option<Tail>> {
+        let Some(start) = self.records.commands_start else { return Ok(None) };
+        let file = match &self.stored {
+            Some(file) => file.clone(),
+            None => {
+                let window = std::mem::replace(&mut self.records.window, Window::over(&[], start));
+                let (offset, rest) = window.into_rest(start);
+                let (file, broken) = Seekable::keep(rest, offset)?;
+                broken.map_or(Ok(()), Err)?;
+                self.stored.insert(file).clone()
+            }
+        };
+        Ok(Some(Tail::new(file, start, self.context().limits)))
+    }
+
+    /// Call this once all the records have been read.
+    pub fn left_out(&mut self) -> Result<LeftOut> {
+        Ok(LeftOut {
+            commands: Vec::from_iter(self.commands()?),
             has_member_expiries: self.context().has_aux_expiries,
             elsewhere: self.context().refuse_summary(self.offset()).err(),
-        }
+        })
     }
 
     pub fn on_threads(self, threads: usize) -> Self {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::log;
 use super::pipeline::Turn;
 use super::recovery::candidate::CandidateKind;
 use super::recovery::scan::{DamageScan, Found};
@@ -12,12 +13,15 @@ use super::verify::record::Checker;
 use super::verify::repeats::{Method, SeenNames};
 use crate::base::clock;
 use crate::base::error::{Error, Result};
+use crate::base::fault::PartName;
 use crate::base::fault::{Code, Fault, Origin};
 use crate::base::finding::{Finding, Findings, Load, Outlet, Severity};
 use crate::base::limits::Limits;
+use crate::base::text::counted;
 use crate::blob::string::Expander;
 use crate::blob::{Lzf, Packing, Sds};
 use crate::input::seekable::Seekable;
+use crate::input::tail::Tail;
 use crate::input::{Data, Input, Kind};
 use crate::rdb::context::{Container, Context};
 use crate::rdb::dialect::Dialect;
@@ -37,6 +41,14 @@ pub struct Options<'t> {
     pub threads: usize,
     /// Takes most findings as they come, in place of a limit.
     pub outlet: Option<Outlet>,
+    /// Which file of an AOF the input is, and whether it is the last.
+    pub part: Option<(PartName, bool)>,
+}
+
+impl<'t> Options<'t> {
+    pub fn new(target: Option<&'t Target>, limit: usize, threads: usize) -> Self {
+        Self { target, limit, threads, outlet: None, part: None }
+    }
 }
 
 pub struct Report {
@@ -55,6 +67,9 @@ pub struct Report {
     /// Whether it is in a format that only a fork reads.
     pub is_foreign: bool,
     pub has_functions: bool,
+    /// How many commands it has, if it is an AOF or a part of one.
+    pub commands: Option<u64>,
+    part: Option<PartName>,
     /// The keys that a server would drop as it loads.
     pub expired_keys: u64,
     libraries: Libraries,
@@ -78,6 +93,8 @@ impl Report {
             is_packed: false,
             is_foreign: false,
             has_functions: false,
+            commands: None,
+            part: None,
             expired_keys: 0,
             libraries: Libraries::default(),
             seen,
@@ -100,7 +117,8 @@ impl Report {
         if self.is_packed { Some(false) } else { self.load.is_success() }
     }
 
-    pub fn add(&mut self, finding: Finding) {
+    pub fn add(&mut self, mut finding: Finding) {
+        finding.fault = finding.fault.in_part(self.part.as_ref());
         let code = finding.fault.0.code;
         self.is_damaged |= finding.is_error() && code.is_damage();
         self.needs_conversion |= (finding.is_error() || finding.load == Load::Unknown)
@@ -113,6 +131,38 @@ impl Report {
         self.is_packed |= code == Code::Packed;
         self.is_foreign |= code == Code::Foreign;
         self.findings.push(finding);
+    }
+
+    /// Takes in the report on one more file of the same AOF.
+    pub fn absorb(&mut self, mut other: Self) {
+        self.keys += other.keys;
+        self.expired_keys += other.expired_keys;
+        self.commands = Some(self.commands.unwrap_or(0) + other.commands.unwrap_or(0));
+        self.modules.append(&mut other.modules);
+        self.is_damaged |= other.is_damaged;
+        self.needs_conversion |= other.needs_conversion;
+        self.has_functions |= other.has_functions;
+        self.load = self.load.max(other.load);
+        self.findings.absorb(other.findings);
+    }
+
+    fn add_commands(&mut self, tail: Tail, options: &Options) -> Result<()> {
+        let tail =
+            Tail { is_last: options.part.as_ref().is_none_or(|&(_, is_last)| is_last), ..tail };
+        let count = log::check::check(&tail, options.target, &mut |finding| self.add(finding))?;
+        self.commands = Some(count);
+
+        if tail.start > 0 {
+            let found = format!("{} of an AOF", counted(count, "command"));
+            self.add(Finding::note(Fault::new(
+                Code::CommandTail,
+                tail.start,
+                "the tail",
+                found,
+                "",
+            )));
+        }
+        Ok(())
     }
 
     fn add_all(&mut self, findings: impl IntoIterator<Item = Finding>) {
@@ -172,16 +222,22 @@ fn screen_first(method: Method, input: Input, options: &Options) -> Result<Repor
 fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
     let kind = input.kind;
     let limits = input.limits;
-    let mut report = Report { seen: SeenNames::new(method), ..Report::new(options.limit) };
+    let mut report = Report {
+        seen: SeenNames::new(method),
+        part: options.part.clone().map(|(name, _)| name),
+        ..Report::new(options.limit)
+    };
     if let Some(outlet) = &options.outlet {
         report.findings = Findings::flowing_to(outlet.clone());
     }
 
-    let checked = match kind.is_blob() {
-        true => {
-            input.into_bytes().and_then(|bytes| blob(kind, &bytes, limits, options, &mut report))
-        }
-        false => records(input, method, options, &mut report),
+    let checked = match kind {
+        Kind::Rdb | Kind::Payload => records(input, method, options, &mut report),
+        Kind::Aof => input
+            .data
+            .into_whole()
+            .and_then(|file| report.add_commands(Tail::new(file, 0, limits), options)),
+        _ => input.into_bytes().and_then(|bytes| blob(kind, &bytes, limits, options, &mut report)),
     };
 
     report.is_in_doubt |= report.seen.is_in_doubt();
@@ -195,8 +251,7 @@ fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
 pub fn first_error(input: Input, threads: usize) -> Result<Option<Fault>> {
     let is_large = matches!(&input.data, Data::Seekable(seekable) if seekable.end > 32 << 20);
     let method = if is_large { Method::ScreenSmall } else { Method::Screen };
-    let report =
-        screen_first(method, input, &Options { target: None, limit: 1, threads, outlet: None })?;
+    let report = screen_first(method, input, &Options::new(None, 1, threads))?;
     Ok(report
         .findings
         .kept()
@@ -278,6 +333,10 @@ fn records(input: Input, method: Method, options: &Options, report: &mut Report)
         },
     );
 
+    if source.context().is_aof {
+        report.commands.get_or_insert(0);
+    }
+
     match outcome {
         Err(Error::Damaged(fault))
             if !source.context().is_payload()
@@ -285,7 +344,10 @@ fn records(input: Input, method: Method, options: &Options, report: &mut Report)
         {
             carry_on(source.records, stored, fault, options, report)
         }
-        other => other.map(drop),
+        other => {
+            other?;
+            source.commands()?.map_or(Ok(()), |tail| report.add_commands(tail, options))
+        }
     }
 }
 
@@ -391,7 +453,8 @@ fn carry_on(
         }
     };
 
-    let mut scan = DamageScan::new(seekable, context, options.target);
+    let limits = context.limits;
+    let mut scan = DamageScan::new(seekable.clone(), context, options.target);
     scan.run(start, Some(cause), &mut |found| {
         match found {
             Found::Record(candidate) => {
@@ -407,7 +470,12 @@ fn carry_on(
                 report.add_all(candidate.findings);
             }
             Found::Gap(gap) => report.add_all(gap.findings()),
-            Found::End(ending) => report.add_all(ending.findings),
+            Found::End(ending) => {
+                report.add_all(ending.findings);
+                if let Some(start) = ending.commands_start {
+                    report.add_commands(Tail::new(seekable.clone(), start, limits), options)?;
+                }
+            }
         }
         Ok(())
     })?;

@@ -39,6 +39,8 @@ pub struct Context {
     pub has_aux_expiries: bool,
     /// Whether this is the summary of a snapshot by Dragonfly, whose keys are in other files.
     pub is_summary: bool,
+    /// Whether an aux field says that this snapshot starts an AOF.
+    pub is_aof: bool,
 }
 
 /// The aux fields with which KeyDB names a member of the key before them, and its expiry.
@@ -65,11 +67,13 @@ impl Context {
             limits,
             has_aux_expiries: false,
             is_summary: false,
+            is_aof: false,
         }
     }
 
-    /// Takes note of an aux field with this name.
-    pub fn follow_aux(&mut self, name: &[u8]) {
+    /// Takes note of an aux field.
+    pub fn follow_aux(&mut self, [name, value]: &[Vec<u8>; 2]) {
+        self.is_aof |= matches!(&name[..], b"aof-preamble" | b"aof-base") && value == b"1";
         self.dialect = self.dialect.after_aux(name);
         self.has_aux_expiries |= name == KEYDB_EXPIRY;
         self.is_summary |= self.dialect == Dialect::Dragonfly && name == b"shard-count";
@@ -77,8 +81,8 @@ impl Context {
 
     /// Whether the aux fields that led to `other` left all of this as it is.
     pub fn has_same_aux(&self, other: &Self) -> bool {
-        (self.dialect, self.has_aux_expiries, self.is_summary)
-            == (other.dialect, other.has_aux_expiries, other.is_summary)
+        let said = |own: &Self| (own.dialect, own.has_aux_expiries, own.is_summary, own.is_aof);
+        said(self) == said(other)
     }
 
     /// Fails for a file that only stands for others. `offset` is that of its end.

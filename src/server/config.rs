@@ -25,7 +25,7 @@ fn after_number(line: &str) -> Option<&str> {
 }
 
 /// Each name and its value, with the number of its line.
-fn directives(text: &str) -> Vec<(usize, &str, &str)> {
+fn directives(text: &str) -> Vec<(usize, &str, String)> {
     let lines = (1..).zip(text.lines());
     let first = text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
 
@@ -46,11 +46,13 @@ fn directives(text: &str) -> Vec<(usize, &str, &str)> {
             .filter(|(_, line)| !line.trim_start().starts_with('#'))
             .filter_map(|(number, line)| {
                 let words = words(line);
-                Some((number, *words.first()?, words.get(1).copied().unwrap_or_default()))
+                let (&name, rest) = words.split_first()?;
+                let taken = if name.eq_ignore_ascii_case("rename-command") { 2 } else { 1 };
+                Some((number, name, rest[..rest.len().min(taken)].join(" ")))
             })
             .collect();
     };
-    in_turn.chunks_exact(2).map(|pair| (pair[0].0, pair[0].1, pair[1].1)).collect()
+    in_turn.chunks_exact(2).map(|pair| (pair[0].0, pair[0].1, pair[1].1.into())).collect()
 }
 
 /// Applies the settings that matter here, and passes over the rest. `include` is called with the
@@ -66,9 +68,9 @@ pub fn apply(
             Err("expected the name of a setting, as in redis.conf or from CONFIG GET".into())
         } else if name.eq_ignore_ascii_case("include") {
             // `CONFIG GET` lists it, with no value.
-            if value.is_empty() { Ok(()) } else { include(settings, value) }
+            if value.is_empty() { Ok(()) } else { include(settings, &value) }
         } else {
-            settings.set_if_known(name, value).map(drop)
+            settings.set_if_known(name, &value).map(drop)
         };
         applied.map_err(|why| format!("line {line}: {why}"))?;
     }

@@ -4,6 +4,7 @@ pub mod commands;
 pub mod config;
 pub mod judge;
 pub mod library;
+pub mod logged;
 pub mod refusals;
 pub mod releases;
 pub mod rules;

@@ -29,6 +29,9 @@ pub struct Settings {
     pub sanitizing: Sanitizing,
     pub verifies_checksum: bool,
     pub tries_any_version: bool,
+    pub loads_truncated_aof: bool,
+    /// Each command that `rename-command` takes away, and its new name, in upper case.
+    pub renamed: Vec<[String; 2]>,
 }
 
 /// What `sanitize-dump-payload` makes a server validate in depth.
@@ -62,6 +65,8 @@ impl Default for Settings {
             sanitizing: Sanitizing::Nothing,
             verifies_checksum: true,
             tries_any_version: false,
+            loads_truncated_aof: true,
+            renamed: Vec::new(),
         }
     }
 }
@@ -73,7 +78,7 @@ impl Settings {
         zset-max-listpack-entries, zset-max-listpack-value, list-max-listpack-size, \
         list-compress-depth, list-max-ziplist-entries, list-max-ziplist-value, maxmemory-policy, \
         cluster-enabled, databases, cluster-databases, loadmodule, sanitize-dump-payload, \
-        rdbchecksum, rdb-version-check";
+        rdbchecksum, rdb-version-check, aof-load-truncated, rename-command";
 
     /// Applies `NAME=VALUE`.
     pub fn set(&mut self, assignment: &str) -> Result<(), String> {
@@ -108,6 +113,11 @@ impl Settings {
             "cluster-databases" => self.cluster_databases = number()?,
             "cluster-enabled" => self.cluster_enabled = Some(is_yes()?),
             "rdbchecksum" => self.verifies_checksum = is_yes()?,
+            "aof-load-truncated" => self.loads_truncated_aof = is_yes()?,
+            "rename-command" => {
+                let (old, new) = value.split_once(' ').unwrap_or((value, ""));
+                self.renamed.push([old, new].map(str::to_ascii_uppercase));
+            }
             "loadmodule" => self.modules.push(value.into()),
             "list-max-listpack-size" => {
                 let fill = value.parse().ok().filter(|fill| (-5..=32_767).contains(fill));

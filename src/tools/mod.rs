@@ -11,4 +11,6 @@ pub mod index;
 #[cfg(feature = "cli")]
 pub mod memory;
 #[cfg(feature = "cli")]
+pub mod rewind;
+#[cfg(feature = "cli")]
 pub mod salvage;

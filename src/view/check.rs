@@ -21,6 +21,7 @@ use crate::server::rules::Target;
 pub struct Checked<'c> {
     pub path: &'c Path,
     pub kind: Option<Kind>,
+    pub is_folder: bool,
     /// The compression and text forms that were undone, outermost first.
     pub forms: Vec<&'static str>,
     pub target: Option<&'c Target>,
@@ -43,6 +44,8 @@ struct VerdictJson<'a> {
     modules: &'a BTreeSet<String>,
     server: Option<String>,
     remedy: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    commands: Option<u64>,
     #[serde(flatten)]
     for_server: Option<LoadJson>,
 }
@@ -57,6 +60,9 @@ struct LoadJson {
 struct FindingJson<'a> {
     severity: &'static str,
     code: &'static str,
+    /// In an AOF of several files.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    file: Option<Bytes<'a>>,
     offset: u64,
     inner_offset: Option<u64>,
     db: Option<Integer>,
@@ -103,6 +109,7 @@ fn finding_json(Finding { severity, fault, .. }: &Finding) -> FindingJson<'_> {
     FindingJson {
         severity: severity.name(),
         code: fault.code(),
+        file: details.part.as_ref().map(|part| Bytes::of(&part.name)),
         offset: fault.offset(),
         inner_offset: fault.inner_offset(),
         db: details.db.map(Integer::of),
@@ -144,9 +151,19 @@ pub fn show_findings(screen: &mut Screen, path: &Path, findings: &[Finding]) -> 
 impl Checked<'_> {
     /// A name for the mended file that is not the input's.
     fn output_name(&self, stem: &str) -> String {
-        let extension = if self.kind == Some(Kind::Rdb) { "rdb" } else { "bin" };
-        let name = format!("{stem}.{extension}");
-        if self.path.ends_with(&name) { format!("{stem}-2.{extension}") } else { name }
+        // Put in place as `dump.rdb`, an AOF would load without its commands.
+        let extension = match self.kind {
+            _ if self.is_folder => "",
+            _ if self.report.commands.is_some()
+                || self.path.extension() == Some("aof".as_ref()) =>
+            {
+                ".aof"
+            }
+            Some(Kind::Rdb) => ".rdb",
+            _ => ".bin",
+        };
+        let name = format!("{stem}{extension}");
+        if self.path.ends_with(&name) { format!("{stem}-2{extension}") } else { name }
     }
 
     /// The command that makes a file that loads.
@@ -154,7 +171,7 @@ impl Checked<'_> {
         let input = pasteable(self.path) + self.reading_flags;
         if self.report.is_damaged {
             let output = self.output_name("salvaged");
-            return (self.kind == Some(Kind::Rdb) && !self.report.is_foreign)
+            return (matches!(self.kind, Some(Kind::Rdb | Kind::Aof)) && !self.report.is_foreign)
                 .then(|| format!("zinspect salvage {input} --repair -o {output}"));
         }
 
@@ -184,6 +201,7 @@ impl Checked<'_> {
             modules: &report.modules,
             server: self.target.map(|target| target.server.to_string()),
             remedy: self.remedy(),
+            commands: report.commands,
             for_server: self.target.map(|_| for_server),
         });
 
@@ -229,7 +247,10 @@ impl Checked<'_> {
         facts.extend(
             (!self.forms.is_empty()).then(|| format!("read from {}", self.forms.join(", then "))),
         );
-        facts.extend((self.kind == Some(Kind::Rdb)).then(|| counted(report.keys, "key")));
+        facts.extend(
+            (self.kind == Some(Kind::Rdb) || self.is_folder).then(|| counted(report.keys, "key")),
+        );
+        facts.extend(report.commands.map(|count| counted(count, "command")));
 
         for severity in [Severity::Error, Severity::Warning] {
             facts.extend(

@@ -14,6 +14,7 @@ pub mod hex;
 pub mod html;
 pub mod layout;
 
+pub mod log;
 pub mod memory;
 pub mod memory_json;
 mod names;

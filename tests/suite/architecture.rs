@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::harness::ROOT;
 
 /// From the top down. Those in one row import neither each other nor anything above them.
-const LAYERS: [&[&str]; 10] = [
+const LAYERS: [&[&str]; 11] = [
     &["cli"],
     &["view"],
     &["tools"],
@@ -14,6 +14,7 @@ const LAYERS: [&[&str]; 10] = [
     &["keys"],
     &["server"],
     &["input"],
+    &["aof"],
     &["rdb"],
     &["blob"],
     &["base"],

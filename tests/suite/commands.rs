@@ -33,7 +33,7 @@ fn the_commands_after_a_snapshot_are_never_passed_over_in_silence() {
 
     for line in [
         format!("export {path}"),
-        format!("export {path} --format resp --threads 1"),
+        format!("export {path} --format csv --threads 1"),
         format!("memory {path}"),
         format!("memory {path} --keys"),
         format!("diff {path} {path}"),

@@ -97,6 +97,36 @@ fn no_command_panics_hangs_or_needs_a_gigabyte() {
     assert_eq!(idle.into_inner(), BTreeSet::new(), "these never got as far as their work");
 }
 
+#[test]
+fn no_command_fails_badly_on_a_damaged_aof() {
+    let original = data("aof/flushed/appendonly.aof.1.incr.aof").repeat(3);
+    let byte = prop_oneof![any::<u8>(), select(&b"\0\r\n*$#-09"[..])];
+    let changes = prop::collection::vec((any::<Index>(), byte), 1..8);
+    let lines = [
+        "check",
+        "dump",
+        "dump --hex",
+        "log --key *",
+        "export --format resp",
+        "rewind --before SET -o -",
+        "convert --for redis-6.0 --allow-loss -o -",
+    ];
+
+    proptest!(seeded(60), |(changes in changes)| {
+        let mut bytes = original.clone();
+        for (at, byte) in changes {
+            *at.get_mut(&mut bytes) = byte;
+        }
+        for line in lines {
+            let run = limited(LIMITS, &format!("{line} --as aof"), &bytes);
+            prop_assert!(matches!(run.code, Some(0 | 1)), "{line}: {:?} {}", run.code, run.stderr);
+        }
+
+        let saved = limited(LIMITS, "salvage --as aof -o -", &bytes);
+        prop_assert_eq!(run("check --as aof", &saved.stdout).code, Some(0), "{}", saved.stderr);
+    });
+}
+
 /// A limit on file size fails writes midway, as a full disk does.
 #[test]
 fn a_full_disk_leaves_no_partial_file() {

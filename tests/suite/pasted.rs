@@ -22,7 +22,6 @@ fn what_cannot_be_restored_gets_its_cause() {
         (data("pasted/lossy.payload-decoded-as-utf8.bin"), "decoded as UTF-8"),
         (data("pasted/lossy.rdb-decoded-as-utf8.rdb"), "decoded as UTF-8"),
         (data("pasted/lossy.payload-without-nul-bytes.bin"), "NUL bytes"),
-        (b"*2\r\n$6\r\nSELECT\r\n$1\r\n0\r\n".to_vec(), "AOF"),
         (Vec::new(), "empty"),
         (cut, "truncated"),
     ] {

@@ -214,3 +214,16 @@ fn text_score(json: &mut Vec<u8>, name: &str, score: Score, offset: u64) -> Resu
     }
     Ok(())
 }
+
+/// The member that makes `encode` refuse a document which stops at damage.
+pub fn fault(json: &mut Vec<u8>, error: &Error) {
+    if let Error::Damaged(fault) = error {
+        json.name("fault")
+            .raw("{")
+            .name("code")
+            .word(fault.code())
+            .name("offset")
+            .unsigned(fault.offset());
+        json.name("message").bytes(fault.to_string().as_bytes()).raw("}");
+    }
+}

@@ -3,14 +3,15 @@
 
 use std::io::Write;
 
-use super::blob;
-use super::parts::{Parts, string_form};
-use crate::base::error::{Error, Result};
+use super::parts::{Parts, fault, string_form};
+use super::{blob, commands};
+use crate::base::error::Result;
 use crate::base::json::write::Json;
 use crate::base::limits::Limits;
 use crate::base::lines::Lines;
 use crate::blob::{Lzf, Sds, quicklist};
 use crate::document::schema::SCHEMA;
+use crate::input::tail::Tail;
 use crate::input::{Input, Kind};
 use crate::keys::selection::Selection;
 use crate::keys::{Batch, Current, Source};
@@ -31,6 +32,9 @@ pub fn dump(
     let kind = input.kind;
     let limits = input.limits;
 
+    if kind == Kind::Aof {
+        return commands::dump(&Tail::new(input.data.into_whole()?, 0, limits), destination);
+    }
     if kind == Kind::Rdb {
         let mut source = Source::new(input)?.selecting(selection).on_threads(threads);
         return source.write_lines(destination, || Writer::new(limits), Writer::file).map(drop);
@@ -67,19 +71,6 @@ fn checksum(json: &mut Vec<u8>, trailer: Trailer) {
             json.name("checksum").word(format!("{checksum:016x}"));
         }
         None => {}
-    }
-}
-
-/// The member that makes `encode` refuse a document which stops at damage.
-fn fault(json: &mut Vec<u8>, error: &Error) {
-    if let Error::Damaged(fault) = error {
-        json.name("fault")
-            .raw("{")
-            .name("code")
-            .word(fault.code())
-            .name("offset")
-            .unsigned(fault.offset());
-        json.name("message").bytes(fault.to_string().as_bytes()).raw("}");
     }
 }
 

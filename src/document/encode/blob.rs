@@ -254,7 +254,7 @@ pub fn from_values(kind: Kind, values: &[Vec<u8>], options: QuicklistOptions) ->
             "{} takes one value, which for lzf cannot be empty",
             kind.name()
         ))),
-        (Kind::Rdb | Kind::Payload, _) => {
+        (Kind::Rdb | Kind::Payload | Kind::Aof, _) => {
             Err(Error::invalid("files and payloads are built from a document: use --json"))
         }
     }

@@ -7,6 +7,7 @@ use super::blob;
 use super::primitives::FieldEncoder;
 use super::value::{StepEncoder, TemplateSizes};
 use super::value_type::value_type;
+use crate::aof::item;
 use crate::base::error::{DocumentError, Result};
 use crate::base::json::fields::Fields;
 use crate::base::json::node::Node;
@@ -20,6 +21,7 @@ use crate::rdb::dialect::Dialect;
 use crate::rdb::grammar::{Shape, Step};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::primitive::Primitive;
+use crate::rdb::read::resp;
 use crate::rdb::write::file::Checksum;
 use crate::server::releases::Server;
 
@@ -63,6 +65,8 @@ enum State {
     Start,
     Records,
     Tail,
+    /// In a file that holds only commands.
+    Commands,
     /// A blob or payload has been written.
     Whole(Kind),
 }
@@ -104,6 +108,7 @@ impl<'w> Encoder<'w> {
                 Kind::Rdb
             }
             State::Tail => Kind::Rdb,
+            State::Commands => Kind::Aof,
             State::Whole(kind) => kind,
         };
 
@@ -136,6 +141,10 @@ impl<'w> Encoder<'w> {
 
         let whole = Kind::ALL[1..].iter().find(|whole| whole.name().as_bytes() == name);
         match (self.state, whole, name) {
+            (State::Start, Some(Kind::Aof), _) => self.state = State::Commands,
+            (State::Commands, _, b"command") => self.command(&fields)?,
+            (State::Commands, _, b"note") => self.note(&fields)?,
+            (State::Commands, ..) => return Err(node.error("an AOF holds only commands and notes")),
             (State::Whole(kind), ..) => {
                 return Err(node
                     .error(format!("a {} is one object, and nothing may follow it", kind.name())));
@@ -156,6 +165,28 @@ impl<'w> Encoder<'w> {
 
         fields.finish(&["offset", "encoding", "checksum"])?;
         Ok(self.out.file.spill()?)
+    }
+
+    fn command(&mut self, fields: &Fields) -> Result<()> {
+        let args = fields.require("args")?;
+        match args.len()? {
+            0 => return Err(args.expected("the name of a command, at least")),
+            count => resp::write_command(&mut self.out.file.buffer, &[], count as usize),
+        }
+
+        args.each(|word| {
+            resp::write_word(&mut self.out.file.buffer, &word.bytes()?);
+            Ok(self.out.file.spill()?)
+        })
+    }
+
+    fn note(&mut self, fields: &Fields) -> Result<()> {
+        let line_end = fields.get("line_end").map(|own| own.choice(["crlf", "lf"], |name| name));
+        let line_end = if line_end.transpose()? == Some("lf") { &b"\n"[..] } else { b"\r\n" };
+
+        let text = fields.require("text")?;
+        let line = item::encode_note(&text.bytes()?, line_end);
+        Ok(self.out.file.append(&line.ok_or_else(|| text.expected("a short line of ASCII"))?)?)
     }
 
     fn header(&mut self, fields: Option<&Fields>) -> Result<()> {

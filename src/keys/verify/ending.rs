@@ -1,10 +1,8 @@
 //! Checks the end of a file: its marker, its checksum and whatever follows.
 
-use std::ops::Range;
-
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
-use crate::base::finding::{Finding, Load};
+use crate::base::finding::Finding;
 use crate::base::text::counted;
 use crate::rdb::context::MAGIC_SIZE;
 use crate::rdb::read::records::{Record, Records};
@@ -18,8 +16,8 @@ const TRANSFER_MARK: usize = 40;
 #[derive(Default)]
 pub struct Ending {
     pub findings: Vec<Finding>,
-    /// The whole commands of an AOF.
-    pub commands: Range<u64>,
+    /// Where the commands of an AOF start. They are left unread.
+    pub commands_start: Option<u64>,
 }
 
 /// Reads on from the `End` that `records` has announced. Fails if that looks like a stray `ff` in
@@ -37,8 +35,9 @@ pub fn read(records: &mut Records, target: Option<&Target>) -> Result<Ending> {
 
     // A stray `ff` in damage looks like the end marker. It is believed only if the checksum is
     // right, or if what follows may follow a file.
+    let is_aof = records.is_at_commands()?;
     let ahead = records.upcoming(TRANSFER_MARK + 3)?;
-    let has_commands = resp::starts_commands(ahead);
+    let has_commands = resp::starts_commands(ahead) || (is_aof && ahead.starts_with(&[0; 8]));
     let is_mark = ahead.trim_ascii_end().len() == TRANSFER_MARK
         && ahead[..TRANSFER_MARK].iter().all(u8::is_ascii_hexdigit);
     let second_file = ahead.get(..MAGIC_SIZE).filter(|head| parsers::magic(head).is_some());
@@ -70,14 +69,17 @@ pub fn read(records: &mut Records, target: Option<&Target>) -> Result<Ending> {
             Finding::error(zero("zero, which RESTORE refuses except in Redis 8.6 and later"))
         });
     }
-    if has_commands {
-        commands(records, &mut ending)?;
+    if is_aof {
+        ending.commands_start = Some(start);
+        records.commands_start = Some(start);
+        records.stop();
+        return Ok(ending);
     }
 
     // Whatever is left is ignored by a server.
     let rest = records.offset();
     while let Some(Record::Tail) = records.next()? {}
-    if records.offset() > rest && !has_commands {
+    if records.offset() > rest {
         let found = counted(records.offset() - rest, "byte");
         let tail = |what: &str| {
             Fault::new(Code::TrailingBytes, rest, "the tail", format!("{found} {what}"), "")
@@ -91,39 +93,4 @@ pub fn read(records: &mut Records, target: Option<&Target>) -> Result<Ending> {
         });
     }
     Ok(ending)
-}
-
-fn commands(records: &mut Records, ending: &mut Ending) -> Result<()> {
-    let start = records.offset();
-    let mut count = 0;
-    ending.commands = start..start;
-
-    loop {
-        match records.command() {
-            Ok(true) => (ending.commands.end, count) = (records.offset(), count + 1),
-            Ok(false) => break,
-            // By default, a server drops a last command that was cut short.
-            Err(Error::Damaged(fault)) => {
-                let is_cut = fault.0.code == Code::Truncated;
-                ending.findings.push(if is_cut {
-                    Finding::warning(fault)
-                } else {
-                    // It stops a server that loads the file as an AOF, and no other.
-                    Finding::error(fault).with_load(Load::Unknown)
-                });
-                break;
-            }
-            Err(error) => return Err(error),
-        }
-    }
-
-    let found = format!("{} of an AOF, checked as RESP only", counted(count, "command"));
-    ending.findings.push(Finding::note(Fault::new(
-        Code::CommandTail,
-        start,
-        "the tail",
-        found,
-        "",
-    )));
-    Ok(())
 }

@@ -3,10 +3,10 @@
 use nom::Parser;
 use nom::number::streaming::{le_u16, le_u64};
 
-use super::records::{Record, Records, State, TAIL_CHUNK};
+use super::records::{Record, Records, State};
 use super::window::read;
 use super::{parsers, resp};
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::text::{counted, preview};
 use crate::blob::parse::field;
@@ -27,8 +27,8 @@ impl Records<'_> {
                 self.state = State::Done;
                 Ok(None)
             }
-            (State::Tail, _) if self.commands.is_some() => {
-                self.count_commands()?;
+            (State::Tail, _) if self.stops_at_commands && self.is_at_commands()? => {
+                self.commands_start = Some(self.offset());
                 self.state = State::Done;
                 Ok(None)
             }
@@ -75,7 +75,15 @@ impl Records<'_> {
         };
         self.next_key = Attributes::default();
         self.state = State::Tail;
+        self.tail_start = self.offset();
         Ok(Record::End)
+    }
+
+    /// Whether the checksum has just been read, and commands or what is left of them come next.
+    pub fn is_at_commands(&mut self) -> Result<bool> {
+        let is_at_tail = self.offset() == self.tail_start;
+        let next = self.window.peek(3)?;
+        Ok(is_at_tail && !next.is_empty() && (self.context.is_aof || resp::starts_commands(next)))
     }
 
     fn payload_end(&mut self, body_end: u64) -> Result<Record> {
@@ -117,42 +125,5 @@ impl Records<'_> {
             }
             _ => Ok(()),
         }
-    }
-
-    /// Passes the next command in the tail of an AOF, and any timestamps before it. Returns whether
-    /// there was one.
-    pub fn command(&mut self) -> Result<bool> {
-        while let line @ [b'#', ..] = self.window.peek(32)? {
-            self.window.position += memchr::memchr(b'\n', line).map_or(line.len(), |end| end + 1);
-        }
-        if self.window.peek(1)?.is_empty() {
-            return Ok(false);
-        }
-
-        for _ in 0..read!(self.window, 32, |input| resp::number(input, b'*')).0 {
-            read!(self.window, self.context.limits.string, |input| resp::word(input));
-        }
-        Ok(true)
-    }
-
-    /// A damaged command counts as one, and ends the count.
-    fn count_commands(&mut self) -> Result<()> {
-        let mut count = 0;
-        let mut has_more = resp::starts_commands(self.window.peek(3)?);
-        while has_more {
-            match self.command() {
-                Ok(true) => count += 1,
-                Ok(false) => has_more = false,
-                Err(Error::Damaged(_)) => (count, has_more) = (count + 1, false),
-                Err(error) => return Err(error),
-            }
-        }
-        self.commands = Some(count);
-
-        // The rest is read too, so that a fault in the compression around it shows.
-        while let size @ 1.. = self.window.peek(TAIL_CHUNK)?.len() {
-            self.window.position += size;
-        }
-        Ok(())
     }
 }

@@ -65,8 +65,12 @@ pub struct Records<'a> {
     pub pause_at: u64,
     /// Whether only the bounds of records are wanted, so that keys need no names.
     pub is_scout: bool,
-    /// If set, the commands that follow the checksum are counted here, and not given as a tail.
-    pub commands: Option<u64>,
+    /// Whether to stop at the commands of an AOF, and not give them as a tail.
+    pub stops_at_commands: bool,
+    /// Where it has stopped for that reason.
+    pub commands_start: Option<u64>,
+    /// Where the bytes after the checksum start.
+    pub(super) tail_start: u64,
     pub next_key: Attributes,
     pub(super) expander: Expander,
     pub(super) state: State,
@@ -99,7 +103,9 @@ impl<'a> Records<'a> {
             start: window.offset(),
             pause_at: u64::MAX,
             is_scout: false,
-            commands: None,
+            stops_at_commands: false,
+            commands_start: None,
+            tail_start: u64::MAX,
             next_key: Attributes::default(),
             expander: Expander::new(context.limits.string),
             state: State::Records,
@@ -331,7 +337,7 @@ impl<'a> Records<'a> {
             Op::Idle => self.next_key.idle_seconds = Some(number),
             Op::Frequency => self.next_key.frequency = Some(number as u8),
             Op::SelectDb => self.context.db = number,
-            Op::Aux => self.context.follow_aux(&self.aux[0]),
+            Op::Aux => self.context.follow_aux(&self.aux),
             Op::Template => {
                 Arc::make_mut(&mut self.context.templates).insert(number, names.into());
             }

@@ -46,7 +46,7 @@ impl Verdict {
 /// # Ok::<(), zinspect::Error>(())
 /// ```
 pub fn check(source: impl Read + Send, target: Option<&Target>) -> Result<Verdict> {
-    let options = verdict::Options { target, limit: MOST_FINDINGS, threads: 1, outlet: None };
+    let options = verdict::Options::new(target, MOST_FINDINGS, 1);
     let report = match Input::detect(source) {
         Ok(input) => verdict::check(input, &options)?,
         Err(error) => Report::of_error(error)?,
@@ -59,4 +59,39 @@ pub fn check(source: impl Read + Send, target: Option<&Target>) -> Result<Verdic
         loads: target.and(report.loads()),
         expired_keys: report.expired_keys,
     })
+}
+
+/// One report on a manifest and all its files.
+#[cfg(feature = "cli")]
+pub(crate) fn folder(
+    folder: &crate::input::folder::Folder,
+    options: &verdict::Options,
+) -> Result<Report> {
+    use crate::base::fault::{Code, Fault};
+    use crate::server::logged::NOTES_AND_FOLDERS;
+
+    let mut report = Report::new(options.limit);
+    report.commands = Some(0);
+    folder.faults.iter().for_each(|fault| report.add(Finding::error(fault.clone())));
+
+    if let Some(Target { server, .. }) =
+        options.target.filter(|own| !NOTES_AND_FOLDERS.includes(own.server))
+    {
+        let expected = format!("one file, which is all that {server} loads");
+        report.add(Finding::error(Fault::new(
+            Code::TargetVersion,
+            0,
+            "the AOF",
+            "a folder",
+            expected,
+        )));
+    }
+
+    for (index, part) in folder.parts.iter().enumerate() {
+        let name = Some((part.name.clone(), index + 1 == folder.parts.len()));
+        let own = verdict::Options { part: name, outlet: options.outlet.clone(), ..*options };
+        report.absorb(verdict::check(part.input(), &own)?);
+    }
+    report.findings.close();
+    Ok(report)
 }

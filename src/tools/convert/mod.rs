@@ -1,10 +1,13 @@
 //! Rewrites a file or a payload for another server. What that server reads is copied as it is.
 
-pub mod records;
+pub mod commands;
+mod records;
+mod report;
 
 use std::io::{Read, Write};
 
-pub use records::{Loss, Options, Totals, convert_input};
+pub use records::convert_input;
+pub use report::{Loss, Options, Totals};
 
 use crate::base::error::Result;
 use crate::input::Input;

@@ -1,8 +1,10 @@
 //! Decides what becomes of each record, and writes those that are kept.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::io::Write;
 
+use super::commands;
+use super::report::{Loss, Options, Totals};
 use crate::base::clock;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
@@ -11,10 +13,10 @@ use crate::base::fingerprint::{Fingerprints, Hasher};
 use crate::base::spool::Spool;
 use crate::base::text::preview;
 use crate::blob::string::{Expander, string};
-use crate::input::Input;
+use crate::input::tail::Tail;
+use crate::input::{Input, Kind};
 use crate::keys::rewrite::key::KeyRewriter;
 use crate::keys::rewrite::rewriting::{Head, copy};
-use crate::keys::selection::Selection;
 use crate::keys::verify::duplicate_keys;
 use crate::keys::{Current, Sink, Source};
 use crate::rdb::context::{Context, KEYDB_EXPIRY, KEYDB_MEMBER};
@@ -26,52 +28,6 @@ use crate::rdb::types::Type;
 use crate::rdb::write::file::Checksum;
 use crate::server::library::Libraries;
 use crate::server::rules::Target;
-
-#[derive(Clone, Copy)]
-pub struct Options<'a> {
-    pub target: &'a Target,
-    pub selection: &'a Selection,
-    pub allow_loss: bool,
-    pub strip_modules: bool,
-    pub strip_functions: bool,
-}
-
-/// Data that is not in the output.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Loss<'a> {
-    /// Its database and name. A function has none, and nor has a payload.
-    pub key: Option<(u64, &'a [u8])>,
-    /// Where its record starts in the input.
-    pub offset: u64,
-    /// A stable name for the kind of loss, such as `field-expiries`.
-    pub code: &'static str,
-    /// What is lost, in words for people.
-    pub what: String,
-    /// Whether `--strip` asked for it.
-    pub(crate) is_stripped: bool,
-}
-
-#[derive(Default)]
-pub struct Totals {
-    pub keys: u64,
-    pub reencoded_keys: u64,
-    pub losses: u64,
-    /// What the user should know though no data is lost, and how often it came up.
-    pub notes: BTreeMap<&'static str, u64>,
-    /// The data types of the modules that the output needs.
-    pub modules: BTreeSet<String>,
-    /// The highest database in the output, if a server with default settings lacks it.
-    pub high_database: Option<u64>,
-}
-
-impl Totals {
-    /// Whether the target loads the output with no more settings than it has.
-    pub fn is_loaded_by(&self, target: &Target) -> bool {
-        let has_modules = self.modules.iter().all(|name| target.has_module(name));
-        self.high_database.is_none() && (has_modules || target.settings.has_module_file())
-    }
-}
 
 struct Converter<'c> {
     options: Options<'c>,
@@ -106,7 +62,13 @@ pub fn convert_input<'c>(
         )));
     }
 
-    let mut source = Source::new(input)?.selecting(options.selection);
+    if input.kind == Kind::Aof {
+        let tail = Tail::new(input.data.into_whole()?, 0, input.limits);
+        let mut totals = Totals::default();
+        return commands::convert(&tail, options, out, report, &mut totals).map(|()| totals);
+    }
+
+    let mut source = Source::new(input)?.selecting(options.selection).stopping_at_commands();
     let mut converter = Converter {
         options,
         sink: Sink::like(
@@ -127,6 +89,10 @@ pub fn convert_input<'c>(
         expiring_member: Vec::new(),
     };
     source.rest().each_record(|record, current| converter.record(current, record))?;
+    if let Some(tail) = source.commands()? {
+        let Converter { sink, report, totals, .. } = &mut converter;
+        commands::convert(&tail, options, sink, *report, totals)?;
+    }
     converter.sink.finish()?;
 
     if source.context().is_payload()
@@ -157,11 +123,7 @@ impl Converter<'_> {
                 self.sink.end(Checksum::Computed)?
             }
             Record::Tail => {
-                self.totals.notes.insert(
-                    "the bytes after the checksum, such as an AOF's commands, are copied as they \
-                     are",
-                    1,
-                );
+                self.totals.notes.insert("the bytes after the checksum are copied as they are", 1);
                 current.each_part(|_, span| Ok(self.sink.write_all(span.bytes)?))?;
             }
         }

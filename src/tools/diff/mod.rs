@@ -100,7 +100,7 @@ impl<'s> Compared<'s> {
 
     /// Gives the source at its end, where the context has the file's dialect and all its templates.
     fn each_key(&self, each: impl FnMut(&mut Current) -> Result<()>) -> Result<Source<'static>> {
-        let mut source = self.source()?.selecting(self.selection).without_tail();
+        let mut source = self.source()?.selecting(self.selection).stopping_at_commands();
         source.rest().each_key(each)?;
         Ok(source)
     }
@@ -144,7 +144,8 @@ pub fn diff(
         table.0.push(Entry { name: hashed_name(current.key()), value, state: State::Unmatched });
         Ok(())
     };
-    let left_out_before = before.each_key(add).map_err(|error| (0, error))?.left_out();
+    let left_out_before =
+        before.each_key(add).and_then(|mut end| end.left_out()).map_err(|error| (0, error))?;
     table.0.sort_unstable_by_key(|entry| entry.name);
     if let Some(pair) = table.0.windows(2).find(|pair| pair[0].name == pair[1].name) {
         let mut is_seen = false;
@@ -169,8 +170,8 @@ pub fn diff(
         }
         Ok(())
     };
-    let end = after.each_key(look_up).map_err(|error| (1, error))?;
-    let left_out = [left_out_before, end.left_out()];
+    let mut end = after.each_key(look_up).map_err(|error| (1, error))?;
+    let left_out = [left_out_before, end.left_out().map_err(|error| (1, error))?];
     if same == table.0.len() {
         return Ok(left_out);
     }

@@ -142,7 +142,7 @@ impl Shared {
 
     fn check(&self) -> Result<Vec<Finding>> {
         let input = Input::of(self.kind, self.file.clone(), self.limits);
-        let options = Options { target: None, limit: MOST_FINDINGS, threads: 1, outlet: None };
+        let options = Options::new(None, MOST_FINDINGS, 1);
         let report = verdict::check(input, &options)?;
 
         let kept = report.findings.kept().iter();

@@ -4,6 +4,7 @@
 //! shown.
 
 mod blob;
+mod commands;
 pub mod hyperloglog;
 pub mod leaf;
 mod records;
@@ -16,6 +17,7 @@ pub mod tree;
 use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
 use crate::blob::string::Expander;
+use crate::input::tail::Tail;
 use crate::input::{Input, Kind};
 use crate::keys::Source;
 use crate::keys::selection::Selection;
@@ -30,8 +32,12 @@ pub fn walk(input: Input, selection: &Selection, view: &mut dyn View) -> Result<
 
     match kind {
         Kind::Rdb | Kind::Payload => {
-            walk_records(&mut Source::new(input)?.selecting(selection), view)
+            let mut source = Source::new(input)?.selecting(selection).stopping_at_commands();
+            walk_records(&mut source, view)?;
+            let tail = source.commands()?.filter(|_| selection.is_everything());
+            tail.map_or(Ok(()), |tail| walk_commands(&tail, view))
         }
+        Kind::Aof => walk_commands(&Tail::new(input.data.into_whole()?, 0, limits), view),
         _ => {
             view.record(&Heading { name: kind.name(), offset: 0, key: None })?;
             Tree::new(view, limits).bare(
@@ -60,4 +66,8 @@ pub fn walk_tokens(stream: &[u8], view: &mut dyn View) -> Result<()> {
 pub fn walk_records(source: &mut Source, view: &mut dyn View) -> Result<()> {
     let limits = source.context().limits;
     Tree::new(view, limits).records(source, &mut Expander::new(limits.string))
+}
+
+fn walk_commands(tail: &Tail, view: &mut dyn View) -> Result<()> {
+    Tree::new(view, tail.limits).commands(tail)
 }

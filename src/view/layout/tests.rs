@@ -67,7 +67,7 @@ fn assert_serde_agrees(document: &Value, bytes: &[u8], kind: Kind) {
         Kind::Zipmap => agree!(Zipmap, std::convert::identity),
         Kind::Sds => agree!(Sds, std::convert::identity),
         Kind::Lzf => agree!(Lzf, std::convert::identity),
-        Kind::Rdb | Kind::Payload => {}
+        Kind::Rdb | Kind::Payload | Kind::Aof => {}
     }
 }
 

@@ -1,0 +1,8 @@
+//! Append-only files: commands, the notes between them, and the manifest of a folder of them.
+
+pub mod item;
+#[cfg(feature = "cli")]
+pub mod line_ends;
+#[cfg(feature = "cli")]
+pub mod manifest;
+pub mod reader;

@@ -1,0 +1,126 @@
+//! `zinspect log`.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::aof::Log;
+use super::args::Common;
+use super::messages::{note, warn};
+use super::output;
+use super::source::{About, Reading};
+use super::status::Status;
+use crate::base::text::counted;
+use crate::keys::log::scan::{self, Event, Logged};
+use crate::keys::selection::Glob;
+use crate::server::logged;
+use crate::view;
+use crate::view::log::SWEEPING;
+
+/// List the commands of an AOF
+#[derive(clap::Args, Debug)]
+#[command(after_help = "Examples:
+  zinspect log appendonlydir | tail
+  zinspect log appendonlydir --key user:1             the history of one key
+  zinspect log appendonly.aof --command FLUSHALL --json")]
+pub struct Args {
+    /// An AOF, its manifest or its folder, or - for standard input
+    #[arg(default_value = "-")]
+    path: PathBuf,
+
+    /// Only commands with a key that matches this pattern, as in KEYS. May be repeated
+    #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
+    key: Vec<OsString>,
+
+    /// Only commands in this database. May be repeated
+    #[arg(long, value_name = "N")]
+    db: Vec<u64>,
+
+    /// Only commands of this name. May be repeated
+    #[arg(long, value_name = "NAME")]
+    command: Vec<String>,
+
+    /// Show every word whole, however long
+    #[arg(long)]
+    full: bool,
+
+    /// Write a JSON object for each command
+    #[arg(long)]
+    json: bool,
+
+    /// Write to this file instead of standard output
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+
+    #[command(flatten)]
+    reading: Reading,
+}
+
+pub fn run(args: &Args, common: &Common) -> Result<Status> {
+    let log = Log::open(&args.reading, &args.path)?;
+    let globs =
+        Vec::from_iter(args.key.iter().map(|pattern| Glob::new(pattern.as_encoded_bytes())));
+    let is_selected = |Logged { command, state, .. }: &Logged| {
+        (args.db.is_empty() || args.db.contains(&state.db))
+            && (args.command.is_empty() || args.command.iter().any(|name| command.is(name)))
+            && (globs.is_empty()
+                || logged::keys(command).any(|key| globs.iter().any(|glob| glob.matches(key))))
+    };
+
+    let mut status = Status::Fine;
+    let mut sweeping = 0;
+    output::text(args.output.as_deref(), |out| {
+        let screen = &mut common.screen_to(out, args.output.as_deref());
+        screen.shows_whole = args.full;
+        let mut json = Vec::new();
+
+        for tail in &log.tails {
+            let mut is_headed = args.json;
+            let each = |event: Event| match event {
+                Event::Command(own) if is_selected(&own) && args.json => {
+                    json.clear();
+                    view::log::json(
+                        &mut json,
+                        args.path.as_os_str().as_encoded_bytes(),
+                        tail,
+                        &own,
+                    );
+                    Ok(screen.out.write_all(&json)?)
+                }
+                Event::Command(own) if is_selected(&own) => {
+                    if !std::mem::replace(&mut is_headed, true) {
+                        view::log::heading(screen, tail)?;
+                    }
+                    Ok(view::log::line(screen, tail, &own)?)
+                }
+                Event::Command(own) => {
+                    sweeping += u64::from(SWEEPING.iter().any(|name| own.command.is(name)));
+                    Ok(())
+                }
+                Event::Gap(gap) => {
+                    screen.out.flush()?;
+                    let (start, end) = (gap.range.start, gap.range.end);
+                    warn(format_args!(
+                        "a server would not run bytes {start} to {end}: {}",
+                        gap.cause
+                    ));
+                    status =
+                        if gap.is_unfinished_end && tail.is_last { status } else { Status::Failed };
+                    Ok(())
+                }
+                Event::Note(..) => Ok(()),
+            };
+            scan::scan(tail, each).about(&args.path)?;
+        }
+        Ok(())
+    })?;
+
+    if sweeping > 0 && !globs.is_empty() {
+        let commands = counted(sweeping, "command");
+        note(format_args!(
+            "{commands} flushed or swapped whole databases; zinspect dump says where"
+        ));
+    }
+    Ok(status)
+}

@@ -1,0 +1,70 @@
+//! A new folder for an AOF, which appears whole or not at all.
+
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use tempfile::TempDir;
+
+use super::pending::{Pending, cannot_write};
+use super::{files, temporary};
+use crate::aof::manifest::{self, Entry};
+use crate::input::folder::file_name;
+use crate::view::path::name_of;
+
+pub struct PendingFolder {
+    temporary: TempDir,
+    path: PathBuf,
+    entries: Vec<Entry>,
+}
+
+impl PendingFolder {
+    pub fn at(path: &Path) -> Result<Self> {
+        let is_empty = fs::read_dir(path).is_ok_and(|mut files| files.next().is_none());
+        if path == Path::new("-") || (fs::symlink_metadata(path).is_ok() && !is_empty) {
+            bail!("the output is a folder, so -o must name a new one, and not {}", name_of(path));
+        }
+
+        let path = fs::canonicalize(path).unwrap_or(path.into());
+        let temporary = temporary::folder_beside(&path).with_context(|| cannot_write(&path))?;
+        Ok(Self { temporary, path, entries: Vec::new() })
+    }
+
+    /// Writes a file that no manifest names.
+    pub fn file<T>(
+        &self,
+        name: &[u8],
+        write: impl FnOnce(&mut dyn Write) -> Result<T>,
+    ) -> Result<T> {
+        let path = self.temporary.path().join(file_name(name));
+        let mut file = Pending::at(&path)?;
+        let done = write(&mut file)?;
+        file.commit().map(|()| done)
+    }
+
+    pub fn part<T>(
+        &mut self,
+        entry: &Entry,
+        write: impl FnOnce(&mut dyn Write) -> Result<T>,
+    ) -> Result<T> {
+        self.entries.push(entry.clone());
+        self.file(&entry.name, write)
+    }
+
+    /// Adds a manifest of this name, if any part has been written.
+    pub fn commit(self, manifest_name: &[u8]) -> Result<()> {
+        if !self.entries.is_empty() {
+            self.file(manifest_name, |out| Ok(out.write_all(&manifest::encode(&self.entries))?))?;
+        }
+
+        let rename = || {
+            if let Some(file) = fs::read_dir(&self.temporary)?.next() {
+                files::open_like(self.temporary.path(), &file?.metadata()?)?;
+            }
+            fs::rename(&self.temporary, &self.path)?;
+            files::sync_folder(temporary::folder_of(&self.path))
+        };
+        rename().with_context(|| cannot_write(&self.path))
+    }
+}

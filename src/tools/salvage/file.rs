@@ -1,0 +1,78 @@
+//! Salvages one input, or the files of an AOF in turn.
+
+use std::io::Write;
+
+use super::overlap::Overlap;
+use super::report::{Event, Fate, Options, Totals};
+use super::{commands, snapshot};
+use crate::base::error::Result;
+use crate::base::fault::{Code, PartName};
+use crate::input::folder::Folder;
+use crate::input::tail::Tail;
+use crate::input::{Input, Kind};
+
+pub struct Salvage<'r> {
+    options: Options,
+    report: &'r mut dyn FnMut(Event) -> Result<()>,
+    totals: Totals,
+    overlap: Overlap,
+}
+
+impl<'r> Salvage<'r> {
+    pub fn new(options: Options, report: &'r mut dyn FnMut(Event) -> Result<()>) -> Self {
+        Self { options, report, totals: Totals::default(), overlap: Overlap::default() }
+    }
+
+    /// Says what becomes of a folder's manifest, and of the files that are not there.
+    pub fn manifest(&mut self, folder: &Folder) -> Result<()> {
+        for fault in &folder.faults {
+            let is_lost = fault.0.code == Code::MissingPart;
+            self.totals.is_lossy |= is_lost;
+            (self.report)(Event::of(
+                if is_lost { Fate::Lost } else { Fate::Repaired },
+                0..0,
+                fault,
+            ))?;
+        }
+
+        let Some(is_unsure) = folder.was_guessed else { return Ok(()) };
+        self.totals.is_lossy |= is_unsure;
+        let doubt = if is_unsure { ", which are not one base and a run of increments" } else { "" };
+        let why = format!("the manifest is rebuilt from the names of the files{doubt}");
+        (self.report)(Event::new(Fate::Assumed, 0..0, why))
+    }
+
+    /// `follows_loss` says that a file before this one is missing.
+    pub fn file(
+        &mut self,
+        input: Input,
+        part: Option<&PartName>,
+        follows_loss: bool,
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        let Self { options, totals, overlap, .. } = self;
+        let report = &mut |event| (self.report)(Event { part: part.cloned(), ..event });
+
+        // If the compression around a file is broken, what came out before that is a truncated
+        // file.
+        let (file, _) = input.data.into_seekable()?;
+        let tail = if input.kind == Kind::Aof {
+            Some(Tail::new(file, 0, input.limits))
+        } else {
+            let (own, tail) =
+                snapshot::salvage(input.kind, file, input.limits, *options, out, report)?;
+            totals.add(own);
+            tail
+        };
+
+        let Some(tail) = tail else { return Ok(()) };
+        if options.stops_at_damage && (follows_loss || totals.lost_bytes > 0) {
+            return commands::drop_all(&tail, totals, report);
+        }
+        commands::salvage(tail, *options, out, totals, overlap, report)
+    }
+
+    pub fn finish(self) -> Result<Totals> {
+        self.overlap.report(self.report).map(|()| self.totals)
+    }
+}

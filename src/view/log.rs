@@ -1,0 +1,205 @@
+//! The commands of an AOF: each on a line, or all at a glance.
+
+use std::collections::HashMap;
+use std::io;
+
+use super::date::date;
+use super::screen::{Screen, Tone};
+use super::table::{self, Column, Last, Table};
+use crate::base::error::Result;
+use crate::base::fault::Fault;
+use crate::base::json::write::Json;
+use crate::base::text::{counted, grouped, label, preview};
+use crate::input::Kind;
+use crate::input::folder::Folder;
+use crate::input::tail::Tail;
+use crate::keys::log::scan::{self, Event, Logged};
+
+/// Noise can look like any number of names.
+const MOST_NAMES: usize = 500;
+const MOST_FLUSHES: usize = 20;
+
+/// The commands that change every key of a database.
+pub const SWEEPING: [&str; 3] = ["FLUSHALL", "FLUSHDB", "SWAPDB"];
+
+pub fn time(seconds: i64) -> String {
+    date(seconds.saturating_mul(1000))
+}
+
+/// The words of a command, in quotes where they need them, in about `columns`.
+fn words(own: &Logged, columns: usize) -> String {
+    let mut text = String::new();
+    for (index, word) in own.command.words().enumerate() {
+        let room = columns.saturating_sub(text.len());
+        if room < 4 {
+            return text + &format!(" … ({} more)", own.command.count - index);
+        }
+
+        let is_bare = !word.is_empty()
+            && word.iter().take(room).all(|byte| byte.is_ascii_graphic() && *byte != b'"');
+        let shown = if is_bare { label(word, room.max(12)) } else { preview(word, room.max(12)) };
+        text.extend([if index > 0 { " " } else { "" }, &shown]);
+    }
+    text
+}
+
+/// The heading of a file, when there are several.
+pub fn heading(screen: &mut Screen, tail: &Tail) -> io::Result<()> {
+    tail.part.as_ref().map_or(Ok(()), |part| screen.title(&[label(&part.name, 200)]))
+}
+
+pub fn line(screen: &mut Screen, tail: &Tail, own: &Logged) -> io::Result<()> {
+    let digits = tail.file.end.checked_ilog10().unwrap_or(0) as usize + 1;
+    let when = own.state.time.map_or(String::new(), |seconds| time(seconds).replace(" UTC", "  "));
+    let start = format!("{:digits$}  {when}db {}  ", own.offset, own.state.db);
+
+    let room = if screen.shows_whole {
+        usize::MAX
+    } else {
+        screen.width.saturating_sub(start.len()).max(24)
+    };
+    screen.line(format_args!("{}{}", screen.paint(Tone::Dim, &start), words(own, room)))
+}
+
+/// Appends a line of JSON. `file` is the name to give a file that stands alone.
+pub fn json(out: &mut Vec<u8>, file: &[u8], tail: &Tail, own: &Logged) {
+    out.raw("{").name("file").bytes(tail.part.as_ref().map_or(file, |part| &part.name));
+    out.name("offset").unsigned(own.offset).name("time");
+    match own.state.time {
+        Some(seconds) => out.signed(seconds),
+        None => out.raw("null"),
+    };
+
+    out.name("db").unsigned(own.state.db).name("args").raw("[");
+    own.command.words().for_each(|word| _ = out.comma().bytes(word));
+    out.raw("]}\n");
+}
+
+pub fn parts(screen: &mut Screen, folder: &Folder) -> io::Result<()> {
+    let size = folder.parts.iter().map(|part| part.file.end).sum();
+    screen.title(&[
+        "aof".into(),
+        counted(folder.parts.len() as u64, "file"),
+        counted(size, "byte"),
+    ])?;
+
+    let columns =
+        [Column::left("type"), Column::right("seq"), Column::left("holds"), Column::right("bytes")];
+    let mut table = Table::new(columns.into_iter().chain([Column::left("file").toned(Tone::Good)]));
+    for part in &folder.parts {
+        let holds = if part.kind == Kind::Rdb { "snapshot" } else { "commands" };
+        let entry = &part.entry;
+        let cells =
+            [entry.file_type.name(), &entry.seq.to_string(), holds, &grouped(part.file.end)];
+        table.row(screen, cells.map(String::from).into(), Last::name(&entry.name, screen))?;
+    }
+
+    folder.faults.iter().for_each(|fault| table.note(Tone::Bad, format!("✗ {fault}")));
+    table.draw(screen)
+}
+
+#[derive(Default)]
+struct Summary {
+    count: u64,
+    /// For each name in upper case, how many there are and their bytes.
+    by_name: HashMap<Vec<u8>, [u64; 2], foldhash::fast::RandomState>,
+    times: Option<[i64; 2]>,
+    flushes: Vec<String>,
+    flush_count: usize,
+    /// The first damage, and how many gaps there are.
+    damage: Option<(Fault, u64)>,
+    unfinished: Option<Fault>,
+    name: Vec<u8>,
+}
+
+impl Summary {
+    fn add(&mut self, tail: &Tail, event: Event) {
+        match event {
+            Event::Command(own) => self.command(tail, &own),
+            Event::Note(_, note) => {
+                let span = |now| [self.times.map_or(now, |[first, _]| first), now];
+                self.times = note.time().map(span).or(self.times);
+            }
+            Event::Gap(gap) if gap.is_unfinished_end && tail.is_last => {
+                self.unfinished = Some(gap.cause)
+            }
+            Event::Gap(gap) => self.damage.get_or_insert((gap.cause, 0)).1 += 1,
+        }
+    }
+
+    fn command(&mut self, tail: &Tail, own: &Logged) {
+        self.count += 1;
+        self.name.clear();
+        self.name.extend(own.command.name.iter().take(40).map(u8::to_ascii_uppercase));
+        if !self.by_name.contains_key(&self.name) && self.by_name.len() < MOST_NAMES {
+            self.by_name.insert(self.name.clone(), [0; 2]);
+        }
+        if let Some([count, bytes]) = self.by_name.get_mut(&self.name) {
+            (*count, *bytes) = (*count + 1, *bytes + own.command.bytes.len() as u64);
+        }
+
+        if SWEEPING.iter().any(|name| name.as_bytes() == self.name) {
+            let file = tail
+                .part
+                .as_ref()
+                .map_or(String::new(), |part| format!(" of {}", label(&part.name, 200)));
+            let when =
+                own.state.time.map_or(String::new(), |seconds| format!(", at {}", time(seconds)));
+            let place = format!("in db {} at offset {}{file}{when}", own.state.db, own.offset);
+
+            // The latest are kept, since those are the ones that people look for.
+            self.flush_count += 1;
+            self.flushes.push(format!("{} {place}", words(own, 40)));
+            self.flushes.drain(..self.flushes.len().saturating_sub(MOST_FLUSHES));
+        }
+    }
+}
+
+/// Lists at most `limit` names. If there is damage, shows the rest and then fails with the first
+/// fault.
+pub fn summary(screen: &mut Screen, tails: &[Tail], limit: usize) -> Result<()> {
+    let mut summary = Summary::default();
+    for tail in tails {
+        scan::scan(tail, |event| {
+            summary.add(tail, event);
+            Ok(())
+        })?;
+    }
+
+    let size = tails.iter().map(|tail| tail.file.end - tail.start).sum();
+    screen.title(&["aof".into(), counted(summary.count, "command"), counted(size, "byte")])?;
+    let span = summary.times.map(|[first, last]| format!("{} to {}", time(first), time(last)));
+    screen.facts(&[("time".into(), span.unwrap_or("not recorded".into()))])?;
+
+    if let earlier @ 1.. = summary.flush_count - summary.flushes.len() {
+        screen.paragraph(
+            Tone::Warning,
+            0,
+            &format!("… {} like these", counted(earlier as u64, "earlier command")),
+        )?;
+    }
+    summary.flushes.iter().try_for_each(|text| screen.paragraph(Tone::Warning, 0, text))?;
+    if let Some(fault) = &summary.unfinished {
+        screen.paragraph(Tone::Warning, 0, &format!("the end is unfinished: {fault}"))?;
+    }
+    if let Some((first, gaps)) = &summary.damage {
+        screen.paragraph(Tone::Bad, 0, &format!("✗ {}, from {first}", counted(*gaps, "gap")))?;
+    }
+
+    let mut names = Vec::from_iter(summary.by_name);
+    names.sort_by(|(one, [ones, _]), (other, [others, _])| others.cmp(ones).then(one.cmp(other)));
+    let rows = names
+        .iter()
+        .take(limit)
+        .map(|(name, [count, bytes])| vec![label(name, 40), grouped(*count), grouped(*bytes)]);
+
+    screen.line("")?;
+    table::fitted(
+        screen,
+        &[Column::left("command"), Column::right("count"), Column::right("bytes")],
+        rows,
+    )?;
+    screen.more(names.len(), limit)?;
+    screen.paragraph(Tone::Dim, 0, "zinspect log lists them.")?;
+    summary.damage.map_or(Ok(()), |(first, _)| Err(first.into()))
+}
