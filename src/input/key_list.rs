@@ -9,6 +9,7 @@ use crate::base::limits::Limits;
 use crate::base::text::preview;
 use crate::blob::string::Str;
 use crate::rdb::context::{PAYLOAD_TRAILER, payload_version};
+use crate::rdb::crc::Crc;
 use crate::rdb::dialect::Dialect;
 use crate::rdb::read::records::Records;
 use crate::rdb::write::file::{Checksum, FileWriter};
@@ -74,6 +75,36 @@ pub fn csv(text: &str) -> Result<Option<Vec<Dumped>>> {
         .map(Some)
 }
 
+/// The payloads that redis-cli writes one after another, each with a line feed, if there are
+/// several. A payload may hold line feeds, so the checksums say where each ends.
+pub fn split_payloads(bytes: &[u8], limits: Limits) -> Option<Vec<Vec<u8>>> {
+    let mut payloads = Vec::new();
+    let (mut start, mut summed, mut crc) = (0, 0, Crc::new());
+
+    for end in memchr::memchr_iter(b'\n', bytes).chain([bytes.len()]) {
+        if end < start + PAYLOAD_TRAILER {
+            continue;
+        }
+        crc.update(&bytes[std::mem::replace(&mut summed, end - 8)..end - 8]);
+        if bytes[end - 8..end] == crc.value().to_le_bytes()
+            && crc.value() != 0
+            && fits(Kind::Payload, &bytes[start..end], limits)
+        {
+            payloads.push(bytes[start..end].to_vec());
+            (start, summed, crc) = (end + 1, end + 1, Crc::new());
+        }
+    }
+    (payloads.len() > 1 && start >= bytes.len()).then_some(payloads)
+}
+
+pub fn numbered(payloads: Vec<Vec<u8>>) -> Vec<Dumped> {
+    let dumped = |(line, payload)| {
+        let name = format!("payload:{line}").into_bytes();
+        Dumped { line, db: 0, name, payload, ttl_ms: 0, from_ms: None }
+    };
+    (1..).zip(payloads).map(dumped).collect()
+}
+
 /// The file, and a note if an expiry had to count from now.
 pub fn to_file(keys: &[Dumped], limits: Limits) -> Result<(Vec<u8>, Option<String>)> {
     let now_ms = clock::now_ms();
@@ -137,12 +168,13 @@ pub enum Paste {
     Keys(KeyForm, Vec<Dumped>),
 }
 
-/// The texts that give payloads together with their keys.
+/// The texts that give a list of payloads.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum KeyForm {
     Csv,
     Restore,
     Monitor,
+    Replies,
 }
 
 impl KeyForm {
@@ -151,6 +183,7 @@ impl KeyForm {
             Self::Csv => "CSV of keys and payloads",
             Self::Restore => "RESTORE commands",
             Self::Monitor => "MONITOR output",
+            Self::Replies => "several payloads",
         }
     }
 }

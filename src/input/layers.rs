@@ -8,7 +8,7 @@ use super::kind::Kind;
 use super::known::{Input, Provenance};
 use super::seekable::{SMALL, Seekable};
 use super::unwrap::{self, Wrapping, is_rdb};
-use super::{detect, lossy, pasted};
+use super::{debug_output, detect, literals, lossy, numbers, pasted, quoted};
 use crate::base::compression::BadCompression;
 use crate::base::error::{Error, Result};
 use crate::base::limits::{Limits, too_large};
@@ -46,10 +46,18 @@ pub fn open(
 fn is_text(head: &[u8]) -> bool {
     let control = |byte: &u8| *byte < 0x20 && !matches!(byte, b'\t' | b'\n' | b'\r' | 0x1a);
     let high = head.iter().filter(|byte| !byte.is_ascii()).count();
+    // With --json, redis-cli escapes only the control bytes.
+    let is_quoted = head.starts_with(b"\"");
     unwrap::utf16(head).is_some()
+        || (debug_output::is_in(head)
+            && !head[..head.len().min(12)].contains(&0)
+            && head[0] >= b'\t')
         || (!head.iter().any(control)
-            && (high * 8 < head.len() || std::str::from_utf8(head).is_ok()))
+            && (high * 8 < head.len() || is_quoted || std::str::from_utf8(head).is_ok()))
 }
+
+/// The name of a form of text, and the bytes that it gives.
+type Reading = (&'static str, Vec<u8>);
 
 /// The search for what an input is.
 struct Unwrapper {
@@ -173,6 +181,13 @@ impl Unwrapper {
             return Ok(Step::Inside(form, Data::memory(restored)));
         }
 
+        if self.forced.is_none()
+            && !self.fits_strictly(&bytes)
+            && let Some(payloads) = key_list::split_payloads(&bytes, self.limits)
+        {
+            return self.payloads(payloads);
+        }
+
         let kind = match fitting[..] {
             // Many damaged blobs happen to parse as LZF literals, so LZF is chosen only if the
             // bytes resemble nothing else.
@@ -247,60 +262,67 @@ impl Unwrapper {
         }
         unwrap::as_utf8(Box::new(&raw[..]), head).read_to_end(&mut decoded)?;
         let text = String::from_utf8_lossy(&decoded).replace(['\u{a0}', '\u{1a}'], " ");
-        let (mut readings, name) = match pasted::read(&text, limit) {
-            // A short SDS or LZF blob can be all printable.
-            _ if self.fits_strictly(&raw) => return self.bytes(raw),
-            Ok(Paste::Keys(form, keys)) => return self.keys(form, keys),
-            Ok(Paste::Readings { readings, name }) => (readings, name),
-            Err(error) => return Err(error),
-        };
-        self.provenance.name = name;
-        if readings.is_empty() {
-            return match lossy::of_reply(&text) {
-                Some(cause) => Err(Error::unreadable(cause)),
-                None if text.trim_start().starts_with(['{', '[']) && text.contains("\"kind\"") => {
-                    Err(Error::unreadable(
-                        "this is a JSON document. To turn it into bytes, run: zinspect encode \
-                         --json",
-                    ))
-                }
-                None => self.bytes(raw),
-            };
-        }
 
-        // Prefer a reading that a size or checksum confirms, and then one that fits anything.
-        let known = |bytes: &[u8]| {
-            matches!(Wrapping::of(bytes), Ok(Some(_))) || !self.fits(bytes).is_empty()
-        };
-        let best = readings
-            .iter()
-            .position(|(_, bytes)| self.fits_strictly(bytes))
-            .or_else(|| readings.iter().position(|(_, bytes)| known(bytes)));
-        if readings
-            .iter()
-            .filter(|(_, bytes)| detect::fits(Kind::Payload, bytes, self.limits))
-            .count()
-            > 1
-        {
-            self.provenance
-                .notes
-                .push("the paste holds several payloads, and only the first is read".into());
-            self.provenance.name = None;
-        }
-        if let (None, Some(cause)) = (best, lossy::of_reply(&text)) {
-            return Err(Error::unreadable(cause));
-        }
-        let (form, bytes) = readings.swap_remove(best.unwrap_or(0));
-
-        // If undoing the form gave only more plain text, the input was never in that form.
-        if bytes.is_empty()
-            || is_text(&bytes)
-                && best.is_none()
-                && pasted::bare(&String::from_utf8_lossy(&bytes)).is_empty()
-        {
+        // A short SDS or LZF blob can be all printable.
+        if self.fits_strictly(&raw) {
             return self.bytes(raw);
         }
-        Ok(Step::Inside(form, Data::memory(bytes)))
+
+        let (mut readings, name, failure) = match pasted::read(&text, limit) {
+            Ok(Paste::Keys(form, keys)) => return self.keys(form, keys),
+            Ok(Paste::Readings { readings, name }) => (readings, name, None),
+            Err(error) => (Vec::new(), None, Some(error)),
+        };
+        let is_payload = |bytes: &[u8]| detect::fits(Kind::Payload, bytes, self.limits);
+        let is_reply =
+            |(form, bytes): &&Reading| quoted::REPLY_FORMS.contains(form) && is_payload(bytes);
+        if readings.iter().filter(is_reply).count() > 1 {
+            let payloads = readings.into_iter().map(|(_, bytes)| bytes);
+            return self.payloads(payloads.filter(|bytes| detect::has_trailer(bytes)).collect());
+        }
+        self.provenance.name = name;
+
+        // The known forms come first. The tolerant readers read nearly anything, so what they give
+        // is taken only if its structure or checksum speaks for it.
+        let loose = || literals::readings(&decoded, limit).chain(numbers::readings(&text));
+        let is_proven =
+            |bytes: &[u8]| self.fits_strictly(bytes) || matches!(Wrapping::of(bytes), Ok(Some(_)));
+        let known = |readings: &mut Vec<Reading>, is_good: &dyn Fn(&[u8]) -> bool| {
+            let index = readings.iter().position(|(_, bytes)| is_good(bytes))?;
+            Some(readings.swap_remove(index))
+        };
+
+        let best = known(&mut readings, &is_proven)
+            .or_else(|| loose().find(|(_, bytes)| is_proven(bytes)))
+            .or_else(|| known(&mut readings, &|bytes| !self.fits(bytes).is_empty()));
+        if best.is_none()
+            && let Some(error) = failure.or(lossy::of_text(&text).map(Error::unreadable))
+        {
+            return Err(error);
+        }
+
+        // If undoing a form gives only more plain text, the input was never in that form.
+        let is_data = |bytes: &[u8]| {
+            !bytes.is_empty()
+                && !(is_text(bytes) && pasted::bare(&String::from_utf8_lossy(bytes)).is_empty())
+        };
+        let is_likely = |bytes: &[u8]| {
+            is_data(bytes) && detect::resembles_strongly(bytes, self.limits).is_some()
+        };
+        let damaged = || readings.into_iter().next().filter(|(_, bytes)| is_data(bytes));
+
+        match best.or_else(damaged).or_else(|| loose().find(|(_, bytes)| is_likely(bytes))) {
+            Some((form, bytes)) => Ok(Step::Inside(form, Data::memory(bytes))),
+            None if self.forced.is_some() || !self.fits(&raw).is_empty() => self.bytes(raw),
+            None => Err(Error::unreadable(lossy::unknown_text())),
+        }
+    }
+
+    /// Several replies to `DUMP`, which do not say what their keys were.
+    fn payloads<'a>(&mut self, payloads: Vec<Vec<u8>>) -> Result<Step<'a>> {
+        let note = "the input has several payloads, whose keys are called payload:1 and so on";
+        self.provenance.notes.push(note.into());
+        self.keys(KeyForm::Replies, key_list::numbered(payloads))
     }
 
     fn keys<'a>(&mut self, form: KeyForm, mut keys: Vec<key_list::Dumped>) -> Result<Step<'a>> {

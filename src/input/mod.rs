@@ -1,15 +1,20 @@
 //! Takes input as people hold it: undoes compression and text forms, and tells what is inside.
 
+mod carriers;
 pub mod data;
+mod debug_output;
 mod detect;
 #[cfg(feature = "cli")]
 pub mod folder;
+mod frames;
 mod hexdump;
 mod key_list;
 pub mod kind;
 pub mod known;
 pub mod layers;
+mod literals;
 mod lossy;
+mod numbers;
 mod pasted;
 mod quoted;
 pub mod seekable;

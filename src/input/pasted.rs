@@ -2,7 +2,7 @@
 
 use super::key_list::{self, KeyForm, Paste};
 use super::lossy::truncated;
-use super::{hexdump, quoted};
+use super::{debug_output, hexdump, quoted};
 use crate::base::error::{Error, Result};
 
 pub fn read(text: &str, limit: u64) -> Result<Paste> {
@@ -16,6 +16,7 @@ pub fn read(text: &str, limit: u64) -> Result<Paste> {
     // The same text may read in several ways. The caller chooses among them by structure.
     let mut readings = Vec::new();
     readings.extend(server_log(text)?);
+    readings.extend(debug_output::read(text));
     readings.extend(hexdump::read(text, limit));
     // The quotes in a Buffer's JSON hold only its field names. A quoted value may have such JSON
     // inside it.

@@ -4,6 +4,9 @@ use super::key_list::{Dumped, KeyForm, Paste};
 use super::lossy::truncated;
 use crate::base::error::{Error, Result};
 
+/// The forms in which each reading is a reply of its own.
+pub const REPLY_FORMS: [&str; 2] = ["redis-cli's quoted output", "a Python literal"];
+
 /// Reads up to the closing `quote`, and gives the bytes and the rest. Line ends inside are a
 /// terminal's wrapping, because real ones are escaped. With no `quote`, reads to the end.
 pub fn unescape(mut text: &[u8], quote: Option<u8>) -> Option<(Vec<u8>, &[u8])> {
@@ -120,14 +123,7 @@ pub fn read(text: &str) -> Result<Option<Paste>> {
         });
         if let Some((start, quote, body)) = literal.filter(|_| prompted.is_none()) {
             let (bytes, after) = unescape(body, Some(quote)).ok_or_else(unclosed)?;
-            replies.push((
-                if start.starts_with('b') {
-                    "a Python literal"
-                } else {
-                    "redis-cli's quoted output"
-                },
-                bytes,
-            ));
+            replies.push((REPLY_FORMS[usize::from(start.starts_with('b'))], bytes));
 
             end = line.len() - after.len()
                 + after.iter().position(|&byte| byte == b'\n').unwrap_or(after.len());

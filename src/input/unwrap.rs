@@ -1,9 +1,9 @@
-//! Undoes, as a stream, what was done to a whole file: compression, or a terminal's line ends.
+//! Undoes, as a stream, what was done to a whole file: compression, packing or line ends.
 
 use std::io::{self, BufRead, BufReader, Read};
 
-use super::unwrap;
-use crate::base::compression::BadCompression;
+use super::carriers::{self, Transfer};
+use super::frames::{Codec, Frames};
 use crate::base::error::{Error, Result};
 use crate::rdb::read::parsers;
 use crate::rdb::read::window::ByteStream;
@@ -13,76 +13,75 @@ const VALKEY_HEADER: u64 = 7;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Wrapping {
-    Gzip,
-    Zstd,
-    Lz4,
-    ValkeyLz4,
-    ValkeyZstd,
+    Compressed(Codec),
+    Valkey(Codec),
+    Tar,
+    Transfer(Transfer),
     /// A terminal put a carriage return before every line feed.
     Terminal,
 }
 
 impl Wrapping {
     pub fn of(head: &[u8]) -> Result<Option<Self>> {
+        let refuse = |what: &str| Err(Error::unreadable(format!("this is {what}")));
+        if let Some(codec) = Codec::of(head) {
+            return Ok(Some(Self::Compressed(codec)));
+        }
+
         Ok(Some(match head {
-            [0x1f, 0x8b, 0x08, ..] => Self::Gzip,
-            [0x28, 0xb5, 0x2f, 0xfd, ..] => Self::Zstd,
-            [0x04, 0x22, 0x4d, 0x18, ..] => Self::Lz4,
-            [b'V', b'C', b'S', 1, 1, ..] => Self::ValkeyLz4,
-            [b'V', b'C', b'S', 1, 2, ..] => Self::ValkeyZstd,
+            [b'V', b'C', b'S', 1, 1, ..] => Self::Valkey(Codec::Lz4),
+            [b'V', b'C', b'S', 1, 2, ..] => Self::Valkey(Codec::Zstd),
             [b'V', b'C', b'S', 1, codec, ..] => {
-                return Err(Error::unreadable(format!(
-                    "this is a compressed Valkey file with the unknown codec {codec}"
-                )));
+                return refuse(&format!("a compressed Valkey file with the unknown codec {codec}"));
             }
+            [b'P', b'K', 3, 4, _, 0, ..] => {
+                return refuse("a zip archive. Unpack it with: unzip FILE");
+            }
+            [b'B', b'Z', b'h', b'1'..=b'9', b'1', b'A', b'Y', ..] => {
+                return refuse("compressed with bzip2. Unpack it with: bunzip2 -k FILE");
+            }
+            _ if head.starts_with(b"version https://git-lfs") => {
+                return refuse("a Git LFS pointer. Fetch the file with: git lfs pull");
+            }
+            _ if carriers::is_tar(head) => Self::Tar,
 
             // The length of this aux name is 10, which is a line feed.
-            _ if unwrap::is_rdb(head) && unwrap::contains(head, b"\xfa\r\nredis-bits") => {
-                Self::Terminal
-            }
-            [b'*' | b'#', ..] if unwrap::contains(&head[..head.len().min(24)], b"\r\r\n") => {
-                Self::Terminal
-            }
-            _ => return Ok(None),
+            _ if is_rdb(head) && contains(head, b"\xfa\r\nredis-bits") => Self::Terminal,
+            [b'*' | b'#', ..] if contains(&head[..head.len().min(24)], b"\r\r\n") => Self::Terminal,
+            _ => return Ok(Transfer::of(head).map(Self::Transfer)),
         }))
     }
 
     pub fn name(self) -> &'static str {
-        ["gzip", "zstd", "LZ4", "Valkey's LZ4", "Valkey's zstd", crate::input::unwrap::TERMINAL]
-            [self as usize]
+        match self {
+            Self::Compressed(Codec::Gzip) => "gzip",
+            Self::Compressed(Codec::Zstd) => "zstd",
+            Self::Compressed(Codec::Lz4) => "LZ4",
+            Self::Compressed(Codec::Xz) => "xz",
+            Self::Valkey(Codec::Lz4) => "Valkey's LZ4",
+            Self::Valkey(_) => "Valkey's zstd",
+            Self::Tar => "tar",
+            Self::Transfer(_) => "a transfer to a replica",
+            Self::Terminal => TERMINAL,
+        }
     }
 
     pub fn undo<'a>(self, mut source: ByteStream<'a>) -> Result<ByteStream<'a>> {
-        if matches!(self, Self::ValkeyLz4 | Self::ValkeyZstd) {
-            io::copy(&mut source.by_ref().take(VALKEY_HEADER), &mut io::sink())?;
-        }
-
         Ok(match self {
-            Self::Gzip => Box::new(Decompressing(flate2::read::MultiGzDecoder::new(source))),
-            #[cfg(feature = "zstd")]
-            Self::Zstd | Self::ValkeyZstd => Box::new(Decompressing(zstd::Decoder::new(source)?)),
-            #[cfg(not(feature = "zstd"))]
-            Self::Zstd | Self::ValkeyZstd => {
-                return Err(Error::unreadable(
-                    "this is zstd, and zinspect was built without that feature",
-                ));
+            Self::Compressed(Codec::Zstd) | Self::Valkey(Codec::Zstd)
+                if !cfg!(feature = "zstd") =>
+            {
+                let why = "this is zstd, and zinspect was built without that feature";
+                return Err(Error::unreadable(why));
             }
-            Self::Lz4 | Self::ValkeyLz4 => {
-                Box::new(Decompressing(lz4_flex::frame::FrameDecoder::new(source)))
+            Self::Compressed(codec) => Box::new(Frames::new(codec, source)),
+            Self::Valkey(codec) => {
+                io::copy(&mut source.by_ref().take(VALKEY_HEADER), &mut io::sink())?;
+                Box::new(Frames::new(codec, source))
             }
+            Self::Tar => carriers::from_tar(source)?,
+            Self::Transfer(transfer) => transfer.undo(source)?,
             Self::Terminal => Box::new(LineFeeds(BufReader::new(source))),
-        })
-    }
-}
-
-/// Marks the errors that are the decoder's own.
-struct Decompressing<R>(R);
-
-impl<R: Read> Read for Decompressing<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).map_err(|error| match error.raw_os_error() {
-            Some(_) => error,
-            None => io::Error::other(BadCompression(error.to_string())),
         })
     }
 }

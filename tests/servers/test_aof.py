@@ -162,6 +162,6 @@ class Aof(Case):
         for name, program in SERVERS.items():
             with self.subTest(name), Server(program) as server:
                 writers = [row for row in server("COMMAND") if b"write" in row[2] and row[0].decode() not in never_logged]
-                commands = b"".join(resp(row[0], *["1"] * (abs(row[1]) - 1)) for row in writers)
+                commands = b"".join(resp(row[0], *["1"] * (abs(row[1]) - 1 if row[1] != -1 else 5)) for row in writers)
                 verdict = json.loads(zinspect("check", "--for", name, "--json", input=resp("SELECT", 0) + commands, codes=(0, 1)))
                 self.assertEqual([finding["message"] for finding in verdict["findings"]], [])

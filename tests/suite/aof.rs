@@ -79,9 +79,8 @@ fn a_document_of_commands_can_be_edited() {
 
 #[test]
 fn the_history_of_a_key_has_commands_that_name_it_later() {
-    let file = aof(
-        "SELECT 2; #TS:9; SET b k; MSET a 1 k 2; RENAME a k; ZUNIONSTORE z 2 y k; XGROUP DESTROY k g",
-    );
+    let file = aof("SELECT 2; #TS:9; SET b k; MSET a 1 k 2; RENAME a k; ZUNIONSTORE z 2 y k; \
+        XGROUP DESTROY k g");
     let logged = lines(&run("log --key k --json", &file).ok());
 
     let names = Vec::from_iter(logged.iter().map(|command| &command["args"][0]));

@@ -119,3 +119,83 @@ fn a_quoted_value_that_holds_a_buffers_json_is_not_that_buffer() {
     let literal = format!("b'{}'\n", payload.escape_ascii()).replace("\\\"", "\"");
     assert_eq!(export(literal.as_bytes())[0]["value"], value);
 }
+
+#[test]
+fn debuggers_languages_and_archives_give_their_originals() {
+    for path in files("inputs", "").iter().filter(|path| !name(path).starts_with("three")) {
+        let original = data(format!("inputs/{}.original", name(path).split('.').next().unwrap()));
+        let done = run("dump --json", &data(path));
+        assert_eq!(done.code, Some(0), "{}: {}", name(path), done.stderr);
+        assert!(run("encode --json", &done.stdout).ok() == original, "{}", name(path));
+    }
+}
+
+#[test]
+fn several_payloads_are_all_read() {
+    for path in ["inputs/three-payloads.quoted.txt", "inputs/three-payloads.raw.bin"] {
+        let keys = export(&data(path));
+        assert_eq!(Vec::from_iter(keys.iter().map(|key| &key["type"])), ["hash", "string", "list"]);
+    }
+}
+
+#[test]
+fn numbers_and_strings_are_read_in_the_manner_of_any_language() {
+    let payload = data("inputs/payload.original");
+    let each = |show: fn(u8) -> String, between: &str| {
+        Vec::from_iter(payload.iter().copied().map(show)).join(between)
+    };
+
+    for text in [
+        format!("<<{}>>", each(|byte| byte.to_string(), ",")),
+        format!("let bytes: [u8; 51] = [{}];", each(|byte| format!("{byte:#x}_u8"), ", ")),
+        format!("byteArrayOf({})", each(|byte| (byte as i8).to_string(), ", ")),
+        format!("[byte[]]({})", each(|byte| format!("{byte:#o}"), "; /* next */\n")),
+        each(|byte| format!("{byte:08b}"), " "),
+        format!("local dump = \"{}\"", each(|byte| format!("\\{byte}"), "")),
+        format!("char dump[] = \"{}\";", each(|byte| format!("\\{byte:o}"), "\"\n  \"")),
+        format!("$dump{{'k'}} = \"{}\";", each(|byte| format!("\\x{{{byte:x}}}"), "\" . \"")),
+    ] {
+        assert!(encode(&document(text.as_bytes())) == payload, "{text}");
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn every_byte_form_of_od_is_read() {
+    for flags in
+        ["", "-b", "-c", "-d", "-s", "-x", "-tu1", "-td1", "-tx4", "-to4", "-tx1z", "-Ad -tu1c"]
+    {
+        for name in ["payload", "repeats", "rdb"] {
+            let file = format!("testdata/inputs/{name}.original");
+            let same = format!("zinspect dump --json | zinspect encode --json | cmp - {file}");
+            shell(&format!("echo {flags}; od {flags} {file} | {same}")).ok();
+        }
+    }
+}
+
+#[test]
+fn frames_are_read_to_the_last() {
+    use std::io::Write;
+    let file = data("inputs/rdb.original");
+    let frame = |bytes: &[u8]| {
+        let mut encoder = lz4_flex::frame::FrameEncoder::new(Vec::new());
+        encoder.write_all(bytes).unwrap();
+        encoder.finish().unwrap()
+    };
+
+    let skippable = b"\x50\x2a\x4d\x18\x02\0\0\0ab".to_vec();
+    let frames = [&skippable[..], &frame(&file[..200]), &skippable, &frame(&file[200..]), &[0; 99]];
+    assert!(encode(&document(&frames.concat())) == file);
+}
+
+#[test]
+fn what_is_not_read_is_named() {
+    for (input, words) in [
+        (&b"PK\x03\x04\x14\0\0\0\x08\0"[..], "unzip"),
+        (b"BZh91AY&SY\x01\x02", "bunzip2"),
+        (b"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n", "git lfs pull"),
+        (b"$1 = \"just some words\"\n", "text, in no form"),
+    ] {
+        run("dump", input).exits(1).says(words);
+    }
+}
