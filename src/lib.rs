@@ -114,3 +114,13 @@ pub fn export_jsonl(source: impl Read + Send, mut out: impl Write + Send) -> Res
     )
     .map(drop)
 }
+
+/// Salvages a file with every option on. Only the fuzz targets can see this.
+#[cfg(all(fuzzing, feature = "cli"))]
+pub fn salvage(file: &[u8], out: &mut Vec<u8>) -> Result<()> {
+    use tools::salvage::{Options, Salvage};
+
+    let options = Options { repair: true, keeps_parts: true, ..Options::default() };
+    let input = Input::open_damaged(Data::memory(file.into()), None, Limits::default())?;
+    Salvage::new(options, &mut |_| Ok(())).file(input, None, false, out)
+}

@@ -33,6 +33,7 @@ codes! {
     OpaqueType "opaque-type",
     Encoding "bad-encoding",
     Checksum "bad-checksum",
+    WrongByte "wrong-byte",
     NoChecksum "no-checksum",
     TrailingBytes "trailing-bytes",
     CommandTail "command-tail",

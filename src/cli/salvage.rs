@@ -14,11 +14,10 @@ use super::source::{self, About, Reading};
 use super::status::Status;
 use crate::base::error::Error;
 use crate::base::json::exact::{Bytes, Integer};
-use crate::base::text::label;
-use crate::base::text::{counted, grouped, key_in};
+use crate::base::text::{counted, grouped, key_in, label, parse_offset};
 use crate::input::Input;
 use crate::input::folder::Folder;
-use crate::tools::salvage::{Event, Fate, Options, Salvage, Totals};
+use crate::tools::salvage::{Event, Fate, NamedDatabase, Options, Salvage, Totals};
 use crate::view::Tone;
 use crate::view::path::{json_name, name_of};
 
@@ -42,10 +41,19 @@ pub struct Args {
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
 
-    /// Also keep blobs in which only sizes, counts, prevlens or backlens are wrong, by computing
-    /// those again
+    /// Also undo one wrong byte by the checksum, and compute wrong sizes, counts, prevlens and
+    /// backlens again
     #[arg(long)]
     repair: bool,
+
+    /// Keep the sound nodes or elements of a damaged key
+    #[arg(long)]
+    partial: bool,
+
+    /// The database of the keys after a gap in which its number was lost. OFFSET says which gap.
+    /// May be repeated
+    #[arg(long, value_name = "[OFFSET:]N", value_parser = named_database)]
+    assume_db: Vec<NamedDatabase>,
 
     /// The RDB version, if the header is lost: 80 for Valkey 9 [default: the oldest that has every
     /// type found]
@@ -62,6 +70,12 @@ pub struct Args {
 
     #[command(flatten)]
     reading: Reading,
+}
+
+fn named_database(text: &str) -> Result<NamedDatabase, String> {
+    let (offset, db) = text.split_once(':').map_or((None, text), |(offset, db)| (Some(offset), db));
+    let db = db.parse().map_err(|_| "expected the number of a database")?;
+    Ok(NamedDatabase { offset: offset.map(parse_offset).transpose()?, db })
 }
 
 /// The report without its lists.
@@ -91,11 +105,17 @@ struct EventJson<'a> {
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
-    let mut listing =
-        Listing::new(&args.output, args.json, &["lost", "repaired", "doubtful", "assumed"], common);
+    let mut listing = Listing::new(
+        &args.output,
+        args.json,
+        &["lost", "repaired", "doubtful", "assumed", "partial"],
+        common,
+    );
     let report = &mut |event| Ok(list(&mut listing, &event)?);
     let options = Options {
         repair: args.repair,
+        keeps_parts: args.partial,
+        databases: &args.assume_db,
         version: args.assume_version,
         stops_at_damage: args.stop_at_damage,
     };

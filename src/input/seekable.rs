@@ -31,11 +31,19 @@ pub struct Seekable {
     /// The offset after the last byte.
     pub end: u64,
     pub position: Position,
+    /// The offset of a byte that is read as another, and that other.
+    patch: Option<(u64, u8)>,
 }
 
 impl Seekable {
     fn new(backing: Backing, size: u64) -> Self {
-        Self { backing: Arc::new(backing), start: 0, end: size, position: Position::default() }
+        Self {
+            backing: Arc::new(backing),
+            start: 0,
+            end: size,
+            position: Position::default(),
+            patch: None,
+        }
     }
 
     pub fn memory(bytes: Vec<u8>) -> Self {
@@ -72,6 +80,11 @@ impl Seekable {
     /// The same bytes, whose reading does not move this one's `position`.
     pub fn with_own_position(&self) -> Self {
         Self { position: Position::default(), ..self.clone() }
+    }
+
+    /// The same bytes, but for one.
+    pub fn patched(&self, offset: u64, byte: u8) -> Self {
+        Self { patch: Some((offset, byte)), ..self.clone() }
     }
 
     pub fn start(&self) -> u64 {
@@ -122,6 +135,12 @@ impl Read for SeekableReader {
                     .read(buffer)?
             }
         };
+
+        if let Some((offset, byte)) = self.seekable.patch
+            && (self.offset..self.offset + read as u64).contains(&offset)
+        {
+            buffer[(offset - self.offset) as usize] = byte;
+        }
 
         self.offset += read as u64;
         self.seekable.position.store(self.offset, Ordering::Relaxed);

@@ -63,6 +63,11 @@ impl<'w> Sink<'w> {
         Ok(content.drain(|bytes| out.write_all(bytes))?)
     }
 
+    /// Puts the keys that are copied next in this database.
+    pub fn select(&mut self, db: u64) {
+        self.file.select(db);
+    }
+
     /// Drops the opcodes in front of a key that is left out.
     pub fn skip_key(&mut self) {
         self.prefix.clear();

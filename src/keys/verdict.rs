@@ -6,6 +6,7 @@ use super::log;
 use super::pipeline::Turn;
 use super::recovery::candidate::CandidateKind;
 use super::recovery::scan::{DamageScan, Found};
+use super::recovery::wrong_byte::WrongByte;
 use super::source::{Batch, Source};
 use super::verify::duplicate_keys::{self, KeyBatch};
 use super::verify::ending;
@@ -13,8 +14,7 @@ use super::verify::record::Checker;
 use super::verify::repeats::{Method, SeenNames};
 use crate::base::clock;
 use crate::base::error::{Error, Result};
-use crate::base::fault::PartName;
-use crate::base::fault::{Code, Fault, Origin};
+use crate::base::fault::{Code, Fault, Origin, PartName};
 use crate::base::finding::{Finding, Findings, Load, Outlet, Severity};
 use crate::base::limits::Limits;
 use crate::base::text::counted;
@@ -198,14 +198,40 @@ impl Report {
 /// Fails only if the input cannot be read. Damage is in the report.
 pub fn check(input: Input, options: &Options) -> Result<Report> {
     let as_it_is = input.provenance.finding(input.kind, options.target.is_some());
+    let (kind, limits) = (input.kind, input.limits);
+    let stored = if let Data::Seekable(file) = &input.data { Some(file.clone()) } else { None };
+
     let mut report = match options.outlet {
         // What has gone out cannot be taken back for a second pass.
         Some(_) => check_by(Method::Exact, input, options)?,
         None => screen_first(Method::Screen, input, options)?,
     };
+    if let Some(file) = stored.filter(|_| report.is_damaged)
+        && let Some((fault, _)) = wrong_byte(kind, &file, limits)?
+    {
+        report.add(Finding::error(fault).with_load(Load::Passes));
+    }
     report.add_all(as_it_is);
     report.findings.close();
     Ok(report)
+}
+
+/// The one byte that is wrong in an input, and the input without that fault, if it then has no
+/// other.
+pub fn wrong_byte(
+    kind: Kind,
+    file: &Seekable,
+    limits: Limits,
+) -> Result<Option<(Fault, Seekable)>> {
+    let found = match WrongByte::find(kind, file, limits) {
+        Err(Error::Damaged(_)) => None,
+        other => other?,
+    };
+    let Some(wrong) = found else { return Ok(None) };
+    if first_error(Input::of(kind, wrong.mended.clone(), limits), 1)?.is_some() {
+        return Ok(None);
+    }
+    Ok(Some((wrong.fault(kind, limits)?, wrong.mended)))
 }
 
 fn screen_first(method: Method, input: Input, options: &Options) -> Result<Report> {

@@ -34,7 +34,7 @@ pub(crate) mod crc;
 pub(crate) mod dialect;
 pub(crate) mod element;
 pub(crate) mod grammar;
-mod key;
+pub(crate) mod key;
 pub(crate) mod opcode;
 pub mod owned;
 pub(crate) mod part;

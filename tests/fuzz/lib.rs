@@ -30,3 +30,11 @@ pub fn reads(mut reader: zinspect::rdb::Reader, data: &[u8]) {
     _ = zinspect::export_jsonl(data, std::io::sink());
     survives_json(data);
 }
+
+/// The first byte picks a header, and a checksum of zero lets every change through.
+pub fn file_of(data: &[u8]) -> Vec<u8> {
+    let headers = ["REDIS0015", "REDIS0017", "VALKEY081", "REDIS0009", "REDIS0004"];
+    let (first, records) = data.split_first().unwrap_or((&0, &[]));
+    let header = headers[usize::from(*first) % headers.len()].as_bytes();
+    [header, records, &[0xff], &[0; 8]].concat()
+}

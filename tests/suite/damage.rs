@@ -16,6 +16,8 @@ fn errors(file: &[u8]) -> Vec<Value> {
             .as_array()
             .unwrap()
             .iter()
+            // Only a file can be read again to find this.
+            .filter(|found| found["code"] != "wrong-byte")
             .map(|found| json!([found["severity"], found["offset"], found["key"]]))
             .collect()
     };

@@ -25,6 +25,7 @@ mod memory;
 mod mutation;
 mod pasted;
 mod pictures;
+mod salvage;
 mod snapshots;
 #[cfg(target_os = "linux")]
 mod terminal;

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::base::error::Result;
+use crate::base::fault::Fault;
 use crate::base::finding::Finding;
 use crate::base::text::is_text;
 use crate::blob::Packing;
@@ -35,6 +36,8 @@ impl NameLook {
     pub fn of(stored: Str, name: &[u8]) -> Self {
         match stored {
             Str::Int { .. } => Self::Integer,
+            // A server writes a length in its shortest form.
+            Str::Raw { .. } if !stored.is_plain() => Self::Binary { length: name.len().min(1024) },
             _ if !name.is_empty() && is_text(name) && !name.iter().any(u8::is_ascii_control) => {
                 Self::Text
             }
@@ -105,7 +108,12 @@ impl Candidate {
                         offset: key.offset,
                         value_type: key.value_type,
                         look: NameLook::of(key.stored_name(), &key.name),
+                        // One compressed element says nothing of the others.
                         is_strong: checker.checks.has_inner_size
+                            && !matches!(
+                                key.value_type.shape,
+                                Shape::Members(_) | Shape::Pairs(_) | Shape::Scored { .. }
+                            )
                             && !checker.checks.ledger.has_error(),
                         has_usual_prefix: prefix.is_none_or(|first| first == expiry && is_timely),
                     };
@@ -126,8 +134,21 @@ impl Candidate {
         })
     }
 
+    pub fn damage(&self) -> Option<&Fault> {
+        let errors = self.findings.iter().filter(|finding| finding.is_error());
+        errors.map(|finding| &finding.fault).find(|fault| fault.0.code.is_damage())
+    }
+
     pub fn is_sound(&self) -> bool {
-        !self.findings.iter().any(|finding| finding.is_error() && finding.fault.0.code.is_damage())
+        self.damage().is_none()
+    }
+
+    /// Where it starts, after the opcodes in front of a key.
+    pub fn own_offset(&self) -> u64 {
+        match self.kind {
+            CandidateKind::Key { offset, .. } => offset,
+            _ => self.range.start,
+        }
     }
 
     pub fn is_strong(&self) -> bool {
@@ -144,6 +165,7 @@ impl Candidate {
     pub fn evidence(&self) -> u32 {
         match &self.kind {
             CandidateKind::Key { is_strong: true, .. } => CONVINCING,
+            CandidateKind::Key { .. } if !self.is_sound() => 4,
             CandidateKind::Key { name, look: NameLook::Text, .. } => {
                 8 + name.len().min(20) as u32 * 3 / 2
             }

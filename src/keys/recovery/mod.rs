@@ -1,5 +1,7 @@
 //! Finds the records that are still sound in a file whose framing is broken.
 
 pub mod candidate;
+pub mod partial;
 pub mod resync;
 pub mod scan;
+pub mod wrong_byte;

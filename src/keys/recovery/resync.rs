@@ -5,21 +5,24 @@
 //! value.
 
 use std::collections::HashSet;
+use std::ops::Range;
 
 use super::candidate::{CONVINCING, Candidate, CandidateKind, NameLook};
 use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
-use crate::base::limits::Limits;
 use crate::base::text::is_text;
+use crate::blob::packing::Packing;
 use crate::blob::string::{Str, string};
 use crate::input::seekable::Seekable;
 use crate::keys::verify::record::Checker;
 use crate::rdb::context::{Context, MAGIC_SIZE};
+use crate::rdb::dialect::Dialect;
+use crate::rdb::grammar::Shape;
 use crate::rdb::opcode::{EOF, Op, Opcode};
 use crate::rdb::read::parsers;
 use crate::rdb::read::records::Records;
 use crate::rdb::read::window::Window;
-use crate::rdb::types::ValueType;
+use crate::rdb::types::{Type, ValueType};
 
 /// The bytes that are scanned at a time, and those in view beyond them.
 const STEP: u64 = 1 << 20;
@@ -30,6 +33,19 @@ const STEP: u64 = 1 << 20;
 const EARNED: i64 = 24;
 const TRY: i64 = 256;
 
+/// A name of this many bytes that is not text is not looked for.
+const LONG_NAME: usize = 64;
+
+/// Credit that is kept for tries whose first bytes look like those of the file's own records. Noise
+/// invites far more of the other kind, which must not leave these unpaid.
+const RESERVE: i64 = 56 << 20;
+
+/// The elements of a large value can pass for two or three keys in a row, but not for this much.
+const CONCLUSIVE: u32 = 3 * CONVINCING;
+
+/// From this version on, servers write every list as a quicklist.
+const FIRST_QUICKLIST_VERSION: u16 = 7;
+
 pub struct Resync {
     seekable: Seekable,
     checker: Checker<'static>,
@@ -39,21 +55,37 @@ pub struct Resync {
     credit: i64,
     /// What the names of real keys have looked like.
     usual: HashSet<NameLook>,
+    /// The type bytes of real keys.
+    types: HashSet<u8>,
     has_size_hints: bool,
+    /// The newest version whose types the file may have.
+    version: u16,
 }
 
 enum Chain {
-    Real,
+    /// It is convincing by the time it gets to this offset.
+    Real(u64),
     /// Nothing real starts before this offset.
     Broken(u64),
 }
 
 impl Resync {
-    pub fn new(seekable: Seekable, limits: Limits) -> Self {
+    pub fn new(seekable: Seekable, context: &Context, has_header: bool) -> Self {
         let credit = (64 << 20) + 2 * seekable.end as i64;
-        let checker = Checker::new(limits, None);
+        let checker = Checker::new(context.limits, None);
         let usual = HashSet::from([NameLook::Text]);
-        Self { seekable, checker, bytes: Vec::new(), base: 0, credit, usual, has_size_hints: false }
+        let version = if has_header { context.version } else { u16::MAX };
+        Self {
+            seekable,
+            checker,
+            bytes: Vec::new(),
+            base: 0,
+            credit,
+            usual,
+            types: HashSet::new(),
+            has_size_hints: false,
+            version,
+        }
     }
 
     pub fn charge(&mut self, bytes: u64) {
@@ -62,17 +94,38 @@ impl Resync {
 
     pub fn learn(&mut self, candidate: &Candidate) {
         match candidate.kind {
-            CandidateKind::Key { look: NameLook::Text, .. } => {}
-            CandidateKind::Key { look, .. } => {
+            CandidateKind::Key { look, value_type, .. } => {
                 self.usual.insert(look);
+                self.types.insert(value_type.byte);
             }
             CandidateKind::Op(op) => self.has_size_hints |= op == Op::ResizeDb,
             CandidateKind::End => {}
         }
     }
 
+    /// Whether it is of a type that no server writes in a file of this version, and that the file
+    /// has not shown. Dragonfly writes newer types than its version has.
+    fn is_out_of_its_time(&self, candidate: &Candidate) -> bool {
+        let CandidateKind::Key { value_type, .. } = candidate.kind else { return false };
+        let is_too_new =
+            value_type.since > self.version && candidate.context.dialect != Dialect::Dragonfly;
+        let is_too_old = ValueType::plain(Type::List) == Some(value_type)
+            && (FIRST_QUICKLIST_VERSION..u16::MAX).contains(&self.version);
+
+        (is_too_new || is_too_old)
+            && !candidate.is_strong()
+            && !self.types.contains(&value_type.byte)
+    }
+
+    /// Whether it is a key with a name unlike any so far, and is also damaged or very long-named.
+    fn is_outlandish(&self, candidate: &Candidate) -> bool {
+        let CandidateKind::Key { look, ref name, .. } = candidate.kind else { return false };
+        !self.usual.contains(&look) && (name.len() >= LONG_NAME || !candidate.is_sound())
+    }
+
     pub fn is_believable(&self, candidate: &Candidate) -> bool {
         match candidate.kind {
+            _ if self.is_out_of_its_time(candidate) => false,
             CandidateKind::Key { look, .. } => self.usual.contains(&look),
             // Most opcodes hold only numbers, so noise passes for them. Only those that matter to
             // the keys are believed.
@@ -139,19 +192,118 @@ impl Resync {
                     *has_header = true;
                     return Ok(Some(offset + MAGIC_SIZE as u64));
                 }
-                _ if self.credit < 0 => offset + 1,
+                _ if !self.can_afford(offset)? => offset + 1,
                 // A value can hold a whole file, whose keys are not this one's.
                 Some((dialect, version)) => self.pass_file(
                     offset + MAGIC_SIZE as u64,
                     &Context { dialect, version, ..context.clone() },
                 )?,
                 None => match self.chain(offset, failed, context)? {
-                    Chain::Real => return Ok(Some(offset)),
+                    Chain::Real(end) => return self.best_start(offset, end, context).map(Some),
                     Chain::Broken(end) => end.max(offset + 1),
                 },
             };
         }
         Ok(None)
+    }
+
+    /// The remains of a value can read as a key whose length happens to end on a real record, and
+    /// so swallows those before it. So the chain from `start` to `end` gives way to one that starts
+    /// inside it and gets as far with more evidence.
+    fn best_start(&mut self, mut start: u64, mut end: u64, context: &Context) -> Result<u64> {
+        'contest: while self.candidate(start, context)?.is_some_and(|(first, _)| !first.is_strong())
+        {
+            // A rival must win clearly, since the last elements of a real value can read as a key.
+            let to_beat = self.evidence_to(start, end, context)? + CONVINCING / 4;
+            let mut offset = start + 1;
+
+            while let Some(rival) = self.next_try(offset..end, context)? {
+                let first = self.candidate(rival, context)?;
+                if first.is_some_and(|(first, _)| self.is_believable(&first))
+                    && self.evidence_to(rival, end, context)? > to_beat
+                    && let Chain::Real(its_end) = self.chain(rival, rival, context)?
+                {
+                    (start, end) = (rival, its_end);
+                    continue 'contest;
+                }
+                offset = rival + 1;
+            }
+            break;
+        }
+        Ok(start)
+    }
+
+    /// Whether sound records start inside a damaged one, and lead to its end or past it.
+    pub fn has_swallowed(&mut self, damaged: &Candidate) -> Result<bool> {
+        let (mut offset, end) = (damaged.own_offset() + 1, damaged.range.end);
+
+        while let Some(inner) = self.next_try(offset..end, &damaged.context)? {
+            offset = match self.chain(inner, end - 1, &damaged.context)? {
+                Chain::Real(_) if self.evidence_to(inner, end, &damaged.context)? >= CONVINCING => {
+                    return Ok(true);
+                }
+                Chain::Real(_) => inner + 1,
+                Chain::Broken(end) => end.max(inner + 1),
+            };
+        }
+        Ok(false)
+    }
+
+    fn can_afford(&mut self, offset: u64) -> Result<bool> {
+        if !(0..RESERVE).contains(&self.credit) {
+            return Ok(self.credit >= 0);
+        }
+
+        // A name of one letter is text too often to count.
+        let look = match self.view(offset)? {
+            [240.. | b'R' | b'V', ..] => return Ok(true),
+            [_, name @ ..] if name.first() > Some(&1) => look_of(name),
+            _ => None,
+        };
+        Ok(look.is_some_and(|look| self.usual.contains(&look)))
+    }
+
+    /// The first offset in `range` at which a record could start, while there is credit for a try.
+    fn next_try(&mut self, mut range: Range<u64>, context: &Context) -> Result<Option<u64>> {
+        while !range.is_empty() {
+            let view = self.view(range.start)?;
+            let scanned = view.len().min(STEP.min(range.end - range.start) as usize);
+            let found = (0..scanned).find(|&at| is_worth_trying(&view[at..], context));
+
+            let skipped = found.unwrap_or(scanned);
+            self.credit += EARNED * (skipped as i64 + 1);
+            range.start += skipped as u64;
+            match found {
+                Some(_) if self.can_afford(range.start)? => return Ok(Some(range.start)),
+                Some(_) => range.start += 1,
+                None if scanned == 0 => break,
+                None => {}
+            }
+        }
+        Ok(None)
+    }
+
+    /// The evidence of the records from `start` that begin before `end`. It is zero if they
+    /// break off.
+    fn evidence_to(&mut self, start: u64, end: u64, context: &Context) -> Result<u32> {
+        let (mut offset, mut context, mut evidence) = (start, context.clone(), 0u32);
+        while offset < end {
+            let Some((candidate, after)) = self.candidate(offset, &context)? else { return Ok(0) };
+            let is_real = match candidate.kind {
+                _ if offset > start && self.is_outlandish(&candidate) => false,
+                _ if offset == start => {
+                    self.may_lead(&candidate, &after)? && candidate.evidence() > 0
+                }
+                CandidateKind::End => self.is_last(&candidate)?,
+                _ => candidate.evidence() > 0,
+            };
+            if !is_real {
+                return Ok(0);
+            }
+            evidence = evidence.saturating_add(candidate.evidence());
+            (offset, context) = (candidate.range.end, after);
+        }
+        Ok(if offset == end || self.candidate(offset, &context)?.is_some() { evidence } else { 0 })
     }
 
     /// The candidate at `offset`, if one parses there, and the context after it.
@@ -212,7 +364,7 @@ impl Resync {
 
         if matches!(first.kind, CandidateKind::End) {
             return Ok(if self.is_last(&first)? && start >= failed {
-                Chain::Real
+                Chain::Real(start)
             } else {
                 Chain::Broken(start)
             });
@@ -231,18 +383,29 @@ impl Resync {
         let mut evidence = first.evidence();
         let mut end = first.range.end;
 
+        let mut is_proven = first.is_strong();
+
         for length in 1.. {
-            let is_convincing = evidence >= CONVINCING && unusual.is_none();
+            let is_enough = evidence >= CONVINCING && unusual.is_none();
+            let is_convincing = is_enough && (is_proven || evidence >= CONCLUSIVE || length > 12);
             if is_convincing && end > failed {
-                return Ok(Chain::Real);
+                return Ok(Chain::Real(end));
             }
 
             let next =
                 if is_convincing || length < 16 { self.candidate(end, &after)? } else { None };
-            let Some((candidate, context)) = next else { break };
+            let Some((candidate, context)) = next else {
+                // A short chain is excused if it runs into more damage that is plain to see.
+                if is_enough && end > failed && self.is_near_hole(end)? {
+                    return Ok(Chain::Real(end));
+                }
+                break;
+            };
+            is_proven |= candidate.is_strong();
 
             match candidate.kind {
-                CandidateKind::End if self.is_last(&candidate)? => evidence += CONVINCING,
+                _ if self.is_out_of_its_time(&candidate) || self.is_outlandish(&candidate) => break,
+                CandidateKind::End if self.is_last(&candidate)? => evidence += CONCLUSIVE,
                 CandidateKind::Key { look, .. } if candidate.evidence() > 0 => {
                     unusual = unusual.filter(|&own| own != look)
                 }
@@ -254,7 +417,18 @@ impl Resync {
             end = candidate.range.end;
             after = context;
         }
-        Ok(Chain::Broken(if evidence >= CONVINCING && unusual.is_none() { end } else { start }))
+        Ok(Chain::Broken(if evidence >= CONVINCING && unusual.is_none() && end <= failed {
+            end
+        } else {
+            start
+        }))
+    }
+
+    /// Whether zeros or the end of the input come soon after `offset`.
+    fn is_near_hole(&self, offset: u64) -> Result<bool> {
+        const NEAR: u64 = 256;
+        let next = self.seekable.read_at(offset, NEAR)?;
+        Ok(next.len() < NEAR as usize || next.windows(32).any(|bytes| bytes == [0; 32]))
     }
 
     /// Whether an end marker is where the file ends, or where its commands start.
@@ -275,6 +449,7 @@ impl Resync {
         };
 
         Ok(match first.kind {
+            _ if self.is_out_of_its_time(first) => false,
             CandidateKind::Key { has_usual_prefix: false, .. } => false,
             CandidateKind::Key { is_strong: true, .. } => true,
             CandidateKind::Key { value_type, .. } if value_type == ValueType::STRING => {
@@ -310,6 +485,21 @@ fn look_of(bytes: &[u8]) -> Option<NameLook> {
     }
 }
 
+/// Whether the key that `bytes` start with is to hold a blob, which does not start with its own
+/// size. This spares a walk through kilobytes of noise.
+fn has_false_size(bytes: &[u8], context: &Context) -> bool {
+    let shape = ValueType::of(bytes[0], context.dialect).map(|value_type| value_type.shape);
+    let value = string(&bytes[1..], "key").and_then(|(rest, _)| string(rest, "value"));
+
+    match (shape, value) {
+        (
+            Some(Shape::Blob(Packing::Ziplist | Packing::Listpack)),
+            Ok((_, Str::Raw { bytes, .. })),
+        ) => !bytes.starts_with(&(bytes.len() as u32).to_le_bytes()),
+        _ => false,
+    }
+}
+
 /// A quick look at the first bytes, which rules out most offsets.
 #[inline]
 fn is_worth_trying(bytes: &[u8], context: &Context) -> bool {
@@ -317,7 +507,9 @@ fn is_worth_trying(bytes: &[u8], context: &Context) -> bool {
         b'R' | b'V' => parsers::magic(bytes).is_some(),
         EOF => bytes.len() <= 9 || bytes[9..].starts_with(b"*"),
         byte if ValueType::of(byte, context.dialect).is_some() => match look_of(&bytes[1..]) {
-            Some(NameLook::Binary { length }) => length < 64,
+            Some(NameLook::Binary { length }) => {
+                length < LONG_NAME && !has_false_size(bytes, context)
+            }
             look => look.is_some(),
         },
         byte @ 240.. => Opcode::of(byte, context.dialect).is_some_and(|opcode| {

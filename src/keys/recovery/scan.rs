@@ -17,7 +17,7 @@ use crate::blob::string::Str;
 use crate::input::seekable::Seekable;
 use crate::keys::verify::ending::{self, Ending};
 use crate::keys::verify::record::Checker;
-use crate::rdb::context::Context;
+use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::opcode::Op;
 use crate::rdb::read::records::Records;
 use crate::server::rules::Target;
@@ -42,6 +42,8 @@ pub struct Gap {
     pub zeros: u64,
     /// Whether the file has more records after it.
     pub is_followed: bool,
+    /// The database in which it starts.
+    pub db: u64,
 }
 
 impl Gap {
@@ -78,6 +80,10 @@ impl Gap {
             let found = format!("lost for {}, up to {next}", counted(end - start - zeros, "byte"));
             faults.push(Fault::new(Code::LostBytes, start + zeros, "the framing", found, ""));
         }
+        if !self.is_followed && !is_cut {
+            let found = "missing, so the file is truncated or its end is overwritten";
+            faults.push(Fault::new(Code::Truncated, end, "the end marker", found, ""));
+        }
         faults.into_iter().map(Finding::error).collect()
     }
 }
@@ -99,8 +105,13 @@ impl<'t> DamageScan<'t> {
         let has_header = context.version > 0;
         context.version = if has_header { context.version } else { ASSUMED_VERSION };
         let checker = Checker::new(context.limits, target);
-        let resync = Resync::new(seekable.clone(), context.limits);
+        let resync = Resync::new(seekable.clone(), &context, has_header);
         Self { checker, context, has_header, seekable, resync, held: VecDeque::new() }
+    }
+
+    /// Reads a whole file. `cause` is the fault in its header, if there is one.
+    pub fn run_from_header(&mut self, cause: Option<Fault>, each: Each) -> Result<()> {
+        self.run(if cause.is_some() { 0 } else { MAGIC_SIZE as u64 }, cause, each)
     }
 
     /// Reads from the record at `start`, or looks for the next if that one has failed with `cause`.
@@ -146,6 +157,13 @@ impl<'t> DamageScan<'t> {
 
             match read {
                 Ok(Found::Record(candidate)) => {
+                    // A wrong count can make a value take the records after it for its elements.
+                    if let Some(fault) = candidate.damage()
+                        && self.resync.has_swallowed(&candidate)?
+                    {
+                        return Ok(Some((at, fault.clone())));
+                    }
+
                     evidence += if self.held.is_empty() { 0 } else { candidate.evidence() };
                     self.context.clone_from(&records.context);
 
@@ -219,11 +237,8 @@ impl<'t> DamageScan<'t> {
 
         // A wrong length in the last record may have swallowed sound records, so the search starts
         // inside it.
-        let suspect = self
-            .held
-            .back()
-            .filter(|last| !last.is_strong())
-            .map_or(start, |last| last.range.start);
+        let suspect =
+            self.held.back().filter(|last| !last.is_strong()).map_or(start, Candidate::own_offset);
         let from = if start == 0 { 0 } else { (suspect + 1).max(self.seekable.start()) };
         let next = self.resync.find(from, start, &mut self.context, &mut self.has_header)?;
         if next.is_some_and(|next| next < start) {
@@ -246,7 +261,13 @@ impl<'t> DamageScan<'t> {
         self.release(self.held.len(), each)?;
         let end = next.unwrap_or(self.seekable.end).max(start);
         let zeros = self.resync.zeros_at(start)?.min(end - start);
-        each(Found::Gap(Gap { range: start..end, cause, zeros, is_followed: next.is_some() }))?;
+        each(Found::Gap(Gap {
+            range: start..end,
+            cause,
+            zeros,
+            is_followed: next.is_some(),
+            db: self.context.db,
+        }))?;
         Ok(next)
     }
 }

@@ -18,6 +18,7 @@ pub struct Ending {
     pub findings: Vec<Finding>,
     /// Where the commands of an AOF start. They are left unread.
     pub commands_start: Option<u64>,
+    pub checksum_offset: Option<u64>,
 }
 
 /// Reads on from the `End` that `records` has announced. Fails if that looks like a stray `ff` in
@@ -32,6 +33,7 @@ pub fn read(records: &mut Records, target: Option<&Target>) -> Result<Ending> {
         other => other.map(|()| None)?,
     };
     let start = records.offset();
+    ending.checksum_offset = trailer.checksum.map(|_| start - 8);
 
     // A stray `ff` in damage looks like the end marker. It is believed only if the checksum is
     // right, or if what follows may follow a file.

@@ -4,22 +4,25 @@ use std::io::Write;
 
 use super::overlap::Overlap;
 use super::report::{Event, Fate, Options, Totals};
-use super::{commands, snapshot};
+use super::{commands, single, snapshot};
 use crate::base::error::Result;
 use crate::base::fault::{Code, PartName};
+use crate::base::limits::Limits;
 use crate::input::folder::Folder;
+use crate::input::seekable::Seekable;
 use crate::input::tail::Tail;
 use crate::input::{Input, Kind};
+use crate::keys::verdict;
 
 pub struct Salvage<'r> {
-    options: Options,
+    options: Options<'r>,
     report: &'r mut dyn FnMut(Event) -> Result<()>,
     totals: Totals,
     overlap: Overlap,
 }
 
 impl<'r> Salvage<'r> {
-    pub fn new(options: Options, report: &'r mut dyn FnMut(Event) -> Result<()>) -> Self {
+    pub fn new(options: Options<'r>, report: &'r mut dyn FnMut(Event) -> Result<()>) -> Self {
         Self { options, report, totals: Totals::default(), overlap: Overlap::default() }
     }
 
@@ -59,8 +62,12 @@ impl<'r> Salvage<'r> {
         let tail = if input.kind == Kind::Aof {
             Some(Tail::new(file, 0, input.limits))
         } else {
-            let (own, tail) =
-                snapshot::salvage(input.kind, file, input.limits, *options, out, report)?;
+            let file =
+                undo_wrong_byte(input.kind, file, input.limits, options.repair, totals, report)?;
+            let (own, tail) = match input.kind {
+                Kind::Rdb => snapshot::salvage(file, input.limits, *options, out, report)?,
+                kind => (single::salvage(kind, &file, input.limits, *options, out, report)?, None),
+            };
             totals.add(own);
             tail
         };
@@ -75,4 +82,26 @@ impl<'r> Salvage<'r> {
     pub fn finish(self) -> Result<Totals> {
         self.overlap.report(self.report).map(|()| self.totals)
     }
+}
+
+/// Where the checksum points to one byte, puts that back if `repairs`, and otherwise names it.
+fn undo_wrong_byte(
+    kind: Kind,
+    file: Seekable,
+    limits: Limits,
+    repairs: bool,
+    totals: &mut Totals,
+    report: &mut dyn FnMut(Event) -> Result<()>,
+) -> Result<Seekable> {
+    let Some((fault, mended)) = verdict::wrong_byte(kind, &file, limits)? else { return Ok(file) };
+    let range = fault.offset()..fault.offset() + 1;
+    if repairs {
+        totals.repaired_keys += u64::from(fault.key().is_some() || kind == Kind::Payload);
+        return report(Event::of(Fate::Repaired, range, &fault)).map(|()| mended);
+    }
+
+    let mut event = Event::of(Fate::Doubtful, range, &fault);
+    event.why += "; --repair puts it back, and then nothing is lost";
+    totals.is_lossy = true;
+    report(event).map(|()| file)
 }

@@ -5,7 +5,9 @@ mod file;
 mod overlap;
 mod repair;
 mod report;
+mod single;
 mod snapshot;
+mod survey;
 
 pub use file::Salvage;
-pub use report::{Event, Fate, Options, Totals};
+pub use report::{Event, Fate, NamedDatabase, Options, Totals};

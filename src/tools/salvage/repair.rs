@@ -4,13 +4,14 @@ use std::io::Write;
 
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
+use crate::base::finding::Finding;
 use crate::blob::length::Len;
 use crate::blob::string::{Expander, write_fresh};
 use crate::blob::{Intset, Item, Packing, Tolerant, Zipmap, intset, listpack, ziplist, zipmap};
 use crate::input::seekable::Seekable;
 use crate::keys::rewrite::key::KeyRewriter;
 use crate::keys::rewrite::rewriting::Head;
-use crate::keys::{Current, Source};
+use crate::keys::{Current, Source, verdict};
 use crate::rdb::context::Context;
 use crate::rdb::part::Part;
 use crate::rdb::primitive::Primitive;
@@ -178,4 +179,23 @@ pub fn mended_key(
         rewriter.body.drain(|bytes| out.write_all(bytes))?;
     }
     Ok(outcome.losses.is_empty() && !outcome.is_damaged)
+}
+
+/// A record that was put together from parts, with its counters made right. `None` unless the
+/// result is sound.
+pub fn rebuilt(record: Vec<u8>, context: &Context) -> Result<Option<Vec<u8>>> {
+    let rebuild = || -> Result<_> {
+        let (mut counted, mut mended) = (Vec::new(), Vec::new());
+        let is_whole = key(&Seekable::memory(record), 0, context, &mut counted)?;
+        mended_key(&Seekable::memory(counted), 0, context, &mut mended)?;
+
+        let is_sound =
+            is_whole && !verdict::of_key(&mended, context)?.iter().any(Finding::is_error);
+        Ok(is_sound.then_some(mended))
+    };
+
+    match rebuild() {
+        Err(Error::Damaged(_)) => Ok(None),
+        other => other,
+    }
 }

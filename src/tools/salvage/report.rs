@@ -5,12 +5,23 @@ use std::ops::Range;
 use crate::base::fault::{Fault, PartName};
 
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Options {
+pub struct Options<'o> {
     pub repair: bool,
+    /// Whether to keep what is sound of a damaged key.
+    pub keeps_parts: bool,
+    pub databases: &'o [NamedDatabase],
     /// The version of a file whose header is lost.
     pub version: Option<u16>,
     /// Whether to keep no command after the first damage.
     pub stops_at_damage: bool,
+}
+
+/// The user's word on which database the keys after a gap are in.
+#[derive(Debug, Clone, Copy)]
+pub struct NamedDatabase {
+    /// An offset in the gap. With none, it is each gap in which a `SELECTDB` seems to be lost.
+    pub offset: Option<u64>,
+    pub db: u64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -21,11 +32,13 @@ pub enum Fate {
     Doubtful,
     /// Something that the file no longer says had to be guessed.
     Assumed,
+    /// Kept without some of its elements.
+    Partial,
 }
 
 impl Fate {
     pub fn name(self) -> &'static str {
-        ["lost", "repaired", "doubtful", "assumed"][self as usize]
+        ["lost", "repaired", "doubtful", "assumed", "partial"][self as usize]
     }
 }
 
@@ -78,3 +91,6 @@ impl Totals {
         self.is_lossy |= other.is_lossy;
     }
 }
+
+pub const STILL_WRONG: &str =
+    "the checksum is still wrong after the repairs, so some value may have changed";

@@ -1,31 +1,34 @@
-//! Salvages an RDB file, a payload or a blob.
+//! Salvages an RDB file.
 //!
-//! A first pass decides what to keep. The second copies those bytes, because a lost header can be
-//! chosen only once every type has been seen.
+//! After a survey, one pass decides what to keep. Another copies those bytes, because a lost header
+//! can be chosen only once every type has been seen.
 
-use super::repair;
-use super::report::{Event, Fate, Options, Totals};
-use crate::input::tail::Tail;
+use std::collections::HashMap;
 use std::io::{self, Write};
 use std::ops::Range;
 
+use super::repair;
+use super::report::{Event, Fate, Options, STILL_WRONG, Totals};
+use super::survey::{Resumption, Survey};
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
 use crate::base::fingerprint::{Fingerprints, Hasher};
 use crate::base::limits::Limits;
+use crate::base::text::{counted, grouped};
 use crate::input::seekable::Seekable;
-use crate::input::{Input, Kind};
+use crate::input::tail::Tail;
+use crate::keys::Sink;
 use crate::keys::recovery::candidate::{Candidate, CandidateKind};
+use crate::keys::recovery::partial::{self, Partial};
 use crate::keys::recovery::scan::{self, DamageScan, Found, Gap};
 use crate::keys::verify::duplicate_keys;
-use crate::keys::{Sink, Source, verdict};
 use crate::rdb::context::{Context, MAGIC_SIZE};
+use crate::rdb::crc::Crc;
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::write::file::Checksum;
 use crate::server::library::Libraries;
-use crate::server::releases::{SERVERS, Server};
 
 enum Piece {
     Copy(Range<u64>),
@@ -33,36 +36,50 @@ enum Piece {
     Repair(u64, Box<Context>),
     /// The value of the key that starts here is written anew, as `convert` would.
     Mend(u64, Box<Context>),
+    Select(u64),
+    /// What was sound of a damaged key.
+    Partial(Seekable),
 }
 
 struct Plan<'p> {
     seekable: &'p Seekable,
-    options: Options,
+    options: Options<'p>,
+    context: Context,
     report: &'p mut dyn FnMut(Event) -> Result<()>,
     pieces: Vec<Piece>,
     commands_start: Option<u64>,
     totals: Totals,
-    seen: Fingerprints,
+    survey: Survey,
+    resumptions: HashMap<u64, Resumption>,
+    /// For each name that comes more than once, a hash of the record that was kept.
+    first_records: HashMap<u128, u128>,
+    /// The names whose first record has given way.
+    passed_over: Fingerprints,
+    /// Whether any keys go to another database than the file last selected.
+    has_moves: bool,
+    /// The names of the keys that were put in another database than the file last selected.
+    moved: Fingerprints,
+    /// That database, until the file selects another.
+    moved_to: Option<u64>,
+    /// Whether the keys since the last gap may be from another file.
+    may_be_stray: bool,
     libraries: Libraries,
-    /// Whether a repair of a derived field accounts for a wrong checksum.
+    /// A wrong checksum that nothing accounts for, unless the repairs make it right.
+    wrong_checksum: Option<Fault>,
     has_repair: bool,
     /// A gap after which no database has been selected.
-    unsure_since: Option<Range<u64>>,
+    unsure_since: Option<(Range<u64>, String)>,
     checksum: Checksum,
 }
 
 /// Writes all but the commands that follow a snapshot, and gives those.
 pub fn salvage(
-    kind: Kind,
     seekable: Seekable,
     limits: Limits,
     options: Options,
     out: &mut dyn Write,
     report: &mut dyn FnMut(Event) -> Result<()>,
 ) -> Result<(Totals, Option<Tail>)> {
-    if kind != Kind::Rdb {
-        return single(kind, &seekable, limits, options, out, report).map(|totals| (totals, None));
-    }
     let (mut context, cause) = scan::header(&seekable, limits)?;
     if let Some(version) = options.version {
         context.dialect = Dialect::of_version(version);
@@ -73,24 +90,39 @@ pub fn salvage(
         context.dialect = Dialect::Valkey;
     }
 
-    // The first pass sorts the file into records and gaps, and plans what to keep.
+    let survey = Survey::of(&seekable, &context, cause.clone())?;
+    if let Some(start) = survey.whole_copy(&seekable)? {
+        let why = "a partial copy is dropped, since a whole one follows it";
+        report(Event::new(Fate::Repaired, 0..start, why.into()))?;
+        let (copy, _) = Seekable::keep(seekable.reader(start), 0)?;
+        return salvage(copy, limits, options, out, report);
+    }
+
+    let resumptions = survey.resumptions(options.databases);
     let mut scan = DamageScan::new(seekable.clone(), context, None);
-    let (pieces, commands_start, totals, seen, unsure_since) = Default::default();
     let mut plan = Plan {
         seekable: &seekable,
         options,
+        context: scan.context.clone(),
         report,
-        pieces,
-        commands_start,
-        totals,
-        seen,
-        unsure_since,
+        pieces: Vec::new(),
+        commands_start: None,
+        totals: Totals::default(),
+        has_moves: resumptions.values().any(|own| own.database.is_some()),
+        passed_over: Fingerprints::default(),
+        resumptions,
+        survey,
+        first_records: HashMap::new(),
+        moved: Fingerprints::default(),
+        moved_to: None,
+        may_be_stray: false,
         libraries: Libraries::default(),
+        wrong_checksum: None,
         has_repair: false,
+        unsure_since: None,
         checksum: Checksum::Computed,
     };
-    let first = if cause.is_some() { 0 } else { MAGIC_SIZE as u64 };
-    scan.run(first, cause, &mut |found| plan.add(found))?;
+    scan.run_from_header(cause, &mut |found| plan.add(found))?;
     if plan.totals.kept_keys == 0
         && plan.totals.is_lossy
         && !scan.context.is_aof
@@ -99,6 +131,7 @@ pub fn salvage(
         return Err(Error::unreadable("no sound key was found, so nothing was written"));
     }
     let dialect = plan.settle_version(&scan)?;
+    plan.account_for_checksum(dialect)?;
     plan.write(dialect, out)?;
 
     let tail = plan.commands_start.map(|start| Tail::new(seekable.clone(), start, limits));
@@ -110,10 +143,7 @@ impl Plan<'_> {
         match found {
             Found::Record(candidate) => self.candidate(candidate),
             Found::Gap(gap) if gap.is_harmless() => Ok(()),
-            Found::Gap(Gap { range, cause, .. }) => {
-                self.unsure_since = Some(range.clone());
-                self.lose(range, &cause)
-            }
+            Found::Gap(gap) => self.gap(gap),
             Found::End(ending) => {
                 self.commands_start = ending.commands_start;
                 ending.findings.iter().try_for_each(|finding| self.at_end(finding))
@@ -124,17 +154,7 @@ impl Plan<'_> {
     fn at_end(&mut self, Finding { fault, .. }: &Finding) -> Result<()> {
         match fault.0.code {
             Code::NoChecksum => self.checksum = Checksum::Zero,
-            // Damage that was already reported accounts for the wrong checksum.
-            Code::Checksum if self.totals.is_lossy || self.has_repair => {}
-            Code::Checksum => {
-                self.totals.is_lossy = true;
-                let why =
-                    "the checksum is wrong and no record is, so some value may have changed".into();
-                (self.report)(Event {
-                    why,
-                    ..Event::of(Fate::Doubtful, 0..self.seekable.end, fault)
-                })?;
-            }
+            Code::Checksum => self.wrong_checksum = Some(fault.clone()),
 
             Code::Foreign => return Err(fault.clone().into()),
             _ => {}
@@ -142,16 +162,138 @@ impl Plan<'_> {
         Ok(())
     }
 
+    /// Exit 0 must mean that the stored checksum vouches for the result.
+    fn account_for_checksum(&mut self, dialect: Dialect) -> Result<()> {
+        // Damage that was already reported accounts for it.
+        let Some(fault) = self.wrong_checksum.take().filter(|_| self.totals.lost_bytes == 0) else {
+            return Ok(());
+        };
+
+        let why = if self.has_repair {
+            let mut last = LastBytes::default();
+            self.write(dialect, &mut last)?;
+            if last.0 == self.seekable.read_at(fault.offset(), 8)? {
+                return Ok(());
+            }
+            STILL_WRONG
+        } else {
+            "the checksum is wrong and no record is, so some value may have changed"
+        };
+
+        self.totals.is_lossy = true;
+        let event = Event::of(Fate::Doubtful, 0..self.seekable.end, &fault);
+        (self.report)(Event { why: why.into(), ..event })
+    }
+
+    fn gap(&mut self, Gap { range, mut cause, db, .. }: Gap) -> Result<()> {
+        // Where a block comes twice, the key that it cuts may be whole in the other copy.
+        let hash = cause.key().map(|name| Hasher::default().bytes(db, name));
+        if hash.is_some_and(|hash| self.survey.names.contains(hash)) && self.moved_to.is_none() {
+            cause.0.key = None;
+        }
+        self.lose_or_trim(range.clone(), &cause)?;
+
+        let Resumption { database, may_be_stray } =
+            self.resumptions.remove(&range.start).unwrap_or_default();
+        self.may_be_stray = may_be_stray;
+        let why = match database {
+            Some((other, why)) => {
+                self.moved_to = Some(other);
+                self.pieces.push(Piece::Select(other));
+                format!(", {why}")
+            }
+            None => String::new(),
+        };
+        self.unsure_since = Some((range, why));
+        Ok(())
+    }
+
     fn lose(&mut self, range: Range<u64>, fault: &Fault) -> Result<()> {
         self.totals.is_lossy = true;
         self.totals.lost_keys += u64::from(fault.key().is_some());
         self.totals.lost_bytes += range.end - range.start;
-        (self.report)(Event::of(Fate::Lost, range, fault))
+
+        let mut event = Event::of(Fate::Lost, range, fault);
+        event.key = event.key.map(|(db, name)| (self.moved_to.unwrap_or(db), name));
+        (self.report)(event)
+    }
+
+    /// Loses the damaged key that starts `range`, or if the user asks, only what is damaged in it.
+    fn lose_or_trim(&mut self, range: Range<u64>, fault: &Fault) -> Result<()> {
+        let size = range.end - range.start;
+        let is_wanted = self.options.keeps_parts && size <= self.context.limits.string;
+        let partial = match fault.key().filter(|_| is_wanted) {
+            Some(_) => {
+                let rebuild = |record| repair::rebuilt(record, &self.context);
+                partial::keep(&self.seekable.read_at(range.start, size)?, &self.context, rebuild)?
+            }
+            None => None,
+        };
+        let Some(Partial { record, key, kept, claimed, noun }) = partial else {
+            return self.lose(range, fault);
+        };
+
+        self.totals.is_lossy = true;
+        self.totals.kept_keys += 1;
+        self.totals.lost_bytes += size.saturating_sub(record.len() as u64).max(1);
+        self.totals.version = self.totals.version.max(key.value_type.since);
+        self.survey.names.insert(Hasher::default().bytes(fault.0.db.unwrap_or(0), &key.name));
+        self.pieces.push(Piece::Partial(Seekable::keep(&record[..], 0)?.0));
+
+        let mut event = Event::of(Fate::Partial, range, fault);
+        event.why = format!("kept {} of {}: {}", grouped(kept), counted(claimed, noun), event.why);
+        event.key = event.key.map(|(db, name)| (self.moved_to.unwrap_or(db), name));
+        (self.report)(event)
+    }
+
+    /// Drops a key whose name has come before, and returns whether it did.
+    fn drops_repeat(&mut self, candidate: &Candidate, name: &[u8], offset: u64) -> Result<bool> {
+        let range = candidate.range.clone();
+        let db = self.moved_to.unwrap_or(candidate.context.db);
+        let hash = Hasher::default().bytes(db, name);
+        let fault = duplicate_keys::duplicate(offset).of_key(db, name);
+
+        let is_moved = db != candidate.context.db;
+        let clashes = match is_moved {
+            true => self.survey.names.contains(hash) || !self.moved.insert(hash),
+            false if self.survey.repeated.contains(hash) => {
+                let mut crc = Crc::new();
+                self.seekable.copy(range.clone(), &mut crc)?;
+                let content = u128::from(crc.value()) << 64 | u128::from(range.end - range.start);
+
+                // Of two records of one name, one that touches damage gives way to a later one.
+                let gives_way =
+                    candidate.is_doubtful && !self.has_moves && self.passed_over.insert(hash);
+                match self.first_records.get(&hash) {
+                    None if gives_way => {
+                        let why =
+                            "a record that touches damage is dropped for a later one of its key"
+                                .into();
+                        (self.report)(Event { why, ..Event::of(Fate::Repaired, range, &fault) })?;
+                        return Ok(true);
+                    }
+                    None => self.first_records.insert(hash, content).is_some(),
+                    Some(&first) if first == content => {
+                        let why = "an exact repeat of the key is dropped".into();
+                        (self.report)(Event { why, ..Event::of(Fate::Repaired, range, &fault) })?;
+                        self.has_repair = true;
+                        return Ok(true);
+                    }
+                    Some(_) => true,
+                }
+            }
+            false => false,
+        };
+
+        if clashes {
+            self.lose(range, &fault)?;
+        }
+        Ok(clashes)
     }
 
     fn candidate(&mut self, candidate: Candidate) -> Result<()> {
         let range = candidate.range.clone();
-        let db = candidate.context.db;
+        let db = self.moved_to.unwrap_or(candidate.context.db);
         let errors = || {
             candidate
                 .findings
@@ -162,16 +304,24 @@ impl Plan<'_> {
 
         let Some(piece) = self.piece_for(&candidate)? else {
             let fault = errors().find(|fault| !fault.0.code.is_derived()).or(errors().next());
-            return fault.map_or(Ok(()), |fault| self.lose(range, fault));
+            // Only a key that has no namesake can be kept in part.
+            let is_alone = |name| {
+                !self.survey.repeated.contains(Hasher::default().bytes(candidate.context.db, name))
+            };
+            return match fault {
+                Some(fault) if fault.key().is_some_and(is_alone) => self.lose_or_trim(range, fault),
+                Some(fault) => self.lose(range, fault),
+                None => Ok(()),
+            };
         };
         if let Some(Err(fault)) = candidate.library.as_ref().map(|own| self.libraries.add(own)) {
             return self.lose(range, &fault);
         }
 
         match candidate.kind {
-            CandidateKind::Key { name, offset, value_type, .. } => {
-                if !self.seen.insert(Hasher::default().bytes(db, &name)) {
-                    return self.lose(range, &duplicate_keys::duplicate(offset).of_key(db, &name));
+            CandidateKind::Key { ref name, offset, value_type, .. } => {
+                if self.drops_repeat(&candidate, name, offset)? {
+                    return Ok(());
                 }
 
                 let is_empty = errors().any(|fault| fault.0.code == Code::Empty);
@@ -181,27 +331,33 @@ impl Plan<'_> {
                     (self.report)(Event { key, ..Event::new(fate, range, why) })
                 };
                 let follows_gap =
-                    self.unsure_since.as_ref().is_some_and(|gap| gap.end == range.start);
+                    self.unsure_since.as_ref().is_some_and(|(gap, _)| gap.end == range.start);
 
-                if let Some(gap) = self.unsure_since.take() {
+                if let Some((gap, why)) = self.unsure_since.take() {
                     note(
                         Fate::Assumed,
                         gap,
                         None,
-                        format!("the keys after these bytes are in database {db}"),
+                        format!("the keys after these bytes are in database {db}{why}"),
                     )?;
                 }
 
-                if candidate.is_doubtful && !(follows_gap && offset > range.start) {
+                if self.may_be_stray {
+                    let why =
+                        "it lies in a short run between two gaps, and may be from another file";
+                    note(Fate::Doubtful, range.clone(), Some((db, name.clone())), why.into())?;
+                } else if candidate.is_doubtful && !(follows_gap && offset > range.start) {
                     let why = match follows_gap {
                         true => "an expiry in front of it would have been lost",
                         false => "the damage after it may start inside its value",
                     };
-                    note(Fate::Doubtful, range.clone(), Some((db, name)), why.into())?;
+                    note(Fate::Doubtful, range.clone(), Some((db, name.clone())), why.into())?;
                 }
             }
             CandidateKind::Op(op) => {
-                self.unsure_since.take_if(|_| op == Op::SelectDb);
+                if op == Op::SelectDb {
+                    (self.unsure_since, self.moved_to) = (None, None);
+                }
                 let since = Opcode::all(candidate.context.dialect)
                     .find(|known| known.op == op)
                     .map_or(0, |known| known.since);
@@ -212,7 +368,7 @@ impl Plan<'_> {
 
         if let Some(fault) = errors().next() {
             self.totals.repaired_keys += 1;
-            self.has_repair |= matches!(piece, Piece::Repair(..));
+            self.has_repair = true;
             (self.report)(Event::of(Fate::Repaired, range, fault))?;
         }
 
@@ -244,9 +400,11 @@ impl Plan<'_> {
             return Ok(is_whole.then(|| Piece::Repair(range.start, Box::new(context.clone()))));
         }
 
-        // A repeat or a wrong order may be a changed element, so mending it takes the user's word.
+        // A repeat or a wrong order may be a changed element, so mending it takes the user's word,
+        // and a file with no other sign of damage.
         let is_safe = |code: &Code| matches!(code, Code::Stream | Code::Expiry | Code::Empty);
-        let is_mended = (self.options.repair || codes.iter().all(is_safe))
+        let is_mended = ((self.options.repair && !self.survey.is_damaged)
+            || codes.iter().all(is_safe))
             && repair::mended_key(self.seekable, range.start, context, trial)?;
         Ok(is_mended.then(|| Piece::Mend(range.start, Box::new(context.clone()))))
     }
@@ -278,6 +436,8 @@ impl Plan<'_> {
         for piece in &self.pieces {
             match piece {
                 Piece::Copy(range) => sink.copy(self.seekable, range.clone())?,
+                Piece::Select(db) => sink.select(*db),
+                Piece::Partial(record) => sink.copy(record, 0..record.end)?,
                 Piece::Repair(start, context) => {
                     repair::key(self.seekable, *start, context, &mut sink)?;
                 }
@@ -293,55 +453,18 @@ impl Plan<'_> {
     }
 }
 
-/// A payload or blob has one value, which is whole or lost.
-fn single(
-    kind: Kind,
-    seekable: &Seekable,
-    limits: Limits,
-    options: Options,
-    out: &mut dyn Write,
-    report: &mut dyn FnMut(Event) -> Result<()>,
-) -> Result<Totals> {
-    let input = |seekable: &Seekable| Input::of(kind, seekable.clone(), limits);
-    let mut totals = Totals { kept_keys: 1, ..Totals::default() };
-    let Some(fault) = verdict::first_error(input(seekable), 1)? else {
-        return io::copy(&mut seekable.reader(0), out).map(|_| totals).map_err(Error::Io);
-    };
+/// Keeps only the last eight bytes that are written, which are a file's checksum.
+#[derive(Default)]
+struct LastBytes(Vec<u8>);
 
-    let is_unsigned = matches!(fault.0.code, Code::Checksum | Code::NoChecksum);
-    let rebuilt = match kind.packing() {
-        _ if !(options.repair || is_unsigned) => None,
-        Some(packing) => repair::blob(packing, &input(seekable).into_bytes()?),
-        None if kind == Kind::Payload => {
-            let context = Source::new(input(seekable))?.context().clone();
+impl Write for LastBytes {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.extend_from_slice(&bytes[bytes.len().saturating_sub(8)..]);
+        self.0.drain(..self.0.len().saturating_sub(8));
+        Ok(bytes.len())
+    }
 
-            // The damage may lie in the version itself.
-            let version = options.version.unwrap_or(context.version);
-            let is_known = |server: &Server| {
-                server.version >= version && server.dialect() == Dialect::of_version(version)
-            };
-
-            let mut payload = Vec::new();
-            let mut sink = Sink::payload(&mut payload, version);
-            let is_whole = repair::key(seekable, 0, &context, &mut sink)?;
-            sink.end(Checksum::Computed)?;
-            sink.finish()?;
-            (is_whole && version > 0 && SERVERS.iter().any(is_known)).then_some(payload)
-        }
-        None => None,
-    };
-
-    let rebuilt = Seekable::memory(rebuilt.ok_or_else(|| fault.clone())?);
-    verdict::first_error(input(&rebuilt), 1)?.map_or(Ok(()), |_| Err(fault.clone()))?;
-    totals.is_lossy = is_unsigned;
-    totals.repaired_keys = u64::from(!is_unsigned);
-
-    report(Event::of(
-        if is_unsigned { Fate::Doubtful } else { Fate::Repaired },
-        0..seekable.end,
-        &fault,
-    ))?;
-
-    io::copy(&mut rebuilt.reader(0), out)?;
-    Ok(totals)
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }

@@ -1,0 +1,221 @@
+//! A first look over a damaged file, for what no single record can tell: where a `SELECTDB` was
+//! lost, which keys come twice, and which may be from another file.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use super::report::NamedDatabase;
+use crate::base::error::Result;
+use crate::base::fault::{Code, Fault};
+use crate::base::fingerprint::{Fingerprints, Hasher};
+use crate::base::text::counted;
+use crate::blob::length::len;
+use crate::input::seekable::Seekable;
+use crate::keys::recovery::candidate::{Candidate, CandidateKind};
+use crate::keys::recovery::scan::{DamageScan, Found};
+use crate::keys::recovery::wrong_byte;
+use crate::rdb::context::{Context, MAGIC_SIZE};
+use crate::rdb::opcode::Op;
+use crate::rdb::read::parsers;
+
+/// A misplaced write is a sector or a few. A run of records this short between two gaps may be one.
+const MOST_STRAY: u64 = 8 << 10;
+
+/// The keys between one gap or `SELECTDB` and the next.
+#[derive(Default)]
+struct Run {
+    /// The gap that it follows, if it does not follow a `SELECTDB`.
+    gap: Option<Range<u64>>,
+    /// The last database that the file selected, and how many keys it said that has.
+    db: u64,
+    size_hint: Option<u64>,
+    end: u64,
+    keys: u64,
+    /// Its keys that have the name of an earlier one, and another size.
+    clashes: u64,
+    /// Its keys that have the name and the size of an earlier one.
+    repeats: u64,
+}
+
+/// What is decided about the keys after one gap.
+#[derive(Default)]
+pub struct Resumption {
+    /// Their database, if it is not the one before the gap, and why.
+    pub database: Option<(u64, String)>,
+    pub may_be_stray: bool,
+}
+
+#[derive(Default)]
+pub struct Survey {
+    runs: Vec<Run>,
+    /// The names of the sound keys, each in the last database that the file selected.
+    pub names: Fingerprints,
+    /// Those of them that come more than once.
+    pub repeated: Fingerprints,
+    /// Whether there is a gap or a wrong checksum.
+    pub is_damaged: bool,
+}
+
+impl Survey {
+    pub fn of(file: &Seekable, context: &Context, cause: Option<Fault>) -> Result<Self> {
+        let mut survey = Self { runs: vec![Run::default()], ..Self::default() };
+        // The latest keys, since a block that is written twice stands near its twin.
+        let mut sizes = HashMap::new();
+
+        let mut scan = DamageScan::new(file.clone(), context.clone(), None);
+        scan.run_from_header(cause, &mut |found| {
+            match found {
+                Found::Record(candidate) => survey.add(file, &candidate, &mut sizes)?,
+                Found::Gap(gap) => {
+                    survey.is_damaged |= !gap.is_harmless();
+                    let size_hint = survey.runs.last().and_then(|last| last.size_hint);
+                    let (end, db) = (gap.range.end, gap.db);
+                    survey.runs.push(Run {
+                        gap: Some(gap.range),
+                        db,
+                        size_hint,
+                        end,
+                        ..Run::default()
+                    });
+                }
+                Found::End(ending) => {
+                    survey.is_damaged |=
+                        ending.findings.iter().any(|own| own.fault.0.code == Code::Checksum);
+                }
+            }
+            Ok(())
+        })?;
+        Ok(survey)
+    }
+
+    fn add(
+        &mut self,
+        file: &Seekable,
+        candidate: &Candidate,
+        sizes: &mut HashMap<u128, u64>,
+    ) -> Result<()> {
+        const MOST_SIZES: usize = 1 << 16;
+        let Range { start, end } = candidate.range;
+        let number = || -> Result<_> {
+            Ok(len(&file.read_at(start + 1, 9)?, "number").ok().map(|(_, number)| number.value))
+        };
+
+        if matches!(candidate.kind, CandidateKind::Op(Op::SelectDb)) {
+            self.runs.push(Run { db: number()?.unwrap_or(0), ..Run::default() });
+        }
+        let Some(run) = self.runs.last_mut() else { return Ok(()) };
+        run.end = end;
+
+        match &candidate.kind {
+            CandidateKind::Op(Op::ResizeDb) if run.gap.is_none() => run.size_hint = number()?,
+            CandidateKind::Key { name, .. } => {
+                run.keys += 1;
+                let name = Hasher::default().bytes(candidate.context.db, name);
+                if !self.names.insert(name) {
+                    self.repeated.insert(name);
+                    let is_twin = sizes.get(&name) == Some(&(end - start));
+                    *(if is_twin { &mut run.repeats } else { &mut run.clashes }) += 1;
+                }
+
+                if sizes.len() == MOST_SIZES {
+                    sizes.clear();
+                }
+                sizes.insert(name, end - start);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Where a whole copy of a file starts after a partial one, as a retried download leaves it.
+    pub fn whole_copy(&self, file: &Seekable) -> Result<Option<u64>> {
+        const STRIDE: u64 = 1 << 20;
+        const MOST_TRIES: usize = 16;
+        if !self.is_damaged || file.end < 2 * MAGIC_SIZE as u64 {
+            return Ok(None);
+        }
+
+        // A value can hold a file too, but only a copy ends where the input does.
+        let magic = file.read_at(0, 5)?;
+        let end = file.end - 8;
+        let mut tries = 0;
+        for base in (0..end.div_ceil(STRIDE)).rev().map(|index| 1 + index * STRIDE) {
+            let bytes = file.read_at(base, STRIDE + MAGIC_SIZE as u64)?;
+            for index in memchr::memmem::rfind_iter(&bytes, &magic) {
+                let start = base + index as u64;
+                if start < end && tries < MOST_TRIES && parsers::magic(&bytes[index..]).is_some() {
+                    tries += 1;
+                    if wrong_byte::difference(file, start..end)? == Some(0) {
+                        return Ok(Some(start));
+                    }
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// For each gap, by the offset at which it starts.
+    pub fn resumptions(&self, named: &[NamedDatabase]) -> HashMap<u64, Resumption> {
+        let mut all = HashMap::new();
+        let mut first_gap = None;
+        let (mut db, mut keys, mut size_hint) = (0, 0, None);
+
+        for (index, run) in self.runs.iter().enumerate() {
+            let Some(gap) = &run.gap else {
+                (db, keys, size_hint) = (run.db, run.keys, run.size_hint);
+                continue;
+            };
+            let later = &self.runs[index + 1..];
+            let may_be_stray = run.end - gap.end <= MOST_STRAY
+                && later.first().is_some_and(|next| next.gap.is_some());
+
+            // Databases are written in ascending order, so a lost one lies below the next.
+            let has_room =
+                || later.iter().find(|own| own.gap.is_none()).is_none_or(|next| next.db > db + 1);
+            let total =
+                keys + run.keys - if db == run.db { run.repeats.min(MOST_STRAY / 16) } else { 0 };
+            let sign = match size_hint {
+                _ if may_be_stray || db != run.db => None,
+                Some(hint) if total > hint => {
+                    Some(format!("it was to have {}", counted(hint, "key")))
+                }
+                _ => (run.clashes > 1)
+                    .then(|| format!("it has {} of theirs", counted(run.clashes, "name"))),
+            };
+            let sign = sign.filter(|_| has_room());
+
+            let applies = |own: &&NamedDatabase| {
+                own.offset.map_or(sign.is_some(), |offset| (gap.start..=gap.end).contains(&offset))
+            };
+            let database = match (named.iter().find(applies), &sign) {
+                (Some(own), _) => Some((own.db, AS_TOLD.into())),
+                (None, Some(sign)) => Some((
+                    db + 1,
+                    format!(
+                        "a guess: they cannot be in database {db}, since {sign}. --assume-db \
+                         names another"
+                    ),
+                )),
+                (None, None) => None,
+            };
+
+            match &database {
+                Some((other, _)) => (db, keys, size_hint) = (*other, run.keys, None),
+                None => keys = total,
+            }
+            first_gap.get_or_insert(gap.start);
+            all.insert(gap.start, Resumption { database, may_be_stray });
+        }
+
+        // A database that is named for no gap in particular, and suits none, is for the first.
+        if let Some(own) = named.iter().find(|own| own.offset.is_none())
+            && all.values().all(|resumption| resumption.database.is_none())
+            && let Some(first) = first_gap.and_then(|start| all.get_mut(&start))
+        {
+            first.database = Some((own.db, AS_TOLD.into()));
+        }
+        all
+    }
+}
+
+const AS_TOLD: &str = "as --assume-db says";

@@ -1,0 +1,17 @@
+#![no_main]
+
+// Whatever is written has nothing that its target surely refuses.
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    let servers = ["redis-5.0", "redis-7.0", "redis-8.10", "valkey-9.1"];
+    let target = zinspect::Target::named(servers[data.len() % servers.len()]).unwrap();
+    let mut converted = Vec::new();
+
+    let file = zinspect_fuzz::file_of(data);
+    if zinspect::convert(&file[..], &target, &mut converted, |_| Ok(())).is_ok() {
+        let verdict = zinspect::check(&converted[..], Some(&target)).unwrap();
+        // These two depend on how the server is set up, and not on the bytes.
+        let is_of_setup = |code| matches!(code, "needs-module" | "target-database");
+        let needs_setup = verdict.findings.iter().any(|own| is_of_setup(own.fault.code()));
+        assert!(needs_setup || verdict.loads != Some(false), "{:?}", verdict.findings);
+    }
+});

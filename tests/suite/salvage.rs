@@ -1,0 +1,146 @@
+//! Salvage of files with two faults, of several databases, and of copies that went wrong.
+
+use serde_json::{Value, json};
+
+use crate::harness::*;
+
+fn strings(db: u64, numbers: std::ops::Range<u32>) -> Vec<Value> {
+    let key = |number| {
+        let value = format!("{db} {}", "v".repeat(db as usize + 4));
+        json!({
+            "db": db,
+            "key": format!("session:{number:04}"),
+            "type": "string",
+            "value": value,
+            "expires_at_ms": null,
+        })
+    };
+    numbers.map(key).collect()
+}
+
+fn find(bytes: &[u8], part: &[u8]) -> usize {
+    memchr::memmem::find(bytes, part).expect("the bytes are there")
+}
+
+fn report(file: &[u8], flags: &str) -> (Value, Vec<u8>) {
+    let out = tempfile::NamedTempFile::new().unwrap();
+    let report = run(&format!("salvage --json {flags} -o {}", out.path().display()), file).json();
+    (report, std::fs::read(out).unwrap())
+}
+
+#[test]
+fn every_single_byte_is_undone() {
+    let inputs = [("pasted/rdb.original", "rdb"), ("inputs/payload.original", "payload")];
+    for (original, kind) in inputs.map(|(name, kind)| (data(name), kind)) {
+        for offset in 0..original.len() {
+            let mut changed = original.clone();
+            changed[offset] ^= (offset % 255 + 1) as u8;
+            let done = run(&format!("salvage --repair --as {kind} -o -"), &changed);
+            assert!(
+                done.code == Some(0) && done.stdout == original,
+                "{kind} {offset}: {}",
+                done.stderr
+            );
+        }
+    }
+}
+
+#[test]
+fn a_wrong_byte_in_a_preamble_is_undone() {
+    let original = data("corpus/redis-6.2-preamble.aof");
+    let mut changed = original.clone();
+    changed[find(&original, b"hash")] = b'c';
+    assert!(run("salvage --repair -o -", &changed).ok() == original);
+    run("salvage -o -", &changed).exits(1).says("--repair puts it back");
+}
+
+#[test]
+fn check_names_the_wrong_byte() {
+    let mut file = file_of(&strings(0, 0..9));
+    let offset = find(&file, b"session:0005") + 15;
+    file[offset] = b'w';
+
+    let stored = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&stored, file).unwrap();
+    let report = run(&format!("check --json {}", stored.path().display()), b"").exits(1).json();
+    let wrong = &report["findings"][0];
+    assert_eq!(
+        [&wrong["code"], &wrong["key"], &wrong["field"]],
+        ["wrong-byte", "session:0005", "value"]
+    );
+    assert_eq!(wrong["offset"], offset);
+}
+
+#[test]
+fn a_repair_does_not_seal_a_changed_value() {
+    let original = data("inputs/payload.original");
+    let file = file_of(&[json!({"key": "h", "type": "hash", "encoding": "listpack",
+        "value": {"kind": "listpack", "entries": ["name", "ada", "city", "bern"]}})]);
+
+    for input in [original, file] {
+        let mut changed = input.clone();
+        changed[find(&input, b"name") + 4] ^= 1;
+        changed[find(&input, b"city") + 4] ^= 1;
+        assert!(run("salvage --repair -o -", &changed).ok() == input, "two backlens");
+
+        changed[find(&input, b"city")] ^= 1;
+        run("salvage --repair -o -", &changed).exits(1).says("still wrong");
+    }
+}
+
+#[test]
+fn a_lost_database_number_is_noticed_and_can_be_named() {
+    let mut file = file_of(&[strings(0, 0..50), strings(3, 0..50)].concat());
+    let select = find(&file, b"\xfe\x03");
+    file[select - 40..select + 40].fill(0);
+
+    for (flags, db) in [("", 1), ("--assume-db 3", 3), (&format!("--assume-db {select}:7"), 7)] {
+        let keys = export(&report(&file, flags).1);
+        let moved = keys.iter().filter(|key| key["db"] == db && key["value"] == "3 vvvvvvv");
+        assert_eq!(moved.count(), 48, "{flags}");
+    }
+}
+
+#[test]
+fn a_block_that_comes_twice_loses_no_key() {
+    let keys = strings(0, 0..400);
+    let file = file_of(&keys);
+    let (report, saved) = report(&[&file[..4096], &file[2048..]].concat(), "");
+    assert_same_keys(&export(&saved), &keys, "the salvage");
+
+    let mut lost = report["lost"].as_array().unwrap().iter();
+    assert!(lost.all(|row| keys.iter().all(|key| key["key"] != row["key"])));
+}
+
+#[test]
+fn keys_from_another_file_are_doubtful() {
+    let (mut file, other) = (file_of(&strings(0, 0..400)), file_of(&strings(0, 5000..5400)));
+    file[2048..2560].copy_from_slice(&other[1030..1542]);
+
+    let (report, saved) = report(&file, "");
+    let doubtful =
+        Vec::from_iter(report["doubtful"].as_array().unwrap().iter().map(|row| &row["key"]));
+    let keys = export(&saved);
+    let strays = Vec::from_iter(keys.iter().filter(|key| key["key"].as_str() >= Some("session:5")));
+    assert!(strays.len() > 10 && strays.iter().all(|key| doubtful.contains(&&key["key"])));
+}
+
+#[test]
+fn a_whole_copy_after_a_partial_one_is_kept() {
+    let file = data("corpus/redis-7.0-all-types.rdb");
+    assert!(run("salvage -o -", &[&file[..file.len() / 3], &file].concat()).ok() == file);
+}
+
+#[test]
+fn a_file_cut_inside_a_large_hash_is_only_truncated() {
+    let fields =
+        (0..4000).map(|number| (format!("field:{number}"), json!((number * 7 % 300).to_string())));
+    let hash = json!({"db": 0, "key": "large", "type": "hash", "value": Value::from_iter(fields)});
+    let file = file_of(&[strings(0, 0..3), vec![hash]].concat());
+    let cut = &file[..file.len() * 3 / 4];
+    assert_eq!(findings(&run("check --json", cut).json()), ["error truncated"]);
+
+    let (report, saved) = report(cut, "--partial");
+    assert_eq!(report["partial"][0]["key"], "large");
+    assert!(export(&saved)[3]["value"].as_object().unwrap().len() > 2900);
+}
