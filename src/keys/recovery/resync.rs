@@ -8,17 +8,15 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use super::candidate::{CONVINCING, Candidate, CandidateKind, NameLook};
+use super::glance::{LONG_NAME, is_worth_trying, look_of};
 use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
 use crate::base::text::is_text;
-use crate::blob::packing::Packing;
-use crate::blob::string::{Str, string};
 use crate::input::seekable::Seekable;
 use crate::keys::verify::record::Checker;
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::dialect::Dialect;
-use crate::rdb::grammar::Shape;
-use crate::rdb::opcode::{EOF, Op, Opcode};
+use crate::rdb::opcode::{EOF, Op};
 use crate::rdb::read::parsers;
 use crate::rdb::read::records::Records;
 use crate::rdb::read::window::Window;
@@ -32,9 +30,6 @@ const STEP: u64 = 1 << 20;
 /// bytes are.
 const EARNED: i64 = 24;
 const TRY: i64 = 256;
-
-/// A name of this many bytes that is not text is not looked for.
-const LONG_NAME: usize = 64;
 
 /// Credit that is kept for tries whose first bytes look like those of the file's own records. Noise
 /// invites far more of the other kind, which must not leave these unpaid.
@@ -470,59 +465,5 @@ impl Resync {
             CandidateKind::Op(Op::ResizeDb) => false,
             _ => self.is_believable(first),
         })
-    }
-}
-
-fn look_of(bytes: &[u8]) -> Option<NameLook> {
-    // Most offsets fail here, and cheaply: no name of over 1,023 bytes is looked for.
-    if !matches!(bytes.first()?, 1..=0x43 | 0xc0..=0xc3) {
-        return None;
-    }
-    match string(bytes, "key").ok()? {
-        (_, stored @ Str::Raw { bytes, .. }) => Some(NameLook::of(stored, bytes)),
-        (_, Str::Int { .. }) => Some(NameLook::Integer),
-        (_, stored) => (stored.len() < 1024 && stored.verify(0).is_ok()).then_some(NameLook::Text),
-    }
-}
-
-/// Whether the key that `bytes` start with is to hold a blob, which does not start with its own
-/// size. This spares a walk through kilobytes of noise.
-fn has_false_size(bytes: &[u8], context: &Context) -> bool {
-    let shape = ValueType::of(bytes[0], context.dialect).map(|value_type| value_type.shape);
-    let value = string(&bytes[1..], "key").and_then(|(rest, _)| string(rest, "value"));
-
-    match (shape, value) {
-        (
-            Some(Shape::Blob(Packing::Ziplist | Packing::Listpack)),
-            Ok((_, Str::Raw { bytes, .. })),
-        ) => !bytes.starts_with(&(bytes.len() as u32).to_le_bytes()),
-        _ => false,
-    }
-}
-
-/// A quick look at the first bytes, which rules out most offsets.
-#[inline]
-fn is_worth_trying(bytes: &[u8], context: &Context) -> bool {
-    match bytes[0] {
-        b'R' | b'V' => parsers::magic(bytes).is_some(),
-        EOF => bytes.len() <= 9 || bytes[9..].starts_with(b"*"),
-        byte if ValueType::of(byte, context.dialect).is_some() => match look_of(&bytes[1..]) {
-            Some(NameLook::Binary { length }) => {
-                length < LONG_NAME && !has_false_size(bytes, context)
-            }
-            look => look.is_some(),
-        },
-        byte @ 240.. => Opcode::of(byte, context.dialect).is_some_and(|opcode| {
-            matches!(
-                opcode.op,
-                Op::ExpireMs
-                    | Op::ExpireSeconds
-                    | Op::SelectDb
-                    | Op::Aux
-                    | Op::Function
-                    | Op::Template
-            )
-        }),
-        _ => false,
     }
 }
