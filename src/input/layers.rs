@@ -303,8 +303,9 @@ impl Unwrapper {
 
         // If undoing a form gives only more plain text, the input was never in that form.
         let is_data = |bytes: &[u8]| {
-            !bytes.is_empty()
-                && !(is_text(bytes) && pasted::bare(&String::from_utf8_lossy(bytes)).is_empty())
+            let is_words =
+                is_text(bytes) && pasted::bare(&String::from_utf8_lossy(bytes)).is_empty();
+            !(bytes.is_empty() || is_words)
         };
         let is_likely = |bytes: &[u8]| {
             is_data(bytes) && detect::resembles_strongly(bytes, self.limits).is_some()

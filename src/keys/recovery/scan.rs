@@ -235,6 +235,16 @@ impl<'t> DamageScan<'t> {
             self.retract(self.held.len() - 1, &mut start, &mut cause, true);
         }
 
+        // Zeros read as repeated elements, and use up a value's count before its true end.
+        let has_repeats = |last: &Candidate| {
+            last.damage().is_some_and(|own| {
+                matches!(own.0.code, Code::DuplicateField | Code::DuplicateMember)
+            })
+        };
+        if self.held.back().is_some_and(has_repeats) {
+            self.retract(self.held.len() - 1, &mut start, &mut cause, true);
+        }
+
         // A wrong length in the last record may have swallowed sound records, so the search starts
         // inside it.
         let suspect =
