@@ -2,6 +2,7 @@
 
 pub mod commands;
 mod file;
+mod namesakes;
 mod overlap;
 mod repair;
 mod report;

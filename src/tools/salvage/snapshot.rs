@@ -7,13 +7,14 @@ use std::collections::HashMap;
 use std::io::{self, Write};
 use std::ops::Range;
 
+use super::namesakes::{Namesakes, Standing};
 use super::repair;
 use super::report::{Event, Fate, Options, STILL_WRONG, Totals};
 use super::survey::{Resumption, Survey};
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
-use crate::base::fingerprint::{Fingerprints, Hasher};
+use crate::base::fingerprint::Hasher;
 use crate::base::limits::Limits;
 use crate::base::text::{counted, grouped};
 use crate::input::seekable::Seekable;
@@ -24,7 +25,6 @@ use crate::keys::recovery::partial::{self, Partial};
 use crate::keys::recovery::scan::{self, DamageScan, Found, Gap};
 use crate::keys::verify::duplicate_keys;
 use crate::rdb::context::{Context, MAGIC_SIZE};
-use crate::rdb::crc::Crc;
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::write::file::Checksum;
@@ -51,15 +51,8 @@ struct Plan<'p> {
     totals: Totals,
     survey: Survey,
     resumptions: HashMap<u64, Resumption>,
-    /// For each name that comes more than once, a hash of the record that was kept.
-    first_records: HashMap<u128, u128>,
-    /// The names whose first record has given way.
-    passed_over: Fingerprints,
-    /// Whether any keys go to another database than the file last selected.
-    has_moves: bool,
-    /// The names of the keys that were put in another database than the file last selected.
-    moved: Fingerprints,
-    /// That database, until the file selects another.
+    namesakes: Namesakes,
+    /// The database for the keys after a lost `SELECTDB`, until the file selects another.
     moved_to: Option<u64>,
     /// Whether the keys since the last gap may be from another file.
     may_be_stray: bool,
@@ -108,12 +101,10 @@ pub fn salvage(
         pieces: Vec::new(),
         commands_start: None,
         totals: Totals::default(),
-        has_moves: resumptions.values().any(|own| own.database.is_some()),
-        passed_over: Fingerprints::default(),
+        namesakes: Namesakes::new(resumptions.values().any(|own| own.database.is_some())),
         resumptions,
         survey,
-        first_records: HashMap::new(),
-        moved: Fingerprints::default(),
+
         moved_to: None,
         may_be_stray: false,
         libraries: Libraries::default(),
@@ -246,49 +237,23 @@ impl Plan<'_> {
         (self.report)(event)
     }
 
-    /// Drops a key whose name has come before, and returns whether it did.
-    fn drops_repeat(&mut self, candidate: &Candidate, name: &[u8], offset: u64) -> Result<bool> {
+    /// Drops a key of which another record is kept, and returns whether it did.
+    fn drops_namesake(&mut self, candidate: &Candidate, db: u64, name: &[u8]) -> Result<bool> {
         let range = candidate.range.clone();
-        let db = self.moved_to.unwrap_or(candidate.context.db);
-        let hash = Hasher::default().bytes(db, name);
-        let fault = duplicate_keys::duplicate(offset).of_key(db, name);
+        let fault = || duplicate_keys::duplicate(candidate.own_offset()).of_key(db, name);
 
-        let is_moved = db != candidate.context.db;
-        let clashes = match is_moved {
-            true => self.survey.names.contains(hash) || !self.moved.insert(hash),
-            false if self.survey.repeated.contains(hash) => {
-                let mut crc = Crc::new();
-                self.seekable.copy(range.clone(), &mut crc)?;
-                let content = u128::from(crc.value()) << 64 | u128::from(range.end - range.start);
-
-                // Of two records of one name, one that touches damage gives way to a later one.
-                let gives_way =
-                    candidate.is_doubtful && !self.has_moves && self.passed_over.insert(hash);
-                match self.first_records.get(&hash) {
-                    None if gives_way => {
-                        let why =
-                            "a record that touches damage is dropped for a later one of its key"
-                                .into();
-                        (self.report)(Event { why, ..Event::of(Fate::Repaired, range, &fault) })?;
-                        return Ok(true);
-                    }
-                    None => self.first_records.insert(hash, content).is_some(),
-                    Some(&first) if first == content => {
-                        let why = "an exact repeat of the key is dropped".into();
-                        (self.report)(Event { why, ..Event::of(Fate::Repaired, range, &fault) })?;
-                        self.has_repair = true;
-                        return Ok(true);
-                    }
-                    Some(_) => true,
-                }
+        match self.namesakes.judge(self.seekable, &self.survey, candidate, db, name)? {
+            Standing::Kept => return Ok(false),
+            Standing::Clashes => self.lose(range, &fault())?,
+            Standing::Spare(why) => {
+                self.has_repair = true;
+                (self.report)(Event {
+                    why: why.into(),
+                    ..Event::of(Fate::Repaired, range, &fault())
+                })?;
             }
-            false => false,
-        };
-
-        if clashes {
-            self.lose(range, &fault)?;
         }
-        Ok(clashes)
+        Ok(true)
     }
 
     fn candidate(&mut self, candidate: Candidate) -> Result<()> {
@@ -320,7 +285,7 @@ impl Plan<'_> {
 
         match candidate.kind {
             CandidateKind::Key { ref name, offset, value_type, .. } => {
-                if self.drops_repeat(&candidate, name, offset)? {
+                if self.drops_namesake(&candidate, db, name)? {
                     return Ok(());
                 }
 

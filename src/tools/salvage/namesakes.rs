@@ -1,0 +1,75 @@
+//! Decides which record to keep of those that have one name.
+
+use std::collections::HashMap;
+
+use super::survey::Survey;
+use crate::base::error::Result;
+use crate::base::fingerprint::{Fingerprints, Hasher};
+use crate::input::seekable::Seekable;
+use crate::keys::recovery::candidate::Candidate;
+use crate::rdb::crc::Crc;
+
+pub enum Standing {
+    Kept,
+    /// Dropping it loses nothing, for this reason.
+    Spare(&'static str),
+    /// Another record of this name was kept.
+    Clashes,
+}
+
+#[derive(Default)]
+pub struct Namesakes {
+    /// Whether any keys go to another database than the file last selected.
+    has_moves: bool,
+    /// The names of those keys.
+    moved: Fingerprints,
+    /// For each name that comes more than once, the CRC and size of the record that was kept.
+    kept: HashMap<u128, [u64; 2]>,
+    /// The names whose first record has given way.
+    passed_over: Fingerprints,
+}
+
+impl Namesakes {
+    pub fn new(has_moves: bool) -> Self {
+        Self { has_moves, ..Self::default() }
+    }
+
+    /// `db` is the database in which the key is to be put.
+    pub fn judge(
+        &mut self,
+        file: &Seekable,
+        survey: &Survey,
+        candidate: &Candidate,
+        db: u64,
+        name: &[u8],
+    ) -> Result<Standing> {
+        let hash = Hasher::default().bytes(db, name);
+        if db != candidate.context.db {
+            let is_new = !survey.names.contains(hash) && self.moved.insert(hash);
+            return Ok(if is_new { Standing::Kept } else { Standing::Clashes });
+        }
+        if !survey.repeated.contains(hash) {
+            return Ok(Standing::Kept);
+        }
+
+        let mut crc = Crc::new();
+        file.copy(candidate.range.clone(), &mut crc)?;
+        let content = [crc.value(), candidate.range.end - candidate.range.start];
+
+        Ok(match self.kept.get(&hash) {
+            Some(&first) if first == content => {
+                Standing::Spare("an exact repeat of the key is dropped")
+            }
+            Some(_) => Standing::Clashes,
+            None if candidate.is_doubtful && !self.has_moves && self.passed_over.insert(hash) => {
+                Standing::Spare(
+                    "a record that touches damage is dropped for a later one of its key",
+                )
+            }
+            None => {
+                self.kept.insert(hash, content);
+                Standing::Kept
+            }
+        })
+    }
+}
