@@ -102,6 +102,17 @@ fn a_lost_database_number_is_noticed_and_can_be_named() {
 }
 
 #[test]
+fn a_lost_database_number_is_noticed_where_the_records_still_fit() {
+    let mut file = file_of(&[strings(0, 0..50), strings(1, 0..50)].concat());
+    let select = find(&file, b"\xfe\x01");
+    file.drain(select..select + 2);
+    file.splice(9..9, [0xfb, 50, 0]);
+
+    let saved = run("salvage -o -", &file).exits(1).says("database 1, a guess").stdout;
+    assert_same_keys(&export(&saved), &[strings(0, 0..50), strings(1, 0..50)].concat(), "both");
+}
+
+#[test]
 fn a_block_that_comes_twice_loses_no_key() {
     let keys = strings(0, 0..400);
     let file = file_of(&keys);

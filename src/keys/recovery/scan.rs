@@ -23,6 +23,7 @@ use crate::rdb::read::records::Records;
 use crate::server::rules::Target;
 
 const MOST_HELD: usize = 32;
+const SECTOR: u64 = 512;
 
 /// With the header gone, records are read as in this version until the types tell more.
 const ASSUMED_VERSION: u16 = 9;
@@ -230,8 +231,12 @@ impl<'t> DamageScan<'t> {
             self.retract(index, &mut start, &mut cause, false);
         }
 
-        // Zeros that reach back into a record have overwritten its end.
-        if !self.held.is_empty() && self.seekable.read_at(start - 1, 6)? == [0; 6] {
+        // Zeros that reach back into a record have overwritten its end. But a disk loses whole
+        // sectors, so a record that ends where one starts has zeros of its own.
+        if !self.held.is_empty()
+            && !start.is_multiple_of(SECTOR)
+            && self.seekable.read_at(start - 1, 6)? == [0; 6]
+        {
             self.retract(self.held.len() - 1, &mut start, &mut cause, true);
         }
 

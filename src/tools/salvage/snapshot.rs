@@ -184,8 +184,12 @@ impl Plan<'_> {
         }
         self.lose_or_trim(range.clone(), &cause)?;
 
-        let Resumption { database, may_be_stray } =
-            self.resumptions.remove(&range.start).unwrap_or_default();
+        let resumption = self.resumptions.remove(&range.start).unwrap_or_default();
+        self.resume(range, resumption);
+        Ok(())
+    }
+
+    fn resume(&mut self, gap: Range<u64>, Resumption { database, may_be_stray }: Resumption) {
         self.may_be_stray = may_be_stray;
         let why = match database {
             Some((other, why)) => {
@@ -195,8 +199,7 @@ impl Plan<'_> {
             }
             None => String::new(),
         };
-        self.unsure_since = Some((range, why));
-        Ok(())
+        self.unsure_since = Some((gap, why));
     }
 
     fn lose(&mut self, range: Range<u64>, fault: &Fault) -> Result<()> {
@@ -258,6 +261,11 @@ impl Plan<'_> {
 
     fn candidate(&mut self, candidate: Candidate) -> Result<()> {
         let range = candidate.range.clone();
+        if let Some(seam) = self.resumptions.remove(&range.start) {
+            self.totals.is_lossy = true;
+            self.resume(range.start..range.start, seam);
+        }
+
         let db = self.moved_to.unwrap_or(candidate.context.db);
         let errors = || {
             candidate

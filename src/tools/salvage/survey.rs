@@ -35,6 +35,8 @@ struct Run {
     clashes: u64,
     /// Its keys that have the name and the size of an earlier one.
     repeats: u64,
+    /// The first key that repeats a name or exceeds the size hint, and how many come before it.
+    first_misfit: Option<(u64, u64)>,
 }
 
 /// What is decided about the keys after one gap.
@@ -85,7 +87,25 @@ impl Survey {
             }
             Ok(())
         })?;
+        survey.split_at_seams();
         Ok(survey)
+    }
+
+    /// Where a block is missing, the records on its two sides may happen to fit. If it held a
+    /// `SELECTDB`, a run has too many keys and repeats names. It gets an empty gap at the first
+    /// sign.
+    fn split_at_seams(&mut self) {
+        for mut run in std::mem::take(&mut self.runs) {
+            let is_two = self.is_damaged
+                && run.gap.is_none()
+                && run.clashes > 1
+                && run.size_hint.is_some_and(|hint| run.keys > hint);
+            if let Some((offset, keys)) = run.first_misfit.filter(|_| is_two) {
+                self.runs.push(Run { gap: None, end: offset, keys, clashes: 0, repeats: 0, ..run });
+                (run.gap, run.keys) = (Some(offset..offset), run.keys - keys);
+            }
+            self.runs.push(run);
+        }
     }
 
     fn add(
@@ -115,6 +135,12 @@ impl Survey {
                     self.repeated.insert(name);
                     let is_twin = sizes.get(&name) == Some(&(end - start));
                     *(if is_twin { &mut run.repeats } else { &mut run.clashes }) += 1;
+                }
+
+                if run.clashes + run.repeats > 0
+                    || run.size_hint.is_some_and(|hint| run.keys > hint)
+                {
+                    run.first_misfit.get_or_insert((start, run.keys - 1));
                 }
 
                 if sizes.len() == MOST_SIZES {
@@ -154,7 +180,7 @@ impl Survey {
         Ok(None)
     }
 
-    /// For each gap, by the offset at which it starts.
+    /// For each gap, by the offset at which it starts. An empty one starts where a key does.
     pub fn resumptions(&self, named: &[NamedDatabase]) -> HashMap<u64, Resumption> {
         let mut all = HashMap::new();
         let mut first_gap = None;
