@@ -1,4 +1,7 @@
-"""A real server's file is damaged at random and salvaged. RUNS is the number of times for each kind of damage."""
+"""A real server's file is damaged at random and salvaged.
+
+RUNS is the number of times for each kind of damage, and SEED picks the damage and the order of the keys.
+"""
 
 from __future__ import annotations
 
@@ -9,15 +12,18 @@ import os
 import random
 import re
 import subprocess
+from collections.abc import Callable
 from pathlib import Path
 
 from loader import Loader
 from servers import Server
-from support import SERVERS, ZINSPECT, Case, zinspect
+from support import SERVERS, ZINSPECT, Case, encode, zinspect
 
 RUNS, SEED = int(os.environ.get("RUNS", 12)), int(os.environ.get("SEED", 1))
 KINDS = os.environ.get("DAMAGE", "bit,byte,two bits,page,noise,missing").split(",")
 WRITER = "redis-8.0"
+# One unlucky order of the keys can spoil many runs, so a rate is taken over many orders.
+RUNS_PER_ORDER = 20
 WORDS = ["red", "green", "blue", "order", "user", "cart", "item", "price", "total", "open", "paid"]
 NAME = re.compile(rb'^\{"db":(\d+),"key":(.*?),"type":')
 
@@ -60,6 +66,18 @@ def fill(server: Server, rng: random.Random) -> None:
     server("XREADGROUP", "GROUP", "g", "reader", "COUNT", 50, "STREAMS", "large:stream", ">")
 
 
+def shuffled(records: list[dict], rng: random.Random) -> list[dict]:
+    """A server orders keys, fields and members by a secret that it draws as it starts. This puts a seed in its place."""
+    def shuffle(rows: list, order: Callable = json.dumps) -> list:
+        return rng.sample(sorted(rows, key=order), len(rows))
+
+    result = []
+    for is_key, run in itertools.groupby(records[:-1], lambda record: record["kind"] == "key"):
+        for record in shuffle(list(run), lambda key: key["key"]) if is_key else run:
+            result.append({**record, "entries": shuffle(record["entries"])} if record.get("encoding") == "hashtable" else record)
+    return [*result, {"kind": "end"}]
+
+
 def damage(data: bytes, kind: str, rng: random.Random) -> tuple[bytes, list[range]]:
     """The damaged file, and the ranges of the original that were touched."""
     if kind in ("bit", "byte", "two bits"):
@@ -85,13 +103,20 @@ class Salvage(Case):
         with Server(SERVERS[WRITER]) as server:
             fill(server, random.Random(1))
             server.save_to(self.file)
-        self.data = self.file.read_bytes()
+        self.records = self.document()
+
+    def document(self) -> list[dict]:
+        return [json.loads(line) for line in zinspect("dump", "--json", self.file).splitlines()]
+
+    def reorder(self, seed: str) -> None:
+        self.data = encode(shuffled(self.records, random.Random(seed)))
+        self.file.write_bytes(self.data)
+        self.keys = exported(self.file)
 
         # For each key: all its bytes, from the first opcode in front of it, and those up to the end of its name.
-        records = [json.loads(line) for line in zinspect("dump", "--json", self.file).splitlines()]
         self.places = {
             (b"%d" % record["db"], json.dumps(record["key"]).encode()): (record["offset"], self.data.index(record["key"].encode(), record["offset"]) + len(record["key"]), after["offset"])
-            for record, after in itertools.pairwise(records) if record["kind"] == "key"
+            for record, after in itertools.pairwise(self.document()) if record["kind"] == "key"
         }
 
     def salvage(self, data: bytes, *flags: str) -> int:
@@ -102,11 +127,13 @@ class Salvage(Case):
         return done.returncode
 
     def test_random_damage(self) -> None:
-        want, failed = exported(self.file), collections.Counter()
+        failed = collections.Counter()
         with Loader(WRITER) as loader:
             loader.validate_in_depth(True)
-            for kind, run in itertools.product(KINDS, range(RUNS)):
-                what = f"{kind} {SEED} {run}"
+            for run, kind in itertools.product(range(RUNS), KINDS):
+                if run % RUNS_PER_ORDER == 0 and kind == KINDS[0]:
+                    self.reorder(f"{SEED} {run}")
+                want, what = self.keys, f"{kind} {SEED} {run}"
                 data, touched = damage(self.data, kind, random.Random(what))
                 code = self.salvage(data, "--repair")
                 if kind in ("bit", "byte") or code == 0:
@@ -127,11 +154,10 @@ class Salvage(Case):
                     print(f"\n{what} at {touched}: lost {len(lost)} {lost[:2]}, invented {len(invented)} {invented[:2]}")
                     if keep := os.environ.get("KEEP"):
                         Path(keep, f"{what}.rdb").write_bytes(data)
+                        Path(keep, f"{what}.original").write_bytes(self.data)
 
         print(f"\n{len(self.data)} bytes, {len(want)} keys. Runs that lost or invented keys, of {RUNS}: {dict(failed)}")
-        # A server shuffles its keys anew each time, and one unlucky order spoils many runs. A few runs show no rate.
-        if RUNS >= 100:
-            self.assertLess(max(failed.values(), default=0), 0.005 * RUNS)
+        self.assertLess(max(failed.values(), default=0), 0.005 * RUNS)
 
     def test_large_keys_are_kept_in_part(self) -> None:
         def elements(line: bytes) -> set[str]:
@@ -139,7 +165,8 @@ class Salvage(Case):
             rows = value["entries"] if "entries" in value else value.items() if isinstance(value, dict) else value
             return set(map(json.dumps, rows))
 
-        want = exported(self.file)
+        self.reorder(str(SEED))
+        want = self.keys
         large = [key for key in want if b"large:" in key[1] and b"string" not in key[1]]
         with Loader(WRITER) as loader:
             loader.validate_in_depth(True)
@@ -152,5 +179,4 @@ class Salvage(Case):
 
                     whole, kept = elements(want[key]), elements(exported(self.out)[key])
                     self.assertEqual(kept - whole, set())
-                    # In some orders the last field of a hash is taken for a key, and then only the first half is found.
-                    self.assertGreater(len(kept), (0.45 if b"hash" in key[1] else 0.85) * len(whole))
+                    self.assertGreater(len(kept), 0.85 * len(whole))

@@ -155,3 +155,17 @@ fn a_file_cut_inside_a_large_hash_is_only_truncated() {
     assert_eq!(report["partial"][0]["key"], "large");
     assert!(export(&saved)[3]["value"].as_object().unwrap().len() > 2900);
 }
+
+#[test]
+fn the_last_field_of_a_damaged_hash_is_not_taken_for_a_key() {
+    // 200 is stored as `c1 c8 00`, and 0 is the type of a string.
+    let fields = (0..300).map(|number| json!({"field": format!("field:{number}"), "value": "200"}));
+    let hash = json!({"kind": "key", "db": 0, "key": "large", "rdb_type": 4,
+        "entries": Value::from_iter(fields)});
+    let mut file = file_of(&[vec![hash], strings(0, 0..20)].concat());
+    file[1000..1100].fill(0xfe);
+
+    assert_same_keys(&export(&report(&file, "").1), &strings(0, 0..20), "the keys after it");
+    let with_part = export(&report(&file, "--partial").1);
+    assert!(with_part[0]["value"].as_object().unwrap().len() > 280);
+}

@@ -1,5 +1,6 @@
 //! Finds the records that are still sound in a file whose framing is broken.
 
+mod remains;
 pub mod candidate;
 mod glance;
 pub mod partial;

@@ -7,12 +7,13 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use super::candidate::{CONVINCING, Candidate, CandidateKind, NameLook};
-use super::glance::{LONG_NAME, is_worth_trying, look_of};
 use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
 use crate::base::text::is_text;
 use crate::input::seekable::Seekable;
+use super::candidate::{CONVINCING, Candidate, CandidateKind, NameLook};
+use super::glance::{LONG_NAME, is_worth_trying, look_of};
+use super::remains;
 use crate::keys::verify::record::Checker;
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::dialect::Dialect;
@@ -167,27 +168,14 @@ impl Resync {
         has_header: &mut bool,
     ) -> Result<Option<u64>> {
         let mut offset = from;
-        while offset < self.seekable.end {
-            // Skip quickly to the next offset at which a record could start.
-            let view = self.view(offset)?;
-            let scanned = view.len().min(STEP as usize);
-            let skipped =
-                (0..scanned).find(|&at| is_worth_trying(&view[at..], context)).unwrap_or(scanned);
-            let magic = parsers::magic(&view[skipped..]);
-
-            offset += skipped as u64;
-            self.credit += EARNED * (skipped as i64 + 1);
-            if skipped == scanned {
-                continue;
-            }
-
-            offset = match magic {
+        while let Some(next) = self.next_try(offset..self.seekable.end, context)? {
+            offset = next;
+            offset = match parsers::magic(self.view(offset)?) {
                 Some(header) if !*has_header => {
                     (context.dialect, context.version) = header;
                     *has_header = true;
                     return Ok(Some(offset + MAGIC_SIZE as u64));
                 }
-                _ if !self.can_afford(offset)? => offset + 1,
                 // A value can hold a whole file, whose keys are not this one's.
                 Some((dialect, version)) => self.pass_file(
                     offset + MAGIC_SIZE as u64,
@@ -353,6 +341,23 @@ impl Resync {
     }
 
     fn chain(&mut self, start: u64, failed: u64, context: &Context) -> Result<Chain> {
+        Ok(match self.follow_chain(start, failed, context)? {
+            Chain::Real(_) if self.is_inside_a_value(start, context)? => Chain::Broken(start),
+            chain => chain,
+        })
+    }
+
+    /// Whether the key at `start` has no proof of its own, and is more likely the end of a value.
+    fn is_inside_a_value(&mut self, start: u64, context: &Context) -> Result<bool> {
+        let is_weak = |(first, _): (Candidate, _)| {
+            matches!(first.kind, CandidateKind::Key { is_strong: false, offset, .. } if offset == start)
+        };
+        let from = start.saturating_sub(remains::LOOK_BACK).max(self.seekable.start());
+        Ok(self.candidate(start, context)?.is_some_and(is_weak)
+            && remains::ends_an_element(&self.seekable.read_at(from, start + 1 - from)?))
+    }
+
+    fn follow_chain(&mut self, start: u64, failed: u64, context: &Context) -> Result<Chain> {
         let Some((first, mut after)) = self.candidate(start, context)? else {
             return Ok(Chain::Broken(start));
         };
