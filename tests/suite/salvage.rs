@@ -169,3 +169,19 @@ fn the_last_field_of_a_damaged_hash_is_not_taken_for_a_key() {
     let with_part = export(&report(&file, "--partial").1);
     assert!(with_part[0]["value"].as_object().unwrap().len() > 280);
 }
+
+#[test]
+fn keys_are_found_inside_a_string_that_a_missing_block_has_shortened() {
+    let long = json!({"db": 0, "key": "long", "type": "string", "value_form": "len14",
+        "kind": "key", "value": "x".repeat(2000)});
+    let hint = json!({"kind": "resize_db", "keys": 41, "expires": 0});
+    let select = json!({"kind": "select_db", "db": 0});
+    let mut file = file_of(&[vec![select, hint, long], strings(0, 0..40)].concat());
+
+    // Exactly ten keys now fit in what the string lacks, so every record still reads well.
+    let size = find(&file, b"session:0010") - find(&file, b"session:0000");
+    file.drain(512..512 + size);
+    let (report, saved) = report(&file, "");
+    assert_eq!(report["lost"][0]["key"], "long");
+    assert_same_keys(&export(&saved), &strings(0, 0..40), "the keys after it");
+}

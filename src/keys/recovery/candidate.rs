@@ -23,6 +23,9 @@ pub const CONVINCING: u32 = 40;
 /// Unix milliseconds from Redis's first year to the year 10,000.
 const PLAUSIBLE_EXPIRY: Range<i64> = 1_230_000_000_000..253_402_300_800_000;
 
+/// The opcode and the milliseconds.
+const EXPIRY_SIZE: u64 = 9;
+
 /// What a key's name is like. A name of text is always plausible. Any other is plausible only in a
 /// file that has more like it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -163,6 +166,14 @@ impl Candidate {
     }
 
     pub fn evidence(&self) -> u32 {
+        // An expiry's opcode and its two high bytes leave little to chance.
+        let has_expiry = matches!(self.kind, CandidateKind::Key { has_usual_prefix: true, .. })
+            && self.own_offset() == self.range.start + EXPIRY_SIZE
+            && self.is_sound();
+        self.own_evidence() + if has_expiry { 24 } else { 0 }
+    }
+
+    fn own_evidence(&self) -> u32 {
         match &self.kind {
             CandidateKind::Key { is_strong: true, .. } => CONVINCING,
             CandidateKind::Key { .. } if !self.is_sound() => 4,

@@ -1,9 +1,9 @@
 //! Finds the records that are still sound in a file whose framing is broken.
 
-mod remains;
 pub mod candidate;
 mod glance;
 pub mod partial;
+mod remains;
 pub mod resync;
 pub mod scan;
 pub mod wrong_byte;

@@ -9,8 +9,9 @@ use crate::blob::string::{Str, string};
 /// How many bytes before a key are looked at.
 pub const LOOK_BACK: u64 = 512;
 
-/// Noise has runs of two or three strings, but hardly of this many.
-const LONG_RUN: u16 = 5;
+/// Any bytes have runs of a few strings, but hardly this many. Fewer do if the last is an integer.
+const LONG_RUN: u16 = 12;
+const RUN_TO_AN_INTEGER: u16 = 5;
 
 /// The score that follows each member of a sorted set.
 const SCORE_SIZE: usize = 8;
@@ -23,7 +24,8 @@ pub fn ends_an_element(bytes: &[u8]) -> bool {
             (up_to, across) = (up_to.max(before_last), across.max(after_last));
         }
     }
-    across >= LONG_RUN && across > up_to + 1
+    let is_integer = matches!(bytes, [.., 0xc0, _] | [.., 0xc1, _, _] | [.., 0xc2, _, _, _, _]);
+    across >= if is_integer { RUN_TO_AN_INTEGER } else { LONG_RUN } && across > up_to + 1
 }
 
 /// For each offset, the most elements in a row that end there. An element is a string that a server

@@ -7,13 +7,13 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
+use super::candidate::{CONVINCING, Candidate, CandidateKind, NameLook};
+use super::glance::{LONG_NAME, is_worth_trying, look_of};
+use super::remains;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
 use crate::base::text::is_text;
 use crate::input::seekable::Seekable;
-use super::candidate::{CONVINCING, Candidate, CandidateKind, NameLook};
-use super::glance::{LONG_NAME, is_worth_trying, look_of};
-use super::remains;
 use crate::keys::verify::record::Checker;
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::dialect::Dialect;
@@ -176,6 +176,7 @@ impl Resync {
                     *has_header = true;
                     return Ok(Some(offset + MAGIC_SIZE as u64));
                 }
+                _ if offset == failed => offset + 1,
                 // A value can hold a whole file, whose keys are not this one's.
                 Some((dialect, version)) => self.pass_file(
                     offset + MAGIC_SIZE as u64,
@@ -216,20 +217,21 @@ impl Resync {
         Ok(start)
     }
 
-    /// Whether sound records start inside a damaged one, and lead to its end or past it.
-    pub fn has_swallowed(&mut self, damaged: &Candidate) -> Result<bool> {
-        let (mut offset, end) = (damaged.own_offset() + 1, damaged.range.end);
+    /// Where sound records start inside `outer`, and lead to its end or past it with at least this
+    /// much evidence.
+    pub fn swallowed_by(&mut self, outer: &Candidate, evidence: u32) -> Result<Option<u64>> {
+        let (mut offset, end) = (outer.own_offset() + 1, outer.range.end);
 
-        while let Some(inner) = self.next_try(offset..end, &damaged.context)? {
-            offset = match self.chain(inner, end - 1, &damaged.context)? {
-                Chain::Real(_) if self.evidence_to(inner, end, &damaged.context)? >= CONVINCING => {
-                    return Ok(true);
+        while let Some(inner) = self.next_try(offset..end, &outer.context)? {
+            offset = match self.chain(inner, end - 1, &outer.context)? {
+                Chain::Real(_) if self.evidence_to(inner, end, &outer.context)? >= evidence => {
+                    return Ok(Some(inner));
                 }
                 Chain::Real(_) => inner + 1,
                 Chain::Broken(end) => end.max(inner + 1),
             };
         }
-        Ok(false)
+        Ok(None)
     }
 
     fn can_afford(&mut self, offset: u64) -> Result<bool> {
@@ -349,9 +351,7 @@ impl Resync {
 
     /// Whether the key at `start` has no proof of its own, and is more likely the end of a value.
     fn is_inside_a_value(&mut self, start: u64, context: &Context) -> Result<bool> {
-        let is_weak = |(first, _): (Candidate, _)| {
-            matches!(first.kind, CandidateKind::Key { is_strong: false, offset, .. } if offset == start)
-        };
+        let is_weak = |(first, _): (Candidate, _)| matches!(first.kind, CandidateKind::Key { is_strong: false, offset, .. } if offset == start);
         let from = start.saturating_sub(remains::LOOK_BACK).max(self.seekable.start());
         Ok(self.candidate(start, context)?.is_some_and(is_weak)
             && remains::ends_an_element(&self.seekable.read_at(from, start + 1 - from)?))

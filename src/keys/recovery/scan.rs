@@ -20,10 +20,14 @@ use crate::keys::verify::record::Checker;
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::opcode::Op;
 use crate::rdb::read::records::Records;
+use crate::rdb::types::ValueType;
 use crate::server::rules::Target;
 
 const MOST_HELD: usize = 32;
 const SECTOR: u64 = 512;
+
+/// The evidence of one key with a name of six letters.
+const ONE_NAME: u32 = 17;
 
 /// With the header gone, records are read as in this version until the types tell more.
 const ASSUMED_VERSION: u16 = 9;
@@ -94,9 +98,19 @@ pub struct DamageScan<'t> {
     pub context: Context,
     /// Whether the version in `context` is from a header, and not assumed.
     pub has_header: bool,
+    /// Where a block is known to be missing, though all the records fit.
+    pub distrusted: Vec<Range<u64>>,
     seekable: Seekable,
     resync: Resync,
     held: VecDeque<Candidate>,
+}
+
+/// A record that could not be read, or cannot be believed.
+struct Break {
+    start: u64,
+    cause: Fault,
+    /// The next real record, if that is known without a search.
+    next: Option<u64>,
 }
 
 type Each<'e> = &'e mut dyn FnMut(Found) -> Result<()>;
@@ -107,7 +121,8 @@ impl<'t> DamageScan<'t> {
         context.version = if has_header { context.version } else { ASSUMED_VERSION };
         let checker = Checker::new(context.limits, target);
         let resync = Resync::new(seekable.clone(), &context, has_header);
-        Self { checker, context, has_header, seekable, resync, held: VecDeque::new() }
+        let (distrusted, held) = Default::default();
+        Self { checker, context, has_header, distrusted, seekable, resync, held }
     }
 
     /// Reads a whole file. `cause` is the fault in its header, if there is one.
@@ -118,12 +133,12 @@ impl<'t> DamageScan<'t> {
     /// Reads from the record at `start`, or looks for the next if that one has failed with `cause`.
     pub fn run(&mut self, start: u64, cause: Option<Fault>, each: Each) -> Result<()> {
         let mut broken = match cause {
-            Some(cause) => Some((start, cause)),
+            Some(cause) => Some(Break { start, cause, next: None }),
             None => self.follow(start, false, each)?,
         };
 
-        while let Some((start, cause)) = broken {
-            broken = match self.bridge(start, cause, each)? {
+        while let Some(at) = broken {
+            broken = match self.bridge(at, each)? {
                 Some(next) => self.follow(next, true, each)?,
                 None => None,
             };
@@ -131,9 +146,8 @@ impl<'t> DamageScan<'t> {
         Ok(())
     }
 
-    /// Reads candidates until the end, or until one fails. Gives the start of that one, and its
-    /// fault.
-    fn follow(&mut self, start: u64, after_gap: bool, each: Each) -> Result<Option<(u64, Fault)>> {
+    /// Reads candidates until the end, or until one fails.
+    fn follow(&mut self, start: u64, after_gap: bool, each: Each) -> Result<Option<Break>> {
         // Only a window that starts at the first byte computes the checksum.
         let first = if after_gap { start } else { 0 };
         let mut window = self.seekable.window(first);
@@ -160,9 +174,12 @@ impl<'t> DamageScan<'t> {
                 Ok(Found::Record(candidate)) => {
                     // A wrong count can make a value take the records after it for its elements.
                     if let Some(fault) = candidate.damage()
-                        && self.resync.has_swallowed(&candidate)?
+                        && self.resync.swallowed_by(&candidate, CONVINCING)?.is_some()
                     {
-                        return Ok(Some((at, fault.clone())));
+                        return Ok(Some(Break { start: at, cause: fault.clone(), next: None }));
+                    }
+                    if let Some(seam) = self.seam_in(&candidate)? {
+                        return Ok(Some(seam));
                     }
 
                     evidence += if self.held.is_empty() { 0 } else { candidate.evidence() };
@@ -186,11 +203,39 @@ impl<'t> DamageScan<'t> {
                 }
                 Err(Error::Damaged(fault)) if fault.0.code != Code::Foreign => {
                     self.resync.charge(records.offset() - at);
-                    return Ok(Some((at, fault)));
+                    return Ok(Some(Break { start: at, cause: fault, next: None }));
                 }
                 Err(error) => return Err(error),
             }
         }
+    }
+
+    /// Where a block is missing, the lengths before it may happen to end on a record after it. The
+    /// key that joins the two then has records in its value, or a name that is no name.
+    fn seam_in(&mut self, candidate: &Candidate) -> Result<Option<Break>> {
+        let CandidateKind::Key { ref name, offset, value_type, is_strong: false, .. } =
+            candidate.kind
+        else {
+            return Ok(None);
+        };
+        if !self.distrusted.iter().any(|range| range.contains(&offset)) {
+            return Ok(None);
+        }
+
+        // The last elements of a collection pass for a key more easily than a string's bytes do.
+        let evidence = if value_type == ValueType::STRING { ONE_NAME } else { CONVINCING };
+        let is_name_cut = offset.next_multiple_of(SECTOR) <= offset + 1 + name.len() as u64
+            && !self.resync.is_believable(candidate);
+        let next = self.resync.swallowed_by(candidate, evidence)?;
+
+        Ok(next.or(is_name_cut.then_some(candidate.range.end)).map(|next| {
+            let found = "joined from the two sides of a missing block";
+            let mut cause = Fault::new(Code::LostBytes, offset, "the record", found, "");
+            if self.resync.is_believable(candidate) {
+                cause = cause.of_key(candidate.context.db, name);
+            }
+            Break { start: candidate.range.start, cause, next: Some(next) }
+        }))
     }
 
     fn release(&mut self, count: usize, each: Each) -> Result<()> {
@@ -213,9 +258,10 @@ impl<'t> DamageScan<'t> {
         self.context = first.context;
     }
 
-    /// Settles the held candidates, finds the next real record after the one that failed at
-    /// `start`, and reports the gap between them.
-    fn bridge(&mut self, mut start: u64, mut cause: Fault, each: Each) -> Result<Option<u64>> {
+    /// Settles the held candidates, finds the next real record after a break, and reports the gap
+    /// between them.
+    fn bridge(&mut self, at: Break, each: Each) -> Result<Option<u64>> {
+        let Break { mut start, mut cause, next } = at;
         let is_cut = cause.0.code == Code::Truncated && cause.offset() + 64 > self.seekable.end;
 
         // Held records after the last that is surely real are kept only as far as they look real.
@@ -255,7 +301,10 @@ impl<'t> DamageScan<'t> {
         let suspect =
             self.held.back().filter(|last| !last.is_strong()).map_or(start, Candidate::own_offset);
         let from = if start == 0 { 0 } else { (suspect + 1).max(self.seekable.start()) };
-        let next = self.resync.find(from, start, &mut self.context, &mut self.has_header)?;
+        let next = match next {
+            Some(known) => Some(known),
+            None => self.resync.find(from, start, &mut self.context, &mut self.has_header)?,
+        };
         if next.is_some_and(|next| next < start) {
             let context = self.context.clone();
             self.retract(self.held.len() - 1, &mut start, &mut cause, true);

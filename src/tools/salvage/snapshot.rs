@@ -93,6 +93,7 @@ pub fn salvage(
 
     let resumptions = survey.resumptions(options.databases);
     let mut scan = DamageScan::new(seekable.clone(), context, None);
+    scan.distrusted.clone_from(&survey.distrusted);
     let mut plan = Plan {
         seekable: &seekable,
         options,

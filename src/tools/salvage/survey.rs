@@ -21,6 +21,9 @@ use crate::rdb::read::parsers;
 /// A misplaced write is a sector or a few. A run of records this short between two gaps may be one.
 const MOST_STRAY: u64 = 8 << 10;
 
+/// How many gaps one missing block can show as.
+const MOST_SEAMS: usize = 2;
+
 /// The keys between one gap or `SELECTDB` and the next.
 #[derive(Default)]
 struct Run {
@@ -29,6 +32,8 @@ struct Run {
     /// The last database that the file selected, and how many keys it said that has.
     db: u64,
     size_hint: Option<u64>,
+    /// The offset of its `SELECTDB`.
+    start: u64,
     end: u64,
     keys: u64,
     /// Its keys that have the name of an earlier one, and another size.
@@ -56,15 +61,47 @@ pub struct Survey {
     pub repeated: Fingerprints,
     /// Whether there is a gap or a wrong checksum.
     pub is_damaged: bool,
+    /// The ranges in which to look for the seam of a missing block.
+    pub distrusted: Vec<Range<u64>>,
 }
 
 impl Survey {
     pub fn of(file: &Seekable, context: &Context, cause: Option<Fault>) -> Result<Self> {
-        let mut survey = Self { runs: vec![Run::default()], ..Self::default() };
+        let first = Self::distrusting(Vec::new(), file, context, cause.clone())?;
+        let distrusted = first.databases_short_of_keys();
+        if distrusted.is_empty() {
+            return Ok(first);
+        }
+
+        // Many seams would only show that the values in this file resemble records.
+        let most_runs = first.runs.len() + MOST_SEAMS * distrusted.len();
+        let second = Self::distrusting(distrusted, file, context, cause)?;
+        Ok(if second.runs.len() <= most_runs { second } else { first })
+    }
+
+    /// In a damaged file, the databases that have no gap, and yet fewer keys than they were to.
+    fn databases_short_of_keys(&self) -> Vec<Range<u64>> {
+        let is_short = |&(index, run): &(usize, &Run)| {
+            self.is_damaged
+                && run.gap.is_none()
+                && run.size_hint.is_some_and(|hint| run.keys < hint)
+                && self.runs.get(index + 1).is_none_or(|next| next.gap.is_none())
+        };
+        self.runs.iter().enumerate().filter(is_short).map(|(_, run)| run.start..run.end).collect()
+    }
+
+    fn distrusting(
+        distrusted: Vec<Range<u64>>,
+        file: &Seekable,
+        context: &Context,
+        cause: Option<Fault>,
+    ) -> Result<Self> {
+        let mut survey = Self { runs: vec![Run::default()], distrusted, ..Self::default() };
         // The latest keys, since a block that is written twice stands near its twin.
         let mut sizes = HashMap::new();
 
         let mut scan = DamageScan::new(file.clone(), context.clone(), None);
+        scan.distrusted.clone_from(&survey.distrusted);
         scan.run_from_header(cause, &mut |found| {
             match found {
                 Found::Record(candidate) => survey.add(file, &candidate, &mut sizes)?,
@@ -121,7 +158,7 @@ impl Survey {
         };
 
         if matches!(candidate.kind, CandidateKind::Op(Op::SelectDb)) {
-            self.runs.push(Run { db: number()?.unwrap_or(0), ..Run::default() });
+            self.runs.push(Run { db: number()?.unwrap_or(0), start, ..Run::default() });
         }
         let Some(run) = self.runs.last_mut() else { return Ok(()) };
         run.end = end;
