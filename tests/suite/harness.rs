@@ -177,7 +177,7 @@ fn normal(key: &Value) -> Value {
 }
 
 /// Whether `got` has all of `want`. An object may have more fields.
-fn covers(got: &Value, want: &Value) -> bool {
+pub fn covers(got: &Value, want: &Value) -> bool {
     match (got, want) {
         (_, Value::Object(fields)) => fields.iter().all(|(name, want)| covers(&got[name], want)),
         (Value::Array(got), Value::Array(want)) => {

@@ -185,3 +185,15 @@ fn keys_are_found_inside_a_string_that_a_missing_block_has_shortened() {
     assert_eq!(report["lost"][0]["key"], "long");
     assert_same_keys(&export(&saved), &strings(0, 0..40), "the keys after it");
 }
+
+#[test]
+fn a_name_that_is_spliced_from_two_sectors_is_not_kept() {
+    let keys = strings(0, 0..400);
+    let mut file = file_of(&keys);
+    let is_in_name = |&offset: &usize| file[offset - 4..].starts_with(b"session");
+    let seam = (512..file.len()).step_by(512).find(is_in_name).expect("a name is cut there");
+    file[seam..seam + 40].copy_from_slice(b"spliced!\x02okand then nothing that can be.");
+
+    let saved = export(&report(&file, "").1);
+    assert!(saved.len() > 395 && saved.iter().all(|own| keys.iter().any(|key| covers(own, key))));
+}

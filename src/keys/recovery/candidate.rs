@@ -23,6 +23,9 @@ pub const CONVINCING: u32 = 40;
 /// Unix milliseconds from Redis's first year to the year 10,000.
 const PLAUSIBLE_EXPIRY: Range<i64> = 1_230_000_000_000..253_402_300_800_000;
 
+/// The least that a disk loses or misplaces.
+pub const SECTOR: u64 = 512;
+
 /// The opcode and the milliseconds.
 const EXPIRY_SIZE: u64 = 9;
 
@@ -152,6 +155,12 @@ impl Candidate {
             CandidateKind::Key { offset, .. } => offset,
             _ => self.range.start,
         }
+    }
+
+    /// Whether a sector starts inside its name, so that damage to whole sectors may start there.
+    pub fn has_sector_in_name(&self) -> bool {
+        let CandidateKind::Key { ref name, offset, .. } = self.kind else { return false };
+        (offset + 1).next_multiple_of(SECTOR) <= offset + 1 + name.len() as u64
     }
 
     pub fn is_strong(&self) -> bool {

@@ -3,6 +3,7 @@
 pub mod candidate;
 mod glance;
 pub mod partial;
+mod patterns;
 mod remains;
 pub mod resync;
 pub mod scan;

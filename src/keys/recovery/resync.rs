@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use super::candidate::{CONVINCING, Candidate, CandidateKind, NameLook};
 use super::glance::{LONG_NAME, is_worth_trying, look_of};
+use super::patterns::NamePatterns;
 use super::remains;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
@@ -51,6 +52,7 @@ pub struct Resync {
     credit: i64,
     /// What the names of real keys have looked like.
     usual: HashSet<NameLook>,
+    patterns: NamePatterns,
     /// The type bytes of real keys.
     types: HashSet<u8>,
     has_size_hints: bool,
@@ -78,6 +80,7 @@ impl Resync {
             base: 0,
             credit,
             usual,
+            patterns: NamePatterns::default(),
             types: HashSet::new(),
             has_size_hints: false,
             version,
@@ -90,8 +93,9 @@ impl Resync {
 
     pub fn learn(&mut self, candidate: &Candidate) {
         match candidate.kind {
-            CandidateKind::Key { look, value_type, .. } => {
+            CandidateKind::Key { ref name, look, value_type, .. } => {
                 self.usual.insert(look);
+                self.patterns.learn(name);
                 self.types.insert(value_type.byte);
             }
             CandidateKind::Op(op) => self.has_size_hints |= op == Op::ResizeDb,
@@ -132,6 +136,21 @@ impl Resync {
             }
             CandidateKind::End => true,
         }
+    }
+
+    /// Whether it is a key with nothing to prove it, whose name turns strange where a sector starts.
+    pub fn has_spliced_name(&self, candidate: &Candidate) -> bool {
+        let CandidateKind::Key { ref name, is_strong: false, .. } = candidate.kind else {
+            return false;
+        };
+        candidate.has_sector_in_name()
+            && (!self.is_believable(candidate) || self.patterns.is_broken_by(name))
+    }
+
+    /// Whether `next` is what a server would write after a `SELECTDB`.
+    pub fn may_follow_select(&self, next: &Candidate) -> bool {
+        let is_size_hint = matches!(next.kind, CandidateKind::Op(Op::ResizeDb));
+        self.is_believable(next) && (is_size_hint || !self.has_size_hints)
     }
 
     fn is_named_aux(&self, candidate: &Candidate) -> bool {

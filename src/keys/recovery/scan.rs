@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::candidate::{CONVINCING, Candidate, CandidateKind, NameLook};
+use super::candidate::{CONVINCING, Candidate, CandidateKind, NameLook, SECTOR};
 use super::resync::Resync;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
@@ -24,7 +24,6 @@ use crate::rdb::types::ValueType;
 use crate::server::rules::Target;
 
 const MOST_HELD: usize = 32;
-const SECTOR: u64 = 512;
 
 /// The evidence of one key with a name of six letters.
 const ONE_NAME: u32 = 17;
@@ -224,14 +223,13 @@ impl<'t> DamageScan<'t> {
 
         // The last elements of a collection pass for a key more easily than a string's bytes do.
         let evidence = if value_type == ValueType::STRING { ONE_NAME } else { CONVINCING };
-        let is_name_cut = offset.next_multiple_of(SECTOR) <= offset + 1 + name.len() as u64
-            && !self.resync.is_believable(candidate);
+        let is_name_cut = self.resync.has_spliced_name(candidate);
         let next = self.resync.swallowed_by(candidate, evidence)?;
 
         Ok(next.or(is_name_cut.then_some(candidate.range.end)).map(|next| {
             let found = "joined from the two sides of a missing block";
             let mut cause = Fault::new(Code::LostBytes, offset, "the record", found, "");
-            if self.resync.is_believable(candidate) {
+            if !is_name_cut {
                 cause = cause.of_key(candidate.context.db, name);
             }
             Break { start: candidate.range.start, cause, next: Some(next) }
@@ -268,7 +266,14 @@ impl<'t> DamageScan<'t> {
         let after_strong =
             self.held.iter().rposition(Candidate::is_strong).map_or(0, |index| index + 1);
         let is_real = |index: usize| match self.held[index].kind {
-            CandidateKind::Op(Op::SelectDb) => index + 1 < self.held.len(),
+            CandidateKind::Op(Op::SelectDb) => {
+                self.held.get(index + 1).is_some_and(|next| self.resync.may_follow_select(next))
+            }
+            _ if index + 1 == self.held.len()
+                && self.resync.has_spliced_name(&self.held[index]) =>
+            {
+                false
+            }
             _ => self.resync.is_believable(&self.held[index]),
         };
         if let Some(index) =

@@ -56,12 +56,14 @@ impl Namesakes {
         file.copy(candidate.range.clone(), &mut crc)?;
         let content = [crc.value(), candidate.range.end - candidate.range.start];
 
+        let is_suspect = candidate.is_doubtful
+            || (!survey.distrusted.is_empty() && candidate.has_sector_in_name());
         Ok(match self.kept.get(&hash) {
             Some(&first) if first == content => {
                 Standing::Spare("an exact repeat of the key is dropped")
             }
             Some(_) => Standing::Clashes,
-            None if candidate.is_doubtful && !self.has_moves && self.passed_over.insert(hash) => {
+            None if is_suspect && !self.has_moves && self.passed_over.insert(hash) => {
                 Standing::Spare(
                     "a record that touches damage is dropped for a later one of its key",
                 )
