@@ -206,3 +206,15 @@ fn zeros_behind_a_module_type_name_no_module() {
         run("check --json", b"REDIS0009\xfe\x00\x07\x01k\x00\x00\xff\0\0\0\0\0\0\0\0").json();
     assert_eq!((&report["keys"], &report["modules"]), (&json!(1), &json!([])));
 }
+
+#[test]
+fn an_empty_key_that_replaces_an_expired_one_is_no_run_of_zeros() {
+    let key = |at_ms: Value| json!({"db": 0, "key": "", "type": "string", "value": "", "expires_at_ms": at_ms});
+    let header = json!({"kind": "header", "version": 11});
+    let mut file = encode(&[header, key(json!(1000))]);
+    file.truncate(file.len() - 9);
+    file.extend(b"\0\0\0\xff\0\0\0\0\0\0\0\0");
+
+    let report = run("check --json --for redis-7.2", &file).json();
+    assert_eq!(report["loads"], true, "{:?}", findings(&report));
+}

@@ -430,10 +430,11 @@ impl<'a> Records<'a> {
     }
 
     /// Zeroed disk pages parse as empty string keys. One such key can be real; a second in a row is
-    /// damage.
+    /// damage, unless the first has an expiry, which may have passed.
     #[cold]
     fn refuse_zeros(&mut self) -> Result<()> {
-        if self.window.peek(3)? != [0; 3] {
+        let run: &[u8] = if self.key.expires_at_ms().is_some() { &[0; 6] } else { &[0; 3] };
+        if self.window.peek(run.len())? != run {
             return Ok(());
         }
         let fault = Fault::new(Code::ZeroRun, self.start, "record", "a run of zeros", "");

@@ -41,6 +41,17 @@ enum Piece {
     Partial(Seekable),
 }
 
+/// What holds for the keys since the last gap.
+#[derive(Default)]
+struct AfterGap {
+    /// Their database, if a `SELECTDB` was lost, until the file selects another.
+    moved_to: Option<u64>,
+    /// Whether they may be from another file.
+    may_be_stray: bool,
+    /// The gap and the reason for their database, until that has been reported or selected.
+    unsure_since: Option<(Range<u64>, String)>,
+}
+
 struct Plan<'p> {
     seekable: &'p Seekable,
     options: Options<'p>,
@@ -52,16 +63,11 @@ struct Plan<'p> {
     survey: Survey,
     resumptions: HashMap<u64, Resumption>,
     namesakes: Namesakes,
-    /// The database for the keys after a lost `SELECTDB`, until the file selects another.
-    moved_to: Option<u64>,
-    /// Whether the keys since the last gap may be from another file.
-    may_be_stray: bool,
+    after_gap: AfterGap,
     libraries: Libraries,
     /// A wrong checksum that nothing accounts for, unless the repairs make it right.
     wrong_checksum: Option<Fault>,
     has_repair: bool,
-    /// A gap after which no database has been selected.
-    unsure_since: Option<(Range<u64>, String)>,
     checksum: Checksum,
 }
 
@@ -105,13 +111,10 @@ pub fn salvage(
         namesakes: Namesakes::new(resumptions.values().any(|own| own.database.is_some())),
         resumptions,
         survey,
-
-        moved_to: None,
-        may_be_stray: false,
+        after_gap: AfterGap::default(),
         libraries: Libraries::default(),
         wrong_checksum: None,
         has_repair: false,
-        unsure_since: None,
         checksum: Checksum::Computed,
     };
     scan.run_from_header(cause, &mut |found| plan.add(found))?;
@@ -180,7 +183,9 @@ impl Plan<'_> {
     fn gap(&mut self, Gap { range, mut cause, db, .. }: Gap) -> Result<()> {
         // Where a block comes twice, the key that it cuts may be whole in the other copy.
         let hash = cause.key().map(|name| Hasher::default().bytes(db, name));
-        if hash.is_some_and(|hash| self.survey.names.contains(hash)) && self.moved_to.is_none() {
+        if hash.is_some_and(|hash| self.survey.names.contains(hash))
+            && self.after_gap.moved_to.is_none()
+        {
             cause.0.key = None;
         }
         self.lose_or_trim(range.clone(), &cause)?;
@@ -191,16 +196,16 @@ impl Plan<'_> {
     }
 
     fn resume(&mut self, gap: Range<u64>, Resumption { database, may_be_stray }: Resumption) {
-        self.may_be_stray = may_be_stray;
+        self.after_gap.may_be_stray = may_be_stray;
         let why = match database {
             Some((other, why)) => {
-                self.moved_to = Some(other);
+                self.after_gap.moved_to = Some(other);
                 self.pieces.push(Piece::Select(other));
                 format!(", {why}")
             }
             None => String::new(),
         };
-        self.unsure_since = Some((gap, why));
+        self.after_gap.unsure_since = Some((gap, why));
     }
 
     fn lose(&mut self, range: Range<u64>, fault: &Fault) -> Result<()> {
@@ -209,7 +214,7 @@ impl Plan<'_> {
         self.totals.lost_bytes += range.end - range.start;
 
         let mut event = Event::of(Fate::Lost, range, fault);
-        event.key = event.key.map(|(db, name)| (self.moved_to.unwrap_or(db), name));
+        event.key = event.key.map(|(db, name)| (self.after_gap.moved_to.unwrap_or(db), name));
         (self.report)(event)
     }
 
@@ -237,7 +242,7 @@ impl Plan<'_> {
 
         let mut event = Event::of(Fate::Partial, range, fault);
         event.why = format!("kept {} of {}: {}", grouped(kept), counted(claimed, noun), event.why);
-        event.key = event.key.map(|(db, name)| (self.moved_to.unwrap_or(db), name));
+        event.key = event.key.map(|(db, name)| (self.after_gap.moved_to.unwrap_or(db), name));
         (self.report)(event)
     }
 
@@ -267,7 +272,7 @@ impl Plan<'_> {
             self.resume(range.start..range.start, seam);
         }
 
-        let db = self.moved_to.unwrap_or(candidate.context.db);
+        let db = self.after_gap.moved_to.unwrap_or(candidate.context.db);
         let errors = || {
             candidate
                 .findings
@@ -304,10 +309,13 @@ impl Plan<'_> {
                 let mut note = |fate, range, key, why| {
                     (self.report)(Event { key, ..Event::new(fate, range, why) })
                 };
-                let follows_gap =
-                    self.unsure_since.as_ref().is_some_and(|(gap, _)| gap.end == range.start);
+                let follows_gap = self
+                    .after_gap
+                    .unsure_since
+                    .as_ref()
+                    .is_some_and(|(gap, _)| gap.end == range.start);
 
-                if let Some((gap, why)) = self.unsure_since.take() {
+                if let Some((gap, why)) = self.after_gap.unsure_since.take() {
                     note(
                         Fate::Assumed,
                         gap,
@@ -316,7 +324,7 @@ impl Plan<'_> {
                     )?;
                 }
 
-                if self.may_be_stray {
+                if self.after_gap.may_be_stray {
                     let why =
                         "it lies in a short run between two gaps, and may be from another file";
                     note(Fate::Doubtful, range.clone(), Some((db, name.clone())), why.into())?;
@@ -330,7 +338,7 @@ impl Plan<'_> {
             }
             CandidateKind::Op(op) => {
                 if op == Op::SelectDb {
-                    (self.unsure_since, self.moved_to) = (None, None);
+                    (self.after_gap.unsure_since, self.after_gap.moved_to) = (None, None);
                 }
                 let since = Opcode::all(candidate.context.dialect)
                     .find(|known| known.op == op)

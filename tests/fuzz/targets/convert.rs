@@ -9,9 +9,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let file = zinspect_fuzz::file_of(data);
     if zinspect::convert(&file[..], &target, &mut converted, |_| Ok(())).is_ok() {
         let verdict = zinspect::check(&converted[..], Some(&target)).unwrap();
-        // Modules and databases depend on how the server is set up. Two empty keys with empty
-        // names, of which the first has expired, load well but look like a zeroed page.
-        let is_excuse = |code| matches!(code, "needs-module" | "target-database" | "zero-run");
+        // Modules and databases depend on how the server is set up.
+        let is_excuse = |code| matches!(code, "needs-module" | "target-database");
         let is_excused = verdict.findings.iter().any(|own| is_excuse(own.fault.code()));
         assert!(is_excused || verdict.loads != Some(false), "{:?}", verdict.findings);
     }
