@@ -56,6 +56,7 @@ pub fn cell_in_pieces<E>(
                 ref control => control.iter().try_for_each(|byte| put(&escaped(byte)))?,
             }
         }
+
         put(&text.as_bytes()[written..])?;
         chunk.invalid().iter().try_for_each(|byte| put(&escaped(byte)))?;
     }

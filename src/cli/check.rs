@@ -107,6 +107,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                     reading_flags,
                     setting_flags,
                 };
+
                 match args.json {
                     true => checked.write_json(earlier, &mut out)?,
                     false => checked.show(&mut common.screen(&mut out))?,

@@ -223,6 +223,7 @@ fn needs(totals: &Totals, target: &Target) -> impl Iterator<Item = String> {
              loadmodule={name}; --strip modules removes its data"
         )
     });
+
     let databases = totals.high_database.map(|db| {
         format!("the server needs database {db}. Say how many it has with --set databases=N")
     });

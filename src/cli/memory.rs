@@ -91,6 +91,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 }
                 let format = if args.json { RowFormat::Jsonl } else { RowFormat::Csv };
                 let server = memory::rows(&mut source, &choices, names[index], format, out);
+
                 memory::caveat(server.about(path)?).into_iter().for_each(note);
                 status = status.max(args.snapshot.report(
                     path,

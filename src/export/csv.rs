@@ -114,6 +114,7 @@ impl Visitor for Rows<'_, '_> {
         if let (Part::Name(name), Some(path)) = (part, &mut self.path) {
             self.expander.bytes(name, span.offset)?.clone_into(path);
         }
+
         if let (Part::Item { value: Primitive::Str(text), .. }, true) = (part, self.is_module_json)
         {
             let mut expander = Expander::new(self.string_limit);

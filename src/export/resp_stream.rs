@@ -36,11 +36,13 @@ impl Visitor for Entries<'_> {
         if let Element::Entry { id, fields } = element {
             self.first_id.get_or_insert(id);
             self.count += 1;
+
             command(
                 &mut self.commands.buffer,
                 &[b"XADD", self.name, id.to_string().as_bytes()],
                 fields.len(),
             );
+
             fields
                 .iter()
                 .for_each(|value| value.with_text(|text| word(&mut self.commands.buffer, text)));

@@ -85,6 +85,7 @@ pub fn split_payloads(bytes: &[u8], limits: Limits) -> Option<Vec<Vec<u8>>> {
         if end < start + PAYLOAD_TRAILER {
             continue;
         }
+
         crc.update(&bytes[std::mem::replace(&mut summed, end - 8)..end - 8]);
         if bytes[end - 8..end] == crc.value().to_le_bytes()
             && crc.value() != 0

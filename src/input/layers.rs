@@ -46,8 +46,10 @@ pub fn open(
 fn is_text(head: &[u8]) -> bool {
     let control = |byte: &u8| *byte < 0x20 && !matches!(byte, b'\t' | b'\n' | b'\r' | 0x1a);
     let high = head.iter().filter(|byte| !byte.is_ascii()).count();
+
     // With --json, redis-cli escapes only the control bytes.
     let is_quoted = head.starts_with(b"\"");
+
     unwrap::utf16(head).is_some()
         || (debug_output::is_in(head)
             && !head[..head.len().min(12)].contains(&0)

@@ -140,6 +140,7 @@ fn find(name: &[u8]) -> Option<Known> {
             let known = Known { since, keys, least_words: 1 };
             table.extend(names.split(' ').map(|name| (name.as_bytes(), known)));
         }
+
         for (least, names) in LEAST_WORDS {
             for name in names.split(' ') {
                 table.entry(name.as_bytes()).and_modify(|known| known.least_words = least);

@@ -162,6 +162,7 @@ impl Checked<'_> {
             Some(Kind::Rdb) => ".rdb",
             _ => ".bin",
         };
+
         let name = format!("{stem}{extension}");
         if self.path.ends_with(&name) { format!("{stem}-2{extension}") } else { name }
     }

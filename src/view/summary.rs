@@ -68,6 +68,7 @@ impl Listing {
             Column::right("bytes").at_least(room(7)),
             Column::left("key").toned(Tone::Good),
         ]);
+
         Self {
             table,
             text: Spool::default(),

@@ -209,7 +209,11 @@ fn zeros_behind_a_module_type_name_no_module() {
 
 #[test]
 fn an_empty_key_that_replaces_an_expired_one_is_no_run_of_zeros() {
-    let key = |at_ms: Value| json!({"db": 0, "key": "", "type": "string", "value": "", "expires_at_ms": at_ms});
+    let key = |at_ms: Value| {
+        json!({
+            "db": 0, "key": "", "type": "string", "value": "", "expires_at_ms": at_ms,
+        })
+    };
     let header = json!({"kind": "header", "version": 11});
     let mut file = encode(&[header, key(json!(1000))]);
     file.truncate(file.len() - 9);

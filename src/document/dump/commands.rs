@@ -45,6 +45,7 @@ fn write(offset: u64, item: Item, out: &mut Lines) -> Result<()> {
             }
         }
     }
+
     out.buffer.raw("}");
     out.end_line()
 }

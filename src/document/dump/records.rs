@@ -261,6 +261,7 @@ impl Writer {
                     "seconds"
                 });
             }
+
             self.prefix[index].1.clear();
             self.prefix[index].1.raw("{\"kind\":\"expiry\"}");
             self.prefix.drain(..usize::from(index == 0));

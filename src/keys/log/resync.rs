@@ -31,6 +31,7 @@ pub fn next_run(tail: &Tail, mut offset: u64) -> Result<Option<Run>> {
     let mut held = (0, Vec::new());
     // Where a word would end whose size has survived, though its end has not.
     let mut claimed_end = 0;
+
     while offset < tail.file.end {
         let held_end = held.0 + held.1.len() as u64;
         if offset < held.0 || (offset + HEAD as u64 > held_end && held_end < tail.file.end) {

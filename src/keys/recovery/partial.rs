@@ -58,6 +58,7 @@ impl Rows<'_> {
             if let Part::StreamNode { master_id, .. } = part {
                 row.master_id = Some(master_id);
             }
+
             part.primitives(|_, primitive| {
                 match primitive {
                     Primitive::Blob(packing, stored) => {

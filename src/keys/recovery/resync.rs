@@ -73,6 +73,7 @@ impl Resync {
         let checker = Checker::new(context.limits, None);
         let usual = HashSet::from([NameLook::Text]);
         let version = if has_header { context.version } else { u16::MAX };
+
         Self {
             seekable,
             checker,
@@ -138,7 +139,8 @@ impl Resync {
         }
     }
 
-    /// Whether it is a key with nothing to prove it, whose name turns strange where a sector starts.
+    /// Whether it is a key with nothing to prove it, whose name turns strange where a sector
+    /// starts.
     pub fn has_spliced_name(&self, candidate: &Candidate) -> bool {
         let CandidateKind::Key { ref name, is_strong: false, .. } = candidate.kind else {
             return false;
@@ -301,9 +303,11 @@ impl Resync {
                 CandidateKind::End => self.is_last(&candidate)?,
                 _ => candidate.evidence() > 0,
             };
+
             if !is_real {
                 return Ok(0);
             }
+
             evidence = evidence.saturating_add(candidate.evidence());
             (offset, context) = (candidate.range.end, after);
         }

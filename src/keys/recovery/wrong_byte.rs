@@ -101,6 +101,7 @@ impl WrongByte {
                 if !(span.offset..span.end()).contains(&offset) {
                     return Ok(());
                 }
+
                 part.placed_primitives(span.offset, |name, primitive, from| {
                     let range = from..from + primitive.size() as u64;
                     if range.contains(&offset) {

@@ -183,6 +183,7 @@ fn carry_on(
                         ));
                     }
                 }
+
                 candidate.library.iter().for_each(|library| report.add_library(library));
                 report.add_all(candidate.findings);
             }

@@ -100,12 +100,14 @@ impl Report {
         finding.fault = finding.fault.in_part(self.part.as_ref());
         let code = finding.fault.0.code;
         self.is_damaged |= finding.is_error() && code.is_damage();
+
         self.needs_conversion |= (finding.is_error() || finding.load == Load::Unknown)
             && !code.is_damage()
             && !matches!(
                 code,
                 Code::TargetDatabase | Code::NeedsModule | Code::Foreign | Code::Packed
             );
+
         self.load = self.load.max(finding.load);
         self.is_packed |= code == Code::Packed;
         self.is_foreign |= code == Code::Foreign;

@@ -86,6 +86,7 @@ pub fn read(records: &mut Records, target: Option<&Target>) -> Result<Ending> {
         let tail = |what: &str| {
             Fault::new(Code::TrailingBytes, rest, "the tail", format!("{found} {what}"), "")
         };
+
         ending.findings.push(match second_file {
             Some(magic) => Finding::warning(tail(&format!(
                 "of a second RDB file ({magic}), whose keys a server ignores"

@@ -116,6 +116,7 @@ impl StreamCheck {
                         && own.fault.0.code.is_damage()
                         && own.fault.0.structure != Some("stream")
                 };
+
                 if !ledger.findings.iter().any(is_missed) {
                     self.length(at, ledger);
                 } else {
@@ -135,6 +136,7 @@ impl StreamCheck {
                     ("idempotency_seconds", "idempotency window", window.value),
                     ("idempotency_size", "idempotency size", max_size.value),
                 ];
+
                 for ((name, field, value), limits) in settings.into_iter().zip(IDEMPOTENCY_LIMITS) {
                     if !limits.contains(&value) {
                         let expected = format!("{} to {}", limits.start(), limits.end());

@@ -42,6 +42,7 @@ impl<'i, 'a> Cursor<'i, 'a> {
         let taken = taken.ok_or_else(|| {
             self.place(self.next).fault(Code::Stream, field, "cut short by the node's end", "")
         })?;
+
         self.next += taken.len();
         if let Some(fields) = &mut self.fields {
             fields.resize(self.next, field);

@@ -35,6 +35,7 @@ pub fn keys(
             }
             Record::Header | Record::Op(_) | Record::Tail => {}
         }
+
         settled = current.offset();
         Ok(())
     });

@@ -76,12 +76,14 @@ pub fn find(tails: &[Tail], base: &Base, point: &Point) -> Result<(Cut, Dropped)
                 (Event::Command(own), _) => {
                     let is_named = matches!(point, Point::Before(name) if own.command.is(name));
                     let start = own.state.transaction.map(|(start, _)| start);
+
                     if is_named || is_at(point, index, own.offset, own.command.bytes.len()) {
                         wanted = Some((
                             Cut { tail: index, offset: start.unwrap_or(own.offset) },
                             own.offset,
                         ));
                     }
+
                     transaction = start.filter(|_| !own.command.is("EXEC"));
                     return Ok(());
                 }

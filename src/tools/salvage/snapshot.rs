@@ -287,6 +287,7 @@ impl Plan<'_> {
             let is_alone = |name| {
                 !self.survey.repeated.contains(Hasher::default().bytes(candidate.context.db, name))
             };
+
             return match fault {
                 Some(fault) if fault.key().is_some_and(is_alone) => self.lose_or_trim(range, fault),
                 Some(fault) => self.lose(range, fault),

@@ -109,6 +109,7 @@ impl Survey {
                     survey.is_damaged |= !gap.is_harmless();
                     let size_hint = survey.runs.last().and_then(|last| last.size_hint);
                     let (end, db) = (gap.range.end, gap.db);
+
                     survey.runs.push(Run {
                         gap: Some(gap.range),
                         db,

@@ -117,6 +117,7 @@ impl Page {
                 Err(Error::Damaged(fault)) => fault.problem(),
                 other => other.err().map_or(String::new(), |error| error.to_string()),
             };
+
             let (start, size) = (Position::plain(end), subject.range.end - end);
             page.fields.push_back(Field {
                 start,

@@ -45,6 +45,7 @@ fn string(value: Value) -> String {
         }
         _ => None,
     };
+
     count.map_or(value.preview(WIDEST_STRING), |count| {
         format!("a HyperLogLog that counts {}", grouped(count))
     })

@@ -94,6 +94,7 @@ impl<'c> Roles<'c> {
     pub fn new(contents: &'c Contents, blob: &[u8]) -> Self {
         let is_stream = matches!(contents, Contents::StreamNode(_));
         let stream_fields = if is_stream { stream_node::field_names(blob) } else { Vec::new() };
+
         Self {
             contents,
             stream_fields,

@@ -87,6 +87,7 @@ pub fn ziplist() -> impl Strategy<Value = Value> {
             "value": value, "encoding": encoding, "prevlen_width": width,
         })
     });
+
     (vec(entry, 1..8), any::<bool>()).prop_map(|(entries, saturated)| {
         json!({
             "kind": "ziplist", "entries": entries, "saturated": saturated,
@@ -102,6 +103,7 @@ pub fn listpack() -> impl Strategy<Value = Value> {
             "value": value, "encoding": encoding, "backlen_width": width,
         })
     });
+
     (vec(entry, 1..8), any::<bool>()).prop_map(|(entries, saturated)| {
         json!({
             "kind": "listpack", "entries": entries, "saturated": saturated,

@@ -196,11 +196,13 @@ impl Page {
             let mark = if is_wrong { mark } else { " forward" };
             let end = end + ANCHOR;
             let [lane, last_lane] = [from, to].map(|own| own.top - ABOVE_BOXES + 10);
+
             let around = if to.top == from.top {
                 String::new()
             } else {
                 format!("H{}V{last_lane}", MARGIN / 4)
             };
+
             let path = format!("M{start} {}V{lane}{around}H{end}V{}", from.top, to.top);
             return self.arrow(path, (end, to.top), "l-4 -7h8", mark);
         }
