@@ -374,7 +374,10 @@ impl Resync {
 
     /// Whether the key at `start` has no proof of its own, and is more likely the end of a value.
     fn is_inside_a_value(&mut self, start: u64, context: &Context) -> Result<bool> {
-        let is_weak = |(first, _): (Candidate, _)| matches!(first.kind, CandidateKind::Key { is_strong: false, offset, .. } if offset == start);
+        let is_weak = |(first, _): (Candidate, _)| match first.kind {
+            CandidateKind::Key { is_strong, offset, .. } => !is_strong && offset == start,
+            CandidateKind::Op(_) | CandidateKind::End => false,
+        };
         let from = start.saturating_sub(remains::LOOK_BACK).max(self.seekable.start());
         Ok(self.candidate(start, context)?.is_some_and(is_weak)
             && remains::ends_an_element(&self.seekable.read_at(from, start + 1 - from)?))
