@@ -78,9 +78,10 @@ use base::limits::Limits;
 pub use cli::run_command_line;
 use input::{Data, Input};
 use keys::selection::Selection;
+pub use keys::transfer::Loss;
 pub use server::rules::Target;
 pub use tools::check::{Verdict, check};
-pub use tools::convert::{Loss, convert};
+pub use tools::convert::convert;
 
 /// Writes the lossless document of `source`, as `zinspect dump --json` does.
 ///

@@ -20,6 +20,16 @@ impl Spool {
         if self.buffer.len() < IN_MEMORY { Ok(()) } else { self.move_to_file() }
     }
 
+    /// Appends bytes of any size.
+    #[inline]
+    pub fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if self.buffer.len() + bytes.len() >= IN_MEMORY {
+            return self.write_all(bytes);
+        }
+        self.buffer.extend_from_slice(bytes);
+        Ok(())
+    }
+
     #[cold]
     fn move_to_file(&mut self) -> io::Result<()> {
         let file = match &mut self.file {

@@ -6,14 +6,11 @@ use anyhow::Result;
 
 use super::source::{About, Reading};
 use crate::base::limits::Limits;
-use crate::base::value::Value;
 use crate::input::folder::{Folder, Part};
 use crate::input::seekable::Seekable;
 use crate::input::tail::Tail;
 use crate::input::{Input, Kind};
 use crate::keys::Source;
-use crate::rdb::opcode::Op;
-use crate::rdb::read::records::Record;
 
 /// A file with no keys and no checksum, for an AOF that has no snapshot.
 const NO_KEYS: &[u8] = b"REDIS0009\xff\0\0\0\0\0\0\0\0";
@@ -82,17 +79,8 @@ impl Log {
             Kind::Aof => 0,
             Kind::Rdb => {
                 let mut source = Source::new(input)?.stopping_at_commands();
-                source.rest().each_record(|record, current| {
-                    if matches!(record, Record::Op(opcode) if opcode.op == Op::Aux) {
-                        current.skip()?;
-                        let [name, value] = current.aux();
-                        snapshot_time = Value::Bytes(value)
-                            .as_int()
-                            .filter(|_| name == b"ctime")
-                            .or(snapshot_time);
-                    }
-                    Ok(())
-                })?;
+                source.rest().each_key(|_| Ok(()))?;
+                snapshot_time = source.context().saved_at_ms.map(|at_ms| at_ms / 1000);
                 source.commands()?.map_or(file.end, |tail| tail.start)
             }
             kind => {

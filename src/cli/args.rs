@@ -10,14 +10,17 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::messages::warn;
 use super::{config, stdout};
+use crate::base::clock;
 use crate::base::text::{preview, shell_word};
 use crate::blob::quicklist::DEFAULT_FILL;
 use crate::input::{self, Input, Kind};
+use crate::keys::adjustments::{Adjustments, Expiries};
 use crate::keys::selection::{Glob, Selection};
 use crate::rdb::Type;
 use crate::server::releases::Server;
 use crate::server::rules::Target;
 use crate::server::settings::Settings;
+use crate::server::slot::{self, SlotRange};
 use crate::tools::memory::Choices;
 use crate::view::Screen;
 use crate::view::path::{name_of, pasteable};
@@ -138,12 +141,23 @@ pub struct Keys {
     /// Only keys of this type. May be repeated
     #[arg(long = "type", value_name = "TYPE", value_parser = named(&Type::ALL, Type::name))]
     types: Vec<Type>,
+
+    /// Only keys in this slot of a cluster, or in this range of slots. May be repeated
+    #[arg(long = "slot", value_name = "A-B", value_delimiter = ',')]
+    #[arg(value_parser = slot::parse_range)]
+    slots: Vec<SlotRange>,
 }
 
 impl Keys {
     pub fn selection(&self) -> Selection {
         let globs = self.key.iter().map(|pattern| Glob::new(pattern.as_encoded_bytes())).collect();
-        Selection { globs, dbs: self.db.clone(), types: self.types.clone() }
+        Selection {
+            globs,
+            dbs: self.db.clone(),
+            types: self.types.clone(),
+            slots: self.slots.clone(),
+            ..Selection::default()
+        }
     }
 
     /// As `selection`, but everything, with a warning, for an input that has no keys.
@@ -159,6 +173,27 @@ impl Keys {
             input.kind.name()
         ));
         Selection::default()
+    }
+}
+
+/// What to change about each key as it is written.
+#[derive(clap::Args, Debug)]
+#[command(next_help_heading = "Keys")]
+pub struct Adjusting {
+    /// Put every key in this database
+    #[arg(long, value_name = "N")]
+    into_db: Option<u64>,
+
+    /// What becomes of the expiries of keys and fields. shift gives each the time that it had left
+    /// when its file was saved
+    #[arg(long, value_name = "WHAT", default_value = "keep")]
+    #[arg(value_parser = named(&Expiries::ALL, Expiries::name))]
+    expiries: Expiries,
+}
+
+impl Adjusting {
+    pub fn adjustments(&self) -> Adjustments {
+        Adjustments { into_db: self.into_db, expiries: self.expiries, now_ms: clock::now_ms() }
     }
 }
 

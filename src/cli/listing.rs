@@ -12,7 +12,7 @@ use crate::base::spool::Spool;
 use crate::view::{Screen, Tone};
 
 pub struct Listing<'c> {
-    out: Box<dyn Write>,
+    out: Box<dyn Write + Send>,
     is_terminal: bool,
     common: &'c Common,
     /// As JSON, each list waits for the end.
@@ -21,7 +21,7 @@ pub struct Listing<'c> {
 
 /// Where a report goes: to standard output, unless `binary` does. Also gives whether that is a
 /// terminal.
-pub fn beside(binary: Option<&Path>) -> (Box<dyn Write>, bool) {
+pub fn beside(binary: Option<&Path>) -> (Box<dyn Write + Send>, bool) {
     match binary {
         Some(path) if stdout::is_stdout(Some(path)) => (
             Box::new(io::LineWriter::new(stdout::UnlessClosed(io::stderr()))),

@@ -15,6 +15,7 @@ use crate::base::text::counted;
 use crate::keys::log::scan::{self, Event, Logged};
 use crate::keys::selection::Glob;
 use crate::server::logged;
+use crate::server::slot::{self, SlotRange};
 use crate::view;
 use crate::view::log::SWEEPING;
 
@@ -36,6 +37,10 @@ pub struct Args {
     /// Only commands in this database. May be repeated
     #[arg(long, value_name = "N")]
     db: Vec<u64>,
+
+    /// Only commands with a key in this slot of a cluster, or in this range. May be repeated
+    #[arg(long, value_name = "A-B", value_delimiter = ',', value_parser = slot::parse_range)]
+    slot: Vec<SlotRange>,
 
     /// Only commands of this name. May be repeated
     #[arg(long, value_name = "NAME")]
@@ -61,11 +66,15 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let log = Log::open(&args.reading, &args.path)?;
     let globs =
         Vec::from_iter(args.key.iter().map(|pattern| Glob::new(pattern.as_encoded_bytes())));
+    let is_wanted = |key: &[u8]| {
+        (globs.is_empty() || globs.iter().any(|glob| glob.matches(key)))
+            && (args.slot.is_empty() || args.slot.iter().any(|own| own.contains(&slot::slot(key))))
+    };
+    let selects_keys = !globs.is_empty() || !args.slot.is_empty();
     let is_selected = |Logged { command, state, .. }: &Logged| {
         (args.db.is_empty() || args.db.contains(&state.db))
             && (args.command.is_empty() || args.command.iter().any(|name| command.is(name)))
-            && (globs.is_empty()
-                || logged::keys(command).any(|key| globs.iter().any(|glob| glob.matches(key))))
+            && (!selects_keys || logged::keys(command).any(is_wanted))
     };
 
     let mut status = Status::Fine;
@@ -116,7 +125,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         Ok(())
     })?;
 
-    if sweeping > 0 && !globs.is_empty() {
+    if sweeping > 0 && selects_keys {
         let commands = counted(sweeping, "command");
         note(format_args!(
             "{commands} flushed or swapped whole databases; zinspect dump says where"

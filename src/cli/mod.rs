@@ -17,6 +17,7 @@ mod files;
 mod left_out;
 mod listing;
 mod log;
+mod losses;
 mod memory;
 mod messages;
 mod output;

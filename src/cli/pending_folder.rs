@@ -35,7 +35,7 @@ impl PendingFolder {
     pub fn file<T>(
         &self,
         name: &[u8],
-        write: impl FnOnce(&mut dyn Write) -> Result<T>,
+        write: impl FnOnce(&mut (dyn Write + Send)) -> Result<T>,
     ) -> Result<T> {
         let path = self.temporary.path().join(file_name(name));
         let mut file = Pending::at(&path)?;
@@ -46,7 +46,7 @@ impl PendingFolder {
     pub fn part<T>(
         &mut self,
         entry: &Entry,
-        write: impl FnOnce(&mut dyn Write) -> Result<T>,
+        write: impl FnOnce(&mut (dyn Write + Send)) -> Result<T>,
     ) -> Result<T> {
         self.entries.push(entry.clone());
         self.file(&entry.name, write)

@@ -35,7 +35,7 @@ fn restore(current: &mut Current, out: &mut Lines) -> Result<()> {
     let mut payload = Spool::default();
     let mut sink = Sink::payload(&mut payload, key.value_type.since);
 
-    sink.begin_key(&key, key.value_type)?;
+    sink.write_all(&[key.value_type.byte])?;
     current.each_part(|_, span| Ok(sink.write_all(span.bytes)?))?;
     sink.end(Checksum::Computed)?;
     sink.finish()?;

@@ -4,7 +4,7 @@ use super::selection::Selection;
 use crate::base::error::Result;
 use crate::rdb::context::{Context, Trailer};
 use crate::rdb::element::Visitor;
-use crate::rdb::part::{Part, Span};
+use crate::rdb::part::{Part, PartSink, Span};
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
 use crate::rdb::{Element, Key};
@@ -72,6 +72,12 @@ impl Current<'_, '_> {
     #[inline(always)]
     pub fn each_part(&mut self, each: impl FnMut(Part<'_>, Span<'_>) -> Result<()>) -> Result<()> {
         self.records.each_part(each)
+    }
+
+    /// As `each_part`, for a sink that is worth a parser of its own.
+    #[inline(always)]
+    pub fn parts(&mut self, sink: &mut impl PartSink) -> Result<()> {
+        self.records.parts(sink)
     }
 
     /// Reads past the content now, so that what it says is in the context.

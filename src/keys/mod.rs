@@ -1,5 +1,6 @@
 //! The source of keys that every tool reads, and the sink that every tool writes.
 
+pub mod adjustments;
 pub mod current;
 pub mod log;
 pub mod lookup;
@@ -9,6 +10,8 @@ pub mod rewrite;
 pub mod selection;
 pub mod sink;
 pub mod source;
+pub mod stage;
+pub mod transfer;
 pub mod verdict;
 pub mod verify;
 

@@ -175,8 +175,9 @@ fn frame(records: &mut Records, batch: &mut Vec<u8>) -> bool {
             break;
         }
 
-        // A batch never ends between a key and the opcodes in front of it.
-        if scout.next_key.start.is_none() {
+        // A batch never ends between a key and the opcodes around it.
+        let next = scout.window.unread().first();
+        if scout.next_key.start.is_none() && next.is_some_and(|&byte| byte != Op::Aux.byte()) {
             end = scout.offset();
         }
     }

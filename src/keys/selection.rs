@@ -1,6 +1,9 @@
 //! Which keys a command applies to.
 
+use std::sync::Arc;
+
 use crate::rdb::{Key, Type};
+use crate::server::slot::{SlotRange, slot};
 
 /// A key is selected if it matches one of each kind of condition that is given.
 #[derive(Debug, Clone, Default)]
@@ -8,12 +11,19 @@ pub struct Selection {
     pub globs: Vec<Glob>,
     pub dbs: Vec<u64>,
     pub types: Vec<Type>,
+    pub slots: Vec<SlotRange>,
+    /// The offsets of records that are passed over, in ascending order, because another input has
+    /// them too.
+    pub excluded: Arc<[u64]>,
 }
 
 impl Selection {
     #[inline]
     pub fn is_everything(&self) -> bool {
-        self.globs.is_empty() && self.dbs.is_empty() && self.types.is_empty()
+        self.globs.is_empty()
+            && self.dbs.is_empty()
+            && self.types.is_empty()
+            && self.slots.is_empty()
     }
 
     #[inline]
@@ -28,6 +38,17 @@ impl Selection {
                 || self.types.contains(&key.data_type())
                 || (key.is_module_json && self.types.contains(&Type::Json)))
             && (self.globs.is_empty() || self.globs.iter().any(|glob| glob.matches(&key.name)))
+            && (self.slots.is_empty() || self.has_slot(slot(&key.name)))
+            && !self.excludes(key.offset)
+    }
+
+    fn has_slot(&self, slot: u16) -> bool {
+        self.slots.iter().any(|range| range.contains(&slot))
+    }
+
+    #[inline]
+    pub fn excludes(&self, offset: u64) -> bool {
+        !self.excluded.is_empty() && self.excluded.binary_search(&offset).is_ok()
     }
 }
 

@@ -1,44 +1,62 @@
 //! The sink of keys. Every tool that writes a file or a payload does so through it.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::ops::Range;
 
 use crate::base::error::Result;
-use crate::base::spool::Spool;
+use crate::blob::length::Len;
+use crate::blob::string::Str;
 use crate::input::seekable::Seekable;
-use crate::rdb::Key;
 use crate::rdb::context::Context;
 use crate::rdb::dialect::Dialect;
-use crate::rdb::opcode::{Op, Opcode};
-use crate::rdb::types::ValueType;
+use crate::rdb::opcode::Op;
 use crate::rdb::write::file::{Checksum, FileWriter};
 
 /// Lengths of 64 bits came with this version.
 pub const FIRST_LEN64_VERSION: u16 = 8;
 
-/// It owns the header, the switches of database and the checksum. Records arrive as bytes that are
-/// copied or written, or as keys and opcodes that it puts together.
-pub struct Sink<'w> {
-    file: FileWriter<&'w mut dyn Write>,
-    is_payload: bool,
-    version: u16,
-    /// The opcodes in front of the next key, which may yet be left out.
-    prefix: Spool,
+/// How many keys a database has, and how many of them expire.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct SizeHint {
+    pub keys: u64,
+    pub expiries: u64,
 }
 
-impl<'w> Sink<'w> {
-    pub fn file(out: &'w mut dyn Write, dialect: Dialect, version: u16) -> Self {
+impl SizeHint {
+    #[inline]
+    pub fn add(&mut self, expires: bool) {
+        self.keys += 1;
+        self.expiries += u64::from(expires);
+    }
+}
+
+/// For each database.
+pub type SizeHints = BTreeMap<u64, SizeHint>;
+
+/// It owns the header, the switches of database, the size hints and the checksum. Records arrive as
+/// bytes that are copied or written.
+pub struct Sink<W> {
+    file: FileWriter<W>,
+    is_payload: bool,
+    version: u16,
+    /// The hints that are still to be written, each before the first key of its database.
+    size_hints: SizeHints,
+}
+
+impl<W: Write> Sink<W> {
+    pub fn file(out: W, dialect: Dialect, version: u16) -> Self {
         let mut sink = Self { is_payload: false, ..Self::payload(out, version) };
         sink.file.magic(dialect, version);
         sink
     }
 
-    pub fn payload(out: &'w mut dyn Write, version: u16) -> Self {
-        Self { file: FileWriter::new(out), is_payload: true, version, prefix: Spool::default() }
+    pub fn payload(out: W, version: u16) -> Self {
+        Self { file: FileWriter::new(out), is_payload: true, version, size_hints: SizeHints::new() }
     }
 
     /// A file if `context` is that of a file, and otherwise a payload.
-    pub fn like(context: &Context, out: &'w mut dyn Write, dialect: Dialect, version: u16) -> Self {
+    pub fn like(context: &Context, out: W, dialect: Dialect, version: u16) -> Self {
         if context.is_payload() {
             Self::payload(out, version)
         } else {
@@ -51,43 +69,56 @@ impl<'w> Sink<'w> {
         Ok(input.copy(range, &mut self.file)?)
     }
 
-    /// Writes an opcode with this content. `db` is the database that is selected after it.
-    pub fn opcode(&mut self, opcode: &Opcode, content: &mut Spool, db: u64) -> Result<()> {
-        if opcode.op == Op::SelectDb {
-            self.file.db = Some(db);
-        }
-
-        let out: &mut dyn Write =
-            if opcode.op.is_key_prefix() { &mut self.prefix } else { &mut self.file };
-        out.write_all(&[opcode.byte])?;
-        Ok(content.drain(|bytes| out.write_all(bytes))?)
-    }
-
     /// Puts the keys that are copied next in this database.
     pub fn select(&mut self, db: u64) {
         self.file.select(db);
     }
 
-    /// Drops the opcodes in front of a key that is left out.
-    pub fn skip_key(&mut self) {
-        self.prefix.clear();
+    /// Takes note that the caller is to write a `SELECTDB` itself.
+    pub fn note_selected(&mut self, db: u64) {
+        self.file.db = Some(db);
     }
 
-    /// Writes all of a key but its value, which the caller writes next.
-    pub fn begin_key(&mut self, key: &Key, value_type: &ValueType) -> Result<()> {
-        // A server starts in database 0 without being told.
-        if !self.is_payload && key.db != self.file.db.unwrap_or(0) {
-            self.file.select(key.db);
+    /// Says what keys are to come.
+    pub fn expect(&mut self, size_hints: SizeHints) {
+        if Op::ResizeDb.is_in_version(self.version) {
+            self.size_hints = size_hints;
         }
-        self.prefix.drain(|bytes| self.file.append(bytes))?;
-        self.file.buffer.push(value_type.byte);
+    }
 
-        if !self.is_payload {
-            let name = key.stored_name();
-            let name = if self.version < FIRST_LEN64_VERSION { name.narrowed() } else { name };
-            name.write(&mut self.file.buffer);
+    /// Makes ready for a key of this database, whose record the caller writes next.
+    #[inline]
+    pub fn enter(&mut self, db: u64) {
+        if self.is_payload || self.file.db == Some(db) {
+            return;
         }
-        Ok(())
+
+        // A server starts in database 0 without being told.
+        let hint = self.size_hints.remove(&db);
+        if db != 0 || self.file.db.is_some() || hint.is_some() {
+            self.file.select(db);
+        }
+        if let Some(SizeHint { keys, expiries }) = hint {
+            self.file.buffer.push(Op::ResizeDb.byte());
+            Len::new(keys).write(&mut self.file.buffer);
+            Len::new(expiries).write(&mut self.file.buffer);
+        }
+    }
+
+    /// Writes an aux field, if this version has them.
+    pub fn aux(&mut self, name: &[u8], value: &[u8]) {
+        if Op::Aux.is_in_version(self.version) {
+            write_aux(&mut self.file.buffer, name, value);
+        }
+    }
+
+    pub fn template(&mut self, id: u64, names: &[Vec<u8>]) -> Result<()> {
+        let buffer = &mut self.file.buffer;
+        buffer.push(Op::Template.byte());
+        Len::new(id).write(buffer);
+        Len::new(names.len() as u64).write(buffer);
+        names.iter().for_each(|name| Str::uncompressed(name).write(buffer));
+        Ok(self.file.spill()?)
     }
 
     /// Writes the end marker or version, and the checksum. Whatever is written later is a tail.
@@ -104,7 +135,7 @@ impl<'w> Sink<'w> {
     }
 }
 
-impl Write for Sink<'_> {
+impl<W: Write> Write for Sink<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.file.write(bytes)
     }
@@ -112,4 +143,10 @@ impl Write for Sink<'_> {
     fn flush(&mut self) -> io::Result<()> {
         self.file.flush()
     }
+}
+
+pub fn write_aux(out: &mut Vec<u8>, name: &[u8], value: &[u8]) {
+    out.push(Op::Aux.byte());
+    Str::uncompressed(name).write(out);
+    Str::uncompressed(value).write(out);
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::dialect::Dialect;
 use crate::base::fault::{Code, Fault};
 use crate::base::limits::Limits;
+use crate::base::value::Value;
 
 /// A payload ends with its version and a checksum.
 pub const PAYLOAD_TRAILER: usize = 10;
@@ -41,7 +42,12 @@ pub struct Context {
     pub is_summary: bool,
     /// Whether an aux field says that this snapshot starts an AOF.
     pub is_aof: bool,
+    /// When the file was saved, in Unix milliseconds. It says so only to the second.
+    pub saved_at_ms: Option<i64>,
 }
+
+/// The aux field that says when a file was saved.
+pub const SAVE_TIME: &[u8] = b"ctime";
 
 /// The aux fields with which KeyDB names a member of the key before them, and its expiry.
 pub const KEYDB_MEMBER: &[u8] = b"keydb-subexpire-key";
@@ -68,12 +74,16 @@ impl Context {
             has_aux_expiries: false,
             is_summary: false,
             is_aof: false,
+            saved_at_ms: None,
         }
     }
 
     /// Takes note of an aux field.
     pub fn follow_aux(&mut self, [name, value]: &[Vec<u8>; 2]) {
         self.is_aof |= matches!(&name[..], b"aof-preamble" | b"aof-base") && value == b"1";
+        if name == SAVE_TIME {
+            self.saved_at_ms = Value::Bytes(value).as_int().and_then(|time| time.checked_mul(1000));
+        }
         self.dialect = self.dialect.after_aux(name);
         self.has_aux_expiries |= name == KEYDB_EXPIRY;
         self.is_summary |= self.dialect == Dialect::Dragonfly && name == b"shard-count";
@@ -81,7 +91,9 @@ impl Context {
 
     /// Whether the aux fields that led to `other` left all of this as it is.
     pub fn has_same_aux(&self, other: &Self) -> bool {
-        let said = |own: &Self| (own.dialect, own.has_aux_expiries, own.is_summary, own.is_aof);
+        let said = |own: &Self| {
+            (own.dialect, own.has_aux_expiries, own.is_summary, own.is_aof, own.saved_at_ms)
+        };
         said(self) == said(other)
     }
 

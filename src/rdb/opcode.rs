@@ -120,6 +120,11 @@ impl Op {
         OPCODES.iter().find(|opcode| opcode.op == self).map_or(EOF, |opcode| opcode.byte)
     }
 
+    /// Whether files of this version may have it.
+    pub fn is_in_version(self, version: u16) -> bool {
+        OPCODES.iter().any(|opcode| opcode.op == self && opcode.since <= version)
+    }
+
     /// Whether it says something about the next key.
     #[inline]
     pub fn is_key_prefix(self) -> bool {

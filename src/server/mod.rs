@@ -5,6 +5,7 @@ pub mod config;
 pub mod judge;
 pub mod library;
 pub mod logged;
+pub mod owners;
 pub mod refusals;
 pub mod releases;
 pub mod rules;

@@ -1,14 +1,35 @@
 //! Which slot of a cluster a key belongs to.
 
+use std::ops::RangeInclusive;
+
+use crc::{CRC_16_XMODEM, Crc, Table};
+
 pub const SLOTS: u64 = 16_384;
 
-/// Only what is inside the first braces counts, if anything is.
-pub fn slot(name: &[u8]) -> u64 {
-    let after = memchr::memchr(b'{', name).map(|open| &name[open + 1..]);
-    let tag = after
-        .and_then(|rest| Some(&rest[..memchr::memchr(b'}', rest)?]))
-        .filter(|tag| !tag.is_empty());
-    crc_fast::checksum(crc_fast::CrcAlgorithm::Crc16Xmodem, tag.unwrap_or(name)) % SLOTS
+/// Consecutive slots.
+pub type SlotRange = RangeInclusive<u16>;
+
+/// What is inside the first braces of a name, if anything is.
+#[inline]
+pub fn hash_tag(name: &[u8]) -> Option<&[u8]> {
+    let rest = &name[memchr::memchr(b'{', name)? + 1..];
+    Some(&rest[..memchr::memchr(b'}', rest)?]).filter(|tag| !tag.is_empty())
+}
+
+#[inline]
+pub fn slot(name: &[u8]) -> u16 {
+    static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_XMODEM);
+    CRC.checksum(hash_tag(name).unwrap_or(name)) % SLOTS as u16
+}
+
+/// Reads `N` or `A-B`.
+pub fn parse_range(text: &str) -> Result<SlotRange, String> {
+    let number = |digits: &str| digits.parse().ok().filter(|&slot| u64::from(slot) < SLOTS);
+    let (first, last) = text.split_once('-').unwrap_or((text, text));
+    match (number(first), number(last)) {
+        (Some(first), Some(last)) if first <= last => Ok(first..=last),
+        _ => Err("expected a slot from 0 to 16383, or a range such as 0-5460".into()),
+    }
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 use std::io::Read;
 
+use super::rewriting::Head;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
 use crate::base::finding::Finding;
@@ -9,11 +10,11 @@ use crate::base::limits::Limits;
 use crate::base::spool::Spool;
 use crate::keys::verify::ledger::Ledger;
 use crate::keys::verify::record::Checker;
+use crate::keys::verify::repeats::{Method, SeenNames};
 use crate::rdb::context::{Container, Context};
 use crate::rdb::opcode::Opcode;
 use crate::rdb::read::records::{Record, Records};
 use crate::rdb::read::window::Window;
-use crate::rdb::types::ValueType;
 use crate::server::rules::Target;
 
 pub struct Audit<'t> {
@@ -32,7 +33,9 @@ pub fn window<'a>(front: &'a [u8], body: &'a mut Spool) -> Result<Window<'a>> {
 
 impl<'t> Audit<'t> {
     pub fn new(target: &'t Target, limits: Limits) -> Self {
-        Self { target, checker: Checker::new(limits, Some(target)) }
+        let mut checker = Checker::new(limits, Some(target));
+        checker.checks.names = SeenNames::new(Method::Screen);
+        Self { target, checker }
     }
 
     /// What the last record needs and holds.
@@ -53,11 +56,32 @@ impl<'t> Audit<'t> {
     /// The gravest error in a value.
     pub fn value(
         &mut self,
-        value_type: &'static ValueType,
-        window: Window,
+        head: &Head,
+        body: &mut Spool,
         input: &Context,
     ) -> Result<Option<Finding>> {
-        let records = &mut Records::of_value(window, self.context(input), value_type);
+        let screened = self.read_value(head, body, input)?;
+        if !self.checker.checks.names.is_in_doubt() {
+            return Ok(screened);
+        }
+
+        self.checker.checks.names = SeenNames::new(Method::Exact);
+        let exact = self.read_value(head, body, input);
+        self.checker.checks.names = SeenNames::new(Method::Screen);
+        exact
+    }
+
+    fn read_value(
+        &mut self,
+        head: &Head,
+        body: &mut Spool,
+        input: &Context,
+    ) -> Result<Option<Finding>> {
+        let records = &mut Records::of_value(
+            window(&head.front, body)?,
+            self.context(input),
+            head.value_type,
+        );
         let read = self.checker.key(records);
         self.gravest(read)
     }

@@ -10,11 +10,17 @@ use crate::base::fault::Code;
 use crate::base::finding::{Finding, Load};
 use crate::base::limits::Limits;
 use crate::base::spool::Spool;
+use crate::blob::listpack::BacklenRule;
+use crate::blob::quicklist;
+use crate::keys::adjustments::Retiming;
 use crate::keys::current::Current;
+use crate::keys::sink::FIRST_LEN64_VERSION;
 use crate::rdb::context::Context;
 use crate::rdb::grammar::Shape;
+use crate::rdb::part::{Part, PartSink, Span};
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
+use crate::rdb::read::window::Window;
 use crate::rdb::types::Type;
 use crate::server::rules::Target;
 
@@ -37,9 +43,64 @@ impl<'t> KeyRewriter<'t> {
     }
 
     /// Gives no head if nothing of the key is left. The target loads any other result.
-    pub fn rewrite(&mut self, current: &mut Current) -> Result<(Option<Head>, Outcome)> {
+    #[inline]
+    pub fn rewrite(
+        &mut self,
+        current: &mut Current,
+        retiming: Retiming,
+    ) -> Result<(Option<Head>, Outcome)> {
+        let value_type = current.key().value_type;
+        let server = self.target.server;
+        let may_copy = server.version >= FIRST_LEN64_VERSION
+            && server.reads_type(value_type)
+            && value_type.holds != Type::Stream
+            && (retiming == Retiming::Keep || !value_type.shape.has_element_expiries());
+        if !may_copy {
+            return self.write_anew(current, retiming);
+        }
+
+        // Nearly always a copy is all that it takes.
+        let start = current.offset();
+        self.body.clear();
+        let mut copying = Copying { body: &mut self.body, has_large_blob: false };
+        current.parts(&mut copying)?;
+
+        let mut head = Some(Head { value_type, front: Vec::new() });
+        if !copying.has_large_blob && self.error_in(&mut head, current.context())?.is_none() {
+            return Ok((head, Outcome::default()));
+        }
+        self.write_copy_anew(current, start)
+    }
+
+    /// Reads the value that starts at offset `start` again, from its copy.
+    #[cold]
+    fn write_copy_anew(
+        &mut self,
+        current: &mut Current,
+        start: u64,
+    ) -> Result<(Option<Head>, Outcome)> {
+        let mut copy = std::mem::take(&mut self.body);
+        let window = Window::streaming(copy.reader()?, start, None);
+        let mut records =
+            Records::of_value(window, current.context().clone(), current.key().value_type);
+        records.key.clone_from(current.key());
+
+        let again = &mut Current {
+            records: &mut records,
+            decoder: current.decoder,
+            selection: current.selection,
+        };
+        self.write_anew(again, Retiming::Keep)
+    }
+
+    #[inline(never)]
+    fn write_anew(
+        &mut self,
+        current: &mut Current,
+        retiming: Retiming,
+    ) -> Result<(Option<Head>, Outcome)> {
         let mut outcome = Outcome::default();
-        let mut head = self.translate(current, &mut outcome)?;
+        let mut head = self.translate(current, retiming, &mut outcome)?;
         let context = current.context();
 
         let mut error = self.error_in(&mut head, context)?;
@@ -69,7 +130,12 @@ impl<'t> KeyRewriter<'t> {
     }
 
     /// Writes the value in a form that the server reads.
-    fn translate(&mut self, current: &mut Current, outcome: &mut Outcome) -> Result<Option<Head>> {
+    fn translate(
+        &mut self,
+        current: &mut Current,
+        retiming: Retiming,
+        outcome: &mut Outcome,
+    ) -> Result<Option<Head>> {
         let server = self.target.server;
         let source = current.key().value_type;
         let limits = current.context().limits;
@@ -83,9 +149,10 @@ impl<'t> KeyRewriter<'t> {
                 return stream::rewrite(current, value_type, server, &mut self.body, outcome)
                     .map(Some);
             }
-        } else if let Some(mut rewriter) =
+        } else if let Some(rewriter) =
             Rewriter::new(source, server, self.now_ms, &mut self.body, limits)
         {
+            let mut rewriter = rewriter.retiming(retiming);
             current.visit(&mut rewriter)?;
             return rewriter.finish(outcome);
         }
@@ -95,17 +162,18 @@ impl<'t> KeyRewriter<'t> {
         Ok(None)
     }
 
+    #[inline]
     fn error_in(&mut self, head: &mut Option<Head>, context: &Context) -> Result<Option<Finding>> {
-        // A string was expanded on its way here, and has nothing else to check.
+        // A string was verified on its way here, and has nothing else to check.
         let Some(head) = head.as_mut().filter(|head| head.value_type.shape != Shape::String) else {
             return Ok(None);
         };
 
         // A value in one piece is read with no copy.
-        if self.body.in_memory().is_some() {
+        if self.body.in_memory().is_some() && !head.front.is_empty() {
             self.body.buffer.splice(..0, head.front.drain(..));
         }
-        self.audit.value(head.value_type, audit::window(&head.front, &mut self.body)?, context)
+        self.audit.value(head, &mut self.body, context)
     }
 
     /// Writes the value again, as plain elements and without those that are at fault.
@@ -128,5 +196,28 @@ impl<'t> KeyRewriter<'t> {
 
         Decoder::new(context.limits).visit(records, &mut rewriter)?;
         rewriter.finish(outcome)
+    }
+}
+
+/// Copies a value as it is.
+struct Copying<'c> {
+    body: &'c mut Spool,
+    /// Whether a blob is large enough for a disputed backlen.
+    has_large_blob: bool,
+}
+
+impl PartSink for Copying<'_> {
+    #[inline(always)]
+    fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()> {
+        match part {
+            Part::String(string) => string.verify(span.offset)?,
+            Part::Blob(_, blob)
+            | Part::Names(blob)
+            | Part::Node(quicklist::Stored { data: blob, .. }) => {
+                self.has_large_blob |= blob.len() > BacklenRule::FIRST_DISPUTED as u64
+            }
+            _ => {}
+        }
+        Ok(self.body.append(span.bytes)?)
     }
 }

@@ -6,4 +6,5 @@ pub mod key;
 pub mod rewriting;
 mod sieve;
 mod stream;
+pub mod templates;
 mod value;

@@ -14,6 +14,7 @@ use crate::blob::length::{Len, Width};
 use crate::blob::quicklist::{self, Generation};
 use crate::blob::string::{Expander, write_fresh};
 use crate::blob::{Item, Packing, Value, listpack, ziplist};
+use crate::keys::adjustments::Retiming;
 use crate::keys::sink::FIRST_LEN64_VERSION;
 use crate::rdb::dialect::Dialect;
 use crate::rdb::element::{Element, Place, Visitor};
@@ -45,6 +46,7 @@ pub struct Rewriter<'r> {
     source: &'static ValueType,
     server: &'static Server,
     now_ms: i64,
+    retiming: Retiming,
     form: Form,
     body: &'r mut Spool,
     /// The nodes or elements in `body`, and the width that their count had.
@@ -126,6 +128,7 @@ impl<'r> Rewriter<'r> {
             source,
             server,
             now_ms,
+            retiming: Retiming::Keep,
             form,
             body,
             count: 0,
@@ -138,6 +141,14 @@ impl<'r> Rewriter<'r> {
             has_long_expired: false,
             sieve: None,
         })
+    }
+
+    /// Makes it change the expiries of elements.
+    pub fn retiming(self, retiming: Retiming) -> Self {
+        match retiming != Retiming::Keep && self.source.shape.has_element_expiries() {
+            true => Self { form: Form::Plain, retiming, ..self },
+            false => self,
+        }
     }
 
     /// Whether `mending` can do anything for this type.
@@ -153,6 +164,7 @@ impl<'r> Rewriter<'r> {
     /// `None` if no element is left.
     pub fn finish(self, outcome: &mut Outcome) -> Result<Option<Head>> {
         let holds = self.source.holds;
+        outcome.is_changed |= self.retiming != Retiming::Keep;
         if self.is_disputed {
             outcome.is_changed = true;
             outcome.notes.insert(BOTH_RULES);
@@ -325,7 +337,7 @@ impl Visitor for Rewriter<'_> {
             return Ok(());
         }
 
-        match element {
+        match self.retiming.element(element)? {
             // Redis would take this time to mean that the field never expires.
             Element::Field { expires_at_ms: Some(0), .. } => {
                 self.has_long_expired = true;

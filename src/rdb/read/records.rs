@@ -201,8 +201,7 @@ impl<'a> Records<'a> {
             self.skip()?;
         }
         self.start = self.offset();
-        if self.start >= self.pause_at && self.next_key.start.is_none() && self.state != State::Tail
-        {
+        if self.start >= self.pause_at && self.may_pause() {
             return Ok(None);
         }
 
@@ -213,6 +212,16 @@ impl<'a> Records<'a> {
 
         self.unread = record;
         Ok(record)
+    }
+
+    /// A key is not parted from the opcodes in front of it, nor from the aux fields with which KeyDB
+    /// follows it.
+    #[cold]
+    fn may_pause(&mut self) -> bool {
+        self.window.fill(1);
+        self.next_key.start.is_none()
+            && self.state != State::Tail
+            && self.window.unread().first() != Some(&Op::Aux.byte())
     }
 
     /// Announces the next key, skipping all other records.

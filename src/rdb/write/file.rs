@@ -9,6 +9,9 @@ use crate::rdb::crc::Crc;
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::{EOF, Op};
 
+/// This many bytes go out as they are, and not through the buffer.
+const WORTH_A_WRITE: usize = 32 << 10;
+
 /// What goes in the last eight bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Checksum {
@@ -56,11 +59,15 @@ impl<W: Write> FileWriter<W> {
     }
 
     /// Appends bytes of any size.
+    #[inline]
     pub fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        bytes.chunks(CHUNK).try_for_each(|chunk| {
-            self.buffer.extend_from_slice(chunk);
-            self.spill()
-        })
+        if bytes.len() < WORTH_A_WRITE {
+            self.buffer.extend_from_slice(bytes);
+            return self.spill();
+        }
+        self.drain()?;
+        self.crc.update(bytes);
+        self.out.write_all(bytes)
     }
 
     #[inline]

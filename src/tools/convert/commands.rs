@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::io::Write;
 
-use super::report::{Loss, Options, Totals};
 use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
 use crate::base::text::{counted, label};
 use crate::input::tail::Tail;
 use crate::keys::log::scan::{self, Event};
+use crate::keys::transfer::{Loss, Options, Totals};
 use crate::server::logged;
 
 /// Noise can look like any number of names.
@@ -27,6 +27,11 @@ pub fn convert(
             "keys cannot be selected from an AOF, whose commands may join them",
         ));
     }
+    if !options.adjustments.change_nothing() {
+        return Err(Error::invalid(
+            "--into-db and --expiries cannot change the commands of an AOF",
+        ));
+    }
     if tail.start > 0 && !logged::PREAMBLES.includes(target.server) {
         let server = target.server;
         return Err(Error::unreadable(format!(
@@ -43,9 +48,7 @@ pub fn convert(
             Event::Note(_, note) if logged::NOTES_AND_FOLDERS.includes(target.server) => {
                 out.write_all(note.0)?
             }
-            Event::Note(..) => {
-                _ = totals.notes.insert("the timestamps between commands are dropped", 1)
-            }
+            Event::Note(..) => totals.note_once("the timestamps between commands are dropped"),
             Event::Command(own) => {
                 let error = logged::judge(&own.command, own.offset, Some(target))
                     .filter(|own| own.is_error());
@@ -69,9 +72,8 @@ pub fn convert(
     })?;
 
     if unfinished.is_some() {
-        totals.notes.insert(
+        totals.note_once(
             "an unfinished command or transaction at the end is dropped, as a server would",
-            1,
         );
     }
     let file =

@@ -1,17 +1,16 @@
 //! Rewrites a file or a payload for another server. What that server reads is copied as it is.
 
 pub mod commands;
-mod records;
-mod report;
 
 use std::io::{Read, Write};
 
-pub use records::convert_input;
-pub use report::{Loss, Options, Totals};
-
-use crate::base::error::Result;
-use crate::input::Input;
+use crate::base::error::{Error, Result};
+use crate::input::tail::Tail;
+use crate::input::{Input, Kind};
+use crate::keys::adjustments::Adjustments;
 use crate::keys::selection::Selection;
+use crate::keys::transfer::{Delivery, Loss, Options, Role, Totals, transfer};
+use crate::keys::{Sink, Source};
 use crate::server::rules::Target;
 
 /// Rewrites a file or a payload for `target`, as `zinspect convert` does. Gives the number of keys
@@ -37,18 +36,67 @@ use crate::server::rules::Target;
 pub fn convert(
     source: impl Read + Send,
     target: &Target,
-    mut out: impl Write,
-    mut on_loss: impl FnMut(Loss) -> Result<()>,
+    mut out: impl Write + Send,
+    mut on_loss: impl FnMut(Loss) -> Result<()> + Send,
 ) -> Result<u64> {
     let options = Options {
         target,
         selection: &Selection::default(),
+        adjustments: Adjustments::default(),
         allow_loss: true,
         strip_modules: false,
         strip_functions: false,
     };
 
     let Totals { keys, .. } =
-        convert_input(Input::detect(source)?, options, &mut out, &mut on_loss)?;
+        convert_input(Input::detect(source)?, options, 1, &mut out, &mut on_loss)?;
     Ok(keys)
+}
+
+/// Writes everything that the server can hold, and reports the rest. The caller decides whether to
+/// keep `out`.
+pub fn convert_input(
+    input: Input,
+    options: Options,
+    threads: usize,
+    out: &mut (dyn Write + Send),
+    report: &mut (dyn FnMut(Loss) -> Result<()> + Send),
+) -> Result<Totals> {
+    if input.kind.is_blob() {
+        let kind = input.kind.name();
+        return Err(Error::invalid(format!(
+            "convert takes an RDB file or a payload, and this is a bare {kind}"
+        )));
+    }
+
+    if input.kind == Kind::Aof {
+        let tail = Tail::new(input.data.into_whole()?, 0, input.limits);
+        let mut totals = Totals::default();
+        return commands::convert(&tail, options, out, report, &mut totals).map(|()| totals);
+    }
+
+    let mut source =
+        Source::new(input)?.selecting(options.selection).stopping_at_commands().on_threads(threads);
+    let is_payload = source.context().is_payload();
+    if is_payload && options.adjustments.into_db.is_some() {
+        return Err(Error::invalid("a payload is in no database, so --into-db does not apply"));
+    }
+
+    let server = options.target.server;
+    let mut sink = Sink::like(source.context(), out, server.dialect(), server.version);
+    let mut delivery = Delivery::new(std::slice::from_mut(&mut sink), report);
+    transfer(&mut source, options, Role::Original, &mut delivery)?;
+
+    let Delivery { mut totals, has_content, .. } = delivery;
+    if let Some(tail) = source.commands()? {
+        commands::convert(&tail, options, &mut sink, report, &mut totals)?;
+    }
+    sink.finish()?;
+
+    if is_payload && !has_content && (options.allow_loss || totals.losses == 0) {
+        return Err(Error::unreadable(
+            "nothing of the payload would be left, so nothing was written",
+        ));
+    }
+    Ok(totals)
 }

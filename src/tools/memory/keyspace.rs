@@ -32,7 +32,7 @@ impl Keyspace {
     #[inline(always)]
     pub fn add(&mut self, model: &Model, key: &Key, share: Share) {
         let slot = if model.is_cluster && model.design.cluster == ClusterKeys::TablePerSlot {
-            slot(&key.name)
+            slot(&key.name).into()
         } else {
             0
         };

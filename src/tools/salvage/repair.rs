@@ -9,6 +9,7 @@ use crate::blob::length::Len;
 use crate::blob::string::{Expander, write_fresh};
 use crate::blob::{Intset, Item, Packing, Tolerant, Zipmap, intset, listpack, ziplist, zipmap};
 use crate::input::seekable::Seekable;
+use crate::keys::adjustments::Retiming;
 use crate::keys::rewrite::key::KeyRewriter;
 use crate::keys::rewrite::rewriting::Head;
 use crate::keys::{Current, Source, verdict};
@@ -166,7 +167,7 @@ pub fn mended_key(
     let server = Server::writer_of(context.version.max(key.value_type.since), None);
     let target = Target { server, settings: Settings::default() };
     let mut rewriter = KeyRewriter::new(&target, context.limits);
-    let (head, outcome) = match rewriter.rewrite(current) {
+    let (head, outcome) = match rewriter.rewrite(current, Retiming::Keep) {
         Err(Error::Damaged(_)) => return Ok(false),
         other => other?,
     };

@@ -1,0 +1,100 @@
+//! What is changed about each key as it is written: its database and its expiries.
+
+use crate::base::error::{Error, Result};
+use crate::rdb::context::Context;
+use crate::rdb::element::Element;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Expiries {
+    #[default]
+    Keep,
+    Drop,
+    /// Each gets the time that it had left when its file was saved.
+    Shift,
+}
+
+impl Expiries {
+    pub const ALL: [Self; 3] = [Self::Keep, Self::Drop, Self::Shift];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Keep => "keep",
+            Self::Drop => "drop",
+            Self::Shift => "shift",
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Adjustments {
+    pub into_db: Option<u64>,
+    pub expiries: Expiries,
+    /// The time that shifted expiries count from.
+    pub now_ms: i64,
+}
+
+impl Adjustments {
+    pub fn change_nothing(self) -> bool {
+        self.into_db.is_none() && self.expiries == Expiries::Keep
+    }
+
+    /// The database for a key that its file has in `db`.
+    #[inline]
+    pub fn db(self, db: u64) -> u64 {
+        self.into_db.unwrap_or(db)
+    }
+
+    #[inline]
+    pub fn retiming(self, context: &Context) -> Retiming {
+        match self.expiries {
+            Expiries::Keep => Retiming::Keep,
+            Expiries::Drop => Retiming::Drop,
+            // The time of the save is in whole seconds, and so the shift is.
+            Expiries::Shift => Retiming::Shift {
+                by_ms: context
+                    .saved_at_ms
+                    .map(|saved| (self.now_ms / 1000 * 1000).saturating_sub(saved)),
+            },
+        }
+    }
+}
+
+/// What becomes of the expiries in one file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Retiming {
+    Keep,
+    Drop,
+    /// `None` if the file does not say when it was saved.
+    Shift {
+        by_ms: Option<i64>,
+    },
+}
+
+impl Retiming {
+    #[inline]
+    pub fn apply(self, expires_at_ms: Option<i64>) -> Result<Option<i64>> {
+        match (self, expires_at_ms) {
+            (Self::Keep, kept) => Ok(kept),
+            (Self::Drop, _) | (_, None) => Ok(None),
+            // In some places 0 and -1 stand for no expiry.
+            (Self::Shift { by_ms: Some(by_ms) }, Some(at_ms)) => {
+                Ok(Some(at_ms.saturating_add(by_ms).max(1)))
+            }
+            (Self::Shift { by_ms: None }, Some(_)) => Err(Error::unreadable(
+                "it does not say when it was saved, so its expiries cannot be shifted. --expiries \
+                 drop removes them",
+            )),
+        }
+    }
+
+    /// The element with its own expiry changed, if it has one.
+    #[inline]
+    pub fn element(self, mut element: Element<'_>) -> Result<Element<'_>> {
+        if let Element::Field { expires_at_ms, .. } | Element::Member { expires_at_ms, .. } =
+            &mut element
+        {
+            *expires_at_ms = self.apply(*expires_at_ms)?;
+        }
+        Ok(element)
+    }
+}
