@@ -107,13 +107,7 @@ pub fn roundtrip(source: impl Read + Send) -> Result<Option<u64>> {
 
 /// Writes a line of JSON for each key, as `zinspect export --snapshot-only` does.
 pub fn export_jsonl(source: impl Read + Send, mut out: impl Write + Send) -> Result<()> {
-    export::export(
-        &mut keys::Source::new(Input::detect(source)?)?,
-        export::Format::Jsonl,
-        None,
-        &mut out,
-    )
-    .map(drop)
+    export::jsonl(&mut keys::Source::new(Input::detect(source)?)?, &mut out)
 }
 
 /// Salvages a file with every option on. Only the fuzz targets can see this.

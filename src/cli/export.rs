@@ -1,36 +1,53 @@
 //! `zinspect export`.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::io::Write;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
 use super::aof::Opened;
-use super::args::{self, Changes, Common, Keys, named};
+use super::args::{self, Adjusting, Changes, Common, Keys};
 use super::left_out::Snapshot;
 use super::messages::{note, warn};
-use super::source::{About, Reading};
+use super::source::{About, Reading, or_stdin};
 use super::status::Status;
 use super::{output, stdout};
 use crate::base::text::grouped;
-use crate::export::{self, Format};
+use crate::export::parquet::{self, ParquetFile};
+use crate::export::{self, Commands, Omissions, resp, resp_log};
+use crate::input::tail::Tail;
 use crate::keys::Source;
+use crate::server::owners::Owners;
 use crate::server::releases::Server;
+use crate::view::path::{name_of, names_of};
 
-/// Write keys and values as JSON Lines, CSV or commands
+#[derive(clap::ValueEnum, Debug, Clone, Copy, PartialEq)]
+enum Format {
+    /// A JSON object for each key
+    Jsonl,
+    /// A row for each element
+    Csv,
+    /// Commands that replace each key
+    Resp,
+    /// The rows of the CSV, typed and compressed, with the slot and the file
+    Parquet,
+}
+
+/// Write keys and values as JSON Lines, CSV, commands or Parquet
 #[derive(clap::Args, Debug)]
 #[command(after_help = "Examples:
   zinspect export dump.rdb | jq -r 'select(.expires_at_ms == null) | .key'
   zinspect export dump.rdb --key 'user:*' --format csv -o users.csv
-  zinspect export dump.rdb --format resp | redis-cli --pipe")]
+  zinspect export dump.rdb --format resp | redis-cli --pipe
+  zinspect export shard-*.rdb --format parquet -o keys.parquet")]
 pub struct Args {
-    /// The input, or - for standard input
-    #[arg(default_value = "-")]
-    file: PathBuf,
+    /// The inputs, whose keys follow one another [default: standard input]
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
 
-    /// A JSON object for each key, a row for each element, or commands that replace each key
+    /// How to write them
     #[arg(long, default_value = "jsonl")]
-    #[arg(value_parser = named(&Format::ALL, Format::name))]
     format: Format,
 
     /// The same as --format jsonl
@@ -56,6 +73,9 @@ pub struct Args {
     keys: Keys,
 
     #[command(flatten)]
+    adjusting: Adjusting,
+
+    #[command(flatten)]
     snapshot: Snapshot,
 
     #[command(flatten)]
@@ -63,47 +83,123 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
-    if args.format == Format::Resp && stdout::is_stdout(args.output.as_deref()) {
+    let paths = or_stdin(&args.files);
+    let destination = args.output.as_deref();
+    if matches!(args.format, Format::Resp | Format::Parquet) && stdout::is_stdout(destination) {
         stdout::refuse_terminal()?;
     }
     if args.server.is_some() && args.format != Format::Resp {
         bail!("--for chooses commands, so it goes with --format resp");
     }
+    if !args.adjusting.adjustments().change_nothing() && args.format != Format::Resp {
+        bail!("--into-db and --expiries change commands, so they go with --format resp");
+    }
     if args.server.is_none() && !args.changes.flags().is_empty() {
         bail!("settings are those of a server, so name it with --for");
     }
+    if args.name.is_some() && paths.len() > 1 {
+        bail!("--name is that of one payload, so it goes with one input");
+    }
 
+    let inputs = Inputs { args, paths: &paths, threads: common.threads() };
+    output::text(destination, |out| match args.format {
+        Format::Jsonl => inputs.each(|source, _| export::jsonl(source, out)),
+        Format::Csv => inputs.each(|source, index| {
+            out.write_all(if index == 0 { export::CSV_HEADER.as_bytes() } else { b"" })?;
+            export::csv(source, out)
+        }),
+        Format::Resp => commands(&inputs, out),
+        Format::Parquet => {
+            let columns = parquet::element_columns(&names_of(&paths));
+            let mut file = ParquetFile::new(&columns, out)?;
+            let status =
+                inputs.each(|source, index| parquet::add_elements(source, index, &mut file))?;
+            Ok(file.finish().map(|()| status)?)
+        }
+    })
+}
+
+struct Inputs<'i> {
+    args: &'i Args,
+    paths: &'i [&'i Path],
+    threads: usize,
+}
+
+impl Inputs<'_> {
+    /// Also gives the commands of an AOF that are in other files than its snapshot.
+    fn open(&self, path: &Path) -> Result<(Source<'static>, Vec<Tail>)> {
+        let Opened { input, later } = Opened::open(&self.args.reading, path)?;
+        let name = self.args.name.as_deref().map(args::bytes).transpose()?;
+        let name = name.or(input.provenance.name.clone());
+        let source = Source::new(input)
+            .about(path)?
+            .selecting(&self.args.keys.selection())
+            .naming_payload(name.as_deref())
+            .stopping_at_commands()
+            .on_threads(self.threads);
+        Ok((source, later))
+    }
+
+    /// Calls `write` with each input and its index.
+    fn each(
+        &self,
+        mut write: impl FnMut(&mut Source, usize) -> crate::Result<()>,
+    ) -> Result<Status> {
+        let mut status = Status::Fine;
+        for (index, path) in self.paths.iter().enumerate() {
+            let (mut source, later) = self.open(path)?;
+            let left_out =
+                write(&mut source, index).and_then(|()| source.left_out()).about(path)?;
+            status = status.max(self.args.snapshot.report(path, &left_out, &later)?);
+        }
+        Ok(status)
+    }
+}
+
+fn commands(inputs: &Inputs, out: &mut (dyn Write + Send)) -> Result<Status> {
+    let args = inputs.args;
     let target = args.server.map(|server| args.changes.target(server)).transpose()?;
-    let Opened { input, mut later } = Opened::open(&args.reading, &args.file)?;
-    let selection = args.keys.selection();
-    let name = args.name.as_deref().map(args::bytes).transpose()?.or(input.provenance.name.clone());
-    let mut source = Source::new(input)
-        .about(&args.file)?
-        .selecting(&selection)
-        .naming_payload(name.as_deref())
-        .stopping_at_commands()
-        .on_threads(common.threads());
+    let adjustments = args.adjusting.adjustments();
+    let is_everything = args.keys.selection().is_everything();
 
-    // A command may join keys, so the commands can follow only the whole snapshot.
-    let sends_commands =
-        args.format == Format::Resp && selection.is_everything() && !args.snapshot.snapshot_only;
+    // A command may join keys, or name their databases and times. So the commands of an AOF can
+    // follow only its whole snapshot as it is.
+    let has_log = is_everything && adjustments.change_nothing() && !args.snapshot.snapshot_only;
+    let options = resp::Options {
+        target: target.as_ref(),
+        adjustments,
+        has_functions: is_everything,
+        has_log,
+    };
 
-    let (omissions, left_out) = output::text(args.output.as_deref(), |out| {
-        let mut omissions =
-            export::export(&mut source, args.format, target.as_ref(), out).about(&args.file)?;
-        let mut left_out = source.left_out().about(&args.file)?;
+    let mut commands = Commands::new([out]);
+    if inputs.paths.len() > 1 || adjustments.into_db.is_some() {
+        commands.seek_duplicates();
+    }
 
-        if sends_commands {
+    let mut status = Status::Fine;
+    for path in inputs.paths {
+        let (mut source, mut later) = inputs.open(path)?;
+        commands.add(&mut source, options, &Owners::even(1)).about(path)?;
+        let mut left_out = source.left_out().about(path)?;
+        let mut omissions = std::mem::take(&mut commands.omissions);
+        let output = &mut commands.outputs[0];
+
+        if has_log {
             let mut tails = std::mem::take(&mut left_out.commands);
             tails.iter_mut().for_each(|own| own.is_last = later.is_empty());
             tails.append(&mut later);
-            export::resp_log::write(&tails, target.as_ref(), &mut omissions, out)
-                .about(&args.file)?;
+            resp_log::write(&tails, options.target, &mut omissions, output.out).about(path)?;
+            omissions.deferred.commands.drain(|bytes| output.out.write_all(bytes))?;
+            output.db = None;
         }
-        omissions.deferred.commands.drain(|bytes| out.write_all(bytes))?;
-        Ok((omissions, left_out))
-    })?;
+        status = status.max(report(path, &omissions));
+        status = status.max(args.snapshot.report(path, &left_out, &later)?);
+    }
+    Ok(status)
+}
 
+fn report(path: &Path, omissions: &Omissions) -> Status {
     if omissions.has_other_databases {
         note(
             "some keys are outside database 0. Where SELECT fails, as on a cluster node, they \
@@ -115,12 +211,10 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     }
     omissions.notes.iter().for_each(|what| note(format_args!("commands do not carry {what}")));
     omissions.lost.iter().for_each(|(_, what)| {
-        warn(format_args!("left out, because no command rebuilds it: {what}"))
+        warn(format_args!("{}: left out, because no command rebuilds it: {what}", name_of(path)))
     });
     if let more @ 1.. = omissions.lost_count - omissions.lost.len() as u64 {
         warn(format_args!("{} more were left out", grouped(more)));
     }
-
-    let status = args.snapshot.report(&args.file, &left_out, &later)?;
-    Ok(if omissions.lost_count == 0 { status } else { Status::Failed })
+    if omissions.lost_count == 0 { Status::Fine } else { Status::Failed }
 }

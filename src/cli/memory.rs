@@ -1,5 +1,6 @@
 //! `zinspect memory`.
 
+use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -12,12 +13,21 @@ use super::source::{About, Reading, or_stdin};
 use super::status::Status;
 use super::{output, stdout};
 use crate::base::json::exact::line;
+use crate::export::parquet::ParquetFile;
 use crate::keys::Source;
-use crate::tools::memory::{self, Report, RowFormat};
+use crate::tools::memory::{self, Choices, Report, RowFormat};
 use crate::view;
+use crate::view::path::names_of;
 
 /// How many keys and prefixes a whole report has.
 const LISTED: usize = 50;
+
+#[derive(clap::ValueEnum, Debug, Clone, Copy, PartialEq)]
+enum Format {
+    Csv,
+    Jsonl,
+    Parquet,
+}
 
 /// Say what the data costs in a server's memory, and which settings would save some
 #[derive(clap::Args, Debug)]
@@ -25,15 +35,19 @@ const LISTED: usize = 50;
   zinspect memory dump.rdb                          totals, largest keys and prefixes, advice
   zinspect memory shard-*.rdb --html memory.html    a cluster, as a treemap
   zinspect memory dump.rdb --for valkey-8.1 --set hash-max-listpack-value=128
-  zinspect memory dump.rdb --keys > keys.csv")]
+  zinspect memory dump.rdb --keys --format parquet -o keys.parquet")]
 pub struct Args {
     /// The inputs. Several add up as the shards of a cluster [default: standard input]
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
 
-    /// Write a row for each key, as CSV or with --json as JSON Lines
+    /// Write a row for each key. With --json, as JSON Lines
     #[arg(long = "keys", conflicts_with_all = ["html", "limit", "all"])]
     each_key: bool,
+
+    /// How to write the rows of --keys [default: csv]
+    #[arg(long, requires = "each_key", conflicts_with = "json")]
+    format: Option<Format>,
 
     /// Write the report as JSON
     #[arg(long)]
@@ -72,43 +86,16 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let paths = or_stdin(&args.files);
     let choices = args.server.choices()?;
     let destination = args.output.as_deref();
-    let names: Vec<_> = paths.iter().map(|path| path.as_os_str().as_encoded_bytes()).collect();
-
-    let open = |path| -> Result<_> {
-        let Opened { input, later } = Opened::open(&args.reading, path)?;
-        let selection = args.keys.selection_in(&input, path);
-        let source = Source::new(input).about(path)?.selecting(&selection).stopping_at_commands();
-        Ok((source.on_threads(common.threads()), later))
-    };
-
-    let mut status = Status::Fine;
+    let names = names_of(&paths);
     if args.each_key {
-        return output::text(destination, |out| {
-            for (index, path) in paths.iter().enumerate() {
-                let (mut source, later) = open(path)?;
-                if index == 0 && !args.json {
-                    out.write_all(memory::CSV_HEADER.as_bytes())?;
-                }
-                let format = if args.json { RowFormat::Jsonl } else { RowFormat::Csv };
-                let server = memory::rows(&mut source, &choices, names[index], format, out);
-
-                memory::caveat(server.about(path)?).into_iter().for_each(note);
-                status = status.max(args.snapshot.report(
-                    path,
-                    &source.left_out().about(path)?,
-                    &later,
-                )?);
-            }
-            Ok(status)
-        });
+        return output::text(destination, |out| rows(args, common, &choices, out));
     }
 
     let mut report = Report::new(args.limit.unwrap_or(LISTED));
-    for path in &paths {
-        let (mut source, later) = open(path)?;
-        report.add(&mut source, &choices).about(path)?;
-        status = status.max(args.snapshot.report(path, &source.left_out().about(path)?, &later)?);
+    if paths.len() > 1 || !args.keys.selection().slots.is_empty() {
+        report.count_slots();
     }
+    let status = each_input(args, common, |source, _| report.add(source, &choices))?;
 
     if let Some(page) = &args.html {
         output::report(Some(page), |out| Ok(view::html::page(out, &report, &names)?))?;
@@ -128,5 +115,55 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             }
         }
         Ok(status)
+    })
+}
+
+/// Calls `read` with each input and its index.
+fn each_input(
+    args: &Args,
+    common: &Common,
+    mut read: impl FnMut(&mut Source, usize) -> crate::Result<()>,
+) -> Result<Status> {
+    let mut status = Status::Fine;
+    for (index, path) in or_stdin(&args.files).into_iter().enumerate() {
+        let Opened { input, later } = Opened::open(&args.reading, path)?;
+        let selection = args.keys.selection_in(&input, path);
+        let source = Source::new(input).about(path)?.selecting(&selection).stopping_at_commands();
+        let mut source = source.on_threads(common.threads());
+
+        let left_out = read(&mut source, index).and_then(|()| source.left_out()).about(path)?;
+        status = status.max(args.snapshot.report(path, &left_out, &later)?);
+    }
+    Ok(status)
+}
+
+fn rows(
+    args: &Args,
+    common: &Common,
+    choices: &Choices,
+    out: &mut (dyn Write + Send),
+) -> Result<Status> {
+    let names = names_of(&or_stdin(&args.files));
+    let warn_of = |server| memory::caveat(server).into_iter().for_each(note);
+
+    if args.format == Some(Format::Parquet) {
+        if stdout::is_stdout(args.output.as_deref()) {
+            stdout::refuse_terminal()?;
+        }
+        let columns = memory::parquet_columns(&names);
+        let mut file = ParquetFile::new(&columns, out)?;
+        let status = each_input(args, common, |source, index| {
+            memory::parquet_rows(source, choices, index, &mut file).map(warn_of)
+        })?;
+        return Ok(file.finish().map(|()| status)?);
+    }
+
+    let is_json = args.json || args.format == Some(Format::Jsonl);
+    let format = if is_json { RowFormat::Jsonl } else { RowFormat::Csv };
+    each_input(args, common, |source, index| {
+        if index == 0 && !is_json {
+            out.write_all(memory::CSV_HEADER.as_bytes())?;
+        }
+        memory::rows(source, choices, names[index], format, out).map(warn_of)
     })
 }

@@ -25,18 +25,13 @@ pub struct Omissions {
 impl Omissions {
     const MOST_LISTED: usize = 100;
 
-    /// Those of all threads together.
-    pub(super) fn of(parts: impl Iterator<Item = Self>) -> io::Result<Self> {
-        let mut all = Self::default();
-        for own in parts {
-            own.lost.into_iter().for_each(|(offset, what)| all.list(offset, what));
-            all.lost_count += own.lost_count;
-            all.notes.extend(own.notes);
-            all.has_other_databases |= own.has_other_databases;
-            all.needs_modules |= own.needs_modules;
-            all.deferred.absorb(own.deferred)?;
-        }
-        Ok(all)
+    pub(super) fn absorb(&mut self, other: Self) -> io::Result<()> {
+        other.lost.into_iter().for_each(|(offset, what)| self.list(offset, what));
+        self.lost_count += other.lost_count;
+        self.notes.extend(other.notes);
+        self.has_other_databases |= other.has_other_databases;
+        self.needs_modules |= other.needs_modules;
+        self.deferred.absorb(other.deferred)
     }
 
     fn list(&mut self, offset: u64, what: String) {

@@ -1,7 +1,6 @@
 //! Commands for `redis-cli --pipe` that rebuild each key, replacing any of the same name.
 
 use super::deferred::MARK;
-use super::exporter::Exporter;
 use super::omissions::Omissions;
 use super::resp_words::{Receiver, command, long_word, word};
 use super::{resp_module, resp_stream};
@@ -13,6 +12,7 @@ use crate::base::text::preview;
 use crate::blob::Value;
 use crate::blob::string::Expander;
 use crate::keys::Current;
+use crate::keys::adjustments::{Adjustments, Retiming};
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::{Part, Span};
@@ -26,7 +26,18 @@ use crate::server::{commands, refusals};
 const BATCH_WORDS: usize = 512;
 const BATCH_BYTES: usize = 1 << 20;
 
+#[derive(Clone, Copy, Default)]
+pub struct Options<'t> {
+    /// Only commands that this server knows are written.
+    pub target: Option<&'t Target>,
+    pub adjustments: Adjustments,
+    pub has_functions: bool,
+    /// Whether the commands of an AOF are to follow those of its snapshot.
+    pub has_log: bool,
+}
+
 pub struct Resp<'t> {
+    options: Options<'t>,
     receiver: Receiver<'t>,
     now_ms: i64,
     pending: PendingCommand,
@@ -85,9 +96,10 @@ impl PendingCommand {
 }
 
 impl<'t> Resp<'t> {
-    pub fn new(target: Option<&'t Target>) -> Self {
+    pub fn new(options: Options<'t>) -> Self {
         Self {
-            receiver: Receiver(target),
+            options,
+            receiver: Receiver(options.target),
             now_ms: clock::now_ms(),
             pending: PendingCommand::default(),
             omissions: Omissions::default(),
@@ -115,7 +127,9 @@ impl<'t> Resp<'t> {
             command(out.buffer, &[b"DEL", &current.key().name], 0);
         }
 
-        let mut building = Building { resp: self, out, holds, cursor: None, loses_expiries: false };
+        let retiming = self.options.adjustments.retiming(current.context());
+        let mut building =
+            Building { resp: self, retiming, out, holds, cursor: None, loses_expiries: false };
         current.visit(&mut building)?;
         let Building { cursor, loses_expiries, .. } = building;
 
@@ -153,8 +167,8 @@ impl<'t> Resp<'t> {
     }
 }
 
-impl Exporter for Resp<'_> {
-    fn key(&mut self, current: &mut Current, has_name: bool, out: &mut Lines) -> Result<()> {
+impl Resp<'_> {
+    pub fn key(&mut self, current: &mut Current, has_name: bool, out: &mut Lines) -> Result<()> {
         if !has_name {
             return Err(Error::invalid(
                 "commands need a key, and a payload or blob has none: give it one with --name",
@@ -163,7 +177,8 @@ impl Exporter for Resp<'_> {
 
         // Were SELECT to fail, the key would overwrite its namesake in another database.
         let key = current.key();
-        if let Some(fault) = self.missing_database(key.db, key.offset) {
+        let db = self.options.adjustments.db(key.db);
+        if let Some(fault) = self.missing_database(db, key.offset) {
             return Err(fault.of_key(key.db, &key.name).into());
         }
 
@@ -173,8 +188,10 @@ impl Exporter for Resp<'_> {
             return Ok(());
         }
 
+        let retiming = self.options.adjustments.retiming(current.context());
+        let expires_at_ms = retiming.apply(key.expires_at_ms())?;
         key.name.clone_into(&mut self.pending.name);
-        self.omissions.has_other_databases |= key.db != 0;
+        self.omissions.has_other_databases |= db != 0;
         self.omissions.needs_modules |= matches!(holds, Type::Module | Type::Json);
         if key.attributes.idle_seconds.is_some() || key.attributes.frequency.is_some() {
             self.omissions.notes.insert("the idle times and access counts of keys");
@@ -189,26 +206,25 @@ impl Exporter for Resp<'_> {
         }
 
         let key = current.key();
-        if current.context().is_aof && key.has_expired(self.now_ms) {
+        if self.options.has_log && current.context().is_aof && key.has_expired(self.now_ms) {
             self.pending.then("PEXPIREAT", &[MARK]);
             self.omissions.deferred.add(key.db, &key.name)?;
-        } else if let Some(at_ms) = key.expires_at_ms() {
+        } else if let Some(at_ms) = expires_at_ms {
             self.pending.then("PEXPIREAT", &[at_ms.to_string().as_bytes()]);
         }
         self.pending.send_with(&[], out)
     }
 
-    fn opcode(&mut self, current: &mut Current, opcode: &Opcode, out: &mut Lines) -> Result<()> {
+    pub fn opcode(
+        &mut self,
+        current: &mut Current,
+        opcode: &Opcode,
+        out: &mut Lines,
+    ) -> Result<()> {
         match opcode.op {
-            Op::SelectDb => {
-                current.skip()?;
-                let db = current.context().db;
-                if current.selection().has_db(db) && self.missing_database(db, 0).is_none() {
-                    command(out.buffer, &[b"SELECT", db.to_string().as_bytes()], 0);
-                }
-            }
-            Op::Function if current.selection().is_everything() => self.function(current, out)?,
-            Op::FunctionCandidate if current.selection().is_everything() => {
+            _ if current.selection().excludes(current.start()) => {}
+            Op::Function if self.options.has_functions => self.function(current, out)?,
+            Op::FunctionCandidate if self.options.has_functions => {
                 self.omissions.lose(
                     current.start(),
                     "a function in the format of 7.0's release candidates".into(),
@@ -226,6 +242,7 @@ impl Exporter for Resp<'_> {
 struct Building<'b, 't, 'o> {
     resp: &'b mut Resp<'t>,
     out: &'b mut Lines<'o>,
+    retiming: Retiming,
     holds: Type,
     cursor: Option<u64>,
     loses_expiries: bool,
@@ -242,6 +259,7 @@ impl Visitor for Building<'_, '_, '_> {
     fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
         let Resp { receiver, now_ms, ref mut pending, .. } = *self.resp;
         let out = &mut *self.out;
+        let element = self.retiming.element(element)?;
 
         match element {
             Element::Field { field, expires_at_ms: Some(at_ms), .. }

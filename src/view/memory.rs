@@ -90,11 +90,19 @@ pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) 
     let expiries =
         [("none", lasting), ("set", expiring)].into_iter().filter(|(_, share)| share.keys > 0);
 
+    let slots = report.slots().into_iter().take(limit);
+    let tags = report.hash_tags().into_iter().take(limit).map(|own| Row {
+        is_approximate: own.is_approximate,
+        ..row(format!("{{{}}} in slot {}", label(own.tag, 200), own.slot), own.share)
+    });
+
     let mut tables = vec![
         shares(
             "file",
             largest(shards.map(|(name, (_, share))| row(label(name, 200), *share)).collect()),
         ),
+        shares("heaviest slots", slots.map(|(slot, share)| row(slot.to_string(), share)).collect()),
+        shares("heaviest hash tags", tags.collect()),
         shares("database", databases),
         shares(
             "type",
@@ -181,16 +189,31 @@ fn bar(share: f64, width: usize) -> String {
 /// The report on one small screen: the advice, and the tables that say most.
 pub fn show_brief(screen: &mut Screen, report: &Report, files: &[&[u8]]) -> io::Result<()> {
     const LINES: usize = 24;
-    const WORTH: [&str; 4] = ["file", "largest prefixes", "type", "largest keys"];
+    const WORTH: [&str; 6] = [
+        "file",
+        "heaviest slots",
+        "heaviest hash tags",
+        "largest prefixes",
+        "type",
+        "largest keys",
+    ];
 
     // Rows are taken away, and then pieces of advice and whole tables, until it fits.
     let prefixes = report.prefixes();
     let mut text = Vec::new();
-    for (table_count, advice_count, rows) in
-        [(4, 3, 5), (4, 3, 4), (4, 2, 3), (4, 2, 2), (2, 2, 3), (2, 1, 2), (1, 1, 2), (0, 1, 0)]
-    {
+    for (table_count, advice_count, rows) in [
+        (4, 3, 5),
+        (4, 3, 4),
+        (4, 2, 3),
+        (4, 2, 2),
+        (3, 1, 2),
+        (2, 2, 3),
+        (2, 1, 2),
+        (1, 1, 2),
+        (0, 1, 0),
+    ] {
         let mut tables = tables(report, &prefixes, files, rows);
-        tables.retain(|table| table.rows.len() > 1);
+        tables.retain(|table| table.rows.len() > 1 || table.title == "heaviest hash tags");
         let has = |title: &&str| tables.iter().any(|table| table.title == *title);
         let chosen: Vec<_> = WORTH.into_iter().filter(has).take(table_count).collect();
 

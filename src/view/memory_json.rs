@@ -19,6 +19,8 @@ struct MemoryJson<'a> {
     encodings: Vec<ShareJson<'a>>,
     expiry: Vec<ShareJson<'a>>,
     prefixes: Vec<ShareJson<'a>>,
+    slots: Vec<ShareJson<'a>>,
+    hash_tags: Vec<ShareJson<'a>>,
     largest: Vec<KeyJson<'a>>,
     hottest: Vec<KeyJson<'a>>,
     idlest: Vec<KeyJson<'a>>,
@@ -45,6 +47,8 @@ enum Subject<'a> {
     Encoding { r#type: &'static str, object_encoding: &'static str },
     Expiry { expires: bool },
     Prefix { prefix: Bytes<'a>, approximate: bool, rest: bool },
+    Slot { slot: u16 },
+    HashTag { tag: Bytes<'a>, slot: u16, approximate: bool },
 }
 
 #[derive(Serialize)]
@@ -105,6 +109,12 @@ pub fn json<'a>(report: &'a Report, files: &[&'a [u8]]) -> impl Serialize + use<
         )
     });
 
+    let by_slot = report.slots().into_iter().map(|(slot, share)| (Subject::Slot { slot }, share));
+    let by_tag = report.hash_tags().into_iter().map(|own| {
+        let (tag, approximate) = (Bytes::of(own.tag), own.is_approximate);
+        (Subject::HashTag { tag, slot: own.slot, approximate }, own.share)
+    });
+
     MemoryJson {
         total_bytes: report.total().bytes,
         keys: report.total().keys,
@@ -117,6 +127,8 @@ pub fn json<'a>(report: &'a Report, files: &[&'a [u8]]) -> impl Serialize + use<
         encodings: breakdown(by_encoding),
         expiry: breakdown(by_expiry),
         prefixes: breakdown(by_prefix),
+        slots: breakdown(by_slot),
+        hash_tags: breakdown(by_tag),
         largest: keys(largest, files),
         hottest: keys(hottest, files),
         idlest: keys(idlest, files),

@@ -25,3 +25,8 @@ pub fn pasteable(path: &Path) -> String {
 pub fn json_name(path: &Path) -> Bytes<'_> {
     Bytes::of(path.as_os_str().as_encoded_bytes())
 }
+
+/// Paths as the bytes that a report or a column holds.
+pub fn names_of<'p>(paths: &[&'p Path]) -> Vec<&'p [u8]> {
+    paths.iter().map(|path| path.as_os_str().as_encoded_bytes()).collect()
+}

@@ -5,6 +5,7 @@
 
 mod advice;
 pub mod bill;
+pub mod cluster;
 mod cost;
 pub mod design;
 pub mod explain;
@@ -27,5 +28,5 @@ pub use explain::{Explanation, explain};
 pub use model::{Choices, caveat};
 pub use prefix::Group;
 pub use report::{Noted, Report};
-pub use rows::{CSV_HEADER, RowFormat, rows};
+pub use rows::{CSV_HEADER, RowFormat, parquet_columns, parquet_rows, rows};
 pub use share::Share;

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use super::advice::{Advice, Savings};
 use super::bill::Bill;
+use super::cluster::{SlotBatch, Slots, Tag};
 use super::cost::{self, Encoding};
 use super::keyspace::Keyspace;
 use super::measure::Measurement;
@@ -94,6 +95,7 @@ struct Worker<'m> {
     /// The patterns of the keys that await their turn, with the end and the bytes of each.
     patterns: Vec<u8>,
     waiting: Vec<(usize, u64)>,
+    slots: Option<SlotBatch>,
 }
 
 impl Worker<'_> {
@@ -125,12 +127,17 @@ impl Worker<'_> {
         sums.tops[2].offer(key.attributes.idle_seconds, self.limit, note);
         sums.savings.consider(measurement, encoding);
         self.keyspace.add(measurement.model, key, share);
+        self.slots.iter_mut().for_each(|slots| slots.push(&key.name, bytes));
         prefix::fold(&key.name, &mut self.patterns);
         self.waiting.push((self.patterns.len(), bytes));
         Ok(())
     }
 
-    fn group(&mut self, prefixes: &mut Prefixes) {
+    fn group(&mut self, Report { prefixes, slots, .. }: &mut Report) {
+        if let (Some(slots), Some(batch)) = (slots, &mut self.slots) {
+            slots.add(batch);
+        }
+
         let mut start = 0;
         for (end, bytes) in self.waiting.drain(..) {
             prefixes.add(&self.patterns[start..end], bytes);
@@ -152,6 +159,8 @@ pub struct Report {
     dbs: BTreeMap<u64, Share>,
     sums: Sums,
     prefixes: Prefixes,
+    /// Kept only for a cluster.
+    slots: Option<Slots>,
     /// The first file's, under which the settings in advice are named.
     model: Option<Model>,
 }
@@ -166,8 +175,14 @@ impl Report {
             dbs: BTreeMap::new(),
             sums: Sums::default(),
             prefixes: Prefixes::default(),
+            slots: None,
             model: None,
         }
+    }
+
+    /// Makes it count by slot and by hash tag, even if no file says that it is from a cluster.
+    pub fn count_slots(&mut self) {
+        self.slots.get_or_insert_default();
     }
 
     /// Adds a file, as a server of its own.
@@ -175,6 +190,10 @@ impl Report {
         let model = begin(source, choices)?;
         let file = self.files.len();
         let limit = self.limit;
+        if model.is_cluster {
+            self.count_slots();
+        }
+        let has_slots = self.slots.is_some();
 
         let worker = || Worker {
             measurement: Measurement::new(&model, false),
@@ -184,8 +203,9 @@ impl Report {
             limit,
             patterns: Vec::new(),
             waiting: Vec::new(),
+            slots: has_slots.then(SlotBatch::default),
         };
-        let workers = source.in_batches(&mut self.prefixes, worker, |worker, batch, turn| {
+        let workers = source.in_batches(self, worker, |worker, batch, turn| {
             batch.each_key(
                 #[inline(always)]
                 |current| {
@@ -196,7 +216,7 @@ impl Report {
                     Ok(())
                 },
             )?;
-            turn.shared().map(|prefixes| worker.group(prefixes))
+            turn.shared().map(|report| worker.group(report))
         })?;
 
         let keyspace = Keyspace::merged(workers.into_iter().map(|worker| {
@@ -265,6 +285,14 @@ impl Report {
 
     pub fn prefixes(&self) -> Group {
         self.prefixes.tree()
+    }
+
+    pub fn slots(&self) -> Vec<(u16, Share)> {
+        self.slots.as_ref().map_or(Vec::new(), |slots| slots.heaviest_slots(self.limit))
+    }
+
+    pub fn hash_tags(&self) -> Vec<Tag<'_>> {
+        self.slots.as_ref().map_or(Vec::new(), |slots| slots.heaviest_tags(self.limit))
     }
 
     pub fn advice(&self) -> Vec<Advice> {

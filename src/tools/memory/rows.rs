@@ -9,9 +9,11 @@ use super::model::{Choices, begin};
 use crate::base::csv::{Digits, cell};
 use crate::base::error::Result;
 use crate::base::json::write::Json;
-use crate::keys::Source;
+use crate::export::parquet::{Cell, Column, ColumnType, Pages, ParquetFile};
+use crate::keys::{Current, Source};
 use crate::rdb::Key;
 use crate::server::releases::Server;
+use crate::server::slot::slot;
 
 pub const CSV_HEADER: &str =
     "db,key,type,object_encoding,bytes,elements,expires_at_ms,serialized,file\n";
@@ -46,16 +48,7 @@ pub fn rows(
         || Measurement::new(&model, false),
         |measurement, batch, out| {
             batch.each_key(|current| {
-                measurement.take(current)?;
-                if measurement.is_skipped() {
-                    return Ok(());
-                }
-
-                let key = current.key();
-                let mut bill = Bill::default();
-                let encoding = cost::key(measurement, key, &mut bill);
-                let row =
-                    Row { key, encoding, bytes: bill.bytes, elements: measurement.counts.elements };
+                let Some(row) = Row::of(measurement, current)? else { return Ok(()) };
                 match format {
                     RowFormat::Csv => row.write_csv(out.buffer),
                     RowFormat::Jsonl => row.write_json(out.buffer),
@@ -68,6 +61,43 @@ pub fn rows(
     Ok(model.server)
 }
 
+pub fn parquet_columns(files: &[&[u8]]) -> Vec<Column> {
+    vec![
+        Column::required("db", ColumnType::Int64),
+        Column::required("key", ColumnType::Binary),
+        Column::of_types(),
+        Column::required("object_encoding", ColumnType::Text),
+        Column::required("bytes", ColumnType::Int64),
+        Column::required("elements", ColumnType::Int64),
+        Column::optional("expires_at_ms", ColumnType::Int64),
+        Column::required("serialized", ColumnType::Boolean),
+        Column::of_files(files),
+        Column::required("slot", ColumnType::Int32),
+    ]
+}
+
+/// As `rows`, for the input whose name is at index `file`.
+pub fn parquet_rows(
+    source: &mut Source,
+    choices: &Choices,
+    file: usize,
+    out: &mut ParquetFile,
+) -> Result<&'static Server> {
+    let model = begin(source, choices)?;
+    let columns = out.columns;
+    let worker = || (Measurement::new(&model, false), Pages::new(columns));
+
+    source.in_batches(out, worker, |(measurement, pages), batch, turn| {
+        batch.each_key(|current| {
+            let Some(row) = Row::of(measurement, current)? else { return Ok(()) };
+            (0..).zip(row.cells(file)?).for_each(|(column, cell)| pages.push(column, cell, 1));
+            if pages.count_row(row.key.name.len()) { pages.end_page(turn) } else { Ok(()) }
+        })?;
+        pages.end_batch(turn)
+    })?;
+    Ok(model.server)
+}
+
 /// A row without its ending. There is one for each of millions of keys, so it is written directly.
 struct Row<'k> {
     key: &'k Key,
@@ -76,7 +106,38 @@ struct Row<'k> {
     elements: u64,
 }
 
-impl Row<'_> {
+impl<'k> Row<'k> {
+    /// `None` for a key that a server skips.
+    #[inline]
+    fn of(measurement: &mut Measurement, current: &'k mut Current) -> Result<Option<Self>> {
+        measurement.take(current)?;
+        if measurement.is_skipped() {
+            return Ok(None);
+        }
+
+        let key = current.key();
+        let mut bill = Bill::default();
+        let encoding = cost::key(measurement, key, &mut bill);
+        Ok(Some(Row { key, encoding, bytes: bill.bytes, elements: measurement.counts.elements }))
+    }
+
+    /// In the order of `parquet_columns`.
+    fn cells(&self, file: usize) -> Result<[Cell<'k>; 10]> {
+        let Self { key, encoding, bytes, elements } = *self;
+        Ok([
+            Cell::unsigned(key.db)?,
+            Cell::Bytes(&key.name),
+            Cell::Choice(key.data_type() as usize),
+            Cell::Bytes(encoding.name(key).as_bytes()),
+            Cell::unsigned(bytes)?,
+            Cell::unsigned(elements)?,
+            key.expires_at_ms().map_or(Cell::Null, Cell::Int64),
+            Cell::Boolean(encoding == Encoding::Serialized),
+            Cell::Choice(file),
+            Cell::Int32(slot(&key.name).into()),
+        ])
+    }
+
     fn is_serialized(&self) -> &'static str {
         if self.encoding == Encoding::Serialized { "true" } else { "false" }
     }

@@ -1,0 +1,12 @@
+//! Parquet files. Each thread encodes and compresses [`Pages`], which a [`ParquetFile`] takes in
+//! file order and joins into row groups.
+
+mod column;
+mod elements;
+mod file;
+mod pages;
+
+pub use column::{Cell, Column, ColumnType};
+pub use elements::{add_elements, element_columns};
+pub use file::ParquetFile;
+pub use pages::Pages;
