@@ -12,4 +12,5 @@ pub mod limits;
 pub mod lines;
 pub mod spool;
 pub mod text;
+pub mod threads;
 pub mod value;

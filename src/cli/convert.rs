@@ -74,7 +74,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let mut listing = Listing::new(&args.output, args.json, &LISTS, common);
     let report = &mut |loss: Loss| Ok(losses::list(&mut listing, None, &loss)?);
     let selection = args.keys.selection();
-    let options = args.losses.options(target, &selection, &args.adjusting);
+    let options = args.losses.options(target, &selection, args.adjusting.adjustments());
     let threads = common.threads();
 
     let totals = match args.reading.folder(&args.file).about(&args.file)? {

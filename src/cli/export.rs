@@ -131,6 +131,7 @@ impl Inputs<'_> {
         let Opened { input, later } = Opened::open(&self.args.reading, path)?;
         let name = self.args.name.as_deref().map(args::bytes).transpose()?;
         let name = name.or(input.provenance.name.clone());
+
         let source = Source::new(input)
             .about(path)?
             .selecting(&self.args.keys.selection())
@@ -206,10 +207,8 @@ fn report(path: &Path, omissions: &Omissions) -> Status {
              overwrite their namesakes: --db 0 leaves them out",
         );
     }
-    if omissions.needs_modules {
-        note("some commands need the modules that wrote their values");
-    }
-    omissions.notes.iter().for_each(|what| note(format_args!("commands do not carry {what}")));
+
+    omissions.notes.iter().for_each(note);
     omissions.lost.iter().for_each(|(_, what)| {
         warn(format_args!("{}: left out, because no command rebuilds it: {what}", name_of(path)))
     });

@@ -70,6 +70,10 @@ impl<'c> Listing<'c> {
         })
     }
 
+    pub fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+
     /// Ends with `summary`, or writes the object `report` with the lists added to it.
     pub fn finish(mut self, report: &impl Serialize, summary: &str) -> io::Result<()> {
         let written = match self.lists.take() {

@@ -4,10 +4,10 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use super::args::Adjusting;
 use super::listing::Listing;
 use crate::base::json::exact::{Bytes, Integer};
 use crate::base::text::{counted, grouped, key_in};
+use crate::keys::adjustments::Adjustments;
 use crate::keys::selection::Selection;
 use crate::keys::transfer::{Loss, Options, Totals};
 use crate::server::rules::Target;
@@ -36,16 +36,24 @@ impl Losses {
         &self,
         target: &'o Target,
         selection: &'o Selection,
-        adjusting: &Adjusting,
+        adjustments: Adjustments,
     ) -> Options<'o> {
         Options {
             target,
             selection,
-            adjustments: adjusting.adjustments(),
+            adjustments,
             allow_loss: self.allow_loss,
-            strip_modules: self.strip.contains(&Strip::Modules),
-            strip_functions: self.strip.contains(&Strip::Functions),
+            strip_modules: self.strips_modules(),
+            strip_functions: self.strips_functions(),
         }
+    }
+
+    pub fn strips_modules(&self) -> bool {
+        self.strip.contains(&Strip::Modules)
+    }
+
+    pub fn strips_functions(&self) -> bool {
+        self.strip.contains(&Strip::Functions)
     }
 
     pub fn are_accepted(&self, totals: &Totals) -> bool {

@@ -19,6 +19,7 @@ mod listing;
 mod log;
 mod losses;
 mod memory;
+mod merge;
 mod messages;
 mod output;
 mod pending;
@@ -27,7 +28,9 @@ mod progress;
 mod rewind;
 mod roundtrip;
 mod salvage;
+mod shards;
 mod source;
+mod split;
 mod status;
 mod stdout;
 mod temporary;
@@ -78,6 +81,8 @@ enum Command {
     Log(log::Args),
     Rewind(rewind::Args),
     Convert(convert::Args),
+    Merge(merge::Args),
+    Split(split::Args),
     Diff(diff::Args),
     Edit(edit::Args),
     Memory(memory::Args),
@@ -101,6 +106,8 @@ pub fn run_command_line() -> ExitCode {
         Command::Log(args) => log::run(args, &common),
         Command::Rewind(args) => rewind::run(args, &common),
         Command::Convert(args) => convert::run(args, &common),
+        Command::Merge(args) => merge::run(args, &common),
+        Command::Split(args) => split::run(args, &common),
         Command::Diff(args) => diff::run(args, &common),
         Command::Edit(args) => edit::run(args, &common),
         Command::Memory(args) => memory::run(args, &common),

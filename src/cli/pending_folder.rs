@@ -1,4 +1,4 @@
-//! A new folder for an AOF, which appears whole or not at all.
+//! A new folder, which appears whole or not at all.
 
 use std::fs;
 use std::io::Write;
@@ -31,14 +31,18 @@ impl PendingFolder {
         Ok(Self { temporary, path, entries: Vec::new() })
     }
 
+    /// A file in the folder, which the caller must commit.
+    pub fn create(&self, name: &[u8]) -> Result<Pending> {
+        Pending::at(&self.temporary.path().join(file_name(name)))
+    }
+
     /// Writes a file that no manifest names.
     pub fn file<T>(
         &self,
         name: &[u8],
         write: impl FnOnce(&mut (dyn Write + Send)) -> Result<T>,
     ) -> Result<T> {
-        let path = self.temporary.path().join(file_name(name));
-        let mut file = Pending::at(&path)?;
+        let mut file = self.create(name)?;
         let done = write(&mut file)?;
         file.commit().map(|()| done)
     }

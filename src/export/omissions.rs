@@ -13,12 +13,10 @@ pub struct Omissions {
     /// Data that is missing: the first few, by offset.
     pub lost: BTreeSet<(u64, String)>,
     pub lost_count: u64,
-    /// Kinds of bookkeeping that start afresh.
+    /// What the user should know though no data is lost.
     pub notes: BTreeSet<&'static str>,
     /// Whether any key is outside database 0.
     pub has_other_databases: bool,
-    /// Whether any command needs a module.
-    pub needs_modules: bool,
     pub deferred: Deferred,
 }
 
@@ -30,7 +28,7 @@ impl Omissions {
         self.lost_count += other.lost_count;
         self.notes.extend(other.notes);
         self.has_other_databases |= other.has_other_databases;
-        self.needs_modules |= other.needs_modules;
+
         self.deferred.absorb(other.deferred)
     }
 

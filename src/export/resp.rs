@@ -192,9 +192,13 @@ impl Resp<'_> {
         let expires_at_ms = retiming.apply(key.expires_at_ms())?;
         key.name.clone_into(&mut self.pending.name);
         self.omissions.has_other_databases |= db != 0;
-        self.omissions.needs_modules |= matches!(holds, Type::Module | Type::Json);
+        if matches!(holds, Type::Module | Type::Json) {
+            self.omissions.notes.insert("some commands need the modules that wrote their values");
+        }
         if key.attributes.idle_seconds.is_some() || key.attributes.frequency.is_some() {
-            self.omissions.notes.insert("the idle times and access counts of keys");
+            self.omissions
+                .notes
+                .insert("commands do not carry the idle times and access counts of keys");
         }
 
         if holds == Type::Stream {
@@ -231,7 +235,10 @@ impl Resp<'_> {
                 );
             }
             Op::ModuleAux | Op::KeyMetadata => {
-                _ = self.omissions.notes.insert("the data that modules keep beside keys")
+                _ = self
+                    .omissions
+                    .notes
+                    .insert("commands do not carry the data that modules keep beside keys")
             }
             _ => {}
         }

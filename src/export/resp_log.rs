@@ -54,7 +54,9 @@ pub fn write(
         })?;
 
         if unfinished.is_some() {
-            omissions.notes.insert("the unfinished end of the AOF, which a server drops too");
+            omissions.notes.insert(
+                "commands do not carry the unfinished end of the AOF, which a server drops too",
+            );
         }
     }
     Ok(())

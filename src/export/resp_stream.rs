@@ -96,7 +96,9 @@ pub fn write(
     for group in &stream.groups {
         write_group(name, group, receiver, out)?;
         if !group.consumers.is_empty() {
-            omissions.notes.insert("the times at which stream consumers were last seen");
+            omissions
+                .notes
+                .insert("commands do not carry the times at which stream consumers were last seen");
         }
     }
     if !placeholders.is_empty() {
@@ -162,7 +164,10 @@ fn write_counters(
             }
         }
         Some(_) => {
-            omissions.notes.insert("the counts of entries added and read, which the server lacks");
+            omissions.notes.insert(
+                "commands do not carry the counts of entries added and read, \
+                which the server lacks",
+            );
         }
         None => {}
     }
@@ -171,11 +176,17 @@ fn write_counters(
         Some((seconds, size)) if receiver.knows(commands::XCFGSET) => {
             send!(out, b"XCFGSET" name b"IDMP-DURATION" (seconds) b"IDMP-MAXSIZE" (size))
         }
-        Some(_) => _ = omissions.notes.insert("idempotency settings, which the server lacks"),
+        Some(_) => {
+            _ = omissions
+                .notes
+                .insert("commands do not carry idempotency settings, which the server lacks")
+        }
         None => {}
     }
     if !stream.producers.is_empty() {
-        omissions.notes.insert("the message IDs that streams remember for idempotent producers");
+        omissions.notes.insert(
+            "commands do not carry the message IDs that streams remember for idempotent producers",
+        );
     }
     Ok(())
 }

@@ -9,6 +9,7 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use crate::base::error::{Error, Result};
 use crate::base::limits::CHUNK;
+use crate::base::threads;
 use crate::rdb::opcode::Op;
 use crate::rdb::part::Skip;
 use crate::rdb::read::records::{Record, Records};
@@ -127,15 +128,7 @@ pub fn run<S: Send, W: Send>(
         own
     };
 
-    let workers = std::thread::scope(|scope| {
-        // If the system refuses a thread, the others do its work.
-        let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, thread).ok();
-        let others: Vec<_> = (1..threads).filter_map(spawn).collect();
-        let join = |other: std::thread::ScopedJoinHandle<W>| {
-            other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        };
-        [thread()].into_iter().chain(others.into_iter().map(join)).collect()
-    });
+    let workers = threads::on_each(threads, thread);
 
     order
         .state

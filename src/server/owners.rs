@@ -22,7 +22,8 @@ pub struct Owners {
 }
 
 impl Owners {
-    /// Shares out the slots as `redis-cli --cluster create` does, which reckons in single precision.
+    /// Shares out the slots as `redis-cli --cluster create` does, which reckons in single
+    /// precision.
     pub fn even(count: u16) -> Self {
         let share = SLOTS as f32 / f32::from(count);
         let (mut first, mut cursor) = (0, 0.0);
@@ -75,7 +76,8 @@ impl FromStr for Owners {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        // redis-cli may have quoted the whole reply, and a client may have left RESP3's label on it.
+        // redis-cli may have quoted the whole reply, and a client may have left RESP3's label on
+        // it.
         let text = text.trim();
         let quoted = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
         let text =

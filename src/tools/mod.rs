@@ -14,3 +14,5 @@ pub mod memory;
 pub mod rewind;
 #[cfg(feature = "cli")]
 pub mod salvage;
+#[cfg(feature = "cli")]
+pub mod shards;

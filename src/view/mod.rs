@@ -1,6 +1,7 @@
 //! Text for people: tables, the hex view and reports.
 
 pub mod at;
+pub mod split;
 
 pub mod browse;
 pub mod check;

@@ -1,7 +1,7 @@
 //! The columns of a table, and the cells of one page of a column.
 //!
-//! The `parquet` crate writes the page headers and the footer. Its column writers are not used: they
-//! take a counted buffer for every cell, which costs more than all the rest of an export, and
+//! The `parquet` crate writes the page headers and the footer. Its column writers are not used:
+//! they take a counted buffer for every cell, which costs more than all the rest of an export, and
 //! cannot join pages from several threads.
 
 use std::borrow::Cow;

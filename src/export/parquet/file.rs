@@ -161,6 +161,7 @@ fn field(column: &Column) -> Result<Schema, ParquetError> {
         ColumnType::Binary => (Physical::BYTE_ARRAY, false),
         ColumnType::Text | ColumnType::Choice(_) => (Physical::BYTE_ARRAY, true),
     };
+
     Schema::primitive_type_builder(column.name, physical)
         .with_repetition(if column.is_optional {
             Repetition::OPTIONAL

@@ -64,6 +64,7 @@ impl<'p> Pages<'p> {
         {
             let is_choice = matches!(column.holds, ColumnType::Choice(_));
             cells.take(column, &mut self.body);
+
             chunk.add(&self.body, &mut self.compressor, |buf| Page::DataPage {
                 buf,
                 num_values: rows as u32,

@@ -1,7 +1,7 @@
 //! Carries records from a source to sinks, in the form that one server loads.
 //!
-//! Each thread has a [`prepare::Preparer`], which decides what becomes of each record and stages its
-//! bytes. In file order, the [`Delivery`] then does all that depends on earlier records.
+//! Each thread has a [`prepare::Preparer`], which decides what becomes of each record and stages
+//! its bytes. In file order, the [`Delivery`] then does all that depends on earlier records.
 
 mod deliver;
 mod mark;

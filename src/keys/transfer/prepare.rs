@@ -104,7 +104,8 @@ impl<'p> Preparer<'p> {
         }
     }
 
-    /// Returns whether the server may have this database. If it must be set up for that, takes note.
+    /// Returns whether the server may have this database. If it must be set up for that, takes
+    /// note.
     #[inline]
     pub fn needs_database(&mut self, db: u64) -> bool {
         let target = self.options.target;

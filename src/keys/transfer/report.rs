@@ -91,6 +91,7 @@ impl Totals {
         self.high_database = self.high_database.max(other.high_database);
         self.modules
             .extend(other.modules.into_iter().take(Self::MOST_MODULES - self.modules.len()));
+
         other
             .notes
             .into_iter()

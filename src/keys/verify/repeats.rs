@@ -6,8 +6,10 @@
 //! which says where.
 
 use std::hash::{BuildHasher, Hasher as _};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::base::fingerprint::Fingerprints;
+use crate::base::threads;
 use crate::blob::Value;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -73,6 +75,8 @@ impl QuickHasher {
 }
 
 const PIECES: usize = 256;
+/// The hashes in each piece from which a search takes longer than to start a thread.
+const WORTH_THREADS: usize = 512;
 const MOST_RECENT: usize = 16 << 10;
 
 #[derive(Default)]
@@ -109,6 +113,29 @@ impl HashScreen {
             self.pieces[(hash >> 56) as usize].push(hash);
         }
         self.recent.clear();
+    }
+
+    /// Ends the set. A large one is searched on all threads.
+    pub fn may_have_repeat(&mut self, threads: usize) -> bool {
+        if threads > 1 && self.pieces.first().is_some_and(|first| first.len() > WORTH_THREADS) {
+            self.add_hashes(&[]);
+            let search = |pieces: &[Vec<u64>]| {
+                let mut table = Vec::new();
+                pieces.iter().any(|piece| repeats(piece, &mut table))
+            };
+
+            let pieces = std::mem::take(&mut self.pieces);
+            let shares = Vec::from_iter(pieces.chunks(PIECES.div_ceil(threads)));
+            let next = AtomicUsize::new(0);
+            let take_shares = || {
+                std::iter::from_fn(|| shares.get(next.fetch_add(1, Ordering::Relaxed)))
+                    .any(|own| search(own))
+            };
+            self.has_repeat |= threads::on_each(threads, take_shares).contains(&true);
+        }
+
+        self.search();
+        self.has_repeat
     }
 
     fn search(&mut self) {

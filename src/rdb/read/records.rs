@@ -214,8 +214,8 @@ impl<'a> Records<'a> {
         Ok(record)
     }
 
-    /// A key is not parted from the opcodes in front of it, nor from the aux fields with which KeyDB
-    /// follows it.
+    /// A key is not parted from the opcodes in front of it, nor from the aux fields with which
+    /// KeyDB follows it.
     #[cold]
     fn may_pause(&mut self) -> bool {
         self.window.fill(1);

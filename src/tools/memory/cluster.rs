@@ -79,6 +79,7 @@ impl Slots {
             self.tags.extend(rows);
             self.has_forgotten = true;
         }
+
         self.tag_bytes += tag.len();
         self.tags.insert(tag.into(), (slot, share, self.has_forgotten));
     }
@@ -98,6 +99,7 @@ impl Slots {
             share,
             is_approximate,
         });
+
         let mut rows = Vec::from_iter(rows);
         rows.sort_unstable_by_key(|row| (Reverse(row.share.bytes), row.tag));
         rows.truncate(limit);

@@ -1,0 +1,141 @@
+//! The last pass over the inputs, which writes an output for each node.
+
+use std::io::{self, Write};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use super::census::Census;
+use super::job::{Failure, Job, Report};
+use crate::base::error::Result;
+use crate::base::fault::Code;
+use crate::export::{Commands, resp};
+use crate::keys::Sink;
+use crate::keys::adjustments::Expiries;
+use crate::keys::sink::SizeHints;
+use crate::keys::transfer::{Delivery, Loss, Options, Role, Totals, transfer};
+use crate::rdb::context::SAVE_TIME;
+use crate::rdb::opcode::{Op, Opcode};
+use crate::rdb::write::file::Checksum;
+use crate::server::rules::Target;
+
+pub struct Written {
+    pub totals: Totals,
+    /// For each node.
+    pub keys: Vec<u64>,
+}
+
+/// Writes everything that the server can hold, and reports the rest. The caller decides whether to
+/// keep `outputs`.
+pub fn write_snapshots(
+    job: &Job,
+    census: &Census,
+    options: Options,
+    outputs: Vec<&mut (dyn Write + Send)>,
+    report: Report,
+) -> Result<Written, Failure> {
+    // The hints come before the keys, so if keys may be dropped, a rehearsal counts the others.
+    let size_hints = if options.allow_loss || options.strip_modules {
+        let mut nowhere = vec![io::sink(); outputs.len()];
+        let nowhere = nowhere.iter_mut().map(|own| own as _).collect();
+        snapshots(job, census, options, &census.size_hints, nowhere, &mut |_, _| Ok(()))?.1
+    } else {
+        census.size_hints.clone()
+    };
+
+    let losses = census.report_losses(report)?;
+    let (mut totals, counts) = snapshots(job, census, options, &size_hints, outputs, report)?;
+    totals.losses += losses;
+    let keys = counts.iter().map(|hints| hints.values().map(|hint| hint.keys).sum()).collect();
+    Ok(Written { totals, keys })
+}
+
+/// Also gives the keys that each output has got.
+fn snapshots(
+    job: &Job,
+    census: &Census,
+    options: Options,
+    size_hints: &[SizeHints],
+    outputs: Vec<&mut (dyn Write + Send)>,
+    report: Report,
+) -> Result<(Totals, Vec<SizeHints>), Failure> {
+    let begin = |(out, hints)| begin_snapshot(census, options, out, hints);
+    let sinks = outputs.into_iter().zip(size_hints).map(begin).collect::<Result<Vec<_>>>();
+    let mut sinks = sinks.map_err(|error| (0, error))?;
+
+    let current_shard = AtomicUsize::new(0);
+    let report = &mut |loss: Loss| report(current_shard.load(Ordering::Relaxed), loss);
+    let mut delivery = Delivery::new(&mut sinks, report);
+    job.each_shard(|shard| {
+        current_shard.store(shard, Ordering::Relaxed);
+        let role =
+            Role::Shard { renumbering: &census.shards[shard].renumbering, owners: job.owners };
+        transfer(&mut job.source(shard, &census.excluded(shard))?, options, role, &mut delivery)
+    })?;
+
+    let Delivery { totals, counts, .. } = delivery;
+    let end = |mut sink: Sink<_>| sink.end(Checksum::Computed).and_then(|()| sink.finish());
+    sinks.into_iter().try_for_each(end).map_err(|error| (job.shards.len() - 1, error))?;
+    Ok((totals, counts))
+}
+
+fn begin_snapshot<W: Write>(
+    census: &Census,
+    options: Options,
+    out: W,
+    size_hints: &SizeHints,
+) -> Result<Sink<W>> {
+    let server = options.target.server;
+    let mut sink = Sink::file(out, server.dialect(), server.version);
+    sink.expect(size_hints.clone());
+    census.newest().signature.iter().for_each(|[name, value]| sink.aux(name, value));
+
+    let saved_at_ms = match options.adjustments.expiries {
+        Expiries::Shift => Some(options.adjustments.now_ms),
+        Expiries::Keep | Expiries::Drop => {
+            census.shards.iter().filter_map(|own| own.saved_at_ms).max()
+        }
+    };
+    if let Some(at_ms) = saved_at_ms {
+        sink.aux(SAVE_TIME, (at_ms / 1000).to_string().as_bytes());
+    }
+
+    if Opcode::all(server.dialect()).any(|own| own.op == Op::Template && server.reads_opcode(own)) {
+        (0..).zip(&census.templates.all).try_for_each(|(id, names)| sink.template(id, names))?;
+    }
+    Ok(sink)
+}
+
+/// As `write_snapshots`, for `redis-cli --pipe`.
+pub fn write_commands(
+    job: &Job,
+    census: &Census,
+    target: &Target,
+    outputs: Vec<&mut (dyn Write + Send)>,
+    report: Report,
+) -> Result<Written, Failure> {
+    let mut totals = Totals { losses: census.report_losses(report)?, ..Totals::default() };
+    let mut commands = Commands::new(outputs);
+    let options = resp::Options {
+        target: Some(target),
+        adjustments: job.adjustments,
+        has_functions: true,
+        has_log: false,
+    };
+
+    job.each_shard(|shard| {
+        commands.add(&mut job.source(shard, &census.excluded(shard))?, options, job.owners)?;
+        let omissions = std::mem::take(&mut commands.omissions);
+        totals.losses += omissions.lost_count;
+        omissions.notes.iter().for_each(|what| totals.note_once(what));
+
+        if census.shards[shard].has_member_expiries && job.adjustments.expiries != Expiries::Drop {
+            totals.losses += 1;
+            let what = "the expiries that KeyDB gave to some members".into();
+            report(shard, Loss::new(None, 0, Code::MemberExpiries.name(), what))?;
+        }
+        let mut lost = omissions.lost.into_iter();
+        lost.try_for_each(|(offset, what)| report(shard, Loss::new(None, offset, "command", what)))
+    })?;
+
+    let keys = Vec::from_iter(commands.outputs.iter().map(|output| output.keys));
+    Ok(Written { totals: Totals { keys: keys.iter().sum(), ..totals }, keys })
+}
