@@ -30,9 +30,12 @@ pub fn run(terminal: &mut DefaultTerminal, app: &mut App) -> Result<()> {
         if (!is_busy || event::poll(TICK)?)
             && let Event::Key(key) = event::read()?
             && key.is_press()
-            && controls::press(app, key).is_break()
         {
-            return Ok(());
+            // A list that was drawn before the app took it in would otherwise undo this key's move.
+            app.catch_up();
+            if controls::press(app, key).is_break() {
+                return Ok(());
+            }
         }
     }
 }
