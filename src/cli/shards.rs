@@ -234,10 +234,7 @@ fn refuse_other_databases(census: &Census, target: &Target) -> crate::Result<()>
     match census.keys_from_database(target.databases()) {
         0 => Ok(()),
         count => Err(crate::Error::unreadable(format!(
-            "a cluster node has no database above {}, and the input has {} there. --into-db 0 \
-             moves \
-             them, and --db 0 leaves them out",
-            target.databases().saturating_sub(1),
+            "{} in a database that a cluster node lacks: pass --into-db 0 or --db 0",
             counted(count, "key"),
         ))),
     }

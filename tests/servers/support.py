@@ -11,6 +11,7 @@ import functools
 import gzip
 import json
 import os
+import socket
 import subprocess
 import tempfile
 import unittest
@@ -61,6 +62,12 @@ def _strict(name: str) -> list[str]:
 def start(name: str, load: Path | None = None, options: list[str] | None = None) -> Server:
     """A server that validates what it loads in depth."""
     return Server(SERVERS[name], load, _strict(name) + (options or []))
+
+
+def cluster_options() -> list[str]:
+    """A node needs two ports, which are on loopback and free."""
+    with socket.create_server(("127.0.0.1", 0)) as first, socket.create_server(("127.0.0.1", 0)) as second:
+        return ["cluster-enabled yes", "bind 127.0.0.1", f"port {first.getsockname()[1]}", f"cluster-port {second.getsockname()[1]}"]
 
 
 def loaded(name: str, file: Path) -> list[dict] | None:

@@ -6,13 +6,12 @@ SCALES sets the sizes of the make-bench files, as in SCALES="0.1 1". Each figure
 import base64
 import os
 import random
-import socket
 import subprocess
 import time
 
 import compare
 from servers import Server
-from support import SERVERS, TESTDATA, TOOLS, Case, report, zinspect
+from support import SERVERS, TESTDATA, TOOLS, Case, cluster_options, report, zinspect
 
 # The servers with jemalloc, and its quantum: Debian's packages have 16, and builds from source 8 since Redis 4.
 QUANTA = {"redis-6.0": 16, "redis-7.0": 16, "redis-8.0": 16, "valkey-8.1": 16,
@@ -27,12 +26,6 @@ def growth(name, file, options=()):
             return int(server.info()["used_memory"])
 
     return used(file) - used(None)
-
-
-def cluster_options():
-    """A node needs two ports, which are on loopback and free."""
-    with socket.create_server(("127.0.0.1", 0)) as first, socket.create_server(("127.0.0.1", 0)) as second:
-        return ["cluster-enabled yes", "bind 127.0.0.1", f"port {first.getsockname()[1]}", f"cluster-port {second.getsockname()[1]}"]
 
 
 class Memory(Case):

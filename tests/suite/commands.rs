@@ -83,7 +83,7 @@ fn what_the_server_has_no_command_for_is_listed() {
 #[test]
 fn an_expiry_of_minus_one_is_none() {
     let file = case("expiry-minus-one.rdb");
-    assert_eq!(resp(&file, ""), ["SET k v"]);
+    assert_eq!(resp(&file, ""), ["SELECT 0", "SET k v"]);
     assert_eq!(export(&file)[0]["expires_at_ms"], json!(null));
     run("roundtrip", &file).ok();
 }

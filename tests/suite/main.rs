@@ -23,9 +23,11 @@ mod library;
 mod manual;
 mod memory;
 mod mutation;
+mod parquet;
 mod pasted;
 mod pictures;
 mod salvage;
+mod shards;
 mod snapshots;
 #[cfg(target_os = "linux")]
 mod terminal;

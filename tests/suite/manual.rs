@@ -27,6 +27,7 @@ fn the_pages_show_what_the_program_prints() {
         "docs/commands.md",
         "docs/recovery.md",
         "docs/converting.md",
+        "docs/clusters.md",
         "docs/memory.md",
     ]
     .into_iter()
