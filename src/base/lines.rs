@@ -8,7 +8,7 @@ use super::value::Value;
 const LONG_LINE: usize = 256 << 10;
 
 /// How much a thread gathers before it waits for its turn to write.
-const GATHERED: usize = 4 << 20;
+const GATHERED: usize = 3 << 20;
 
 pub struct Lines<'a> {
     pub buffer: &'a mut Vec<u8>,

@@ -1,16 +1,23 @@
 //! Runs the same work on several threads.
 
+use std::sync::Mutex;
 use std::thread;
 
-/// Calls `work` on this thread and on others, and gives all the results. If the system refuses a
-/// thread, there are fewer, so each call must go on until all the work is done.
-pub fn on_each<T: Send>(threads: usize, work: impl Fn() -> T + Sync) -> Vec<T> {
+/// Calls `work` on this thread and on others. If the system refuses a thread there are fewer, so each
+/// call must go on until all the work is done.
+pub fn on_each(threads: usize, work: &(dyn Fn() + Sync)) {
     thread::scope(|scope| {
-        let spawn = |_| thread::Builder::new().spawn_scoped(scope, &work).ok();
-        let others: Vec<_> = (1..threads).filter_map(spawn).collect();
-        let join = |other: thread::ScopedJoinHandle<T>| {
-            other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        };
-        [work()].into_iter().chain(others.into_iter().map(join)).collect()
-    })
+        (1..threads).for_each(|_| _ = thread::Builder::new().spawn_scoped(scope, work));
+        work();
+    });
+}
+
+/// Shares out `items` among the threads.
+pub fn for_each<T: Send>(
+    threads: usize,
+    items: impl Iterator<Item = T> + Send,
+    work: impl Fn(T) + Sync,
+) {
+    let items = Mutex::new(items);
+    on_each(threads, &|| std::iter::from_fn(|| items.lock().ok()?.next()).for_each(&work));
 }

@@ -69,7 +69,7 @@ fn send(input: Input, threads: usize, mut sending: Sending) -> Result<()> {
     }
 
     let worker = || (Writer::new(limits), Vec::new());
-    let sent = Source::new(input)?.on_threads(threads).in_batches(
+    Source::new(input)?.on_threads(threads).in_batches(
         &mut sending,
         worker,
         |(writer, buffer), batch, turn| {
@@ -90,8 +90,7 @@ fn send(input: Input, threads: usize, mut sending: Sending) -> Result<()> {
             };
             Lines::run(buffer, &mut sink, |out| writer.file(batch, out))
         },
-    );
-    sent.map(drop)
+    )
 }
 
 fn receive(mut receiving: Receiving, limits: Limits, out: &mut dyn Write) -> Result<()> {

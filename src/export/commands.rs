@@ -70,14 +70,13 @@ impl<W: Write + Send> Commands<W> {
             buffer: Vec::new(),
         };
 
-        let written = source.in_batches(self, worker, |worker, batch, turn| {
+        source.in_batches(self, worker, |worker, batch, turn| {
             let read = batch.each_record(|record, current| worker.record(record, current, turn));
             let commands = turn.shared()?;
             commands.deliver(&mut worker.stage)?;
             commands.omissions.absorb(std::mem::take(&mut worker.resp.omissions))?;
             read
-        });
-        written.map(drop)
+        })
     }
 
     fn deliver(&mut self, stage: &mut Stage<Mark>) -> Result<()> {

@@ -43,11 +43,10 @@ fn lines<E: Exporter>(
     destination: &mut (dyn Write + Send),
 ) -> Result<()> {
     let has_names = source.has_names();
-    let written = source.write_lines(destination, exporter, |exporter, batch, out| {
+    source.write_lines(destination, exporter, |exporter, batch, out| {
         batch.each_key(
             #[inline(always)]
             |current| exporter.key(current, has_names, out).inspect_err(|_| out.abandon_line()),
         )
-    });
-    written.map(drop)
+    })
 }

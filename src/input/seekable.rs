@@ -1,10 +1,10 @@
 //! Input that can be read more than once, from any offset.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, Write};
 use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::base::compression::BadCompression;
 use crate::base::error::Error;
@@ -20,7 +20,7 @@ pub type Position = Arc<AtomicU64>;
 
 enum Backing {
     Memory(Vec<u8>),
-    File(Mutex<File>),
+    File(File),
 }
 
 #[derive(Clone)]
@@ -52,7 +52,7 @@ impl Seekable {
     }
 
     pub fn file(file: File, size: u64) -> Self {
-        Self::new(Backing::File(Mutex::new(file)), size)
+        Self::new(Backing::File(file), size)
     }
 
     /// Keeps all of a stream that is at offset `start`. If its compression breaks, gives what came
@@ -128,11 +128,10 @@ impl Read for SeekableReader {
         let read = match &*self.seekable.backing {
             Backing::Memory(bytes) => bytes.get(at as usize..).unwrap_or_default().read(buffer)?,
             Backing::File(file) => {
-                let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
-                file.seek(SeekFrom::Start(at))?;
                 // A file that grows meanwhile is read at the size that it had.
-                Read::take(&mut *file, self.seekable.end.saturating_sub(self.offset))
-                    .read(buffer)?
+                let left = self.seekable.end.saturating_sub(self.offset);
+                let size = left.min(buffer.len() as u64) as usize;
+                read_at(file, &mut buffer[..size], at)?
             }
         };
 
@@ -146,4 +145,14 @@ impl Read for SeekableReader {
         self.seekable.position.store(self.offset, Ordering::Relaxed);
         Ok(read)
     }
+}
+
+/// Reads without the file's own position, so that threads need not wait for each other.
+fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+    #[cfg(unix)]
+    return std::os::unix::fs::FileExt::read_at(file, buffer, offset);
+    #[cfg(windows)]
+    return std::os::windows::fs::FileExt::seek_read(file, buffer, offset);
+    #[cfg(not(any(unix, windows)))]
+    return { file }.seek(io::SeekFrom::Start(offset)).and_then(|_| { file }.read(buffer));
 }

@@ -145,6 +145,12 @@ impl<'a> Source<'a> {
         })
     }
 
+    /// Makes it end at the first record from this offset on.
+    pub fn until(mut self, offset: u64) -> Self {
+        self.records.pause_at = offset;
+        self
+    }
+
     pub fn on_threads(self, threads: usize) -> Self {
         Self { threads, ..self }
     }
@@ -195,49 +201,50 @@ impl<'a> Source<'a> {
 
     /// Calls `work` with the rest of the input in batches, on all threads.
     ///
-    /// Each thread has a worker of its own, and all of them are returned. Batches reach `shared`
-    /// through their `Turn` in file order, so results do not depend on the number of threads.
-    pub fn in_batches<S: Send, W: Send>(
+    /// Batches reach `shared` through their `Turn` in file order, so results do not depend on the
+    /// number of threads. All results must go that way: a worker is only room to work in, and is
+    /// dropped with whatever it holds if its batch turns out not to count.
+    pub fn in_batches<S: Send, W>(
         &mut self,
         shared: &mut S,
         worker: impl Fn() -> W + Sync,
         work: impl Fn(&mut W, &mut Batch, &mut Turn<S>) -> Result<()> + Sync,
-    ) -> Result<Vec<W>> {
+    ) -> Result<()> {
         let limits = self.context().limits;
         let selection = &self.selection;
         let payload_name = self.payload_name.as_deref();
 
-        let workers = pipeline::run(
+        let worker = || (worker(), Decoder::new(limits));
+        pipeline::run(
             &mut self.records,
+            self.stored.as_ref(),
             self.threads,
             shared,
-            || (worker(), Decoder::new(limits)),
-            |(own, decoder), records, turn| {
+            &worker,
+            &|(own, decoder), records, turn| {
                 work(
                     own,
                     &mut Batch { current: Current { records, decoder, selection }, payload_name },
                     turn,
                 )
             },
-        )?;
-        Ok(workers.into_iter().map(|(own, _)| own).collect())
+        )
     }
 
     /// As `in_batches`, for work whose result is lines of text. They are written in file order.
-    pub fn write_lines<W: Send>(
+    pub fn write_lines<W>(
         &mut self,
         mut destination: &mut (dyn Write + Send),
         worker: impl Fn() -> W + Sync,
         work: impl Fn(&mut W, &mut Batch, &mut Lines) -> Result<()> + Sync,
-    ) -> Result<Vec<W>> {
-        let workers = self.in_batches(
+    ) -> Result<()> {
+        self.in_batches(
             &mut destination,
             || (worker(), Vec::new()),
             |(own, buffer), batch, turn| {
                 let mut write = |bytes: &[u8]| Ok(turn.shared()?.write_all(bytes)?);
                 Lines::run(buffer, &mut write, |lines| work(own, batch, lines))
             },
-        )?;
-        Ok(workers.into_iter().map(|(own, _)| own).collect())
+        )
     }
 }

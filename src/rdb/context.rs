@@ -97,6 +97,13 @@ impl Context {
         said(self) == said(other)
     }
 
+    /// Whether records read the same in both, which are of one file.
+    pub fn is_same(&self, other: &Self) -> bool {
+        (self.db, self.version) == (other.db, other.version)
+            && self.has_same_aux(other)
+            && (Arc::ptr_eq(&self.templates, &other.templates) || self.templates == other.templates)
+    }
+
     /// Fails for a file that only stands for others. `offset` is that of its end.
     pub fn refuse_summary(&self, offset: u64) -> Result<(), Fault> {
         if self.is_summary {

@@ -1,6 +1,7 @@
 //! The checksum of RDB files and payloads.
 
 use std::io;
+use std::sync::LazyLock;
 
 /// The CRC-64 of RDB files and payloads.
 #[derive(Clone)]
@@ -53,5 +54,30 @@ pub fn one_changed_byte(difference: u64, size: u64) -> Option<(u64, u8)> {
     (1..=size).find_map(|back| {
         register = register << 8 ^ undo[(register >> 56) as usize];
         Some((back, u8::try_from(register).ok()?))
+    })
+}
+
+/// The CRC of two runs of bytes, from that of each and the size of the second.
+///
+/// The first is multiplied by x to the power of the second's bits. `crc_fast` does that with
+/// matrices, which takes longer than to sum a whole range again.
+pub fn combined(first: u64, second: u64, second_size: u64) -> u64 {
+    // For each n, x to the power of the bits in 2^n bytes. The top bit stands for 1.
+    static POWERS: LazyLock<Vec<u64>> = LazyLock::new(|| {
+        std::iter::successors(Some(1 << (63 - 8)), |&power| Some(product(power, power)))
+            .take(64)
+            .collect()
+    });
+    let powers = (0..64).filter(|bit| second_size >> bit & 1 == 1).map(|bit| POWERS[bit]);
+    powers.fold(first, product) ^ second
+}
+
+/// The product of two polynomials, modulo that of the CRC.
+fn product(mut shifted: u64, factor: u64) -> u64 {
+    const POLYNOMIAL: u64 = 0x95ac_9329_ac4b_c9b5;
+    (0..64).rev().fold(0, |sum, bit| {
+        let sum = sum ^ (shifted * (factor >> bit & 1));
+        shifted = (shifted >> 1) ^ (POLYNOMIAL * (shifted & 1));
+        sum
     })
 }

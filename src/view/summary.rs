@@ -153,7 +153,7 @@ pub fn show(screen: &mut Screen, source: &mut Source, size: u64, limit: usize) -
     if source.context().version > 0 {
         print(screen, source, &mut summary, outcome.is_ok())?;
     }
-    outcome.map(drop)
+    outcome
 }
 
 fn measure(current: &mut Current) -> Result<Totals> {

@@ -37,7 +37,7 @@ pub fn dump(
     }
     if kind == Kind::Rdb {
         let mut source = Source::new(input)?.selecting(selection).on_threads(threads);
-        return source.write_lines(destination, || Writer::new(limits), Writer::file).map(drop);
+        return source.write_lines(destination, || Writer::new(limits), Writer::file);
     }
 
     Lines::run(&mut Vec::new(), &mut |bytes| Ok(destination.write_all(bytes)?), |out| {

@@ -43,7 +43,7 @@ pub fn add_elements(source: &mut Source, file: usize, out: &mut ParquetFile) -> 
     let columns = out.columns;
     let worker = || (Pages::new(columns), Vec::new());
 
-    let written = source.in_batches(out, worker, |(pages, name), batch, turn| {
+    source.in_batches(out, worker, |(pages, name), batch, turn| {
         batch.each_key(|current| {
             let key = current.key();
             key.name.clone_into(name);
@@ -63,8 +63,7 @@ pub fn add_elements(source: &mut Source, file: usize, out: &mut ParquetFile) -> 
             Ok(())
         })?;
         pages.end_batch(turn)
-    });
-    written.map(drop)
+    })
 }
 
 struct KeyRows<'k, 'p, 't, 's, 'f> {

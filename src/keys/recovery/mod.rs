@@ -1,7 +1,7 @@
 //! Finds the records that are still sound in a file whose framing is broken.
 
 pub mod candidate;
-mod glance;
+pub mod glance;
 pub mod partial;
 mod patterns;
 mod remains;

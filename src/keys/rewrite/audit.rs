@@ -61,7 +61,7 @@ impl<'t> Audit<'t> {
         input: &Context,
     ) -> Result<Option<Finding>> {
         let screened = self.read_value(head, body, input)?;
-        if !self.checker.checks.names.is_in_doubt() {
+        if !self.checker.checks.names.is_in_doubt(1) {
             return Ok(screened);
         }
 

@@ -27,7 +27,7 @@ pub fn transfer<W: Write + Send>(
 ) -> Result<()> {
     let limits = source.context().limits;
     let preparer = || Preparer::new(options, role, limits);
-    let carried = source.in_batches(delivery, preparer, |preparer, batch, turn| {
+    source.in_batches(delivery, preparer, |preparer, batch, turn| {
         let deliver = &mut |stage: &mut _| turn.shared()?.deliver(stage);
         let read = batch.each_record(|record, current| preparer.record(record, current, deliver));
 
@@ -35,6 +35,5 @@ pub fn transfer<W: Write + Send>(
         deliver(&mut preparer.stage)?;
         turn.shared()?.totals.absorb(std::mem::take(&mut preparer.totals));
         read
-    });
-    carried.map(drop)
+    })
 }

@@ -94,7 +94,7 @@ fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
         _ => input.into_bytes().and_then(|bytes| blob(kind, &bytes, limits, options, &mut report)),
     };
 
-    report.is_in_doubt |= report.seen.is_in_doubt();
+    report.is_in_doubt |= report.seen.is_in_doubt(options.threads);
     checked.or_else(|error| report.add_error(error))?;
     report.findings.settle();
     Ok(report)

@@ -40,7 +40,7 @@ pub fn check(input: Input, method: Method, options: &Options, report: &mut Repor
         },
         |(checker, keys), batch, turn| {
             let read = check_batch(checker, keys, batch, method, options, turn);
-            let is_in_doubt = checker.checks.names.is_in_doubt();
+            let is_in_doubt = checker.checks.names.is_in_doubt(1);
             let report = turn.shared()?;
             report.is_in_doubt |= is_in_doubt;
             report.add_all(checker.ledger().findings.drain(..));

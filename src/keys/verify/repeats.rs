@@ -6,7 +6,7 @@
 //! which says where.
 
 use std::hash::{BuildHasher, Hasher as _};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::base::fingerprint::Fingerprints;
 use crate::base::threads;
@@ -46,9 +46,12 @@ impl SeenNames {
     }
 
     /// Whether any set may have had a repeat that was not reported.
-    pub fn is_in_doubt(&mut self) -> bool {
-        self.clear(0);
-        matches!(self, Self::Screen(screen) if screen.has_repeat)
+    #[inline]
+    pub fn is_in_doubt(&mut self, threads: usize) -> bool {
+        match self {
+            Self::Exact(_) => false,
+            Self::Screen(screen) => screen.may_have_repeat(threads),
+        }
     }
 }
 
@@ -119,19 +122,16 @@ impl HashScreen {
     pub fn may_have_repeat(&mut self, threads: usize) -> bool {
         if threads > 1 && self.pieces.first().is_some_and(|first| first.len() > WORTH_THREADS) {
             self.add_hashes(&[]);
-            let search = |pieces: &[Vec<u64>]| {
-                let mut table = Vec::new();
-                pieces.iter().any(|piece| repeats(piece, &mut table))
-            };
-
             let pieces = std::mem::take(&mut self.pieces);
-            let shares = Vec::from_iter(pieces.chunks(PIECES.div_ceil(threads)));
-            let next = AtomicUsize::new(0);
-            let take_shares = || {
-                std::iter::from_fn(|| shares.get(next.fetch_add(1, Ordering::Relaxed)))
-                    .any(|own| search(own))
-            };
-            self.has_repeat |= threads::on_each(threads, take_shares).contains(&true);
+            let has_repeat = AtomicBool::new(false);
+            threads::for_each(threads, pieces.chunks(PIECES / 16), |share| {
+                let mut table = Vec::new();
+                has_repeat.fetch_or(
+                    share.iter().any(|piece| repeats(piece, &mut table)),
+                    Ordering::Relaxed,
+                );
+            });
+            self.has_repeat |= has_repeat.into_inner();
         }
 
         self.search();

@@ -2,18 +2,28 @@
 
 use std::borrow::Cow;
 use std::io::{self, Read};
+use std::ops::Range;
 
 use crate::base::compression::BadCompression;
 use crate::base::error::Result;
 use crate::base::fault::Fault;
 use crate::base::limits::{CHUNK, too_large};
 use crate::blob::parse::{Stop, cut_short};
-use crate::rdb::crc::Crc;
+use crate::rdb::crc::{self, Crc};
 
 /// The bytes kept on each side of a fault, to show with it.
 const CONTEXT: usize = 32;
 
 pub type ByteStream<'a> = Box<dyn Read + Send + 'a>;
+
+/// Stands before a window that may not start at a record, while earlier bytes are still being read.
+pub trait Gate: Send {
+    /// Whether to read on until this many bytes are in view. If not, the input seems to end.
+    fn allows(&self, size: usize) -> bool;
+
+    /// The checksum of all before the window.
+    fn earlier_checksum(&self) -> Option<u64>;
+}
 
 pub struct Window<'a> {
     pub buffer: Cow<'a, [u8]>,
@@ -30,6 +40,9 @@ pub struct Window<'a> {
     /// The checksum of everything before `buffer[summed]`.
     crc: Option<Crc>,
     summed: usize,
+    /// The offset at which the window began, and the one to which it is expected to be read.
+    range: Range<u64>,
+    pub gate: Option<Box<dyn Gate>>,
 }
 
 impl<'a> Window<'a> {
@@ -58,7 +71,21 @@ impl<'a> Window<'a> {
             total: None,
             crc: None,
             summed: 0,
+            range: base..u64::MAX,
+            gate: None,
         }
+    }
+
+    /// Makes a new window sum its own bytes, read little beyond `end` unless it must, and use the
+    /// room of an earlier one.
+    pub fn of_range(self, end: u64, buffer: Vec<u8>) -> Self {
+        Self { buffer: buffer.into(), crc: Some(Crc::new()), range: self.base..end, ..self }
+    }
+
+    pub fn into_buffer(self) -> Vec<u8> {
+        Some(self.buffer.into_owned())
+            .filter(|buffer| buffer.len() <= 4 * CHUNK)
+            .unwrap_or_default()
     }
 
     #[inline(always)]
@@ -71,10 +98,17 @@ impl<'a> Window<'a> {
         &self.buffer[self.position..self.end]
     }
 
-    /// The checksum of everything read, if that began at the start.
+    /// The checksum of everything read, if that began at the start. Without a gate, that of a range
+    /// is only of its own bytes.
     pub fn checksum(&mut self) -> Option<u64> {
         self.sum();
-        self.crc.as_ref().map(Crc::value)
+        let own = self.crc.as_ref()?.value();
+        match &self.gate {
+            Some(gate) => {
+                Some(crc::combined(gate.earlier_checksum()?, own, self.offset() - self.range.start))
+            }
+            None => Some(own),
+        }
     }
 
     fn sum(&mut self) {
@@ -88,6 +122,10 @@ impl<'a> Window<'a> {
     /// arrive.
     pub fn fill(&mut self, wanted: usize) {
         if self.source.is_none() || self.end - self.position >= wanted {
+            return;
+        }
+        if self.gate.as_ref().is_some_and(|gate| !gate.allows(wanted)) {
+            self.source = None;
             return;
         }
 
@@ -106,7 +144,9 @@ impl<'a> Window<'a> {
                 buffer.resize(self.end + (2 * buffer.len()).clamp(16 << 10, CHUNK), 0);
             }
 
-            let room = buffer.len().min(self.end + CHUNK);
+            let left = self.range.end.checked_sub(self.base + self.end as u64).unwrap_or(u64::MAX);
+            let room =
+                buffer.len().min(self.end + left.saturating_add(4096).min(CHUNK as u64) as usize);
             match source.read(&mut buffer[self.end..room]) {
                 Ok(0) => self.source = None,
                 Ok(read) => self.end += read,

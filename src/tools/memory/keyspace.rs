@@ -54,14 +54,9 @@ impl Keyspace {
         }
     }
 
-    /// Adds up the keyspaces of all threads. The methods below are right only on such a sum.
-    pub fn merged(parts: impl IntoIterator<Item = Self>) -> Self {
-        let mut sum = Self::default();
-        parts
-            .into_iter()
-            .flat_map(|part| part.tables.into_iter().chain([part.current]))
-            .for_each(|table| sum.settle(table));
-        sum
+    /// Takes in the keys of one batch. The methods below are right only on such a sum.
+    pub fn absorb(&mut self, part: Self) {
+        part.tables.into_iter().chain([part.current]).for_each(|table| self.settle(table));
     }
 
     /// Each table's database and keys.

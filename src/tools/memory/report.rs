@@ -133,7 +133,11 @@ impl Worker<'_> {
         Ok(())
     }
 
-    fn group(&mut self, Report { prefixes, slots, .. }: &mut Report) {
+    fn hand_in(&mut self, Report { prefixes, slots, sums, keyspace, limit, .. }: &mut Report) {
+        sums.merge(std::mem::take(&mut self.sums), *limit);
+        self.sums.tops.iter_mut().zip(&sums.tops).for_each(|(own, all)| own.floor = all.floor);
+        keyspace.absorb(std::mem::take(&mut self.keyspace));
+
         if let (Some(slots), Some(batch)) = (slots, &mut self.slots) {
             slots.add(batch);
         }
@@ -157,6 +161,8 @@ pub struct Report {
     /// The part of those that is held only until a rehash ends.
     pub rehash_bytes: u64,
     dbs: BTreeMap<u64, Share>,
+    /// That of the file that is being added.
+    keyspace: Keyspace,
     sums: Sums,
     prefixes: Prefixes,
     /// Kept only for a cluster.
@@ -173,6 +179,7 @@ impl Report {
             tables_bytes: 0,
             rehash_bytes: 0,
             dbs: BTreeMap::new(),
+            keyspace: Keyspace::default(),
             sums: Sums::default(),
             prefixes: Prefixes::default(),
             slots: None,
@@ -205,24 +212,21 @@ impl Report {
             waiting: Vec::new(),
             slots: has_slots.then(SlotBatch::default),
         };
-        let workers = source.in_batches(self, worker, |worker, batch, turn| {
+        source.in_batches(self, worker, |worker, batch, turn| {
             batch.each_key(
                 #[inline(always)]
                 |current| {
                     worker.key(current)?;
                     if worker.waiting.len() >= GATHERED {
-                        worker.group(turn.shared()?);
+                        worker.hand_in(turn.shared()?);
                     }
                     Ok(())
                 },
             )?;
-            turn.shared().map(|report| worker.group(report))
+            turn.shared().map(|report| worker.hand_in(report))
         })?;
 
-        let keyspace = Keyspace::merged(workers.into_iter().map(|worker| {
-            self.sums.merge(worker.sums, limit);
-            worker.keyspace
-        }));
+        let keyspace = std::mem::take(&mut self.keyspace);
         keyspace.shares().for_each(|(db, share)| *self.dbs.entry(db).or_default() += share);
         let share: Share = keyspace.shares().map(|(_, share)| share).sum();
         let rehash = keyspace.rehash_bytes(&model);

@@ -1,0 +1,191 @@
+//! Batches from a file, of which each thread reads, sums and decodes a range of its own.
+//!
+//! No record has a marker, so a range starts at a guess. The guess is confirmed when the range
+//! before it ends there. If it does not, the work is thrown away and done again from the true place.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::boundary;
+use super::queue::{Boundary, Progress, Queue};
+use super::turn::{Job, Turn};
+use crate::base::error::Result;
+use crate::base::limits::CHUNK;
+use crate::base::threads;
+use crate::input::seekable::Seekable;
+use crate::rdb::crc;
+use crate::rdb::read::records::Records;
+use crate::rdb::read::window::Gate;
+
+/// One batch. It ends at the first boundary from `end` on.
+#[derive(Clone)]
+struct Range {
+    batch: u64,
+    start: Boundary,
+    end: u64,
+    /// Whether `end` seems to be a boundary itself.
+    ends_on_record: bool,
+}
+
+/// Deals out the ranges.
+struct Dealer<'d> {
+    file: &'d Seekable,
+    queue: &'d Arc<Queue>,
+    size: u64,
+    last: Range,
+}
+
+impl Dealer<'_> {
+    fn next(&mut self) -> Option<Range> {
+        let start = self.next_start()?;
+        let least_end = start.offset + self.size;
+        let guess = boundary::guess(&self.file.with_own_position(), least_end, &start.context);
+
+        let (batch, end) = (self.last.batch + 1, guess.unwrap_or(least_end));
+        self.last = Range { batch, start, end, ends_on_record: guess.is_some() };
+        Some(self.last.clone())
+    }
+
+    fn next_start(&self) -> Option<Boundary> {
+        let last = &self.last;
+        let reached = |progress: &Progress| progress.reached.clone().filter(|_| !progress.is_over);
+        let known = reached(&self.queue.now())?;
+        if known.offset >= last.end {
+            return Some(known);
+        }
+
+        let latest = if known.offset >= last.start.offset { known } else { last.start.clone() };
+        if last.ends_on_record {
+            return Some(Boundary { offset: last.end, ..latest });
+        }
+
+        // The last range runs into a large key. Finding its end lets the next key start meanwhile.
+        let skimmed = (last.end < self.file.end)
+            .then(|| boundary::skim(self.file, latest, last.end, self.queue));
+        skimmed.flatten().or_else(|| reached(&self.queue.wait_for(last.batch + 1)))
+    }
+}
+
+/// Holds back what a range may do only once its start is confirmed.
+struct Unconfirmed {
+    queue: Arc<Queue>,
+    batch: u64,
+    start: Boundary,
+}
+
+impl Gate for Unconfirmed {
+    /// In a wrong place a length can claim anything, so a long string waits for the turn.
+    fn allows(&self, size: usize) -> bool {
+        let progress =
+            if size > 4 * CHUNK { self.queue.wait_for(self.batch) } else { self.queue.now() };
+        progress.next < self.batch || progress.confirms(Some(&self.start))
+    }
+
+    fn earlier_checksum(&self) -> Option<u64> {
+        self.queue.wait_for(self.batch).checksum
+    }
+}
+
+pub fn run<S: Send, W>(job: &Job<S, W>, records: &mut Records, file: &Seekable, size: u64) {
+    let Some(first) = read_header(job, records) else { return };
+    let last = Range { batch: 0, end: first.offset, start: first, ends_on_record: true };
+    let dealer = Mutex::new(Dealer { file, queue: &job.order.queue, size, last });
+    let deal = || dealer.lock().ok()?.next();
+
+    let reader = Reader { job, file, stops_at_commands: records.stops_at_commands };
+    let ending = Mutex::new(records);
+    threads::on_each(job.threads, &|| {
+        let (mut own, mut buffer) = ((job.worker)(), Vec::new());
+        while let Some(range) = deal() {
+            let mut turn = job.order.turn(range.batch);
+            let Some((mut read, result)) =
+                reader.read_rightly(range, &mut own, &mut buffer, &mut turn)
+            else {
+                continue;
+            };
+
+            read.window.gate = None;
+            if turn.conclude(result) && !read.is_done() {
+                advance(&mut job.order.queue.now(), &mut read);
+                buffer = read.window.into_buffer();
+            } else {
+                job.order.queue.now().is_over = true;
+                read.pause_at = u64::MAX;
+                **ending.lock().unwrap_or_else(PoisonError::into_inner) = read;
+            }
+        }
+    });
+}
+
+/// Reads up to a boundary, as the first batch. `None` if the input ends or fails before one.
+fn read_header<S, W>(job: &Job<S, W>, records: &mut Records) -> Option<Boundary> {
+    let mut turn = job.order.turn(0);
+    records.pause_at = records.offset() + 1;
+    let result = (job.work)(&mut (job.worker)(), records, &mut turn);
+    records.pause_at = u64::MAX;
+    if !turn.conclude(result) || records.is_done() {
+        return None;
+    }
+
+    let mut progress = job.order.queue.now();
+    progress.checksum = records.window.checksum();
+    progress.reached =
+        Some(Boundary { offset: records.offset(), context: records.context.clone() });
+    progress.reached.clone()
+}
+
+fn advance(progress: &mut Progress, read: &mut Records) {
+    let reached = Boundary { offset: read.offset(), context: read.context.clone() };
+    let size = progress.reached.replace(reached).map_or(0, |start| read.offset() - start.offset);
+    let sums = progress.checksum.zip(read.window.checksum());
+    progress.checksum = sums.map(|(earlier, own)| crc::combined(earlier, own, size));
+}
+
+struct Reader<'r, 'j, S, W> {
+    job: &'r Job<'j, S, W>,
+    file: &'r Seekable,
+    stops_at_commands: bool,
+}
+
+impl<S, W> Reader<'_, '_, S, W> {
+    /// Ends with the turn held. `None` if nothing of the range is left to read by then.
+    fn read_rightly(
+        &self,
+        range: Range,
+        own: &mut W,
+        buffer: &mut Vec<u8>,
+        turn: &mut Turn<S>,
+    ) -> Option<(Records<'static>, Result<()>)> {
+        let read = self.read(&range, own, buffer, turn);
+        if turn.counts() {
+            return Some(read);
+        }
+
+        *buffer = read.0.window.into_buffer();
+        *own = (self.job.worker)();
+        let progress = self.job.order.queue.now().clone();
+        let is_left = !progress.has_passed(range.end);
+        let start = progress.reached.filter(|_| is_left)?;
+        Some(self.read(&Range { start, ..range }, own, buffer, turn))
+    }
+
+    fn read(
+        &self,
+        range: &Range,
+        own: &mut W,
+        buffer: &mut Vec<u8>,
+        turn: &mut Turn<S>,
+    ) -> (Records<'static>, Result<()>) {
+        let Range { batch, start, end, .. } = range.clone();
+        turn.start = Some(start.clone());
+
+        let mut window = self.file.window(start.offset).of_range(end, std::mem::take(buffer));
+        let context = start.context.clone();
+        window.gate =
+            Some(Box::new(Unconfirmed { queue: self.job.order.queue.clone(), batch, start }));
+
+        let mut records = Records::resume(window, context);
+        (records.pause_at, records.stops_at_commands) = (end, self.stops_at_commands);
+        let result = (self.job.work)(own, &mut records, turn);
+        (records, result)
+    }
+}
