@@ -1,6 +1,7 @@
 //! Rewrites the value of one key, so that a given server loads it.
 
 pub mod audit;
+mod compress;
 mod expiring;
 pub mod key;
 pub mod rewriting;

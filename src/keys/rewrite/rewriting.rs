@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 use std::io::Write;
 
+use super::compress::write_string;
 use crate::base::error::Result;
 use crate::base::fault::Origin;
 use crate::base::spool::Spool;
 use crate::blob::listpack;
-use crate::blob::string::{Str, write_fresh};
+use crate::blob::string::Str;
 use crate::keys::sink::FIRST_LEN64_VERSION;
 use crate::rdb::part::{Part, Span};
 use crate::rdb::types::ValueType;
@@ -43,7 +44,7 @@ pub fn copy(part: Part, span: Span, server: &Server, out: &mut Spool) -> Result<
 /// Appends a string, and tries compression only where the writer of the input did.
 pub fn write_like(out: &mut Spool, bytes: &[u8], origin: Origin) -> Result<()> {
     match origin {
-        Origin::Compressed(_) => write_fresh(&mut out.buffer, bytes),
+        Origin::Compressed(_) => write_string(&mut out.buffer, bytes),
         Origin::Plain(_) => Str::raw(bytes).write(&mut out.buffer),
     }
     Ok(out.spill()?)

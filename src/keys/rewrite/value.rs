@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use super::compress::write_string;
 use super::expiring::ExpiringRows;
 use super::rewriting::{Head, Outcome, copy, relisted, write_like};
 use super::sieve::Sieve;
@@ -12,7 +13,7 @@ use crate::base::spool::Spool;
 use crate::base::text::counted;
 use crate::blob::length::{Len, Width};
 use crate::blob::quicklist::{self, Generation};
-use crate::blob::string::{Expander, write_fresh};
+use crate::blob::string::Expander;
 use crate::blob::{Item, Packing, Value, listpack, ziplist};
 use crate::keys::adjustments::Retiming;
 use crate::keys::sink::FIRST_LEN64_VERSION;
@@ -291,7 +292,7 @@ fn alone(item: &[u8]) -> Result<Vec<u8>> {
 }
 
 fn put(out: &mut Vec<u8>, value: Value) {
-    value.with_text(|text| write_fresh(out, text));
+    value.with_text(|text| write_string(out, text));
 }
 
 impl Visitor for Rewriter<'_> {
