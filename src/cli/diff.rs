@@ -14,7 +14,7 @@ use crate::base::json::exact::line;
 use crate::base::text::grouped;
 use crate::input::Kind;
 use crate::tools::diff;
-use crate::view::{self, Tone};
+use crate::view::{self, Screen, Tone};
 
 /// List the keys that were added, removed or changed, whatever the versions and encodings
 #[derive(clap::Args, Debug)]
@@ -55,8 +55,10 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let mut counts = [0; 3];
 
     let listed = output::text(None, |out| {
-        let screen = &mut common.screen(out);
-        let compared = diff::diff(before, after, &selection, &mut |difference| {
+        // A screen cannot pass between threads, so each difference gets one like the first.
+        let Screen { width, color, shows_whole, .. } = common.screen(out);
+        let compared = diff::diff(before, after, &selection, common.threads(), &mut |difference| {
+            let screen = &mut Screen { out, width, color, shows_whole };
             counts[difference.change as usize] += 1;
             Ok(match args.json {
                 true => screen.out.write_all(&line(&view::diff::json(&difference, has_names))),
@@ -67,7 +69,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         let left_out = compared.or_else(|(side, error)| Err(error).about(paths[side]))?;
         if counts != [0; 3] && has_names && !args.json {
             let [added, removed, changed] = counts.map(grouped);
-            screen.paragraph(
+            common.screen(out).paragraph(
                 Tone::Bold,
                 0,
                 &format!("{added} added, {removed} removed, {changed} changed"),

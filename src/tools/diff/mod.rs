@@ -5,20 +5,21 @@
 
 pub mod detail;
 mod rows;
+mod table;
 
 use crate::base::error::{Error, Result};
-use crate::base::fingerprint::Hasher;
 use crate::base::limits::Limits;
 use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::keys::selection::Selection;
 use crate::keys::source::LeftOut;
 use crate::keys::verify::duplicate_keys::duplicate;
-use crate::keys::{Current, Source};
+use crate::keys::{Current, Source, Turn};
 use crate::rdb::Key;
 use crate::rdb::context::Context;
 use detail::{Change, Side};
 use rows::Digest;
+use table::{Entry, HashedName, Table, hashed_name};
 
 pub struct Difference<'a> {
     pub change: Change,
@@ -37,48 +38,16 @@ enum State {
     Changed,
 }
 
-#[derive(Clone, Copy)]
-#[repr(C, packed)]
-struct Entry {
-    name: [u8; 12],
-    /// The digest. For a key that changed, its offset in the second input.
-    value: u64,
-    state: State,
+type Report<'r> = &'r mut (dyn FnMut(Difference) -> Result<()> + Send);
+
+/// What the second input has of each key in the table.
+struct Matching<'m> {
+    states: Vec<State>,
+    report: Report<'m>,
 }
 
-fn hashed_name(key: &Key) -> [u8; 12] {
-    let hash = Hasher::default().bytes(key.db, &key.name).to_be_bytes();
-    std::array::from_fn(|index| hash[index])
-}
-
-/// The keys of the first input, in order of their hashed names.
-struct Table(Vec<Entry>);
-
-impl Table {
-    /// Hashes are spread evenly, so the search starts where this one should be.
-    fn find(&mut self, key: &Key) -> Option<&mut Entry> {
-        let name = hashed_name(key);
-        let count = self.0.len();
-        let fraction = u32::from_be_bytes([name[0], name[1], name[2], name[3]]);
-        let guess = ((u128::from(fraction) * count as u128) >> 32) as usize;
-
-        let mut reach = 64;
-        let (start, end) = loop {
-            let start = guess.saturating_sub(reach);
-            let end = (guess + reach).min(count);
-            if (start == 0 || self.0[start].name < name)
-                && (end == count || self.0[end].name > name)
-            {
-                break (start, end);
-            }
-            reach *= 4;
-        };
-
-        let near = &mut self.0[start..end];
-        let index = near.partition_point(|entry| entry.name < name);
-        near.get_mut(index).filter(|entry| entry.name == name)
-    }
-}
+/// How many keys a thread gathers before it waits for its turn.
+const GATHERED: usize = 32 << 10;
 
 /// One of the two inputs. It is read more than once.
 struct Compared<'s> {
@@ -86,22 +55,95 @@ struct Compared<'s> {
     bytes: Seekable,
     limits: Limits,
     selection: &'s Selection,
+    threads: usize,
 }
 
 impl<'s> Compared<'s> {
-    fn new(input: Input, selection: &'s Selection) -> Result<Self> {
+    fn new(input: Input, selection: &'s Selection, threads: usize) -> Result<Self> {
         let (bytes, input) = input.into_rereadable()?;
-        Ok(Self { kind: input.kind, bytes, limits: input.limits, selection })
+        Ok(Self { kind: input.kind, bytes, limits: input.limits, selection, threads })
     }
 
     fn source(&self) -> Result<Source<'static>> {
         Source::new(Input::of(self.kind, self.bytes.clone(), self.limits))
     }
 
-    /// Gives the source at its end, where the context has the file's dialect and all its templates.
-    fn each_key(&self, each: impl FnMut(&mut Current) -> Result<()>) -> Result<Source<'static>> {
-        let mut source = self.source()?.selecting(self.selection).stopping_at_commands();
-        source.rest().each_key(each)?;
+    fn selected(&self) -> Result<Source<'static>> {
+        Ok(self.source()?.selecting(self.selection).stopping_at_commands().on_threads(self.threads))
+    }
+
+    /// Reduces each key to its hashes.
+    fn table(&self) -> Result<(Table, LeftOut)> {
+        let mut entries = Vec::new();
+        let mut source = self.selected()?;
+        source.in_batches(&mut entries, Vec::new, |own, batch, turn| {
+            batch.each_key(|current| {
+                let digest = Digest::of_key(current)?;
+                own.push(Entry::new(current.key(), digest));
+                if own.len() >= GATHERED {
+                    turn.shared()?.append(own);
+                }
+                Ok(())
+            })?;
+            turn.shared().map(|entries| entries.append(own))
+        })?;
+
+        let table = Table::sorted(entries, self.threads);
+        match table.repeated() {
+            Some(name) => Err(self.second_key_named(name)),
+            None => Ok((table, source.left_out()?)),
+        }
+    }
+
+    /// The fault of a name that comes twice.
+    fn second_key_named(&self, name: HashedName) -> Error {
+        let mut is_seen = false;
+        let find = |current: &mut Current| match current.key() {
+            key if hashed_name(key) == name && std::mem::replace(&mut is_seen, true) => {
+                Err(duplicate(key.offset).of_key(key.db, &key.name).into())
+            }
+            _ => Ok(()),
+        };
+        let found = self.selected().and_then(|mut source| source.rest().each_key(find));
+        found.err().unwrap_or_else(|| Error::unreadable("it changed while it was being read"))
+    }
+
+    /// Reports the keys that `table` lacks, and marks the others. Gives the source at its end,
+    /// where the context has the file's dialect and all its templates.
+    fn look_up_in(&self, table: &Table, matching: &mut Matching) -> Result<Source<'static>> {
+        let hand_in = |found: &mut Vec<(usize, Option<u64>)>, matching: &mut Matching| {
+            found.drain(..).try_for_each(|(index, changed_at)| {
+                let entry = &table.entries[index];
+                let state = changed_at.map_or(State::Same, |_| State::Changed);
+                if std::mem::replace(&mut matching.states[index], state) != State::Unmatched {
+                    return Err(self.second_key_named(entry.name));
+                }
+                changed_at.into_iter().for_each(|offset| entry.set_value(offset));
+                Ok(())
+            })
+        };
+
+        let mut source = self.selected()?;
+        source.in_batches(matching, Vec::new, |found, batch, turn| {
+            batch.each_key(|current| {
+                let digest = Digest::of_key(current)?;
+                let key = current.key();
+                let Some(index) = table.find(key) else {
+                    return (turn.shared()?.report)(Difference {
+                        change: Change::Added,
+                        key,
+                        sides: None,
+                    });
+                };
+
+                found.push((
+                    index,
+                    (table.entries[index].value() != digest).then_some(key.offset()),
+                ));
+                if found.len() >= GATHERED { hand_in(found, turn.shared()?) } else { Ok(()) }
+            })?;
+            hand_in(found, turn.shared()?)
+        })?;
         Ok(source)
     }
 
@@ -114,17 +156,14 @@ impl<'s> Compared<'s> {
     }
 }
 
-fn repeated(key: &Key) -> Error {
-    duplicate(key.offset).of_key(key.db, &key.name).into()
-}
-
 /// Reports the keys that were added, in the order of `after`, and then the others in the order of
 /// `before`. Gives what each input holds beside its keys.
 pub fn diff(
     before: Input,
     after: Input,
     selection: &Selection,
-    report: &mut dyn FnMut(Difference) -> Result<()>,
+    threads: usize,
+    report: Report,
 ) -> Result<[LeftOut; 2], Failure> {
     if (before.kind == Kind::Rdb) != (after.kind == Kind::Rdb) {
         let side = usize::from(before.kind == Kind::Rdb);
@@ -133,60 +172,37 @@ pub fn diff(
             Error::invalid("a payload or blob has no key, so it can be compared only with another"),
         ));
     }
-    let before = Compared::new(before, selection).map_err(|error| (0, error))?;
-    let after = Compared::new(after, selection).map_err(|error| (1, error))?;
+    let before = Compared::new(before, selection, threads).map_err(|error| (0, error))?;
+    let after = Compared::new(after, selection, threads).map_err(|error| (1, error))?;
+    let (table, left_out_before) = before.table().map_err(|error| (0, error))?;
 
-    // The first pass reduces each key of the first input to its hashes.
-
-    let mut table = Table(Vec::new());
-    let add = |current: &mut Current| {
-        let value = Digest::of_key(current)?;
-        table.0.push(Entry { name: hashed_name(current.key()), value, state: State::Unmatched });
-        Ok(())
-    };
-    let left_out_before =
-        before.each_key(add).and_then(|mut end| end.left_out()).map_err(|error| (0, error))?;
-    table.0.sort_unstable_by_key(|entry| entry.name);
-    if let Some(pair) = table.0.windows(2).find(|pair| pair[0].name == pair[1].name) {
-        let mut is_seen = false;
-        let find = |current: &mut Current| match hashed_name(current.key()) == pair[0].name
-            && std::mem::replace(&mut is_seen, true)
-        {
-            true => Err(repeated(current.key())),
-            false => Ok(()),
-        };
-        before.each_key(find).map_err(|error| (0, error))?;
-    }
-
-    // The second pass finds the keys that were added, and marks those that match.
-    let mut same = 0;
-    let look_up = |current: &mut Current| {
-        let digest = Digest::of_key(current)?;
-        match table.find(current.key()) {
-            None => report(Difference { change: Change::Added, key: current.key(), sides: None })?,
-            Some(entry) if entry.state != State::Unmatched => return Err(repeated(current.key())),
-            Some(entry) if entry.value == digest => (entry.state, same) = (State::Same, same + 1),
-            Some(entry) => (entry.state, entry.value) = (State::Changed, current.key().offset()),
-        }
-        Ok(())
-    };
-    let mut end = after.each_key(look_up).map_err(|error| (1, error))?;
+    let mut matching = Matching { states: vec![State::Unmatched; table.entries.len()], report };
+    let mut end = after.look_up_in(&table, &mut matching).map_err(|error| (1, error))?;
     let left_out = [left_out_before, end.left_out().map_err(|error| (1, error))?];
-    if same == table.0.len() {
+    let Matching { states, mut report } = matching;
+    if states.iter().all(|&state| state == State::Same) {
         return Ok(left_out);
     }
 
     // Only if something differs is the first input read again, for names and contents.
-    let explain = |current: &mut Current| match table
-        .find(current.key())
-        .map(|entry| (entry.state, entry.value))
-    {
-        Some((State::Same, _)) => Ok(()),
-        Some((State::Changed, offset)) => {
-            let sides = [Side::read(current)?, after.key_at(offset, end.context())?];
-            report(Difference { change: Change::Changed, key: current.key(), sides: Some(sides) })
-        }
-        _ => report(Difference { change: Change::Removed, key: current.key(), sides: None }),
+    let context = end.context();
+    let explain = |current: &mut Current, turn: &mut Turn<Report>| {
+        let (change, sides) = match table.find(current.key()).map(|index| (states[index], index)) {
+            Some((State::Same, _)) => return Ok(()),
+            Some((State::Changed, index)) => {
+                let offset = table.entries[index].value();
+                (Change::Changed, Some([Side::read(current)?, after.key_at(offset, context)?]))
+            }
+            _ => (Change::Removed, None),
+        };
+        turn.shared()?(Difference { change, key: current.key(), sides })
     };
-    before.each_key(explain).map(|_| left_out).map_err(|error| (0, error))
+    let explained = before.selected().and_then(|mut source| {
+        source.in_batches(
+            &mut report,
+            || (),
+            |(), batch, turn| batch.each_key(|current| explain(current, turn)),
+        )
+    });
+    explained.map(|()| left_out).map_err(|error| (0, error))
 }

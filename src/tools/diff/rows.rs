@@ -76,6 +76,7 @@ struct Flattening<F> {
 }
 
 /// Calls `each` with the rows of the key that `records` has announced.
+#[inline]
 pub fn read(current: &mut Current, each: impl FnMut(Row)) -> Result<()> {
     let holds = current.key().data_type();
     let limits = current.context().limits;
@@ -91,10 +92,12 @@ pub fn read(current: &mut Current, each: impl FnMut(Row)) -> Result<()> {
 }
 
 impl<F: FnMut(Row)> Flattening<F> {
+    #[inline(always)]
     fn bytes(&mut self, role: Role, name: Option<Value>, value: Value) {
         (self.each)(Row { role, name, content: Content::Bytes(value) });
     }
 
+    #[inline(always)]
     fn row(&mut self, role: Role, name: Option<Value>, content: Content) {
         (self.each)(Row { role, name, content });
     }
@@ -104,6 +107,7 @@ impl<F: FnMut(Row)> Flattening<F> {
         Some(Value::Int(self.items - 1))
     }
 
+    #[inline(always)]
     fn expiry(&mut self, name: Value, expires_at_ms: Option<i64>) {
         if let Some(at_ms) = expires_at_ms {
             self.row(Role::Expiry, Some(name), Content::Time(at_ms));
@@ -157,6 +161,7 @@ impl<F: FnMut(Row)> Flattening<F> {
 }
 
 impl<F: FnMut(Row)> Visitor for Flattening<F> {
+    #[inline(always)]
     fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<bool> {
         match (self.holds, part) {
             (Type::Stream, _) => {
@@ -184,6 +189,7 @@ impl<F: FnMut(Row)> Visitor for Flattening<F> {
         Ok(true)
     }
 
+    #[inline(always)]
     fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
         match element {
             Element::String(value) => self.bytes(Role::Value, None, value),
@@ -222,6 +228,7 @@ impl<F: FnMut(Row)> Visitor for Flattening<F> {
 pub struct Digest(u64);
 
 impl Digest {
+    #[inline(always)]
     pub fn add(&mut self, row: Row) {
         let hasher = Hasher::default();
         let name = hasher.value(row.role as u64, row.name.unwrap_or(Value::Bytes(b""))) as u64;
