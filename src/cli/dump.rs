@@ -11,17 +11,15 @@ use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
 use crate::base::error::Error;
-use crate::base::text::label;
-use crate::base::text::parse_offset;
+use crate::base::text::{label, parse_offset};
 use crate::document;
 use crate::input::folder::Folder;
 use crate::input::tail::Tail;
 use crate::input::{Data, Kind};
-use crate::keys::Source;
-use crate::view::Screen;
+use crate::keys::{Source, lookup};
 use crate::view::path::name_of;
 use crate::view::tables::Options;
-use crate::view::{self, Tone};
+use crate::view::{self, Screen, Tone};
 
 const FIRST_KEYS: usize = 20;
 
@@ -104,6 +102,10 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     if args.svg && input.kind == Kind::Rdb && selection.globs.is_empty() {
         bail!("this is an RDB file, so name the key to draw with --key");
     }
+
+    let is_by_key = !args.json && args.at.is_none() && (args.hex || !selection.globs.is_empty());
+    let selection =
+        if is_by_key { lookup::locate(&input, selection, common.threads()) } else { selection };
 
     output::text(args.output.as_deref(), |out| {
         if args.svg {

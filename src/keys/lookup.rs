@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::selection::Glob;
+use super::selection::{Glob, Selection};
 use super::source::{LeftOut, Source};
 use crate::base::error::{Error, Result};
 use crate::base::text::{key_in, preview};
 use crate::input::seekable::Seekable;
-use crate::input::{Input, Kind};
+use crate::input::{Data, Input, Kind};
 use crate::rdb::Key;
 use crate::rdb::context::Context;
 use crate::rdb::read::records::Record;
@@ -119,4 +119,43 @@ pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
         }
         ([], None) => Err(Error::unreadable("the payload holds no value")),
     }
+}
+
+/// Searches a file for the selected keys on all threads, so that a view need read only those. If
+/// they are many, or the file is damaged, it is left to the view to read it all.
+pub fn locate(input: &Input, selection: Selection, threads: usize) -> Selection {
+    const MOST: usize = 1000;
+    let (Kind::Rdb, Data::Seekable(file), false) =
+        (input.kind, &input.data, selection.is_everything())
+    else {
+        return selection;
+    };
+
+    let mut places = Vec::new();
+    let searched =
+        Source::new(Input::of(Kind::Rdb, file.clone(), input.limits)).and_then(|source| {
+            let mut source =
+                source.selecting(&selection).stopping_at_commands().on_threads(threads);
+            source.in_batches(
+                &mut places,
+                || (),
+                |(), batch, turn| {
+                    batch.each_key(|current| {
+                        current.skip()?;
+                        let places = turn.shared()?;
+                        places.push((
+                            current.key().offset()..current.offset(),
+                            current.context().clone(),
+                        ));
+
+                        if places.len() > MOST {
+                            Err(Error::invalid("too many keys"))
+                        } else {
+                            Ok(())
+                        }
+                    })
+                },
+            )
+        });
+    Selection { located: searched.ok().map(|()| places.into()), ..selection }
 }

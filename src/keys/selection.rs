@@ -1,7 +1,9 @@
 //! Which keys a command applies to.
 
+use std::ops::Range;
 use std::sync::Arc;
 
+use crate::rdb::context::Context;
 use crate::rdb::{Key, Type};
 use crate::server::slot::{SlotRange, slot};
 
@@ -15,6 +17,8 @@ pub struct Selection {
     /// The offsets of records that are passed over, in ascending order, because another input has
     /// them too.
     pub excluded: Arc<[u64]>,
+    /// The bytes and the context of every selected key, if a search has found them all.
+    pub located: Option<Arc<[(Range<u64>, Context)]>>,
 }
 
 impl Selection {

@@ -18,7 +18,7 @@ use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
 use crate::blob::string::Expander;
 use crate::input::tail::Tail;
-use crate::input::{Input, Kind};
+use crate::input::{Data, Input, Kind};
 use crate::keys::Source;
 use crate::keys::selection::Selection;
 use tree::{Cutter, Tree};
@@ -29,6 +29,17 @@ pub use leaf::{Class, Grain, Heading, Leaf, Nested, Structure, View};
 pub fn walk(input: Input, selection: &Selection, view: &mut dyn View) -> Result<()> {
     let kind = input.kind;
     let limits = input.limits;
+
+    if let (Some(places), Data::Seekable(file)) = (&selection.located, &input.data) {
+        for (range, context) in places.iter() {
+            let source = Source::resume(file, range.start, context.clone());
+            walk_records(&mut source.selecting(selection).until(range.end), view)?;
+            if view.is_finished() {
+                break;
+            }
+        }
+        return Ok(());
+    }
 
     match kind {
         Kind::Rdb | Kind::Payload => {
