@@ -117,6 +117,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         keeps_parts: args.partial,
         databases: &args.assume_db,
         version: args.assume_version,
+        threads: common.threads(),
         stops_at_damage: args.stop_at_damage,
     };
     let salvage = Salvage::new(options, report);

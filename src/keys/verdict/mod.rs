@@ -62,6 +62,13 @@ pub fn wrong_byte(
     Ok(Some((wrong.fault(kind, limits)?, wrong.mended)))
 }
 
+/// How many keys a file has, if there is nothing at all to say of it.
+pub fn flawless_keys(file: &Seekable, limits: Limits, threads: usize) -> Result<Option<u64>> {
+    let options = Options { carries_on: false, ..Options::new(None, 1, threads) };
+    let report = check_by(Method::Screen, Input::of(Kind::Rdb, file.clone(), limits), &options)?;
+    Ok((report.findings.kept().is_empty() && !report.is_in_doubt).then_some(report.keys))
+}
+
 fn screen_first(method: Method, input: Input, options: &Options) -> Result<Report> {
     if let (Kind::Rdb, Data::Seekable(seekable)) = (input.kind, &input.data) {
         let report =

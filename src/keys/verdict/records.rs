@@ -56,7 +56,8 @@ pub fn check(input: Input, method: Method, options: &Options, report: &mut Repor
 
     match outcome {
         Err(Error::Damaged(fault))
-            if !source.context().is_payload()
+            if options.carries_on
+                && !source.context().is_payload()
                 && !matches!(fault.0.code, Code::Compression | Code::Foreign) =>
         {
             carry_on(source.records, stored, fault, options, report)

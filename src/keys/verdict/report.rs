@@ -22,11 +22,13 @@ pub struct Options<'t> {
     pub outlet: Option<Outlet>,
     /// Which file of an AOF the input is, and whether it is the last.
     pub part: Option<(PartName, bool)>,
+    /// Whether to look for records after a fault in the framing.
+    pub carries_on: bool,
 }
 
 impl<'t> Options<'t> {
     pub fn new(target: Option<&'t Target>, limit: usize, threads: usize) -> Self {
-        Self { target, limit, threads, outlet: None, part: None }
+        Self { target, limit, threads, outlet: None, part: None, carries_on: true }
     }
 }
 

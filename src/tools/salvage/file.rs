@@ -61,6 +61,11 @@ impl<'r> Salvage<'r> {
         let (file, _) = input.data.into_seekable()?;
         let tail = if input.kind == Kind::Aof {
             Some(Tail::new(file, 0, input.limits))
+        } else if input.kind == Kind::Rdb
+            && let Some(own) = snapshot::copy_if_flawless(&file, input.limits, *options, out)?
+        {
+            totals.add(own);
+            None
         } else {
             let file =
                 undo_wrong_byte(input.kind, file, input.limits, options.repair, totals, report)?;

@@ -14,6 +14,7 @@ pub struct Options<'o> {
     pub version: Option<u16>,
     /// Whether to keep no command after the first damage.
     pub stops_at_damage: bool,
+    pub threads: usize,
 }
 
 /// The user's word on which database the keys after a gap are in.

@@ -19,11 +19,11 @@ use crate::base::limits::Limits;
 use crate::base::text::{counted, grouped};
 use crate::input::seekable::Seekable;
 use crate::input::tail::Tail;
-use crate::keys::Sink;
 use crate::keys::recovery::candidate::{Candidate, CandidateKind};
 use crate::keys::recovery::partial::{self, Partial};
 use crate::keys::recovery::scan::{self, DamageScan, Found, Gap};
 use crate::keys::verify::duplicate_keys;
+use crate::keys::{Sink, verdict};
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::{Op, Opcode};
@@ -131,6 +131,28 @@ pub fn salvage(
 
     let tail = plan.commands_start.map(|start| Tail::new(seekable.clone(), start, limits));
     Ok((plan.totals, tail))
+}
+
+/// Copies a file that needs no salvage, which all threads can tell in one pass.
+pub fn copy_if_flawless(
+    file: &Seekable,
+    limits: Limits,
+    options: Options,
+    out: &mut dyn Write,
+) -> Result<Option<Totals>> {
+    let keys = if options.version.is_none() {
+        verdict::flawless_keys(file, limits, options.threads)?
+    } else {
+        None
+    };
+    let Some(kept_keys) = keys else { return Ok(None) };
+
+    file.copy(0..file.end, out)?;
+    Ok(Some(Totals {
+        kept_keys,
+        version: scan::header(file, limits)?.0.version,
+        ..Totals::default()
+    }))
 }
 
 impl Plan<'_> {
