@@ -3,8 +3,8 @@
 use std::sync::Mutex;
 use std::thread;
 
-/// Calls `work` on this thread and on others. If the system refuses a thread there are fewer, so each
-/// call must go on until all the work is done.
+/// Calls `work` on this thread and on others. If the system refuses a thread there are fewer, so
+/// each call must go on until all the work is done.
 pub fn on_each(threads: usize, work: &(dyn Fn() + Sync)) {
     thread::scope(|scope| {
         (1..threads).for_each(|_| _ = thread::Builder::new().spawn_scoped(scope, work));

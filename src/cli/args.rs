@@ -83,7 +83,7 @@ pub struct Common {
 }
 
 impl Common {
-    /// Reading is serial, so more threads than this only add memory.
+    /// Each thread holds some megabytes, and with this many a command is still within its bound.
     const MOST_THREADS: usize = 8;
 
     pub fn threads(&self) -> usize {

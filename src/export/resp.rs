@@ -130,7 +130,7 @@ impl<'t> Resp<'t> {
         let retiming = self.options.adjustments.retiming(current.context());
         let mut building =
             Building { resp: self, retiming, out, holds, cursor: None, loses_expiries: false };
-        current.visit(&mut building)?;
+        current.visit_any(&mut building)?;
         let Building { cursor, loses_expiries, .. } = building;
 
         if let Some(cursor) = cursor {

@@ -71,7 +71,7 @@ pub fn write(
     let additions = &mut Spool::default();
     let state = StreamState::new(current.context().limits);
     let mut entries = Entries { name, commands: additions, state, first_id: None, count: 0 };
-    current.visit(&mut entries)?;
+    current.visit_any(&mut entries)?;
     let Entries { state: mut stream, first_id, count, .. } = entries;
 
     if !receiver.knows(commands::XNACK) && drop_unowned(&mut stream) {

@@ -64,6 +64,11 @@ impl Current<'_, '_> {
         self.decoder.visit(self.records, visitor)
     }
 
+    /// As `visit`, for work that is not worth a copy of the decoder.
+    pub fn visit_any(&mut self, visitor: &mut dyn Visitor) -> Result<()> {
+        self.decoder.visit_any(self.records, visitor)
+    }
+
     pub fn each_element(&mut self, each: impl FnMut(Element<'_>) -> Result<()>) -> Result<()> {
         self.decoder.elements(self.records, each)
     }

@@ -96,3 +96,22 @@ impl<F: FnMut(Element<'_>) -> Result<()>> Visitor for Elements<F> {
         (self.0)(element)
     }
 }
+
+/// Visitors that are not worth a copy of the decoder each share this one.
+impl Visitor for &mut dyn Visitor {
+    fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<bool> {
+        (**self).part(part, span)
+    }
+
+    fn blob(&mut self, packing: Packing, blob: &[u8], origin: Origin) -> Result<bool> {
+        (**self).blob(packing, blob, origin)
+    }
+
+    fn element(&mut self, element: Element<'_>, place: Place<'_>) -> Result<()> {
+        (**self).element(element, place)
+    }
+
+    fn fault(&mut self, fault: Fault) -> Result<()> {
+        (**self).fault(fault)
+    }
+}

@@ -19,15 +19,17 @@ use crate::input::seekable::Seekable;
 use crate::rdb::read::records::Records;
 use turn::{Job, Order, Work};
 
-/// Long enough that guessing where one ends costs little, and short enough that its output can wait.
+/// Long enough that guessing where one ends costs little, and short enough that its output can
+/// wait.
 const RANGE_SIZE: u64 = 512 << 10;
 
 /// Calls `work` on consecutive runs of records until the input ends or `work` fails. `file` holds
 /// the input, if it can be read at any offset.
 ///
 /// `work` reads its `Records` until they give `None`, and must hand in all its results through its
-/// `Turn`. Its `W` is only room to work in: a batch may turn out to have begun in a wrong place, and
-/// then gets no turn, and its `W` is dropped. In the end `records` is where the reading stopped.
+/// `Turn`. Its `W` is only room to work in: a batch may turn out to have begun in a wrong place,
+/// and then gets no turn, and its `W` is dropped. In the end `records` is where the reading
+/// stopped.
 pub fn run<S: Send, W>(
     records: &mut Records,
     file: Option<&Seekable>,

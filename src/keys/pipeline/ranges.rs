@@ -1,7 +1,8 @@
 //! Batches from a file, of which each thread reads, sums and decodes a range of its own.
 //!
 //! No record has a marker, so a range starts at a guess. The guess is confirmed when the range
-//! before it ends there. If it does not, the work is thrown away and done again from the true place.
+//! before it ends there. If it does not, the work is thrown away and done again from the true
+//! place.
 
 use std::sync::{Arc, Mutex, PoisonError};
 

@@ -1,8 +1,8 @@
 //! Batches from an input that can be read only in order.
 //!
 //! A thread takes the input, frames a batch of whole keys, lets the input go and decodes its batch.
-//! What cannot be batched (a key larger than a batch, a record that changes the context, a fault) is
-//! streamed by the thread that finds it, while it holds the input.
+//! What cannot be batched (a key larger than a batch, a record that changes the context, a fault)
+//! is streamed by the thread that finds it, while it holds the input.
 
 use std::sync::Mutex;
 

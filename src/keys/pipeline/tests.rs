@@ -17,6 +17,7 @@ fn list(own: &mut Vec<String>, records: &mut Records, turn: &mut Turn<Vec<String
         }
         Ok(())
     };
+
     let read = read();
     turn.shared()?.append(own);
     read

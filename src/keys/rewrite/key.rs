@@ -153,7 +153,7 @@ impl<'t> KeyRewriter<'t> {
             Rewriter::new(source, server, self.now_ms, &mut self.body, limits)
         {
             let mut rewriter = rewriter.retiming(retiming);
-            current.visit(&mut rewriter)?;
+            current.visit_any(&mut rewriter)?;
             return rewriter.finish(outcome);
         }
 
@@ -194,7 +194,7 @@ impl<'t> KeyRewriter<'t> {
                 .ok_or_else(|| Error::invalid(format!("{server} has no plain form of a value")))?
                 .mending();
 
-        Decoder::new(context.limits).visit(records, &mut rewriter)?;
+        Decoder::new(context.limits).visit_any(records, &mut rewriter)?;
         rewriter.finish(outcome)
     }
 }

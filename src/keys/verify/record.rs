@@ -95,7 +95,7 @@ impl<'t> Checker<'t> {
         } else {
             checks.longest = 0;
             checks.ledger.judge = Judge::new(checks.ledger.judge.target, &records.context);
-            self.decoder.visit(records, checks)
+            Self::collection(&mut self.decoder, records, checks)
         };
 
         let Ledger { judge, findings, .. } = &checks.ledger;
@@ -103,6 +103,11 @@ impl<'t> Checker<'t> {
             checks.conclude(records, read.is_ok());
         }
         read
+    }
+
+    #[inline(never)]
+    fn collection(decoder: &mut Decoder, records: &mut Records, checks: &mut Checks) -> Result<()> {
+        decoder.visit(records, checks)
     }
 
     #[inline(always)]

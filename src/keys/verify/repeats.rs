@@ -124,6 +124,7 @@ impl HashScreen {
             self.add_hashes(&[]);
             let pieces = std::mem::take(&mut self.pieces);
             let has_repeat = AtomicBool::new(false);
+
             threads::for_each(threads, pieces.chunks(PIECES / 16), |share| {
                 let mut table = Vec::new();
                 has_repeat.fetch_or(

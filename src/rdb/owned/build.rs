@@ -22,7 +22,7 @@ pub fn read(records: &mut Records, decoder: &mut Decoder) -> Result<OwnedKey> {
         stream: StreamState::new(limits),
         expander: Expander::new(limits.string),
     };
-    decoder.visit(records, &mut builder)?;
+    decoder.visit_any(records, &mut builder)?;
 
     if let OwnedValue::Stream(stream) = &mut builder.value {
         complete(stream, builder.stream);

@@ -60,13 +60,23 @@ impl Decoder {
         records.parts(&mut Decoding { decoder: self, visitor, role, template, row: 0 })
     }
 
+    /// As `visit`, a little slower, and with no code of its own for each visitor.
+    #[inline(never)]
+    pub fn visit_any(
+        &mut self,
+        records: &mut Records,
+        mut visitor: &mut dyn Visitor,
+    ) -> Result<()> {
+        self.visit(records, &mut visitor)
+    }
+
     /// As `visit`, for a closure that wants only the elements.
     pub fn elements(
         &mut self,
         records: &mut Records,
         each: impl FnMut(Element<'_>) -> Result<()>,
     ) -> Result<()> {
-        self.visit(records, &mut Elements(each))
+        self.visit_any(records, &mut Elements(each))
     }
 }
 

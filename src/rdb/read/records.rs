@@ -16,6 +16,7 @@ use crate::blob::parse::{bytes, field};
 use crate::blob::string::{Expander, Str, string, string_within};
 use crate::rdb::context::{Container, Context, PAYLOAD_TRAILER, Trailer, dragonfly_snapshot};
 use crate::rdb::dialect::Dialect;
+use crate::rdb::grammar::{PartKind, Shape};
 use crate::rdb::key::{Attributes, Key};
 use crate::rdb::opcode::{DRAGONFLY_FRAMES, EOF, Op, Opcode};
 use crate::rdb::part::{Part, PartSink, Skip, Span};
@@ -251,11 +252,26 @@ impl<'a> Records<'a> {
         self.parts(&mut Skip)
     }
 
-    /// As `parts`, for a closure.
+    /// As `parts`, for a closure. Only a string gets a parser of its own, which keeps the program
+    /// small.
     #[inline(always)]
     pub fn each_part(
         &mut self,
         mut each: impl FnMut(Part<'_>, Span<'_>) -> Result<()>,
+    ) -> Result<()> {
+        if matches!((self.unread, self.key.value_type.shape), (Some(Record::Key), Shape::String)) {
+            self.unread = None;
+            let read = StepParser::new(&mut self.window, &self.context)
+                .common_part(PartKind::String, &mut each);
+            return read.map_err(|error| self.blame(error));
+        }
+        self.any_parts(&mut each)
+    }
+
+    #[inline(never)]
+    fn any_parts(
+        &mut self,
+        mut each: &mut dyn FnMut(Part<'_>, Span<'_>) -> Result<()>,
     ) -> Result<()> {
         self.parts(&mut each)
     }

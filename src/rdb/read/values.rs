@@ -125,7 +125,7 @@ impl<'p, 'a> StepParser<'p, 'a> {
 
     /// Reads a part of one of the common kinds, which `kind` should be a constant for.
     #[inline(always)]
-    fn common_part(&mut self, kind: PartKind, sink: &mut impl PartSink) -> Result<()> {
+    pub fn common_part(&mut self, kind: PartKind, sink: &mut impl PartSink) -> Result<()> {
         let limit = self.context.limits.string;
         let (part, span) = read!(self.window, limit, |input| parsers::part(input, kind, 0, limit));
 

@@ -25,7 +25,7 @@ pub type Elements = VecDeque<(Position, String)>;
 pub fn around(subject: &Subject, middle: Position) -> Elements {
     let mut reader = Reader { middle, elements: Elements::new(), later: 0, has_template: false };
     // A fault ends the list, and the findings say why.
-    let _ = subject.source().and_then(|mut source| source.next_key()?.visit(&mut reader));
+    let _ = subject.source().and_then(|mut source| source.next_key()?.visit_any(&mut reader));
     reader.elements
 }
 
