@@ -18,8 +18,8 @@
 //! ```
 
 use nom::Parser;
-use nom::number::streaming::le_u32;
 
+use super::number::le_u32;
 use super::parse::{self, Parsed, Stop, UNNAMED, field, fits};
 use super::walk::{self, Walker};
 use crate::base::error::{Error, Result};

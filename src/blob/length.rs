@@ -3,9 +3,9 @@
 //! `00xxxxxx`, `01xxxxxx` and one more byte, `80` and a u32, or `81` and a u64: all big-endian.
 
 use nom::Parser;
-use nom::number::streaming::{be_u32, be_u64, le_u8};
 use serde::{Deserialize, Serialize};
 
+use super::number::{be_u32, be_u64, le_u8};
 use super::parse::{Parse, Parsed, Stop, field};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

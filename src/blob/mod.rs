@@ -8,6 +8,7 @@ pub mod intset;
 pub(crate) mod length;
 pub mod listpack;
 pub mod lzf;
+pub(crate) mod number;
 pub(crate) mod packing;
 pub(crate) mod parse;
 pub mod quicklist;

@@ -7,11 +7,10 @@
 //! take the field's name as an argument. In a tuple of parsers their results are moved through
 //! memory, which the benchmark shows to cost up to half the speed of `check` and `export`.
 
-use nom::bytes::take;
 use nom::error::{ErrorKind, ParseError};
-use nom::number::streaming::{le_i8, le_i16, le_i32, le_i64, le_u8, le_u32};
 use nom::{Emit, Err, IResult, Mode, Needed, OutputM, OutputMode, PResult, Parser, Streaming};
 
+use super::number::{le_i8, le_i16, le_i32, le_i64, le_u8, le_u32, take};
 use crate::base::fault::{Code, Fault};
 use crate::base::limits::too_large;
 use crate::base::text::counted;
@@ -196,7 +195,12 @@ fn named(error: Err<Stop>, input: &[u8], name: &'static str) -> Stop {
 /// A field of `count` bytes, borrowed. A count that the input merely claims allocates nothing.
 #[inline(always)]
 pub fn bytes<'a>(name: &'static str, count: u64) -> impl Parse<'a, &'a [u8]> {
-    field(name, take(usize::try_from(count).unwrap_or(usize::MAX)))
+    let count = usize::try_from(count).unwrap_or(usize::MAX);
+    field(
+        name,
+        #[inline(always)]
+        move |input| take(input, count),
+    )
 }
 
 /// A signed little-endian integer of 1, 2, 4 or 8 bytes.

@@ -19,8 +19,8 @@
 //! ```
 
 use nom::Parser;
-use nom::number::streaming::le_u8;
 
+use super::number::le_u8;
 use super::parse::{self, Parsed, bytes, field, short_length, short_length_size};
 use super::walk::{self, END, Walker, running_offsets};
 use crate::base::error::Result;

@@ -35,8 +35,12 @@ impl Selection {
         self.dbs.is_empty() || self.dbs.contains(&db)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn matches(&self, key: &Key) -> bool {
+        (self.is_everything() && self.excluded.is_empty()) || self.admits(key)
+    }
+
+    fn admits(&self, key: &Key) -> bool {
         self.has_db(key.db)
             && (self.types.is_empty()
                 || self.types.contains(&key.data_type())

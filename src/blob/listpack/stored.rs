@@ -2,13 +2,13 @@
 
 use nom::Parser;
 use nom::combinator::success;
-use nom::number::streaming::{le_i16, le_i24, le_i32, le_i64, le_u8, le_u16, le_u32};
 use serde::{Deserialize, Serialize};
 
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::text::spaced_hex;
 use crate::base::value::Value;
+use crate::blob::number::{le_i16, le_i24, le_i32, le_i64, le_u8, le_u16, le_u32};
 use crate::blob::parse::{self, Parsed, Stop, bytes, entry_integer, entry_string, field, fits};
 use crate::blob::walk::{self, END, Tolerant, UNCOUNTED, Walker};
 

@@ -2,14 +2,12 @@
 
 use nom::Parser;
 use nom::combinator::success;
-use nom::number::streaming::{
-    be_u32, le_i8, le_i16, le_i24, le_i32, le_i64, le_u8, le_u16, le_u32,
-};
 use serde::{Deserialize, Serialize};
 
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::value::Value;
+use crate::blob::number::{be_u32, le_i8, le_i16, le_i24, le_i32, le_i64, le_u8, le_u16, le_u32};
 use crate::blob::parse::{self, Parsed, Stop, entry_integer, entry_string, field, fits};
 use crate::blob::walk::{self, END, UNCOUNTED, Walker};
 

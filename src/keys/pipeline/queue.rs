@@ -1,7 +1,9 @@
 //! Whose turn it is, and how far the batches before it have read.
 
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
+use crate::base::threads;
 use crate::rdb::context::Context;
 
 /// An offset between two records, and what the records before it have said.
@@ -41,6 +43,8 @@ impl Progress {
 pub struct Queue {
     progress: Mutex<Progress>,
     turn_over: Condvar,
+    /// A copy of `next`, to watch without the lock.
+    finished: AtomicU64,
 }
 
 impl Queue {
@@ -50,12 +54,14 @@ impl Queue {
 
     /// Waits until every batch before this one is finished.
     pub fn wait_for(&self, batch: u64) -> MutexGuard<'_, Progress> {
+        threads::eagerly(|| (self.finished.load(Ordering::Relaxed) >= batch).then_some(()));
         let waited = self.turn_over.wait_while(self.now(), |progress| progress.next < batch);
         waited.unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn finish(&self, batch: u64) {
         self.wait_for(batch).next += 1;
+        self.finished.fetch_max(batch + 1, Ordering::Relaxed);
         self.turn_over.notify_all();
     }
 }

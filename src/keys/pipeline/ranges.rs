@@ -90,7 +90,8 @@ pub fn run<S: Send, W>(job: &Job<S, W>, records: &mut Records, file: &Seekable, 
     let Some(first) = read_header(job, records) else { return };
     let last = Range { batch: 0, end: first.offset, start: first, ends_on_record: true };
     let dealer = Mutex::new(Dealer { file, queue: &job.order.queue, size, last });
-    let deal = || dealer.lock().ok()?.next();
+    let deal =
+        || threads::eagerly(|| dealer.try_lock().ok()).or_else(|| dealer.lock().ok())?.next();
 
     let reader = Reader { job, file, stops_at_commands: records.stops_at_commands };
     let ending = Mutex::new(records);

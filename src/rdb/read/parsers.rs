@@ -2,11 +2,12 @@
 
 use nom::Parser;
 use nom::combinator::cond;
-use nom::number::streaming::{be_u128, le_f32, le_f64, le_i64, le_u8, le_u32};
+use nom::number::streaming::{be_u128, le_f32};
 
 use super::resp;
 use crate::base::fault::Code;
 use crate::blob::length::{Len, len, len_field};
+use crate::blob::number::{le_f64, le_i64, le_u8, le_u32};
 use crate::blob::parse::{Parsed, Stop, UNNAMED, bytes, field};
 use crate::blob::string::{Str, string, string_field, string_within};
 use crate::blob::{Value, quicklist};

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use nom::Parser;
-use nom::number::streaming::{le_i64, le_u8};
 
 use super::values::StepParser;
 use super::window::{ByteStream, Window, read};
@@ -12,6 +11,7 @@ use crate::base::fault::{Code, Fault};
 use crate::base::limits::Limits;
 use crate::base::text::is_text;
 use crate::blob::length::len;
+use crate::blob::number::{le_i64, le_u8};
 use crate::blob::parse::{bytes, field};
 use crate::blob::string::{Expander, Str, string, string_within};
 use crate::rdb::context::{Container, Context, PAYLOAD_TRAILER, Trailer, dragonfly_snapshot};
