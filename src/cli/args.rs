@@ -21,7 +21,7 @@ use crate::server::releases::Server;
 use crate::server::rules::Target;
 use crate::server::settings::Settings;
 use crate::server::slot::{self, SlotRange};
-use crate::tools::memory::Choices;
+use crate::tools::memory::{Build, Choices};
 use crate::view::Screen;
 use crate::view::path::{name_of, pasteable};
 
@@ -264,6 +264,10 @@ pub struct Modelled {
         value_parser = named(&[8u64, 16], |quantum| if quantum == 8 { "8" } else { "16" }),
     )]
     quantum: u64,
+
+    /// Model a server that allocates with glibc, and not with jemalloc
+    #[arg(long, conflicts_with = "quantum")]
+    libc: bool,
 }
 
 impl Modelled {
@@ -271,7 +275,11 @@ impl Modelled {
         Ok(Choices {
             server: self.server,
             settings: self.changes.settings()?,
-            quantum: self.quantum,
+            build: match self.quantum {
+                _ if self.libc => Build::Libc,
+                8 => Build::Source,
+                _ => Build::Debian,
+            },
         })
     }
 }

@@ -91,7 +91,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         return output::text(destination, |out| rows(args, common, &choices, out));
     }
 
-    let mut report = Report::new(args.limit.unwrap_or(LISTED));
+    let mut report = Report::new(args.limit.unwrap_or(LISTED), choices.build);
     if paths.len() > 1 || !args.keys.selection().slots.is_empty() {
         report.count_slots();
     }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::blob::listpack::BacklenRule::{self, Minimal, Padded};
 use crate::rdb::dialect::Dialect;
-use crate::rdb::opcode::Opcode;
+use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::types::ValueType;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -22,8 +22,14 @@ pub enum Structs {
     Redis70,
     Redis72,
     Redis74,
+    Redis80,
+    Redis82,
+    Redis86,
+    Redis810,
     Valkey80,
     Valkey81,
+    Valkey90,
+    Valkey91,
 }
 
 #[derive(Debug, PartialEq)]
@@ -61,17 +67,17 @@ pub static SERVERS: [Server; 22] = {
         row(Redis,  (7, 0),  10, Some(Padded),  Redis70,  true),
         row(Redis,  (7, 2),  11, Some(Padded),  Redis72,  true),
         row(Redis,  (7, 4),  12, Some(Padded),  Redis74,  true),
-        row(Redis,  (8, 0),  12, Some(Padded),  Redis74,  true),
-        row(Redis,  (8, 2),  12, Some(Padded),  Redis74,  false),
-        row(Redis,  (8, 4),  12, Some(Padded),  Redis74,  false),
-        row(Redis,  (8, 6),  13, Some(Padded),  Redis74,  false),
-        row(Redis,  (8, 8),  14, None,          Redis74,  false),
-        row(Redis,  (8, 10), 15, Some(Minimal), Redis74,  false),
+        row(Redis,  (8, 0),  12, Some(Padded),  Redis80,  true),
+        row(Redis,  (8, 2),  12, Some(Padded),  Redis82,  true),
+        row(Redis,  (8, 4),  12, Some(Padded),  Redis82,  false),
+        row(Redis,  (8, 6),  13, Some(Padded),  Redis86,  true),
+        row(Redis,  (8, 8),  14, None,          Redis810, false),
+        row(Redis,  (8, 10), 15, Some(Minimal), Redis810, true),
         row(Valkey, (7, 2),  11, Some(Padded),  Redis72,  true),
         row(Valkey, (8, 0),  11, Some(Padded),  Valkey80, true),
         row(Valkey, (8, 1),  11, Some(Padded),  Valkey81, true),
-        row(Valkey, (9, 0),  80, Some(Padded),  Valkey81, false),
-        row(Valkey, (9, 1),  80, Some(Minimal), Valkey81, false),
+        row(Valkey, (9, 0),  80, Some(Padded),  Valkey90, true),
+        row(Valkey, (9, 1),  80, Some(Minimal), Valkey91, true),
     ]
 };
 
@@ -146,6 +152,10 @@ impl Server {
 
     pub fn reads_opcode(&self, opcode: &Opcode) -> bool {
         opcode.is_in(self.dialect(), self.version)
+    }
+
+    pub fn has_templates(&self) -> bool {
+        Opcode::all(self.dialect()).any(|own| own.op == Op::Template && self.reads_opcode(own))
     }
 
     /// Whether the module that owns this data type is part of the server itself.

@@ -35,6 +35,7 @@ struct Tile {
 struct PageTable<'a> {
     title: &'static str,
     detail: &'static str,
+    lasting: &'static str,
     rows: Vec<PageRow<'a>>,
 }
 
@@ -42,6 +43,7 @@ struct PageTable<'a> {
 struct PageRow<'a> {
     name: &'a str,
     detail: &'a str,
+    lasting: String,
     size: String,
     share: f64,
 }
@@ -61,6 +63,7 @@ fn page_table<'a>(table: &'a Table, report: &Report) -> PageTable<'a> {
     let row = |row: &'a Row| PageRow {
         name: &row.name,
         detail: &row.detail,
+        lasting: row.lasting(),
         size: row.size(),
         share: row.share(report),
     };
@@ -68,6 +71,7 @@ fn page_table<'a>(table: &'a Table, report: &Report) -> PageTable<'a> {
     PageTable {
         title: table.title,
         detail: table.detail,
+        lasting: table.lasting(),
         rows: table.rows.iter().map(row).collect(),
     }
 }
@@ -80,7 +84,7 @@ pub fn page(out: &mut dyn Write, report: &Report, files: &[&[u8]]) -> io::Result
         tree: tile(&prefixes, prefixes.share.bytes),
         tables: tables.iter().map(|table| page_table(table, report)).collect(),
         advice: memory::advice(report).into_iter().map(|advice| advice.message).collect(),
-        notes: memory::notes(report, &prefixes),
+        notes: [vec![memory::comparison(report)], memory::notes(report, &prefixes)].concat(),
     };
 
     // With no `<` in it, the data cannot end its element.

@@ -5,9 +5,9 @@ use std::io;
 use super::screen::{Screen, Tone, clip};
 use super::table::{self, Column, Last};
 use crate::base::text::{counted, grouped, label, size};
-use crate::tools::memory::{self, Advice, Group, Noted, Report, Share};
+use crate::tools::memory::{self, Advice, Build, Group, Noted, Report, Share};
 
-const BAR: usize = 16;
+const BAR: usize = 8;
 
 /// A row's name is already safe to show on a terminal.
 pub struct Row {
@@ -15,6 +15,8 @@ pub struct Row {
     pub detail: String,
     pub bytes: u64,
     pub is_approximate: bool,
+    /// The bytes in keys with no expiry, where that is worth showing.
+    pub never_expiring: Option<u64>,
 }
 
 pub struct Table {
@@ -25,7 +27,7 @@ pub struct Table {
 }
 
 pub fn title(report: &Report) -> Vec<String> {
-    let mut servers: Vec<_> = report.files.iter().map(|(server, _)| server.to_string()).collect();
+    let mut servers: Vec<_> = report.files.iter().map(|file| file.server.to_string()).collect();
     servers.sort();
     servers.dedup();
     let total = report.total();
@@ -36,6 +38,27 @@ pub fn title(report: &Report) -> Vec<String> {
         counted(total.keys, "key"),
         tables,
     ]
+}
+
+/// Which build the total is for, and the figures to set beside it.
+pub fn comparison(report: &Report) -> String {
+    let describe = |build| match build {
+        Build::Debian => "Debian's build",
+        Build::Source => "a build from source, as in the official images,",
+        Build::Libc => "a build with glibc's allocator",
+    };
+    let (own, other) = (report.build, report.build.other());
+    let quantum = if other == Build::Source { 8 } else { 16 };
+    let said =
+        report.used_memory().map(|bytes| format!(" The file's own used-mem is {}.", size(bytes)));
+
+    format!(
+        "This is for {}; {} takes {} (--quantum {quantum}).{}",
+        describe(own).trim_end_matches(','),
+        describe(other),
+        size(report.total_in_other_build()),
+        said.unwrap_or_default(),
+    )
 }
 
 pub fn group_name(group: &Group) -> String {
@@ -49,6 +72,7 @@ pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) 
         detail: grouped(share.keys),
         bytes: share.bytes,
         is_approximate: false,
+        never_expiring: None,
     };
 
     let shares = |title, rows| Table { title, detail: "keys", rows };
@@ -65,6 +89,7 @@ pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) 
                 detail: describe(noted),
                 bytes: noted.bytes,
                 is_approximate: false,
+                never_expiring: None,
             }
         };
         Table { title, detail, rows: keys.iter().take(limit).map(row).collect() }
@@ -76,19 +101,22 @@ pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) 
         rows
     };
 
-    let [lasting, expiring] = report.expiries();
+    let [lasting, _] = report.expiries();
     let [largest_keys, hottest, idlest] = report.noted();
 
     let prefix = |group: &Group| Row {
         is_approximate: group.is_approximate,
+        never_expiring: Some(group.share.never_expiring_bytes),
         ..row(group_name(group), group.share)
     };
 
     let databases =
         largest(report.databases().map(|(db, share)| row(db.to_string(), share)).collect());
     let shards = files.iter().zip(&report.files).filter(|_| files.len() > 1);
-    let expiries =
-        [("none", lasting), ("set", expiring)].into_iter().filter(|(_, share)| share.keys > 0);
+    let expiries = [("none", lasting)]
+        .into_iter()
+        .chain(report.horizons().map(|(name, _, share)| (name, share)))
+        .filter(|(_, share)| share.keys > 0);
 
     let slots = report.slots().into_iter().take(limit);
     let tags = report.hash_tags().into_iter().take(limit).map(|own| Row {
@@ -99,7 +127,7 @@ pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) 
     let mut tables = vec![
         shares(
             "file",
-            largest(shards.map(|(name, (_, share))| row(label(name, 200), *share)).collect()),
+            largest(shards.map(|(name, file)| row(label(name, 200), file.share)).collect()),
         ),
         shares("heaviest slots", slots.map(|(slot, share)| row(slot.to_string(), share)).collect()),
         shares("heaviest hash tags", tags.collect()),
@@ -120,7 +148,10 @@ pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) 
                 .map(|(holds, name, share)| row(format!("{} as {name}", holds.name()), share))
                 .collect(),
         ),
-        shares("expiry", expiries.map(|(name, share)| row(name.into(), share)).collect()),
+        shares(
+            "expiry, from the save",
+            expiries.map(|(name, share)| row(name.into(), share)).collect(),
+        ),
         shares("largest prefixes", prefixes.leaves().into_iter().take(limit).map(prefix).collect()),
         noted("largest keys", "type", largest_keys, |noted| noted.key.data_type().name().into()),
         noted("hottest keys", "LFU counter", hottest, |noted| noted.measure.to_string()),
@@ -142,9 +173,12 @@ pub fn advice(report: &Report) -> Vec<Advice> {
 
 pub fn notes(report: &Report, prefixes: &Group) -> Vec<String> {
     let mut notes: Vec<_> =
-        report.files.iter().filter_map(|(server, _)| memory::caveat(server)).collect();
+        report.files.iter().filter_map(|file| memory::caveat(file.server)).collect();
     notes.sort();
     notes.dedup();
+    if report.files.iter().any(|file| !file.has_save_time) && report.expiries()[1].keys > 0 {
+        notes.push("a file does not say when it was saved, so its expiries count from now".into());
+    }
     if report.rehash_bytes > report.total().bytes / 1000 {
         notes.push(format!(
             "the load leaves a rehash of the keyspace unfinished: the server frees \
@@ -153,7 +187,7 @@ pub fn notes(report: &Report, prefixes: &Group) -> Vec<String> {
         ));
     }
 
-    if let Share { keys: keys @ 1.., bytes } = report.serialized() {
+    if let Share { keys: keys @ 1.., bytes, .. } = report.serialized() {
         notes.push(format!(
             "modules and other types with no model count as their serialized size: {}, {}",
             counted(keys, "key"),
@@ -171,9 +205,22 @@ pub fn notes(report: &Report, prefixes: &Group) -> Vec<String> {
     notes
 }
 
+impl Table {
+    /// The heading of how much never expires.
+    pub fn lasting(&self) -> &'static str {
+        if self.rows.iter().any(|row| row.never_expiring.is_some()) { "no expiry" } else { "" }
+    }
+}
+
 impl Row {
     pub fn size(&self) -> String {
         format!("{}{}", if self.is_approximate { "~" } else { "" }, size(self.bytes))
+    }
+
+    /// How much of it never expires.
+    pub fn lasting(&self) -> String {
+        let percent = |bytes| format!("{:.0}%", 100.0 * bytes as f64 / self.bytes.max(1) as f64);
+        self.never_expiring.map_or(String::new(), percent)
     }
 
     pub fn share(&self, report: &Report) -> f64 {
@@ -245,6 +292,7 @@ fn show_these(
     advice_count: usize,
 ) -> io::Result<()> {
     screen.title(&title(report))?;
+    screen.paragraph(Tone::Dim, 0, &comparison(report))?;
     for advice in advice(report).iter().take(advice_count) {
         screen.paragraph(Tone::Warning, 0, &format!("advice: {}", advice.message))?;
     }
@@ -253,21 +301,28 @@ fn show_these(
     let details = tables
         .iter()
         .flat_map(|own| own.rows.iter().map(|row| row.detail.len()).chain([own.detail.len()]));
-    let names = screen.width.saturating_sub(details.max().unwrap_or(0) + 23 + BAR).max(16);
-    let bars = if screen.width < 70 { BAR / 4 } else { BAR };
-    let figures = [Column::right(""); 3];
+    let names = screen.width.saturating_sub(details.max().unwrap_or(0) + 34 + BAR).max(16);
+    let bars = if screen.width < 70 { BAR / 2 } else { BAR };
+    let figures = [Column::right(""); 4];
     let columns = [Column::left("")].into_iter().chain(figures);
     let mut drawn = table::Table::new(columns.chain([Column::left("").toned(Tone::Good)]));
 
-    for Table { title, detail, rows } in tables {
+    for table @ Table { title, detail, rows } in tables {
         drawn.note(Tone::Plain, "");
-        let headings = [*title, detail, "memory", "share"].map(|heading| heading.to_string());
+        let headings =
+            [*title, detail, table.lasting(), "memory", "share"].map(|heading| heading.to_string());
         drawn.toned_row(screen, headings.into(), Last::default(), Some(Tone::Bold))?;
 
         for row in rows {
             let share = row.share(report);
             let percent = format!("{:.1}%", 100.0 * share);
-            let cells = vec![clip(&row.name, names), row.detail.clone(), row.size(), percent];
+            let cells = vec![
+                clip(&row.name, names),
+                row.detail.clone(),
+                row.lasting(),
+                row.size(),
+                percent,
+            ];
             drawn.row(screen, cells, Last::text(bar(share, bars)))?;
         }
     }

@@ -13,11 +13,16 @@ struct MemoryJson<'a> {
     tables_bytes: u64,
     rehash_bytes: u64,
     serialized_bytes: u64,
+    build: &'static str,
+    other_build: &'static str,
+    other_build_bytes: u64,
+    used_mem: Option<u64>,
     files: Vec<ShareJson<'a>>,
     databases: Vec<ShareJson<'a>>,
     types: Vec<ShareJson<'a>>,
     encodings: Vec<ShareJson<'a>>,
     expiry: Vec<ShareJson<'a>>,
+    expiry_horizons: Vec<ShareJson<'a>>,
     prefixes: Vec<ShareJson<'a>>,
     slots: Vec<ShareJson<'a>>,
     hash_tags: Vec<ShareJson<'a>>,
@@ -41,11 +46,12 @@ struct ShareJson<'a> {
 #[derive(Serialize)]
 #[serde(untagged)]
 enum Subject<'a> {
-    File { file: Bytes<'a>, server: String },
+    File { file: Bytes<'a>, server: String, used_mem: Option<u64> },
     Database { db: Integer },
     Type { r#type: &'static str },
     Encoding { r#type: &'static str, object_encoding: &'static str },
     Expiry { expires: bool },
+    Horizon { horizon: &'static str, within_seconds: Option<u64> },
     Prefix { prefix: Bytes<'a>, approximate: bool, rest: bool },
     Slot { slot: u16 },
     HashTag { tag: Bytes<'a>, slot: u16, approximate: bool },
@@ -87,8 +93,15 @@ pub fn json<'a>(report: &'a Report, files: &[&'a [u8]]) -> impl Serialize + use<
     let tree = report.prefixes();
     let [largest, hottest, idlest] = report.noted();
 
-    let by_file = files.iter().zip(&report.files).map(|(name, (server, share))| {
-        (Subject::File { file: Bytes::of(name), server: server.to_string() }, *share)
+    let by_file = files.iter().zip(&report.files).map(|(name, own)| {
+        (
+            Subject::File {
+                file: Bytes::of(name),
+                server: own.server.to_string(),
+                used_mem: own.used_memory,
+            },
+            own.share,
+        )
     });
     let by_database =
         report.databases().map(|(db, share)| (Subject::Database { db: Integer::of(db) }, share));
@@ -101,6 +114,9 @@ pub fn json<'a>(report: &'a Report, files: &[&'a [u8]]) -> impl Serialize + use<
     });
     let by_expiry =
         [false, true].map(|expires| Subject::Expiry { expires }).into_iter().zip(report.expiries());
+    let by_horizon = report.horizons().map(|(horizon, within_seconds, share)| {
+        (Subject::Horizon { horizon, within_seconds }, share)
+    });
     let by_prefix = tree.leaves().into_iter().take(report.limit).map(|group| {
         let prefix = group.prefix.clone().into();
         (
@@ -121,11 +137,16 @@ pub fn json<'a>(report: &'a Report, files: &[&'a [u8]]) -> impl Serialize + use<
         tables_bytes: report.tables_bytes,
         rehash_bytes: report.rehash_bytes,
         serialized_bytes: report.serialized().bytes,
+        build: report.build.name(),
+        other_build: report.build.other().name(),
+        other_build_bytes: report.total_in_other_build(),
+        used_mem: report.used_memory(),
         files: breakdown(by_file),
         databases: breakdown(by_database),
         types: breakdown(by_type),
         encodings: breakdown(by_encoding),
         expiry: breakdown(by_expiry),
+        expiry_horizons: breakdown(by_horizon),
         prefixes: breakdown(by_prefix),
         slots: breakdown(by_slot),
         hash_tags: breakdown(by_tag),

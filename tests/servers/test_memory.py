@@ -13,10 +13,11 @@ import compare
 from servers import Server
 from support import SERVERS, TESTDATA, TOOLS, Case, cluster_options, report, zinspect
 
-# The servers with jemalloc, and its quantum: Debian's packages have 16, and builds from source 8 since Redis 4.
-QUANTA = {"redis-6.0": 16, "redis-7.0": 16, "redis-8.0": 16, "valkey-8.1": 16,
-          "redis-3.0": 16, "redis-7.2": 8, "redis-7.4": 8, "valkey-8.0": 8}
-MODELLED = [name for name in QUANTA if name in SERVERS]
+# The flags for each server's build. The program for Valkey 9.0 is linked statically, so it keeps glibc's allocator.
+FROM_SOURCE = ["--quantum", 8]
+BUILDS = {name: [] for name in SERVERS if tuple(map(int, name.split("-")[1].split("."))) >= (6, 0) or name == "redis-3.0"}
+BUILDS |= {"valkey-9.0": ["--libc"]} | {name: FROM_SOURCE for name in ("redis-7.2", "redis-7.4", "valkey-7.2", "valkey-8.0") if name in SERVERS}
+MODELLED = list(BUILDS)
 
 
 def growth(name, file, options=()):
@@ -30,13 +31,13 @@ def growth(name, file, options=()):
 
 class Memory(Case):
     def memory(self, name, *flags):
-        return report("memory", self.out, "--quantum", QUANTA[name], *flags)
+        return report("memory", self.out, *BUILDS[name], *flags)
 
     def assert_near(self, what, ours, theirs, tolerance):
         print(f"{what}: {ours:,} against {theirs:,}, {ours / theirs - 1:+.2%}")
         self.assertAlmostEqual(ours / theirs, 1, delta=tolerance)
 
-    def test_totals_are_within_two_percent(self):
+    def test_totals_are_within_one_percent(self):
         for name in MODELLED:
             for profile in ("strings", "compact", "large"):
                 for scale in os.environ.get("SCALES", "0.04").split():
@@ -45,10 +46,10 @@ class Memory(Case):
                         subprocess.run([TOOLS / "make-bench", SERVERS[writer], profile, self.out, scale], check=True)
                         if writer != name:
                             zinspect("convert", self.out, "--for", name, "--allow-loss", "-o", self.out)
-                        self.assert_near(f"{name} {profile} {scale}", self.memory(name)["total_bytes"], growth(name, self.out), 0.02)
+                        self.assert_near(f"{name} {profile} {scale}", self.memory(name)["total_bytes"], growth(name, self.out), 0.01)
 
     def test_a_cluster_has_tables_for_each_slot(self):
-        for name in ("redis-7.0", "redis-8.0", "valkey-8.1"):
+        for name in ("redis-7.0", "redis-8.0", "redis-8.2", "redis-8.6", "redis-8.10", "valkey-8.1", "valkey-9.1"):
             with self.subTest(server=name):
                 with Server(SERVERS[name], options=cluster_options()) as server:
                     server("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
@@ -66,7 +67,7 @@ class Memory(Case):
                 if not report("check", file, "--for", name, codes=(0, 1))["ok"]:
                     continue
                 with self.subTest(server=name, file=file.name), Server(SERVERS[name], file) as server:
-                    rows = compare.parse(zinspect("memory", file, "--for", name, "--keys", "--json"))
+                    rows = compare.parse(zinspect("memory", file, "--for", name, *BUILDS[name], "--keys", "--json"))
                     for row in rows:
                         key = row["key"] if isinstance(row["key"], str) else base64.b64decode(row["key"]["base64"])
                         _, encoding = server.pipeline([("SELECT", row["db"]), ("OBJECT", "ENCODING", key)])

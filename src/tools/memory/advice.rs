@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::bill::Bill;
-use super::cost::{self, Encoding};
-use super::design::FieldForm;
+use super::cost;
+use super::design::ExpiryIndex;
+use super::encoding::{Encoding, compact};
 use super::measure::{MOST_ENTRIES, Measurement};
 use super::model::Model;
 use crate::base::text::{counted, size};
@@ -56,10 +57,13 @@ impl Savings {
                 _ = self.if_compact(measurement, encoding)
             }
             Encoding::Quicklist
-                if measurement.nodes.saving > 0
+                if measurement.nodes.saving.bytes > 0
                     && measurement.model.settings.list_compress_depth == 0 =>
             {
-                self.add((Lever::CompressDepth, (0, 0)), (1, measurement.nodes.saving as i64));
+                self.add(
+                    (Lever::CompressDepth, (0, 0)),
+                    (1, measurement.nodes.saving.bytes as i64),
+                );
             }
             _ => {}
         }
@@ -71,10 +75,10 @@ impl Savings {
         let holds = measurement.value_type.holds;
 
         let intset_entries = model.settings.intset_entries;
-        let (lever, need, compact) = if holds == Type::Set && counts.not_integer.is_none() {
+        let (lever, need, packed) = if holds == Type::Set && counts.not_integer.is_none() {
             (Lever::Intset, (step(&ENTRIES, counts.elements, intset_entries)?, 0), Encoding::Intset)
         } else if (holds == Type::Set && counts.elements > intset_entries)
-            || (counts.expiring > 0 && model.design.fields != FieldForm::Mstr)
+            || (counts.expiring > 0 && model.design.field_expiries != ExpiryIndex::Buckets)
         {
             return None;
         } else {
@@ -84,16 +88,16 @@ impl Savings {
             (
                 Lever::Thresholds(holds),
                 (step(&ENTRIES, counts.elements, most.entries)?, length),
-                cost::compact(measurement),
+                compact(measurement),
             )
         };
 
         let price = |encoding| {
             let mut bill = Bill::default();
             cost::value(measurement, encoding, &mut bill);
-            bill.bytes as i64
+            bill.total.bytes as i64
         };
-        (need != (0, 0)).then(|| self.add((lever, need), (1, price(encoding) - price(compact))))
+        (need != (0, 0)).then(|| self.add((lever, need), (1, price(encoding) - price(packed))))
     }
 
     pub fn merge(&mut self, other: Self) {

@@ -1,5 +1,7 @@
 //! Adds up the structures of a value.
 
+use super::allocator::Allocated;
+
 /// One structure, or all those of one kind. `bytes` leaves out the lines below it.
 pub struct Line {
     pub depth: usize,
@@ -11,13 +13,13 @@ pub struct Line {
 /// Adds bytes up. For `explain` it also keeps the lines.
 #[derive(Default)]
 pub struct Bill {
-    pub bytes: u64,
+    pub total: Allocated,
     lines: Option<Vec<Line>>,
 }
 
 impl Bill {
     pub fn itemised() -> Self {
-        Self { bytes: 0, lines: Some(Vec::new()) }
+        Self { total: Allocated::NONE, lines: Some(Vec::new()) }
     }
 
     #[inline(always)]
@@ -25,12 +27,12 @@ impl Bill {
         &mut self,
         depth: usize,
         name: &'static str,
-        bytes: u64,
+        allocated: Allocated,
         note: impl FnOnce() -> String,
     ) {
-        self.bytes += bytes;
+        self.total += allocated;
         if let Some(lines) = &mut self.lines {
-            lines.push(Line { depth, name, bytes, note: note() });
+            lines.push(Line { depth, name, bytes: allocated.bytes, note: note() });
         }
     }
 

@@ -14,16 +14,16 @@ const MOST_TAG_BYTES: usize = 4 << 20;
 /// Keys that wait for their thread's turn.
 #[derive(Default)]
 pub struct SlotBatch {
-    /// For each key: its slot, its bytes, and where its tag ends in `tags`.
-    keys: Vec<(u16, u64, usize)>,
+    /// For each key: its slot, its share, and where its tag ends in `tags`.
+    keys: Vec<(u16, Share, usize)>,
     tags: Vec<u8>,
 }
 
 impl SlotBatch {
     #[inline]
-    pub fn push(&mut self, name: &[u8], bytes: u64) {
+    pub fn push(&mut self, name: &[u8], share: Share) {
         self.tags.extend_from_slice(hash_tag(name).unwrap_or_default());
-        self.keys.push((slot(name), bytes, self.tags.len()));
+        self.keys.push((slot(name), share, self.tags.len()));
     }
 }
 
@@ -54,8 +54,7 @@ impl Slots {
     /// Takes all that `batch` has.
     pub fn add(&mut self, batch: &mut SlotBatch) {
         let mut start = 0;
-        for (slot, bytes, end) in batch.keys.drain(..) {
-            let share = Share { keys: 1, bytes };
+        for (slot, share, end) in batch.keys.drain(..) {
             self.slots[usize::from(slot)] += share;
 
             let tag = &batch.tags[std::mem::replace(&mut start, end)..end];

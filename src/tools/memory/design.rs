@@ -9,13 +9,45 @@ pub struct Design {
     pub key_home: KeyHome,
     pub table: TableKind,
     pub fields: FieldForm,
+    pub field_expiries: ExpiryIndex,
     pub cluster: ClusterKeys,
-    /// Whether the keyspace takes its size from the file's hint. Redis 7.4 and Valkey 8.0 make a
-    /// table only for its first key, when the hint has passed.
+    /// Whether the keyspace takes its size from the file's hint. Some releases make a table only for
+    /// its first key, when the hint has passed.
     pub heeds_size_hint: bool,
-    /// The pointers that a keyspace table has to its place among those that are rehashing, and to
-    /// its `kvstore`.
-    pub table_pointers: u64,
+    /// Whether a skiplist node holds its member, and the table points straight at nodes.
+    pub has_members_in_nodes: bool,
+    /// Whether a stream has a tree of the groups in which each entry is pending.
+    pub has_group_references: bool,
+    /// Whether a radix tree whose keys have one length keeps its values in its last branches.
+    pub has_inline_leaves: bool,
+    pub sizes: Sizes,
+}
+
+/// The bytes of structs on a 64-bit machine.
+#[derive(Debug, Clone, Copy)]
+pub struct Sizes {
+    /// A `dict` or a `hashtable`, and what each kind of table adds to it.
+    pub table: u64,
+    pub keys_metadata: u64,
+    pub expiries_metadata: u64,
+    pub set_metadata: u64,
+    pub hash_metadata: u64,
+    pub expiring_hash_metadata: u64,
+    /// What a `listpackEx` has beside its listpack.
+    pub expiring_listpack: u64,
+    pub quicklist: u64,
+    pub quicklist_node: u64,
+    /// What stands before a compressed node's stream.
+    pub lzf_header: u64,
+    /// Zero if the header node stands for the list.
+    pub skiplist: u64,
+    /// A skiplist node without its levels or its member's bytes.
+    pub skiplist_node: u64,
+    pub stream: u64,
+    pub group: u64,
+    pub consumer: u64,
+    pub pending: u64,
+    pub rax: u64,
 }
 
 /// What small values are kept in. Each era keeps the changes of those before it.
@@ -35,7 +67,30 @@ pub enum KeyHome {
     OwnString,
     DictEntry,
     /// With its expiry too. No object can then be shared between keys.
-    Object,
+    Object(Embedding),
+}
+
+/// When a string shares one allocation with its object and its key.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Embedding {
+    /// The most bytes of all three together.
+    pub limit: u64,
+    /// The bytes of the object then. It may have no need of its pointer.
+    pub object: u64,
+    /// Whether the limit counts the true header of a long key, or takes it for that of a short one.
+    pub counts_key_header: bool,
+    pub expiry: ExpiryRoom,
+    /// From this length on, a key has room for an expiry in advance.
+    pub roomy_key: u64,
+}
+
+/// How an expiry bears on that limit.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ExpiryRoom {
+    Counted,
+    Uncounted,
+    /// It is set afterwards, in spare room if there is any. Otherwise the object is made again.
+    SetLater,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -51,10 +106,21 @@ pub enum TableKind {
 pub enum FieldForm {
     /// As any other element.
     Element,
-    /// As an `mstr`, which can carry an expiry. Small hashes with expiries are a `listpackex`.
+    /// As an `mstr`, which can carry an expiry.
     Mstr,
-    /// In one allocation with its value, while both fit.
-    WithValue,
+    /// In one allocation with its value, while both fit. An expiry takes this many bytes.
+    WithValue { expiry: u64 },
+}
+
+/// How a hash finds the fields that expire next.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ExpiryIndex {
+    /// Fields cannot expire.
+    None,
+    /// Redis's `ebuckets`, which link the fields. Small hashes with expiries are a `listpackex`.
+    Buckets,
+    /// Valkey's `vset`, which points at them.
+    VolatileSet,
 }
 
 /// How a cluster node finds the keys of a slot.
@@ -67,47 +133,193 @@ pub enum ClusterKeys {
     TablePerSlot,
 }
 
+/// Each release is the one before it, and what changed.
 impl Design {
     pub const fn of(structs: Structs) -> Self {
         match structs {
-            Structs::Redis30 => Self {
-                era: Era::Objects,
-                key_home: KeyHome::OwnString,
-                table: TableKind::Dict,
-                fields: FieldForm::Element,
-                cluster: ClusterKeys::Index,
-                heeds_size_hint: false,
-                table_pointers: 0,
-            },
-            Structs::Redis60 | Structs::Redis62 => {
-                Self { era: Era::Ziplists, heeds_size_hint: true, ..Self::of(Structs::Redis30) }
-            }
-            Structs::Redis70 => Self {
-                era: Era::Listpacks,
-                cluster: ClusterKeys::Linked,
-                ..Self::of(Structs::Redis62)
-            },
-            Structs::Redis72 => Self { era: Era::BareListpacks, ..Self::of(Structs::Redis70) },
-            Structs::Redis74 => Self {
-                fields: FieldForm::Mstr,
-                cluster: ClusterKeys::TablePerSlot,
-                heeds_size_hint: false,
-                table_pointers: 1,
-                ..Self::of(Structs::Redis72)
-            },
-            Structs::Valkey80 => Self {
-                key_home: KeyHome::DictEntry,
-                fields: FieldForm::Element,
-                ..Self::of(Structs::Redis74)
-            },
-            Structs::Valkey81 => Self {
-                key_home: KeyHome::Object,
-                table: TableKind::Hashtable,
-                fields: FieldForm::WithValue,
-                heeds_size_hint: true,
-                table_pointers: 2,
-                ..Self::of(Structs::Valkey80)
-            },
+            Structs::Redis30 => REDIS_3_0,
+            Structs::Redis60 | Structs::Redis62 => REDIS_6_0,
+            Structs::Redis70 => REDIS_7_0,
+            Structs::Redis72 => REDIS_7_2,
+            Structs::Redis74 => REDIS_7_4,
+            Structs::Redis80 => REDIS_8_0,
+            Structs::Redis82 => REDIS_8_2,
+            Structs::Redis86 => REDIS_8_6,
+            Structs::Redis810 => REDIS_8_10,
+            Structs::Valkey80 => VALKEY_8_0,
+            Structs::Valkey81 => VALKEY_8_1,
+            Structs::Valkey90 => VALKEY_9_0,
+            Structs::Valkey91 => VALKEY_9_1,
         }
     }
+
+    pub fn has_keys_in_objects(&self) -> bool {
+        matches!(self.key_home, KeyHome::Object(_))
+    }
 }
+
+const REDIS_3_0: Design = Design {
+    era: Era::Objects,
+    key_home: KeyHome::OwnString,
+    table: TableKind::Dict,
+    fields: FieldForm::Element,
+    field_expiries: ExpiryIndex::None,
+    cluster: ClusterKeys::Index,
+    heeds_size_hint: false,
+    has_members_in_nodes: false,
+    has_group_references: false,
+    has_inline_leaves: false,
+    sizes: Sizes {
+        table: 96,
+        keys_metadata: 0,
+        expiries_metadata: 0,
+        set_metadata: 0,
+        hash_metadata: 0,
+        expiring_hash_metadata: 0,
+        expiring_listpack: 0,
+        quicklist: 40,
+        quicklist_node: 32,
+        lzf_header: 4,
+        skiplist: 32,
+        skiplist_node: 24,
+        stream: 40,
+        group: 32,
+        consumer: 24,
+        pending: 24,
+        rax: 24,
+    },
+};
+
+const REDIS_6_0: Design = Design { era: Era::Ziplists, heeds_size_hint: true, ..REDIS_3_0 };
+
+const REDIS_7_0: Design = Design {
+    era: Era::Listpacks,
+    cluster: ClusterKeys::Linked,
+    sizes: Sizes {
+        table: 56,
+        quicklist_node: 40,
+        lzf_header: 8,
+        stream: 80,
+        group: 40,
+        ..REDIS_6_0.sizes
+    },
+    ..REDIS_6_0
+};
+
+const REDIS_7_2: Design = Design {
+    era: Era::BareListpacks,
+    sizes: Sizes { consumer: 32, ..REDIS_7_0.sizes },
+    ..REDIS_7_0
+};
+
+const REDIS_7_4: Design = Design {
+    fields: FieldForm::Mstr,
+    field_expiries: ExpiryIndex::Buckets,
+    cluster: ClusterKeys::TablePerSlot,
+    heeds_size_hint: false,
+    sizes: Sizes {
+        keys_metadata: 8,
+        expiries_metadata: 8,
+        expiring_hash_metadata: 32,
+        expiring_listpack: 32,
+        ..REDIS_7_2.sizes
+    },
+    ..REDIS_7_2
+};
+
+/// Each table of keys has a histogram: 60 counters for each of five types.
+const HISTOGRAM: u64 = 5 * 60 * 8;
+
+const REDIS_8_0: Design =
+    Design { sizes: Sizes { keys_metadata: 8 + HISTOGRAM, ..REDIS_7_4.sizes }, ..REDIS_7_4 };
+
+const ONE_CACHE_LINE: Embedding = Embedding {
+    limit: 64,
+    object: 16,
+    counts_key_header: false,
+    expiry: ExpiryRoom::Counted,
+    roomy_key: 128,
+};
+
+const REDIS_8_2: Design = Design {
+    key_home: KeyHome::Object(ONE_CACHE_LINE),
+    has_group_references: true,
+    sizes: Sizes {
+        expiring_hash_metadata: 24,
+        expiring_listpack: 24,
+        stream: 112,
+        pending: 32,
+        ..REDIS_8_0.sizes
+    },
+    ..REDIS_8_0
+};
+
+const REDIS_8_6: Design = Design {
+    key_home: KeyHome::Object(Embedding { expiry: ExpiryRoom::Uncounted, ..ONE_CACHE_LINE }),
+    fields: FieldForm::WithValue { expiry: 16 },
+    heeds_size_hint: true,
+    has_members_in_nodes: true,
+    sizes: Sizes {
+        keys_metadata: 40 + HISTOGRAM,
+        set_metadata: 8,
+        hash_metadata: 8,
+        expiring_hash_metadata: 32,
+        quicklist: 48,
+        skiplist: 40,
+        skiplist_node: 16,
+        stream: 160,
+        group: 56,
+        pending: 64,
+        rax: 32,
+        ..REDIS_8_2.sizes
+    },
+    ..REDIS_8_2
+};
+
+const REDIS_8_10: Design = Design {
+    has_inline_leaves: true,
+    sizes: Sizes { keys_metadata: 40, group: 64, rax: 40, ..REDIS_8_6.sizes },
+    ..REDIS_8_6
+};
+
+const VALKEY_8_0: Design = Design {
+    key_home: KeyHome::DictEntry,
+    cluster: ClusterKeys::TablePerSlot,
+    heeds_size_hint: false,
+    sizes: Sizes { keys_metadata: 8, expiries_metadata: 8, ..REDIS_7_2.sizes },
+    ..REDIS_7_2
+};
+
+const VALKEY_8_1: Design = Design {
+    key_home: KeyHome::Object(Embedding { expiry: ExpiryRoom::SetLater, ..ONE_CACHE_LINE }),
+    table: TableKind::Hashtable,
+    fields: FieldForm::WithValue { expiry: 8 },
+    heeds_size_hint: true,
+    sizes: Sizes {
+        table: 72,
+        keys_metadata: 16,
+        expiries_metadata: 16,
+        rax: 32,
+        ..VALKEY_8_0.sizes
+    },
+    ..VALKEY_8_0
+};
+
+const VALKEY_9_0: Design = Design {
+    field_expiries: ExpiryIndex::VolatileSet,
+    sizes: Sizes { hash_metadata: 8, expiring_hash_metadata: 8, ..VALKEY_8_1.sizes },
+    ..VALKEY_8_1
+};
+
+const VALKEY_9_1: Design = Design {
+    key_home: KeyHome::Object(Embedding {
+        limit: 128,
+        object: 8,
+        counts_key_header: true,
+        expiry: ExpiryRoom::SetLater,
+        roomy_key: 128,
+    }),
+    has_members_in_nodes: true,
+    sizes: Sizes { table: 80, skiplist: 0, skiplist_node: 17, ..VALKEY_9_0.sizes },
+    ..VALKEY_9_0
+};

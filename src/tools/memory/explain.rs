@@ -1,6 +1,7 @@
 //! The structures that a server builds for one key.
 
 use super::bill::{Bill, Line};
+use super::encoding::Encoding;
 use super::model::{Choices, Hints, Model};
 use super::{cost, measure, reason};
 use crate::base::error::Result;
@@ -37,10 +38,10 @@ pub fn explain(found: &Found, name: &[u8], choices: &Choices) -> Result<Explanat
         server: model.server,
         object_encoding: encoding.name(current.key()),
         why: reason::why(&measurement, current.key(), encoding),
-        bytes: bill.bytes,
+        bytes: bill.total.bytes,
         lines: bill.into_lines(),
         payload: current.key().name.len() as u64 + measurement.counts.payload,
-        is_serialized: encoding == cost::Encoding::Serialized,
+        is_serialized: encoding == Encoding::Serialized,
         key: current.key().clone(),
     })
 }

@@ -1,62 +1,73 @@
 //! The tables in which a server finds keys and their expiries.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
+use super::allocator::Allocated;
 use super::bill::Bill;
-use super::design::ClusterKeys;
+use super::design::{ClusterKeys, ExpiryIndex};
+use super::expiry_index::Times;
 use super::model::{Model, POINTER};
 use super::share::Share;
 use super::table::Table;
 use crate::rdb::Key;
-use crate::server::releases::Family;
+use crate::rdb::context::Names;
 use crate::server::slot::slot;
 
-/// Redis 8.0 keeps a histogram with each table of keys: 60 counters for each of five types.
-const KEY_SIZES: u64 = 5 * 60 * 8;
+/// `hashTemplate`, and `tmplIdChunk` with the IDs in it.
+const TEMPLATE: u64 = 80;
+const ID_CHUNK: u64 = 1032;
+const IDS_IN_A_CHUNK: u64 = 128;
 
 #[derive(Default, Clone, Copy)]
 struct Tally {
     share: Share,
     expiries: u64,
+    /// The hashes that have a field which expires.
+    expiring_hashes: u64,
 }
 
 /// The keys of each database, or since Redis 7.4 of each slot of a cluster.
 #[derive(Default)]
 pub struct Keyspace {
-    tables: BTreeMap<(u64, u64), Tally>,
+    tables: BTreeMap<(u64, u16), Tally>,
     /// A file has each table's keys together, so they are counted here first.
-    current: ((u64, u64), Tally),
+    current: ((u64, u16), Tally),
+    /// When the first field of each hash expires. All databases are taken to share one index.
+    earliest_fields: Times,
 }
 
 impl Keyspace {
     #[inline(always)]
-    pub fn add(&mut self, model: &Model, key: &Key, share: Share) {
-        let slot = if model.is_cluster && model.design.cluster == ClusterKeys::TablePerSlot {
-            slot(&key.name).into()
-        } else {
-            0
-        };
-
-        if self.current.0 != (key.db, slot) {
-            let done = std::mem::replace(&mut self.current, ((key.db, slot), Tally::default()));
+    pub fn add(&mut self, model: &Model, key: &Key, share: Share, earliest_field_ms: Option<i64>) {
+        let is_by_slot = model.is_cluster && model.design.cluster == ClusterKeys::TablePerSlot;
+        let table = (key.db, if is_by_slot { slot(&key.name) } else { 0 });
+        if self.current.0 != table {
+            let done = std::mem::replace(&mut self.current, (table, Tally::default()));
             self.settle(done);
         }
 
-        self.current.1.share += share;
-        self.current.1.expiries += u64::from(key.expires_at_ms().is_some());
+        let tally = &mut self.current.1;
+        tally.share += share;
+        tally.expiries += u64::from(key.expires_at_ms().is_some());
+        if let Some(at_ms) = earliest_field_ms {
+            tally.expiring_hashes += 1;
+            self.earliest_fields.push(at_ms);
+        }
     }
 
-    fn settle(&mut self, (table, tally): ((u64, u64), Tally)) {
+    fn settle(&mut self, (table, tally): ((u64, u16), Tally)) {
         if tally.share.keys > 0 {
             let sum = self.tables.entry(table).or_default();
             sum.share += tally.share;
             sum.expiries += tally.expiries;
+            sum.expiring_hashes += tally.expiring_hashes;
         }
     }
 
     /// Takes in the keys of one batch. The methods below are right only on such a sum.
     pub fn absorb(&mut self, part: Self) {
         part.tables.into_iter().chain([part.current]).for_each(|table| self.settle(table));
+        self.earliest_fields.absorb(part.earliest_fields);
     }
 
     /// Each table's database and keys.
@@ -66,30 +77,54 @@ impl Keyspace {
 
     /// The old bucket arrays that the load leaves behind, and that the server frees over the next
     /// seconds.
-    pub fn rehash_bytes(&self, model: &Model) -> u64 {
+    pub fn left_by_rehash(&self, model: &Model) -> Allocated {
         // Setting an expiry looks the key up, which moves a bucket too.
-        let left_over = |&Tally { share: Share { keys, .. }, expiries }: &Tally| {
+        let left_over = |&Tally { share: Share { keys, .. }, expiries, .. }: &Tally| {
             Table::left_over(model, keys, expiries as f64 / keys as f64)
                 + Table::left_over(model, expiries, 0.0)
         };
-        if model.sizes_keyspace { 0 } else { self.tables.values().map(left_over).sum() }
-    }
-
-    pub fn bytes(&self, model: &Model) -> u64 {
-        let mut bill = Bill::default();
-        let metadata = model.design.table_pointers * POINTER;
-        let has_histogram = model.server.family == Family::Redis && model.server.release >= (8, 0);
-
-        for Tally { share, expiries } in self.tables.values() {
-            Table::sized(model, share.keys).charge(
-                &mut bill,
-                0,
-                metadata + if has_histogram { KEY_SIZES } else { 0 },
-            );
-            if *expiries > 0 {
-                Table::sized(model, *expiries).charge(&mut bill, 0, metadata);
-            }
+        if model.sizes_keyspace {
+            Allocated::NONE
+        } else {
+            self.tables.values().map(left_over).sum()
         }
-        bill.bytes
     }
+
+    pub fn allocated(&self, model: &Model) -> Allocated {
+        let design = &model.design;
+        let mut bill = Bill::default();
+        let mut charge = |entries: u64, metadata: u64| {
+            if entries > 0 {
+                let table = Table::sized(model, entries);
+                table.charge(&mut bill, 0, metadata);
+                if design.has_keys_in_objects() {
+                    table.charge_bare_entries(&mut bill, 0);
+                }
+            }
+        };
+
+        for tally in self.tables.values() {
+            charge(tally.share.keys, design.sizes.keys_metadata);
+            charge(tally.expiries, design.sizes.expiries_metadata);
+        }
+        let grown = |tally: &Tally| {
+            Table::grown(model, tally.expiring_hashes, design.sizes.expiries_metadata)
+        };
+        bill.total
+            + match design.field_expiries {
+                ExpiryIndex::None | ExpiryIndex::Buckets => self.earliest_fields.index(model),
+                ExpiryIndex::VolatileSet => self.tables.values().map(grown).sum(),
+            }
+    }
+}
+
+/// The names that hashes share, and the tables by which the server finds them.
+pub fn templates(model: &Model, templates: &HashMap<u64, Names>) -> Allocated {
+    let template = |names: &Names| {
+        let strings: Allocated = names.iter().map(|name| model.sds(name.len() as u64)).sum();
+        model.allocation(TEMPLATE) + model.allocation(POINTER * names.len() as u64) + strings
+    };
+    let count = templates.len() as u64;
+    let chunks = model.allocation(ID_CHUNK) * count.div_ceil(IDS_IN_A_CHUNK);
+    templates.values().map(template).sum::<Allocated>() + chunks + Table::grown(model, count, 0)
 }

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::allocator::Allocated;
 use super::bill::Bill;
 use super::model::Model;
 use super::packed::Packed;
@@ -17,12 +18,12 @@ pub struct Nodes {
     pub count: u64,
     plain: u64,
     /// The allocations of the nodes' data, with none compressed.
-    data: u64,
+    data: Allocated,
     /// What compression saves at the server's depth, or at a depth of 1 if it compresses nothing.
-    pub saving: u64,
+    pub saving: Allocated,
     pub compressed: u64,
     /// The savings of the last nodes, which count only once enough nodes follow them.
-    tail: VecDeque<u64>,
+    tail: VecDeque<Allocated>,
     /// The node that items are being pushed to.
     open: Packed,
     /// The size and count of the last node, if that is packed.
@@ -42,17 +43,17 @@ impl Nodes {
         self.data += whole;
 
         if self.count > depth {
-            let header = if model.has_listpacks() { 8 } else { 4 };
+            let header = model.design.sizes.lzf_header;
             let stream = stream.filter(|stream| {
                 size >= LEAST_COMPRESSED as u64 && stream + LEAST_SAVING as u64 <= size
             });
-            self.tail.push_back(
-                stream.map_or(0, |stream| whole.saturating_sub(model.allocation(header + stream))),
-            );
+            self.tail.push_back(stream.map_or(Allocated::NONE, |stream| {
+                whole.saturating_sub(model.allocation(header + stream))
+            }));
         }
 
         if self.tail.len() as u64 > depth
-            && let Some(saving @ 1..) = self.tail.pop_front()
+            && let Some(saving) = self.tail.pop_front().filter(|saving| saving.bytes > 0)
         {
             self.saving += saving;
             self.compressed += 1;
@@ -105,19 +106,19 @@ impl Nodes {
     }
 
     pub fn charge(&self, model: &Model, bill: &mut Bill, items: u64) {
-        let node = model.allocation(if model.has_listpacks() { 40 } else { 32 });
-        bill.add(2, "quicklist", model.allocation(40), || {
+        let node = model.allocation(model.design.sizes.quicklist_node);
+        bill.add(2, "quicklist", model.allocation(model.design.sizes.quicklist), || {
             format!("{} in {}", counted(items, "item"), counted(self.count, "node"))
         });
-        bill.add(3, "quicklistNode", self.count * node, || {
-            format!("{} × {node}", grouped(self.count))
+        bill.add(3, "quicklistNode", node * self.count, || {
+            format!("{} × {}", grouped(self.count), node.bytes)
         });
 
         let depth = model.settings.list_compress_depth;
         bill.add(
             4,
             model.packing().name(),
-            self.data - if depth > 0 { self.saving } else { 0 },
+            if depth > 0 { self.data.saturating_sub(self.saving) } else { self.data },
             || {
                 let plain = if self.plain > 0 {
                     format!("{}; ", counted(self.plain, "plain node"))
@@ -130,7 +131,7 @@ impl Nodes {
                     _ => format!(
                         "{plain}{} compressed, saving {} bytes",
                         grouped(self.compressed),
-                        grouped(self.saving)
+                        grouped(self.saving.bytes)
                     ),
                 }
             },

@@ -1,6 +1,9 @@
 //! One pass over a value, which counts what each encoding of it would need.
 
-use super::design::{Era, FieldForm};
+use super::allocator::Allocated;
+use super::array::Array;
+use super::design::{Era, ExpiryIndex};
+use super::expiry_index::Times;
 use super::list::Nodes;
 use super::model::{Model, Thresholds};
 use super::packed::Packed;
@@ -14,8 +17,9 @@ use crate::rdb::Type;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::grammar::Shape;
 use crate::rdb::part::{Part, Span};
-use crate::rdb::primitive::Score;
+use crate::rdb::primitive::{Primitive, Score};
 use crate::rdb::types::ValueType;
+use crate::server::refusals::LAST_FIELD_EXPIRY;
 
 /// The digits and sign of the longest integer.
 const LONGEST_INTEGER: u64 = 20;
@@ -39,8 +43,12 @@ pub struct Counts {
     /// The size of the value as a blob. It is not kept up once no setting could pack the value.
     pub packed: Packed,
     /// The allocations of the members or fields, and of the values, outside a blob.
-    pub names: u64,
-    pub values: u64,
+    pub names: Allocated,
+    pub values: Allocated,
+    /// `NODE_SCALE` times the mean allocations of the skiplist's nodes.
+    pub scaled_nodes: Allocated,
+    /// When the first of its fields expires.
+    pub earliest_ms: Option<i64>,
     /// Whether the file has a blob that the server takes whole, looking only at its count.
     pub is_blob: bool,
     /// The size of that blob in memory, if its count is within the threshold.
@@ -58,6 +66,8 @@ pub struct Measurement<'m> {
     pub shown: [String; 2],
     pub nodes: Nodes,
     pub stream: Box<Stream>,
+    pub array: Array,
+    pub field_times: Times,
     thresholds: Option<Thresholds>,
     /// Whether to look at the elements even of a blob that is kept whole.
     is_thorough: bool,
@@ -79,6 +89,8 @@ impl<'m> Measurement<'m> {
             shown,
             nodes,
             stream,
+            array: Array::default(),
+            field_times: Times::default(),
             thresholds: None,
             is_thorough,
             stored_lzf: None,
@@ -92,34 +104,39 @@ impl<'m> Measurement<'m> {
     pub fn take(&mut self, current: &mut Current) -> Result<()> {
         self.value_type = current.key().value_type;
         let holds = self.value_type.holds;
-        self.counts = Counts::default();
         if holds != Type::String {
             return self.take_collection(current, holds);
         }
 
-        // Of a string, only the length matters, and whether it is an integer.
-        current.each_part(|part, span| {
-            let Part::String(string) = part else { return Ok(()) };
-            self.counts.elements = 1;
-            self.counts.payload = string.len();
-            if self.counts.payload <= LONGEST_INTEGER {
-                self.counts.integer = self.expander.value(string, span.offset)?.as_int();
-            }
-            Ok(())
-        })
+        // Of a string, only the length matters, and whether it is an integer. The other counts are stale.
+        self.counts.earliest_ms = None;
+        current.each_part(
+            #[inline(always)]
+            |part, span| {
+                let Part::String(string) = part else { return Ok(()) };
+                self.counts.elements = 1;
+                self.counts.payload = string.len();
+                self.counts.integer = match self.counts.payload {
+                    ..=LONGEST_INTEGER => self.expander.value(string, span.offset)?.as_int(),
+                    _ => None,
+                };
+                Ok(())
+            },
+        )
     }
 
     #[inline(never)]
     fn take_collection(&mut self, current: &mut Current, holds: Type) -> Result<()> {
+        self.counts = Counts::default();
         self.thresholds = self.model.thresholds(holds);
         match holds {
             Type::List => self.nodes.clear(),
             Type::Stream => *self.stream = Stream::default(),
+            Type::Array => self.array = Array::default(),
+            Type::Hash => self.field_times.clear(),
             Type::String
             | Type::Set
-            | Type::Hash
             | Type::Zset
-            | Type::Array
             | Type::Module
             | Type::Bitmap
             | Type::RateLimiter
@@ -132,6 +149,7 @@ impl<'m> Measurement<'m> {
         if holds == Type::List {
             self.nodes.close(self.model);
         }
+        self.array.close(self.model);
         self.counts.serialized = current.offset() - start;
         Ok(())
     }
@@ -141,6 +159,13 @@ impl<'m> Measurement<'m> {
     pub fn is_skipped(&self) -> bool {
         self.counts.elements == 0
             && matches!(self.value_type.holds, Type::List | Type::Set | Type::Hash | Type::Zset)
+    }
+
+    /// Whether the value is a hash that shares its names with others, in the server too.
+    #[inline]
+    pub fn has_template(&self) -> bool {
+        matches!(self.value_type.shape, Shape::Template { .. })
+            && self.model.server.reads_type(self.value_type)
     }
 
     fn is_in_nodes(&self) -> bool {
@@ -187,6 +212,13 @@ impl<'m> Measurement<'m> {
         self.counts.names += self.model.element(member, length);
     }
 
+    #[inline(never)]
+    fn expiring_field(&mut self, at_ms: i64) {
+        self.counts.expiring += 1;
+        self.counts.earliest_ms = Some(self.counts.earliest_ms.map_or(at_ms, |own| own.min(at_ms)));
+        self.field_times.push(at_ms);
+    }
+
     /// In a blob a score is text: all 17 digits before Redis 7.2, and since then the fewest that
     /// read back.
     fn pack_score(&mut self, score: f64) {
@@ -206,11 +238,12 @@ impl<'m> Measurement<'m> {
             _ if packing == Packing::Intset => {
                 return Some((1, self.model.settings.intset_entries));
             }
+            (Shape::Template { .. }, _) if self.has_template() => return Some((1, u64::MAX)),
             (Shape::Blob(Packing::Zipmap), _) => return None,
             (Shape::Blob(_), Type::Hash | Type::Zset) => 2,
             (Shape::Blob(_), _) => 1,
             (Shape::ExpiringListpack { .. }, Type::Hash)
-                if self.model.design.fields == FieldForm::Mstr =>
+                if self.model.design.field_expiries == ExpiryIndex::Buckets =>
             {
                 3
             }
@@ -272,6 +305,10 @@ impl Visitor for Measurement<'_> {
                     return Ok(false);
                 }
             }
+            Part::Slot { index, value, .. } => self.array.push(self.model, index.value, value),
+            Part::Field("earliest_ms", Primitive::Long(at_ms)) => {
+                self.counts.earliest_ms = Some(at_ms).filter(|&at_ms| at_ms <= LAST_FIELD_EXPIRY)
+            }
             _ if self.value_type.holds == Type::Stream => {
                 self.counts.elements += self.stream.part(self.model, part);
                 return Ok(self.is_thorough);
@@ -296,6 +333,8 @@ impl Visitor for Measurement<'_> {
         self.counts.kept = (count / width <= most).then_some(size);
         let is_done = self.counts.kept.is_some() && !self.is_thorough;
 
+        // A listpack with a template starts with its ID.
+        let count = count.saturating_sub(u64::from(self.has_template()));
         self.counts.elements = if is_done { count / width } else { 0 };
         Ok(!is_done)
     }
@@ -332,14 +371,19 @@ impl Visitor for Measurement<'_> {
             }
             Element::Field { field, value, expires_at_ms } => {
                 let lengths = [self.text(field), self.text(value)];
-                let expires = expires_at_ms.is_some() && self.model.server.version >= 12;
-                let [name, text] = self.model.field(field, value, lengths, expires);
+                let expires_at_ms =
+                    expires_at_ms.filter(|_| self.model.design.field_expiries != ExpiryIndex::None);
+                let [name, text] = match self.has_template() {
+                    true => [Allocated::NONE, self.model.sds(lengths[1])],
+                    false => self.model.field(field, value, lengths, expires_at_ms.is_some()),
+                };
                 self.counts.names += name;
                 self.counts.values += text;
-                self.counts.expiring += u64::from(expires);
+                expires_at_ms.into_iter().for_each(|at_ms| self.expiring_field(at_ms));
             }
             Element::Scored { member, score } => {
                 self.member(member);
+                self.counts.scaled_nodes += self.model.scaled_node(member.len() as u64);
                 self.counts.payload += 8;
                 if self.may_be_packed() {
                     self.pack_score(score);

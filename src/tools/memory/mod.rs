@@ -1,20 +1,27 @@
 //! What data costs in a server's memory.
 //!
-//! A [`measurement`] of each value is taken in one pass, [`cost`] prices the structures that the
+//! A [`measure`]ment of each value is taken in one pass, [`cost`] prices the structures that the
 //! [`model`]'s server would build from it, and [`report`] adds the keys up.
 
 mod advice;
+mod allocator;
+mod array;
 pub mod bill;
-pub mod cluster;
+mod cluster;
 mod cost;
 pub mod design;
+mod encoding;
+mod expanded;
+mod expiry_index;
 pub mod explain;
+mod horizon;
 mod keyspace;
 mod list;
 pub mod measure;
 mod model;
 pub mod packed;
 mod prefix;
+mod rax;
 mod reason;
 mod report;
 mod rows;
@@ -23,6 +30,7 @@ mod stream;
 mod table;
 
 pub use advice::Advice;
+pub use allocator::Build;
 pub use bill::Line;
 pub use explain::{Explanation, explain};
 pub use model::{Choices, caveat};

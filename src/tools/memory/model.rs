@@ -1,6 +1,7 @@
-//! The sizes of a server's structs on a 64-bit machine, and what jemalloc rounds them to.
+//! One server with its settings, and what it allocates for strings and other small things.
 
-use super::design::{Design, Era, FieldForm, KeyHome};
+use super::allocator::{Allocated, Build};
+use super::design::{Design, Era, FieldForm};
 use crate::base::error::Result;
 use crate::blob::sds::Header;
 use crate::blob::{Packing, Value};
@@ -16,17 +17,25 @@ pub const POINTER: u64 = 8;
 pub const OBJECT: u64 = 16;
 /// `dictEntry`: key, value and next.
 pub const DICT_ENTRY: u64 = 3 * POINTER;
+/// A linked `list`: head, tail, length and three functions. And one of its nodes.
+pub const LIST: u64 = 6 * POINTER;
+pub const LIST_NODE: u64 = 3 * POINTER;
 /// `ExpireMeta`, which links a field or a hash into the expiry index.
 pub const EXPIRE_META: u64 = 16;
 /// Integers from 0 to one below this are objects that every key shares.
 pub const SHARED_INTEGERS: i64 = 10_000;
 pub const SKIPLIST_LEVELS: i32 = 32;
 
+/// Means are added up as whole numbers of this fraction of a byte.
+pub const NODE_SCALE: u64 = 1024;
+
+const SMALL: usize = 512;
+
 /// What the user has said of the server.
 pub struct Choices {
     pub server: Option<&'static Server>,
     pub settings: Settings,
-    pub quantum: u64,
+    pub build: Build,
 }
 
 /// What the records before the first key say.
@@ -34,6 +43,8 @@ pub struct Choices {
 pub struct Hints {
     pub has_slots: bool,
     pub has_size: bool,
+    /// The `used_memory` of the server as it saved.
+    pub used_memory: Option<u64>,
 }
 
 /// The most elements, and the longest, that a compact encoding holds.
@@ -50,9 +61,12 @@ pub struct Model {
     pub is_cluster: bool,
     /// Whether the keyspace tables get their size before the first key, from the file's hint.
     pub sizes_keyspace: bool,
-    /// The mean allocation of a skiplist node.
-    pub skiplist_node: f64,
-    quantum: u64,
+    pub used_memory: Option<u64>,
+    pub build: Build,
+    /// The allocations for small requests, since nearly all are.
+    small: Box<[Allocated; SMALL]>,
+    /// `NODE_SCALE` times the mean allocation of a skiplist node, by the bytes that its member adds.
+    small_nodes: Vec<Allocated>,
 }
 
 impl Model {
@@ -66,30 +80,34 @@ impl Model {
             settings: choices.settings.clone(),
             is_cluster: choices.settings.cluster_enabled.unwrap_or(hints.has_slots),
             sizes_keyspace: hints.has_size && design.heeds_size_hint,
-            skiplist_node: 0.0,
-            quantum: choices.quantum,
+            used_memory: hints.used_memory,
+            build: choices.build,
+            small: Box::new([Allocated::NONE; SMALL]),
+            small_nodes: Vec::new(),
         };
 
-        // A node gains each further level with a chance of 1/4.
-        let share =
-            |levels: i32| 0.75 * 0.25f64.powi(levels - 1) * model.skiplist_node_of(levels) as f64;
-        model.skiplist_node = (1..=SKIPLIST_LEVELS).map(share).sum();
+        model.small = Box::new(std::array::from_fn(|size| model.rounded(size as u64)));
+        model.small_nodes = (0..128).map(|member| model.mean_node(member)).collect();
         model
     }
 
-    /// jemalloc has four size classes in each doubling, none closer than the quantum.
     #[inline(always)]
-    pub fn allocation(&self, size: u64) -> u64 {
-        let step = match size {
-            0..=8 => return 8,
-            9..=64 => self.quantum,
-            // jemalloc 3 goes on in pages, and then in chunks of 4 MiB.
-            3585.. if self.design.era == Era::Objects => {
-                1 << if size > (4 << 20) - (6 << 12) { 22 } else { 12 }
-            }
-            _ => 1 << ((size - 1).ilog2() - 2),
+    pub fn allocation(&self, size: u64) -> Allocated {
+        if size < SMALL as u64 { self.small[size as usize] } else { self.rounded(size) }
+    }
+
+    fn rounded(&self, size: u64) -> Allocated {
+        let usable = |build: Build| match (self.design.era, build) {
+            // jemalloc 3 has one quantum in every build. It goes on in pages, and then in chunks.
+            (Era::Objects, Build::Debian | Build::Source) => match size {
+                ..3585 => Build::Debian.usable(size),
+                _ => {
+                    size.next_multiple_of(if size > (4 << 20) - (6 << 12) { 4 << 20 } else { 4096 })
+                }
+            },
+            _ => build.usable(size),
         };
-        (size + step - 1) & !(step - 1)
+        Allocated { bytes: usable(self.build), in_other_build: usable(self.build.other()) }
     }
 
     /// The bytes that an SDS string asks for: header, text and NUL.
@@ -104,7 +122,7 @@ impl Model {
     }
 
     #[inline(always)]
-    pub fn sds(&self, length: u64) -> u64 {
+    pub fn sds(&self, length: u64) -> Allocated {
         self.allocation(self.sds_size(length))
     }
 
@@ -117,22 +135,22 @@ impl Model {
     pub fn is_shared(&self, integer: i64) -> bool {
         (0..SHARED_INTEGERS).contains(&integer)
             && self.settings.shares_integers
-            && self.design.key_home != KeyHome::Object
+            && !self.design.has_keys_in_objects()
     }
 
     /// An element outside a blob: an SDS string, or in Redis 3.0 an object of its own.
     #[inline(always)]
-    pub fn element(&self, value: Value, length: u64) -> u64 {
+    pub fn element(&self, value: Value, length: u64) -> Allocated {
         if self.design.era != Era::Objects {
             return self.sds(length);
         }
 
         let (longest, header) = self.embstr();
         match value.as_int() {
-            Some(integer) if self.is_shared(integer) => 0,
-            Some(_) => OBJECT,
+            Some(integer) if self.is_shared(integer) => Allocated::NONE,
+            Some(_) => self.allocation(OBJECT),
             None if length <= longest => self.allocation(OBJECT + header + length + 1),
-            None => OBJECT + self.sds(length),
+            None => self.allocation(OBJECT) + self.sds(length),
         }
     }
 
@@ -144,7 +162,7 @@ impl Model {
         value: Value,
         [name, text]: [u64; 2],
         expires: bool,
-    ) -> [u64; 2] {
+    ) -> [Allocated; 2] {
         match self.design.fields {
             // An `mstr`, with its flags and metadata in front if it expires.
             FieldForm::Mstr => {
@@ -161,24 +179,38 @@ impl Model {
 
             // One allocation holds both while they fit in 128 bytes. Beyond that it points at the
             // value.
-            FieldForm::WithValue => {
-                let expiry = if expires { 8 } else { 0 };
-                match expiry + self.sds_size(name) + 3 + text + 1 {
-                    both @ ..=128 => [self.allocation(both), 0],
-                    _ => [
-                        self.allocation(expiry + POINTER + self.sds_size(name).max(3 + name + 1)),
-                        self.sds(text),
-                    ],
+            FieldForm::WithValue { expiry } => {
+                // The shortest header has no bits to say that an expiry or a pointer is there.
+                let flagged = self.sds_size(name).max(3 + name + 1);
+                let (expiry, field) =
+                    if expires { (expiry, flagged) } else { (0, self.sds_size(name)) };
+                match expiry + field + 3 + text + 1 {
+                    both @ ..=128 => [self.allocation(both), Allocated::NONE],
+                    _ => [self.allocation(expiry + POINTER + flagged), self.sds(text)],
                 }
             }
             FieldForm::Element => [self.element(field, name), self.element(value, text)],
         }
     }
 
-    /// `zskiplistNode`: member, score and a backward pointer, then a pointer and a span for each
-    /// level.
-    pub fn skiplist_node_of(&self, levels: i32) -> u64 {
-        self.allocation(24 + 16 * levels as u64)
+    /// `zskiplistNode`, which has a pointer and a span for each level, and this much of its member.
+    pub fn skiplist_node(&self, levels: i32, member: u64) -> Allocated {
+        self.allocation(self.design.sizes.skiplist_node + 16 * levels as u64 + member)
+    }
+
+    /// `NODE_SCALE` times the mean allocation of the node for a member of this length.
+    #[inline(always)]
+    pub fn scaled_node(&self, length: u64) -> Allocated {
+        let member = if self.design.has_members_in_nodes { self.sds_size(length) } else { 0 };
+        self.small_nodes.get(member as usize).copied().unwrap_or_else(|| self.mean_node(member))
+    }
+
+    /// A node gains each further level with a chance of 1/4.
+    fn mean_node(&self, member: u64) -> Allocated {
+        let chance = |levels: i32| 0.75 * 0.25f64.powi(levels - 1);
+        (1..=12)
+            .map(|levels| (self.skiplist_node(levels, member) * NODE_SCALE).times(chance(levels)))
+            .sum()
     }
 
     pub fn has_listpacks(&self) -> bool {
@@ -229,6 +261,9 @@ pub fn begin(source: &mut Source, choices: &Choices) -> Result<Model> {
     let mut hints = Hints::default();
     source.each_leading_opcode(|op, aux| {
         signature.read(aux);
+        if aux[0] == b"used-mem" {
+            hints.used_memory = Value::Bytes(&aux[1]).as_int().and_then(|own| own.try_into().ok());
+        }
         hints.has_size |= op == Op::ResizeDb;
         hints.has_slots |= op == Op::SlotInfo || aux[0] == b"slot-info";
     })?;
@@ -240,27 +275,4 @@ pub fn caveat(server: &Server) -> Option<String> {
     let same = |other: &&Server| other.modelled && other.structs == server.structs;
     let nearest = SERVERS.iter().rfind(same).filter(|_| !server.modelled)?;
     Some(format!("{server} has no model of its own, so that of {nearest} is used"))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The classes are from the table in jemalloc's manual.
-    #[test]
-    fn sizes_round_up_to_jemallocs_classes() {
-        let classes = |quantum| {
-            let choices = Choices { server: None, settings: Settings::default(), quantum };
-            let model = Model::new(&choices, Server::named("redis-7.0").unwrap(), Hints::default());
-            let mut classes: Vec<_> = (1..=1100).map(|size| model.allocation(size)).collect();
-            classes.dedup();
-            classes
-        };
-
-        let larger = [
-            64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384, 448, 512, 640, 768, 896, 1024, 1280,
-        ];
-        assert_eq!(classes(16), [&[8, 16, 32, 48][..], &larger].concat());
-        assert_eq!(classes(8), [&[8, 16, 24, 32, 40, 48, 56][..], &larger].concat());
-    }
 }

@@ -130,8 +130,7 @@ struct Row<'a> {
 
 impl Prefixes {
     #[inline]
-    pub fn add(&mut self, pattern: &[u8], bytes: u64) {
-        let one = Share { keys: 1, bytes };
+    pub fn add(&mut self, pattern: &[u8], one: Share) {
         if let Some((share, _)) = self.patterns.get_mut(pattern) {
             return *share += one;
         }

@@ -1,7 +1,7 @@
 //! Why a key has its encoding, in words.
 
-use super::cost::Encoding;
-use super::design::{Era, FieldForm, KeyHome};
+use super::design::{Era, ExpiryIndex, KeyHome};
+use super::encoding::Encoding;
 use super::measure::{Crossing, Measurement};
 use crate::base::text::{counted, grouped};
 use crate::rdb::grammar::Shape;
@@ -17,12 +17,14 @@ pub fn why(measurement: &Measurement, key: &Key, encoding: Encoding) -> String {
     let fill = format!("{} ({})", model.setting(Type::List, "size"), model.settings.list_fill);
     let side = if encoding == Encoding::Embstr { "within" } else { "over" };
 
+    let limit =
+        if let KeyHome::Object(embedding) = model.design.key_home { embedding.limit } else { 0 };
+
     match encoding {
         Encoding::Int => "the value is an integer that fits in 64 bits".into(),
-        Encoding::Embstr | Encoding::Raw if model.design.key_home == KeyHome::Object => {
+        Encoding::Embstr | Encoding::Raw if limit > 0 => {
             format!(
-                "with the object, the key and any expiry, a value of {length} is {side} the 64 \
-                 bytes of one allocation"
+                "with the object and the key, a value of {length} is {side} the {limit} bytes of one allocation"
             )
         }
         Encoding::Embstr | Encoding::Raw => {
@@ -33,6 +35,10 @@ pub fn why(measurement: &Measurement, key: &Key, encoding: Encoding) -> String {
         }
         Encoding::Intset => format!("{elements}, all integers, within {intset}"),
         Encoding::Stream => "a stream has no other encoding".into(),
+        Encoding::SlicedArray => "an array has no other encoding".into(),
+        Encoding::TemplateListpack | Encoding::TemplateArray => {
+            "the file gives it a template, whose names it shares with other hashes".into()
+        }
         Encoding::Serialized => format!("{} values are not modelled", holds.name()),
         Encoding::Listpack if holds == Type::List => format!("the list fits in one node of {fill}"),
         Encoding::Quicklist if model.design.era < Era::BareListpacks => {
@@ -48,7 +54,7 @@ pub fn why(measurement: &Measurement, key: &Key, encoding: Encoding) -> String {
         {
             format!("{elements}, over {intset}")
         }
-        _ if counts.expiring > 0 && model.design.fields != FieldForm::Mstr => {
+        _ if counts.expiring > 0 && model.design.field_expiries != ExpiryIndex::Buckets => {
             "fields with an expiry need a table".into()
         }
         _ => {

@@ -4,14 +4,18 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::advice::{Advice, Savings};
+use super::allocator::Build;
 use super::bill::Bill;
 use super::cluster::{SlotBatch, Slots, Tag};
-use super::cost::{self, Encoding};
-use super::keyspace::Keyspace;
+use super::cost;
+use super::encoding::Encoding;
+use super::horizon::Horizons;
+use super::keyspace::{self, Keyspace};
 use super::measure::Measurement;
 use super::model::{Choices, Model, begin};
 use super::prefix::{self, Group, Prefixes};
 use super::share::Share;
+use crate::base::clock;
 use crate::base::error::Result;
 use crate::keys::{Current, Source};
 use crate::rdb::{Key, Type};
@@ -63,6 +67,9 @@ struct Sums {
     encodings: [[(&'static str, Share); Encoding::COUNT]; Type::ALL.len()],
     /// Without an expiry, and with one.
     expiries: [Share; 2],
+    horizons: Horizons,
+    /// The bytes of all keys in the other build.
+    in_other_build: u64,
     /// By bytes, by frequency and by idle time.
     tops: [Top; 3],
     savings: Savings,
@@ -83,6 +90,8 @@ impl Sums {
             top.settle(limit);
         }
         self.savings.merge(other.savings);
+        self.horizons.merge(other.horizons);
+        self.in_other_build += other.in_other_build;
     }
 }
 
@@ -92,9 +101,11 @@ struct Worker<'m> {
     keyspace: Keyspace,
     file: usize,
     limit: usize,
-    /// The patterns of the keys that await their turn, with the end and the bytes of each.
+    /// What expiries count from, in a file that does not say when it was saved.
+    now_ms: i64,
+    /// The patterns of the keys that await their turn, with the end and the share of each.
     patterns: Vec<u8>,
-    waiting: Vec<(usize, u64)>,
+    waiting: Vec<(usize, Share)>,
     slots: Option<SlotBatch>,
 }
 
@@ -110,14 +121,20 @@ impl Worker<'_> {
             return Ok(());
         }
         let encoding = cost::key(measurement, key, &mut bill);
-        let bytes = bill.bytes;
+        let bytes = bill.total.bytes;
+        sums.in_other_build += bill.total.in_other_build;
         let object_encoding = encoding.name(key);
-        let share = Share { keys: 1, bytes };
+        let share = Share::of_key(key, bytes);
 
         let sum = &mut sums.encodings[key.data_type() as usize][encoding as usize];
         sum.0 = object_encoding;
         sum.1 += share;
         sums.expiries[usize::from(key.expires_at_ms().is_some())] += share;
+        if let Some(at_ms) = key.expires_at_ms() {
+            let saved_at_ms = current.context().saved_at_ms.unwrap_or(self.now_ms);
+            sums.horizons.add(at_ms.saturating_sub(saved_at_ms), share);
+        }
+
         let file = self.file;
         let elements = measurement.counts.elements;
         let note =
@@ -126,10 +143,10 @@ impl Worker<'_> {
         sums.tops[1].offer(key.attributes.frequency.map(u64::from), self.limit, note);
         sums.tops[2].offer(key.attributes.idle_seconds, self.limit, note);
         sums.savings.consider(measurement, encoding);
-        self.keyspace.add(measurement.model, key, share);
-        self.slots.iter_mut().for_each(|slots| slots.push(&key.name, bytes));
+        self.keyspace.add(measurement.model, key, share, measurement.counts.earliest_ms);
+        self.slots.iter_mut().for_each(|slots| slots.push(&key.name, share));
         prefix::fold(&key.name, &mut self.patterns);
-        self.waiting.push((self.patterns.len(), bytes));
+        self.waiting.push((self.patterns.len(), share));
         Ok(())
     }
 
@@ -143,20 +160,29 @@ impl Worker<'_> {
         }
 
         let mut start = 0;
-        for (end, bytes) in self.waiting.drain(..) {
-            prefixes.add(&self.patterns[start..end], bytes);
+        for (end, share) in self.waiting.drain(..) {
+            prefixes.add(&self.patterns[start..end], share);
             start = end;
         }
         self.patterns.clear();
     }
 }
 
+/// One file, as a server of its own.
+pub struct FileTotal {
+    pub server: &'static Server,
+    pub share: Share,
+    /// The `used_memory` of the server as it saved, if the file says.
+    pub used_memory: Option<u64>,
+    pub has_save_time: bool,
+}
+
 pub struct Report {
     /// How many rows each list has.
     pub limit: usize,
-    /// The server of each file, and the file's bytes in memory.
-    pub files: Vec<(&'static Server, Share)>,
-    /// The buckets of the keyspace and expiry tables, which belong to no one key.
+    pub files: Vec<FileTotal>,
+    pub build: Build,
+    /// The tables of keys and expiries, and the templates of hashes, which belong to no one key.
     pub tables_bytes: u64,
     /// The part of those that is held only until a rehash ends.
     pub rehash_bytes: u64,
@@ -172,9 +198,10 @@ pub struct Report {
 }
 
 impl Report {
-    pub fn new(limit: usize) -> Self {
+    pub fn new(limit: usize, build: Build) -> Self {
         Self {
             limit,
+            build,
             files: Vec::new(),
             tables_bytes: 0,
             rehash_bytes: 0,
@@ -200,6 +227,7 @@ impl Report {
         if model.is_cluster {
             self.count_slots();
         }
+        let now_ms = clock::now_ms();
         let has_slots = self.slots.is_some();
 
         let worker = || Worker {
@@ -208,6 +236,7 @@ impl Report {
             keyspace: Keyspace::default(),
             file,
             limit,
+            now_ms,
             patterns: Vec::new(),
             waiting: Vec::new(),
             slots: has_slots.then(SlotBatch::default),
@@ -229,17 +258,41 @@ impl Report {
         let keyspace = std::mem::take(&mut self.keyspace);
         keyspace.shares().for_each(|(db, share)| *self.dbs.entry(db).or_default() += share);
         let share: Share = keyspace.shares().map(|(_, share)| share).sum();
-        let rehash = keyspace.rehash_bytes(&model);
-        let tables = keyspace.bytes(&model) + rehash;
-        self.rehash_bytes += rehash;
-        self.tables_bytes += tables;
-        self.files.push((model.server, Share { bytes: share.bytes + tables, ..share }));
+        let rehash = keyspace.left_by_rehash(&model);
+        let mut tables = keyspace.allocated(&model) + rehash;
+        if model.server.has_templates() {
+            tables += keyspace::templates(&model, &source.context().templates);
+        }
+
+        self.rehash_bytes += rehash.bytes;
+        self.tables_bytes += tables.bytes;
+        self.sums.in_other_build += tables.in_other_build;
+        self.files.push(FileTotal {
+            server: model.server,
+            share: Share { bytes: share.bytes + tables.bytes, ..share },
+            used_memory: model.used_memory,
+            has_save_time: source.context().saved_at_ms.is_some(),
+        });
         self.model.get_or_insert(model);
         Ok(())
     }
 
     pub fn total(&self) -> Share {
-        self.files.iter().map(|(_, share)| *share).sum()
+        self.files.iter().map(|file| file.share).sum()
+    }
+
+    pub fn total_in_other_build(&self) -> u64 {
+        self.sums.in_other_build
+    }
+
+    /// That of all files together, if each says.
+    pub fn used_memory(&self) -> Option<u64> {
+        self.files.iter().try_fold(0, |sum: u64, file| sum.checked_add(file.used_memory?))
+    }
+
+    /// The keys that expire, by how soon after the save.
+    pub fn horizons(&self) -> impl Iterator<Item = (&'static str, Option<u64>, Share)> {
+        self.sums.horizons.rows()
     }
 
     pub fn databases(&self) -> impl Iterator<Item = (u64, Share)> {

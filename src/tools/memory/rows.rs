@@ -3,7 +3,8 @@
 use std::io::Write;
 
 use super::bill::Bill;
-use super::cost::{self, Encoding};
+use super::cost;
+use super::encoding::Encoding;
 use super::measure::Measurement;
 use super::model::{Choices, begin};
 use crate::base::csv::{Digits, cell};
@@ -118,7 +119,12 @@ impl<'k> Row<'k> {
         let key = current.key();
         let mut bill = Bill::default();
         let encoding = cost::key(measurement, key, &mut bill);
-        Ok(Some(Row { key, encoding, bytes: bill.bytes, elements: measurement.counts.elements }))
+        Ok(Some(Row {
+            key,
+            encoding,
+            bytes: bill.total.bytes,
+            elements: measurement.counts.elements,
+        }))
     }
 
     /// In the order of `parquet_columns`.

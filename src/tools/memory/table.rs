@@ -3,6 +3,7 @@
 //! Where entries land depends on a seed that each server draws, so all that follows from it is a
 //! mean.
 
+use super::allocator::Allocated;
 use super::bill::Bill;
 use super::design::TableKind;
 use super::model::{Model, POINTER};
@@ -26,12 +27,18 @@ pub struct Table<'m> {
 #[derive(Clone, Copy)]
 struct Rehash {
     old_buckets: u64,
+    old_entries: u64,
     steps_left: f64,
 }
 
 /// How many of the buckets hold something.
 fn occupied(buckets: u64, entries: u64) -> f64 {
     buckets as f64 * (1.0 - (1.0 - 1.0 / buckets as f64).powf(entries as f64))
+}
+
+/// The entries that are not the first of their bucket.
+fn chained(buckets: u64, entries: u64) -> f64 {
+    entries as f64 - occupied(buckets.max(1), entries)
 }
 
 impl<'m> Table<'m> {
@@ -42,6 +49,17 @@ impl<'m> Table<'m> {
     /// A table that was given its size in advance.
     pub fn sized(model: &'m Model, entries: u64) -> Self {
         Self { entries, buckets: Self::new(model).buckets_for(entries), ..Self::new(model) }
+    }
+
+    /// All that a table with no values takes, after it has grown to this many entries.
+    pub fn grown(model: &Model, entries: u64, metadata: u64) -> Allocated {
+        let (mut table, mut bill) = (Table::new(model), Bill::default());
+        if entries > 0 {
+            table.add(entries);
+            table.charge(&mut bill, 0, metadata);
+            table.charge_bare_entries(&mut bill, 0);
+        }
+        bill.total
     }
 
     fn is_dict(&self) -> bool {
@@ -56,7 +74,7 @@ impl<'m> Table<'m> {
         self.buckets * if self.is_dict() { 1 } else { BUCKET_ENTRIES }
     }
 
-    fn array(&self, buckets: u64) -> u64 {
+    fn array(&self, buckets: u64) -> Allocated {
         self.model.allocation(buckets * if self.is_dict() { POINTER } else { BUCKET })
     }
 
@@ -88,8 +106,11 @@ impl<'m> Table<'m> {
         } else {
             self.buckets as f64
         };
-        self.rehash =
-            (self.entries > 0).then_some(Rehash { old_buckets: self.buckets, steps_left });
+        self.rehash = (self.entries > 0).then_some(Rehash {
+            old_buckets: self.buckets,
+            old_entries: self.entries,
+            steps_left,
+        });
         self.buckets = self.buckets_for(entries);
     }
 
@@ -112,20 +133,40 @@ impl<'m> Table<'m> {
     /// The old array that a keyspace table still holds after growing to `entries`, with `lookups`
     /// lookups for each. The server then rehashes for a millisecond in every hundred, which ends a
     /// short rehash at once.
-    pub fn left_over(model: &Model, entries: u64, lookups: f64) -> u64 {
+    pub fn left_over(model: &Model, entries: u64, lookups: f64) -> Allocated {
         let mut table = Table::new(model);
         table.add(entries);
-        table.rehash.map_or(0, |Rehash { old_buckets, steps_left }| {
-            let since_growing = entries - table.capacity() / table.buckets * old_buckets;
-            let chance = ((steps_left - lookups * since_growing as f64) / STEPS_IN_A_MILLISECOND)
-                .clamp(0.0, 1.0);
-            (table.array(old_buckets) as f64 * chance).round() as u64
+        table.rehash.map_or(Allocated::NONE, |Rehash { old_buckets, old_entries, steps_left }| {
+            let steps = lookups * (entries - old_entries) as f64;
+            let chance = ((steps_left - steps) / STEPS_IN_A_MILLISECOND).clamp(0.0, 1.0);
+            let chained = match model.design.has_keys_in_objects() {
+                true => table.chained_by_rehash(steps + STEPS_IN_A_MILLISECOND / 2.0),
+                false => 0.0,
+            };
+            table.array(old_buckets).times(chance) + model.allocation(2 * POINTER).times(chained)
         })
     }
 
-    /// The entries that are not the first of their bucket.
-    pub fn chained(&self) -> u64 {
-        (self.entries as f64 - occupied(self.buckets.max(1), self.entries)).round() as u64
+    /// How many more entries are chained while some are still in the crowded old array, after this
+    /// many further steps.
+    fn chained_by_rehash(&self, steps: f64) -> f64 {
+        let Some(Rehash { old_buckets, old_entries, steps_left }) = self.rehash else { return 0.0 };
+        let unmoved = ((steps_left - steps) / occupied(old_buckets, old_entries)).max(0.0);
+        let apart =
+            chained(old_buckets, old_entries) + chained(self.buckets, self.entries - old_entries);
+        unmoved * (apart - chained(self.buckets, self.entries)).max(0.0)
+    }
+
+    /// Charges the entries of a table that has no values. A bucket of a dict points straight at its
+    /// first element, and a `hashtable` has no entries at all.
+    pub fn charge_bare_entries(&self, bill: &mut Bill, depth: usize) {
+        if self.is_dict() {
+            let chained = chained(self.buckets, self.entries) + self.chained_by_rehash(0.0);
+            let entry = self.model.allocation(2 * POINTER);
+            bill.add(depth, "dictEntryNoValue", entry.times(chained), || {
+                format!("{chained:.1} × {} expected, for those not first in a bucket", entry.bytes)
+            });
+        }
     }
 
     /// A full bucket gives its last slot to a pointer to a child.
@@ -149,11 +190,8 @@ impl<'m> Table<'m> {
 
     /// Charges the struct and the buckets, but not the entries. `metadata` is added to the struct.
     pub fn charge(&self, bill: &mut Bill, depth: usize, metadata: u64) {
-        let (name, header) = match self.model.design.table {
-            TableKind::Hashtable => ("hashtable", 72),
-            TableKind::Dict if self.model.has_listpacks() => ("dict", 56),
-            TableKind::Dict => ("dict", 96),
-        };
+        let name = if self.is_dict() { "dict" } else { "hashtable" };
+        let header = self.model.design.sizes.table;
 
         bill.add(depth, name, self.model.allocation(header + metadata), || {
             counted(self.entries, "entry")
@@ -167,7 +205,7 @@ impl<'m> Table<'m> {
                 counted(self.buckets, "bucket"),
                 self.entries as f64 / self.capacity().max(1) as f64,
                 grouped(next),
-                size(self.array(self.buckets_for(next)))
+                size(self.array(self.buckets_for(next)).bytes)
             )
         });
 
@@ -175,7 +213,7 @@ impl<'m> Table<'m> {
             bill.add(
                 depth + 1,
                 "old buckets",
-                (self.array(rehash.old_buckets) as f64 * chance).round() as u64,
+                self.array(rehash.old_buckets).times(chance),
                 || {
                     format!(
                         "a {:.0}% chance that the load leaves a rehash unfinished",
@@ -187,9 +225,12 @@ impl<'m> Table<'m> {
 
         if !self.is_dict() && self.entries > BUCKET_ENTRIES {
             let children = self.child_buckets();
-            bill.add(depth + 1, "child buckets", (children * BUCKET as f64).round() as u64, || {
-                format!("{children:.1} expected, for buckets with over seven entries")
-            });
+            bill.add(
+                depth + 1,
+                "child buckets",
+                self.model.allocation(BUCKET).times(children),
+                || format!("{children:.1} expected, for buckets with over seven entries"),
+            );
         }
     }
 }

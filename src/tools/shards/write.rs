@@ -13,7 +13,6 @@ use crate::keys::adjustments::Expiries;
 use crate::keys::sink::SizeHints;
 use crate::keys::transfer::{Delivery, Loss, Options, Role, Totals, transfer};
 use crate::rdb::context::SAVE_TIME;
-use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::write::file::Checksum;
 use crate::server::rules::Target;
 
@@ -98,7 +97,7 @@ fn begin_snapshot<W: Write>(
         sink.aux(SAVE_TIME, (at_ms / 1000).to_string().as_bytes());
     }
 
-    if Opcode::all(server.dialect()).any(|own| own.op == Op::Template && server.reads_opcode(own)) {
+    if server.has_templates() {
         (0..).zip(&census.templates.all).try_for_each(|(id, names)| sink.template(id, names))?;
     }
     Ok(sink)
