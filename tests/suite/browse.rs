@@ -157,6 +157,12 @@ fn it_follows_a_resize_and_restores_the_terminal_on_any_exit() {
 }
 
 #[test]
+fn no_key_of_a_long_burst_is_left_waiting() {
+    let (mut terminal, _folder) = browse(&sample(), 80);
+    assert!(terminal.press(&(UP.repeat(400) + "q")).ends().success());
+}
+
+#[test]
 fn it_refuses_to_run_without_a_terminal() {
     let refused = run("browse testdata/pasted/rdb.original", b"").exits(2).says("needs a terminal");
     assert!(refused.stdout.is_empty());

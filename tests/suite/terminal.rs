@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{Read, Write};
 use std::process::{Child, Command, ExitStatus};
-use std::sync::mpsc::{self, Receiver};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 use rustix::pty::{self, OpenptFlags};
@@ -93,8 +93,14 @@ impl Terminal {
 
     /// Waits for the program to end, which must leave the terminal as it found it.
     pub fn ends(&mut self) -> ExitStatus {
+        loop {
+            match self.output.recv_timeout(PATIENCE) {
+                Ok(bytes) => self.emulator.process(&bytes),
+                Err(RecvTimeoutError::Disconnected) => break,
+                Err(RecvTimeoutError::Timeout) => panic!("it goes on:\n{}", self.text()),
+            }
+        }
         let status = self.child.wait().unwrap();
-        self.output.iter().for_each(|bytes| self.emulator.process(&bytes));
 
         let screen = self.emulator.screen();
         assert!(!screen.alternate_screen() && !screen.hide_cursor());
