@@ -7,6 +7,9 @@ use crate::rdb::context::Context;
 use crate::rdb::{Key, Type};
 use crate::server::slot::{SlotRange, slot};
 
+/// Some records, and what those before them have said.
+pub type Located = (Range<u64>, Context);
+
 /// A key is selected if it matches one of each kind of condition that is given.
 #[derive(Debug, Clone, Default)]
 pub struct Selection {
@@ -18,7 +21,7 @@ pub struct Selection {
     /// them too.
     pub excluded: Arc<[u64]>,
     /// The bytes and the context of every selected key, if a search has found them all.
-    pub located: Option<Arc<[(Range<u64>, Context)]>>,
+    pub located: Option<Arc<[Located]>>,
 }
 
 impl Selection {

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use super::current::Current;
-use super::pipeline::{self, Turn};
+use super::pipeline::{self, Backlog, Turn};
 use super::selection::Selection;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Fault;
@@ -238,12 +238,14 @@ impl<'a> Source<'a> {
         worker: impl Fn() -> W + Sync,
         work: impl Fn(&mut W, &mut Batch, &mut Lines) -> Result<()> + Sync,
     ) -> Result<()> {
+        let threads = self.threads;
         self.in_batches(
             &mut destination,
-            || (worker(), Vec::new()),
-            |(own, buffer), batch, turn| {
-                let mut write = |bytes: &[u8]| Ok(turn.shared()?.write_all(bytes)?);
-                Lines::run(buffer, &mut write, |lines| work(own, batch, lines))
+            || (worker(), Vec::new(), Backlog::new(threads)),
+            |(own, buffer, backlog), batch, turn| {
+                let mut write = |bytes: &[u8]| backlog.write(bytes, turn);
+                let done = Lines::run(buffer, &mut write, |lines| work(own, batch, lines));
+                backlog.flush(turn).and(done)
             },
         )
     }

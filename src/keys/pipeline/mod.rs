@@ -4,6 +4,7 @@
 //! in what it has found. A file is cut into [`ranges`] that each thread reads for itself. A
 //! [`stream`] can be read only in order, so there the threads take turns to read too.
 
+mod backlog;
 mod boundary;
 mod queue;
 mod ranges;
@@ -12,6 +13,7 @@ mod stream;
 mod tests;
 mod turn;
 
+pub use backlog::Backlog;
 pub use turn::Turn;
 
 use crate::base::error::Result;

@@ -52,9 +52,13 @@ impl Queue {
         self.progress.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    pub fn is_turn_of(&self, batch: u64) -> bool {
+        self.finished.load(Ordering::Relaxed) >= batch
+    }
+
     /// Waits until every batch before this one is finished.
     pub fn wait_for(&self, batch: u64) -> MutexGuard<'_, Progress> {
-        threads::eagerly(|| (self.finished.load(Ordering::Relaxed) >= batch).then_some(()));
+        threads::eagerly(|| self.is_turn_of(batch).then_some(()));
         let waited = self.turn_over.wait_while(self.now(), |progress| progress.next < batch);
         waited.unwrap_or_else(PoisonError::into_inner)
     }

@@ -1,5 +1,6 @@
 //! Ranges far shorter than usual make every kind of wrong guess in small files.
 
+use super::backlog::Backlog;
 use super::ranges;
 use super::turn::{Job, Order, Turn};
 use crate::base::error::Result;
@@ -83,6 +84,22 @@ fn damage_is_met_in_the_same_place() {
         assert_read_alike(&changed);
         assert_read_alike(&file[..offset]);
     }
+}
+
+#[test]
+fn output_that_is_early_comes_out_after_the_batch_before() {
+    let mut out = Vec::new();
+    let order = Order::new(&mut out);
+    let (mut first, mut second) = (order.turn(0), order.turn(1));
+    let mut backlog = Backlog::new(2);
+
+    backlog.write(b"2", &mut second).unwrap();
+    Backlog::new(2).write(b"1", &mut first).unwrap();
+    drop(first);
+    backlog.write(b"3", &mut second).unwrap();
+    backlog.flush(&mut second).unwrap();
+    drop(second);
+    assert_eq!(out, b"123");
 }
 
 #[test]

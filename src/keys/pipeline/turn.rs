@@ -55,6 +55,11 @@ impl<S> Turn<'_, '_, S> {
         Ok(self.held.get_or_insert_with(|| shared.lock().unwrap_or_else(PoisonError::into_inner)))
     }
 
+    /// Whether `shared` would not have to wait.
+    pub(super) fn has_come(&self) -> bool {
+        self.order.queue.is_turn_of(self.batch)
+    }
+
     /// Waits as `shared` does.
     pub(super) fn counts(&self) -> bool {
         self.order.queue.wait_for(self.batch).confirms(self.start.as_ref())

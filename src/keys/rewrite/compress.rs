@@ -16,7 +16,7 @@ const LEAST_SAVING: usize = 4;
 /// Appends `bytes` as an integer, compressed if that is worth it, or as they are.
 pub fn write_string(out: &mut Vec<u8>, bytes: &[u8]) {
     let stream = match bytes.len() {
-        ..=NEVER_COMPRESSED => None,
+        size if size <= NEVER_COMPRESSED => None,
         ..1024 => Some(compress::<1024>(bytes)),
         _ => Some(compress::<16384>(bytes)),
     };
