@@ -316,6 +316,7 @@ fn show_these(
         for row in rows {
             let share = row.share(report);
             let percent = format!("{:.1}%", 100.0 * share);
+
             let cells = vec![
                 clip(&row.name, names),
                 row.detail.clone(),

@@ -10,6 +10,7 @@ import subprocess
 import time
 
 import compare
+import shop
 from servers import Server
 from support import SERVERS, TESTDATA, TOOLS, Case, cluster_options, report, zinspect
 
@@ -40,13 +41,23 @@ class Memory(Case):
     def test_totals_are_within_one_percent(self):
         for name in MODELLED:
             for profile in ("strings", "compact", "large"):
-                for scale in os.environ.get("SCALES", "0.04").split():
+                for scale in os.environ.get("SCALES", "0.06").split():
                     with self.subTest(server=name, profile=profile, scale=scale):
                         writer = "redis-6.0" if name == "redis-3.0" else name  # make-bench needs newer commands
                         subprocess.run([TOOLS / "make-bench", SERVERS[writer], profile, self.out, scale], check=True)
                         if writer != name:
                             zinspect("convert", self.out, "--for", name, "--allow-loss", "-o", self.out)
                         self.assert_near(f"{name} {profile} {scale}", self.memory(name)["total_bytes"], growth(name, self.out), 0.01)
+
+    def test_a_mixed_workload_is_within_one_percent(self):
+        for name in MODELLED:
+            with self.subTest(server=name):
+                with Server(SERVERS["redis-6.0" if name == "redis-3.0" else name]) as server:
+                    shop.fill(server)
+                    server.save_to(self.out)
+                if name == "redis-3.0":
+                    zinspect("convert", self.out, "--for", name, "--allow-loss", "-o", self.out)
+                self.assert_near(f"{name} mixed", self.memory(name)["total_bytes"], growth(name, self.out), 0.01)
 
     def test_a_cluster_has_tables_for_each_slot(self):
         for name in ("redis-7.0", "redis-8.0", "redis-8.2", "redis-8.6", "redis-8.10", "valkey-8.1", "valkey-9.1"):

@@ -43,6 +43,16 @@ fn a_string_costs_its_entry_key_and_object() {
         rows("--for valkey-8.1"),
         json!([["int", 32], ["int", 32], ["raw", 80], ["raw", 96]])
     );
+
+    // An embedded string takes the place of the pointer, and may fill two cache lines.
+    assert_eq!(
+        rows("--for valkey-9.1"),
+        json!([["int", 32], ["int", 32], ["embstr", 64], ["embstr", 64]])
+    );
+    assert_eq!(
+        rows("--for redis-8.10 --libc"),
+        json!([["int", 24], ["int", 24], ["raw", 80], ["raw", 80]])
+    );
 }
 
 #[test]
@@ -85,7 +95,7 @@ fn explain_agrees_with_memory_on_every_key() {
     }
 
     let file = data("corpus/redis-7.4-all-types.rdb");
-    for server in ["redis-3.0", "redis-6.2", "redis-8.0", "valkey-8.1"] {
+    for server in ["redis-3.0", "redis-6.2", "redis-8.0", "redis-8.10", "valkey-9.1"] {
         let rows = lines(&run(&format!("memory --keys --json --for {server}"), &file).ok());
         for row in rows.iter().filter(|row| row["type"] != "string") {
             let words = [
@@ -131,8 +141,8 @@ fn explain_names_the_setting_and_the_element_that_crossed_it() {
 
 #[test]
 fn what_is_not_modelled_is_said() {
-    run("memory", &data("corpus/redis-8.10-vector-set.rdb"))
-        .says("that of redis-8.0")
+    run("memory --for redis-8.4", &data("corpus/redis-8.10-vector-set.rdb"))
+        .says("that of redis-8.2")
         .says("serialized size");
 }
 
@@ -185,4 +195,51 @@ fn names_stay_text_in_the_page_and_the_csv() {
             && !page.text().contains("http:")
     );
     run("memory --keys", &file).says(r#"0,"\x3d1+1",string,embstr,"#);
+}
+
+#[test]
+fn the_other_build_is_priced_as_if_it_had_been_asked_for() {
+    for path in files("corpus", ".rdb") {
+        let report =
+            |quantum| run(&format!("memory --json --quantum {quantum}"), &data(&path)).json();
+        let (debian, source) = (report(16), report(8));
+        assert_eq!([&debian["build"], &debian["other_build"]], ["debian", "source"]);
+        assert_eq!(debian["other_build_bytes"], source["total_bytes"], "{}", name(&path));
+        assert_eq!(source["other_build_bytes"], debian["total_bytes"], "{}", name(&path));
+    }
+}
+
+#[test]
+fn expiries_count_from_the_save() {
+    let saved = 1_700_000_000i64;
+    let aux =
+        |name: &str, value: i64| json!({"kind": "aux", "name": name, "value": value.to_string()});
+    let mut records = vec![aux("ctime", saved), aux("used-mem", 1_234_567), string("user:1", "v")];
+    for (index, left) in [-5, 0, 60, 61, 3600, 86_401, 40 * 86_400].into_iter().enumerate() {
+        records.push(string(&format!("user:{}", index + 2), "v"));
+        records[index + 3]["expires_at_ms"] = json!((saved + left) * 1000);
+    }
+
+    let report = run("memory --json --for redis-7.0", &file_of(&records)).json();
+    let horizons = report["expiry_horizons"].as_array().unwrap();
+    let keys =
+        Value::from_iter(horizons.iter().map(|row| json!([row["within_seconds"], row["keys"]])));
+    let want =
+        json!([[0, 2], [60, 1], [3600, 2], [86_400, 0], [604_800, 1], [2_592_000, 0], [null, 1]]);
+    assert_eq!(keys, want);
+
+    // The key with no expiry has an entry of 32 bytes, a name of 8 and an object of 32.
+    assert_eq!(report["prefixes"][0]["never_expiring_bytes"], 72);
+    assert_eq!(report["used_mem"], 1_234_567);
+}
+
+#[test]
+fn explain_names_the_structures_of_new_servers() {
+    let explain = |server: &str, key: &str| {
+        run(&format!("explain testdata/corpus/{server}-all-types.rdb {key}"), b"").exits(0)
+    };
+    explain("redis-8.10", "hash:template-2").says("hashTemplateArray");
+    explain("redis-8.10", "array:sparse").says("sliced-array").says("superdir");
+    explain("redis-8.10", "hash:field-ttl-large").says("ebuckets");
+    explain("valkey-9.1", "hash:field-ttl-large").says("vset");
 }

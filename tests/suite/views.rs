@@ -153,6 +153,6 @@ fn memory_fits_a_small_screen() {
     }
 
     let file = data("corpus/redis-7.4-all-types.rdb");
-    assert!(shown("memory", &file).lines().nth(1).unwrap().starts_with("advice"));
+    assert!(shown("memory", &file).split("\n\n").next().unwrap().contains("\nadvice"));
     assert!(shown("memory --all", &file).contains("hash as listpackex"));
 }

@@ -11,9 +11,12 @@ pub struct Design {
     pub fields: FieldForm,
     pub field_expiries: ExpiryIndex,
     pub cluster: ClusterKeys,
-    /// Whether the keyspace takes its size from the file's hint. Some releases make a table only for
-    /// its first key, when the hint has passed.
+    /// Whether the keyspace takes its size from the file's hint. Some releases make a table only
+    /// for its first key, when the hint has passed.
     pub heeds_size_hint: bool,
+    /// Whether a hash that outgrows its listpack as it loads gets room for all its fields, or only
+    /// for those still to come.
+    pub sizes_whole_hash: bool,
     /// Whether a skiplist node holds its member, and the table points straight at nodes.
     pub has_members_in_nodes: bool,
     /// Whether a stream has a tree of the groups in which each entry is pending.
@@ -166,6 +169,7 @@ const REDIS_3_0: Design = Design {
     field_expiries: ExpiryIndex::None,
     cluster: ClusterKeys::Index,
     heeds_size_hint: false,
+    sizes_whole_hash: false,
     has_members_in_nodes: false,
     has_group_references: false,
     has_inline_leaves: false,
@@ -257,6 +261,7 @@ const REDIS_8_2: Design = Design {
 const REDIS_8_6: Design = Design {
     key_home: KeyHome::Object(Embedding { expiry: ExpiryRoom::Uncounted, ..ONE_CACHE_LINE }),
     fields: FieldForm::WithValue { expiry: 16 },
+    sizes_whole_hash: true,
     heeds_size_hint: true,
     has_members_in_nodes: true,
     sizes: Sizes {

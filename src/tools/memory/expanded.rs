@@ -36,10 +36,13 @@ fn table<'m>(Measurement { model, counts, value_type, .. }: &Measurement<'m>) ->
                 table.expand(crossing.index);
             }
             table.add(crossing.index + 1);
-            if all - crossing.index - 1 > 4 {
-                table.expand(all - crossing.index - 1);
+            let rest = all - crossing.index - 1;
+            let room = if model.design.sizes_whole_hash { all } else { rest };
+
+            if rest > 0 && room > 4 {
+                table.expand(room);
             }
-            table.add(all - crossing.index - 1);
+            table.add(rest);
         }
         _ => return Table::sized(model, all),
     }
@@ -154,6 +157,7 @@ fn strings(
                 "an SDS string each"
             }
         };
+
         let mean = all.bytes as f64 / measurement.counts.elements.max(1) as f64;
         format!("{each}, {mean:.1} bytes for each element")
     })

@@ -77,6 +77,7 @@ fn ebuckets(model: &Model, times: &[i64]) -> Allocated {
                     start = if time >= upper[0] { upper[0] } else { start };
                     buckets.insert(upper[0], upper);
                 }
+
                 // The full bucket moves to its own time, and leaves room before and after it.
                 None if bucket[0] != time => {
                     let full = buckets.remove(&start).unwrap_or_default();

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::allocator::Allocated;
 use super::bill::Bill;
-use super::design::{ClusterKeys, ExpiryIndex};
+use super::design::{ClusterKeys, ExpiryIndex, TableKind};
 use super::expiry_index::Times;
 use super::model::{Model, POINTER};
 use super::share::Share;
@@ -83,6 +83,7 @@ impl Keyspace {
             Table::left_over(model, keys, expiries as f64 / keys as f64)
                 + Table::left_over(model, expiries, 0.0)
         };
+
         if model.sizes_keyspace {
             Allocated::NONE
         } else {
@@ -106,6 +107,16 @@ impl Keyspace {
         for tally in self.tables.values() {
             charge(tally.share.keys, design.sizes.keys_metadata);
             charge(tally.expiries, design.sizes.expiries_metadata);
+        }
+
+        // A hint of no expiries still makes Redis create the table for them, with no buckets.
+        if design.heeds_size_hint
+            && design.cluster == ClusterKeys::TablePerSlot
+            && design.table == TableKind::Dict
+        {
+            let empty = self.tables.values().filter(|tally| tally.expiries == 0).count();
+            bill.total += model.allocation(design.sizes.table + design.sizes.expiries_metadata)
+                * empty as u64;
         }
         let grown = |tally: &Tally| {
             Table::grown(model, tally.expiring_hashes, design.sizes.expiries_metadata)

@@ -108,7 +108,8 @@ impl<'m> Measurement<'m> {
             return self.take_collection(current, holds);
         }
 
-        // Of a string, only the length matters, and whether it is an integer. The other counts are stale.
+        // Of a string, only the length matters, and whether it is an integer. The other counts are
+        // stale.
         self.counts.earliest_ms = None;
         current.each_part(
             #[inline(always)]
@@ -373,10 +374,12 @@ impl Visitor for Measurement<'_> {
                 let lengths = [self.text(field), self.text(value)];
                 let expires_at_ms =
                     expires_at_ms.filter(|_| self.model.design.field_expiries != ExpiryIndex::None);
+
                 let [name, text] = match self.has_template() {
                     true => [Allocated::NONE, self.model.sds(lengths[1])],
                     false => self.model.field(field, value, lengths, expires_at_ms.is_some()),
                 };
+
                 self.counts.names += name;
                 self.counts.values += text;
                 expires_at_ms.into_iter().for_each(|at_ms| self.expiring_field(at_ms));

@@ -65,7 +65,8 @@ pub struct Model {
     pub build: Build,
     /// The allocations for small requests, since nearly all are.
     small: Box<[Allocated; SMALL]>,
-    /// `NODE_SCALE` times the mean allocation of a skiplist node, by the bytes that its member adds.
+    /// `NODE_SCALE` times the mean allocation of a skiplist node, by the bytes that its member
+    /// adds.
     small_nodes: Vec<Allocated>,
 }
 
@@ -259,6 +260,7 @@ impl Model {
 pub fn begin(source: &mut Source, choices: &Choices) -> Result<Model> {
     let mut signature = Signature::default();
     let mut hints = Hints::default();
+
     source.each_leading_opcode(|op, aux| {
         signature.read(aux);
         if aux[0] == b"used-mem" {

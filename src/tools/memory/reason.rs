@@ -24,7 +24,8 @@ pub fn why(measurement: &Measurement, key: &Key, encoding: Encoding) -> String {
         Encoding::Int => "the value is an integer that fits in 64 bits".into(),
         Encoding::Embstr | Encoding::Raw if limit > 0 => {
             format!(
-                "with the object and the key, a value of {length} is {side} the {limit} bytes of one allocation"
+                "with the object and the key, a value of {length} is {side} the {limit} bytes of \
+                 one allocation"
             )
         }
         Encoding::Embstr | Encoding::Raw => {

@@ -106,6 +106,7 @@ impl<'m> Table<'m> {
         } else {
             self.buckets as f64
         };
+
         self.rehash = (self.entries > 0).then_some(Rehash {
             old_buckets: self.buckets,
             old_entries: self.entries,
@@ -136,6 +137,7 @@ impl<'m> Table<'m> {
     pub fn left_over(model: &Model, entries: u64, lookups: f64) -> Allocated {
         let mut table = Table::new(model);
         table.add(entries);
+
         table.rehash.map_or(Allocated::NONE, |Rehash { old_buckets, old_entries, steps_left }| {
             let steps = lookups * (entries - old_entries) as f64;
             let chance = ((steps_left - steps) / STEPS_IN_A_MILLISECOND).clamp(0.0, 1.0);
