@@ -102,6 +102,19 @@ fn a_lost_database_number_is_noticed_and_can_be_named() {
 }
 
 #[test]
+fn noise_that_reads_as_a_size_hint_moves_no_key() {
+    let mut file = file_of(&strings(0, 0..50));
+    let key = find(&file, b"session:0020") - 2;
+    file[key..key + 40].fill(0x7f);
+    file[key..key + 3].copy_from_slice(b"\xfb\x05\x00");
+
+    let saved = report(&file, "").1;
+    let keys = export(&saved);
+    assert_eq!((keys.len(), keys.iter().filter(|key| key["db"] == 0).count()), (48, 48));
+    assert!(!saved.windows(3).any(|bytes| bytes == b"\xfb\x05\x00"));
+}
+
+#[test]
 fn a_lost_database_number_is_noticed_where_the_records_still_fit() {
     let mut file = file_of(&[strings(0, 0..50), strings(1, 0..50)].concat());
     let select = find(&file, b"\xfe\x01");

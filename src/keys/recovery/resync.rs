@@ -56,6 +56,8 @@ pub struct Resync {
     /// The type bytes of real keys.
     types: HashSet<u8>,
     has_size_hints: bool,
+    /// Where the last real `SELECTDB` ended.
+    select_end: u64,
     /// The newest version whose types the file may have.
     version: u16,
 }
@@ -84,6 +86,7 @@ impl Resync {
             patterns: NamePatterns::default(),
             types: HashSet::new(),
             has_size_hints: false,
+            select_end: 0,
             version,
         }
     }
@@ -99,6 +102,7 @@ impl Resync {
                 self.patterns.learn(name);
                 self.types.insert(value_type.byte);
             }
+            CandidateKind::Op(Op::SelectDb) => self.select_end = candidate.range.end,
             CandidateKind::Op(op) => self.has_size_hints |= op == Op::ResizeDb,
             CandidateKind::End => {}
         }
@@ -153,6 +157,13 @@ impl Resync {
     pub fn may_follow_select(&self, next: &Candidate) -> bool {
         let is_size_hint = matches!(next.kind, CandidateKind::Op(Op::ResizeDb));
         self.is_believable(next) && (is_size_hint || !self.has_size_hints)
+    }
+
+    /// Whether it stands where a size hint belongs. `before` is the record in front of it, if that
+    /// has not been learnt yet.
+    pub fn follows_select(&self, candidate: &Candidate, before: Option<&Candidate>) -> bool {
+        candidate.range.start == self.select_end
+            || before.is_some_and(|own| matches!(own.kind, CandidateKind::Op(Op::SelectDb)))
     }
 
     fn is_named_aux(&self, candidate: &Candidate) -> bool {

@@ -269,6 +269,10 @@ impl<'t> DamageScan<'t> {
             CandidateKind::Op(Op::SelectDb) => {
                 self.held.get(index + 1).is_some_and(|next| self.resync.may_follow_select(next))
             }
+            CandidateKind::Op(Op::ResizeDb) => {
+                let before = index.checked_sub(1).map(|before| &self.held[before]);
+                self.resync.follows_select(&self.held[index], before)
+            }
             _ if index + 1 == self.held.len()
                 && self.resync.has_spliced_name(&self.held[index]) =>
             {
