@@ -102,6 +102,17 @@ fn a_lost_database_number_is_noticed_and_can_be_named() {
 }
 
 #[test]
+fn the_hashes_of_a_lost_template_are_lost_with_it() {
+    let mut file = data("corpus/redis-8.10-all-types.rdb");
+    let (all, names) = (export(&file).len(), find(&file, b"\x03age\x03bio"));
+    file[names..names + 8].copy_from_slice(b"\x03bio\x03age");
+
+    let saved = report(&file, "").1;
+    run("check", &saved).ok();
+    assert_eq!(export(&saved).len(), all - 2);
+}
+
+#[test]
 fn noise_that_reads_as_a_size_hint_moves_no_key() {
     let mut file = file_of(&strings(0, 0..50));
     let key = find(&file, b"session:0020") - 2;

@@ -7,4 +7,5 @@ mod patterns;
 mod remains;
 pub mod resync;
 pub mod scan;
+pub mod templates;
 pub mod wrong_byte;

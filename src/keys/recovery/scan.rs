@@ -317,7 +317,7 @@ impl<'t> DamageScan<'t> {
         if next.is_some_and(|next| next < start) {
             let context = self.context.clone();
             self.retract(self.held.len() - 1, &mut start, &mut cause, true);
-            self.context = context;
+            self.context = Context { templates: self.context.templates.clone(), ..context };
         }
 
         // Unless a real name follows the last key, the damage may have begun inside it.

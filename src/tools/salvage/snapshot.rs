@@ -22,6 +22,7 @@ use crate::input::tail::Tail;
 use crate::keys::recovery::candidate::{Candidate, CandidateKind};
 use crate::keys::recovery::partial::{self, Partial};
 use crate::keys::recovery::scan::{self, DamageScan, Found, Gap};
+use crate::keys::recovery::templates::KeptTemplates;
 use crate::keys::verify::duplicate_keys;
 use crate::keys::{Sink, verdict};
 use crate::rdb::context::{Context, MAGIC_SIZE};
@@ -65,6 +66,7 @@ struct Plan<'p> {
     namesakes: Namesakes,
     after_gap: AfterGap,
     libraries: Libraries,
+    templates: KeptTemplates,
     /// A wrong checksum that nothing accounts for, unless the repairs make it right.
     wrong_checksum: Option<Fault>,
     has_repair: bool,
@@ -113,6 +115,7 @@ pub fn salvage(
         survey,
         after_gap: AfterGap::default(),
         libraries: Libraries::default(),
+        templates: KeptTemplates::default(),
         wrong_checksum: None,
         has_repair: false,
         checksum: Checksum::Computed,
@@ -287,7 +290,8 @@ impl Plan<'_> {
         Ok(true)
     }
 
-    fn candidate(&mut self, candidate: Candidate) -> Result<()> {
+    fn candidate(&mut self, mut candidate: Candidate) -> Result<()> {
+        self.templates.review(self.seekable, &mut candidate)?;
         let range = candidate.range.clone();
         if let Some(seam) = self.resumptions.remove(&range.start) {
             self.totals.is_lossy = true;
