@@ -1,7 +1,13 @@
 //! The checksum of RDB files and payloads.
 
 use std::io;
+use std::ops::Range;
 use std::sync::LazyLock;
+
+const POLYNOMIAL: u64 = 0x95ac_9329_ac4b_c9b5;
+
+/// The polynomial 1. The top bit is the lowest power.
+const ONE: u64 = 1 << 63;
 
 /// The CRC-64 of RDB files and payloads.
 #[derive(Clone)]
@@ -57,14 +63,29 @@ pub fn one_changed_byte(difference: u64, size: u64) -> Option<(u64, u8)> {
     })
 }
 
+/// Whether two flipped bits, one of them in the bytes at `suspects`, make the checksums of `size`
+/// bytes differ as they do.
+///
+/// A flip adds x to the power of the bits after it, those of the checksum included.
+pub fn has_two_flips(difference: u64, size: u64, suspects: Range<u64>) -> bool {
+    let flips_before = |end: u64, bytes: u64| {
+        let last = combined(ONE, 0, size + 8 - end);
+        std::iter::successors(Some(last), |&flip| Some(times_x(flip))).take(8 * bytes as usize)
+    };
+
+    let in_suspects = flips_before(suspects.end, suspects.end - suspects.start);
+    let others: foldhash::HashSet<_> = in_suspects.map(|flip| flip ^ difference).collect();
+    flips_before(size + 8, size + 8).any(|flip| others.contains(&flip))
+}
+
 /// The CRC of two runs of bytes, from that of each and the size of the second.
 ///
 /// The first is multiplied by x to the power of the second's bits. `crc_fast` does that with
 /// matrices, which takes longer than to sum a whole range again.
 pub fn combined(first: u64, second: u64, second_size: u64) -> u64 {
-    // For each n, x to the power of the bits in 2^n bytes. The top bit stands for 1.
+    // For each n, x to the power of the bits in 2^n bytes.
     static POWERS: LazyLock<Vec<u64>> = LazyLock::new(|| {
-        std::iter::successors(Some(1 << (63 - 8)), |&power| Some(product(power, power)))
+        std::iter::successors(Some(ONE >> 8), |&power| Some(product(power, power)))
             .take(64)
             .collect()
     });
@@ -74,10 +95,13 @@ pub fn combined(first: u64, second: u64, second_size: u64) -> u64 {
 
 /// The product of two polynomials, modulo that of the CRC.
 fn product(mut shifted: u64, factor: u64) -> u64 {
-    const POLYNOMIAL: u64 = 0x95ac_9329_ac4b_c9b5;
     (0..64).rev().fold(0, |sum, bit| {
         let sum = sum ^ (shifted * (factor >> bit & 1));
-        shifted = (shifted >> 1) ^ (POLYNOMIAL * (shifted & 1));
+        shifted = times_x(shifted);
         sum
     })
+}
+
+fn times_x(factor: u64) -> u64 {
+    (factor >> 1) ^ (POLYNOMIAL * (factor & 1))
 }

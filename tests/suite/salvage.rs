@@ -113,6 +113,28 @@ fn the_hashes_of_a_lost_template_are_lost_with_it() {
 }
 
 #[test]
+fn of_two_keys_that_a_flipped_bit_makes_namesakes_the_intact_one_is_kept() {
+    let mut keys = strings(0, 0..50);
+    keys[20]["value"] = "of 20".into();
+    keys[21]["value"] = "of 21".into();
+    let file = file_of(&keys);
+
+    // The second flip is in a value on either side, or in the checksum.
+    let others = [find(&file, b"vvvv"), file.len() - 10, file.len() - 3];
+    for (flipped, intact) in [(20, 21), (21, 20)] {
+        for other in others {
+            let mut changed = file.clone();
+            changed[find(&file, format!("session:00{flipped}").as_bytes()) + 11] ^= 1;
+            changed[other] ^= 4;
+
+            let saved = export(&report(&changed, "").1);
+            assert_eq!(saved.len(), 49);
+            assert_eq!(saved[20]["value"], format!("of {intact}"));
+        }
+    }
+}
+
+#[test]
 fn noise_that_reads_as_a_size_hint_moves_no_key() {
     let mut file = file_of(&strings(0, 0..50));
     let key = find(&file, b"session:0020") - 2;

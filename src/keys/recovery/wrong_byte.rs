@@ -34,6 +34,14 @@ pub fn difference(file: &Seekable, range: Range<u64>) -> Result<Option<u64>> {
     Ok(Some(stored ^ crc.value()))
 }
 
+/// Whether the checksum at the end of a file shows two flipped bits, one of them in `range`.
+pub fn has_one_of_two_flips(file: &Seekable, range: Range<u64>) -> Result<bool> {
+    let Some(end) = file.end.checked_sub(8).filter(|&end| end >= range.end) else {
+        return Ok(false);
+    };
+    Ok(difference(file, 0..end)?.is_some_and(|own| own != 0 && crc::has_two_flips(own, end, range)))
+}
+
 /// Where the checksum is in a file that goes on after it, with commands or a transfer's mark.
 fn inner_checksum(file: &Seekable, limits: Limits) -> Result<Option<u64>> {
     let last = file.read_at(file.end.saturating_sub(9), 9)?;

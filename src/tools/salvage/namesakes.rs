@@ -1,12 +1,14 @@
 //! Decides which record to keep of those that have one name.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use super::survey::Survey;
 use crate::base::error::Result;
 use crate::base::fingerprint::{Fingerprints, Hasher};
 use crate::input::seekable::Seekable;
 use crate::keys::recovery::candidate::Candidate;
+use crate::keys::recovery::wrong_byte;
 use crate::rdb::crc::Crc;
 
 pub enum Standing {
@@ -15,6 +17,8 @@ pub enum Standing {
     Spare(&'static str),
     /// Another record of this name was kept.
     Clashes,
+    /// A flipped bit gave it the name of a later record.
+    Misnamed,
 }
 
 #[derive(Default)]
@@ -68,10 +72,22 @@ impl Namesakes {
                     "a record that touches damage is dropped for a later one of its key",
                 )
             }
+            None if survey.may_have_flipped_names()
+                && self.passed_over.insert(hash)
+                && wrong_byte::has_one_of_two_flips(file, name_range(candidate, name))? =>
+            {
+                Standing::Misnamed
+            }
             None => {
                 self.kept.insert(hash, content);
                 Standing::Kept
             }
         })
     }
+}
+
+/// The bytes of a key's name, with its length. Of a very long one, the first.
+fn name_range(candidate: &Candidate, name: &[u8]) -> Range<u64> {
+    let start = candidate.own_offset() + 1;
+    start..candidate.range.end.min(start + 2 + name.len().min(4096) as u64)
 }

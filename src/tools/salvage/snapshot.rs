@@ -279,6 +279,11 @@ impl Plan<'_> {
         match self.namesakes.judge(self.seekable, &self.survey, candidate, db, name)? {
             Standing::Kept => return Ok(false),
             Standing::Clashes => self.lose(range, &fault())?,
+            Standing::Misnamed => {
+                let found = "changed by one bit to the name of a later key, which is kept";
+                let offset = candidate.own_offset();
+                self.lose(range, &Fault::new(Code::WrongByte, offset, "key", found, ""))?
+            }
             Standing::Spare(why) => {
                 self.has_repair = true;
                 (self.report)(Event {

@@ -191,6 +191,12 @@ impl Survey {
         Ok(())
     }
 
+    /// Whether two flipped bits could account for all the names that clash.
+    pub fn may_have_flipped_names(&self) -> bool {
+        self.is_damaged
+            && (1..=2).contains(&self.runs.iter().map(|run| run.clashes + run.repeats).sum::<u64>())
+    }
+
     /// Where a whole copy of a file starts after a partial one, as a retried download leaves it.
     pub fn whole_copy(&self, file: &Seekable) -> Result<Option<u64>> {
         const STRIDE: u64 = 1 << 20;
