@@ -7,4 +7,5 @@ mod module;
 mod opcode;
 pub mod record;
 pub mod repeats;
+mod shelf;
 pub mod stream;

@@ -8,6 +8,7 @@
 use std::hash::{BuildHasher, Hasher as _};
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::shelf::Shelf;
 use crate::base::fingerprint::Fingerprints;
 use crate::base::threads;
 use crate::blob::Value;
@@ -81,6 +82,8 @@ const PIECES: usize = 256;
 /// The hashes in each piece from which a search takes longer than to start a thread.
 const WORTH_THREADS: usize = 512;
 const MOST_RECENT: usize = 16 << 10;
+/// The members in each piece from which a set goes to a file: about 1.5 million in all.
+const MOST_MEMBERS: usize = 6000;
 
 #[derive(Default)]
 pub struct HashScreen {
@@ -88,6 +91,7 @@ pub struct HashScreen {
     recent: Vec<u64>,
     /// Earlier hashes by their top byte. Empty while a set is small.
     pieces: Vec<Vec<u64>>,
+    shelf: Option<Shelf>,
     table: Vec<u64>,
     is_bounded: bool,
     has_repeat: bool,
@@ -102,7 +106,17 @@ impl HashScreen {
             Value::Bytes(bytes) => self.hasher.bytes(0, bytes),
         });
         if self.recent.len() >= MOST_RECENT {
-            self.add_hashes(&[]);
+            self.put_away();
+        }
+    }
+
+    /// Where no file can be written, the members stay in memory.
+    #[inline(never)]
+    fn put_away(&mut self) {
+        self.add_hashes(&[]);
+        if self.pieces.first().is_some_and(|first| first.len() > MOST_MEMBERS) {
+            self.shelf = self.shelf.take().or_else(|| Shelf::new().ok());
+            let _ = self.shelf.as_mut().map(|shelf| shelf.put(&mut self.pieces));
         }
     }
 
@@ -120,7 +134,8 @@ impl HashScreen {
 
     /// Ends the set. A large one is searched on all threads.
     pub fn may_have_repeat(&mut self, threads: usize) -> bool {
-        if threads > 1 && self.pieces.first().is_some_and(|first| first.len() > WORTH_THREADS) {
+        let is_large = self.pieces.first().is_some_and(|first| first.len() > WORTH_THREADS);
+        if threads > 1 && is_large && self.shelf.is_none() {
             self.add_hashes(&[]);
             let pieces = std::mem::take(&mut self.pieces);
             let has_repeat = AtomicBool::new(false);
@@ -142,7 +157,12 @@ impl HashScreen {
     fn search(&mut self) {
         if !self.pieces.is_empty() {
             self.add_hashes(&[]);
-            self.has_repeat |= self.pieces.drain(..).any(|piece| repeats(&piece, &mut self.table));
+            let shelf = self.shelf.take();
+            self.has_repeat |= self.pieces.drain(..).enumerate().any(|(index, mut piece)| {
+                // What cannot be read back leaves the set in doubt.
+                shelf.as_ref().is_some_and(|shelf| shelf.fetch(index, &mut piece).is_err())
+                    || repeats(&piece, &mut self.table)
+            });
         } else if self.recent.len() > 1 {
             self.has_repeat |= repeats(&self.recent, &mut self.table);
         }
@@ -165,4 +185,19 @@ fn repeats(hashes: &[u64], table: &mut Vec<u64>) -> bool {
         }
         std::mem::replace(&mut table[slot], hash) == hash
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_repeat_shows_though_its_twin_has_gone_to_a_file() {
+        for (last, has_repeat) in [(-1, false), (7, true), (2_000_000, true)] {
+            let mut screen = HashScreen::default();
+            (0..3_500_000).chain([last]).for_each(|number| screen.add(Value::Int(number)));
+            assert!(screen.shelf.is_some());
+            assert_eq!(screen.may_have_repeat(2), has_repeat, "{last}");
+        }
+    }
 }
