@@ -12,7 +12,19 @@ from pathlib import Path
 
 import compare
 from servers import Server, keyspace, to_json
-from support import SERVERS, TESTDATA, Case, cluster_options, encode, less, loaded, report, start, truth, zinspect
+from support import (
+    SERVERS,
+    TESTDATA,
+    Case,
+    cluster_options,
+    encode,
+    less,
+    loaded,
+    report,
+    start,
+    truth,
+    zinspect,
+)
 
 CLI = os.environ["SERVERS"] + "/redis-cli"
 

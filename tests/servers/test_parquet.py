@@ -13,7 +13,15 @@ from pathlib import Path
 
 import compare
 from servers import Server
-from support import ALL_TYPES, SERVERS, TESTDATA, Case, cluster_options, encode, zinspect
+from support import (
+    ALL_TYPES,
+    SERVERS,
+    TESTDATA,
+    Case,
+    cluster_options,
+    encode,
+    zinspect,
+)
 
 sys.path.append(str(Path(os.environ["SERVERS"]).parent / "python"))
 duckdb = importlib.import_module("duckdb")
