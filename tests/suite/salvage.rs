@@ -135,6 +135,18 @@ fn of_two_keys_that_a_flipped_bit_makes_namesakes_the_intact_one_is_kept() {
 }
 
 #[test]
+fn a_repair_that_uncovers_another_fault_is_no_repair() {
+    // An empty zipmap, which no server loads, that claims two entries.
+    let mut file = file_of(&strings(0, 0..2));
+    let end = file.len() - 9;
+    file.splice(end.., [&b"\x09\x04hash\x02\x02\xff\xff"[..], &[0; 8]].concat());
+
+    let (report, saved) = report(&file, "--repair");
+    assert_eq!([&report["kept_keys"], &report["lost_keys"]], [2, 1]);
+    run("check", &saved).ok();
+}
+
+#[test]
 fn noise_that_reads_as_a_size_hint_moves_no_key() {
     let mut file = file_of(&strings(0, 0..50));
     let key = find(&file, b"session:0020") - 2;

@@ -168,9 +168,18 @@ fn blob(
 
 /// What is wrong with one key's record, which stands alone in `bytes`.
 pub fn of_key(bytes: &[u8], context: &Context) -> Result<Vec<Finding>> {
+    of_first_key(Window::over(bytes, 0), context)
+}
+
+/// As `of_key`, for a record of any size.
+pub fn of_stored_key(record: &Seekable, context: &Context) -> Result<Vec<Finding>> {
+    of_first_key(record.window(0), context)
+}
+
+fn of_first_key(window: Window, context: &Context) -> Result<Vec<Finding>> {
     let context = Context { container: Container::File, ..context.clone() };
     let mut checker = Checker::new(context.limits, None);
-    let mut records = Records::resume(Window::over(bytes, 0), context);
+    let mut records = Records::resume(window, context);
 
     records.next_key()?;
     checker.key(&mut records)?;

@@ -1,6 +1,6 @@
 //! Rebuilds a value in which only derived fields or counters are wrong.
 
-use std::io::Write;
+use std::io::{BufWriter, Seek, Write};
 
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
@@ -149,6 +149,20 @@ pub fn key(
     let current = &mut source.next_key()?;
     out.write_all(&seekable.read_at(start, current.offset() - start)?)?;
     value(current, |bytes| Ok(out.write_all(bytes)?))
+}
+
+/// Whether `key` would write a sound record. A fault in a blob can hide others behind it.
+pub fn is_possible(seekable: &Seekable, start: u64, context: &Context) -> Result<bool> {
+    let mut trial = BufWriter::new(tempfile::spooled_tempfile(1 << 20));
+    if !key(seekable, start, context, &mut trial)? {
+        return Ok(false);
+    }
+
+    trial.rewind()?;
+    match verdict::of_stored_key(&Seekable::keep(trial.get_mut(), 0)?.0, context) {
+        Err(Error::Damaged(_)) => Ok(false),
+        findings => Ok(!findings?.iter().any(Finding::is_error)),
+    }
 }
 
 /// Writes the key at `start` as `convert` would for the server that wrote it. Returns whether that

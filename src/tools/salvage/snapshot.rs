@@ -408,9 +408,8 @@ impl Plan<'_> {
             return Ok(None);
         }
 
-        let trial = &mut io::sink();
         if self.options.repair && codes.iter().all(|code| code.is_derived()) {
-            let is_whole = repair::key(self.seekable, range.start, context, trial)?;
+            let is_whole = repair::is_possible(self.seekable, range.start, context)?;
             return Ok(is_whole.then(|| Piece::Repair(range.start, Box::new(context.clone()))));
         }
 
@@ -419,7 +418,7 @@ impl Plan<'_> {
         let is_safe = |code: &Code| matches!(code, Code::Stream | Code::Expiry | Code::Empty);
         let is_mended = ((self.options.repair && !self.survey.is_damaged)
             || codes.iter().all(is_safe))
-            && repair::mended_key(self.seekable, range.start, context, trial)?;
+            && repair::mended_key(self.seekable, range.start, context, &mut io::sink())?;
         Ok(is_mended.then(|| Piece::Mend(range.start, Box::new(context.clone()))))
     }
 
