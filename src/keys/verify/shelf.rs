@@ -4,6 +4,8 @@ use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
+use crate::base::spool::temporary_file;
+
 pub struct Shelf {
     file: File,
     /// For each time that pieces were put away, the bytes of each.
@@ -12,7 +14,7 @@ pub struct Shelf {
 
 impl Shelf {
     pub fn new() -> io::Result<Self> {
-        Ok(Self { file: tempfile::tempfile()?, rounds: Vec::new() })
+        Ok(Self { file: temporary_file()?, rounds: Vec::new() })
     }
 
     /// Empties the pieces, or leaves them as they are if it fails.

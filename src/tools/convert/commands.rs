@@ -84,7 +84,7 @@ pub fn convert(
         let what =
             format!("{commands} that {server} lacks: {name}, first at offset {offset:#x}{file}");
         totals.losses += 1;
-        report(Loss { key: None, offset, code: "command", what, is_stripped: false })?;
+        report(Loss::new(None, offset, "command", what))?;
     }
     Ok(())
 }

@@ -1,10 +1,11 @@
 //! Rebuilds a value in which only derived fields or counters are wrong.
 
-use std::io::{BufWriter, Seek, Write};
+use std::io::Write;
 
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
+use crate::base::spool::Spool;
 use crate::blob::length::Len;
 use crate::blob::string::{Expander, write_fresh};
 use crate::blob::{Intset, Item, Packing, Tolerant, Zipmap, intset, listpack, ziplist, zipmap};
@@ -153,13 +154,12 @@ pub fn key(
 
 /// Whether `key` would write a sound record. A fault in a blob can hide others behind it.
 pub fn is_possible(seekable: &Seekable, start: u64, context: &Context) -> Result<bool> {
-    let mut trial = BufWriter::new(tempfile::spooled_tempfile(1 << 20));
+    let mut trial = Spool::default();
     if !key(seekable, start, context, &mut trial)? {
         return Ok(false);
     }
 
-    trial.rewind()?;
-    match verdict::of_stored_key(&Seekable::keep(trial.get_mut(), 0)?.0, context) {
+    match verdict::of_stored_key(&Seekable::keep(trial.reader()?, 0)?.0, context) {
         Err(Error::Damaged(_)) => Ok(false),
         findings => Ok(!findings?.iter().any(Finding::is_error)),
     }
