@@ -28,7 +28,7 @@ ALL_TYPES = sorted(TESTDATA.glob("corpus/*-all-types.rdb"))
 SERVERS = {
     path.name: str(path)
     for folder in (os.environ.get("MORE_SERVERS"), os.environ["SERVERS"]) if folder
-    for path in sorted(Path(folder).glob("*-[0-9]*.*")) if "check" not in path.name
+    for path in sorted(Path(folder).glob("*-[0-9]*.*")) if "check" not in path.name and "stack" not in path.name
 }
 
 
