@@ -62,9 +62,13 @@ mod document;
 mod export;
 mod input;
 mod keys;
+mod log;
 pub mod rdb;
+mod recover;
+mod rewrite;
 mod server;
 mod tools;
+mod validate;
 #[cfg(feature = "cli")]
 mod view;
 
@@ -78,7 +82,7 @@ use base::limits::Limits;
 pub use cli::run_command_line;
 use input::{Data, Input};
 use keys::selection::Selection;
-pub use keys::transfer::Loss;
+pub use rewrite::transfer::Loss;
 pub use server::rules::Target;
 pub use tools::check::{Verdict, check};
 pub use tools::convert::convert;

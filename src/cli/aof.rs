@@ -6,11 +6,11 @@ use anyhow::Result;
 
 use super::source::{About, Reading};
 use crate::base::limits::Limits;
-use crate::input::folder::{Folder, Part};
 use crate::input::seekable::Seekable;
-use crate::input::tail::Tail;
 use crate::input::{Input, Kind};
 use crate::keys::Source;
+use crate::log::folder::{Folder, Part};
+use crate::log::tail::Tail;
 
 /// A file with no keys and no checksum, for an AOF that has no snapshot.
 const NO_KEYS: &[u8] = b"REDIS0009\xff\0\0\0\0\0\0\0\0";

@@ -11,7 +11,7 @@ use super::source::{self, About, Reading};
 use super::status::Status;
 use super::{files, progress};
 use crate::input::Input;
-use crate::input::folder::Part;
+use crate::log::folder::Part;
 use crate::view::browse::{self, App};
 use crate::view::path::name_of;
 

@@ -16,10 +16,10 @@ use crate::base::finding::Finding;
 use crate::base::json::exact::line;
 use crate::base::spool::Spool;
 use crate::input::Kind;
-use crate::keys::verdict::{self, Options, Report};
 use crate::server::releases::Server;
 use crate::server::rules::Target;
 use crate::tools::check;
+use crate::tools::check::verdict::{self, Options, Report};
 use crate::view::check::{Checked, add_json, show_findings, trouble_json};
 use crate::view::path::name_of;
 

@@ -17,9 +17,9 @@ use super::source::{About, Reading};
 use super::status::Status;
 use crate::base::json::exact::Bytes;
 use crate::input::Kind;
-use crate::input::folder::{Folder, Part};
-use crate::input::tail::Tail;
-use crate::keys::transfer::{Loss, Options, Totals};
+use crate::log::folder::{Folder, Part};
+use crate::log::tail::Tail;
+use crate::rewrite::transfer::{Loss, Options, Totals};
 use crate::server::logged::{NOTES_AND_FOLDERS, PREAMBLES};
 use crate::server::releases::Server;
 use crate::tools::convert;
@@ -140,7 +140,7 @@ fn of_folder(
                 is_last,
                 ..Tail::new(part.file.clone(), 0, part.limits)
             };
-            convert::commands::convert(&tail, options, out, report, &mut totals)
+            crate::rewrite::commands::convert(&tail, options, out, report, &mut totals)
         } else {
             convert::convert_input(part.input(), options, threads, out, report)
                 .map(|own| totals = own)

@@ -15,7 +15,7 @@ use crate::base::limits::Limits;
 use crate::blob::quicklist::Generation;
 use crate::document::{self, QuicklistOptions};
 use crate::input::{Input, Kind};
-use crate::keys::verdict;
+use crate::tools::check::verdict;
 
 /// Turn a JSON document into bytes, or build a blob from values as Redis would
 #[derive(clap::Args, Debug)]

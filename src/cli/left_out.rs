@@ -8,9 +8,9 @@ use super::messages::{note, say, warn};
 use super::source::About;
 use super::status::Status;
 use crate::base::text::counted;
-use crate::input::tail::Tail;
-use crate::keys::log::scan;
 use crate::keys::source::LeftOut;
+use crate::log::scan;
+use crate::log::tail::Tail;
 use crate::view::path::name_of;
 
 #[derive(clap::Args, Debug)]

@@ -10,7 +10,7 @@ use tempfile::TempDir;
 use super::pending::{Pending, cannot_write};
 use super::{files, temporary};
 use crate::aof::manifest::{self, Entry};
-use crate::input::folder::file_name;
+use crate::log::folder::file_name;
 use crate::view::path::name_of;
 
 pub struct PendingFolder {

@@ -18,7 +18,7 @@ use crate::base::text::counted;
 use crate::document;
 use crate::document::roundtrip::Difference;
 use crate::input::Kind;
-use crate::input::folder::Folder;
+use crate::log::folder::Folder;
 use crate::view::Tone;
 use crate::view::path::{json_name, name_of};
 

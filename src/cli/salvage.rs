@@ -16,7 +16,7 @@ use crate::base::error::Error;
 use crate::base::json::exact::{Bytes, Integer};
 use crate::base::text::{counted, grouped, key_in, label, parse_offset};
 use crate::input::Input;
-use crate::input::folder::Folder;
+use crate::log::folder::Folder;
 use crate::tools::salvage::{Event, Fate, NamedDatabase, Options, Salvage, Totals};
 use crate::view::Tone;
 use crate::view::path::{json_name, name_of};

@@ -19,7 +19,7 @@ use super::status::Status;
 use crate::base::json::exact::Bytes;
 use crate::base::text::counted;
 use crate::input::{Data, Input, Kind};
-use crate::keys::transfer::{Loss, Totals};
+use crate::rewrite::transfer::{Loss, Totals};
 use crate::server::owners::Owners;
 use crate::server::releases::Server;
 use crate::server::rules::Target;

@@ -12,9 +12,9 @@ use super::args::{named, size};
 use super::messages::{note, warn};
 use super::{files, progress};
 use crate::base::limits::Limits;
-use crate::input::folder::{self, Folder};
 use crate::input::seekable::{Position, Seekable};
 use crate::input::{Data, Input, Kind};
+use crate::log::folder::{self, Folder};
 use crate::view::path::name_of;
 
 /// How to read the input.

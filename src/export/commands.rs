@@ -10,7 +10,7 @@ use crate::base::error::Result;
 use crate::base::fingerprint::{Fingerprints, Hasher};
 use crate::base::lines::Lines;
 use crate::base::text::key_in;
-use crate::keys::stage::{Stage, Staged};
+use crate::keys::pipeline::stage::{Stage, Staged};
 use crate::keys::{Current, Source, Turn};
 use crate::rdb::read::records::Record;
 use crate::server::owners::Owners;

@@ -9,8 +9,8 @@ use crate::aof::item::Command;
 use crate::base::clock;
 use crate::base::error::Result;
 use crate::base::fault::Code;
-use crate::input::tail::Tail;
-use crate::keys::log::scan::{self, Event, Logged};
+use crate::log::scan::{self, Event, Logged};
+use crate::log::tail::Tail;
 use crate::server::logged;
 use crate::server::rules::Target;
 

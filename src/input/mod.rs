@@ -4,8 +4,6 @@ mod carriers;
 pub mod data;
 mod debug_output;
 mod detect;
-#[cfg(feature = "cli")]
-pub mod folder;
 mod frames;
 mod hexdump;
 mod key_list;
@@ -18,8 +16,7 @@ mod numbers;
 mod pasted;
 mod quoted;
 pub mod seekable;
-pub mod tail;
-mod unwrap;
+pub mod unwrap;
 
 pub use data::Data;
 pub use kind::Kind;

@@ -11,9 +11,9 @@ use crate::rdb::{Element, Key};
 
 /// A tool may read the record's content once, or leave it to be skipped.
 pub struct Current<'r, 'a> {
-    pub(super) records: &'r mut Records<'a>,
-    pub(super) decoder: &'r mut Decoder,
-    pub(super) selection: &'r Selection,
+    pub records: &'r mut Records<'a>,
+    pub decoder: &'r mut Decoder,
+    pub selection: &'r Selection,
 }
 
 impl Current<'_, '_> {

@@ -9,8 +9,8 @@ use crate::base::error::{Error, Result};
 use crate::base::fault::Fault;
 use crate::base::lines::Lines;
 use crate::input::seekable::Seekable;
-use crate::input::tail::Tail;
 use crate::input::{Data, Input};
+use crate::log::tail::Tail;
 use crate::rdb::context::Context;
 use crate::rdb::opcode::Op;
 use crate::rdb::read::decode::Decoder;
@@ -19,7 +19,7 @@ use crate::rdb::read::window::Window;
 
 /// An input that is read as records, once, from front to back.
 pub struct Source<'a> {
-    pub(super) records: Records<'a>,
+    pub records: Records<'a>,
     decoder: Decoder,
     selection: Selection,
     threads: usize,

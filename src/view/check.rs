@@ -15,8 +15,8 @@ use crate::base::json::exact::{Bytes, Integer, line};
 use crate::base::spool::Spool;
 use crate::base::text::counted;
 use crate::input::Kind;
-use crate::keys::verdict::Report;
 use crate::server::rules::Target;
+use crate::tools::check::verdict::Report;
 
 pub struct Checked<'c> {
     pub path: &'c Path,

@@ -11,9 +11,9 @@ use crate::base::fault::Fault;
 use crate::base::json::write::Json;
 use crate::base::text::{counted, grouped, label, preview};
 use crate::input::Kind;
-use crate::input::folder::Folder;
-use crate::input::tail::Tail;
-use crate::keys::log::scan::{self, Event, Logged};
+use crate::log::folder::Folder;
+use crate::log::scan::{self, Event, Logged};
+use crate::log::tail::Tail;
 
 /// Noise can look like any number of names.
 const MOST_NAMES: usize = 500;

@@ -6,11 +6,15 @@ use std::path::{Path, PathBuf};
 use crate::harness::ROOT;
 
 /// From the top down. Those in one row import neither each other nor anything above them.
-const LAYERS: [&[&str]; 11] = [
+const LAYERS: [&[&str]; 15] = [
     &["cli"],
     &["view"],
     &["tools"],
     &["document", "export"],
+    &["rewrite"],
+    &["recover"],
+    &["validate"],
+    &["log"],
     &["keys"],
     &["server"],
     &["input"],

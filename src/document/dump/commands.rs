@@ -9,7 +9,7 @@ use crate::base::json::write::Json;
 use crate::base::lines::Lines;
 use crate::base::value::Value;
 use crate::document::schema::SCHEMA;
-use crate::input::tail::Tail;
+use crate::log::tail::Tail;
 
 pub fn dump(tail: &Tail, destination: &mut dyn Write) -> Result<()> {
     Lines::run(&mut Vec::new(), &mut |bytes| Ok(destination.write_all(bytes)?), |out| {

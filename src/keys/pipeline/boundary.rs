@@ -7,8 +7,8 @@ use std::sync::Arc;
 use super::queue::{Boundary, Queue};
 use crate::base::limits::CHUNK;
 use crate::input::seekable::Seekable;
-use crate::keys::recovery::glance::is_worth_trying;
 use crate::rdb::context::Context;
+use crate::rdb::read::glance::is_worth_trying;
 use crate::rdb::read::records::{Record, Records};
 use crate::rdb::read::window::{Gate, Window};
 

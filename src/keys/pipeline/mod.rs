@@ -8,6 +8,7 @@ mod backlog;
 mod boundary;
 mod queue;
 mod ranges;
+pub mod stage;
 mod stream;
 #[cfg(test)]
 mod tests;

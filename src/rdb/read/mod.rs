@@ -2,6 +2,7 @@
 
 pub mod decode;
 mod edges;
+pub mod glance;
 pub mod parsers;
 pub mod reader;
 pub mod records;

@@ -1,12 +1,16 @@
 //! `check` for other programs.
 
+mod records;
+mod report;
+pub mod verdict;
+
 use std::io::Read;
 
 use crate::base::error::Result;
 use crate::base::finding::Finding;
 use crate::input::Input;
-use crate::keys::verdict::{self, Report};
 use crate::server::rules::Target;
+use verdict::Report;
 
 /// How many findings a [`Verdict`] keeps.
 const MOST_FINDINGS: usize = 1000;
@@ -64,7 +68,7 @@ pub fn check(source: impl Read + Send, target: Option<&Target>) -> Result<Verdic
 /// One report on a manifest and all its files.
 #[cfg(feature = "cli")]
 pub(crate) fn folder(
-    folder: &crate::input::folder::Folder,
+    folder: &crate::log::folder::Folder,
     options: &verdict::Options,
 ) -> Result<Report> {
     use crate::base::fault::{Code, Fault};

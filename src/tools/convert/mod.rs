@@ -1,16 +1,15 @@
 //! Rewrites a file or a payload for another server. What that server reads is copied as it is.
 
-pub mod commands;
-
 use std::io::{Read, Write};
 
 use crate::base::error::{Error, Result};
-use crate::input::tail::Tail;
 use crate::input::{Input, Kind};
-use crate::keys::adjustments::Adjustments;
 use crate::keys::selection::Selection;
-use crate::keys::transfer::{Delivery, Loss, Options, Role, Totals, transfer};
 use crate::keys::{Sink, Source};
+use crate::log::tail::Tail;
+use crate::rewrite::adjustments::Adjustments;
+use crate::rewrite::commands;
+use crate::rewrite::transfer::{Delivery, Loss, Options, Role, Totals, transfer};
 use crate::server::rules::Target;
 
 /// Rewrites a file or a payload for `target`, as `zinspect convert` does. Gives the number of keys

@@ -7,10 +7,10 @@ use crate::base::limits::Limits;
 use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::keys::Source;
-use crate::keys::recovery::candidate::CandidateKind;
-use crate::keys::recovery::scan::{DamageScan, Found};
 use crate::rdb::context::Context;
 use crate::rdb::read::records::Record;
+use crate::recover::candidate::CandidateKind;
+use crate::recover::scan::{DamageScan, Found};
 
 /// Calls `each` with every key, and what the records before it have said.
 pub fn keys(

@@ -14,9 +14,9 @@ use crate::base::finding::{Finding, Severity};
 use crate::base::limits::Limits;
 use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
-use crate::keys::verdict::{self, Options};
 use crate::rdb::context::{Container, Context};
 use crate::rdb::dialect::Dialect;
+use crate::tools::check::verdict::{self, Options};
 
 const MOST_FINDINGS: usize = 5000;
 

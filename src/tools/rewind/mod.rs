@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use crate::base::error::{Error, Result};
 use crate::base::text::label;
-use crate::input::tail::Tail;
-use crate::keys::log::scan::{self, Event};
+use crate::log::scan::{self, Event};
+use crate::log::tail::Tail;
 
 /// Noise can look like any number of names.
 const MOST_NAMES: usize = 200;

@@ -11,8 +11,8 @@ use crate::base::error::Result;
 use crate::base::spool::Spool;
 use crate::base::text::counted;
 use crate::input::seekable::Seekable;
-use crate::input::tail::Tail;
-use crate::keys::log::scan::{self, Gap};
+use crate::log::scan::{self, Gap};
+use crate::log::tail::Tail;
 use crate::rdb::read::resp;
 
 type Report<'r> = &'r mut dyn FnMut(Event) -> Result<()>;

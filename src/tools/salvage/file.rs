@@ -8,11 +8,11 @@ use super::{commands, single, snapshot};
 use crate::base::error::Result;
 use crate::base::fault::{Code, PartName};
 use crate::base::limits::Limits;
-use crate::input::folder::Folder;
 use crate::input::seekable::Seekable;
-use crate::input::tail::Tail;
 use crate::input::{Input, Kind};
-use crate::keys::verdict;
+use crate::log::folder::Folder;
+use crate::log::tail::Tail;
+use crate::tools::check::verdict;
 
 pub struct Salvage<'r> {
     options: Options<'r>,

@@ -7,9 +7,9 @@ use super::survey::Survey;
 use crate::base::error::Result;
 use crate::base::fingerprint::{Fingerprints, Hasher};
 use crate::input::seekable::Seekable;
-use crate::keys::recovery::candidate::Candidate;
-use crate::keys::recovery::wrong_byte;
 use crate::rdb::crc::Crc;
+use crate::recover::candidate::Candidate;
+use crate::recover::wrong_byte;
 
 pub enum Standing {
     Kept,

@@ -10,7 +10,7 @@ use super::report::{Event, Fate};
 use crate::aof::item::Item;
 use crate::base::error::Result;
 use crate::base::fingerprint::Hasher;
-use crate::input::tail::Tail;
+use crate::log::tail::Tail;
 use crate::server::logged;
 
 const FILTER_BITS: usize = 1 << 27;

@@ -10,17 +10,18 @@ use crate::blob::length::Len;
 use crate::blob::string::{Expander, write_fresh};
 use crate::blob::{Intset, Item, Packing, Tolerant, Zipmap, intset, listpack, ziplist, zipmap};
 use crate::input::seekable::Seekable;
-use crate::keys::adjustments::Retiming;
-use crate::keys::rewrite::key::KeyRewriter;
-use crate::keys::rewrite::rewriting::Head;
-use crate::keys::{Current, Source, verdict};
+use crate::keys::{Current, Source};
 use crate::rdb::context::Context;
 use crate::rdb::part::Part;
 use crate::rdb::primitive::Primitive;
 use crate::rdb::read::stream_node;
+use crate::rewrite::adjustments::Retiming;
+use crate::rewrite::key::KeyRewriter;
+use crate::rewrite::rewriting::Head;
 use crate::server::releases::Server;
 use crate::server::rules::Target;
 use crate::server::settings::Settings;
+use crate::tools::check::verdict;
 
 /// The blob with its sizes, counts and links computed again. `None` if its entries are in doubt.
 pub fn blob(packing: Packing, blob: &[u8]) -> Option<Vec<u8>> {

@@ -9,11 +9,12 @@ use crate::base::fault::Code;
 use crate::base::limits::Limits;
 use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
-use crate::keys::recovery::wrong_byte;
-use crate::keys::{Sink, Source, verdict};
+use crate::keys::{Sink, Source};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::write::file::Checksum;
+use crate::recover::wrong_byte;
 use crate::server::releases::{SERVERS, Server};
+use crate::tools::check::verdict;
 
 pub fn salvage(
     kind: Kind,

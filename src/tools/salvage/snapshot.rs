@@ -18,18 +18,19 @@ use crate::base::fingerprint::Hasher;
 use crate::base::limits::Limits;
 use crate::base::text::{counted, grouped};
 use crate::input::seekable::Seekable;
-use crate::input::tail::Tail;
-use crate::keys::recovery::candidate::{Candidate, CandidateKind};
-use crate::keys::recovery::partial::{self, Partial};
-use crate::keys::recovery::scan::{self, DamageScan, Found, Gap};
-use crate::keys::recovery::templates::KeptTemplates;
-use crate::keys::verify::duplicate_keys;
-use crate::keys::{Sink, verdict};
+use crate::keys::Sink;
+use crate::log::tail::Tail;
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::write::file::Checksum;
+use crate::recover::candidate::{Candidate, CandidateKind};
+use crate::recover::partial::{self, Partial};
+use crate::recover::scan::{self, DamageScan, Found, Gap};
+use crate::recover::templates::KeptTemplates;
 use crate::server::library::Libraries;
+use crate::tools::check::verdict;
+use crate::validate::duplicate_keys;
 
 enum Piece {
     Copy(Range<u64>),

@@ -11,12 +11,12 @@ use crate::base::fingerprint::{Fingerprints, Hasher};
 use crate::base::text::counted;
 use crate::blob::length::len;
 use crate::input::seekable::Seekable;
-use crate::keys::recovery::candidate::{Candidate, CandidateKind};
-use crate::keys::recovery::scan::{DamageScan, Found};
-use crate::keys::recovery::wrong_byte;
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::opcode::Op;
 use crate::rdb::read::parsers;
+use crate::recover::candidate::{Candidate, CandidateKind};
+use crate::recover::scan::{DamageScan, Found};
+use crate::recover::wrong_byte;
 
 /// A misplaced write is a sector or a few. A run of records this short between two gaps may be one.
 const MOST_STRAY: u64 = 8 << 10;

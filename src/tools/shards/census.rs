@@ -8,16 +8,16 @@ use super::job::{Failure, Job, OnDuplicate, Report};
 use crate::base::error::Result;
 use crate::base::fault::Code;
 use crate::base::text::counted;
-use crate::keys::log::scan;
-use crate::keys::rewrite::templates::{Renumbering, Templates};
 use crate::keys::sink::SizeHints;
-use crate::keys::transfer::Loss;
-use crate::keys::verify::repeats::{HashScreen, QuickHasher};
 use crate::keys::{Current, Source, Turn};
+use crate::log::scan;
 use crate::rdb::opcode::Op;
 use crate::rdb::read::records::Record;
+use crate::rewrite::templates::{Renumbering, Templates};
+use crate::rewrite::transfer::Loss;
 use crate::server::releases::Server;
 use crate::server::signature::Signature;
+use crate::validate::repeats::{HashScreen, QuickHasher};
 
 /// The aux fields that say which server wrote a file.
 const SIGNATURE: [&[u8]; 3] = [b"redis-ver", b"valkey-ver", b"redis-bits"];

@@ -9,9 +9,9 @@ use crate::base::fingerprint::Hasher;
 use crate::base::text::preview;
 use crate::blob::string::Expander;
 use crate::keys::Current;
-use crate::keys::transfer::Loss;
 use crate::rdb::part::Part;
 use crate::rdb::primitive::{ModuleId, Primitive};
+use crate::rewrite::transfer::Loss;
 use crate::server::library::{Libraries, Library};
 
 /// A module's first number says when its data is loaded. This one means after the keys.

@@ -7,7 +7,7 @@ use super::job::{Failure, Job, OnDuplicate, Report};
 use crate::base::error::Error;
 use crate::base::fault::Code;
 use crate::base::fingerprint::Hasher;
-use crate::keys::transfer::Loss;
+use crate::rewrite::transfer::Loss;
 
 /// How many duplicates are named when they make a job fail.
 const MOST_NAMED: usize = 20;

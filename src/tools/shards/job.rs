@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use crate::base::error::{Error, Result};
 use crate::input::Input;
-use crate::input::tail::Tail;
 use crate::keys::Source;
-use crate::keys::adjustments::Adjustments;
 use crate::keys::selection::Selection;
-use crate::keys::transfer::Loss;
+use crate::log::tail::Tail;
+use crate::rewrite::adjustments::Adjustments;
+use crate::rewrite::transfer::Loss;
 use crate::server::owners::Owners;
 
 /// One input. It is read more than once.

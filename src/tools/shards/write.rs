@@ -9,11 +9,11 @@ use crate::base::error::Result;
 use crate::base::fault::Code;
 use crate::export::{Commands, resp};
 use crate::keys::Sink;
-use crate::keys::adjustments::Expiries;
 use crate::keys::sink::SizeHints;
-use crate::keys::transfer::{Delivery, Loss, Options, Role, Totals, transfer};
 use crate::rdb::context::SAVE_TIME;
 use crate::rdb::write::file::Checksum;
+use crate::rewrite::adjustments::Expiries;
+use crate::rewrite::transfer::{Delivery, Loss, Options, Role, Totals, transfer};
 use crate::server::rules::Target;
 
 pub struct Written {

@@ -6,8 +6,8 @@ use crate::aof::item::{Command, Note};
 use crate::base::error::Result;
 use crate::base::text::counted;
 use crate::base::value::Value;
-use crate::input::tail::Tail;
-use crate::keys::log::scan::{self, Event};
+use crate::log::scan::{self, Event};
+use crate::log::tail::Tail;
 use crate::view::date::date;
 
 /// The bytes of a line of `*` or `$` and this number.

@@ -17,10 +17,10 @@ pub mod tree;
 use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
 use crate::blob::string::Expander;
-use crate::input::tail::Tail;
 use crate::input::{Data, Input, Kind};
 use crate::keys::Source;
 use crate::keys::selection::Selection;
+use crate::log::tail::Tail;
 use tree::{Cutter, Tree};
 
 pub use leaf::{Class, Grain, Heading, Leaf, Nested, Structure, View};

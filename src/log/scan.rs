@@ -1,0 +1,256 @@
+//! Reads the commands of one file, with the database and time of each, and goes on past damage.
+
+use std::io::{BufReader, Read};
+use std::ops::Range;
+
+use super::resync;
+use super::tail::Tail;
+use crate::aof::item::{Command, Item, Note};
+use crate::base::error::{Error, Result};
+use crate::base::fault::{Code, Fault};
+use crate::base::text::counted;
+use crate::rdb::read::resp;
+use crate::server::logged;
+
+/// What the commands so far say about the next.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct State {
+    pub db: u64,
+    /// In Unix seconds, from the last note.
+    pub time: Option<i64>,
+    /// The offset of the `MULTI` that is open, and the database then.
+    pub transaction: Option<(u64, u64)>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Logged<'a> {
+    pub offset: u64,
+    pub command: Command<'a>,
+    /// As it is once the command has run, but with the transaction still open at its `EXEC`.
+    pub state: State,
+}
+
+pub enum Event<'a> {
+    Command(Logged<'a>),
+    Note(u64, Note<'a>),
+    /// It may reach back over commands that have been given, if they are of a torn transaction.
+    Gap(Gap),
+}
+
+/// Bytes that a server cannot load, with all of any transaction that they tear.
+#[derive(Clone)]
+pub struct Gap {
+    pub range: Range<u64>,
+    pub cause: Fault,
+    /// The database that is selected before it, and the last that is known to be after it.
+    pub databases: [u64; 2],
+    /// Whether it is only an unfinished end, which a server may forgive.
+    pub is_unfinished_end: bool,
+    /// Whether commands follow it.
+    pub is_followed: bool,
+    pub tears_transaction: bool,
+}
+
+impl State {
+    /// Takes in a command, and gives the state that `Logged` has.
+    #[inline(always)]
+    fn follow(&mut self, offset: u64, command: &Command) -> Self {
+        if command.count == 2 && command.is("SELECT") {
+            self.db = command.number(1).and_then(|db| db.try_into().ok()).unwrap_or(self.db);
+        } else if command.count == 1 && command.is("MULTI") {
+            self.transaction.get_or_insert((offset, self.db));
+        } else if command.count == 1 && command.is("EXEC") {
+            return Self { transaction: self.transaction.take(), ..*self };
+        }
+        *self
+    }
+
+    /// Gives `each` the items from `range.start`, and fails at damage. Then `range.start` is where
+    /// the damaged item starts.
+    #[inline(always)]
+    fn read(
+        &mut self,
+        tail: &Tail,
+        range: &mut Range<u64>,
+        each: &mut impl FnMut(Event) -> Result<()>,
+    ) -> Result<Option<Fault>> {
+        if range.is_empty() {
+            return Ok(None);
+        }
+
+        let mut items = tail.items(range.start);
+        let mut refusal = Ok(());
+        let read = items.each(|offset, item| {
+            let size;
+            (size, refusal) = match item {
+                Item::Command(command) => {
+                    let state = self.follow(offset, &command);
+                    (command.bytes.len(), each(Event::Command(Logged { offset, command, state })))
+                }
+                Item::Note(note) => {
+                    self.time = note.time().or(self.time);
+                    (note.0.len(), each(Event::Note(offset, note)))
+                }
+            };
+            Ok(refusal.is_ok() && offset + (size as u64) < range.end)
+        });
+
+        range.start = items.offset();
+        match refusal.and(Ok(read))? {
+            Err(Error::Damaged(fault)) => Ok(Some(fault)),
+            other => other.map(|()| None),
+        }
+    }
+}
+
+/// Whether every CRLF has become LF, as the first line of a command shows.
+pub fn has_bare_line_feeds(tail: &Tail) -> Result<bool> {
+    let head = tail.file.read_at(tail.start, 256)?;
+    let mut lines = head.split(|&byte| byte == b'\n').skip_while(|line| line.starts_with(b"#"));
+    let is_header = |line: Option<&[u8]>, sigil| {
+        matches!(line, Some([first, digits @ .., last]) if *first == sigil && last.is_ascii_digit()
+            && digits.iter().all(u8::is_ascii_digit))
+    };
+    Ok(is_header(lines.next(), b'*') && is_header(lines.next(), b'$'))
+}
+
+#[inline(always)]
+pub fn scan(tail: &Tail, mut each: impl FnMut(Event) -> Result<()>) -> Result<()> {
+    let mut state = State::default();
+    let mut rest = tail.start..tail.file.end;
+
+    while let Some(cause) = state.read(tail, &mut rest, &mut each)? {
+        let gap = bridge(tail, &mut state, rest.start, cause)?;
+        rest.start = gap.range.end;
+        each(Event::Gap(gap))?;
+    }
+
+    let Some((start, db)) = state.transaction else { return Ok(()) };
+    let cause = Fault::new(Code::Transaction, start, "MULTI", "still open at the end", "an EXEC");
+    each(Event::Gap(Gap {
+        range: start..tail.file.end,
+        cause: cause.in_part(tail.part.as_ref()),
+        databases: [db; 2],
+        is_unfinished_end: true,
+        is_followed: false,
+        tears_transaction: true,
+    }))
+}
+
+/// The gap that starts with the damaged item at `offset`.
+#[cold]
+fn bridge(tail: &Tail, state: &mut State, offset: u64, mut cause: Fault) -> Result<Gap> {
+    let (start, db_before) = state.transaction.unwrap_or((offset, state.db));
+    let mut run = None;
+
+    if has_bare_line_feeds(&Tail { start: offset, ..tail.clone() })? {
+        let found = "LF, as git or a transfer in text mode leaves it";
+        cause = Fault::new(Code::LineEnds, offset, "every line end", found, "CRLF");
+    } else {
+        // A damaged size may have swallowed sound commands, so the search starts inside this one.
+        run = resync::next_run(tail, offset + 1)?;
+        cause = named(tail, cause, run.as_ref().map_or(tail.file.end, |run| run.start))?;
+    }
+
+    let mut torn = run.as_ref().map_or(0..0, |run| run.start..run.torn_until.unwrap_or(run.start));
+    let tears_transaction = state.transaction.is_some() || !torn.is_empty();
+    let end = run.map_or(tail.file.end, |_| torn.end);
+
+    // The rest of a torn transaction is dropped, but a SELECT in it still holds for what follows.
+    state.read(tail, &mut torn, &mut |_| Ok(()))?;
+    state.transaction = None;
+
+    let is_followed = end < tail.file.end;
+    Ok(Gap {
+        range: start..end,
+        is_unfinished_end: !is_followed && torn.end == 0 && cause.0.code == Code::Truncated,
+        cause: cause.in_part(tail.part.as_ref()),
+        databases: [db_before, state.db],
+        is_followed,
+        tears_transaction,
+    })
+}
+
+/// Gives a fault in the framing its code, or says that it is zeros. The damage ends before `end`.
+fn named(tail: &Tail, mut fault: Fault, end: u64) -> Result<Fault> {
+    const LEAST_ZEROS: usize = 8;
+    let offset = fault.offset();
+    let near = tail.file.read_at(offset.min(tail.file.end), 32)?;
+
+    if let Some(first) = near.windows(LEAST_ZEROS).position(|bytes| bytes == [0; LEAST_ZEROS]) {
+        let start = offset + first as u64;
+        let zeros = tail.file.reader(start).take(end.saturating_sub(start));
+        let count = BufReader::new(zeros).bytes().take_while(|byte| matches!(byte, Ok(0))).count();
+
+        let found = format!("{} of zeros", counted(count.max(LEAST_ZEROS) as u64, "byte"));
+        return Ok(Fault::new(Code::ZeroRun, start, "command", found, ""));
+    }
+
+    if fault.0.code == Code::Encoding || end < tail.file.end {
+        fault.0.code = Code::Command;
+    }
+    Ok(fault)
+}
+
+impl Gap {
+    /// A server passes over the two bytes that end a word, and trusts every size.
+    pub fn may_go_unseen(&self) -> bool {
+        self.cause.0.code == Code::Command
+            && (self.cause.0.field == resp::LINE_END || !self.cause.0.expected.contains(" and a "))
+    }
+}
+
+/// All the gaps of a file, and as one more each command that has too few words.
+#[cfg(feature = "cli")]
+pub fn gaps(tail: &Tail) -> Result<Vec<Gap>> {
+    let mut gaps = Vec::<Gap>::new();
+    scan(tail, |event| {
+        match event {
+            Event::Gap(gap) => {
+                while gaps.pop_if(|earlier| earlier.range.start >= gap.range.start).is_some() {}
+                gaps.push(gap);
+            }
+            Event::Command(Logged { offset, command, state }) => {
+                let end = offset + command.bytes.len() as u64;
+                gaps.extend(logged::too_short(&command, offset).map(|cause| Gap {
+                    range: offset..end,
+                    cause,
+                    databases: [state.db; 2],
+                    is_unfinished_end: false,
+                    is_followed: end < tail.file.end,
+                    tears_transaction: false,
+                }));
+            }
+            Event::Note(..) => {}
+        }
+        Ok(())
+    })?;
+    Ok(gaps)
+}
+
+/// Gives `each` the commands and notes that a server would run, and fails if it would not start.
+/// Gives the unfinished end that it would drop.
+pub fn each_loaded(tail: &Tail, mut each: impl FnMut(Event) -> Result<()>) -> Result<Option<Gap>> {
+    let mut unfinished = None;
+    scan(tail, |event| match event {
+        Event::Gap(gap) if gap.is_unfinished_end && tail.is_last => {
+            unfinished = Some(gap);
+            Ok(())
+        }
+        Event::Gap(gap) => Err(gap.cause.into()),
+        Event::Command(_) | Event::Note(..) => Ok(()),
+    })?;
+
+    let end = unfinished.as_ref().map_or(tail.file.end, |gap| gap.range.start);
+    State::default().read(tail, &mut (tail.start..end), &mut each).map(|_| unfinished)
+}
+
+/// How many commands a file has, with each gap counted as one.
+pub fn count(tail: &Tail) -> Result<u64> {
+    let mut count = 0;
+    scan(tail, |event| {
+        count += u64::from(!matches!(event, Event::Note(..)));
+        Ok(())
+    })?;
+    Ok(count)
+}

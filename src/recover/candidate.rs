@@ -1,0 +1,173 @@
+//! A key with the opcodes in front of it, or any other record, and how sure it is to be a real one.
+
+use std::ops::Range;
+
+use crate::base::error::Result;
+use crate::base::fault::Fault;
+use crate::base::finding::Finding;
+use crate::blob::Packing;
+use crate::rdb::context::Context;
+use crate::rdb::grammar::Shape;
+use crate::rdb::opcode::Op;
+use crate::rdb::read::glance::NameLook;
+use crate::rdb::read::records::{Record, Records};
+use crate::rdb::types::ValueType;
+use crate::server::library::Library;
+use crate::validate::record::Checker;
+
+/// Evidence is counted in bits: noise gives a candidate with `n` of them once in 2^n tries,
+/// roughly.
+pub const CONVINCING: u32 = 40;
+
+/// Unix milliseconds from Redis's first year to the year 10,000.
+const PLAUSIBLE_EXPIRY: Range<i64> = 1_230_000_000_000..253_402_300_800_000;
+
+/// The least that a disk loses or misplaces.
+pub const SECTOR: u64 = 512;
+
+/// The opcode and the milliseconds.
+const EXPIRY_SIZE: u64 = 9;
+
+pub enum CandidateKind {
+    Key {
+        name: Vec<u8>,
+        /// The offset of the type byte.
+        offset: u64,
+        value_type: &'static ValueType,
+        look: NameLook,
+        /// Whether the value states its own size inside, and that size is right. Noise hardly ever
+        /// does.
+        is_strong: bool,
+        /// Whether what stands in front of it is nothing, or an expiry at a believable time.
+        has_usual_prefix: bool,
+    },
+    Op(Op),
+    End,
+}
+
+pub struct Candidate {
+    pub range: Range<u64>,
+    pub kind: CandidateKind,
+    /// The context as it was before the candidate.
+    pub context: Context,
+    pub findings: Vec<Finding>,
+    pub library: Option<Box<Library>>,
+    /// Whether it touches damage, and so may itself be changed in a way that nothing shows.
+    pub is_doubtful: bool,
+}
+
+impl Candidate {
+    /// Reads and checks the next candidate. After an `End`, `records` still has that to read.
+    pub fn read(records: &mut Records, checker: &mut Checker) -> Result<Self> {
+        let start = records.offset();
+        let context = records.context.clone();
+        let mut findings = Vec::new();
+        let mut prefix = None;
+        checker.ledger().findings.clear();
+
+        let kind = loop {
+            match records.next()? {
+                Some(Record::Op(opcode)) => {
+                    checker.opcode(records, opcode)?;
+                    if opcode.op.is_key_prefix() {
+                        prefix.get_or_insert(opcode.op);
+                    } else if prefix.is_none() || opcode.op != Op::Aux {
+                        break CandidateKind::Op(opcode.op);
+                    }
+                    findings.extend(
+                        checker.ledger().findings.drain(..).take(usize::from(findings.len() < 10)),
+                    );
+                }
+                Some(Record::Key) => {
+                    checker.key(records)?;
+                    let key = &records.key;
+                    let expiry = if context.version < 3 { Op::ExpireSeconds } else { Op::ExpireMs };
+                    let is_timely =
+                        key.expires_at_ms().is_some_and(|at_ms| PLAUSIBLE_EXPIRY.contains(&at_ms));
+
+                    break CandidateKind::Key {
+                        name: key.name.clone(),
+                        offset: key.offset,
+                        value_type: key.value_type,
+                        look: NameLook::of(key.stored_name(), &key.name),
+                        // One compressed element says nothing of the others.
+                        is_strong: checker.checks.has_inner_size
+                            && !matches!(
+                                key.value_type.shape,
+                                Shape::Members(_) | Shape::Pairs(_) | Shape::Scored { .. }
+                            )
+                            && !checker.checks.ledger.has_error(),
+                        has_usual_prefix: prefix.is_none_or(|first| first == expiry && is_timely),
+                    };
+                }
+
+                _ => break CandidateKind::End,
+            }
+        };
+
+        findings.append(&mut checker.ledger().findings);
+        Ok(Self {
+            range: start..records.offset(),
+            kind,
+            context,
+            findings,
+            library: checker.ledger().library.take().map(Box::new),
+            is_doubtful: false,
+        })
+    }
+
+    pub fn damage(&self) -> Option<&Fault> {
+        let errors = self.findings.iter().filter(|finding| finding.is_error());
+        errors.map(|finding| &finding.fault).find(|fault| fault.0.code.is_damage())
+    }
+
+    pub fn is_sound(&self) -> bool {
+        self.damage().is_none()
+    }
+
+    /// Where it starts, after the opcodes in front of a key.
+    pub fn own_offset(&self) -> u64 {
+        match self.kind {
+            CandidateKind::Key { offset, .. } => offset,
+            _ => self.range.start,
+        }
+    }
+
+    /// Whether a sector starts inside its name, so that damage to whole sectors may start there.
+    pub fn has_sector_in_name(&self) -> bool {
+        let CandidateKind::Key { ref name, offset, .. } = self.kind else { return false };
+        (offset + 1).next_multiple_of(SECTOR) <= offset + 1 + name.len() as u64
+    }
+
+    pub fn is_strong(&self) -> bool {
+        matches!(self.kind, CandidateKind::Key { is_strong: true, .. })
+    }
+
+    /// Whether damage to its last bytes would be noticed. An LZF string or an intset has no
+    /// terminator, so it would not.
+    pub fn has_terminator(&self) -> bool {
+        let CandidateKind::Key { is_strong, value_type, .. } = self.kind else { return false };
+        is_strong && !matches!(value_type.shape, Shape::String | Shape::Blob(Packing::Intset))
+    }
+
+    pub fn evidence(&self) -> u32 {
+        // An expiry's opcode and its two high bytes leave little to chance.
+        let has_expiry = matches!(self.kind, CandidateKind::Key { has_usual_prefix: true, .. })
+            && self.own_offset() == self.range.start + EXPIRY_SIZE
+            && self.is_sound();
+        self.own_evidence() + if has_expiry { 24 } else { 0 }
+    }
+
+    fn own_evidence(&self) -> u32 {
+        match &self.kind {
+            CandidateKind::Key { is_strong: true, .. } => CONVINCING,
+            CandidateKind::Key { .. } if !self.is_sound() => 4,
+            CandidateKind::Key { name, look: NameLook::Text, .. } => {
+                8 + name.len().min(20) as u32 * 3 / 2
+            }
+            CandidateKind::Key { name, .. } => 4 * u32::from(!name.is_empty()),
+            CandidateKind::Op(_) => 4,
+            CandidateKind::End => 0,
+        }
+    }
+}

@@ -1,0 +1,357 @@
+//! Sorts a damaged file into records and gaps.
+//!
+//! Noise can parse as a key or two before it fails. So a record is held back until enough has been
+//! read after it, and when the framing breaks, those that are still held must look real to be kept.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use super::candidate::{CONVINCING, Candidate, CandidateKind, SECTOR};
+use super::resync::Resync;
+use crate::base::error::{Error, Result};
+use crate::base::fault::{Code, Fault};
+use crate::base::finding::Finding;
+use crate::base::limits::Limits;
+use crate::base::text::counted;
+use crate::blob::string::Str;
+use crate::input::seekable::Seekable;
+use crate::rdb::context::{Context, MAGIC_SIZE};
+use crate::rdb::opcode::Op;
+use crate::rdb::read::glance::NameLook;
+use crate::rdb::read::records::Records;
+use crate::rdb::types::ValueType;
+use crate::server::rules::Target;
+use crate::validate::ending::{self, Ending};
+use crate::validate::record::Checker;
+
+const MOST_HELD: usize = 32;
+
+/// The evidence of one key with a name of six letters.
+const ONE_NAME: u32 = 17;
+
+/// With the header gone, records are read as in this version until the types tell more.
+const ASSUMED_VERSION: u16 = 9;
+
+pub enum Found {
+    Record(Candidate),
+    Gap(Gap),
+    End(Ending),
+}
+
+/// Bytes in which no record can be trusted.
+pub struct Gap {
+    pub range: Range<u64>,
+    /// Where reading failed. It names a key if one surely started in the gap.
+    pub cause: Fault,
+    /// How many zeros the gap starts with.
+    pub zeros: u64,
+    /// Whether the file has more records after it.
+    pub is_followed: bool,
+    /// The database in which it starts.
+    pub db: u64,
+}
+
+impl Gap {
+    /// Whether it is only something that follows a file with no checksum.
+    pub fn is_harmless(&self) -> bool {
+        self.cause.0.code == Code::TrailingBytes && !self.is_followed
+    }
+
+    pub fn findings(self) -> Vec<Finding> {
+        if self.is_harmless() {
+            return vec![Finding::warning(self.cause)];
+        }
+
+        let Range { start, end } = self.range;
+        let is_cut = self.cause.0.code == Code::Truncated && !self.is_followed;
+        let mut faults = vec![self.cause];
+
+        let zeros = if self.zeros >= 8 { self.zeros } else { 0 };
+        if zeros > 0 {
+            let run = Fault::new(
+                Code::ZeroRun,
+                start,
+                "record",
+                format!("{} of zeros", counted(zeros, "byte")),
+                "",
+            );
+            faults.retain(|cause| cause.0.code != Code::ZeroRun);
+            faults.push(run);
+        }
+
+        if start + zeros < end && !is_cut {
+            let next =
+                if self.is_followed { format!("the record at {end:#x}") } else { "the end".into() };
+            let found = format!("lost for {}, up to {next}", counted(end - start - zeros, "byte"));
+            faults.push(Fault::new(Code::LostBytes, start + zeros, "the framing", found, ""));
+        }
+        if !self.is_followed && !is_cut {
+            let found = "missing, so the file is truncated or its end is overwritten";
+            faults.push(Fault::new(Code::Truncated, end, "the end marker", found, ""));
+        }
+        faults.into_iter().map(Finding::error).collect()
+    }
+}
+
+pub struct DamageScan<'t> {
+    pub checker: Checker<'t>,
+    pub context: Context,
+    /// Whether the version in `context` is from a header, and not assumed.
+    pub has_header: bool,
+    /// Where a block is known to be missing, though all the records fit.
+    pub distrusted: Vec<Range<u64>>,
+    seekable: Seekable,
+    resync: Resync,
+    held: VecDeque<Candidate>,
+}
+
+/// A record that could not be read, or cannot be believed.
+struct Break {
+    start: u64,
+    cause: Fault,
+    /// The next real record, if that is known without a search.
+    next: Option<u64>,
+}
+
+type Each<'e> = &'e mut dyn FnMut(Found) -> Result<()>;
+
+impl<'t> DamageScan<'t> {
+    pub fn new(seekable: Seekable, mut context: Context, target: Option<&'t Target>) -> Self {
+        let has_header = context.version > 0;
+        context.version = if has_header { context.version } else { ASSUMED_VERSION };
+        let checker = Checker::new(context.limits, target);
+        let resync = Resync::new(seekable.clone(), &context, has_header);
+        let (distrusted, held) = Default::default();
+        Self { checker, context, has_header, distrusted, seekable, resync, held }
+    }
+
+    /// Reads a whole file. `cause` is the fault in its header, if there is one.
+    pub fn run_from_header(&mut self, cause: Option<Fault>, each: Each) -> Result<()> {
+        self.run(if cause.is_some() { 0 } else { MAGIC_SIZE as u64 }, cause, each)
+    }
+
+    /// Reads from the record at `start`, or looks for the next if that one has failed with `cause`.
+    pub fn run(&mut self, start: u64, cause: Option<Fault>, each: Each) -> Result<()> {
+        let mut broken = match cause {
+            Some(cause) => Some(Break { start, cause, next: None }),
+            None => self.follow(start, false, each)?,
+        };
+
+        while let Some(at) = broken {
+            broken = match self.bridge(at, each)? {
+                Some(next) => self.follow(next, true, each)?,
+                None => None,
+            };
+        }
+        Ok(())
+    }
+
+    /// Reads candidates until the end, or until one fails.
+    fn follow(&mut self, start: u64, after_gap: bool, each: Each) -> Result<Option<Break>> {
+        // Only a window that starts at the first byte computes the checksum.
+        let first = if after_gap { start } else { 0 };
+        let mut window = self.seekable.window(first);
+        let header = window.peek((start - first) as usize)?.len();
+        window.position += header;
+
+        let mut records = Records::resume(window, self.context.clone());
+        let mut evidence = 0;
+        let mut is_doubtful = after_gap;
+
+        loop {
+            let at = records.offset();
+            let read = Candidate::read(&mut records, &mut self.checker).and_then(|candidate| {
+                match candidate.kind {
+                    CandidateKind::End => {
+                        ending::read(&mut records, self.checker.ledger().judge.target)
+                            .map(Found::End)
+                    }
+                    _ => Ok(Found::Record(candidate)),
+                }
+            });
+
+            match read {
+                Ok(Found::Record(candidate)) => {
+                    // A wrong count can make a value take the records after it for its elements.
+                    if let Some(fault) = candidate.damage()
+                        && self.resync.swallowed_by(&candidate, CONVINCING)?.is_some()
+                    {
+                        return Ok(Some(Break { start: at, cause: fault.clone(), next: None }));
+                    }
+                    if let Some(seam) = self.seam_in(&candidate)? {
+                        return Ok(Some(seam));
+                    }
+
+                    evidence += if self.held.is_empty() { 0 } else { candidate.evidence() };
+                    self.context.clone_from(&records.context);
+
+                    // A record is released once those after it are convincing.
+                    self.held.push_back(Candidate {
+                        is_doubtful: std::mem::take(&mut is_doubtful),
+                        ..candidate
+                    });
+                    while evidence >= CONVINCING || self.held.len() > MOST_HELD {
+                        self.release(1, each)?;
+                        evidence -= self.held.front().map_or(0, Candidate::evidence);
+                    }
+                }
+                Ok(end) => {
+                    return self
+                        .release(self.held.len(), each)
+                        .and_then(|()| each(end))
+                        .map(|()| None);
+                }
+                Err(Error::Damaged(fault)) if fault.0.code != Code::Foreign => {
+                    self.resync.charge(records.offset() - at);
+                    return Ok(Some(Break { start: at, cause: fault, next: None }));
+                }
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    /// Where a block is missing, the lengths before it may happen to end on a record after it. The
+    /// key that joins the two then has records in its value, or a name that is no name.
+    fn seam_in(&mut self, candidate: &Candidate) -> Result<Option<Break>> {
+        let CandidateKind::Key { ref name, offset, value_type, is_strong: false, .. } =
+            candidate.kind
+        else {
+            return Ok(None);
+        };
+        if !self.distrusted.iter().any(|range| range.contains(&offset)) {
+            return Ok(None);
+        }
+
+        // The last elements of a collection pass for a key more easily than a string's bytes do.
+        let evidence = if value_type == ValueType::STRING { ONE_NAME } else { CONVINCING };
+        let is_name_cut = self.resync.has_spliced_name(candidate);
+        let next = self.resync.swallowed_by(candidate, evidence)?;
+
+        Ok(next.or(is_name_cut.then_some(candidate.range.end)).map(|next| {
+            let found = "joined from the two sides of a missing block";
+            let mut cause = Fault::new(Code::LostBytes, offset, "the record", found, "");
+            if !is_name_cut {
+                cause = cause.of_key(candidate.context.db, name);
+            }
+            Break { start: candidate.range.start, cause, next: Some(next) }
+        }))
+    }
+
+    fn release(&mut self, count: usize, each: Each) -> Result<()> {
+        self.held.drain(..count).try_for_each(|candidate| {
+            self.resync.learn(&candidate);
+            each(Found::Record(candidate))
+        })
+    }
+
+    /// Gives up the held candidates from `index` on. The first of them names the key that is lost.
+    fn retract(&mut self, index: usize, start: &mut u64, cause: &mut Fault, is_real: bool) {
+        let Some(first) = self.held.drain(index..).next() else { return };
+        *start = first.range.start;
+        cause.0.key = None;
+        cause.0.db = None;
+        if let (CandidateKind::Key { name, .. }, true) = (&first.kind, is_real) {
+            let own = first.findings.iter().find(|finding| finding.is_error());
+            *cause = own.map_or(&*cause, |own| &own.fault).clone().of_key(first.context.db, name);
+        }
+        self.context = first.context;
+    }
+
+    /// Settles the held candidates, finds the next real record after a break, and reports the gap
+    /// between them.
+    fn bridge(&mut self, at: Break, each: Each) -> Result<Option<u64>> {
+        let Break { mut start, mut cause, next } = at;
+        let is_cut = cause.0.code == Code::Truncated && cause.offset() + 64 > self.seekable.end;
+
+        // Held records after the last that is surely real are kept only as far as they look real.
+        let after_strong =
+            self.held.iter().rposition(Candidate::is_strong).map_or(0, |index| index + 1);
+        let is_real = |index: usize| match self.held[index].kind {
+            CandidateKind::Op(Op::SelectDb) => {
+                self.held.get(index + 1).is_some_and(|next| self.resync.may_follow_select(next))
+            }
+            CandidateKind::Op(Op::ResizeDb) => {
+                let before = index.checked_sub(1).map(|before| &self.held[before]);
+                self.resync.follows_select(&self.held[index], before)
+            }
+            _ if index + 1 == self.held.len()
+                && self.resync.has_spliced_name(&self.held[index]) =>
+            {
+                false
+            }
+            _ => self.resync.is_believable(&self.held[index]),
+        };
+        if let Some(index) =
+            (after_strong..self.held.len()).find(|&index| !is_cut && !is_real(index))
+        {
+            self.retract(index, &mut start, &mut cause, false);
+        }
+
+        // Zeros that reach back into a record have overwritten its end. But a disk loses whole
+        // sectors, so a record that ends where one starts has zeros of its own.
+        if !self.held.is_empty()
+            && !start.is_multiple_of(SECTOR)
+            && self.seekable.read_at(start - 1, 6)? == [0; 6]
+        {
+            self.retract(self.held.len() - 1, &mut start, &mut cause, true);
+        }
+
+        // Zeros read as repeated elements, and use up a value's count before its true end.
+        let has_repeats = |last: &Candidate| {
+            last.damage().is_some_and(|own| {
+                matches!(own.0.code, Code::DuplicateField | Code::DuplicateMember)
+            })
+        };
+        if self.held.back().is_some_and(has_repeats) {
+            self.retract(self.held.len() - 1, &mut start, &mut cause, true);
+        }
+
+        // A wrong length in the last record may have swallowed sound records, so the search starts
+        // inside it.
+        let suspect =
+            self.held.back().filter(|last| !last.is_strong()).map_or(start, Candidate::own_offset);
+        let from = if start == 0 { 0 } else { (suspect + 1).max(self.seekable.start()) };
+        let next = match next {
+            Some(known) => Some(known),
+            None => self.resync.find(from, start, &mut self.context, &mut self.has_header)?,
+        };
+        if next.is_some_and(|next| next < start) {
+            let context = self.context.clone();
+            self.retract(self.held.len() - 1, &mut start, &mut cause, true);
+            self.context = Context { templates: self.context.templates.clone(), ..context };
+        }
+
+        // Unless a real name follows the last key, the damage may have begun inside it.
+        let is_named = cause.key().is_some_and(|name| {
+            NameLook::of(Str::raw(name), name) == NameLook::Text && name.len() > 3
+        });
+        if let Some(last) = self
+            .held
+            .iter_mut()
+            .rfind(|candidate| matches!(candidate.kind, CandidateKind::Key { .. }))
+        {
+            last.is_doubtful |= !is_cut && !last.has_terminator() && !is_named;
+        }
+        self.release(self.held.len(), each)?;
+        let end = next.unwrap_or(self.seekable.end).max(start);
+        let zeros = self.resync.zeros_at(start)?.min(end - start);
+        each(Found::Gap(Gap {
+            range: start..end,
+            cause,
+            zeros,
+            is_followed: next.is_some(),
+            db: self.context.db,
+        }))?;
+        Ok(next)
+    }
+}
+
+/// What the header of a file says, and its fault if it is damaged.
+pub fn header(file: &Seekable, limits: Limits) -> Result<(Context, Option<Fault>)> {
+    let mut records = Records::file(Box::new(file.reader(0)), Some(file.end), limits);
+    match records.next() {
+        Ok(_) => Ok((records.context, None)),
+        Err(Error::Damaged(fault)) => Ok((records.context, Some(fault))),
+        Err(error) => Err(error),
+    }
+}

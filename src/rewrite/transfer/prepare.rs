@@ -1,0 +1,206 @@
+//! Decides what becomes of each key, and stages those that are kept.
+
+use std::collections::BTreeSet;
+
+use super::mark::{Deliver, Mark, StagedKey, StagedLoss};
+use super::report::{Options, Role, Totals};
+use crate::base::error::Result;
+use crate::base::fault::Code;
+use crate::base::fingerprint::Hasher;
+use crate::base::limits::Limits;
+use crate::base::spool::Spool;
+use crate::keys::current::Current;
+use crate::keys::pipeline::stage::Stage;
+use crate::keys::sink::FIRST_LEN64_VERSION;
+use crate::rdb::opcode::Op;
+use crate::rdb::part::Part;
+use crate::rdb::primitive::ModuleId;
+use crate::rdb::types::Type;
+use crate::rewrite::adjustments::Retiming;
+use crate::rewrite::key::KeyRewriter;
+use crate::rewrite::rewriting::{Head, copy};
+use crate::server::rules::Target;
+
+/// Whose loss it is.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Loser {
+    Key,
+    Record,
+}
+
+/// The work of one thread.
+pub struct Preparer<'p> {
+    pub options: Options<'p>,
+    pub role: Role<'p>,
+    pub stage: Stage<Mark>,
+    /// The notes and needs of the batch so far.
+    pub totals: Totals,
+    pub rewriter: KeyRewriter<'p>,
+    /// The opcodes in front of the next key, which may yet be left out.
+    pub prefix: Spool,
+    /// Whether the next key loses the metadata in front of it.
+    pub drops_metadata: bool,
+    /// The content of the record that is being decided on, if that is not a value to rewrite.
+    pub content: Spool,
+    /// The member that KeyDB's next aux field gives an expiry.
+    pub expiring_member: Vec<u8>,
+    hasher: Hasher,
+}
+
+impl<'p> Preparer<'p> {
+    pub fn new(options: Options<'p>, role: Role<'p>, limits: Limits) -> Self {
+        Self {
+            options,
+            role,
+            stage: Stage::default(),
+            totals: Totals::default(),
+            rewriter: KeyRewriter::new(options.target, limits),
+            prefix: Spool::default(),
+            drops_metadata: false,
+            content: Spool::default(),
+            expiring_member: Vec::new(),
+            hasher: Hasher::default(),
+        }
+    }
+
+    #[cold]
+    pub fn lose(
+        &mut self,
+        current: &Current,
+        loser: Loser,
+        code: &'static str,
+        what: String,
+        is_stripped: bool,
+    ) {
+        let key = current.key();
+        let offset = if loser == Loser::Key { key.offset() } else { current.start() };
+        let key = (loser == Loser::Key && !current.context().is_payload())
+            .then(|| (key.db, self.stage.keep_name(&key.name)));
+        self.stage.mark(Mark::Loss(Box::new(StagedLoss { key, offset, code, what, is_stripped })));
+    }
+
+    /// Copies the announced record into `content`. Gives the modules that it names.
+    pub fn hold(&mut self, current: &mut Current) -> Result<BTreeSet<String>> {
+        let mut modules = BTreeSet::new();
+        self.content.clear();
+        current.each_part(|part, span| {
+            if let Part::Module(id) = part {
+                modules.insert(ModuleId(id.value).name());
+            }
+            copy(part, span, self.options.target.server, &mut self.content)
+        })?;
+        Ok(modules)
+    }
+
+    /// Takes note of the modules that the record just checked needs.
+    #[inline]
+    pub fn note_modules(&mut self) {
+        while let Some(name) = self.rewriter.audit.ledger().modules.pop_first() {
+            if !self.options.target.server.has_module(&name)
+                && self.totals.modules.len() < Totals::MOST_MODULES
+            {
+                self.totals.modules.insert(name);
+            }
+        }
+    }
+
+    /// Returns whether the server may have this database. If it must be set up for that, takes
+    /// note.
+    #[inline]
+    pub fn needs_database(&mut self, db: u64) -> bool {
+        let target = self.options.target;
+        if db >= target.databases() && !target.knows_databases() {
+            self.totals.high_database = self.totals.high_database.max(Some(db));
+        }
+        db < target.databases() || !target.knows_databases()
+    }
+
+    #[inline]
+    pub fn key(&mut self, current: &mut Current, deliver: Deliver) -> Result<()> {
+        let Options { target: &Target { server, .. }, adjustments, strip_modules, .. } =
+            self.options;
+        let source = current.key().value_type;
+
+        if !self.needs_database(adjustments.db(current.key().db)) {
+            let what = "the whole key: the server has no such database".into();
+            self.lose(current, Loser::Key, Code::TargetDatabase.name(), what, false);
+            return Ok(());
+        }
+        if source.holds == Type::Module && (strip_modules || !server.reads_type(source)) {
+            let name = self.hold(current)?.pop_first().unwrap_or_default();
+            let what = format!("the whole key, of the module type {name}");
+            self.lose(current, Loser::Key, "module", what, strip_modules);
+            return Ok(());
+        }
+
+        let retiming = adjustments.retiming(current.context());
+        let (head, outcome) = self.rewriter.rewrite(current, retiming)?;
+        if self.drops_metadata {
+            let what = "the metadata that modules keep on it".into();
+            self.lose(current, Loser::Key, "module", what, strip_modules);
+        }
+        if !outcome.notes.is_empty() {
+            outcome.notes.iter().for_each(|what| self.totals.note(what));
+        }
+        for (code, what) in outcome.losses {
+            self.lose(current, Loser::Key, code, what, false);
+        }
+
+        let Some(head) = head else {
+            self.rewriter.audit.ledger().modules.clear();
+            return Ok(());
+        };
+        self.note_modules();
+        let is_reencoded = outcome.is_changed || head.value_type != source;
+        self.stage_key(current, head, retiming, is_reencoded, deliver)
+    }
+
+    #[inline]
+    fn stage_key(
+        &mut self,
+        current: &Current,
+        head: Head,
+        retiming: Retiming,
+        is_reencoded: bool,
+        deliver: Deliver,
+    ) -> Result<()> {
+        let Self { stage, rewriter, options, .. } = self;
+        let key = current.key();
+        let db = options.adjustments.db(key.db);
+        let expires_at_ms = retiming.apply(key.expires_at_ms())?;
+
+        let (sink, identity) = match self.role {
+            Role::Original => {
+                (0, Some((self.hasher.bytes(db, &key.name), key.db, stage.keep_name(&key.name))))
+            }
+            Role::Shard { renumbering, owners } => {
+                renumbering.apply(head.value_type, &mut rewriter.body)?;
+                (owners.node_for(key)?, None)
+            }
+        };
+        stage.mark(Mark::Key(StagedKey {
+            sink,
+            db,
+            offset: key.offset(),
+            expires_at_ms,
+            is_reencoded,
+            identity,
+        }));
+
+        // An expiry that is kept is among the opcodes in front.
+        if let Some(at_ms) = expires_at_ms.filter(|_| retiming != Retiming::Keep) {
+            stage.bytes.push(Op::ExpireMs.byte());
+            stage.bytes.extend(at_ms.to_le_bytes());
+        }
+        self.prefix.drain(|bytes| stage.append(bytes, deliver))?;
+
+        stage.bytes.push(head.value_type.byte);
+        if !current.context().is_payload() {
+            let name = key.stored_name();
+            let is_narrow = options.target.server.version < FIRST_LEN64_VERSION;
+            if is_narrow { name.narrowed() } else { name }.write(&mut stage.bytes);
+        }
+        stage.bytes.extend_from_slice(&head.front);
+        rewriter.body.drain(|bytes| stage.append(bytes, deliver))
+    }
+}

@@ -1,0 +1,106 @@
+//! What a transfer is asked for, and what it says of its result.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::keys::selection::Selection;
+use crate::rewrite::adjustments::Adjustments;
+use crate::rewrite::templates::Renumbering;
+use crate::server::owners::Owners;
+use crate::server::rules::Target;
+
+#[derive(Clone, Copy)]
+pub struct Options<'a> {
+    pub target: &'a Target,
+    pub selection: &'a Selection,
+    pub adjustments: Adjustments,
+    pub allow_loss: bool,
+    pub strip_modules: bool,
+    pub strip_functions: bool,
+}
+
+/// What the input is to the output.
+#[derive(Clone, Copy)]
+pub enum Role<'a> {
+    /// The output stands for this input alone, and keeps all its records in their order.
+    Original,
+    /// It gives only keys, functions and module data. The caller writes the records that describe a
+    /// whole file, and has excluded those that other inputs repeat.
+    Shard { renumbering: &'a Renumbering, owners: &'a Owners },
+}
+
+/// Data that is not in the output.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Loss<'a> {
+    /// Its database and name. A function has none, and nor has a payload.
+    pub key: Option<(u64, &'a [u8])>,
+    /// Where its record starts in the input.
+    pub offset: u64,
+    /// A stable name for the kind of loss, such as `field-expiries`.
+    pub code: &'static str,
+    /// What is lost, in words for people.
+    pub what: String,
+    /// Whether `--strip` asked for it.
+    pub(crate) is_stripped: bool,
+}
+
+impl<'a> Loss<'a> {
+    pub(crate) fn new(
+        key: Option<(u64, &'a [u8])>,
+        offset: u64,
+        code: &'static str,
+        what: String,
+    ) -> Self {
+        Self { key, offset, code, what, is_stripped: false }
+    }
+}
+
+#[derive(Default)]
+pub struct Totals {
+    pub keys: u64,
+    pub reencoded_keys: u64,
+    pub losses: u64,
+    /// What the user should know though no data is lost, and how often it came up. A note on the
+    /// whole file has a count of zero.
+    pub notes: BTreeMap<&'static str, u64>,
+    /// The data types of the modules that the output needs.
+    pub modules: BTreeSet<String>,
+    /// The highest database in the output, if a server with default settings lacks it.
+    pub high_database: Option<u64>,
+    /// The commands of an AOF that are kept.
+    pub commands: u64,
+}
+
+impl Totals {
+    /// Noise can look like any number of modules.
+    pub const MOST_MODULES: usize = 100;
+
+    pub fn note(&mut self, what: &'static str) {
+        *self.notes.entry(what).or_default() += 1;
+    }
+
+    pub fn note_once(&mut self, what: &'static str) {
+        self.notes.insert(what, 0);
+    }
+
+    pub fn absorb(&mut self, other: Self) {
+        self.keys += other.keys;
+        self.reencoded_keys += other.reencoded_keys;
+        self.losses += other.losses;
+        self.commands += other.commands;
+        self.high_database = self.high_database.max(other.high_database);
+        self.modules
+            .extend(other.modules.into_iter().take(Self::MOST_MODULES - self.modules.len()));
+
+        other
+            .notes
+            .into_iter()
+            .for_each(|(what, count)| *self.notes.entry(what).or_default() += count);
+    }
+
+    /// Whether the target loads the output with no more settings than it has.
+    pub fn is_loaded_by(&self, target: &Target) -> bool {
+        let has_modules = self.modules.iter().all(|name| target.has_module(name));
+        self.high_database.is_none() && (has_modules || target.settings.has_module_file())
+    }
+}

@@ -1,0 +1,204 @@
+//! The pass over the records of a file or a payload.
+
+use super::report::{Options, Report};
+use crate::base::clock;
+use crate::base::error::{Error, Result};
+use crate::base::fault::{Code, Fault};
+use crate::base::finding::Finding;
+use crate::input::seekable::Seekable;
+use crate::input::{Data, Input};
+use crate::keys::pipeline::Turn;
+use crate::keys::source::{Batch, Source};
+use crate::log::tail::Tail;
+use crate::rdb::context::{Container, Context};
+use crate::rdb::dialect::Dialect;
+use crate::rdb::opcode::Op;
+use crate::rdb::read::records::{Record, Records};
+use crate::recover::candidate::CandidateKind;
+use crate::recover::scan::{DamageScan, Found};
+use crate::server::judge::Judge;
+use crate::validate::duplicate_keys::{self, KeyBatch};
+use crate::validate::ending;
+use crate::validate::record::Checker;
+use crate::validate::repeats::{Method, SeenNames};
+
+pub fn check(input: Input, method: Method, options: &Options, report: &mut Report) -> Result<()> {
+    let stored =
+        if let Data::Seekable(seekable) = &input.data { Some(seekable.clone()) } else { None };
+    let limits = input.limits;
+    let mut source = Source::new(input)?.on_threads(options.threads);
+    if let Container::Payload { body_end } = source.context().container {
+        version(source.context(), body_end, options, report);
+    }
+
+    let outcome = source.in_batches(
+        report,
+        || {
+            let mut checker = Checker::new(limits, options.target);
+            checker.checks.names = SeenNames::new(method);
+            (checker, KeyBatch::default())
+        },
+        |(checker, keys), batch, turn| {
+            let read = check_batch(checker, keys, batch, method, options, turn);
+            let is_in_doubt = checker.checks.names.is_in_doubt(1);
+            let report = turn.shared()?;
+            report.is_in_doubt |= is_in_doubt;
+            report.add_all(checker.ledger().findings.drain(..));
+            report.add_keys(keys);
+            report.modules.append(&mut checker.ledger().modules);
+            read
+        },
+    );
+
+    if source.context().is_aof {
+        report.commands.get_or_insert(0);
+    }
+
+    match outcome {
+        Err(Error::Damaged(fault))
+            if options.carries_on
+                && !source.context().is_payload()
+                && !matches!(fault.0.code, Code::Compression | Code::Foreign) =>
+        {
+            carry_on(source.records, stored, fault, options, report)
+        }
+        other => {
+            other?;
+            source.commands()?.map_or(Ok(()), |tail| report.add_commands(tail, options))
+        }
+    }
+}
+
+fn version(context: &Context, offset: u64, options: &Options, report: &mut Report) {
+    if !context.is_payload() && context.dialect != Dialect::of_version(context.version) {
+        let expected = "REDIS for a version under 80, and VALKEY from 80 on";
+        let found = format!("{} with version {}", context.dialect.magic(), context.version);
+        let fault = Fault::new(Code::Magic, 0, "magic", found, expected);
+        report.add(Judge::new(options.target, context).wrong_magic(fault));
+    }
+
+    let newest = context.dialect.newest_version();
+    if context.version > newest {
+        let expected = format!("at most {newest}, the newest that zinspect knows");
+        report.add(Finding::warning(Fault::new(
+            Code::NewerVersion,
+            offset,
+            "version",
+            context.version,
+            expected,
+        )));
+    }
+
+    report.add_all(
+        options.target.and_then(|target| target.version(context, offset)).map(Finding::error),
+    );
+}
+
+fn check_batch(
+    checker: &mut Checker,
+    keys: &mut KeyBatch,
+    batch: &mut Batch,
+    method: Method,
+    options: &Options,
+    turn: &mut Turn<Report>,
+) -> Result<()> {
+    let now_ms = clock::now_ms();
+    let mut expired_keys = 0;
+
+    let read = batch.each_record(
+        #[inline(always)]
+        |record, current| {
+            let records = &mut *current.records;
+            match record {
+                Record::Key => {
+                    checker.key(records)?;
+                    keys.push(&records.key, method, now_ms);
+                    expired_keys += u64::from(records.key.has_expired(now_ms));
+                    if keys.is_full() {
+                        turn.shared()?.add_keys(keys);
+                    }
+                }
+                Record::Op(opcode) => {
+                    checker.opcode(records, opcode)?;
+                    if opcode.op == Op::Function
+                        && let Some(library) = checker.ledger().library.take()
+                    {
+                        turn.shared()?.add_library(&library);
+                    }
+                }
+                Record::Header => version(
+                    &records.context,
+                    records.context.dialect.magic().len() as u64,
+                    options,
+                    turn.shared()?,
+                ),
+                Record::End => {
+                    checker.ledger().findings = ending::read(records, options.target)?.findings
+                }
+                Record::Tail => {}
+            }
+
+            if !checker.ledger().findings.is_empty() {
+                turn.shared()?.add_all(checker.ledger().findings.drain(..));
+            }
+            Ok(())
+        },
+    );
+
+    turn.shared()?.expired_keys += expired_keys;
+    read
+}
+
+/// Looks for sound records after a fault in the framing. The rest of a pipe is kept in a temporary
+/// file for that.
+fn carry_on(
+    records: Records,
+    stored: Option<Seekable>,
+    cause: Fault,
+    options: &Options,
+    report: &mut Report,
+) -> Result<()> {
+    let start = records.start;
+    let context = records.context.clone();
+
+    let seekable = match stored {
+        Some(seekable) => seekable,
+        None => {
+            let (offset, rest) = records.into_window().into_rest(start);
+            let (seekable, broken) = Seekable::keep(rest, offset)?;
+            broken.map_or(Ok(()), |error| report.add_error(error))?;
+            seekable
+        }
+    };
+
+    let limits = context.limits;
+    let mut scan = DamageScan::new(seekable.clone(), context, options.target);
+    scan.run(start, Some(cause), &mut |found| {
+        match found {
+            Found::Record(candidate) => {
+                if let CandidateKind::Key { name, offset, .. } = &candidate.kind {
+                    report.keys += 1;
+                    if !duplicate_keys::add(&mut report.seen, candidate.context.db, name) {
+                        report.add(Finding::error(
+                            duplicate_keys::duplicate(*offset).of_key(candidate.context.db, name),
+                        ));
+                    }
+                }
+
+                candidate.library.iter().for_each(|library| report.add_library(library));
+                report.add_all(candidate.findings);
+            }
+            Found::Gap(gap) => report.add_all(gap.findings()),
+            Found::End(ending) => {
+                report.add_all(ending.findings);
+                if let Some(start) = ending.commands_start {
+                    report.add_commands(Tail::new(seekable.clone(), start, limits), options)?;
+                }
+            }
+        }
+        Ok(())
+    })?;
+
+    report.modules.append(&mut scan.checker.ledger().modules);
+    Ok(())
+}

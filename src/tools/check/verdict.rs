@@ -1,0 +1,185 @@
+//! Deep validation of a file, a payload or a blob, which goes on past faults.
+
+use super::records;
+pub use super::report::{Options, Report};
+use crate::base::error::{Error, Result};
+use crate::base::fault::{Fault, Origin};
+use crate::base::finding::{Finding, Findings, Load};
+use crate::base::limits::Limits;
+use crate::blob::string::Expander;
+use crate::blob::{Lzf, Packing, Sds};
+use crate::input::seekable::Seekable;
+use crate::input::{Data, Input, Kind};
+use crate::log::tail::Tail;
+use crate::rdb::context::{Container, Context};
+use crate::rdb::part::{self, Part};
+use crate::rdb::read::records::Records;
+use crate::rdb::read::window::Window;
+use crate::recover::wrong_byte::WrongByte;
+use crate::server::judge::Judge;
+use crate::server::refusals;
+use crate::validate::record::Checker;
+use crate::validate::repeats::{Method, SeenNames};
+
+/// Fails only if the input cannot be read. Damage is in the report.
+pub fn check(input: Input, options: &Options) -> Result<Report> {
+    let as_it_is = input.provenance.finding(input.kind, options.target.is_some());
+    let (kind, limits) = (input.kind, input.limits);
+    let stored = if let Data::Seekable(file) = &input.data { Some(file.clone()) } else { None };
+
+    let mut report = match options.outlet {
+        // What has gone out cannot be taken back for a second pass.
+        Some(_) => check_by(Method::Exact, input, options)?,
+        None => screen_first(Method::Screen, input, options)?,
+    };
+    if let Some(file) = stored.filter(|_| report.is_damaged)
+        && let Some((fault, _)) = wrong_byte(kind, &file, limits)?
+    {
+        report.add(Finding::error(fault).with_load(Load::Passes));
+    }
+    report.add_all(as_it_is);
+    report.findings.close();
+    Ok(report)
+}
+
+/// The one byte that is wrong in an input, and the input without that fault, if it then has no
+/// other.
+pub fn wrong_byte(
+    kind: Kind,
+    file: &Seekable,
+    limits: Limits,
+) -> Result<Option<(Fault, Seekable)>> {
+    let found = match WrongByte::find(kind, file, limits) {
+        Err(Error::Damaged(_)) => None,
+        other => other?,
+    };
+    let Some(wrong) = found else { return Ok(None) };
+    if first_error(Input::of(kind, wrong.mended.clone(), limits), 1)?.is_some() {
+        return Ok(None);
+    }
+    Ok(Some((wrong.fault(kind, limits)?, wrong.mended)))
+}
+
+/// How many keys a file has, if there is nothing at all to say of it.
+pub fn flawless_keys(file: &Seekable, limits: Limits, threads: usize) -> Result<Option<u64>> {
+    let options = Options { carries_on: false, ..Options::new(None, 1, threads) };
+    let report = check_by(Method::Screen, Input::of(Kind::Rdb, file.clone(), limits), &options)?;
+    Ok((report.findings.kept().is_empty() && !report.is_in_doubt).then_some(report.keys))
+}
+
+fn screen_first(method: Method, input: Input, options: &Options) -> Result<Report> {
+    if let (Kind::Rdb, Data::Seekable(seekable)) = (input.kind, &input.data) {
+        let report =
+            check_by(method, Input::of(input.kind, seekable.clone(), input.limits), options)?;
+        if !report.is_in_doubt {
+            return Ok(report);
+        }
+    }
+    check_by(Method::Exact, input, options)
+}
+
+fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
+    let kind = input.kind;
+    let limits = input.limits;
+    let mut report = Report {
+        seen: SeenNames::new(method),
+        part: options.part.clone().map(|(name, _)| name),
+        ..Report::new(options.limit)
+    };
+    if let Some(outlet) = &options.outlet {
+        report.findings = Findings::flowing_to(outlet.clone());
+    }
+
+    let checked = match kind {
+        Kind::Rdb | Kind::Payload => records::check(input, method, options, &mut report),
+        Kind::Aof => input
+            .data
+            .into_whole()
+            .and_then(|file| report.add_commands(Tail::new(file, 0, limits), options)),
+        _ => input.into_bytes().and_then(|bytes| blob(kind, &bytes, limits, options, &mut report)),
+    };
+
+    report.is_in_doubt |= report.seen.is_in_doubt(options.threads);
+    checked.or_else(|error| report.add_error(error))?;
+    report.findings.settle();
+    Ok(report)
+}
+
+/// Why a server would refuse the input, if it would. In a file of over 32 MiB, repeats among the
+/// keys or in a large value are not looked for, since that takes memory for each.
+pub fn first_error(input: Input, threads: usize) -> Result<Option<Fault>> {
+    let is_large = matches!(&input.data, Data::Seekable(seekable) if seekable.end > 32 << 20);
+    let method = if is_large { Method::ScreenSmall } else { Method::Screen };
+    let report = screen_first(method, input, &Options::new(None, 1, threads))?;
+    Ok(report
+        .findings
+        .kept()
+        .iter()
+        .find(|finding| finding.is_error())
+        .map(|first| first.fault.clone()))
+}
+
+fn blob(
+    kind: Kind,
+    bytes: &[u8],
+    limits: Limits,
+    options: &Options,
+    report: &mut Report,
+) -> Result<()> {
+    let mut packed = |packing: Packing, blob: &[u8], origin| {
+        report.add_all(
+            packing
+                .count_and_faults(blob)
+                .1
+                .into_iter()
+                .map(|fault| Finding::error(fault.placed(blob, origin))),
+        );
+        let judge = Judge { target: options.target, version: 0, is_payload: true };
+        report.add_all(judge.backlen(refusals::BY_ALL, packing, blob, origin));
+    };
+
+    match (kind, kind.packing()) {
+        (_, Some(packing)) => packed(packing, bytes, Origin::Plain(0)),
+        (Kind::Sds, _) => {
+            Sds::parse(bytes)?;
+        }
+        (Kind::Lzf, _) => {
+            Lzf::parse_within(bytes, limits)?;
+        }
+        _ => {
+            let mut expander = Expander::new(limits.string);
+            part::of_quicklist(bytes, |part, span| {
+                if let Part::Node(node) = part {
+                    let blob = node.data;
+                    let offset = span.last(node.data);
+                    let expanded = expander.bytes(blob, offset)?;
+                    node.packing()
+                        .into_iter()
+                        .for_each(|packing| packed(packing, expanded, blob.origin(offset)));
+                }
+                Ok(())
+            })?;
+        }
+    }
+    Ok(())
+}
+
+/// What is wrong with one key's record, which stands alone in `bytes`.
+pub fn of_key(bytes: &[u8], context: &Context) -> Result<Vec<Finding>> {
+    of_first_key(Window::over(bytes, 0), context)
+}
+
+/// As `of_key`, for a record of any size.
+pub fn of_stored_key(record: &Seekable, context: &Context) -> Result<Vec<Finding>> {
+    of_first_key(record.window(0), context)
+}
+
+fn of_first_key(window: Window, context: &Context) -> Result<Vec<Finding>> {
+    let context = Context { container: Container::File, ..context.clone() };
+    let mut checker = Checker::new(context.limits, None);
+    let mut records = Records::resume(window, context);
+
+    records.next_key()?;
+    checker.key(&mut records)?;
+    Ok(checker.checks.ledger.findings)
+}

@@ -1,0 +1,103 @@
+//! Checks the commands of one file.
+
+use std::collections::HashMap;
+
+use crate::base::error::Result;
+use crate::base::fault::{Code, Fault};
+use crate::base::finding::{Finding, Load};
+use crate::base::text::{counted, grouped};
+use crate::log::scan::{self, Event, Gap};
+use crate::log::tail::Tail;
+use crate::server::logged;
+use crate::server::rules::Target;
+
+/// Noise can look like any number of names.
+const MOST_NAMES: usize = 200;
+
+/// Gives the number of commands. What is wrong with many of one name is reported once.
+pub fn check(tail: &Tail, target: Option<&Target>, report: &mut dyn FnMut(Finding)) -> Result<u64> {
+    let mut count = 0;
+    let mut by_name = HashMap::<String, (Finding, u64)>::new();
+    let mut note_once = |finding: Finding| {
+        if by_name.len() < MOST_NAMES || by_name.contains_key(&finding.fault.0.found) {
+            by_name.entry(finding.fault.0.found.clone()).or_insert((finding, 0)).1 += 1;
+        }
+    };
+
+    let too_old = target.filter(|target| !logged::NOTES_AND_FOLDERS.includes(target.server));
+    scan::scan(tail, |event| {
+        match event {
+            Event::Command(own) => {
+                count += 1;
+                logged::judge(&own.command, own.offset, target)
+                    .into_iter()
+                    .for_each(&mut note_once);
+                if own.command.count == 1 {
+                    brackets(own).into_iter().for_each(&mut *report);
+                }
+            }
+            Event::Note(offset, _) => too_old.into_iter().for_each(|Target { server, .. }| {
+                let expected = format!("a command, since {server} has no notes");
+                note_once(Finding::error(Fault::new(
+                    Code::TargetCommand,
+                    offset,
+                    "line",
+                    "a note",
+                    expected,
+                )));
+            }),
+            Event::Gap(gap) => gap_findings(gap, tail, target).into_iter().for_each(&mut *report),
+        }
+        Ok(())
+    })?;
+
+    for (mut finding, times) in by_name.into_values() {
+        if times > 1 {
+            finding.fault.0.found += &format!(" (the first of {})", grouped(times));
+        }
+        report(finding);
+    }
+    Ok(count)
+}
+
+/// A server answers these with an error, and goes on.
+fn brackets(own: scan::Logged) -> Option<Finding> {
+    let (field, found) = match own.state.transaction {
+        None if own.command.is("EXEC") => ("EXEC", "outside a transaction"),
+        Some((start, _)) if start < own.offset && own.command.is("MULTI") => {
+            ("MULTI", "inside a transaction")
+        }
+        _ => return None,
+    };
+    Some(Finding::warning(Fault::new(Code::Transaction, own.offset, field, found, "")))
+}
+
+fn gap_findings(gap: Gap, tail: &Tail, target: Option<&Target>) -> Vec<Finding> {
+    let size = counted(gap.range.end - gap.range.start, "byte");
+    if gap.is_unfinished_end {
+        let is_forgiven = tail.is_last && target.is_none_or(|own| own.settings.loads_truncated_aof);
+        let mut cause = gap.cause;
+        cause.0.expected += &match is_forgiven {
+            true => format!("; a server drops the last {size}, and starts"),
+            false => {
+                "; a server forgives that only in the last file, with aof-load-truncated".into()
+            }
+        };
+        return vec![if is_forgiven { Finding::warning(cause) } else { Finding::error(cause) }];
+    }
+
+    let load = if gap.may_go_unseen() { Load::Unknown } else { Load::Stops };
+    let next = match gap.is_followed {
+        true => format!("the command at {:#x}", gap.range.end),
+        false => "the end".into(),
+    };
+    let with = if gap.tears_transaction { " with a torn transaction" } else { "" };
+    let found = format!("lost for {size}{with}, up to {next}");
+    let lost = Fault::new(Code::LostBytes, gap.range.start, "the framing", found, "");
+
+    let is_lost = gap.cause.0.code != Code::LineEnds;
+    [Finding::error(gap.cause).with_load(load)]
+        .into_iter()
+        .chain(is_lost.then(|| Finding::error(lost)))
+        .collect()
+}
