@@ -118,5 +118,5 @@ fn note(input: &[u8]) -> Parsed<'_, Note<'_>> {
 /// The bytes of a note with this text, if it can be one.
 pub fn encode_note(text: &[u8], line_end: &[u8]) -> Option<Vec<u8>> {
     let line = [b"#", text, line_end].concat();
-    note(&line).is_ok_and(|(rest, own)| rest.is_empty() && own.text() == text).then_some(line)
+    note(&line).is_ok_and(|(rest, parsed)| rest.is_empty() && parsed.text() == text).then_some(line)
 }

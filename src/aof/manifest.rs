@@ -92,7 +92,7 @@ fn entry(line: &[u8]) -> Result<Entry, &'static str> {
 
     let seq = str::from_utf8(find("seq")?).ok().and_then(|digits| digits.parse().ok());
     let letter = find("type")?.first().copied();
-    let file_type = FileType::ALL.into_iter().find(|own| Some(own.letter()) == letter);
+    let file_type = FileType::ALL.into_iter().find(|file_type| Some(file_type.letter()) == letter);
     Ok(Entry {
         name,
         seq: seq.filter(|&seq| seq > 0).ok_or(FORM)?,
@@ -108,20 +108,20 @@ pub fn parse(text: &[u8]) -> (Vec<Entry>, Vec<Fault>) {
 
     for line in text.split_inclusive(|&byte| byte == b'\n') {
         let last_seq =
-            |wanted| entries.iter().rfind(|own| own.file_type == wanted).map(|own| own.seq);
-        let read = entry(line).and_then(|own| match own.file_type {
+            |wanted| entries.iter().rfind(|entry| entry.file_type == wanted).map(|entry| entry.seq);
+        let read = entry(line).and_then(|parsed| match parsed.file_type {
             _ if !line.ends_with(b"\n") || line.len() > LONGEST_LINE => {
                 Err("a short line with a line end")
             }
             FileType::Base if last_seq(FileType::Base).is_some() => Err("only one base"),
-            FileType::Increment if last_seq(FileType::Increment) >= Some(own.seq) => {
+            FileType::Increment if last_seq(FileType::Increment) >= Some(parsed.seq) => {
                 Err("increments with ascending numbers")
             }
-            _ => Ok(own),
+            _ => Ok(parsed),
         });
 
         match read {
-            Ok(own) => entries.push(own),
+            Ok(parsed) => entries.push(parsed),
             Err(_) if line.starts_with(b"#") => {}
             Err(expected) => {
                 let found = preview(line.trim_ascii_end(), 60);
@@ -131,7 +131,7 @@ pub fn parse(text: &[u8]) -> (Vec<Entry>, Vec<Fault>) {
         offset += line.len() as u64;
     }
 
-    if faults.is_empty() && entries.iter().all(|own| own.file_type == FileType::History) {
+    if faults.is_empty() && entries.iter().all(|entry| entry.file_type == FileType::History) {
         faults.push(Fault::new(
             Code::Manifest,
             0,

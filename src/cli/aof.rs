@@ -101,10 +101,10 @@ impl Log {
         let folder = folder.whole().about(path)?;
         let mut log = Self { tails: Vec::new(), folder: None, snapshot_time: None };
         for part in &folder.parts {
-            let own =
+            let of_part =
                 Self::of_file(part.input()).map_err(|error| in_part(error, part)).about(path)?;
-            log.snapshot_time = log.snapshot_time.or(own.snapshot_time);
-            log.tails.extend(own.tails.into_iter().map(|tail| placed(tail, part, &folder)));
+            log.snapshot_time = log.snapshot_time.or(of_part.snapshot_time);
+            log.tails.extend(of_part.tails.into_iter().map(|tail| placed(tail, part, &folder)));
         }
         Ok(Self { folder: Some(folder), ..log })
     }

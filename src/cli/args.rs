@@ -235,7 +235,7 @@ impl Changes {
     pub fn flags(&self) -> String {
         let config = self.config.iter().map(|path| format!(" --config {}", pasteable(path)));
         let set =
-            self.assignments.iter().map(|own| format!(" --set {}", shell_word(own.as_bytes())));
+            self.assignments.iter().map(|text| format!(" --set {}", shell_word(text.as_bytes())));
         config.chain(set).collect()
     }
 }

@@ -143,7 +143,7 @@ fn of_folder(
             crate::rewrite::commands::convert(&tail, options, out, report, &mut totals)
         } else {
             convert::convert_input(part.input(), options, threads, out, report)
-                .map(|own| totals = own)
+                .map(|of_part| totals = of_part)
         };
         converted.map_err(|error| in_part(error, part)).about(&args.file)
     };

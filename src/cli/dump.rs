@@ -194,7 +194,7 @@ fn of_folder(args: &Args, common: &Common, folder: &Folder) -> Result<Status> {
             folder.parts.iter().try_for_each(|part| {
                 screen.title(&[label(&part.entry.name, 200)])?;
                 view::hex::show(screen, part.input(), &args.keys.selection())
-                    .map_err(|own| in_part(own, part))
+                    .map_err(|error| in_part(error, part))
             })
         } else if folder.parts.first().is_some_and(|base| base.kind == Kind::Rdb) {
             summary(screen, opened, args, common)

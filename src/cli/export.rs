@@ -188,7 +188,7 @@ fn commands(inputs: &Inputs, out: &mut (dyn Write + Send)) -> Result<Status> {
 
         if has_log {
             let mut tails = std::mem::take(&mut left_out.commands);
-            tails.iter_mut().for_each(|own| own.is_last = later.is_empty());
+            tails.iter_mut().for_each(|tail| tail.is_last = later.is_empty());
             tails.append(&mut later);
             resp_log::write(&tails, options.target, &mut omissions, output.out).about(path)?;
             omissions.deferred.commands.drain(|bytes| output.out.write_all(bytes))?;

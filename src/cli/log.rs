@@ -68,7 +68,8 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         Vec::from_iter(args.key.iter().map(|pattern| Glob::new(pattern.as_encoded_bytes())));
     let is_wanted = |key: &[u8]| {
         (globs.is_empty() || globs.iter().any(|glob| glob.matches(key)))
-            && (args.slot.is_empty() || args.slot.iter().any(|own| own.contains(&slot::slot(key))))
+            && (args.slot.is_empty()
+                || args.slot.iter().any(|range| range.contains(&slot::slot(key))))
     };
     let selects_keys = !globs.is_empty() || !args.slot.is_empty();
     let is_selected = |Logged { command, state, .. }: &Logged| {
@@ -87,24 +88,24 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         for tail in &log.tails {
             let mut is_headed = args.json;
             let each = |event: Event| match event {
-                Event::Command(own) if is_selected(&own) && args.json => {
+                Event::Command(entry) if is_selected(&entry) && args.json => {
                     json.clear();
                     view::log::json(
                         &mut json,
                         args.path.as_os_str().as_encoded_bytes(),
                         tail,
-                        &own,
+                        &entry,
                     );
                     Ok(screen.out.write_all(&json)?)
                 }
-                Event::Command(own) if is_selected(&own) => {
+                Event::Command(entry) if is_selected(&entry) => {
                     if !std::mem::replace(&mut is_headed, true) {
                         view::log::heading(screen, tail)?;
                     }
-                    Ok(view::log::line(screen, tail, &own)?)
+                    Ok(view::log::line(screen, tail, &entry)?)
                 }
-                Event::Command(own) => {
-                    sweeping += u64::from(SWEEPING.iter().any(|name| own.command.is(name)));
+                Event::Command(entry) => {
+                    sweeping += u64::from(SWEEPING.iter().any(|name| entry.command.is(name)));
                     Ok(())
                 }
                 Event::Gap(gap) => {

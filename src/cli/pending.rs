@@ -81,8 +81,9 @@ impl Pending {
             }
             Self::Held { device: None, .. } => files::about(io::stdout()),
         };
-        destination
-            .is_some_and(|own| source::opened().iter().any(|input| files::is_same(input, &own)))
+        destination.is_some_and(|output| {
+            source::opened().iter().any(|input| files::is_same(input, &output))
+        })
     }
 
     /// As `commit`, for output that could not stand in for its input.

@@ -72,7 +72,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         });
 
         let byte = |byte: Option<u8>| byte.map_or("the end".into(), |byte| format!("{byte:#04x}"));
-        let (own, offset, message) = match &outcome {
+        let (file_status, offset, message) = match &outcome {
             Ok((size, None)) => (
                 Status::Fine,
                 None,
@@ -95,12 +95,12 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
 
         if args.json {
             let bytes = outcome.ok().map(|(size, _)| size);
-            let ok = own == Status::Fine;
+            let ok = file_status == Status::Fine;
             let report = RoundtripJson { file: json_name(path), ok, kind, bytes, offset, message };
             out.write_all(&line(&report))?;
         } else {
             let screen = &mut common.screen(&mut out);
-            let verdict = if own == Status::Fine {
+            let verdict = if file_status == Status::Fine {
                 screen.paint(Tone::Good, "ok")
             } else {
                 screen.paint(Tone::Bad, "FAILED")
@@ -109,7 +109,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         }
 
         out.flush()?;
-        status = status.max(own);
+        status = status.max(file_status);
     }
     Ok(status)
 }

@@ -69,7 +69,9 @@ pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
 pub fn is_stdout(path: Option<&Path>) -> bool {
     let Some(path) = path.filter(|&path| path != Path::new("-")) else { return true };
     match (fs::metadata(path), files::about(io::stdout())) {
-        (Ok(named), Some(own)) => files::is_same(&named, &own) && path != Path::new("/dev/null"),
+        (Ok(named), Some(stdout)) => {
+            files::is_same(&named, &stdout) && path != Path::new("/dev/null")
+        }
         _ => false,
     }
 }

@@ -154,12 +154,13 @@ impl<'t> Resp<'t> {
             let Part::Field(_, Primitive::Str(code)) = part else { return Ok(()) };
             let code = expander.bytes(code, span.offset)?;
             let library = Library::read(code, span.offset).ok();
-            let table = library.as_ref().and_then(|own| own.server_table).filter(|_| lacks_table);
+            let table =
+                library.as_ref().and_then(|library| library.server_table).filter(|_| lacks_table);
 
             if self.receiver.knows(commands::FUNCTION) && table != Some(ServerTable::WhileLoading) {
                 command(out.buffer, &[b"FUNCTION", b"LOAD", b"REPLACE", code], 0);
             } else {
-                let name = library.map(|own| own.name).unwrap_or_default();
+                let name = library.map(|library| library.name).unwrap_or_default();
                 self.omissions.lose(start, format!("the function library {}", preview(&name, 60)));
             }
             Ok(())

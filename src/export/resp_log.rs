@@ -27,30 +27,30 @@ pub fn write(
     for tail in tails {
         let mut is_first = true;
         let unfinished = scan::each_loaded(tail, |event| {
-            let Event::Command(own) = event else { return Ok(()) };
+            let Event::Command(entry) = event else { return Ok(()) };
             bytes.clear();
-            if std::mem::take(&mut is_first) && !own.command.is("SELECT") {
+            if std::mem::take(&mut is_first) && !entry.command.is("SELECT") {
                 command(&mut bytes, &[b"SELECT", b"0"], 0);
             }
 
-            let error = target.and_then(|_| logged::judge(&own.command, own.offset, target));
+            let error = target.and_then(|_| logged::judge(&entry.command, entry.offset, target));
             match error
-                .filter(|own| own.is_error())
-                .map(|own| own.fault.in_part(tail.part.as_ref()))
+                .filter(|finding| finding.is_error())
+                .map(|finding| finding.fault.in_part(tail.part.as_ref()))
             {
                 Some(fault) if matches!(fault.0.code, Code::TargetDatabase | Code::Command) => {
                     return Err(fault.into());
                 }
                 Some(fault) if fault.0.code == Code::TargetCommand => {
-                    omissions.lose(own.offset, fault.to_string());
+                    omissions.lose(entry.offset, fault.to_string());
                     return Ok(out.write_all(&bytes)?);
                 }
-                _ => omissions.has_other_databases |= own.state.db != 0,
+                _ => omissions.has_other_databases |= entry.state.db != 0,
             }
 
-            let is_rewritten = defer(&own, now_ms, omissions, &mut bytes)?;
+            let is_rewritten = defer(&entry, now_ms, omissions, &mut bytes)?;
             out.write_all(&bytes)?;
-            Ok(out.write_all(if is_rewritten { &[] } else { own.command.bytes })?)
+            Ok(out.write_all(if is_rewritten { &[] } else { entry.command.bytes })?)
         })?;
 
         if unfinished.is_some() {
@@ -82,8 +82,13 @@ fn expiry_index(command: &Command) -> Option<usize> {
 }
 
 /// Appends the command with the mark in place of an expiry that has passed, if it has one.
-fn defer(own: &Logged, now_ms: i64, omissions: &mut Omissions, out: &mut Vec<u8>) -> Result<bool> {
-    let Logged { command: logged, state, offset } = own;
+fn defer(
+    entry: &Logged,
+    now_ms: i64,
+    omissions: &mut Omissions,
+    out: &mut Vec<u8>,
+) -> Result<bool> {
+    let Logged { command: logged, state, offset } = entry;
     let word = |index| logged.words().nth(index).unwrap_or_default();
     let deferred = &mut omissions.deferred;
 

@@ -86,7 +86,7 @@ impl<'r, 'a> Batch<'r, 'a> {
 impl<'a> Source<'a> {
     /// Reads every key of `input` on one thread. A bare blob reads as the payload of a key.
     pub fn new(input: Input<'a>) -> Result<Self> {
-        let stored = if let Data::Seekable(own) = &input.data { Some(own.clone()) } else { None };
+        let stored = if let Data::Seekable(file) = &input.data { Some(file.clone()) } else { None };
         Ok(Self { stored, ..Self::of(input.into_records()?) })
     }
 
@@ -221,9 +221,9 @@ impl<'a> Source<'a> {
             self.threads,
             shared,
             &worker,
-            &|(own, decoder), records, turn| {
+            &|(scratch, decoder), records, turn| {
                 work(
-                    own,
+                    scratch,
                     &mut Batch { current: Current { records, decoder, selection }, payload_name },
                     turn,
                 )
@@ -242,9 +242,9 @@ impl<'a> Source<'a> {
         self.in_batches(
             &mut destination,
             || (worker(), Vec::new(), Backlog::new(threads)),
-            |(own, buffer, backlog), batch, turn| {
+            |(scratch, buffer, backlog), batch, turn| {
                 let mut write = |bytes: &[u8]| backlog.write(bytes, turn);
-                let done = Lines::run(buffer, &mut write, |lines| work(own, batch, lines));
+                let done = Lines::run(buffer, &mut write, |lines| work(scratch, batch, lines));
                 backlog.flush(turn).and(done)
             },
         )

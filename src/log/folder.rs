@@ -81,8 +81,8 @@ fn by_name(name: &[u8]) -> Option<(&[u8], Entry)> {
 
 /// The entries that the files' own names suggest, and whether there was a choice.
 fn guess(names: &[Vec<u8>], stem: &[u8]) -> (Vec<Entry>, bool) {
-    let own = names.iter().filter_map(|name| by_name(name)).filter(|(own, _)| *own == stem);
-    let mut entries = Vec::from_iter(own.map(|(_, entry)| entry));
+    let parts = names.iter().filter_map(|name| by_name(name)).filter(|(start, _)| *start == stem);
+    let mut entries = Vec::from_iter(parts.map(|(_, entry)| entry));
     entries.sort_by_key(|entry| entry.seq);
     let (mut bases, mut increments): (Vec<_>, Vec<_>) =
         entries.into_iter().partition(|entry| entry.file_type == FileType::Base);
@@ -103,11 +103,13 @@ fn guess(names: &[Vec<u8>], stem: &[u8]) -> (Vec<Entry>, bool) {
 
 /// The name of the one manifest that a folder has, or should have.
 fn manifest_among(names: &[Vec<u8>]) -> Result<Vec<u8>> {
-    let own = names.iter().filter(|name| !name.starts_with(b"temp-"));
+    let lasting = names.iter().filter(|name| !name.starts_with(b"temp-"));
     let mut found =
-        Vec::from_iter(own.clone().filter(|name| name.ends_with(SUFFIX.as_bytes())).cloned());
+        Vec::from_iter(lasting.clone().filter(|name| name.ends_with(SUFFIX.as_bytes())).cloned());
     if found.is_empty() {
-        found.extend(own.filter_map(|name| Some([by_name(name)?.0, SUFFIX.as_bytes()].concat())));
+        found.extend(
+            lasting.filter_map(|name| Some([by_name(name)?.0, SUFFIX.as_bytes()].concat())),
+        );
         found.dedup();
     }
 
@@ -158,7 +160,9 @@ impl Folder {
             let stem = manifest_name.strip_suffix(SUFFIX.as_bytes()).unwrap_or(&manifest_name);
             let (guessed, is_unsure) = guess(&names, stem);
             // A file that a sound line names is wanted even if it is gone.
-            entries.retain(|own| own.file_type != FileType::History && !names.contains(&own.name));
+            entries.retain(|entry| {
+                entry.file_type != FileType::History && !names.contains(&entry.name)
+            });
             entries.extend(guessed);
             entries.sort_by_key(|entry| entry.seq);
             was_guessed = Some(is_unsure);

@@ -91,8 +91,14 @@ impl Context {
 
     /// Whether the aux fields that led to `other` left all of this as it is.
     pub fn has_same_aux(&self, other: &Self) -> bool {
-        let said = |own: &Self| {
-            (own.dialect, own.has_aux_expiries, own.is_summary, own.is_aof, own.saved_at_ms)
+        let said = |context: &Self| {
+            (
+                context.dialect,
+                context.has_aux_expiries,
+                context.is_summary,
+                context.is_aof,
+                context.saved_at_ms,
+            )
         };
         said(self) == said(other)
     }

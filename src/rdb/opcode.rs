@@ -101,7 +101,7 @@ static OPCODES: [Opcode; 19] = {
 
 impl Opcode {
     pub fn all(dialect: Dialect) -> impl Iterator<Item = &'static Self> {
-        OPCODES.iter().filter(move |opcode| opcode.dialect.is_none_or(|own| own == dialect))
+        OPCODES.iter().filter(move |opcode| opcode.dialect.is_none_or(|owner| owner == dialect))
     }
 
     #[inline]
@@ -111,7 +111,7 @@ impl Opcode {
 
     /// Whether a server of this dialect and version reads it.
     pub fn is_in(&self, dialect: Dialect, version: u16) -> bool {
-        self.since <= version && self.dialect.is_none_or(|own| own == dialect)
+        self.since <= version && self.dialect.is_none_or(|owner| owner == dialect)
     }
 }
 

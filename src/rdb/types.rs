@@ -149,11 +149,11 @@ impl ValueType {
             // No value type is this high. Saying so at once spares a search for the expiry in front
             // of each key.
             None if byte >= 0x80 => None,
-            None => Self::own(dialect).iter().find(|own| own.byte == byte),
+            None => Self::only_in(dialect).iter().find(|row| row.byte == byte),
         }
     }
 
-    fn own(dialect: Dialect) -> &'static [Self] {
+    fn only_in(dialect: Dialect) -> &'static [Self] {
         match dialect {
             Dialect::Redis => &rows::REDIS,
             Dialect::Valkey => &rows::VALKEY,
@@ -163,7 +163,7 @@ impl ValueType {
 
     /// Every type of a dialect, oldest first.
     pub fn all(dialect: Dialect) -> impl DoubleEndedIterator<Item = &'static Self> {
-        rows::SHARED.iter().filter(|shared| shared.byte != 8).chain(Self::own(dialect))
+        rows::SHARED.iter().filter(|shared| shared.byte != 8).chain(Self::only_in(dialect))
     }
 
     /// The type that stores `holds` in this shape.
@@ -179,6 +179,6 @@ impl ValueType {
     /// Whether a server of this dialect and version reads it.
     pub fn is_in(&'static self, dialect: Dialect, version: u16) -> bool {
         self.since <= version
-            && Self::of(self.byte, dialect).is_some_and(|own| std::ptr::eq(own, self))
+            && Self::of(self.byte, dialect).is_some_and(|row| std::ptr::eq(row, self))
     }
 }

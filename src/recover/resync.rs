@@ -163,7 +163,7 @@ impl Resync {
     /// has not been learnt yet.
     pub fn follows_select(&self, candidate: &Candidate, before: Option<&Candidate>) -> bool {
         candidate.range.start == self.select_end
-            || before.is_some_and(|own| matches!(own.kind, CandidateKind::Op(Op::SelectDb)))
+            || before.is_some_and(|record| matches!(record.kind, CandidateKind::Op(Op::SelectDb)))
     }
 
     fn is_named_aux(&self, candidate: &Candidate) -> bool {
@@ -353,9 +353,10 @@ impl Resync {
         }
 
         // Strings that are not compressed are passed without being read.
-        let is_free = read.as_ref().is_ok_and(|own| own.findings.is_empty() && !own.is_strong())
-            && records.key.value_type == ValueType::STRING
-            && records.offset() - offset <= in_view.len() as u64;
+        let is_free =
+            read.as_ref().is_ok_and(|record| record.findings.is_empty() && !record.is_strong())
+                && records.key.value_type == ValueType::STRING
+                && records.offset() - offset <= in_view.len() as u64;
 
         self.credit -= TRY + if is_free { 0 } else { (records.offset() - offset) as i64 };
         match read {
@@ -444,7 +445,7 @@ impl Resync {
                 _ if self.is_out_of_its_time(&candidate) || self.is_outlandish(&candidate) => break,
                 CandidateKind::End if self.is_last(&candidate)? => evidence += CONCLUSIVE,
                 CandidateKind::Key { look, .. } if candidate.evidence() > 0 => {
-                    unusual = unusual.filter(|&own| own != look)
+                    unusual = unusual.filter(|&first_look| first_look != look)
                 }
                 CandidateKind::Op(_) => {}
                 _ => break,

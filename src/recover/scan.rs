@@ -251,8 +251,11 @@ impl<'t> DamageScan<'t> {
         cause.0.key = None;
         cause.0.db = None;
         if let (CandidateKind::Key { name, .. }, true) = (&first.kind, is_real) {
-            let own = first.findings.iter().find(|finding| finding.is_error());
-            *cause = own.map_or(&*cause, |own| &own.fault).clone().of_key(first.context.db, name);
+            let error = first.findings.iter().find(|finding| finding.is_error());
+            *cause = error
+                .map_or(&*cause, |finding| &finding.fault)
+                .clone()
+                .of_key(first.context.db, name);
         }
         self.context = first.context;
     }
@@ -298,8 +301,8 @@ impl<'t> DamageScan<'t> {
 
         // Zeros read as repeated elements, and use up a value's count before its true end.
         let has_repeats = |last: &Candidate| {
-            last.damage().is_some_and(|own| {
-                matches!(own.0.code, Code::DuplicateField | Code::DuplicateMember)
+            last.damage().is_some_and(|fault| {
+                matches!(fault.0.code, Code::DuplicateField | Code::DuplicateMember)
             })
         };
         if self.held.back().is_some_and(has_repeats) {

@@ -24,7 +24,7 @@ impl KeptTemplates {
         let is_template = matches!(candidate.kind, CandidateKind::Op(Op::Template));
         let uses_template = matches!(candidate.kind, CandidateKind::Key { value_type, .. }
             if matches!(value_type.shape, Shape::Template { inline: false, .. }));
-        let is_faulty = |own: &Candidate| own.findings.iter().any(Finding::is_error);
+        let is_faulty = |record: &Candidate| record.findings.iter().any(Finding::is_error);
 
         let Some(kept) = self.context.as_mut().filter(|_| is_template || uses_template) else {
             if is_template && is_faulty(candidate) {

@@ -39,7 +39,8 @@ pub fn has_one_of_two_flips(file: &Seekable, range: Range<u64>) -> Result<bool> 
     let Some(end) = file.end.checked_sub(8).filter(|&end| end >= range.end) else {
         return Ok(false);
     };
-    Ok(difference(file, 0..end)?.is_some_and(|own| own != 0 && crc::has_two_flips(own, end, range)))
+    Ok(difference(file, 0..end)?
+        .is_some_and(|bits| bits != 0 && crc::has_two_flips(bits, end, range)))
 }
 
 /// Where the checksum is in a file that goes on after it, with commands or a transfer's mark.

@@ -49,20 +49,20 @@ pub fn convert(
                 out.write_all(note.0)?
             }
             Event::Note(..) => totals.note_once("the timestamps between commands are dropped"),
-            Event::Command(own) => {
-                let error = logged::judge(&own.command, own.offset, Some(target))
-                    .filter(|own| own.is_error());
-                match error.map(|own| own.fault) {
+            Event::Command(entry) => {
+                let error = logged::judge(&entry.command, entry.offset, Some(target))
+                    .filter(|finding| finding.is_error());
+                match error.map(|finding| finding.fault) {
                     Some(fault) if fault.0.code == Code::TargetDatabase => return Err(fault.into()),
                     Some(fault) => {
                         let is_listed =
                             lacked.len() < MOST_NAMES || lacked.contains_key(&fault.0.found);
                         let name = if is_listed { fault.0.found } else { "others".into() };
-                        lacked.entry(name).or_insert((own.offset, 0)).1 += 1;
+                        lacked.entry(name).or_insert((entry.offset, 0)).1 += 1;
                     }
                     None => {
                         totals.commands += 1;
-                        out.write_all(own.command.bytes)?;
+                        out.write_all(entry.command.bytes)?;
                     }
                 }
             }

@@ -45,7 +45,7 @@ fn compress<const PLACES: usize>(bytes: &[u8]) -> Vec<u8> {
 
         let pairs = bytes[at..].iter().zip(&bytes[at - distance..]).take(LONGEST_REFERENCE);
         let length = SHORTEST_REFERENCE
-            + pairs.skip(SHORTEST_REFERENCE).take_while(|(own, earlier)| own == earlier).count();
+            + pairs.skip(SHORTEST_REFERENCE).take_while(|(byte, earlier)| byte == earlier).count();
         literals(&mut stream, &bytes[literal_start..at]);
         reference(&mut stream, distance, length);
         at += length;

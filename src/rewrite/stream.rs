@@ -245,10 +245,10 @@ impl Rewriting<'_> {
             .notes
             .extend(rules().next().map(|_| self.server.backlen.map_or(UNKNOWN_RULE, |_| ONE_RULE)));
 
-        match self.server.backlen.filter(|&own| rules().any(|rule| rule != own)) {
-            Some(own) => {
+        match self.server.backlen.filter(|&wanted| rules().any(|rule| rule != wanted)) {
+            Some(wanted) => {
                 self.outcome.is_changed = true;
-                write_like(self.body, &relisted(&entries, own)?, origin)
+                write_like(self.body, &relisted(&entries, wanted)?, origin)
             }
             None => Ok(self.body.write_all(&span.bytes[span.bytes.len() - stored.size()..])?),
         }

@@ -70,8 +70,9 @@ impl<'t> Judge<'t> {
 
     /// For a magic that does not go with the version after it.
     pub fn wrong_magic(self, fault: Fault) -> Finding {
-        let takes =
-            |own: &Target| (own.server.family, own.server.release) == refusals::TAKES_EITHER_MAGIC;
+        let takes = |target: &Target| {
+            (target.server.family, target.server.release) == refusals::TAKES_EITHER_MAGIC
+        };
         let is_taken =
             self.version < Dialect::FIRST_VALKEY_VERSION && self.target.is_some_and(takes);
         self.finding(if is_taken { refusals::BY_NONE } else { refusals::BY_ALL }, fault)

@@ -88,9 +88,9 @@ impl Libraries {
         if self.names.contains(&library.name) {
             return taken("function library", &library.name);
         }
-        let mut own = HashSet::new();
+        let mut in_library = HashSet::new();
         let is_taken =
-            |&name: &&Vec<u8>| self.functions.contains(name) || !own.insert(name.clone());
+            |&name: &&Vec<u8>| self.functions.contains(name) || !in_library.insert(name.clone());
         if let Some(name) = library.functions.iter().find(is_taken) {
             return taken("function", name);
         }

@@ -180,7 +180,7 @@ pub fn is_plausible(name: &[u8]) -> bool {
 #[cfg(feature = "cli")]
 pub fn keys<'a>(command: &Command<'a>) -> impl Iterator<Item = &'a [u8]> + use<'a> {
     let count =
-        |index| command.number(index).and_then(|own| usize::try_from(own).ok()).unwrap_or(0);
+        |index| command.number(index).and_then(|number| usize::try_from(number).ok()).unwrap_or(0);
     let after = |names: &[&str]| {
         let is_one =
             |word: &[u8]| names.iter().any(|name| word.eq_ignore_ascii_case(name.as_bytes()));
@@ -213,7 +213,8 @@ pub fn keys<'a>(command: &Command<'a>) -> impl Iterator<Item = &'a [u8]> + use<'
 pub fn judge(command: &Command, offset: u64, target: Option<&Target>) -> Option<Finding> {
     let known = find(command.name);
     if known.is_some_and(|known| command.count < known.least_words) {
-        return too_short(command, offset).map(|own| Finding::error(own).with_load(Load::Unknown));
+        return too_short(command, offset)
+            .map(|fault| Finding::error(fault).with_load(Load::Unknown));
     }
 
     match target {

@@ -155,7 +155,8 @@ impl Server {
     }
 
     pub fn has_templates(&self) -> bool {
-        Opcode::all(self.dialect()).any(|own| own.op == Op::Template && self.reads_opcode(own))
+        Opcode::all(self.dialect())
+            .any(|opcode| opcode.op == Op::Template && self.reads_opcode(opcode))
     }
 
     /// Whether the module that owns this data type is part of the server itself.

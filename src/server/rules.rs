@@ -40,8 +40,8 @@ impl Target {
     pub(crate) fn version(&self, context: &Context, offset: u64) -> Option<Fault> {
         let Self { server, .. } = self;
         let expected = match server.version {
-            own @ ..80 => format!("at most {own}, the newest that {server} reads"),
-            own => format!("at most 11, or Valkey's own {own}, which {server} reads"),
+            newest @ ..80 => format!("at most {newest}, the newest that {server} reads"),
+            newest => format!("at most 11, or Valkey's own {newest}, which {server} reads"),
         };
         let relaxed = match context.dialect {
             Dialect::Valkey => refusals::TRIES_LATER_VERSIONS,

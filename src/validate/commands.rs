@@ -27,13 +27,13 @@ pub fn check(tail: &Tail, target: Option<&Target>, report: &mut dyn FnMut(Findin
     let too_old = target.filter(|target| !logged::NOTES_AND_FOLDERS.includes(target.server));
     scan::scan(tail, |event| {
         match event {
-            Event::Command(own) => {
+            Event::Command(entry) => {
                 count += 1;
-                logged::judge(&own.command, own.offset, target)
+                logged::judge(&entry.command, entry.offset, target)
                     .into_iter()
                     .for_each(&mut note_once);
-                if own.command.count == 1 {
-                    brackets(own).into_iter().for_each(&mut *report);
+                if entry.command.count == 1 {
+                    brackets(entry).into_iter().for_each(&mut *report);
                 }
             }
             Event::Note(offset, _) => too_old.into_iter().for_each(|Target { server, .. }| {
@@ -61,21 +61,22 @@ pub fn check(tail: &Tail, target: Option<&Target>, report: &mut dyn FnMut(Findin
 }
 
 /// A server answers these with an error, and goes on.
-fn brackets(own: scan::Logged) -> Option<Finding> {
-    let (field, found) = match own.state.transaction {
-        None if own.command.is("EXEC") => ("EXEC", "outside a transaction"),
-        Some((start, _)) if start < own.offset && own.command.is("MULTI") => {
+fn brackets(entry: scan::Logged) -> Option<Finding> {
+    let (field, found) = match entry.state.transaction {
+        None if entry.command.is("EXEC") => ("EXEC", "outside a transaction"),
+        Some((start, _)) if start < entry.offset && entry.command.is("MULTI") => {
             ("MULTI", "inside a transaction")
         }
         _ => return None,
     };
-    Some(Finding::warning(Fault::new(Code::Transaction, own.offset, field, found, "")))
+    Some(Finding::warning(Fault::new(Code::Transaction, entry.offset, field, found, "")))
 }
 
 fn gap_findings(gap: Gap, tail: &Tail, target: Option<&Target>) -> Vec<Finding> {
     let size = counted(gap.range.end - gap.range.start, "byte");
     if gap.is_unfinished_end {
-        let is_forgiven = tail.is_last && target.is_none_or(|own| own.settings.loads_truncated_aof);
+        let is_forgiven =
+            tail.is_last && target.is_none_or(|target| target.settings.loads_truncated_aof);
         let mut cause = gap.cause;
         cause.0.expected += &match is_forgiven {
             true => format!("; a server drops the last {size}, and starts"),

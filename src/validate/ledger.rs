@@ -41,8 +41,12 @@ impl<'t> Ledger<'t> {
         }
 
         // The last place goes to the finding that bears most on the verdict and on a repair.
-        let weight = |own: &Finding| {
-            (own.is_error(), own.is_error() && !own.fault.0.code.is_derived(), own.load)
+        let weight = |finding: &Finding| {
+            (
+                finding.is_error(),
+                finding.is_error() && !finding.fault.0.code.is_derived(),
+                finding.load,
+            )
         };
         if let Some(last) = self.findings.last_mut() {
             let load = last.load.max(finding.load);

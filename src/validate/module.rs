@@ -27,8 +27,8 @@ impl VectorSetCheck {
                 let owner = server.filter(|server| server.has_module(&id.name()));
 
                 self.numbers = None;
-                self.is_on =
-                    owner.is_some_and(|own| !refusals::READS_VECTOR_NODE_VERSION.includes(own));
+                self.is_on = owner
+                    .is_some_and(|server| !refusals::READS_VECTOR_NODE_VERSION.includes(server));
                 if owner.is_some() && id.version() > 0 {
                     let field = "the version of a vector set";
                     ledger.error(Fault::new(

@@ -42,7 +42,7 @@ impl At<'_> {
         expected: impl Display,
     ) -> Fault {
         let Self(part, span) = self;
-        let find = |own, _, offset| if own == name { Err(offset) } else { Ok(()) };
+        let find = |primitive, _, offset| if primitive == name { Err(offset) } else { Ok(()) };
         let offset = part.placed_primitives(span.offset, find).err().unwrap_or(span.offset);
 
         Fault::new(Code::Stream, offset, field, found, expected)
@@ -110,11 +110,11 @@ impl StreamCheck {
             Part::StreamInfo { .. } => {
                 // After a fault in a node, entries may have been missed, and counting them would
                 // only repeat that fault.
-                let is_missed = |own: &Finding| {
-                    own.is_error()
-                        && own.fault.0.code != Code::Order
-                        && own.fault.0.code.is_damage()
-                        && own.fault.0.structure != Some("stream")
+                let is_missed = |finding: &Finding| {
+                    finding.is_error()
+                        && finding.fault.0.code != Code::Order
+                        && finding.fault.0.code.is_damage()
+                        && finding.fault.0.structure != Some("stream")
                 };
 
                 if !ledger.findings.iter().any(is_missed) {

@@ -134,7 +134,7 @@ pub fn json(report: &Report) -> impl Serialize {
         key: key.map(|(_, name)| Bytes::of(name)),
         bytes_added: report.added(),
         bytes_moved: report.moved(),
-        steps: report.steps.iter().map(|own| step(own, report.kind)).collect(),
+        steps: report.steps.iter().map(|done| step(done, report.kind)).collect(),
     }
 }
 

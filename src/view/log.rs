@@ -27,12 +27,12 @@ pub fn time(seconds: i64) -> String {
 }
 
 /// The words of a command, in quotes where they need them, in about `columns`.
-fn words(own: &Logged, columns: usize) -> String {
+fn words(entry: &Logged, columns: usize) -> String {
     let mut text = String::new();
-    for (index, word) in own.command.words().enumerate() {
+    for (index, word) in entry.command.words().enumerate() {
         let room = columns.saturating_sub(text.len());
         if room < 4 {
-            return text + &format!(" … ({} more)", own.command.count - index);
+            return text + &format!(" … ({} more)", entry.command.count - index);
         }
 
         let is_bare = !word.is_empty()
@@ -48,30 +48,31 @@ pub fn heading(screen: &mut Screen, tail: &Tail) -> io::Result<()> {
     tail.part.as_ref().map_or(Ok(()), |part| screen.title(&[label(&part.name, 200)]))
 }
 
-pub fn line(screen: &mut Screen, tail: &Tail, own: &Logged) -> io::Result<()> {
+pub fn line(screen: &mut Screen, tail: &Tail, entry: &Logged) -> io::Result<()> {
     let digits = tail.file.end.checked_ilog10().unwrap_or(0) as usize + 1;
-    let when = own.state.time.map_or(String::new(), |seconds| time(seconds).replace(" UTC", "  "));
-    let start = format!("{:digits$}  {when}db {}  ", own.offset, own.state.db);
+    let when =
+        entry.state.time.map_or(String::new(), |seconds| time(seconds).replace(" UTC", "  "));
+    let start = format!("{:digits$}  {when}db {}  ", entry.offset, entry.state.db);
 
     let room = if screen.shows_whole {
         usize::MAX
     } else {
         screen.width.saturating_sub(start.len()).max(24)
     };
-    screen.line(format_args!("{}{}", screen.paint(Tone::Dim, &start), words(own, room)))
+    screen.line(format_args!("{}{}", screen.paint(Tone::Dim, &start), words(entry, room)))
 }
 
 /// Appends a line of JSON. `file` is the name to give a file that stands alone.
-pub fn json(out: &mut Vec<u8>, file: &[u8], tail: &Tail, own: &Logged) {
+pub fn json(out: &mut Vec<u8>, file: &[u8], tail: &Tail, entry: &Logged) {
     out.raw("{").name("file").bytes(tail.part.as_ref().map_or(file, |part| &part.name));
-    out.name("offset").unsigned(own.offset).name("time");
-    match own.state.time {
+    out.name("offset").unsigned(entry.offset).name("time");
+    match entry.state.time {
         Some(seconds) => out.signed(seconds),
         None => out.raw("null"),
     };
 
-    out.name("db").unsigned(own.state.db).name("args").raw("[");
-    own.command.words().for_each(|word| _ = out.comma().bytes(word));
+    out.name("db").unsigned(entry.state.db).name("args").raw("[");
+    entry.command.words().for_each(|word| _ = out.comma().bytes(word));
     out.raw("]}\n");
 }
 
@@ -115,7 +116,7 @@ struct Summary {
 impl Summary {
     fn add(&mut self, tail: &Tail, event: Event) {
         match event {
-            Event::Command(own) => self.command(tail, &own),
+            Event::Command(entry) => self.command(tail, &entry),
             Event::Note(_, note) => {
                 let span = |now| [self.times.map_or(now, |[first, _]| first), now];
                 self.times = note.time().map(span).or(self.times);
@@ -127,15 +128,15 @@ impl Summary {
         }
     }
 
-    fn command(&mut self, tail: &Tail, own: &Logged) {
+    fn command(&mut self, tail: &Tail, entry: &Logged) {
         self.count += 1;
         self.name.clear();
-        self.name.extend(own.command.name.iter().take(40).map(u8::to_ascii_uppercase));
+        self.name.extend(entry.command.name.iter().take(40).map(u8::to_ascii_uppercase));
         if !self.by_name.contains_key(&self.name) && self.by_name.len() < MOST_NAMES {
             self.by_name.insert(self.name.clone(), [0; 2]);
         }
         if let Some([count, bytes]) = self.by_name.get_mut(&self.name) {
-            (*count, *bytes) = (*count + 1, *bytes + own.command.bytes.len() as u64);
+            (*count, *bytes) = (*count + 1, *bytes + entry.command.bytes.len() as u64);
         }
 
         if SWEEPING.iter().any(|name| name.as_bytes() == self.name) {
@@ -144,12 +145,12 @@ impl Summary {
                 .as_ref()
                 .map_or(String::new(), |part| format!(" of {}", label(&part.name, 200)));
             let when =
-                own.state.time.map_or(String::new(), |seconds| format!(", at {}", time(seconds)));
-            let place = format!("in db {} at offset {}{file}{when}", own.state.db, own.offset);
+                entry.state.time.map_or(String::new(), |seconds| format!(", at {}", time(seconds)));
+            let place = format!("in db {} at offset {}{file}{when}", entry.state.db, entry.offset);
 
             // The latest are kept, since those are the ones that people look for.
             self.flush_count += 1;
-            self.flushes.push(format!("{} {place}", words(own, 40)));
+            self.flushes.push(format!("{} {place}", words(entry, 40)));
             self.flushes.drain(..self.flushes.len().saturating_sub(MOST_FLUSHES));
         }
     }

@@ -47,14 +47,14 @@ pub fn comparison(report: &Report) -> String {
         Build::Source => "a build from source, as in the official images,",
         Build::Libc => "a build with glibc's allocator",
     };
-    let (own, other) = (report.build, report.build.other());
+    let (assumed, other) = (report.build, report.build.other());
     let quantum = if other == Build::Source { 8 } else { 16 };
     let said =
         report.used_memory().map(|bytes| format!(" The file's own used-mem is {}.", size(bytes)));
 
     format!(
         "This is for {}; {} takes {} (--quantum {quantum}).{}",
-        describe(own).trim_end_matches(','),
+        describe(assumed).trim_end_matches(','),
         describe(other),
         size(report.total_in_other_build()),
         said.unwrap_or_default(),
@@ -119,9 +119,9 @@ pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) 
         .filter(|(_, share)| share.keys > 0);
 
     let slots = report.slots().into_iter().take(limit);
-    let tags = report.hash_tags().into_iter().take(limit).map(|own| Row {
-        is_approximate: own.is_approximate,
-        ..row(format!("{{{}}} in slot {}", label(own.tag, 200), own.slot), own.share)
+    let tags = report.hash_tags().into_iter().take(limit).map(|total| Row {
+        is_approximate: total.is_approximate,
+        ..row(format!("{{{}}} in slot {}", label(total.tag, 200), total.slot), total.share)
     });
 
     let mut tables = vec![
@@ -298,9 +298,9 @@ fn show_these(
     }
 
     // The tables share their columns. A name gets what the figures and the bar leave.
-    let details = tables
-        .iter()
-        .flat_map(|own| own.rows.iter().map(|row| row.detail.len()).chain([own.detail.len()]));
+    let details = tables.iter().flat_map(|section| {
+        section.rows.iter().map(|row| row.detail.len()).chain([section.detail.len()])
+    });
     let names = screen.width.saturating_sub(details.max().unwrap_or(0) + 34 + BAR).max(16);
     let bars = if screen.width < 70 { BAR / 2 } else { BAR };
     let figures = [Column::right(""); 4];

@@ -93,14 +93,14 @@ pub fn json<'a>(report: &'a Report, files: &[&'a [u8]]) -> impl Serialize + use<
     let tree = report.prefixes();
     let [largest, hottest, idlest] = report.noted();
 
-    let by_file = files.iter().zip(&report.files).map(|(name, own)| {
+    let by_file = files.iter().zip(&report.files).map(|(name, file)| {
         (
             Subject::File {
                 file: Bytes::of(name),
-                server: own.server.to_string(),
-                used_mem: own.used_memory,
+                server: file.server.to_string(),
+                used_mem: file.used_memory,
             },
-            own.share,
+            file.share,
         )
     });
     let by_database =
@@ -126,9 +126,9 @@ pub fn json<'a>(report: &'a Report, files: &[&'a [u8]]) -> impl Serialize + use<
     });
 
     let by_slot = report.slots().into_iter().map(|(slot, share)| (Subject::Slot { slot }, share));
-    let by_tag = report.hash_tags().into_iter().map(|own| {
-        let (tag, approximate) = (Bytes::of(own.tag), own.is_approximate);
-        (Subject::HashTag { tag, slot: own.slot, approximate }, own.share)
+    let by_tag = report.hash_tags().into_iter().map(|total| {
+        let (tag, approximate) = (Bytes::of(total.tag), total.is_approximate);
+        (Subject::HashTag { tag, slot: total.slot, approximate }, total.share)
     });
 
     MemoryJson {

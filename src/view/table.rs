@@ -127,7 +127,7 @@ impl Table {
     ) -> io::Result<()> {
         if !std::mem::replace(&mut self.is_headed, true) {
             let mut headings =
-                Vec::from_iter(self.columns.iter().map(|own| own.heading.to_owned()));
+                Vec::from_iter(self.columns.iter().map(|column| column.heading.to_owned()));
             let last = Last::text(headings.pop().unwrap_or_default());
             self.lines.push(Line::Row(headings, last, Some(Tone::Dim)));
         }

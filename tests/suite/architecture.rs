@@ -61,9 +61,9 @@ fn modules() -> BTreeMap<Module, String> {
 /// The modules that each module names through `crate::` or `super::`.
 fn imports() -> BTreeMap<Module, BTreeSet<Module>> {
     let modules = modules();
-    let imports_of = |own: &Module, code: &str| {
+    let imports_of = |importer: &Module, code: &str| {
         let mut found = BTreeSet::new();
-        for (start, base) in [("crate::", &own[..0]), ("super::", &own[..own.len() - 1])] {
+        for (start, base) in [("crate::", &importer[..0]), ("super::", &importer[..importer.len() - 1])] {
             for rest in code.split(start).skip(1) {
                 let end = rest
                     .find(|c: char| !c.is_alphanumeric() && !"_:".contains(c))
@@ -81,10 +81,10 @@ fn imports() -> BTreeMap<Module, BTreeSet<Module>> {
             }
         }
 
-        found.retain(|module| !module.is_empty() && module != own);
+        found.retain(|module| !module.is_empty() && module != importer);
         found
     };
-    modules.iter().map(|(own, code)| (own.clone(), imports_of(own, code))).collect()
+    modules.iter().map(|(importer, code)| (importer.clone(), imports_of(importer, code))).collect()
 }
 
 #[test]
@@ -94,11 +94,11 @@ fn imports_point_down_the_layers() {
         found.unwrap_or_else(|| panic!("{module:?} is in no layer"))
     };
 
-    for (own, imported) in imports() {
-        let home = if own[0] == "tools" { own.len().min(2) } else { 1 };
+    for (importer, imported) in imports() {
+        let home = if importer[0] == "tools" { importer.len().min(2) } else { 1 };
         for other in imported {
-            let is_allowed = other.starts_with(&own[..home]) || depth(&other) > depth(&own);
-            assert!(is_allowed, "{own:?} imports {other:?}");
+            let is_allowed = other.starts_with(&importer[..home]) || depth(&other) > depth(&importer);
+            assert!(is_allowed, "{importer:?} imports {other:?}");
         }
     }
 }
@@ -117,18 +117,18 @@ fn no_files_import_each_other_in_a_circle() {
     // Take away whatever imports nothing that is left, or is imported by nothing. Only circles
     // remain.
     loop {
-        let is_imported = |own: &Module| left.values().any(|imported| imported.contains(own));
-        let is_free = |own: &&Module| {
-            !is_imported(own) || left[*own].iter().all(|other| !left.contains_key(other))
+        let is_imported = |importer: &Module| left.values().any(|imported| imported.contains(importer));
+        let is_free = |importer: &&Module| {
+            !is_imported(importer) || left[*importer].iter().all(|other| !left.contains_key(other))
         };
         let Some(free) = left.keys().find(is_free).cloned() else { break };
         left.remove(&free);
     }
-    for (own, imported) in &left {
+    for (importer, imported) in &left {
         let circle = imported.iter().filter(|other| left.contains_key(*other));
         println!(
             "{} imports {:?}",
-            own.join("/"),
+            importer.join("/"),
             Vec::from_iter(circle.map(|other| other.join("/")))
         );
     }

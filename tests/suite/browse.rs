@@ -23,7 +23,7 @@ fn browse(bytes: &[u8], columns: u16) -> (Terminal, TempDir) {
     std::fs::write(&path, bytes).unwrap();
 
     let mut terminal = Terminal::open(&["browse", path.to_str().unwrap()], columns, 24);
-    terminal.wait_until(|own| ["· sound", ": press n"].iter().any(|end| own.text().contains(end)));
+    terminal.wait_until(|screen| ["· sound", ": press n"].iter().any(|end| screen.text().contains(end)));
     terminal.shows("q quit").shows("bytes · offset");
     (terminal, folder)
 }
@@ -35,7 +35,7 @@ fn sample() -> Vec<u8> {
 /// Waits for these runs of text to be among those that are lit.
 #[track_caller]
 fn lights(terminal: &mut Terminal, runs: &[&str]) {
-    terminal.wait_until(|own| runs.iter().all(|run| own.lit().iter().any(|lit| lit.contains(run))));
+    terminal.wait_until(|screen| runs.iter().all(|run| screen.lit().iter().any(|lit| lit.contains(run))));
 }
 
 #[test]
@@ -81,8 +81,8 @@ fn keys_are_filtered_and_sorted() {
 
     let (mut terminal, _folder) = browse(&writer.finish().unwrap(), 160);
     let lists = |terminal: &mut Terminal, keys: &str, title: &str, names: &[&str]| {
-        terminal.press(keys).shows(title).wait_until(|own| {
-            let text = own.text();
+        terminal.press(keys).shows(title).wait_until(|screen| {
+            let text = screen.text();
             let rows = text.lines().filter_map(|line| line.strip_prefix("┃")?.strip_prefix(prefix));
             rows.map(|row| row.split(' ').next().unwrap()).eq(names.iter().copied())
         });
@@ -145,7 +145,7 @@ fn no_control_byte_reaches_the_terminal() {
 fn it_follows_a_resize_and_restores_the_terminal_on_any_exit() {
     let (mut terminal, _folder) = browse(&data("pasted/payload.original"), 80);
     terminal.shows(r#""name" → "#).resize(3, 2).press(DOWN).resize(120, 40);
-    terminal.wait_until(|own| own.text().lines().nth(39).unwrap().contains("q quit"));
+    terminal.wait_until(|screen| screen.text().lines().nth(39).unwrap().contains("q quit"));
     assert!(terminal.press("q").ends().success());
 
     assert!(browse(&sample(), 80).0.press("\x03").ends().success());

@@ -90,16 +90,16 @@ fn an_expiry_of_minus_one_is_none() {
 
 #[test]
 fn patterns_select_what_keys_does() {
-    for own in lines(&data("commands/glob-keys.truth.jsonl")) {
-        let words = ["export", "--key", own["pattern"].as_str().unwrap()];
+    for row in lines(&data("commands/glob-keys.truth.jsonl")) {
+        let words = ["export", "--key", row["pattern"].as_str().unwrap()];
         let selected = lines(&run_words(&words, &case("glob-keys.rdb")).ok());
         let mut names: Vec<_> = selected.iter().map(|key| key["key"].to_string()).collect();
         let mut wanted: Vec<_> =
-            own["keys"].as_array().unwrap().iter().map(|key| key.to_string()).collect();
+            row["keys"].as_array().unwrap().iter().map(|key| key.to_string()).collect();
 
         names.sort();
         wanted.sort();
-        assert_eq!(names, wanted, "{}", own["pattern"]);
+        assert_eq!(names, wanted, "{}", row["pattern"]);
     }
 }
 

@@ -55,7 +55,7 @@ fn a_file_that_is_replaced_keeps_its_owner_and_mode() {
     // Only root may do this. For any other user, the owner is trivially kept.
     let _ = chown(&path, Some(1234), Some(2345));
 
-    let about = || fs::metadata(&path).map(|own| (own.uid(), own.gid(), own.mode())).unwrap();
+    let about = || fs::metadata(&path).map(|file| (file.uid(), file.gid(), file.mode())).unwrap();
     let before = about();
     let words = ["convert", "dump.rdb", "--for", "redis-7.2", "-o", "dump.rdb"];
     finish(Command::new(PROGRAM).args(words).current_dir(&folder), b"").ok();

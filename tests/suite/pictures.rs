@@ -28,7 +28,7 @@ fn count(svg: &[u8], class: &str) -> usize {
 fn a_ziplist_has_an_arrow_for_zltail_and_for_each_prevlen() {
     let svg = run("dump --svg", &run("encode ziplist 12345 hello -7", b"").ok()).ok();
     assert_eq!((count(&svg, "\"arrow"), count(&svg, "arrow forward")), (2, 1));
-    assert!(text_of(&svg).windows(3).any(|own| own == ["data", "39 30", "12345"]));
+    assert!(text_of(&svg).windows(3).any(|texts| texts == ["data", "39 30", "12345"]));
 }
 
 #[test]

@@ -253,5 +253,5 @@ fn a_name_that_is_spliced_from_two_sectors_is_not_kept() {
     file[seam..seam + 40].copy_from_slice(b"spliced!\x02okand then nothing that can be.");
 
     let saved = export(&report(&file, "").1);
-    assert!(saved.len() > 395 && saved.iter().all(|own| keys.iter().any(|key| covers(own, key))));
+    assert!(saved.len() > 395 && saved.iter().all(|kept| keys.iter().any(|key| covers(kept, key))));
 }

@@ -8,7 +8,7 @@ use tempfile::TempDir;
 
 use crate::harness::*;
 
-/// Inputs and outputs in a folder of their own. In a command line, `@` stands for the folder.
+/// Inputs and outputs in a folder of their record. In a command line, `@` stands for the folder.
 struct Folder(TempDir);
 
 impl Folder {
@@ -107,7 +107,7 @@ fn a_duplicate_is_named_in_both_places_unless_one_is_chosen() {
         assert_same_keys(&export(&merged), &want, choice);
     }
 
-    // Folding databases makes duplicates of its own.
+    // Folding databases makes duplicates of its record.
     let report = folder.run("merge @one @two --into-db 5 --json -o @out").exits(1).json();
     assert_eq!([&report["duplicates"], &report["written"]], [&json!(2), &json!(false)]);
 }
@@ -156,7 +156,7 @@ fn size_hints_count_the_keys_that_are_written() {
         let hints = of_kind(&merged, "resize_db");
         let hints = Vec::from_iter(hints.iter().map(|hint| [&hint["keys"], &hint["expires"]]));
         assert_eq!(json!(hints), json!([[in_first, 0], [2, 1]]));
-        assert!(of_kind(&merged, "aux").iter().all(|own| own["name"] != "repl-id"));
+        assert!(of_kind(&merged, "aux").iter().all(|record| record["name"] != "repl-id"));
     }
     folder.run("merge @one @two --for redis-4.0 -o @out").exits(1).says("nothing was written");
     assert_eq!(folder.file_count(), 2);
@@ -177,7 +177,7 @@ fn equal_libraries_are_kept_once_and_clashing_ones_are_losses() {
     assert_eq!(folder.file_count(), 2);
 
     let merged = folder.run("merge @one @two --allow-loss -o -").ok();
-    let codes = |records: &[Value]| Vec::from_iter(records.iter().map(|own| own["code"].clone()));
+    let codes = |records: &[Value]| Vec::from_iter(records.iter().map(|record| record["code"].clone()));
     let want = [library("same", 1), library("clash", 1), library("own", 1)];
     assert_eq!(codes(&of_kind(&merged, "function")), codes(&want));
 }

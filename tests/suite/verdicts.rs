@@ -66,7 +66,7 @@ fn a_stream_is_mended_only_for_a_server_that_needs_it() {
     assert_eq!(converted(&dead, "redis-7.0").0, dead);
 
     let (mended, _) = converted(&dead, "redis-8.10");
-    assert_eq!(document(&mended).iter().find(|own| own["key"] == "s").unwrap()["nodes"], json!([]));
+    assert_eq!(document(&mended).iter().find(|row| row["key"] == "s").unwrap()["nodes"], json!([]));
     assert_eq!(export(&mended), export(&dead));
 
     let (mended, report) = converted(&case("entries-read-over-added-redis-7.0.rdb"), "redis-8.10");
@@ -107,14 +107,14 @@ fn a_library_is_judged_by_its_words() {
     assert_eq!(verdict(&case("valkey-function-server-api.rdb"), "valkey-8.1")["ok"], true);
     run("check --for redis-8.0", &case("valkey-function-server-call.rdb")).says("was not run");
 
-    for own in lines(&data("verdicts/libraries.jsonl")) {
-        let code = own["code"].as_array().unwrap().iter();
+    for row in lines(&data("verdicts/libraries.jsonl")) {
+        let code = row["code"].as_array().unwrap().iter();
         let records = code.map(|code| json!({"kind": "function", "code": code}));
         let header = json!({"kind": "header", "version": 10});
         let file = encode(&Vec::from_iter([header].into_iter().chain(records)));
 
         for server in ["redis-8.0", "valkey-8.1"] {
-            assert_eq!(verdict(&file, server)["loads"], own[server], "{server}: {own}");
+            assert_eq!(verdict(&file, server)["loads"], row[server], "{server}: {row}");
         }
     }
 }

@@ -301,8 +301,8 @@ pub(crate) fn first_disputed(blob: &[u8], rule: Option<BacklenRule>) -> Option<S
         let _ = walk(
             blob,
             &mut Tolerant::new(|stored| {
-                let own = Stored::rule(&stored);
-                found = found.or((own.is_some() && own != rule).then_some(stored));
+                let stored_rule = Stored::rule(&stored);
+                found = found.or((stored_rule.is_some() && stored_rule != rule).then_some(stored));
             }),
         );
     }

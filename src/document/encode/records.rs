@@ -43,7 +43,7 @@ pub fn encode_apart(mut text: &[u8], context: &Context) -> Option<Vec<u8>> {
     let templates: HashMap<_, _> =
         context.templates.iter().map(|(id, names)| (*id, names.len() as u64)).collect();
 
-    let mut own = Encoder {
+    let mut encoder = Encoder {
         state: State::Records,
         dialect,
         version,
@@ -51,11 +51,11 @@ pub fn encode_apart(mut text: &[u8], context: &Context) -> Option<Vec<u8>> {
         ..Encoder::new(&mut bytes)
     };
 
-    own.out.rule = Server::backlen_for(version);
-    own.out.file.db = Some(db);
-    own.read(&mut text, limits).ok()?;
-    own.out.file.drain().ok()?;
-    ((own.state, own.dialect, own.out.file.db, own.templates)
+    encoder.out.rule = Server::backlen_for(version);
+    encoder.out.file.db = Some(db);
+    encoder.read(&mut text, limits).ok()?;
+    encoder.out.file.drain().ok()?;
+    ((encoder.state, encoder.dialect, encoder.out.file.db, encoder.templates)
         == (State::Records, dialect, Some(db), templates))
         .then_some(bytes)
 }
@@ -181,7 +181,7 @@ impl<'w> Encoder<'w> {
     }
 
     fn note(&mut self, fields: &Fields) -> Result<()> {
-        let line_end = fields.get("line_end").map(|own| own.choice(["crlf", "lf"], |name| name));
+        let line_end = fields.get("line_end").map(|node| node.choice(["crlf", "lf"], |name| name));
         let line_end = if line_end.transpose()? == Some("lf") { &b"\n"[..] } else { b"\r\n" };
 
         let text = fields.require("text")?;

@@ -49,7 +49,7 @@ pub fn value_type(fields: &Fields, dialect: Dialect) -> Result<&'static ValueTyp
     let fits = |candidate: &&ValueType| {
         candidate.holds == holds
             && match candidate.shape {
-                Shape::Blob(own) => !is_plain && packing.is_none_or(|packing| packing == own),
+                Shape::Blob(stored) => !is_plain && packing.is_none_or(|packing| packing == stored),
                 Shape::Members(_) | Shape::Pairs(_) | Shape::Scored { .. } => packing.is_none(),
                 Shape::Quicklist(_) | Shape::ExpiringListpack { .. } => !is_plain,
                 Shape::String

@@ -37,7 +37,10 @@ impl Column {
 
     /// The column `type`. A cell is the `Type` as a number.
     pub fn of_types() -> Self {
-        Self::required("type", ColumnType::Choice(Type::ALL.map(|own| own.name().into()).into()))
+        Self::required(
+            "type",
+            ColumnType::Choice(Type::ALL.map(|holds| holds.name().into()).into()),
+        )
     }
 
     /// The column `file`. A cell is an index into `names`.

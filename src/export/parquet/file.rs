@@ -194,7 +194,9 @@ fn dictionary(column: &Column) -> Result<Option<Chunk>> {
 /// An error in writing keeps its kind, so that a closed pipe is known for one.
 fn error_of(error: ParquetError) -> Error {
     Error::Io(match error {
-        ParquetError::External(cause) => cause.downcast().map_or_else(io::Error::other, |own| *own),
+        ParquetError::External(cause) => {
+            cause.downcast().map_or_else(io::Error::other, |error| *error)
+        }
         other => io::Error::other(other),
     })
 }

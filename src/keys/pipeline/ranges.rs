@@ -96,11 +96,11 @@ pub fn run<S: Send, W>(job: &Job<S, W>, records: &mut Records, file: &Seekable, 
     let reader = Reader { job, file, stops_at_commands: records.stops_at_commands };
     let ending = Mutex::new(records);
     threads::on_each(job.threads, &|| {
-        let (mut own, mut buffer) = ((job.worker)(), Vec::new());
+        let (mut scratch, mut buffer) = ((job.worker)(), Vec::new());
         while let Some(range) = deal() {
             let mut turn = job.order.turn(range.batch);
             let Some((mut read, result)) =
-                reader.read_rightly(range, &mut own, &mut buffer, &mut turn)
+                reader.read_rightly(range, &mut scratch, &mut buffer, &mut turn)
             else {
                 continue;
             };
@@ -139,7 +139,7 @@ fn advance(progress: &mut Progress, read: &mut Records) {
     let reached = Boundary { offset: read.offset(), context: read.context.clone() };
     let size = progress.reached.replace(reached).map_or(0, |start| read.offset() - start.offset);
     let sums = progress.checksum.zip(read.window.checksum());
-    progress.checksum = sums.map(|(earlier, own)| crc::combined(earlier, own, size));
+    progress.checksum = sums.map(|(earlier, of_range)| crc::combined(earlier, of_range, size));
 }
 
 struct Reader<'r, 'j, S, W> {
@@ -153,27 +153,27 @@ impl<S, W> Reader<'_, '_, S, W> {
     fn read_rightly(
         &self,
         range: Range,
-        own: &mut W,
+        scratch: &mut W,
         buffer: &mut Vec<u8>,
         turn: &mut Turn<S>,
     ) -> Option<(Records<'static>, Result<()>)> {
-        let read = self.read(&range, own, buffer, turn);
+        let read = self.read(&range, scratch, buffer, turn);
         if turn.counts() {
             return Some(read);
         }
 
         *buffer = read.0.window.into_buffer();
-        *own = (self.job.worker)();
+        *scratch = (self.job.worker)();
         let progress = self.job.order.queue.now().clone();
         let is_left = !progress.has_passed(range.end);
         let start = progress.reached.filter(|_| is_left)?;
-        Some(self.read(&Range { start, ..range }, own, buffer, turn))
+        Some(self.read(&Range { start, ..range }, scratch, buffer, turn))
     }
 
     fn read(
         &self,
         range: &Range,
-        own: &mut W,
+        scratch: &mut W,
         buffer: &mut Vec<u8>,
         turn: &mut Turn<S>,
     ) -> (Records<'static>, Result<()>) {
@@ -187,7 +187,7 @@ impl<S, W> Reader<'_, '_, S, W> {
 
         let mut records = Records::resume(window, context);
         (records.pause_at, records.stops_at_commands) = (end, self.stops_at_commands);
-        let result = (self.job.work)(own, &mut records, turn);
+        let result = (self.job.work)(scratch, &mut records, turn);
         (records, result)
     }
 }

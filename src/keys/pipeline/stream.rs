@@ -21,7 +21,7 @@ struct Feed<'r, 'a> {
 pub fn run<S: Send, W>(job: &Job<S, W>, records: &mut Records) {
     let feed = Mutex::new(Feed { records, batches: 0, stopped: false });
     threads::on_each(job.threads, &|| {
-        let mut own = (job.worker)();
+        let mut scratch = (job.worker)();
         let mut bytes = Vec::new();
 
         while let Some(mut feed) =
@@ -34,10 +34,10 @@ pub fn run<S: Send, W>(job: &Job<S, W>, records: &mut Records) {
             let result = if job.threads > 1 && frame(feed.records, &mut bytes) {
                 let context = feed.records.context.clone();
                 drop(feed);
-                (job.work)(&mut own, &mut Records::over(&bytes, base, context), &mut turn)
+                (job.work)(&mut scratch, &mut Records::over(&bytes, base, context), &mut turn)
             } else {
                 feed.records.pause_at = if job.threads > 1 { base + 1 } else { u64::MAX };
-                let result = (job.work)(&mut own, feed.records, &mut turn);
+                let result = (job.work)(&mut scratch, feed.records, &mut turn);
                 feed.records.pause_at = u64::MAX;
                 feed.stopped = result.is_err();
                 drop(feed);

@@ -10,17 +10,21 @@ use crate::rdb::Writer;
 use crate::rdb::read::records::{Record, Records};
 
 /// Lists every record with its database, and the checksums at the end.
-fn list(own: &mut Vec<String>, records: &mut Records, turn: &mut Turn<Vec<String>>) -> Result<()> {
+fn list(
+    lines: &mut Vec<String>,
+    records: &mut Records,
+    turn: &mut Turn<Vec<String>>,
+) -> Result<()> {
     let mut read = || {
         while let Some(record) = records.next()? {
             let trailer = (record == Record::End).then_some(records.trailer);
-            own.push(format!("{} {} {trailer:?}", records.start, records.context.db));
+            lines.push(format!("{} {} {trailer:?}", records.start, records.context.db));
         }
         Ok(())
     };
 
     let read = read();
-    turn.shared()?.append(own);
+    turn.shared()?.append(lines);
     read
 }
 

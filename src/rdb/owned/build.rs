@@ -145,8 +145,9 @@ fn complete(stream: &mut Stream, state: StreamState) {
 
     (stream.idempotency_seconds, stream.idempotency_size) = state.idempotency.unzip();
     let producers = state.producers.into_iter();
-    stream.producers =
-        producers.map(|own| Producer { name: own.name, messages: own.messages }).collect();
+    stream.producers = producers
+        .map(|producer| Producer { name: producer.name, messages: producer.messages })
+        .collect();
 }
 
 fn group(group: &stream_state::Group) -> Group {

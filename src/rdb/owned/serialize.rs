@@ -161,10 +161,10 @@ impl Serialize for OwnedKey {
 
         if let OwnedValue::Hash(fields) = &self.value {
             line.field_expires_at_ms =
-                expiries(fields.iter().map(|own| (&own.field, own.expires_at_ms)));
+                expiries(fields.iter().map(|row| (&row.field, row.expires_at_ms)));
         } else if let OwnedValue::Set(members) = &self.value {
             line.member_expires_at_ms =
-                expiries(members.iter().map(|own| (&own.member, own.expires_at_ms)));
+                expiries(members.iter().map(|row| (&row.member, row.expires_at_ms)));
         } else if let OwnedValue::Array(array) = &self.value {
             line.cursor = array.cursor.map(|cursor| cursor.to_string());
         }
@@ -182,7 +182,7 @@ fn expiries<'a>(
 }
 
 fn fields(fields: &[Field]) -> Mapping<'_, Bytes<'_>> {
-    Mapping(fields.iter().map(|own| (Bytes::of(&own.field), Bytes::of(&own.value))).collect())
+    Mapping(fields.iter().map(|row| (Bytes::of(&row.field), Bytes::of(&row.value))).collect())
 }
 
 fn value(value: &OwnedValue) -> ValueJson<'_> {
@@ -192,13 +192,13 @@ fn value(value: &OwnedValue) -> ValueJson<'_> {
             ValueJson::Texts(items.iter().map(|item| Bytes::of(item)).collect())
         }
         OwnedValue::Set(members) => {
-            ValueJson::Texts(members.iter().map(|own| Bytes::of(&own.member)).collect())
+            ValueJson::Texts(members.iter().map(|row| Bytes::of(&row.member)).collect())
         }
-        OwnedValue::Hash(own) => ValueJson::Fields(fields(own)),
+        OwnedValue::Hash(rows) => ValueJson::Fields(fields(rows)),
         OwnedValue::Zset(members) => {
-            let rows = members.iter().map(|own| RowJson::Scored {
-                member: Bytes::of(&own.member),
-                score: Double(own.score),
+            let rows = members.iter().map(|row| RowJson::Scored {
+                member: Bytes::of(&row.member),
+                score: Double(row.score),
             });
             ValueJson::Rows(rows.collect())
         }
@@ -212,10 +212,10 @@ fn value(value: &OwnedValue) -> ValueJson<'_> {
         OwnedValue::PathHash(paths) => {
             let rows = paths
                 .iter()
-                .map(|(path, own)| RowJson::Path { path: Bytes::of(path), fields: fields(own) });
+                .map(|(path, rows)| RowJson::Path { path: Bytes::of(path), fields: fields(rows) });
             ValueJson::Rows(rows.collect())
         }
-        OwnedValue::Stream(own) => ValueJson::Stream(Box::new(stream(own))),
+        OwnedValue::Stream(value) => ValueJson::Stream(Box::new(stream(value))),
         OwnedValue::Module(ModuleValue { module, version, items }) => {
             ValueJson::Module { module, version: *version, items: items.iter().map(item).collect() }
         }

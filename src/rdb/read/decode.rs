@@ -37,7 +37,10 @@ impl Decoder {
         let (role, template) = match (value_type.holds, value_type.shape) {
             (_, Shape::Template { inline, .. }) => {
                 let file = (!inline).then(|| records.context.templates.clone());
-                (Role::Templated, Some(Box::new(Template { file, own: Vec::new(), shared: None })))
+                (
+                    Role::Templated,
+                    Some(Box::new(Template { file, inline: Vec::new(), shared: None })),
+                )
             }
             (Type::Hash, Shape::ExpiringListpack { .. }) => (Role::ExpiringPairs, None),
             (_, Shape::ExpiringListpack { .. }) => (Role::ExpiringMembers, None),
@@ -97,7 +100,7 @@ struct Template {
     /// The file's templates, if the value refers to one.
     file: Option<Arc<HashMap<u64, Names>>>,
     shared: Option<Names>,
-    own: Vec<Vec<u8>>,
+    inline: Vec<Vec<u8>>,
 }
 
 impl Template {
@@ -108,7 +111,7 @@ impl Template {
     }
 
     fn names(&self) -> &[Vec<u8>] {
-        self.shared.as_deref().unwrap_or(&self.own)
+        self.shared.as_deref().unwrap_or(&self.inline)
     }
 }
 
@@ -252,12 +255,12 @@ impl<V: Visitor> Decoding<'_, V> {
                 template.choose(Some(id.value));
             }
             (Part::Name(name), Some(template)) => {
-                template.own.push(expand!(self, first.bytes(name, span.offset)).to_vec())
+                template.inline.push(expand!(self, first.bytes(name, span.offset)).to_vec())
             }
             (Part::Names(names), Some(template)) => {
                 let blob = expand!(self, first.bytes(names, span.offset));
                 let mut keep = |item: Item<'_>| -> Result<(), Fault> {
-                    template.own.push(item.value.to_vec());
+                    template.inline.push(item.value.to_vec());
                     Ok(())
                 };
                 if let Err(fault) = Packing::Listpack.walk(blob, &mut keep) {

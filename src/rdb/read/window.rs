@@ -102,12 +102,14 @@ impl<'a> Window<'a> {
     /// is only of its own bytes.
     pub fn checksum(&mut self) -> Option<u64> {
         self.sum();
-        let own = self.crc.as_ref()?.value();
+        let in_window = self.crc.as_ref()?.value();
         match &self.gate {
-            Some(gate) => {
-                Some(crc::combined(gate.earlier_checksum()?, own, self.offset() - self.range.start))
-            }
-            None => Some(own),
+            Some(gate) => Some(crc::combined(
+                gate.earlier_checksum()?,
+                in_window,
+                self.offset() - self.range.start,
+            )),
+            None => Some(in_window),
         }
     }
 

@@ -69,7 +69,9 @@ impl<'d, W: Write> Delivery<'d, W> {
             }
             Staged::Bytes(bytes) => Ok(match self.destination {
                 Destination::Sink(index) => self.sinks[index].write_all(bytes),
-                Destination::All => self.sinks.iter_mut().try_for_each(|own| own.write_all(bytes)),
+                Destination::All => {
+                    self.sinks.iter_mut().try_for_each(|sink| sink.write_all(bytes))
+                }
                 Destination::Nowhere => Ok(()),
             }?),
         })

@@ -79,7 +79,7 @@ pub(crate) fn folder(
     folder.faults.iter().for_each(|fault| report.add(Finding::error(fault.clone())));
 
     if let Some(Target { server, .. }) =
-        options.target.filter(|own| !NOTES_AND_FOLDERS.includes(own.server))
+        options.target.filter(|target| !NOTES_AND_FOLDERS.includes(target.server))
     {
         let expected = format!("one file, which is all that {server} loads");
         report.add(Finding::error(Fault::new(
@@ -93,8 +93,8 @@ pub(crate) fn folder(
 
     for (index, part) in folder.parts.iter().enumerate() {
         let name = Some((part.name.clone(), index + 1 == folder.parts.len()));
-        let own = verdict::Options { part: name, outlet: options.outlet.clone(), ..*options };
-        report.absorb(verdict::check(part.input(), &own)?);
+        let for_part = verdict::Options { part: name, outlet: options.outlet.clone(), ..*options };
+        report.absorb(verdict::check(part.input(), &for_part)?);
     }
     report.findings.close();
     Ok(report)

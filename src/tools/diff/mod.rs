@@ -76,16 +76,16 @@ impl<'s> Compared<'s> {
     fn table(&self) -> Result<(Table, LeftOut)> {
         let mut entries = Vec::new();
         let mut source = self.selected()?;
-        source.in_batches(&mut entries, Vec::new, |own, batch, turn| {
+        source.in_batches(&mut entries, Vec::new, |gathered, batch, turn| {
             batch.each_key(|current| {
                 let digest = Digest::of_key(current)?;
-                own.push(Entry::new(current.key(), digest));
-                if own.len() >= GATHERED {
-                    turn.shared()?.append(own);
+                gathered.push(Entry::new(current.key(), digest));
+                if gathered.len() >= GATHERED {
+                    turn.shared()?.append(gathered);
                 }
                 Ok(())
             })?;
-            turn.shared().map(|entries| entries.append(own))
+            turn.shared().map(|entries| entries.append(gathered))
         })?;
 
         let table = Table::sorted(entries, self.threads);

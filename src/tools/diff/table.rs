@@ -34,7 +34,7 @@ impl Entry {
         self.value
             .iter()
             .zip(halves(value))
-            .for_each(|(own, half)| own.store(half, Ordering::Relaxed));
+            .for_each(|(cell, half)| cell.store(half, Ordering::Relaxed));
     }
 
     /// The name as one number, which compares with no branch.

@@ -61,8 +61,12 @@ fn reach(packing: Packing, blob: &[u8], at: usize) -> Result<Range<usize>> {
 /// Whether the header has stopped counting the entries, which edits never undo.
 fn is_saturated(packing: Packing, blob: &[u8]) -> bool {
     match packing {
-        Packing::Ziplist => ziplist::header(blob).is_ok_and(|(_, own)| own.zllen == UNCOUNTED),
-        Packing::Listpack => listpack::header(blob).is_ok_and(|(_, own)| own.count == UNCOUNTED),
+        Packing::Ziplist => {
+            ziplist::header(blob).is_ok_and(|(_, header)| header.zllen == UNCOUNTED)
+        }
+        Packing::Listpack => {
+            listpack::header(blob).is_ok_and(|(_, header)| header.count == UNCOUNTED)
+        }
         Packing::Zipmap => blob.first() == Some(&zipmap::UNCOUNTED),
         Packing::Intset => false,
     }

@@ -151,9 +151,13 @@ impl LongList {
 
         quicklist::Nodes::new(&blob, self.generation)?.each(|stored, _, bytes| {
             nodes.push((Bytes::Changed(bytes.to_vec()), self.describe(stored, 0)?));
-            let own = step::rows(stored.packing(), self.expander.bytes(stored.data, 0)?)?;
+            let in_node = step::rows(stored.packing(), self.expander.bytes(stored.data, 0)?)?;
             let first = index + rows.len();
-            rows.extend(own.into_iter().map(|row| Row { node, index: first + row.index, ..row }));
+            rows.extend(in_node.into_iter().map(|row| Row {
+                node,
+                index: first + row.index,
+                ..row
+            }));
             node += 1;
             Ok(())
         })?;

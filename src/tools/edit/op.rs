@@ -67,10 +67,10 @@ pub fn parse(mut words: &[Vec<u8>]) -> Result<Vec<Op<'_>>> {
             ))
         })?;
 
-        let own = words.split_off(..=arguments.len());
+        let op_words = words.split_off(..=arguments.len());
         ops.push(Op {
             verb,
-            words: own.ok_or_else(|| {
+            words: op_words.ok_or_else(|| {
                 Error::invalid(format!("{name} takes {}", arguments.join(" and ")))
             })?,
         });
@@ -141,20 +141,22 @@ impl Op<'_> {
     /// Where it acts in a blob, all of which is validated.
     pub fn locate(&self, packing: Packing, blob: &[u8]) -> Result<Splice> {
         let mut count = 0;
-        let mut own = None;
+        let mut found_at = None;
         let mut smaller = 0;
         let member = self.words.get(1).and_then(|word| Value::Bytes(word).as_int());
 
         packing.walk(blob, &mut |item: Item<'_>| -> Result<()> {
             match (packing, item.value) {
-                (Packing::Intset, Value::Int(other)) if Some(other) == member => own = Some(count),
+                (Packing::Intset, Value::Int(other)) if Some(other) == member => {
+                    found_at = Some(count)
+                }
                 (Packing::Intset, Value::Int(other)) => {
                     smaller += usize::from(Some(other) < member)
                 }
                 (Packing::Zipmap, Value::Bytes(field))
                     if count % 2 == 0 && field == self.words[1] =>
                 {
-                    own = own.or(Some(count / 2))
+                    found_at = found_at.or(Some(count / 2))
                 }
                 _ => {}
             }
@@ -163,7 +165,7 @@ impl Op<'_> {
             Ok(())
         })?;
 
-        let is_there = own.is_some();
+        let is_there = found_at.is_some();
         match (packing, self.verb) {
             (Packing::Ziplist | Packing::Listpack, _) => self.splice(packing.name(), count),
             (Packing::Intset, Verb::Add) => {
@@ -175,7 +177,7 @@ impl Op<'_> {
             }
             (Packing::Intset, _) => Err(self.misfit("intset", FOR_INTSETS)),
             (Packing::Zipmap, Verb::Put | Verb::Remove) => {
-                let at = own.unwrap_or(count / 2);
+                let at = found_at.unwrap_or(count / 2);
                 Ok(Splice { at, removes: is_there, adds: self.verb == Verb::Put })
             }
             (Packing::Zipmap, _) => Err(self.misfit("zipmap", FOR_ZIPMAPS)),

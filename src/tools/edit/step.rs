@@ -45,8 +45,8 @@ fn row<'a>(
 impl Row<Value<'_>> {
     fn into_owned(self) -> Row {
         let Row { node, index, offset, size, prevlen, encoding, field, value, free } = self;
-        let own = |text: Value| text.with_text(|bytes| Rc::from(bytes));
-        let (field, value) = (field.map(own), own(value));
+        let to_owned = |text: Value| text.with_text(|bytes| Rc::from(bytes));
+        let (field, value) = (field.map(to_owned), to_owned(value));
         Row { node, index, offset, size, prevlen, encoding, field, value, free }
     }
 }
@@ -178,7 +178,7 @@ impl Step {
     }
 
     pub fn change_count(&self) -> usize {
-        self.entries.len() + self.widening.as_ref().map_or(0, |own| own.members.len())
+        self.entries.len() + self.widening.as_ref().map_or(0, |widening| widening.members.len())
     }
 
     pub fn of_blobs(packing: Packing, before: &[u8], after: &[u8], splice: Splice) -> Result<Self> {

@@ -65,7 +65,7 @@ impl Entries {
 
     pub fn db(&self, id: u32) -> u64 {
         let later = self.databases.partition_point(|&(first, _)| first <= id);
-        later.checked_sub(1).map_or(0, |own| self.databases[own].1)
+        later.checked_sub(1).map_or(0, |index| self.databases[index].1)
     }
 
     /// The key that holds this byte or, failing that, the bytes between the keys around it.

@@ -40,7 +40,9 @@ pub fn answer(
     heads: &mut Heads,
     is_wanted: &dyn Fn() -> bool,
 ) -> Option<Vec<u32>> {
-    let glob = Some(&query.pattern).filter(|pattern| !pattern.is_empty()).map(|own| Glob::new(own));
+    let glob = Some(&query.pattern)
+        .filter(|pattern| !pattern.is_empty())
+        .map(|pattern| Glob::new(pattern));
     let mut ids = Vec::new();
 
     for id in 0..entries.count() {

@@ -60,8 +60,8 @@ impl Index {
             Arc::new(Shared { kind, file: file.clone(), limits, entries, state: Mutex::default() });
         let (wake, woken) = mpsc::channel();
 
-        let own = shared.clone();
-        thread::Builder::new().spawn(move || own.work(&woken))?;
+        let for_thread = shared.clone();
+        thread::Builder::new().spawn(move || for_thread.work(&woken))?;
         Ok(Self { shared, wake })
     }
 
@@ -101,8 +101,12 @@ impl Shared {
         self.answer();
         let checked = self.check();
         let mut state = self.state();
-        state.trouble =
-            indexed.err().iter().chain(checked.as_ref().err()).next().map(|own| own.to_string());
+        state.trouble = indexed
+            .err()
+            .iter()
+            .chain(checked.as_ref().err())
+            .next()
+            .map(|error| error.to_string());
         state.findings = Some(checked.unwrap_or_default());
         drop(state);
 

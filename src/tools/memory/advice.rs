@@ -118,10 +118,9 @@ impl Savings {
     fn best(&self, model: &Model, lever: Lever) -> Option<Advice> {
         // For each pair of settings, add up the keys whose needs it meets.
         let outcome = |(entries, length): Need| {
-            let met = self
-                .0
-                .iter()
-                .filter(|((own, need), _)| *own == lever && need.0 <= entries && need.1 <= length);
+            let met = self.0.iter().filter(|((setting, need), _)| {
+                *setting == lever && need.0 <= entries && need.1 <= length
+            });
             (
                 (entries, length),
                 met.fold((0, 0), |sum, (_, (keys, bytes))| (sum.0 + keys, sum.1 + bytes)),

@@ -84,8 +84,9 @@ impl Slots {
     }
 
     pub fn heaviest_slots(&self, limit: usize) -> Vec<(u16, Share)> {
-        let mut rows =
-            Vec::from_iter((0..).zip(self.slots.iter().copied()).filter(|(_, own)| own.keys > 0));
+        let mut rows = Vec::from_iter(
+            (0..).zip(self.slots.iter().copied()).filter(|(_, share)| share.keys > 0),
+        );
         rows.sort_by_key(|(_, share)| Reverse(share.bytes));
         rows.truncate(limit);
         rows

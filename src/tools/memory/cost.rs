@@ -125,7 +125,7 @@ fn string(
         false => object + apart,
     };
     bill.total.in_other_build += other.in_other_build;
-    let assumed = |own: Allocated| Allocated { in_other_build: 0, ..own };
+    let assumed = |allocated: Allocated| Allocated { in_other_build: 0, ..allocated };
 
     if encoding == Encoding::Raw {
         bill.add(1, "redisObject", assumed(object), || holds("a pointer"));

@@ -89,10 +89,11 @@ fn ebuckets(model: &Model, times: &[i64]) -> Allocated {
         }
 
         let bucket = buckets.entry(start).or_default();
-        bucket.insert(bucket.partition_point(|&own| own <= time), time);
+        bucket.insert(bucket.partition_point(|&earlier| earlier <= time), time);
     }
 
-    let more_segments: usize = buckets.values().map(|own| own.len().div_ceil(SEGMENT) - 1).sum();
+    let more_segments: usize =
+        buckets.values().map(|bucket| bucket.len().div_ceil(SEGMENT) - 1).sum();
     Rax::<6>::of(model, buckets.keys().map(|&start| start as u128)).finish(model, POINTER)
         + model.allocation(FIRST_SEGMENT) * buckets.len() as u64
         + model.allocation(NEXT_SEGMENT) * more_segments as u64
@@ -128,7 +129,7 @@ fn halve(times: &[i64], add: &mut impl FnMut(&[i64], i64)) {
 
     match place.filter(|_| times.len() > VECTOR) {
         Some(place) => {
-            [&times[..place], &times[place..]].into_iter().for_each(|own| halve(own, add))
+            [&times[..place], &times[place..]].into_iter().for_each(|half| halve(half, add))
         }
         None => add(times, NARROWEST_MS),
     }

@@ -24,7 +24,7 @@ impl Horizons {
     #[inline]
     pub fn add(&mut self, left_ms: i64, share: Share) {
         let is_beyond = |(_, seconds): &&(_, Option<u64>)| {
-            seconds.is_some_and(|own| left_ms > own as i64 * 1000)
+            seconds.is_some_and(|limit| left_ms > limit as i64 * 1000)
         };
         self.0[HORIZONS.iter().filter(is_beyond).count()] += share;
     }

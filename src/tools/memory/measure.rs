@@ -216,7 +216,8 @@ impl<'m> Measurement<'m> {
     #[inline(never)]
     fn expiring_field(&mut self, at_ms: i64) {
         self.counts.expiring += 1;
-        self.counts.earliest_ms = Some(self.counts.earliest_ms.map_or(at_ms, |own| own.min(at_ms)));
+        self.counts.earliest_ms =
+            Some(self.counts.earliest_ms.map_or(at_ms, |earliest| earliest.min(at_ms)));
         self.field_times.push(at_ms);
     }
 
@@ -272,12 +273,12 @@ impl<'m> Measurement<'m> {
     /// The count of a blob's entries, and its size in the server's own packing.
     #[inline(always)]
     fn measure(&self, packing: Packing, blob: &[u8], origin: Origin) -> Result<(u64, u64), Fault> {
-        let own = self.model.packing();
+        let server_packing = self.model.packing();
         let mut packed = Packed::default();
-        let is_converted = packing != own && packing != Packing::Intset;
+        let is_converted = packing != server_packing && packing != Packing::Intset;
         let walked = if is_converted {
             packing.walk(blob, &mut |item: Item<'_>| -> Result<(), Fault> {
-                packed.push(own, item.value);
+                packed.push(server_packing, item.value);
                 Ok(())
             })
         } else {
@@ -288,7 +289,10 @@ impl<'m> Measurement<'m> {
         };
 
         walked.map_err(|fault| fault.placed(blob, origin))?;
-        Ok((packed.count, if is_converted { packed.size(own) } else { blob.len() as u64 }))
+        Ok((
+            packed.count,
+            if is_converted { packed.size(server_packing) } else { blob.len() as u64 },
+        ))
     }
 }
 

@@ -264,7 +264,8 @@ pub fn begin(source: &mut Source, choices: &Choices) -> Result<Model> {
     source.each_leading_opcode(|op, aux| {
         signature.read(aux);
         if aux[0] == b"used-mem" {
-            hints.used_memory = Value::Bytes(&aux[1]).as_int().and_then(|own| own.try_into().ok());
+            hints.used_memory =
+                Value::Bytes(&aux[1]).as_int().and_then(|bytes| bytes.try_into().ok());
         }
         hints.has_size |= op == Op::ResizeDb;
         hints.has_slots |= op == Op::SlotInfo || aux[0] == b"slot-info";

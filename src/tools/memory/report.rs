@@ -152,7 +152,7 @@ impl Worker<'_> {
 
     fn hand_in(&mut self, Report { prefixes, slots, sums, keyspace, limit, .. }: &mut Report) {
         sums.merge(std::mem::take(&mut self.sums), *limit);
-        self.sums.tops.iter_mut().zip(&sums.tops).for_each(|(own, all)| own.floor = all.floor);
+        self.sums.tops.iter_mut().zip(&sums.tops).for_each(|(local, all)| local.floor = all.floor);
         keyspace.absorb(std::mem::take(&mut self.keyspace));
 
         if let (Some(slots), Some(batch)) = (slots, &mut self.slots) {

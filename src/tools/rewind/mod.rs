@@ -73,18 +73,18 @@ pub fn find(tails: &[Tail], base: &Base, point: &Point) -> Result<(Cut, Dropped)
                     let is_later = matches!(point, Point::Time(time) if note.time() > Some(*time));
                     (offset, note.0.len(), is_later && wanted.is_none())
                 }
-                (Event::Command(own), _) => {
-                    let is_named = matches!(point, Point::Before(name) if own.command.is(name));
-                    let start = own.state.transaction.map(|(start, _)| start);
+                (Event::Command(entry), _) => {
+                    let is_named = matches!(point, Point::Before(name) if entry.command.is(name));
+                    let start = entry.state.transaction.map(|(start, _)| start);
 
-                    if is_named || is_at(point, index, own.offset, own.command.bytes.len()) {
+                    if is_named || is_at(point, index, entry.offset, entry.command.bytes.len()) {
                         wanted = Some((
-                            Cut { tail: index, offset: start.unwrap_or(own.offset) },
-                            own.offset,
+                            Cut { tail: index, offset: start.unwrap_or(entry.offset) },
+                            entry.offset,
                         ));
                     }
 
-                    transaction = start.filter(|_| !own.command.is("EXEC"));
+                    transaction = start.filter(|_| !entry.command.is("EXEC"));
                     return Ok(());
                 }
             };
@@ -149,12 +149,12 @@ fn dropped(tails: &[Tail], cut: Cut) -> Result<Dropped> {
 
         scan::scan(tail, |event| {
             match event {
-                Event::Command(own) if is_kept(own.offset) => {
-                    dropped.last_time = own.state.time.or(dropped.last_time)
+                Event::Command(entry) if is_kept(entry.offset) => {
+                    dropped.last_time = entry.state.time.or(dropped.last_time)
                 }
-                Event::Command(own) => {
+                Event::Command(entry) => {
                     dropped.commands += 1;
-                    let name = label(&own.command.name.to_ascii_uppercase(), 40);
+                    let name = label(&entry.command.name.to_ascii_uppercase(), 40);
                     if dropped.by_name.len() < MOST_NAMES || dropped.by_name.contains_key(&name) {
                         *dropped.by_name.entry(name).or_default() += 1;
                     }

@@ -62,18 +62,18 @@ impl<'r> Salvage<'r> {
         let tail = if input.kind == Kind::Aof {
             Some(Tail::new(file, 0, input.limits))
         } else if input.kind == Kind::Rdb
-            && let Some(own) = snapshot::copy_if_flawless(&file, input.limits, *options, out)?
+            && let Some(of_file) = snapshot::copy_if_flawless(&file, input.limits, *options, out)?
         {
-            totals.add(own);
+            totals.add(of_file);
             None
         } else {
             let file =
                 undo_wrong_byte(input.kind, file, input.limits, options.repair, totals, report)?;
-            let (own, tail) = match input.kind {
+            let (of_file, tail) = match input.kind {
                 Kind::Rdb => snapshot::salvage(file, input.limits, *options, out, report)?,
                 kind => (single::salvage(kind, &file, input.limits, *options, out, report)?, None),
             };
-            totals.add(own);
+            totals.add(of_file);
             tail
         };
 

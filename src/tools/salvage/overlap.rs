@@ -46,10 +46,12 @@ impl Overlap {
             db = if range.start == tail.start { 0 } else { db };
             tail.items(range.start).each(|offset, item| {
                 match item {
-                    Item::Command(own) if own.is("SELECT") => {
-                        db = own.number(1).unwrap_or(0) as u64
+                    Item::Command(command) if command.is("SELECT") => {
+                        db = command.number(1).unwrap_or(0) as u64
                     }
-                    Item::Command(own) => logged::keys(&own).for_each(|name| each(db, name, *gaps)),
+                    Item::Command(command) => {
+                        logged::keys(&command).for_each(|name| each(db, name, *gaps))
+                    }
                     Item::Note(_) => {}
                 }
                 Ok(offset + (item.bytes().len() as u64) < range.end)
@@ -59,8 +61,8 @@ impl Overlap {
     }
 
     pub fn report(&self, report: &mut dyn FnMut(Event) -> Result<()>) -> Result<()> {
-        let [first, last] =
-            [self.stretches.first(), self.stretches.last()].map(|own| own.map(|own| own.gaps));
+        let [first, last] = [self.stretches.first(), self.stretches.last()]
+            .map(|edge| edge.map(|stretch| stretch.gaps));
         if first == last {
             return Ok(());
         }

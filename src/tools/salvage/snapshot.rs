@@ -111,7 +111,9 @@ pub fn salvage(
         pieces: Vec::new(),
         commands_start: None,
         totals: Totals::default(),
-        namesakes: Namesakes::new(resumptions.values().any(|own| own.database.is_some())),
+        namesakes: Namesakes::new(
+            resumptions.values().any(|resumption| resumption.database.is_some()),
+        ),
         resumptions,
         survey,
         after_gap: AfterGap::default(),
@@ -326,7 +328,9 @@ impl Plan<'_> {
                 None => Ok(()),
             };
         };
-        if let Some(Err(fault)) = candidate.library.as_ref().map(|own| self.libraries.add(own)) {
+        if let Some(Err(fault)) =
+            candidate.library.as_ref().map(|library| self.libraries.add(library))
+        {
             return self.lose(range, &fault);
         }
 

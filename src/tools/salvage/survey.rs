@@ -119,8 +119,10 @@ impl Survey {
                     });
                 }
                 Found::End(ending) => {
-                    survey.is_damaged |=
-                        ending.findings.iter().any(|own| own.fault.0.code == Code::Checksum);
+                    survey.is_damaged |= ending
+                        .findings
+                        .iter()
+                        .any(|finding| finding.fault.0.code == Code::Checksum);
                 }
             }
             Ok(())
@@ -241,7 +243,7 @@ impl Survey {
 
             // Databases are written in ascending order, so a lost one lies below the next.
             let has_room =
-                || later.iter().find(|own| own.gap.is_none()).is_none_or(|next| next.db > db + 1);
+                || later.iter().find(|next| next.gap.is_none()).is_none_or(|next| next.db > db + 1);
             let total =
                 keys + run.keys - if db == run.db { run.repeats.min(MOST_STRAY / 16) } else { 0 };
             let sign = match size_hint {
@@ -254,11 +256,11 @@ impl Survey {
             };
             let sign = sign.filter(|_| has_room());
 
-            let applies = |own: &&NamedDatabase| {
-                own.offset.map_or(sign.is_some(), |offset| (gap.start..=gap.end).contains(&offset))
+            let applies = |told: &&NamedDatabase| {
+                told.offset.map_or(sign.is_some(), |offset| (gap.start..=gap.end).contains(&offset))
             };
             let database = match (named.iter().find(applies), &sign) {
-                (Some(own), _) => Some((own.db, AS_TOLD.into())),
+                (Some(told), _) => Some((told.db, AS_TOLD.into())),
                 (None, Some(sign)) => Some((
                     db + 1,
                     format!(
@@ -278,11 +280,11 @@ impl Survey {
         }
 
         // A database that is named for no gap in particular, and suits none, is for the first.
-        if let Some(own) = named.iter().find(|own| own.offset.is_none())
+        if let Some(told) = named.iter().find(|db| db.offset.is_none())
             && all.values().all(|resumption| resumption.database.is_none())
             && let Some(first) = first_gap.and_then(|start| all.get_mut(&start))
         {
-            first.database = Some((own.db, AS_TOLD.into()));
+            first.database = Some((told.db, AS_TOLD.into()));
         }
         all
     }

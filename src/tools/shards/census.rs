@@ -117,7 +117,7 @@ impl Census {
 
     /// The input from the newest server.
     pub(super) fn newest(&self) -> &ShardFacts {
-        let age = |own: &&ShardFacts| (own.writer.version, own.writer.release);
+        let age = |facts: &&ShardFacts| (facts.writer.version, facts.writer.release);
         self.shards.iter().rev().max_by_key(age).expect("a job has an input")
     }
 
@@ -149,7 +149,7 @@ impl Census {
 
     /// The offsets of the records to pass over in one input.
     pub(super) fn excluded(&self, shard: usize) -> Arc<[u64]> {
-        let common = self.common.excluded.iter().filter(|(own, _)| *own == shard);
+        let common = self.common.excluded.iter().filter(|(input, _)| *input == shard);
         let mut offsets = Vec::from_iter(self.duplicates.offsets_in(shard));
         offsets.extend(common.map(|(_, offset)| offset));
         offsets.sort_unstable();

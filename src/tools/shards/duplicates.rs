@@ -62,7 +62,7 @@ impl Duplicates {
         // The first entry of each name wins.
         let mut winner = None::<Entry>;
         entries.retain_mut(|entry| {
-            let Some(Entry { place, .. }) = winner.filter(|own| own.name == entry.name) else {
+            let Some(Entry { place, .. }) = winner.filter(|first| first.name == entry.name) else {
                 winner = Some(*entry);
                 return false;
             };
@@ -89,11 +89,11 @@ impl Duplicates {
     pub fn name(&self, job: &Job, report: Report) -> Result<(), Failure> {
         let named = &self.0[..self.0.len().min(MOST_NAMED)];
         job.each_shard(|shard| {
-            let own = named.iter().filter(|entry| shard_of(entry.place) == shard);
+            let in_shard = named.iter().filter(|entry| shard_of(entry.place) == shard);
             let winner = |&Entry { name: (_, high, low), place }: &Entry| {
                 (offset_of(place), u64::from(high) << 32 | u64::from(low))
             };
-            let winners = HashMap::<_, _>::from_iter(own.map(winner));
+            let winners = HashMap::<_, _>::from_iter(in_shard.map(winner));
             if winners.is_empty() {
                 return Ok(());
             }

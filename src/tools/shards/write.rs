@@ -34,7 +34,7 @@ pub fn write_snapshots(
     // The hints come before the keys, so if keys may be dropped, a rehearsal counts the others.
     let size_hints = if options.allow_loss || options.strip_modules {
         let mut nowhere = vec![io::sink(); outputs.len()];
-        let nowhere = nowhere.iter_mut().map(|own| own as _).collect();
+        let nowhere = nowhere.iter_mut().map(|sink| sink as _).collect();
         snapshots(job, census, options, &census.size_hints, nowhere, &mut |_, _| Ok(()))?.1
     } else {
         census.size_hints.clone()
@@ -90,7 +90,7 @@ fn begin_snapshot<W: Write>(
     let saved_at_ms = match options.adjustments.expiries {
         Expiries::Shift => Some(options.adjustments.now_ms),
         Expiries::Keep | Expiries::Drop => {
-            census.shards.iter().filter_map(|own| own.saved_at_ms).max()
+            census.shards.iter().filter_map(|facts| facts.saved_at_ms).max()
         }
     };
     if let Some(at_ms) = saved_at_ms {

@@ -147,14 +147,16 @@ impl App {
         let id = self.id_at(place)?;
         let entries = self.index.entries();
         let (byte, name) = self.heads.read(entries.head(id))?;
-        let holds = ValueType::of(byte, entries.context.dialect).map_or("", |own| own.holds.name());
+        let holds = ValueType::of(byte, entries.context.dialect)
+            .map_or("", |value_type| value_type.holds.name());
         let (range, db) = (entries.range(id), entries.db(id));
         drop(entries);
 
         let state = self.index.state();
         let findings = state.findings.as_deref().unwrap_or_default();
-        let first = findings.partition_point(|own| own.fault.offset() < range.start);
-        let is_damaged = findings.get(first).is_some_and(|own| own.fault.offset() < range.end);
+        let first = findings.partition_point(|finding| finding.fault.offset() < range.start);
+        let is_damaged =
+            findings.get(first).is_some_and(|finding| finding.fault.offset() < range.end);
 
         let name = name[..name.len().min(1024)].to_vec();
         Some(Listed { name, db, holds, size: range.end - range.start, is_damaged })

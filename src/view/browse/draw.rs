@@ -28,16 +28,19 @@ struct Palette {
 
 impl Palette {
     fn style(self, tone: Tone) -> Style {
-        let own = tone.style();
+        let terminal_style = tone.style();
         let mut style = Style::new();
-        if let (Some(anstyle::Color::Ansi(color)), true) = (own.get_fg_color(), self.color) {
+        if let (Some(anstyle::Color::Ansi(color)), true) =
+            (terminal_style.get_fg_color(), self.color)
+        {
             style = style.fg(Color::Indexed(color as u8));
         }
 
         let effects =
             [(anstyle::Effects::BOLD, Modifier::BOLD), (anstyle::Effects::DIMMED, Modifier::DIM)];
-        let modifiers =
-            effects.into_iter().filter(|&(effect, _)| own.get_effects().contains(effect));
+        let modifiers = effects
+            .into_iter()
+            .filter(|&(effect, _)| terminal_style.get_effects().contains(effect));
         modifiers.fold(style, |style, (_, modifier)| style.add_modifier(modifier))
     }
 
@@ -154,7 +157,8 @@ fn detail(frame: &mut Frame, area: Rect, app: &mut App, palette: Palette) {
     // Only the faults in what is shown are wanted.
     let state = app.index.state();
     let faults = state.findings.iter().flatten().map(|finding| Position::of_fault(&finding.fault));
-    let faults = Vec::from_iter(faults.filter(|own| detail.subject.range.contains(&own.outer())));
+    let faults =
+        Vec::from_iter(faults.filter(|fault| detail.subject.range.contains(&fault.outer())));
     drop(state);
 
     let value_rows = if detail.elements.is_some() { (area.height / 4).max(3) } else { 0 };

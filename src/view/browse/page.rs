@@ -99,9 +99,9 @@ impl Page {
         let page = Self { has_first: true, ..Self::default() };
         let mut reader = Reader { subject, middle, page, later: 0, end: subject.range.start };
         let walked = match subject.kind {
-            Kind::Rdb => {
-                subject.source().and_then(|mut own| layout::walk_records(&mut own, &mut reader))
-            }
+            Kind::Rdb => subject
+                .source()
+                .and_then(|mut source| layout::walk_records(&mut source, &mut reader)),
             _ => layout::walk(subject.input(), &Selection::default(), &mut reader),
         };
 

@@ -20,7 +20,7 @@ impl Tree<'_> {
         let mut end = tail.start;
         scan::scan(tail, |event| {
             let (name, offset, bytes) = match event {
-                Event::Command(own) => ("command", own.offset, own.command.bytes),
+                Event::Command(entry) => ("command", entry.offset, entry.command.bytes),
                 Event::Note(offset, note) => ("note", offset, note.0),
                 // A transaction that is still open has been shown whole.
                 Event::Gap(gap) if gap.range.end == end => return Ok(()),
@@ -42,7 +42,7 @@ impl Tree<'_> {
             })?;
             let cutter = &mut Cutter { rest: bytes, offset };
             match event {
-                Event::Command(own) => self.command(cutter, own.command),
+                Event::Command(entry) => self.command(cutter, entry.command),
                 _ => self.note(cutter, Note(bytes)),
             }
         })

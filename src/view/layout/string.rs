@@ -115,10 +115,10 @@ impl Tree<'_> {
             }),
             grain => {
                 // The length of an empty string is all that there is of it.
-                let own = value.filter(|_| string.size() == string.header_size());
+                let in_header = value.filter(|_| string.size() == string.header_size());
                 self.cut(cutter, string.header_size(), "length", Class::Length, || Meaning {
                     text: form(),
-                    value: own,
+                    value: in_header,
                     points_to: None,
                 })?;
 

@@ -129,8 +129,9 @@ impl Strip {
         for field in &mut group.fields {
             // The marks are in order, and a cascade can make them many.
             let next = self.marks.partition_point(|(range, _)| range.end <= field.range.start);
-            let own = self.marks.get(next).filter(|(range, _)| range.start < field.range.end);
-            field.mark = field.mark.or(own.map(|&(_, mark)| mark));
+            let overlapping =
+                self.marks.get(next).filter(|(range, _)| range.start < field.range.end);
+            field.mark = field.mark.or(overlapping.map(|&(_, mark)| mark));
         }
 
         let is_marked = group.fields.iter().any(|field| field.mark.is_some());

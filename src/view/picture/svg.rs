@@ -72,12 +72,12 @@ struct Page {
 
 /// The width of each box. They share what the caption needs beyond them.
 fn widths(group: &Group) -> Vec<usize> {
-    let own = |field: &Field| {
+    let width_of = |field: &Field| {
         let small = pixels(&field.name).max(pixels(&field.meaning)) * 11 / 12;
         small.max(pixels(&field.hex)) + 14
     };
 
-    let mut widths = Vec::from_iter(group.fields.iter().map(own));
+    let mut widths = Vec::from_iter(group.fields.iter().map(width_of));
     let lacking =
         (pixels(&group.caption) * 11 / 12 + 4 * ANCHOR).saturating_sub(widths.iter().sum());
     widths.iter_mut().for_each(|width| *width += lacking.div_ceil(group.fields.len()));
@@ -158,8 +158,8 @@ impl Page {
 
         // Marked boxes go last, so that their outlines lie over their neighbours'.
         let (marked, plain): (Vec<_>, Vec<_>) =
-            placed.iter().partition(|own| own.field.mark.is_some());
-        plain.into_iter().chain(marked).for_each(|own| self.field(own));
+            placed.iter().partition(|item| item.field.mark.is_some());
+        plain.into_iter().chain(marked).for_each(|item| self.field(item));
         self.height = if placed.is_empty() { self.height } else { top + BOX_HEIGHT + BELOW_BOXES };
         placed
     }
@@ -195,7 +195,7 @@ impl Page {
         if to.field.range.start > from.field.range.start {
             let mark = if is_wrong { mark } else { " forward" };
             let end = end + ANCHOR;
-            let [lane, last_lane] = [from, to].map(|own| own.top - ABOVE_BOXES + 10);
+            let [lane, last_lane] = [from, to].map(|item| item.top - ABOVE_BOXES + 10);
 
             let around = if to.top == from.top {
                 String::new()

@@ -24,7 +24,7 @@ struct Row<'a> {
     /// Its name and first byte. A zipmap has none.
     encoding: Option<(&'static str, Option<u8>)>,
     /// The cells that only its kind of blob has.
-    own: Vec<String>,
+    format_cells: Vec<String>,
     value: Value<'a>,
     surprises: [Option<Surprise>; 2],
 }
@@ -33,29 +33,45 @@ fn ziplist_row<'a>(blob: &[u8], entry: ziplist::Stored<'a>) -> Row<'a> {
     let ziplist::Stored { index, offset, size, value, .. } = entry;
     let first_byte = blob[offset + short_length_size(entry.wide_prevlen)];
     let encoding = Some((entry.encoding.name(), Some(first_byte)));
-    let own = vec![entry.prevlen.to_string()];
-    Row { index, offset, size, encoding, own, value, surprises: reasons::ziplist(&entry) }
+    let format_cells = vec![entry.prevlen.to_string()];
+    Row { index, offset, size, encoding, format_cells, value, surprises: reasons::ziplist(&entry) }
 }
 
 fn listpack_row<'a>(blob: &[u8], entry: listpack::Stored<'a>) -> Row<'a> {
     let listpack::Stored { index, offset, size, value, .. } = entry;
     let encoding = Some((entry.encoding.name(), Some(blob[offset])));
-    let own = vec![entry.stated_backlen().to_string()];
-    Row { index, offset, size, encoding, own, value, surprises: reasons::listpack(&entry) }
+    let format_cells = vec![entry.stated_backlen().to_string()];
+    Row { index, offset, size, encoding, format_cells, value, surprises: reasons::listpack(&entry) }
 }
 
 fn zipmap_row(entry: zipmap::Stored, field_width: usize) -> Row {
     let zipmap::Stored { index, offset, size, .. } = entry;
-    let own = vec![entry.free.len().to_string(), preview(entry.field, field_width)];
+    let format_cells = vec![entry.free.len().to_string(), preview(entry.field, field_width)];
     let value = Value::Bytes(entry.value);
-    Row { index, offset, size, encoding: None, own, value, surprises: reasons::zipmap(&entry) }
+    Row {
+        index,
+        offset,
+        size,
+        encoding: None,
+        format_cells,
+        value,
+        surprises: reasons::zipmap(&entry),
+    }
 }
 
 fn intset_row(entry: intset::Stored, size: usize, needed: usize) -> Row<'static> {
     let intset::Stored { index, offset, value } = entry;
     let encoding = Some((["int16", "int32", "int64"][size / 4], None));
     let surprises = reasons::intset(size, needed);
-    Row { index, offset, size, encoding, own: Vec::new(), value: Value::Int(value), surprises }
+    Row {
+        index,
+        offset,
+        size,
+        encoding,
+        format_cells: Vec::new(),
+        value: Value::Int(value),
+        surprises,
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -107,10 +123,10 @@ impl<'a> Blob<'a> {
         let blob = self.bytes;
         let rows: Box<dyn Iterator<Item = Row>> = match self.packing {
             Packing::Ziplist => {
-                Box::new(ziplist::walk_back(blob).map(|own| ziplist_row(blob, own)))
+                Box::new(ziplist::walk_back(blob).map(|entry| ziplist_row(blob, entry)))
             }
             Packing::Listpack => {
-                Box::new(listpack::walk_back(blob).map(|own| listpack_row(blob, own)))
+                Box::new(listpack::walk_back(blob).map(|entry| listpack_row(blob, entry)))
             }
             Packing::Intset | Packing::Zipmap => return Vec::new(),
         };
@@ -188,7 +204,7 @@ impl<'a> Blob<'a> {
         role: Role,
     ) -> Result<()> {
         let mut cells = vec![index, row.offset.to_string(), row.size.to_string()];
-        cells.extend(row.own);
+        cells.extend(row.format_cells);
         cells.extend(row.encoding.map(|encoding| match encoding {
             (name, Some(byte)) => format!("{name:5} {byte:02x}"),
             (name, None) => name.into(),
@@ -240,8 +256,8 @@ impl<'a> Blob<'a> {
             row.encoding.iter().for_each(|&(name, _)| legend.add(self.packing, name));
 
             printed = self.add_row(screen, &mut table, index.to_string(), row, role);
-            let own = faults.iter().filter(|fault| fault.0.entry == Some(index as u64));
-            own.for_each(|fault| mark(&mut table, fault));
+            let of_entry = faults.iter().filter(|fault| fault.0.entry == Some(index as u64));
+            of_entry.for_each(|fault| mark(&mut table, fault));
         })?;
         printed?;
 

@@ -204,14 +204,14 @@ impl View for Fields<'_, '_> {
             )
         );
 
-        let own = describe(heading, self.kind == Kind::Rdb);
+        let description = describe(heading, self.kind == Kind::Rdb);
         let size = counted(self.size, "byte");
         let parts = match self.kind {
-            Kind::Rdb => own,
+            Kind::Rdb => description,
             // All the records of a payload stand under one title.
             _ if self.records > 1 => return Ok(()),
-            Kind::Payload => [vec!["payload".into(), size], own].concat(),
-            _ => [own, vec![size]].concat(),
+            Kind::Payload => [vec!["payload".into(), size], description].concat(),
+            _ => [description, vec![size]].concat(),
         };
 
         if self.records > 1 {

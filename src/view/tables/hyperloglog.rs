@@ -69,8 +69,9 @@ fn runs(screen: &mut Screen, body: &[u8], limit: usize) -> io::Result<()> {
 
     let (mut offset, mut first) = (HEADER_SIZE, 0);
     for (index, run) in hyperloglog::runs(body).enumerate().take(limit) {
-        let mut cells =
-            Vec::from([index, offset, run.size, first, run.length].map(|own| own.to_string()));
+        let mut cells = Vec::from(
+            [index, offset, run.size, first, run.length].map(|number| number.to_string()),
+        );
         cells.insert(3, format!("{:5} {:02x}", run.opcode, body[offset - HEADER_SIZE]));
         table.row(screen, cells, Last::text(run.value.to_string()))?;
         offset += run.size;

@@ -79,7 +79,9 @@ impl Surprises {
         self.wasted += surprise.wasted;
         self.wasteful_entries += usize::from(surprise.wasted > 0);
 
-        if let Some((_, named, count)) = self.kinds.iter_mut().find(|(own, ..)| *own == surprise) {
+        if let Some((_, named, count)) =
+            self.kinds.iter_mut().find(|(known, ..)| *known == surprise)
+        {
             named.extend((named.len() < Self::MOST_NAMED).then_some(index));
             *count += 1;
         } else if self.kinds.len() < Self::MOST_KINDS {

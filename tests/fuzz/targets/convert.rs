@@ -11,7 +11,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         let verdict = zinspect::check(&converted[..], Some(&target)).unwrap();
         // Modules and databases depend on how the server is set up.
         let is_excuse = |code| matches!(code, "needs-module" | "target-database");
-        let is_excused = verdict.findings.iter().any(|own| is_excuse(own.fault.code()));
+        let is_excused = verdict.findings.iter().any(|finding| is_excuse(finding.fault.code()));
         assert!(is_excused || verdict.loads != Some(false), "{:?}", verdict.findings);
     }
 });
