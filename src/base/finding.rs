@@ -53,11 +53,11 @@ pub struct Finding {
 impl Finding {
     pub(crate) fn error(fault: Fault) -> Self {
         // These say where zinspect stopped, and not that a server would.
-        let is_own_limit = matches!(
+        let is_tool_limit = matches!(
             fault.0.code,
             Code::TooLarge | Code::OpaqueType | Code::LostBytes | Code::TrailingBytes
         );
-        let load = if is_own_limit { Load::Unknown } else { Load::Stops };
+        let load = if is_tool_limit { Load::Unknown } else { Load::Stops };
         Self { severity: Severity::Error, fault, load }
     }
 
@@ -92,23 +92,23 @@ pub struct Findings {
     kept: Vec<Finding>,
     limit: usize,
     counts: [u64; 3],
-    outlet: Option<Outlet>,
+    sender: Option<FindingSender>,
 }
 
 /// Takes findings as they pile up, a sorted run at a time.
-pub type Outlet = SyncSender<Vec<Finding>>;
+pub type FindingSender = SyncSender<Vec<Finding>>;
 
 /// The length of such a run.
 const RUN: usize = 4096;
 
 impl Findings {
     pub fn new(limit: usize) -> Self {
-        Self { kept: Vec::new(), limit: limit.max(1), counts: [0; 3], outlet: None }
+        Self { kept: Vec::new(), limit: limit.max(1), counts: [0; 3], sender: None }
     }
 
-    /// Omits none, and keeps only those that have not gone to `outlet`.
-    pub fn flowing_to(outlet: Outlet) -> Self {
-        Self { outlet: Some(outlet), ..Self::new(usize::MAX) }
+    /// Omits none, and keeps only those that have not gone to `sender`.
+    pub fn sending_to(sender: FindingSender) -> Self {
+        Self { sender: Some(sender), ..Self::new(usize::MAX) }
     }
 
     pub fn push(&mut self, finding: Finding) {
@@ -118,10 +118,10 @@ impl Findings {
             self.prune();
         }
 
-        if let Some(outlet) = self.outlet.as_ref().filter(|_| self.kept.len() >= RUN) {
+        if let Some(sender) = self.sender.as_ref().filter(|_| self.kept.len() >= RUN) {
             self.kept.sort_by_key(Finding::place);
             // The verdict is still wanted when the findings no longer are.
-            let _ = outlet.send(std::mem::take(&mut self.kept));
+            let _ = sender.send(std::mem::take(&mut self.kept));
         }
     }
 
@@ -153,7 +153,7 @@ impl Findings {
 
     /// As `settle`, and lets the reader of the outlet know that no more will come.
     pub fn close(&mut self) {
-        self.outlet = None;
+        self.sender = None;
         self.settle();
     }
 

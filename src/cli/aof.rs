@@ -10,7 +10,7 @@ use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::keys::Source;
 use crate::log::folder::{Folder, Part};
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 
 /// A file with no keys and no checksum, for an AOF that has no snapshot.
 const NO_KEYS: &[u8] = b"REDIS0009\xff\0\0\0\0\0\0\0\0";
@@ -20,17 +20,17 @@ pub struct Opened {
     /// The commands that follow a snapshot in its own file are not in `later`: its source finds
     /// them.
     pub input: Input<'static>,
-    pub later: Vec<Tail>,
+    pub later: Vec<CommandSection>,
 }
 
 fn no_keys(limits: Limits) -> Input<'static> {
     Input::of(Kind::Rdb, Seekable::memory(NO_KEYS.into()), limits)
 }
 
-/// `tail`, as the part of `folder` that it is in.
-fn placed(tail: Tail, part: &Part, folder: &Folder) -> Tail {
+/// `section`, as the part of `folder` that it is in.
+fn placed(section: CommandSection, part: &Part, folder: &Folder) -> CommandSection {
     let is_last = folder.parts.last().is_some_and(|last| last.name == part.name);
-    Tail { part: Some(part.name.clone()), is_last, ..tail }
+    CommandSection { part: Some(part.name.clone()), is_last, ..section }
 }
 
 impl Opened {
@@ -38,10 +38,10 @@ impl Opened {
         let base = folder.parts.first().filter(|first| first.kind == Kind::Rdb);
         let later = &folder.parts[usize::from(base.is_some())..];
 
-        let tails = later
+        let sections = later
             .iter()
-            .map(|part| Ok(placed(Log::of_file(part.input())?.tails.remove(0), part, folder)));
-        let later = tails.collect::<crate::Result<_>>()?;
+            .map(|part| Ok(placed(Log::of_file(part.input())?.sections.remove(0), part, folder)));
+        let later = sections.collect::<crate::Result<_>>()?;
         Ok(Self { input: base.map_or_else(|| no_keys(limits), Part::input), later })
     }
 
@@ -55,15 +55,15 @@ impl Opened {
         if input.kind != Kind::Aof {
             return Ok(Self { input, later: Vec::new() });
         }
-        let tail = Tail::new(input.data.into_whole().about(path)?, 0, limits);
-        Ok(Self { input: no_keys(limits), later: vec![tail] })
+        let section = CommandSection::new(input.data.into_whole().about(path)?, 0, limits);
+        Ok(Self { input: no_keys(limits), later: vec![section] })
     }
 }
 
 /// An AOF as a command on commands wants it.
 pub struct Log {
     /// One for each file, even if it holds no commands.
-    pub tails: Vec<Tail>,
+    pub sections: Vec<CommandSection>,
     pub folder: Option<Folder>,
     /// When the snapshot was written, in Unix seconds.
     pub snapshot_time: Option<i64>,
@@ -81,7 +81,7 @@ impl Log {
                 let mut source = Source::new(input)?.stopping_at_commands();
                 source.rest().each_key(|_| Ok(()))?;
                 snapshot_time = source.context().saved_at_ms.map(|at_ms| at_ms / 1000);
-                source.commands()?.map_or(file.end, |tail| tail.start)
+                source.commands()?.map_or(file.end, |section| section.start)
             }
             kind => {
                 return Err(crate::Error::invalid(format!(
@@ -90,7 +90,11 @@ impl Log {
                 )));
             }
         };
-        Ok(Self { tails: vec![Tail::new(file, start, limits)], folder: None, snapshot_time })
+        Ok(Self {
+            sections: vec![CommandSection::new(file, start, limits)],
+            folder: None,
+            snapshot_time,
+        })
     }
 
     pub fn open(reading: &Reading, path: &Path) -> Result<Self> {
@@ -99,12 +103,13 @@ impl Log {
         };
 
         let folder = folder.whole().about(path)?;
-        let mut log = Self { tails: Vec::new(), folder: None, snapshot_time: None };
+        let mut log = Self { sections: Vec::new(), folder: None, snapshot_time: None };
         for part in &folder.parts {
             let of_part =
                 Self::of_file(part.input()).map_err(|error| in_part(error, part)).about(path)?;
             log.snapshot_time = log.snapshot_time.or(of_part.snapshot_time);
-            log.tails.extend(of_part.tails.into_iter().map(|tail| placed(tail, part, &folder)));
+            log.sections
+                .extend(of_part.sections.into_iter().map(|section| placed(section, part, &folder)));
         }
         Ok(Self { folder: Some(folder), ..log })
     }

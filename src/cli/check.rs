@@ -18,8 +18,7 @@ use crate::base::spool::Spool;
 use crate::input::Kind;
 use crate::server::releases::Server;
 use crate::server::rules::Target;
-use crate::tools::check;
-use crate::tools::check::verdict::{self, Options, Report};
+use crate::tools::check::{self, CheckReport, Options};
 use crate::view::check::{Checked, add_json, show_findings, trouble_json};
 use crate::view::path::name_of;
 
@@ -84,7 +83,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
 
             let input = match args.reading.open_quietly(path) {
                 Ok(input) => input,
-                Err(error) => return Report::of_error(error),
+                Err(error) => return CheckReport::of_error(error),
             };
             kind = Some(input.kind);
             forms = input.provenance.forms.clone();
@@ -92,7 +91,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             // The version has a finding of its own.
             let notes = input.provenance.notes.iter();
             notes.for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
-            verdict::check(input, options)
+            check::check_input(input, options)
         });
 
         status = status.max(match checked {
@@ -133,19 +132,19 @@ fn with_options(
     args: &Args,
     common: &Common,
     mut list: impl FnMut(&[Finding]) -> io::Result<()> + Send,
-    check: impl FnOnce(&Options) -> crate::Result<Report>,
-) -> crate::Result<Report> {
+    check: impl FnOnce(&Options) -> crate::Result<CheckReport>,
+) -> crate::Result<CheckReport> {
     let limit = args.limit.unwrap_or(if args.json { 1000 } else { 50 });
     let options = Options::new(target, limit, common.threads());
     if !args.all {
         return check(&options);
     }
 
-    let (outlet, runs) = mpsc::sync_channel(1);
+    let (sender, runs) = mpsc::sync_channel(1);
     thread::scope(|scope| {
         let listing = thread::Builder::new()
             .spawn_scoped(scope, move || runs.iter().try_for_each(|run: Vec<_>| list(&run)))?;
-        let report = check(&Options { outlet: Some(outlet), limit: usize::MAX, ..options });
+        let report = check(&Options { sender: Some(sender), limit: usize::MAX, ..options });
         listing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         report
     })

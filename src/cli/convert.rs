@@ -18,7 +18,7 @@ use super::status::Status;
 use crate::base::json::exact::Bytes;
 use crate::input::Kind;
 use crate::log::folder::{Folder, Part};
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::rewrite::transfer::{Loss, Options, Totals};
 use crate::server::logged::{NOTES_AND_FOLDERS, PREAMBLES};
 use crate::server::releases::Server;
@@ -108,9 +108,9 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     Ok(if is_ok { Status::Fine } else { Status::Failed })
 }
 
-type Report<'r> = &'r mut (dyn FnMut(Loss) -> crate::Result<()> + Send);
+type OnLoss<'r> = &'r mut (dyn FnMut(Loss) -> crate::Result<()> + Send);
 
-fn of_file(args: &Args, options: Options, threads: usize, report: Report) -> Result<Totals> {
+fn of_file(args: &Args, options: Options, threads: usize, report: OnLoss) -> Result<Totals> {
     let mut out = Pending::binary(Some(&args.output))?;
     let input = args.reading.open(&args.file)?;
     let options = Options { selection: &args.keys.selection_in(&input, &args.file), ..options };
@@ -128,19 +128,19 @@ fn of_folder(
     folder: &Folder,
     options: Options,
     threads: usize,
-    report: Report,
+    report: OnLoss,
 ) -> Result<Totals> {
     let mut out = PendingFolder::at(&args.output)?;
     let mut totals = Totals::default();
     let mut convert = |part: &Part, out: &mut (dyn Write + Send)| {
         let is_last = folder.parts.last().is_some_and(|last| last.name == part.name);
         let converted = if part.kind == Kind::Aof {
-            let tail = Tail {
+            let section = CommandSection {
                 part: Some(part.name.clone()),
                 is_last,
-                ..Tail::new(part.file.clone(), 0, part.limits)
+                ..CommandSection::new(part.file.clone(), 0, part.limits)
             };
-            crate::rewrite::commands::convert(&tail, options, out, report, &mut totals)
+            crate::rewrite::commands::convert(&section, options, out, report, &mut totals)
         } else {
             convert::convert_input(part.input(), options, threads, out, report)
                 .map(|of_part| totals = of_part)

@@ -16,7 +16,7 @@ use crate::document;
 use crate::input::{Data, Kind};
 use crate::keys::{Source, lookup};
 use crate::log::folder::Folder;
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::view::path::name_of;
 use crate::view::tables::Options;
 use crate::view::{self, Screen, Tone};
@@ -136,7 +136,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             (_, Kind::Aof) => input.data.into_whole().and_then(|file| {
                 view::log::summary(
                     screen,
-                    &[Tail::new(file, 0, input.limits)],
+                    &[CommandSection::new(file, 0, input.limits)],
                     limit.unwrap_or(FIRST_KEYS),
                 )
             }),
@@ -170,12 +170,12 @@ fn summary(screen: &mut Screen, opened: Opened, args: &Args, common: &Common) ->
     let mut source = source.on_threads(common.threads());
     view::summary::show(screen, &mut source, size, limit)?;
 
-    let tails = Vec::from_iter(source.commands()?.into_iter().chain(later));
-    if tails.is_empty() {
+    let sections = Vec::from_iter(source.commands()?.into_iter().chain(later));
+    if sections.is_empty() {
         return Ok(());
     }
     screen.line("")?;
-    view::log::summary(screen, &tails, limit)
+    view::log::summary(screen, &sections, limit)
 }
 
 fn of_folder(args: &Args, common: &Common, folder: &Folder) -> Result<Status> {

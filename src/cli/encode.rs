@@ -15,7 +15,7 @@ use crate::base::limits::Limits;
 use crate::blob::quicklist::Generation;
 use crate::document::{self, QuicklistOptions};
 use crate::input::{Input, Kind};
-use crate::tools::check::verdict;
+use crate::tools::check;
 
 /// Turn a JSON document into bytes, or build a blob from values as Redis would
 #[derive(clap::Args, Debug)]
@@ -102,7 +102,7 @@ fn document(args: &Args, path: &Path, out: &mut Pending, threads: usize) -> Resu
 
     // A document may be damaged on purpose, to make a test file.
     if !kind.is_blob()
-        && let Some(fault) = verdict::first_error(Input::of(kind, out.written()?, limits), threads)?
+        && let Some(fault) = check::first_error(Input::of(kind, out.written()?, limits), threads)?
     {
         warn(format_args!("the result does not pass check: {fault}"));
     }

@@ -17,7 +17,7 @@ use crate::base::text::grouped;
 use crate::export::parquet::{self, ParquetFile};
 use crate::export::{self, Commands, Omissions, resp, resp_log};
 use crate::keys::Source;
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::server::owners::Owners;
 use crate::server::releases::Server;
 use crate::view::path::{name_of, names_of};
@@ -127,7 +127,7 @@ struct Inputs<'i> {
 
 impl Inputs<'_> {
     /// Also gives the commands of an AOF that are in other files than its snapshot.
-    fn open(&self, path: &Path) -> Result<(Source<'static>, Vec<Tail>)> {
+    fn open(&self, path: &Path) -> Result<(Source<'static>, Vec<CommandSection>)> {
         let Opened { input, later } = Opened::open(&self.args.reading, path)?;
         let name = self.args.name.as_deref().map(args::bytes).transpose()?;
         let name = name.or(input.provenance.name.clone());
@@ -187,10 +187,10 @@ fn commands(inputs: &Inputs, out: &mut (dyn Write + Send)) -> Result<Status> {
         let output = &mut commands.outputs[0];
 
         if has_log {
-            let mut tails = std::mem::take(&mut left_out.commands);
-            tails.iter_mut().for_each(|tail| tail.is_last = later.is_empty());
-            tails.append(&mut later);
-            resp_log::write(&tails, options.target, &mut omissions, output.out).about(path)?;
+            let mut sections = std::mem::take(&mut left_out.commands);
+            sections.iter_mut().for_each(|tail| tail.is_last = later.is_empty());
+            sections.append(&mut later);
+            resp_log::write(&sections, options.target, &mut omissions, output.out).about(path)?;
             omissions.deferred.commands.drain(|bytes| output.out.write_all(bytes))?;
             output.db = None;
         }
@@ -204,7 +204,7 @@ fn report(path: &Path, omissions: &Omissions) -> Status {
     if omissions.has_other_databases {
         note(
             "some keys are outside database 0. Where SELECT fails, as on a cluster node, they \
-             overwrite their namesakes: --db 0 leaves them out",
+             overwrite their same_name_keys: --db 0 leaves them out",
         );
     }
 

@@ -10,7 +10,7 @@ use super::status::Status;
 use crate::base::text::counted;
 use crate::keys::source::LeftOut;
 use crate::log::scan;
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::view::path::name_of;
 
 #[derive(clap::Args, Debug)]
@@ -23,7 +23,12 @@ pub struct Snapshot {
 
 impl Snapshot {
     /// `later` holds the commands in other files than the snapshot's.
-    pub fn report(&self, path: &Path, left_out: &LeftOut, later: &[Tail]) -> Result<Status> {
+    pub fn report(
+        &self,
+        path: &Path,
+        left_out: &LeftOut,
+        later: &[CommandSection],
+    ) -> Result<Status> {
         let name = name_of(path);
         let mut status = Status::Fine;
 

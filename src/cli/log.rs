@@ -17,12 +17,12 @@ use crate::log::scan::{self, Event, Logged};
 use crate::server::logged;
 use crate::server::slot::{self, SlotRange};
 use crate::view;
-use crate::view::log::SWEEPING;
+use crate::view::log::WHOLE_DATABASE_COMMANDS;
 
 /// List the commands of an AOF
 #[derive(clap::Args, Debug)]
 #[command(after_help = "Examples:
-  zinspect log appendonlydir | tail
+  zinspect log appendonlydir | section
   zinspect log appendonlydir --key user:1             the history of one key
   zinspect log appendonly.aof --command FLUSHALL --json")]
 pub struct Args {
@@ -85,7 +85,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         screen.shows_whole = args.full;
         let mut json = Vec::new();
 
-        for tail in &log.tails {
+        for section in &log.sections {
             let mut is_headed = args.json;
             let each = |event: Event| match event {
                 Event::Command(entry) if is_selected(&entry) && args.json => {
@@ -93,19 +93,21 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                     view::log::json(
                         &mut json,
                         args.path.as_os_str().as_encoded_bytes(),
-                        tail,
+                        section,
                         &entry,
                     );
                     Ok(screen.out.write_all(&json)?)
                 }
                 Event::Command(entry) if is_selected(&entry) => {
                     if !std::mem::replace(&mut is_headed, true) {
-                        view::log::heading(screen, tail)?;
+                        view::log::heading(screen, section)?;
                     }
-                    Ok(view::log::line(screen, tail, &entry)?)
+                    Ok(view::log::line(screen, section, &entry)?)
                 }
                 Event::Command(entry) => {
-                    sweeping += u64::from(SWEEPING.iter().any(|name| entry.command.is(name)));
+                    sweeping += u64::from(
+                        WHOLE_DATABASE_COMMANDS.iter().any(|name| entry.command.is(name)),
+                    );
                     Ok(())
                 }
                 Event::Gap(gap) => {
@@ -115,13 +117,16 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                         "a server would not run bytes {start} to {end}: {}",
                         gap.cause
                     ));
-                    status =
-                        if gap.is_unfinished_end && tail.is_last { status } else { Status::Failed };
+                    status = if gap.is_unfinished_end && section.is_last {
+                        status
+                    } else {
+                        Status::Failed
+                    };
                     Ok(())
                 }
                 Event::Note(..) => Ok(()),
             };
-            scan::scan(tail, each).about(&args.path)?;
+            scan::scan(section, each).about(&args.path)?;
         }
         Ok(())
     })?;

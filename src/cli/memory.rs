@@ -15,7 +15,7 @@ use super::{output, stdout};
 use crate::base::json::exact::line;
 use crate::export::parquet::ParquetFile;
 use crate::keys::Source;
-use crate::tools::memory::{self, Choices, Report, RowFormat};
+use crate::tools::memory::{self, Choices, MemoryReport, RowFormat};
 use crate::view;
 use crate::view::path::names_of;
 
@@ -91,7 +91,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         return output::text(destination, |out| rows(args, common, &choices, out));
     }
 
-    let mut report = Report::new(args.limit.unwrap_or(LISTED), choices.build);
+    let mut report = MemoryReport::new(args.limit.unwrap_or(LISTED), choices.build);
     if paths.len() > 1 || !args.keys.selection().slots.is_empty() {
         report.count_slots();
     }

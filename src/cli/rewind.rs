@@ -82,14 +82,14 @@ fn offset(text: &str, log: &Log) -> Result<Point> {
         text.rsplit_once(':').map_or((None, text), |(name, number)| (Some(name), number));
     let number = parse_offset(number).map_err(anyhow::Error::msg)?;
     let Some(name) = name.filter(|_| log.folder.is_some()) else {
-        return Ok(Point::Offset(log.tails.len() - 1, number));
+        return Ok(Point::Offset(log.sections.len() - 1, number));
     };
 
     let name = name.rsplit('/').next().unwrap_or(name).as_bytes();
     let index = log
-        .tails
+        .sections
         .iter()
-        .position(|tail| tail.part.as_ref().is_some_and(|part| *part.name == *name));
+        .position(|section| section.part.as_ref().is_some_and(|part| *part.name == *name));
     Ok(Point::Offset(
         index.with_context(|| format!("this AOF has no file {}", label(name, 200)))?,
         number,
@@ -124,12 +124,12 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             && part.kind == Kind::Aof
             && part.entry.name.ends_with(b".base.aof")
     });
-    let base = Base { time: log.snapshot_time, tails: is_rewrite.into() };
+    let base = Base { time: log.snapshot_time, sections: is_rewrite.into() };
 
-    let (cut, dropped) = rewind::find(&log.tails, &base, &point).about(&args.path)?;
+    let (cut, dropped) = rewind::find(&log.sections, &base, &point).about(&args.path)?;
     write(args, &log, cut)?;
 
-    let part = log.tails[cut.tail].part.as_ref();
+    let part = log.sections[cut.section].part.as_ref();
     let report = RewindJson {
         file: json_name(&args.path),
         output: json_name(&args.output),
@@ -155,8 +155,8 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
 
 fn write(args: &Args, log: &Log, cut: Cut) -> Result<()> {
     let copy = |index: usize, out: &mut dyn Write| {
-        let tail = &log.tails[index];
-        Ok(tail.file.copy(0..rewind::kept_end(index, tail, cut), out)?)
+        let section = &log.sections[index];
+        Ok(section.file.copy(0..rewind::kept_end(index, section, cut), out)?)
     };
 
     let Some(folder) = &log.folder else {
@@ -168,7 +168,7 @@ fn write(args: &Args, log: &Log, cut: Cut) -> Result<()> {
     };
 
     let mut out = PendingFolder::at(&args.output)?;
-    for (index, part) in folder.parts.iter().enumerate().take(cut.tail + 1) {
+    for (index, part) in folder.parts.iter().enumerate().take(cut.section + 1) {
         out.part(&part.entry, |out| copy(index, out))?;
     }
     out.commit(&folder.manifest_name)

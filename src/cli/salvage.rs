@@ -17,7 +17,7 @@ use crate::base::json::exact::{Bytes, Integer};
 use crate::base::text::{counted, grouped, key_in, label, parse_offset};
 use crate::input::Input;
 use crate::log::folder::Folder;
-use crate::tools::salvage::{Event, Fate, NamedDatabase, Options, Salvage, Totals};
+use crate::tools::salvage::{Event, EventKind, NamedDatabase, Options, Salvage, Totals};
 use crate::view::Tone;
 use crate::view::path::{json_name, name_of};
 
@@ -200,7 +200,7 @@ fn of_folder(args: &Args, folder: &Folder, mut salvage: Salvage) -> Result<Total
 }
 
 fn list(listing: &mut Listing, event: &Event) -> std::io::Result<()> {
-    let Event { fate, range, part, key, code, why } = event;
+    let Event { kind, range, part, key, code, why } = event;
     let row = EventJson {
         file: part.as_ref().map(|part| Bytes::of(&part.name)),
         start: range.start,
@@ -215,7 +215,7 @@ fn list(listing: &mut Listing, event: &Event) -> std::io::Result<()> {
     place.extend(key.iter().map(|(db, name)| key_in(*db, name)));
     place.extend((range.end > 0).then(|| format!("bytes {:#x} to {:#x}", range.start, range.end)));
 
-    let tone = if *fate == Fate::Lost { Tone::Bad } else { Tone::Warning };
+    let tone = if *kind == EventKind::Lost { Tone::Bad } else { Tone::Warning };
     let text = if place.is_empty() { why.clone() } else { format!("{}: {why}", place.join(", ")) };
-    listing.add(fate.name(), &row, tone, &text)
+    listing.add(kind.name(), &row, tone, &text)
 }

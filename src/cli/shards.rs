@@ -23,7 +23,7 @@ use crate::rewrite::transfer::{Loss, Totals};
 use crate::server::owners::Owners;
 use crate::server::releases::Server;
 use crate::server::rules::Target;
-use crate::tools::shards::{self, Census, Failure, Job, OnDuplicate, Shard, Written};
+use crate::tools::shards::{self, Failure, FirstPass, Job, OnDuplicate, Shard, Written};
 use crate::view::path::{json_name, name_of};
 
 #[derive(clap::Args, Debug)]
@@ -134,30 +134,32 @@ impl Sharding {
             strips_modules,
             threads: common.threads(),
         };
-        let census = &self.placed(Census::take(job))?;
+        let first_pass = &self.placed(FirstPass::take(job))?;
 
         if product != Product::Merged {
             settings.cluster_enabled = Some(true);
         }
-        let target = Target { server: self.server.unwrap_or(census.newest_server()), settings };
+        let target = Target { server: self.server.unwrap_or(first_pass.newest_server()), settings };
         if product != Product::Merged {
-            refuse_other_databases(census, &target)?;
+            refuse_other_databases(first_pass, &target)?;
         }
 
         let report = &mut |shard: usize, loss: Loss| {
             Ok(losses::list(listing, Some(&self.files[shard]), &loss)?)
         };
-        let duplicates = census.duplicates();
+        let duplicates = first_pass.duplicates();
         if duplicates > 0 && self.on_duplicate == OnDuplicate::Fail {
-            self.placed(census.name_duplicates(job, report))?;
+            self.placed(first_pass.name_duplicates(job, report))?;
             return Ok(Outcome { target, duplicates, written: None, is_accepted: false });
         }
 
         let options = self.losses.options(&target, job.selection, job.adjustments);
         let written = self.placed(match product {
-            Product::NodeCommands => shards::write_commands(job, census, &target, outputs, report),
+            Product::NodeCommands => {
+                shards::write_commands(job, first_pass, &target, outputs, report)
+            }
             Product::Merged | Product::NodeSnapshots => {
-                shards::write_snapshots(job, census, options, outputs, report)
+                shards::write_snapshots(job, first_pass, options, outputs, report)
             }
         })?;
         losses::list_notes(listing, &written.totals, &target)?;
@@ -230,8 +232,8 @@ impl Sharding {
     }
 }
 
-fn refuse_other_databases(census: &Census, target: &Target) -> crate::Result<()> {
-    match census.keys_from_database(target.databases()) {
+fn refuse_other_databases(first_pass: &FirstPass, target: &Target) -> crate::Result<()> {
+    match first_pass.keys_from_database(target.databases()) {
         0 => Ok(()),
         count => Err(crate::Error::unreadable(format!(
             "{} in a database that a cluster node lacks: pass --into-db 0 or --db 0",

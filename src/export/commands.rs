@@ -10,7 +10,7 @@ use crate::base::error::Result;
 use crate::base::fingerprint::{Fingerprints, Hasher};
 use crate::base::lines::Lines;
 use crate::base::text::key_in;
-use crate::keys::pipeline::stage::{Stage, Staged};
+use crate::keys::parallel::stage::{Stage, Staged};
 use crate::keys::{Current, Source, Turn};
 use crate::rdb::read::records::Record;
 use crate::server::owners::Owners;
@@ -99,10 +99,10 @@ impl<W: Write + Send> Commands<W> {
         StagedKey { node, db, identity }: StagedKey,
         names: &[u8],
     ) -> Result<()> {
-        if let (Some(seen), Some((own_db, offset, name))) = (&mut self.names, identity)
+        if let (Some(seen), Some((input_db, offset, name))) = (&mut self.names, identity)
             && !seen.insert(Hasher::default().bytes(db.unwrap_or(0), &names[name.clone()]))
         {
-            let key = key_in(own_db, &names[name]);
+            let key = key_in(input_db, &names[name]);
             self.omissions
                 .lose(offset, format!("an earlier key of the same name, which {key} replaces"));
         }
@@ -161,10 +161,10 @@ impl Worker<'_> {
 
     fn staged_key(&mut self, current: &Current) -> Result<StagedKey> {
         let key = current.key();
-        let own_db = (!current.context().is_payload()).then_some(key.db);
+        let input_db = (!current.context().is_payload()).then_some(key.db);
         Ok(StagedKey {
             node: self.owners.node_for(key)?,
-            db: self.options.adjustments.into_db.or(own_db),
+            db: self.options.adjustments.into_db.or(input_db),
             identity: self
                 .seeks_duplicates
                 .then(|| (key.db, key.offset, self.stage.keep_name(&key.name))),

@@ -10,13 +10,13 @@ use crate::base::clock;
 use crate::base::error::Result;
 use crate::base::fault::Code;
 use crate::log::scan::{self, Event, Logged};
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::server::logged;
 use crate::server::rules::Target;
 
 /// Fails at the first file that a server would not load, before any of that file is written.
 pub fn write(
-    tails: &[Tail],
+    sections: &[CommandSection],
     target: Option<&Target>,
     omissions: &mut Omissions,
     out: &mut dyn Write,
@@ -24,9 +24,9 @@ pub fn write(
     let now_ms = clock::now_ms();
     let mut bytes = Vec::new();
 
-    for tail in tails {
+    for section in sections {
         let mut is_first = true;
-        let unfinished = scan::each_loaded(tail, |event| {
+        let unfinished = scan::each_loaded(section, |event| {
             let Event::Command(entry) = event else { return Ok(()) };
             bytes.clear();
             if std::mem::take(&mut is_first) && !entry.command.is("SELECT") {
@@ -36,7 +36,7 @@ pub fn write(
             let error = target.and_then(|_| logged::judge(&entry.command, entry.offset, target));
             match error
                 .filter(|finding| finding.is_error())
-                .map(|finding| finding.fault.in_part(tail.part.as_ref()))
+                .map(|finding| finding.fault.in_part(section.part.as_ref()))
             {
                 Some(fault) if matches!(fault.0.code, Code::TargetDatabase | Code::Command) => {
                     return Err(fault.into());

@@ -171,10 +171,10 @@ fn quicklist_likeness(bytes: &[u8]) -> i64 {
         .and_then(|(rest, _)| quicklist::node(rest, quicklist::generation_of(bytes), u64::MAX));
     let Ok((_, node)) = first else { return 0 };
     let mut expander = Expander::new(1 << 24);
-    let own_size = |blob: &[u8]| {
+    let has_size_header = |blob: &[u8]| {
         blob.first_chunk().is_some_and(|size| u32::from_le_bytes(*size) as usize == blob.len())
     };
-    3 * i64::from(expander.bytes(node.data, 0).is_ok_and(own_size))
+    3 * i64::from(expander.bytes(node.data, 0).is_ok_and(has_size_header))
 }
 
 /// A file whose header is gone still has its aux fields, zeros where they were, or its end marker.

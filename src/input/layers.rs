@@ -143,7 +143,7 @@ impl Unwrapper {
     /// Tells a large file or payload by its two ends. `None` if it must be loaded to tell.
     fn large(&self, seekable: &Seekable, head: &[u8]) -> Result<Option<Kind>> {
         let tail = seekable.read_at(seekable.end - 12, 12)?;
-        let own_size = head
+        let has_size_header = head
             .first_chunk()
             .is_some_and(|size| u64::from(u32::from_le_bytes(*size)) == seekable.end);
         let payload_ends = |newline: usize| {
@@ -152,8 +152,12 @@ impl Unwrapper {
 
         Ok(match self.forced {
             Some(kind) => (!kind.is_blob()).then_some(kind),
-            None if payload_ends(0) && !own_size => Some(Kind::Payload),
-            None if own_size || payload_ends(1) || payload_ends(2) || seekable.end <= 3 * SMALL => {
+            None if payload_ends(0) && !has_size_header => Some(Kind::Payload),
+            None if has_size_header
+                || payload_ends(1)
+                || payload_ends(2)
+                || seekable.end <= 3 * SMALL =>
+            {
                 None
             }
             None => Some(Kind::Rdb),

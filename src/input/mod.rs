@@ -1,6 +1,6 @@
 //! Takes input as people hold it: undoes compression and text forms, and tells what is inside.
 
-mod carriers;
+mod containers;
 pub mod data;
 mod debug_output;
 mod detect;

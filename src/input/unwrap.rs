@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 
-use super::carriers::{self, Transfer};
+use super::containers::{self, Transfer};
 use super::frames::{Codec, Frames};
 use crate::base::error::{Error, Result};
 use crate::rdb::read::parsers;
@@ -43,7 +43,7 @@ impl Wrapping {
             _ if head.starts_with(b"version https://git-lfs") => {
                 return refuse("a Git LFS pointer. Fetch the file with: git lfs pull");
             }
-            _ if carriers::is_tar(head) => Self::Tar,
+            _ if containers::is_tar(head) => Self::Tar,
 
             // The length of this aux name is 10, which is a line feed.
             _ if is_rdb(head) && contains(head, b"\xfa\r\nredis-bits") => Self::Terminal,
@@ -79,7 +79,7 @@ impl Wrapping {
                 io::copy(&mut source.by_ref().take(VALKEY_HEADER), &mut io::sink())?;
                 Box::new(Frames::new(codec, source))
             }
-            Self::Tar => carriers::from_tar(source)?,
+            Self::Tar => containers::from_tar(source)?,
             Self::Transfer(transfer) => transfer.undo(source)?,
             Self::Terminal => Box::new(LineFeeds(BufReader::new(source))),
         })

@@ -2,12 +2,12 @@
 
 pub mod current;
 pub mod lookup;
-pub mod pipeline;
+pub mod parallel;
 pub mod selection;
 pub mod sink;
 pub mod source;
 
 pub use current::Current;
-pub use pipeline::Turn;
+pub use parallel::Turn;
 pub use sink::Sink;
 pub use source::{Batch, Source};

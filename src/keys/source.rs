@@ -3,14 +3,14 @@
 use std::io::Write;
 
 use super::current::Current;
-use super::pipeline::{self, Backlog, Turn};
+use super::parallel::{self, Backlog, Turn};
 use super::selection::Selection;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Fault;
 use crate::base::lines::Lines;
 use crate::input::seekable::Seekable;
 use crate::input::{Data, Input};
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::rdb::context::Context;
 use crate::rdb::opcode::Op;
 use crate::rdb::read::decode::Decoder;
@@ -32,7 +32,7 @@ pub struct Source<'a> {
 #[derive(Default)]
 pub struct LeftOut {
     /// The commands of an AOF that follow the snapshot.
-    pub commands: Vec<Tail>,
+    pub commands: Vec<CommandSection>,
     pub has_member_expiries: bool,
     /// The fault of a file whose keys are all elsewhere.
     pub elsewhere: Option<Fault>,
@@ -121,7 +121,7 @@ impl<'a> Source<'a> {
     }
 
     /// The commands that it has stopped at. Those in a pipe are kept in a temporary file.
-    pub fn commands(&mut self) -> Result<Option<Tail>> {
+    pub fn commands(&mut self) -> Result<Option<CommandSection>> {
         let Some(start) = self.records.commands_start else { return Ok(None) };
         let file = match &self.stored {
             Some(file) => file.clone(),
@@ -133,7 +133,7 @@ impl<'a> Source<'a> {
                 self.stored.insert(file).clone()
             }
         };
-        Ok(Some(Tail::new(file, start, self.context().limits)))
+        Ok(Some(CommandSection::new(file, start, self.context().limits)))
     }
 
     /// Call this once all the records have been read.
@@ -215,7 +215,7 @@ impl<'a> Source<'a> {
         let payload_name = self.payload_name.as_deref();
 
         let worker = || (worker(), Decoder::new(limits));
-        pipeline::run(
+        parallel::run(
             &mut self.records,
             self.stored.as_ref(),
             self.threads,

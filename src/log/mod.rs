@@ -2,6 +2,6 @@
 
 #[cfg(feature = "cli")]
 pub mod folder;
-mod resync;
 pub mod scan;
-pub mod tail;
+mod search;
+pub mod section;

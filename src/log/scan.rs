@@ -3,8 +3,8 @@
 use std::io::{BufReader, Read};
 use std::ops::Range;
 
-use super::resync;
-use super::tail::Tail;
+use super::search;
+use super::section::CommandSection;
 use crate::aof::item::{Command, Item, Note};
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
@@ -70,7 +70,7 @@ impl State {
     #[inline(always)]
     fn read(
         &mut self,
-        tail: &Tail,
+        section: &CommandSection,
         range: &mut Range<u64>,
         each: &mut impl FnMut(Event) -> Result<()>,
     ) -> Result<Option<Fault>> {
@@ -78,7 +78,7 @@ impl State {
             return Ok(None);
         }
 
-        let mut items = tail.items(range.start);
+        let mut items = section.items(range.start);
         let mut refusal = Ok(());
         let read = items.each(|offset, item| {
             let size;
@@ -104,8 +104,8 @@ impl State {
 }
 
 /// Whether every CRLF has become LF, as the first line of a command shows.
-pub fn has_bare_line_feeds(tail: &Tail) -> Result<bool> {
-    let head = tail.file.read_at(tail.start, 256)?;
+pub fn has_bare_line_feeds(section: &CommandSection) -> Result<bool> {
+    let head = section.file.read_at(section.start, 256)?;
     let mut lines = head.split(|&byte| byte == b'\n').skip_while(|line| line.starts_with(b"#"));
     let is_header = |line: Option<&[u8]>, sigil| {
         matches!(line, Some([first, digits @ .., last]) if *first == sigil && last.is_ascii_digit()
@@ -115,12 +115,12 @@ pub fn has_bare_line_feeds(tail: &Tail) -> Result<bool> {
 }
 
 #[inline(always)]
-pub fn scan(tail: &Tail, mut each: impl FnMut(Event) -> Result<()>) -> Result<()> {
+pub fn scan(section: &CommandSection, mut each: impl FnMut(Event) -> Result<()>) -> Result<()> {
     let mut state = State::default();
-    let mut rest = tail.start..tail.file.end;
+    let mut rest = section.start..section.file.end;
 
-    while let Some(cause) = state.read(tail, &mut rest, &mut each)? {
-        let gap = bridge(tail, &mut state, rest.start, cause)?;
+    while let Some(cause) = state.read(section, &mut rest, &mut each)? {
+        let gap = skip_damage(section, &mut state, rest.start, cause)?;
         rest.start = gap.range.end;
         each(Event::Gap(gap))?;
     }
@@ -128,8 +128,8 @@ pub fn scan(tail: &Tail, mut each: impl FnMut(Event) -> Result<()>) -> Result<()
     let Some((start, db)) = state.transaction else { return Ok(()) };
     let cause = Fault::new(Code::Transaction, start, "MULTI", "still open at the end", "an EXEC");
     each(Event::Gap(Gap {
-        range: start..tail.file.end,
-        cause: cause.in_part(tail.part.as_ref()),
+        range: start..section.file.end,
+        cause: cause.in_part(section.part.as_ref()),
         databases: [db; 2],
         is_unfinished_end: true,
         is_followed: false,
@@ -139,32 +139,37 @@ pub fn scan(tail: &Tail, mut each: impl FnMut(Event) -> Result<()>) -> Result<()
 
 /// The gap that starts with the damaged item at `offset`.
 #[cold]
-fn bridge(tail: &Tail, state: &mut State, offset: u64, mut cause: Fault) -> Result<Gap> {
+fn skip_damage(
+    section: &CommandSection,
+    state: &mut State,
+    offset: u64,
+    mut cause: Fault,
+) -> Result<Gap> {
     let (start, db_before) = state.transaction.unwrap_or((offset, state.db));
     let mut run = None;
 
-    if has_bare_line_feeds(&Tail { start: offset, ..tail.clone() })? {
+    if has_bare_line_feeds(&CommandSection { start: offset, ..section.clone() })? {
         let found = "LF, as git or a transfer in text mode leaves it";
         cause = Fault::new(Code::LineEnds, offset, "every line end", found, "CRLF");
     } else {
         // A damaged size may have swallowed sound commands, so the search starts inside this one.
-        run = resync::next_run(tail, offset + 1)?;
-        cause = named(tail, cause, run.as_ref().map_or(tail.file.end, |run| run.start))?;
+        run = search::next_run(section, offset + 1)?;
+        cause = named(section, cause, run.as_ref().map_or(section.file.end, |run| run.start))?;
     }
 
     let mut torn = run.as_ref().map_or(0..0, |run| run.start..run.torn_until.unwrap_or(run.start));
     let tears_transaction = state.transaction.is_some() || !torn.is_empty();
-    let end = run.map_or(tail.file.end, |_| torn.end);
+    let end = run.map_or(section.file.end, |_| torn.end);
 
     // The rest of a torn transaction is dropped, but a SELECT in it still holds for what follows.
-    state.read(tail, &mut torn, &mut |_| Ok(()))?;
+    state.read(section, &mut torn, &mut |_| Ok(()))?;
     state.transaction = None;
 
-    let is_followed = end < tail.file.end;
+    let is_followed = end < section.file.end;
     Ok(Gap {
         range: start..end,
         is_unfinished_end: !is_followed && torn.end == 0 && cause.0.code == Code::Truncated,
-        cause: cause.in_part(tail.part.as_ref()),
+        cause: cause.in_part(section.part.as_ref()),
         databases: [db_before, state.db],
         is_followed,
         tears_transaction,
@@ -172,21 +177,21 @@ fn bridge(tail: &Tail, state: &mut State, offset: u64, mut cause: Fault) -> Resu
 }
 
 /// Gives a fault in the framing its code, or says that it is zeros. The damage ends before `end`.
-fn named(tail: &Tail, mut fault: Fault, end: u64) -> Result<Fault> {
+fn named(section: &CommandSection, mut fault: Fault, end: u64) -> Result<Fault> {
     const LEAST_ZEROS: usize = 8;
     let offset = fault.offset();
-    let near = tail.file.read_at(offset.min(tail.file.end), 32)?;
+    let near = section.file.read_at(offset.min(section.file.end), 32)?;
 
     if let Some(first) = near.windows(LEAST_ZEROS).position(|bytes| bytes == [0; LEAST_ZEROS]) {
         let start = offset + first as u64;
-        let zeros = tail.file.reader(start).take(end.saturating_sub(start));
+        let zeros = section.file.reader(start).take(end.saturating_sub(start));
         let count = BufReader::new(zeros).bytes().take_while(|byte| matches!(byte, Ok(0))).count();
 
         let found = format!("{} of zeros", counted(count.max(LEAST_ZEROS) as u64, "byte"));
         return Ok(Fault::new(Code::ZeroRun, start, "command", found, ""));
     }
 
-    if fault.0.code == Code::Encoding || end < tail.file.end {
+    if fault.0.code == Code::Encoding || end < section.file.end {
         fault.0.code = Code::Command;
     }
     Ok(fault)
@@ -202,9 +207,9 @@ impl Gap {
 
 /// All the gaps of a file, and as one more each command that has too few words.
 #[cfg(feature = "cli")]
-pub fn gaps(tail: &Tail) -> Result<Vec<Gap>> {
+pub fn gaps(section: &CommandSection) -> Result<Vec<Gap>> {
     let mut gaps = Vec::<Gap>::new();
-    scan(tail, |event| {
+    scan(section, |event| {
         match event {
             Event::Gap(gap) => {
                 while gaps.pop_if(|earlier| earlier.range.start >= gap.range.start).is_some() {}
@@ -217,7 +222,7 @@ pub fn gaps(tail: &Tail) -> Result<Vec<Gap>> {
                     cause,
                     databases: [state.db; 2],
                     is_unfinished_end: false,
-                    is_followed: end < tail.file.end,
+                    is_followed: end < section.file.end,
                     tears_transaction: false,
                 }));
             }
@@ -230,10 +235,13 @@ pub fn gaps(tail: &Tail) -> Result<Vec<Gap>> {
 
 /// Gives `each` the commands and notes that a server would run, and fails if it would not start.
 /// Gives the unfinished end that it would drop.
-pub fn each_loaded(tail: &Tail, mut each: impl FnMut(Event) -> Result<()>) -> Result<Option<Gap>> {
+pub fn each_loaded(
+    section: &CommandSection,
+    mut each: impl FnMut(Event) -> Result<()>,
+) -> Result<Option<Gap>> {
     let mut unfinished = None;
-    scan(tail, |event| match event {
-        Event::Gap(gap) if gap.is_unfinished_end && tail.is_last => {
+    scan(section, |event| match event {
+        Event::Gap(gap) if gap.is_unfinished_end && section.is_last => {
             unfinished = Some(gap);
             Ok(())
         }
@@ -241,14 +249,14 @@ pub fn each_loaded(tail: &Tail, mut each: impl FnMut(Event) -> Result<()>) -> Re
         Event::Command(_) | Event::Note(..) => Ok(()),
     })?;
 
-    let end = unfinished.as_ref().map_or(tail.file.end, |gap| gap.range.start);
-    State::default().read(tail, &mut (tail.start..end), &mut each).map(|_| unfinished)
+    let end = unfinished.as_ref().map_or(section.file.end, |gap| gap.range.start);
+    State::default().read(section, &mut (section.start..end), &mut each).map(|_| unfinished)
 }
 
 /// How many commands a file has, with each gap counted as one.
-pub fn count(tail: &Tail) -> Result<u64> {
+pub fn count(section: &CommandSection) -> Result<u64> {
     let mut count = 0;
-    scan(tail, |event| {
+    scan(section, |event| {
         count += u64::from(!matches!(event, Event::Note(..)));
         Ok(())
     })?;

@@ -9,7 +9,7 @@ use crate::blob::Packing;
 use crate::rdb::context::Context;
 use crate::rdb::grammar::Shape;
 use crate::rdb::opcode::Op;
-use crate::rdb::read::glance::NameLook;
+use crate::rdb::read::record_start::NameKind;
 use crate::rdb::read::records::{Record, Records};
 use crate::rdb::types::ValueType;
 use crate::server::library::Library;
@@ -34,7 +34,7 @@ pub enum CandidateKind {
         /// The offset of the type byte.
         offset: u64,
         value_type: &'static ValueType,
-        look: NameLook,
+        look: NameKind,
         /// Whether the value states its own size inside, and that size is right. Noise hardly ever
         /// does.
         is_strong: bool,
@@ -63,7 +63,7 @@ impl Candidate {
         let context = records.context.clone();
         let mut findings = Vec::new();
         let mut prefix = None;
-        checker.ledger().findings.clear();
+        checker.findings().list.clear();
 
         let kind = loop {
             match records.next()? {
@@ -75,7 +75,7 @@ impl Candidate {
                         break CandidateKind::Op(opcode.op);
                     }
                     findings.extend(
-                        checker.ledger().findings.drain(..).take(usize::from(findings.len() < 10)),
+                        checker.findings().list.drain(..).take(usize::from(findings.len() < 10)),
                     );
                 }
                 Some(Record::Key) => {
@@ -89,14 +89,14 @@ impl Candidate {
                         name: key.name.clone(),
                         offset: key.offset,
                         value_type: key.value_type,
-                        look: NameLook::of(key.stored_name(), &key.name),
+                        look: NameKind::of(key.stored_name(), &key.name),
                         // One compressed element says nothing of the others.
                         is_strong: checker.checks.has_inner_size
                             && !matches!(
                                 key.value_type.shape,
                                 Shape::Members(_) | Shape::Pairs(_) | Shape::Scored { .. }
                             )
-                            && !checker.checks.ledger.has_error(),
+                            && !checker.checks.findings.has_error(),
                         has_usual_prefix: prefix.is_none_or(|first| first == expiry && is_timely),
                     };
                 }
@@ -105,13 +105,13 @@ impl Candidate {
             }
         };
 
-        findings.append(&mut checker.ledger().findings);
+        findings.append(&mut checker.findings().list);
         Ok(Self {
             range: start..records.offset(),
             kind,
             context,
             findings,
-            library: checker.ledger().library.take().map(Box::new),
+            library: checker.findings().library.take().map(Box::new),
             is_doubtful: false,
         })
     }
@@ -121,12 +121,12 @@ impl Candidate {
         errors.map(|finding| &finding.fault).find(|fault| fault.0.code.is_damage())
     }
 
-    pub fn is_sound(&self) -> bool {
+    pub fn is_valid(&self) -> bool {
         self.damage().is_none()
     }
 
     /// Where it starts, after the opcodes in front of a key.
-    pub fn own_offset(&self) -> u64 {
+    pub fn record_offset(&self) -> u64 {
         match self.kind {
             CandidateKind::Key { offset, .. } => offset,
             _ => self.range.start,
@@ -153,16 +153,16 @@ impl Candidate {
     pub fn evidence(&self) -> u32 {
         // An expiry's opcode and its two high bytes leave little to chance.
         let has_expiry = matches!(self.kind, CandidateKind::Key { has_usual_prefix: true, .. })
-            && self.own_offset() == self.range.start + EXPIRY_SIZE
-            && self.is_sound();
-        self.own_evidence() + if has_expiry { 24 } else { 0 }
+            && self.record_offset() == self.range.start + EXPIRY_SIZE
+            && self.is_valid();
+        self.evidence_without_expiry() + if has_expiry { 24 } else { 0 }
     }
 
-    fn own_evidence(&self) -> u32 {
+    fn evidence_without_expiry(&self) -> u32 {
         match &self.kind {
             CandidateKind::Key { is_strong: true, .. } => CONVINCING,
-            CandidateKind::Key { .. } if !self.is_sound() => 4,
-            CandidateKind::Key { name, look: NameLook::Text, .. } => {
+            CandidateKind::Key { .. } if !self.is_valid() => 4,
+            CandidateKind::Key { name, look: NameKind::Text, .. } => {
                 8 + name.len().min(20) as u32 * 3 / 2
             }
             CandidateKind::Key { name, .. } => 4 * u32::from(!name.is_empty()),

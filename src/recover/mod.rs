@@ -1,10 +1,10 @@
 //! Finds the records that are still sound in a file whose framing is broken.
 
 pub mod candidate;
+mod name_patterns;
 pub mod partial;
-mod patterns;
-mod remains;
-pub mod resync;
 pub mod scan;
+pub mod search;
 pub mod templates;
+mod value_end;
 pub mod wrong_byte;

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::candidate::{CONVINCING, Candidate, CandidateKind, SECTOR};
-use super::resync::Resync;
+use super::search::RecordSearch;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
@@ -17,7 +17,7 @@ use crate::blob::string::Str;
 use crate::input::seekable::Seekable;
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::opcode::Op;
-use crate::rdb::read::glance::NameLook;
+use crate::rdb::read::record_start::NameKind;
 use crate::rdb::read::records::Records;
 use crate::rdb::types::ValueType;
 use crate::server::rules::Target;
@@ -99,9 +99,9 @@ pub struct DamageScan<'t> {
     /// Whether the version in `context` is from a header, and not assumed.
     pub has_header: bool,
     /// Where a block is known to be missing, though all the records fit.
-    pub distrusted: Vec<Range<u64>>,
+    pub suspect_ranges: Vec<Range<u64>>,
     seekable: Seekable,
-    resync: Resync,
+    search: RecordSearch,
     held: VecDeque<Candidate>,
 }
 
@@ -120,9 +120,9 @@ impl<'t> DamageScan<'t> {
         let has_header = context.version > 0;
         context.version = if has_header { context.version } else { ASSUMED_VERSION };
         let checker = Checker::new(context.limits, target);
-        let resync = Resync::new(seekable.clone(), &context, has_header);
-        let (distrusted, held) = Default::default();
-        Self { checker, context, has_header, distrusted, seekable, resync, held }
+        let search = RecordSearch::new(seekable.clone(), &context, has_header);
+        let (suspect_ranges, held) = Default::default();
+        Self { checker, context, has_header, suspect_ranges, seekable, search, held }
     }
 
     /// Reads a whole file. `cause` is the fault in its header, if there is one.
@@ -138,7 +138,7 @@ impl<'t> DamageScan<'t> {
         };
 
         while let Some(at) = broken {
-            broken = match self.bridge(at, each)? {
+            broken = match self.skip_damage(at, each)? {
                 Some(next) => self.follow(next, true, each)?,
                 None => None,
             };
@@ -163,7 +163,7 @@ impl<'t> DamageScan<'t> {
             let read = Candidate::read(&mut records, &mut self.checker).and_then(|candidate| {
                 match candidate.kind {
                     CandidateKind::End => {
-                        ending::read(&mut records, self.checker.ledger().judge.target)
+                        ending::read(&mut records, self.checker.findings().judge.target)
                             .map(Found::End)
                     }
                     _ => Ok(Found::Record(candidate)),
@@ -174,7 +174,7 @@ impl<'t> DamageScan<'t> {
                 Ok(Found::Record(candidate)) => {
                     // A wrong count can make a value take the records after it for its elements.
                     if let Some(fault) = candidate.damage()
-                        && self.resync.swallowed_by(&candidate, CONVINCING)?.is_some()
+                        && self.search.swallowed_by(&candidate, CONVINCING)?.is_some()
                     {
                         return Ok(Some(Break { start: at, cause: fault.clone(), next: None }));
                     }
@@ -202,7 +202,7 @@ impl<'t> DamageScan<'t> {
                         .map(|()| None);
                 }
                 Err(Error::Damaged(fault)) if fault.0.code != Code::Foreign => {
-                    self.resync.charge(records.offset() - at);
+                    self.search.charge(records.offset() - at);
                     return Ok(Some(Break { start: at, cause: fault, next: None }));
                 }
                 Err(error) => return Err(error),
@@ -218,14 +218,14 @@ impl<'t> DamageScan<'t> {
         else {
             return Ok(None);
         };
-        if !self.distrusted.iter().any(|range| range.contains(&offset)) {
+        if !self.suspect_ranges.iter().any(|range| range.contains(&offset)) {
             return Ok(None);
         }
 
         // The last elements of a collection pass for a key more easily than a string's bytes do.
         let evidence = if value_type == ValueType::STRING { ONE_NAME } else { CONVINCING };
-        let is_name_cut = self.resync.has_spliced_name(candidate);
-        let next = self.resync.swallowed_by(candidate, evidence)?;
+        let is_name_cut = self.search.has_spliced_name(candidate);
+        let next = self.search.swallowed_by(candidate, evidence)?;
 
         Ok(next.or(is_name_cut.then_some(candidate.range.end)).map(|next| {
             let found = "joined from the two sides of a missing block";
@@ -239,7 +239,7 @@ impl<'t> DamageScan<'t> {
 
     fn release(&mut self, count: usize, each: Each) -> Result<()> {
         self.held.drain(..count).try_for_each(|candidate| {
-            self.resync.learn(&candidate);
+            self.search.learn(&candidate);
             each(Found::Record(candidate))
         })
     }
@@ -262,7 +262,7 @@ impl<'t> DamageScan<'t> {
 
     /// Settles the held candidates, finds the next real record after a break, and reports the gap
     /// between them.
-    fn bridge(&mut self, at: Break, each: Each) -> Result<Option<u64>> {
+    fn skip_damage(&mut self, at: Break, each: Each) -> Result<Option<u64>> {
         let Break { mut start, mut cause, next } = at;
         let is_cut = cause.0.code == Code::Truncated && cause.offset() + 64 > self.seekable.end;
 
@@ -271,18 +271,18 @@ impl<'t> DamageScan<'t> {
             self.held.iter().rposition(Candidate::is_strong).map_or(0, |index| index + 1);
         let is_real = |index: usize| match self.held[index].kind {
             CandidateKind::Op(Op::SelectDb) => {
-                self.held.get(index + 1).is_some_and(|next| self.resync.may_follow_select(next))
+                self.held.get(index + 1).is_some_and(|next| self.search.may_follow_select(next))
             }
             CandidateKind::Op(Op::ResizeDb) => {
                 let before = index.checked_sub(1).map(|before| &self.held[before]);
-                self.resync.follows_select(&self.held[index], before)
+                self.search.follows_select(&self.held[index], before)
             }
             _ if index + 1 == self.held.len()
-                && self.resync.has_spliced_name(&self.held[index]) =>
+                && self.search.has_spliced_name(&self.held[index]) =>
             {
                 false
             }
-            _ => self.resync.is_believable(&self.held[index]),
+            _ => self.search.is_plausible(&self.held[index]),
         };
         if let Some(index) =
             (after_strong..self.held.len()).find(|&index| !is_cut && !is_real(index))
@@ -311,12 +311,15 @@ impl<'t> DamageScan<'t> {
 
         // A wrong length in the last record may have swallowed sound records, so the search starts
         // inside it.
-        let suspect =
-            self.held.back().filter(|last| !last.is_strong()).map_or(start, Candidate::own_offset);
+        let suspect = self
+            .held
+            .back()
+            .filter(|last| !last.is_strong())
+            .map_or(start, Candidate::record_offset);
         let from = if start == 0 { 0 } else { (suspect + 1).max(self.seekable.start()) };
         let next = match next {
             Some(known) => Some(known),
-            None => self.resync.find(from, start, &mut self.context, &mut self.has_header)?,
+            None => self.search.find(from, start, &mut self.context, &mut self.has_header)?,
         };
         if next.is_some_and(|next| next < start) {
             let context = self.context.clone();
@@ -326,7 +329,7 @@ impl<'t> DamageScan<'t> {
 
         // Unless a real name follows the last key, the damage may have begun inside it.
         let is_named = cause.key().is_some_and(|name| {
-            NameLook::of(Str::raw(name), name) == NameLook::Text && name.len() > 3
+            NameKind::of(Str::raw(name), name) == NameKind::Text && name.len() > 3
         });
         if let Some(last) = self
             .held
@@ -337,7 +340,7 @@ impl<'t> DamageScan<'t> {
         }
         self.release(self.held.len(), each)?;
         let end = next.unwrap_or(self.seekable.end).max(start);
-        let zeros = self.resync.zeros_at(start)?.min(end - start);
+        let zeros = self.search.zeros_at(start)?.min(end - start);
         each(Found::Gap(Gap {
             range: start..end,
             cause,

@@ -20,7 +20,7 @@ pub struct WrongByte {
     found: u8,
     original: u8,
     /// The input with the byte as it was.
-    pub mended: Seekable,
+    pub repaired: Seekable,
 }
 
 /// The bits in which the CRC of `range` differs from the checksum that follows it. `None` if there
@@ -83,7 +83,7 @@ impl WrongByte {
 
         let found = file.read_at(offset, 1)?[0];
         let original = found ^ bits;
-        Ok(Some(Self { offset, found, original, mended: file.patched(offset, original) }))
+        Ok(Some(Self { offset, found, original, repaired: file.patched(offset, original) }))
     }
 
     /// Names the byte's key, entry and field. The mended input must be sound.
@@ -93,7 +93,7 @@ impl WrongByte {
         let expected = format!("{:02x}, which makes the checksum right", self.original);
         let mut fault = Fault::new(Code::WrongByte, offset, "checksum", found, expected);
 
-        let mut source = Source::new(Input::of(kind, self.mended.clone(), limits))?;
+        let mut source = Source::new(Input::of(kind, self.repaired.clone(), limits))?;
         source.rest().each_record(|record, current| {
             let start = current.records.start;
             let mut place = match record {
@@ -133,7 +133,7 @@ impl WrongByte {
         })?;
 
         let start = offset.saturating_sub(16);
-        let near = self.mended.patched(offset, self.found).read_at(start, 48)?;
+        let near = self.repaired.patched(offset, self.found).read_at(start, 48)?;
         Ok(fault.near(&near, start))
     }
 }

@@ -8,14 +8,14 @@ use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
 use crate::base::text::{counted, label};
 use crate::log::scan::{self, Event};
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::server::logged;
 
 /// Noise can look like any number of names.
 const MOST_NAMES: usize = 200;
 
 pub fn convert(
-    tail: &Tail,
+    section: &CommandSection,
     options: Options,
     out: &mut dyn Write,
     report: &mut dyn FnMut(Loss) -> Result<()>,
@@ -32,7 +32,7 @@ pub fn convert(
             "--into-db and --expiries cannot change the commands of an AOF",
         ));
     }
-    if tail.start > 0 && !logged::PREAMBLES.includes(target.server) {
+    if section.start > 0 && !logged::PREAMBLES.includes(target.server) {
         let server = target.server;
         return Err(Error::unreadable(format!(
             "{server} loads no AOF that starts with a snapshot. export --format resp --for \
@@ -43,7 +43,7 @@ pub fn convert(
 
     // For each name that stands in the way: the first offset, and how many there are.
     let mut lacked = BTreeMap::<String, (u64, u64)>::new();
-    let unfinished = scan::each_loaded(tail, |event| {
+    let unfinished = scan::each_loaded(section, |event| {
         match event {
             Event::Note(_, note) if logged::NOTES_AND_FOLDERS.includes(target.server) => {
                 out.write_all(note.0)?
@@ -76,8 +76,10 @@ pub fn convert(
             "an unfinished command or transaction at the end is dropped, as a server would",
         );
     }
-    let file =
-        tail.part.as_ref().map_or(String::new(), |part| format!(" of {}", label(&part.name, 200)));
+    let file = section
+        .part
+        .as_ref()
+        .map_or(String::new(), |part| format!(" of {}", label(&part.name, 200)));
 
     for (name, (offset, count)) in lacked {
         let (commands, server) = (counted(count, "command"), target.server);

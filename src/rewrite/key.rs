@@ -1,8 +1,8 @@
 //! Rewrites one key's value, checks the result, and mends what the target would refuse.
 
 use super::adjustments::Retiming;
-use super::audit::{self, Audit};
-use super::rewriting::{Head, Outcome, copy};
+use super::common::{Head, Outcome, copy};
+use super::output_check::{self, OutputCheck};
 use super::stream;
 use super::value::Rewriter;
 use crate::base::clock;
@@ -29,7 +29,7 @@ const STILL_DAMAGED: &str = "damage that the server loads is copied as it is; ch
 
 pub struct KeyRewriter<'t> {
     target: &'t Target,
-    pub audit: Audit<'t>,
+    pub output_check: OutputCheck<'t>,
     now_ms: i64,
     /// The value that was last rewritten, after its head. It waits here, because its type byte and
     /// count may depend on all of it.
@@ -38,8 +38,8 @@ pub struct KeyRewriter<'t> {
 
 impl<'t> KeyRewriter<'t> {
     pub fn new(target: &'t Target, limits: Limits) -> Self {
-        let audit = Audit::new(target, limits);
-        Self { target, audit, now_ms: clock::now_ms(), body: Spool::default() }
+        let output_check = OutputCheck::new(target, limits);
+        Self { target, output_check, now_ms: clock::now_ms(), body: Spool::default() }
     }
 
     /// Gives no head if nothing of the key is left. The target loads any other result.
@@ -105,9 +105,9 @@ impl<'t> KeyRewriter<'t> {
 
         let mut error = self.error_in(&mut head, context)?;
         if let Some(faulty) =
-            head.take_if(|head| error.is_some() && Rewriter::mends(head.value_type))
+            head.take_if(|head| error.is_some() && Rewriter::can_fix(head.value_type))
         {
-            head = self.mend(&faulty, context, &mut outcome)?;
+            head = self.fix(&faulty, context, &mut outcome)?;
             error = self.error_in(&mut head, context)?;
         }
 
@@ -173,26 +173,26 @@ impl<'t> KeyRewriter<'t> {
         if self.body.in_memory().is_some() && !head.front.is_empty() {
             self.body.buffer.splice(..0, head.front.drain(..));
         }
-        self.audit.value(head, &mut self.body, context)
+        self.output_check.value(head, &mut self.body, context)
     }
 
     /// Writes the value again, as plain elements and without those that are at fault.
-    fn mend(
+    fn fix(
         &mut self,
         faulty: &Head,
         context: &Context,
         outcome: &mut Outcome,
     ) -> Result<Option<Head>> {
         let mut old_body = std::mem::take(&mut self.body);
-        let window = audit::window(&faulty.front, &mut old_body)?;
+        let window = output_check::window(&faulty.front, &mut old_body)?;
         let records =
-            &mut Records::of_value(window, self.audit.context(context), faulty.value_type);
+            &mut Records::of_value(window, self.output_check.context(context), faulty.value_type);
 
         let server = self.target.server;
         let mut rewriter =
             Rewriter::new(faulty.value_type, server, self.now_ms, &mut self.body, context.limits)
                 .ok_or_else(|| Error::invalid(format!("{server} has no plain form of a value")))?
-                .mending();
+                .fixing();
 
         Decoder::new(context.limits).visit_any(records, &mut rewriter)?;
         rewriter.finish(outcome)

@@ -1,13 +1,13 @@
 //! Rewrites the value of one key, so that a given server loads it.
 
 pub mod adjustments;
-pub mod audit;
 pub mod commands;
+pub mod common;
 mod compress;
-mod expiring;
+mod element_filter;
+mod expiring_rows;
 pub mod key;
-pub mod rewriting;
-mod sieve;
+pub mod output_check;
 mod stream;
 pub mod templates;
 pub mod transfer;

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::io::{BufRead, BufReader, Read, Write};
 
-use super::rewriting::{Head, Outcome, relisted, write_like};
+use super::common::{Head, Outcome, relisted, write_like};
 use crate::base::error::Result;
 use crate::base::finding::Load;
 use crate::base::spool::Spool;
@@ -125,7 +125,7 @@ impl Rewriting<'_> {
     }
 
     /// Corrects the numbers that hold no data, where they are wrong or the server refuses them.
-    fn mend(&mut self, part: &mut Part) {
+    fn fix(&mut self, part: &mut Part) {
         let has_history = self.target >= StreamRevision::History;
         match part {
             Part::StreamInfo { length, history, .. } => {
@@ -157,7 +157,7 @@ impl Rewriting<'_> {
     }
 
     fn part(&mut self, mut part: Part, span: Span) -> Result<()> {
-        self.mend(&mut part);
+        self.fix(&mut part);
         let target = self.target;
         let notes = &mut self.outcome.notes;
 

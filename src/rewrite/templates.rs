@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::io::Read;
 
-use super::rewriting::write_like;
+use super::common::write_like;
 use crate::base::error::Result;
 use crate::base::spool::Spool;
 use crate::blob::Value;

@@ -3,10 +3,10 @@
 use std::io::Write;
 
 use super::adjustments::Retiming;
+use super::common::{Head, Outcome, copy, relisted, write_like};
 use super::compress::write_string;
-use super::expiring::ExpiringRows;
-use super::rewriting::{Head, Outcome, copy, relisted, write_like};
-use super::sieve::Sieve;
+use super::element_filter::ElementFilter;
+use super::expiring_rows::ExpiringRows;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Origin;
 use crate::base::limits::Limits;
@@ -29,7 +29,7 @@ use crate::server::releases::Server;
 const BOTH_RULES: &str =
     "listpacks with a backlen in dispute are rewritten in a form that every release reads";
 
-const MENDED: &str = "values with a repeat, a wrong order or a wrong header are written anew";
+const FIXED: &str = "values with a repeat, a wrong order or a wrong header are written anew";
 const LONG_EXPIRED: &str = "fields that expired in 1970 are left out";
 
 /// What the value becomes.
@@ -61,7 +61,7 @@ pub struct Rewriter<'r> {
     is_disputed: bool,
     has_long_expired: bool,
     /// Set while mending.
-    sieve: Option<Sieve>,
+    filter: Option<ElementFilter>,
 }
 
 /// The entries of a listpack in a ziplist.
@@ -140,7 +140,7 @@ impl<'r> Rewriter<'r> {
             expired: 0,
             is_disputed: false,
             has_long_expired: false,
-            sieve: None,
+            filter: None,
         })
     }
 
@@ -152,14 +152,14 @@ impl<'r> Rewriter<'r> {
         }
     }
 
-    /// Whether `mending` can do anything for this type.
-    pub fn mends(value_type: &ValueType) -> bool {
+    /// Whether `fixing` can do anything for this type.
+    pub fn can_fix(value_type: &ValueType) -> bool {
         matches!(value_type.holds, Type::Set | Type::Hash | Type::Zset)
     }
 
     /// Makes it write plain elements, and only those that a server can hold.
-    pub fn mending(self) -> Self {
-        Self { form: Form::Plain, sieve: Some(Sieve::default()), ..self }
+    pub fn fixing(self) -> Self {
+        Self { form: Form::Plain, filter: Some(ElementFilter::default()), ..self }
     }
 
     /// `None` if no element is left.
@@ -172,10 +172,10 @@ impl<'r> Rewriter<'r> {
         }
 
         outcome.notes.extend(self.has_long_expired.then_some(LONG_EXPIRED));
-        if let Some(sieve) = &self.sieve {
+        if let Some(filter) = &self.filter {
             outcome.is_changed = true;
-            outcome.notes.insert(MENDED);
-            outcome.losses.extend(sieve.losses());
+            outcome.notes.insert(FIXED);
+            outcome.losses.extend(filter.losses());
         }
 
         if self.lost_expiries > 0 {
@@ -218,7 +218,7 @@ impl<'r> Rewriter<'r> {
         let found = found.ok_or_else(|| {
             Error::invalid(format!("no type of {} holds a {}", self.server, holds.name()))
         })?;
-        let is_copy = found == self.source && self.sieve.is_none();
+        let is_copy = found == self.source && self.filter.is_none();
         Ok((self.count > 0 || is_copy).then_some(Head { value_type: found, front }))
     }
 
@@ -334,7 +334,7 @@ impl Visitor for Rewriter<'_> {
             return Ok(());
         }
 
-        if self.sieve.as_mut().is_some_and(|sieve| !sieve.passes(element)) {
+        if self.filter.as_mut().is_some_and(|filter| !filter.passes(element)) {
             return Ok(());
         }
 

@@ -38,7 +38,7 @@ impl<'t> Judge<'t> {
     #[cold]
     pub fn finding(self, rule: Rule, mut fault: Fault) -> Finding {
         let load = self.load(rule);
-        let Some(code) = rule.misfit else { return Finding::error(fault).with_load(load) };
+        let Some(code) = rule.target_code else { return Finding::error(fault).with_load(load) };
 
         fault.0.expected += &format!("; {}", who_refuses(rule, self.target));
         if load != Load::Stops {

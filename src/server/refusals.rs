@@ -53,11 +53,11 @@ pub struct Rule {
     /// Of the rest, these may go either way: by their patch release, or by what lies in memory.
     in_doubt: Since,
     /// Real servers write it, so it is no damage. This is its code where the target refuses it.
-    pub misfit: Option<Code>,
+    pub target_code: Option<Code>,
 }
 
 const fn refused(since: Since) -> Rule {
-    Rule { refused: since, refused_in_depth: NEVER, in_doubt: NEVER, misfit: None }
+    Rule { refused: since, refused_in_depth: NEVER, in_doubt: NEVER, target_code: None }
 }
 
 /// Deep validation came with this release.
@@ -78,8 +78,8 @@ impl Rule {
         Self { in_doubt: since, ..self }
     }
 
-    const fn misfit(self, code: Code) -> Self {
-        Self { misfit: Some(code), ..self }
+    const fn target_code(self, code: Code) -> Self {
+        Self { target_code: Some(code), ..self }
     }
 
     pub fn load(self, server: &Server, asks_for_depth: bool) -> Load {
@@ -133,12 +133,12 @@ pub const NODE_CONTENT: Rule = refused(NEVER).in_depth(SANITIZING);
 pub const OLD_NODE_CONTENT: Rule = NODE_CONTENT.in_doubt(inherited(7, 0));
 /// The counts of live and deleted entries are wrong, and their sum is right.
 pub const NODE_COUNTS: Rule = refused(NEVER).in_depth(STRICT);
-pub const NODE_WITHOUT_LIVE_ENTRY: Rule = refused(redis(8, 10)).misfit(Code::TargetValue);
-pub const READ_MORE_THAN_ADDED: Rule = refused(redis(8, 10)).misfit(Code::TargetValue);
-pub const ADDED_TOO_MANY: Rule = refused(redis(8, 10)).misfit(Code::TargetValue);
+pub const NODE_WITHOUT_LIVE_ENTRY: Rule = refused(redis(8, 10)).target_code(Code::TargetValue);
+pub const READ_MORE_THAN_ADDED: Rule = refused(redis(8, 10)).target_code(Code::TargetValue);
+pub const ADDED_TOO_MANY: Rule = refused(redis(8, 10)).target_code(Code::TargetValue);
 pub const ADDED_TOO_FEW: Rule = refused(redis(8, 10));
 pub const NEGATIVE_READ: Rule = refused(redis(8, 10));
-pub const STALE_LENGTH: Rule = refused(STRICT).misfit(Code::TargetLength);
+pub const STALE_LENGTH: Rule = refused(STRICT).target_code(Code::TargetLength);
 pub const WRONG_LENGTH: Rule = refused(STRICT);
 pub const LENGTH_WITHOUT_NODES: Rule = refused(inherited(7, 0));
 pub const ENTRY_ORDER: Rule = refused(NEVER);
@@ -150,8 +150,8 @@ pub const PENDING_WITH_TWO_OWNERS: Rule = refused(STRICT).in_doubt(inherited(7, 
 
 // What only one family or release has.
 
-pub const VALKEY_API: Rule = refused(NO_SERVER_TABLE).misfit(Code::TargetFunction);
-pub const NEW_VECTOR_NODE: Rule = refused(ALWAYS).misfit(Code::TargetValue);
+pub const VALKEY_API: Rule = refused(NO_SERVER_TABLE).target_code(Code::TargetFunction);
+pub const NEW_VECTOR_NODE: Rule = refused(ALWAYS).target_code(Code::TargetValue);
 
 // A slot beyond the last. A server that does not check it writes outside its tables.
 

@@ -114,7 +114,7 @@ impl Server {
     /// The server that wrote a file of this version. `said` is its own word, from the aux fields.
     /// That is not believed against the version, which differs after a conversion.
     pub fn writer_of(version: u16, said: Option<(Family, &str)>) -> &'static Self {
-        let own_word = said.and_then(|(family, text)| {
+        let stated = said.and_then(|(family, text)| {
             let release = release(text).filter(|release| release.0 < 255)?;
             let latest = SERVERS
                 .iter()
@@ -129,7 +129,7 @@ impl Server {
         let newest = older().map(|server| server.version).max();
 
         let writers = || older().filter(|server| Some(server.version) == newest);
-        own_word
+        stated
             .or(writers().rfind(|server| server.modelled))
             .or(writers().next_back())
             .unwrap_or(&SERVERS[2])

@@ -7,7 +7,7 @@ use crate::base::fault::{Code, Fault};
 use crate::base::finding::{Finding, Load};
 use crate::base::text::{counted, grouped};
 use crate::log::scan::{self, Event, Gap};
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::server::logged;
 use crate::server::rules::Target;
 
@@ -15,7 +15,11 @@ use crate::server::rules::Target;
 const MOST_NAMES: usize = 200;
 
 /// Gives the number of commands. What is wrong with many of one name is reported once.
-pub fn check(tail: &Tail, target: Option<&Target>, report: &mut dyn FnMut(Finding)) -> Result<u64> {
+pub fn check(
+    section: &CommandSection,
+    target: Option<&Target>,
+    report: &mut dyn FnMut(Finding),
+) -> Result<u64> {
     let mut count = 0;
     let mut by_name = HashMap::<String, (Finding, u64)>::new();
     let mut note_once = |finding: Finding| {
@@ -25,7 +29,7 @@ pub fn check(tail: &Tail, target: Option<&Target>, report: &mut dyn FnMut(Findin
     };
 
     let too_old = target.filter(|target| !logged::NOTES_AND_FOLDERS.includes(target.server));
-    scan::scan(tail, |event| {
+    scan::scan(section, |event| {
         match event {
             Event::Command(entry) => {
                 count += 1;
@@ -33,7 +37,7 @@ pub fn check(tail: &Tail, target: Option<&Target>, report: &mut dyn FnMut(Findin
                     .into_iter()
                     .for_each(&mut note_once);
                 if entry.command.count == 1 {
-                    brackets(entry).into_iter().for_each(&mut *report);
+                    misplaced_transaction_command(entry).into_iter().for_each(&mut *report);
                 }
             }
             Event::Note(offset, _) => too_old.into_iter().for_each(|Target { server, .. }| {
@@ -46,7 +50,9 @@ pub fn check(tail: &Tail, target: Option<&Target>, report: &mut dyn FnMut(Findin
                     expected,
                 )));
             }),
-            Event::Gap(gap) => gap_findings(gap, tail, target).into_iter().for_each(&mut *report),
+            Event::Gap(gap) => {
+                gap_findings(gap, section, target).into_iter().for_each(&mut *report)
+            }
         }
         Ok(())
     })?;
@@ -61,7 +67,7 @@ pub fn check(tail: &Tail, target: Option<&Target>, report: &mut dyn FnMut(Findin
 }
 
 /// A server answers these with an error, and goes on.
-fn brackets(entry: scan::Logged) -> Option<Finding> {
+fn misplaced_transaction_command(entry: scan::Logged) -> Option<Finding> {
     let (field, found) = match entry.state.transaction {
         None if entry.command.is("EXEC") => ("EXEC", "outside a transaction"),
         Some((start, _)) if start < entry.offset && entry.command.is("MULTI") => {
@@ -72,11 +78,11 @@ fn brackets(entry: scan::Logged) -> Option<Finding> {
     Some(Finding::warning(Fault::new(Code::Transaction, entry.offset, field, found, "")))
 }
 
-fn gap_findings(gap: Gap, tail: &Tail, target: Option<&Target>) -> Vec<Finding> {
+fn gap_findings(gap: Gap, section: &CommandSection, target: Option<&Target>) -> Vec<Finding> {
     let size = counted(gap.range.end - gap.range.start, "byte");
     if gap.is_unfinished_end {
         let is_forgiven =
-            tail.is_last && target.is_none_or(|target| target.settings.loads_truncated_aof);
+            section.is_last && target.is_none_or(|target| target.settings.loads_truncated_aof);
         let mut cause = gap.cause;
         cause.0.expected += &match is_forgiven {
             true => format!("; a server drops the last {size}, and starts"),

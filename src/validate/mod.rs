@@ -3,10 +3,10 @@
 pub mod commands;
 pub mod duplicate_keys;
 pub mod ending;
-pub mod ledger;
+mod hash_file;
 mod module;
 mod opcode;
 pub mod record;
+pub mod record_findings;
 pub mod repeats;
-mod shelf;
 pub mod stream;

@@ -1,6 +1,6 @@
 //! Checks the one module's value whose layout bears on loading: Redis's own vector set.
 
-use super::ledger::Ledger;
+use super::record_findings::RecordFindings;
 use crate::base::fault::{Code, Fault};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::{ModuleId, Primitive};
@@ -19,11 +19,11 @@ pub struct VectorSetCheck {
 }
 
 impl VectorSetCheck {
-    pub fn part(&mut self, part: Part, span: Span, ledger: &mut Ledger) {
+    pub fn part(&mut self, part: Part, span: Span, findings: &mut RecordFindings) {
         match part {
             Part::Module(id) => {
                 let id = ModuleId(id.value);
-                let server = ledger.judge.target.map(|target| target.server);
+                let server = findings.judge.target.map(|target| target.server);
                 let owner = server.filter(|server| server.has_module(&id.name()));
 
                 self.numbers = None;
@@ -31,7 +31,7 @@ impl VectorSetCheck {
                     .is_some_and(|server| !refusals::READS_VECTOR_NODE_VERSION.includes(server));
                 if owner.is_some() && id.version() > 0 {
                     let field = "the version of a vector set";
-                    ledger.error(Fault::new(
+                    findings.error(Fault::new(
                         Code::TargetValue,
                         span.offset,
                         field,
@@ -48,7 +48,7 @@ impl VectorSetCheck {
                 if self.numbers == Some(LEVEL_POSITION) && version > 0 {
                     let field = "the version of a vector set's node";
                     let fault = Fault::new(Code::Encoding, span.offset, field, version, 0);
-                    ledger.breach(refusals::NEW_VECTOR_NODE, fault);
+                    findings.add_by_rule(refusals::NEW_VECTOR_NODE, fault);
                     self.is_on = false;
                 }
             }

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::fmt::Display;
 
-use super::ledger::Ledger;
+use super::record_findings::RecordFindings;
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
@@ -38,9 +38,9 @@ fn fault(
 }
 
 #[inline(never)]
-pub fn check(records: &mut Records, opcode: &Opcode, ledger: &mut Ledger) -> Result<()> {
+pub fn check(records: &mut Records, opcode: &Opcode, findings: &mut RecordFindings) -> Result<()> {
     if opcode.op == Op::Template {
-        return template(records, ledger);
+        return template(records, findings);
     }
 
     let start = records.start;
@@ -48,37 +48,43 @@ pub fn check(records: &mut Records, opcode: &Opcode, ledger: &mut Ledger) -> Res
     let mut item_count = 0;
 
     records.each_part(|part, span| {
-        ledger.strings(part, span);
+        findings.strings(part, span);
         match (opcode.op, part) {
             (Op::SlotInfo, Part::Field("slot", Primitive::Len(number))) => {
-                slot(number.value, span, ledger)
+                slot(number.value, span, findings)
             }
             (Op::SlotImport, Part::Range(first, last)) => {
-                slot_import(first.value.max(last.value), span, ledger)
+                slot_import(first.value.max(last.value), span, findings)
             }
             (Op::ResizeDb | Op::SlotInfo, Part::Field(_, Primitive::Len(hint)))
                 if hint.value >= ABSURD_HINT =>
             {
                 let absurd = fault(span, Code::Count, "size hint", hint.value, "under 2^32");
-                ledger.breach(refusals::SIZE_HINT, absurd);
+                findings.add_by_rule(refusals::SIZE_HINT, absurd);
             }
             (Op::SelectDb, Part::Field(_, Primitive::Len(db))) => {
-                let target = ledger.judge.target;
+                let target = findings.judge.target;
                 let missing = target.and_then(|target| target.database(db.value, span.offset));
-                missing.into_iter().for_each(|fault| ledger.error(fault));
+                missing.into_iter().for_each(|fault| findings.error(fault));
             }
             (Op::Function, Part::Field(_, Primitive::Str(code))) => {
                 if let Ok(code) = expander.bytes(code, span.offset) {
-                    library(code, span, ledger);
+                    library(code, span, findings);
                 }
             }
             (Op::KeyMetadata, Part::Class(class)) if !MetadataClass(class).may_be_ignored() => {
-                ledger.needs_module(MetadataClass(class).name(), span.offset)
+                findings.needs_module(MetadataClass(class).name(), span.offset)
             }
             (Op::ModuleAux, Part::Item { value, .. }) => {
                 if item_count == 0 && !matches!(value, Primitive::Len(_)) {
                     let expected = "an unsigned number that says when to load it";
-                    ledger.error(fault(span, Code::Encoding, "the first item", "wrong", expected));
+                    findings.error(fault(
+                        span,
+                        Code::Encoding,
+                        "the first item",
+                        "wrong",
+                        expected,
+                    ));
                 }
                 item_count += 1;
             }
@@ -88,67 +94,69 @@ pub fn check(records: &mut Records, opcode: &Opcode, ledger: &mut Ledger) -> Res
     })?;
 
     if opcode.op == Op::Aux {
-        slot_info(&records.aux, start, ledger);
+        slot_info(&records.aux, start, findings);
     }
     Ok(())
 }
 
-fn slot(number: u64, span: Span, ledger: &mut Ledger) {
+fn slot(number: u64, span: Span, findings: &mut RecordFindings) {
     if number >= SLOTS {
-        let is_cluster = ledger.judge.target.is_some_and(|target| target.settings.is_cluster());
+        let is_cluster = findings.judge.target.is_some_and(|target| target.settings.is_cluster());
         let rule = if is_cluster { refusals::SLOT_IN_CLUSTER } else { refusals::BY_NONE };
-        ledger.breach(rule, fault(span, Code::Slot, "slot", number, "at most 16383"));
+        findings.add_by_rule(rule, fault(span, Code::Slot, "slot", number, "at most 16383"));
     }
 }
 
 /// A server that is not in a cluster has a table for slot 0 alone, and crashes on any other.
-fn slot_import(last: u64, span: Span, ledger: &mut Ledger) {
-    slot(last, span, ledger);
-    if last > 0 && ledger.judge.target.is_some_and(|target| !target.settings.is_cluster()) {
+fn slot_import(last: u64, span: Span, findings: &mut RecordFindings) {
+    slot(last, span, findings);
+    if last > 0 && findings.judge.target.is_some_and(|target| !target.settings.is_cluster()) {
         let expected = "none (if the server is a cluster node, pass --set cluster-enabled=yes)";
-        ledger.error(fault(span, Code::TargetOpcode, "the import of a slot", last, expected));
+        findings.error(fault(span, Code::TargetOpcode, "the import of a slot", last, expected));
     }
 }
 
 /// Valkey sizes the tables of each slot by an aux field that starts with the slot's number.
-fn slot_info([name, value]: &[Vec<u8>; 2], offset: u64, ledger: &mut Ledger) {
+fn slot_info([name, value]: &[Vec<u8>; 2], offset: u64, findings: &mut RecordFindings) {
     let first = value.split(|&byte| byte == b',').next().unwrap_or_default();
     let number = str::from_utf8(first).ok().and_then(|digits| digits.parse::<u64>().ok());
 
     if let Some(number) = number.filter(|&number| name == b"slot-info" && number >= SLOTS) {
-        let is_used = ledger.judge.target.is_some_and(|target| target.settings.is_cluster());
+        let is_used = findings.judge.target.is_some_and(|target| target.settings.is_cluster());
         let rule = if is_used { refusals::SLOT_IN_AUX } else { refusals::BY_NONE };
-        ledger.breach(rule, Fault::new(Code::Slot, offset, "slot", number, "at most 16383"));
+        findings.add_by_rule(rule, Fault::new(Code::Slot, offset, "slot", number, "at most 16383"));
     }
 }
 
-fn library(code: &[u8], span: Span, ledger: &mut Ledger) {
+fn library(code: &[u8], span: Span, findings: &mut RecordFindings) {
     let library = match Library::read(code, span.offset) {
         Ok(library) => library,
-        Err(fault) => return ledger.error(fault.near(span.bytes, span.offset)),
+        Err(fault) => return findings.error(fault.near(span.bytes, span.offset)),
     };
 
     let valkey_only = |code, when| {
         let found = format!("{}, which uses the server table {when}", preview(&library.name, 60));
         Fault::new(code, span.offset, "function library", found, "the redis table")
     };
-    let is_for_redis =
-        ledger.judge.target.is_some_and(|target| refusals::NO_SERVER_TABLE.includes(target.server));
+    let is_for_redis = findings
+        .judge
+        .target
+        .is_some_and(|target| refusals::NO_SERVER_TABLE.includes(target.server));
 
     match library.server_table.filter(|_| is_for_redis) {
         Some(ServerTable::WhileLoading) => {
-            ledger.breach(refusals::VALKEY_API, valkey_only(Code::Function, "as it loads"))
+            findings.add_by_rule(refusals::VALKEY_API, valkey_only(Code::Function, "as it loads"))
         }
-        Some(ServerTable::WhenCalled) => ledger.add(Finding::warning(valkey_only(
+        Some(ServerTable::WhenCalled) => findings.add(Finding::warning(valkey_only(
             Code::TargetFunction,
             "in a function, so FCALL fails",
         ))),
         None => {}
     }
-    ledger.library = Some(library);
+    findings.library = Some(library);
 }
 
-fn template(records: &mut Records, ledger: &mut Ledger) -> Result<()> {
+fn template(records: &mut Records, findings: &mut RecordFindings) -> Result<()> {
     let mut expander = Expander::new(records.context.limits.string);
     let mut last = None::<Vec<u8>>;
     // This handle is dropped at the ID. Were it still held when the parser adds the new template,
@@ -156,9 +164,9 @@ fn template(records: &mut Records, ledger: &mut Ledger) -> Result<()> {
     let mut templates = Some(records.context.templates.clone());
 
     records.each_part(|part, span| {
-        ledger.strings(part, span);
+        findings.strings(part, span);
         let mut wrong = |field, found: &dyn Display, expected| {
-            ledger.error(fault(span, Code::Template, field, found, expected))
+            findings.error(fault(span, Code::Template, field, found, expected))
         };
 
         match part {

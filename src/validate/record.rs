@@ -1,8 +1,8 @@
 //! Checks one record: all that a server validates, and what it takes on trust.
 
-use super::ledger::Ledger;
 use super::module::VectorSetCheck;
 use super::opcode::{self, TEMPLATE_ORDER, by_length};
+use super::record_findings::RecordFindings;
 use super::repeats::{Method, SeenNames};
 use super::stream::StreamCheck;
 use crate::base::error::Result;
@@ -34,7 +34,7 @@ pub struct Checker<'t> {
 }
 
 pub struct Checks<'t> {
-    pub ledger: Ledger<'t>,
+    pub findings: RecordFindings<'t>,
     /// Whether the last value had a blob or an LZF stream. Those state their own size, so noise
     /// hardly ever passes for one.
     pub has_inner_size: bool,
@@ -56,7 +56,7 @@ pub struct Checks<'t> {
 impl<'t> Checker<'t> {
     pub fn new(limits: Limits, target: Option<&'t Target>) -> Self {
         let checks = Checks {
-            ledger: Ledger::new(target),
+            findings: RecordFindings::new(target),
             has_inner_size: false,
             limits,
             hasher: Hasher::default(),
@@ -73,8 +73,8 @@ impl<'t> Checker<'t> {
     }
 
     #[inline(always)]
-    pub fn ledger(&mut self) -> &mut Ledger<'t> {
-        &mut self.checks.ledger
+    pub fn findings(&mut self) -> &mut RecordFindings<'t> {
+        &mut self.checks.findings
     }
 
     /// Reads the value of the key that `records` has announced. Fails only if the framing does.
@@ -94,11 +94,11 @@ impl<'t> Checker<'t> {
             })
         } else {
             checks.longest = 0;
-            checks.ledger.judge = Judge::new(checks.ledger.judge.target, &records.context);
+            checks.findings.judge = Judge::new(checks.findings.judge.target, &records.context);
             Self::collection(&mut self.decoder, records, checks)
         };
 
-        let Ledger { judge, findings, .. } = &checks.ledger;
+        let RecordFindings { judge, list: findings, .. } = &checks.findings;
         if checks.count == 0 || judge.target.is_some() || !findings.is_empty() {
             checks.conclude(records, read.is_ok());
         }
@@ -112,23 +112,23 @@ impl<'t> Checker<'t> {
 
     #[inline(always)]
     pub fn opcode(&mut self, records: &mut Records, opcode: &'static Opcode) -> Result<()> {
-        let ledger = self.ledger();
-        let target = ledger.judge.target;
+        let findings = self.findings();
+        let target = findings.judge.target;
         if let Some(fault) = target.and_then(|target| target.opcode(opcode, records.start)) {
-            ledger.error(fault);
+            findings.error(fault);
         }
         if opcode.op == Op::ExpireMs {
             return records.skip();
         }
 
-        ledger.judge = Judge::new(target, &records.context);
-        opcode::check(records, opcode, ledger)
+        findings.judge = Judge::new(target, &records.context);
+        opcode::check(records, opcode, findings)
     }
 }
 
 impl Checks<'_> {
     fn error(&mut self, fault: Fault) {
-        self.ledger.error(fault);
+        self.findings.error(fault);
     }
 
     #[inline(always)]
@@ -152,19 +152,19 @@ impl Checks<'_> {
         let Ok(blob) = expander.bytes(string, offset) else { return };
 
         if let (true, Err(fault)) = (hyperloglog::is_meant(blob), hyperloglog::verify(blob)) {
-            self.ledger.add(Finding::warning(fault.placed(blob, string.origin(offset))));
+            self.findings.add(Finding::warning(fault.placed(blob, string.origin(offset))));
         }
     }
 
     #[inline(never)]
     fn conclude(&mut self, records: &Records, is_whole: bool) {
         let key = &records.key;
-        if self.count == 0 && is_whole && !self.ledger.has_error() {
+        if self.count == 0 && is_whole && !self.findings.has_error() {
             self.empty(key.offset);
         }
 
-        if let Some(target) = self.ledger.judge.target {
-            if !self.ledger.findings.is_empty()
+        if let Some(target) = self.findings.judge.target {
+            if !self.findings.list.is_empty()
                 && target.builds_table(self.value_type, self.count, self.longest)
             {
                 self.judge_as_table();
@@ -172,7 +172,7 @@ impl Checks<'_> {
             target.key(key).into_iter().for_each(|fault| self.error(fault));
         }
 
-        for finding in &mut self.ledger.findings {
+        for finding in &mut self.findings.list {
             finding.fault = records.blame_fault(finding.fault.clone());
         }
     }
@@ -180,7 +180,7 @@ impl Checks<'_> {
     /// Some faults pass unseen in a blob, but not while a server turns it into a table.
     fn judge_as_table(&mut self) {
         let is_blob = matches!(self.value_type.shape, Shape::Blob(_));
-        for finding in &mut self.ledger.findings {
+        for finding in &mut self.findings.list {
             finding.load = finding.load.max(match finding.fault.0.code {
                 Code::DuplicateField => Load::Stops,
                 Code::DuplicateMember if is_blob => Load::Stops,
@@ -198,15 +198,15 @@ impl Checks<'_> {
 
         match (holds, shape) {
             (_, Shape::Blob(Packing::Intset | Packing::Zipmap)) => {
-                self.ledger.breach(refusals::EMPTY_INTSET, in_encoding)
+                self.findings.add_by_rule(refusals::EMPTY_INTSET, in_encoding)
             }
             (Type::Array, _) => self.error(in_encoding),
             (Type::List | Type::Set | Type::Hash | Type::Zset, _) => {
-                if self.ledger.judge.is_payload {
+                if self.findings.judge.is_payload {
                     let refused = empty("an element: RESTORE refuses an empty value");
-                    self.ledger.breach(refusals::EMPTY_PAYLOAD, refused)
+                    self.findings.add_by_rule(refusals::EMPTY_PAYLOAD, refused)
                 } else {
-                    self.ledger.add(Finding::warning(empty("an element: servers skip the key")))
+                    self.findings.add(Finding::warning(empty("an element: servers skip the key")))
                 }
             }
             _ => {}
@@ -221,7 +221,7 @@ impl Checks<'_> {
                     self.stream = Some(Box::new(StreamCheck::new(self.limits)));
                 }
                 if let Some(stream) = &mut self.stream {
-                    stream.part(part, span, &mut self.ledger);
+                    stream.part(part, span, &mut self.findings);
                 }
             }
             (_, Part::Begin(_, count)) => self.names.clear(count.map_or(0, |count| count.value)),
@@ -234,8 +234,8 @@ impl Checks<'_> {
             }
             (Shape::Template { .. } | Shape::Array, _) => {}
             (Shape::Module, _) => {
-                self.ledger.strings(part, span);
-                self.vector_set.part(part, span, &mut self.ledger);
+                self.findings.strings(part, span);
+                self.vector_set.part(part, span, &mut self.findings);
             }
             (
                 Shape::String
@@ -250,7 +250,7 @@ impl Checks<'_> {
                 | Shape::PathHash
                 | Shape::Opaque,
                 _,
-            ) => self.ledger.strings(part, span),
+            ) => self.findings.strings(part, span),
         }
         true
     }
@@ -261,7 +261,7 @@ impl Checks<'_> {
             let rule = if name == "base_ms" { refusals::BY_ALL } else { refusals::EARLIEST_EXPIRY };
             let expected = "a time that the server can hold";
             let fault = Fault::new(Code::Expiry, span.offset, "earliest expiry", at_ms, expected);
-            self.ledger.breach(rule, fault.near(span.bytes, span.offset));
+            self.findings.add_by_rule(rule, fault.near(span.bytes, span.offset));
         }
     }
 
@@ -327,7 +327,7 @@ impl Checks<'_> {
             _ => refusals::REPEAT_IN_BLOB,
         };
         let found = format!("{} again", name.preview(40));
-        self.ledger.breach(rule, place.fault(code, field, found, "each only once"));
+        self.findings.add_by_rule(rule, place.fault(code, field, found, "each only once"));
     }
 
     /// Checks a score. A server searches a blob in order, so that must be sorted. It sorts any
@@ -337,7 +337,7 @@ impl Checks<'_> {
         if score.is_nan() {
             let rule = place.packing.map_or(refusals::BY_ALL, |_| refusals::NAN_IN_BLOB);
             let found = format!("NaN for {}", member.preview(40));
-            self.ledger.breach(rule, place.fault(Code::Score, "score", found, "a number"));
+            self.findings.add_by_rule(rule, place.fault(Code::Score, "score", found, "a number"));
         }
 
         if place.packing.is_some() {
@@ -362,7 +362,8 @@ impl Checks<'_> {
             preview(&self.last_name, 40),
             self.last_score
         );
-        self.ledger.breach(refusals::BY_NONE, place.fault(Code::Order, "member", found, expected));
+        self.findings
+            .add_by_rule(refusals::BY_NONE, place.fault(Code::Order, "member", found, expected));
     }
 
     #[inline(never)]
@@ -373,7 +374,7 @@ impl Checks<'_> {
         {
             let rule = place.packing.map_or(refusals::BY_ALL, |_| refusals::EXPIRY_IN_BLOB);
             let expected = "a time that the server can hold";
-            self.ledger.breach(rule, place.fault(Code::Expiry, "expiry", at_ms, expected));
+            self.findings.add_by_rule(rule, place.fault(Code::Expiry, "expiry", at_ms, expected));
         }
 
         match self.value_type.shape {
@@ -382,7 +383,7 @@ impl Checks<'_> {
                 if std::mem::replace(&mut self.last_score, at) > at && self.count > 0 {
                     let expected = "fields in order of expiry, with none last";
                     let fault = place.fault(Code::Order, "expiry", at, expected);
-                    self.ledger.breach(refusals::EXPIRY_ORDER, fault);
+                    self.findings.add_by_rule(refusals::EXPIRY_ORDER, fault);
                 }
             }
             Shape::Template { inline: true, .. } => {
@@ -450,12 +451,12 @@ impl Visitor for Checks<'_> {
         }
 
         if let (Type::Stream, Some(stream)) = (self.value_type.holds, &mut self.stream) {
-            stream.node(blob, origin, &mut self.ledger);
+            stream.node(blob, origin, &mut self.findings);
         }
         if let Some(finding) =
-            self.ledger.judge.backlen(self.unread_content(), packing, blob, origin)
+            self.findings.judge.backlen(self.unread_content(), packing, blob, origin)
         {
-            self.ledger.add(finding);
+            self.findings.add(finding);
         }
         Ok(true)
     }
@@ -469,7 +470,7 @@ impl Visitor for Checks<'_> {
             Element::Member { member, .. } => self.unique(member, Code::DuplicateMember, place),
             Element::Field { field, value, expires_at_ms } => {
                 self.unique(field, Code::DuplicateField, place);
-                if self.ledger.judge.target.is_some() && place.packing.is_none() {
+                if self.findings.judge.target.is_some() && place.packing.is_none() {
                     let size = |text: Value| text.with_text(|bytes| bytes.len() as u64);
                     self.longest = self.longest.max(size(field)).max(size(value));
                 }
@@ -489,7 +490,7 @@ impl Visitor for Checks<'_> {
             Element::Entry { id, .. } => {
                 if let Some(fault) = self.stream.as_mut().and_then(|stream| stream.entry(id, place))
                 {
-                    self.ledger.breach(refusals::ENTRY_ORDER, fault);
+                    self.findings.add_by_rule(refusals::ENTRY_ORDER, fault);
                 }
             }
         }
@@ -499,7 +500,7 @@ impl Visitor for Checks<'_> {
     }
 
     fn fault(&mut self, fault: Fault) -> Result<()> {
-        self.ledger.breach(self.rule_for(&fault), fault);
+        self.findings.add_by_rule(self.rule_for(&fault), fault);
         Ok(())
     }
 }

@@ -8,7 +8,7 @@
 use std::hash::{BuildHasher, Hasher as _};
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::shelf::Shelf;
+use super::hash_file::HashFile;
 use crate::base::fingerprint::Fingerprints;
 use crate::base::threads;
 use crate::blob::Value;
@@ -91,7 +91,7 @@ pub struct HashScreen {
     recent: Vec<u64>,
     /// Earlier hashes by their top byte. Empty while a set is small.
     pieces: Vec<Vec<u64>>,
-    shelf: Option<Shelf>,
+    on_disk: Option<HashFile>,
     table: Vec<u64>,
     is_bounded: bool,
     has_repeat: bool,
@@ -106,17 +106,17 @@ impl HashScreen {
             Value::Bytes(bytes) => self.hasher.bytes(0, bytes),
         });
         if self.recent.len() >= MOST_RECENT {
-            self.put_away();
+            self.move_to_pieces();
         }
     }
 
     /// Where no file can be written, the members stay in memory.
     #[inline(never)]
-    fn put_away(&mut self) {
+    fn move_to_pieces(&mut self) {
         self.add_hashes(&[]);
         if self.pieces.first().is_some_and(|first| first.len() > MOST_MEMBERS) {
-            self.shelf = self.shelf.take().or_else(|| Shelf::new().ok());
-            let _ = self.shelf.as_mut().map(|shelf| shelf.put(&mut self.pieces));
+            self.on_disk = self.on_disk.take().or_else(|| HashFile::new().ok());
+            let _ = self.on_disk.as_mut().map(|on_disk| on_disk.put(&mut self.pieces));
         }
     }
 
@@ -135,7 +135,7 @@ impl HashScreen {
     /// Ends the set. A large one is searched on all threads.
     pub fn may_have_repeat(&mut self, threads: usize) -> bool {
         let is_large = self.pieces.first().is_some_and(|first| first.len() > WORTH_THREADS);
-        if threads > 1 && is_large && self.shelf.is_none() {
+        if threads > 1 && is_large && self.on_disk.is_none() {
             self.add_hashes(&[]);
             let pieces = std::mem::take(&mut self.pieces);
             let has_repeat = AtomicBool::new(false);
@@ -157,10 +157,10 @@ impl HashScreen {
     fn search(&mut self) {
         if !self.pieces.is_empty() {
             self.add_hashes(&[]);
-            let shelf = self.shelf.take();
+            let on_disk = self.on_disk.take();
             self.has_repeat |= self.pieces.drain(..).enumerate().any(|(index, mut piece)| {
                 // What cannot be read back leaves the set in doubt.
-                shelf.as_ref().is_some_and(|shelf| shelf.fetch(index, &mut piece).is_err())
+                on_disk.as_ref().is_some_and(|on_disk| on_disk.fetch(index, &mut piece).is_err())
                     || repeats(&piece, &mut self.table)
             });
         } else if self.recent.len() > 1 {
@@ -196,7 +196,7 @@ mod tests {
         for (last, has_repeat) in [(-1, false), (7, true), (2_000_000, true)] {
             let mut screen = HashScreen::default();
             (0..3_500_000).chain([last]).for_each(|number| screen.add(Value::Int(number)));
-            assert!(screen.shelf.is_some());
+            assert!(screen.on_disk.is_some());
             assert_eq!(screen.may_have_repeat(2), has_repeat, "{last}");
         }
     }

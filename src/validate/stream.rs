@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fmt::Display;
 
-use super::ledger::Ledger;
+use super::record_findings::RecordFindings;
 use crate::base::fault::{Code, Fault, Origin};
 use crate::base::finding::Finding;
 use crate::base::limits::Limits;
@@ -74,7 +74,7 @@ impl StreamCheck {
     }
 
     /// Sees the listpack of a node, before its entries.
-    pub fn node(&mut self, blob: &[u8], origin: Origin, ledger: &mut Ledger) {
+    pub fn node(&mut self, blob: &[u8], origin: Origin, findings: &mut RecordFindings) {
         let [live, deleted] = stream_node::counts(blob);
         self.deleted += deleted;
         self.stated_live += live;
@@ -86,14 +86,14 @@ impl StreamCheck {
                 .placed(blob, origin)
         };
         if blob.len() <= listpack::HEADER_SIZE + 1 {
-            ledger.error(fault("empty", "a master entry"));
+            findings.error(fault("empty", "a master entry"));
         } else if live == 0 {
             let fault = fault("without a live entry", "one at least");
-            ledger.breach(refusals::NODE_WITHOUT_LIVE_ENTRY, fault);
+            findings.add_by_rule(refusals::NODE_WITHOUT_LIVE_ENTRY, fault);
         }
     }
 
-    pub fn part(&mut self, part: Part, span: Span, ledger: &mut Ledger) {
+    pub fn part(&mut self, part: Part, span: Span, findings: &mut RecordFindings) {
         if let Err((kind, fault)) = self.state.take_in(part, span) {
             let rule = match kind {
                 GroupFault::RepeatedConsumer => refusals::REPEATED_CONSUMER,
@@ -101,12 +101,12 @@ impl StreamCheck {
                 GroupFault::TwoOwners => refusals::PENDING_WITH_TWO_OWNERS,
                 GroupFault::Other => refusals::BY_ALL,
             };
-            ledger.breach(rule, fault);
+            findings.add_by_rule(rule, fault);
         }
 
         let at = At(part, span);
         match part {
-            Part::StreamNode { master_id, .. } => self.master(master_id, at, ledger),
+            Part::StreamNode { master_id, .. } => self.master(master_id, at, findings),
             Part::StreamInfo { .. } => {
                 // After a fault in a node, entries may have been missed, and counting them would
                 // only repeat that fault.
@@ -117,19 +117,19 @@ impl StreamCheck {
                         && finding.fault.0.structure != Some("stream")
                 };
 
-                if !ledger.findings.iter().any(is_missed) {
-                    self.length(at, ledger);
+                if !findings.list.iter().any(is_missed) {
+                    self.length(at, findings);
                 } else {
                     if self.stated_live != self.state.length {
-                        ledger.aggravate(refusals::WRONG_LENGTH);
+                        findings.raise_last_error_to(refusals::WRONG_LENGTH);
                     }
                     self.count = self.stated_live.min(self.state.length);
                     self.first = None;
                 }
-                self.counters(at, ledger);
+                self.counters(at, findings);
             }
             Part::Group { entries_read: Some(read), .. } => {
-                self.entries_read(read.value as i64, at, ledger)
+                self.entries_read(read.value as i64, at, findings)
             }
             Part::Idempotency { window, max_size } => {
                 let settings = [
@@ -140,7 +140,7 @@ impl StreamCheck {
                 for ((name, field, value), limits) in settings.into_iter().zip(IDEMPOTENCY_LIMITS) {
                     if !limits.contains(&value) {
                         let expected = format!("{} to {}", limits.start(), limits.end());
-                        ledger.error(at.fault(name, field, value, expected));
+                        findings.error(at.fault(name, field, value, expected));
                     }
                 }
             }
@@ -149,18 +149,18 @@ impl StreamCheck {
         }
     }
 
-    fn master(&mut self, id: StreamId, at: At, ledger: &mut Ledger) {
+    fn master(&mut self, id: StreamId, at: At, findings: &mut RecordFindings) {
         let greatest = self.masters.last().copied();
         let is_repeat = !self.masters.insert(id);
 
         if let Some(before) = greatest.max(self.last).filter(|&before| id <= before) {
             let rule = if is_repeat { refusals::BY_ALL } else { refusals::MASTER_ORDER };
             let expected = format!("more than {before}");
-            ledger.breach(rule, at.fault("master_id", "master ID", id, expected));
+            findings.add_by_rule(rule, at.fault("master_id", "master ID", id, expected));
         }
     }
 
-    fn length(&self, at: At, ledger: &mut Ledger) {
+    fn length(&self, at: At, findings: &mut RecordFindings) {
         let StreamState { length, history, .. } = self.state;
         if length == self.count {
             return;
@@ -180,15 +180,15 @@ impl StreamCheck {
         let expected = format!("{} (the live entries)", self.count);
         let mut wrong = at.fault("length", "length", length, expected);
         wrong.0.code = Code::Count;
-        ledger.breach(rule, wrong);
+        findings.add_by_rule(rule, wrong);
     }
 
-    fn counters(&self, at: At, ledger: &mut Ledger) {
+    fn counters(&self, at: At, findings: &mut RecordFindings) {
         let StreamState { last_id, history, .. } = self.state;
         if let Some(last) = self.last.filter(|&last| last > last_id) {
             let expected = format!("at least {last} (the last entry)");
             let fault = at.fault("last_id", "last ID", last_id, expected);
-            ledger.breach(refusals::LAST_ID_TOO_LOW, fault);
+            findings.add_by_rule(refusals::LAST_ID_TOO_LOW, fault);
         }
 
         let Some(history) = history else { return };
@@ -196,15 +196,15 @@ impl StreamCheck {
             |expected| at.fault("entries_added", "entries added", history.entries_added, expected);
         if history.entries_added < self.count {
             let expected = format!("at least {} (the live entries)", self.count);
-            ledger.breach(refusals::ADDED_TOO_FEW, added(expected));
+            findings.add_by_rule(refusals::ADDED_TOO_FEW, added(expected));
         } else if i64::try_from(history.entries_added).is_err() {
-            ledger.breach(refusals::ADDED_TOO_MANY, added("under 2^63".into()));
+            findings.add_by_rule(refusals::ADDED_TOO_MANY, added("under 2^63".into()));
         }
 
         // These two only make XINFO wrong.
         if let Some(first) = self.first.filter(|&first| first != history.first_id) {
             let expected = format!("{first} (the first entry)");
-            ledger.add(Finding::warning(at.fault(
+            findings.add(Finding::warning(at.fault(
                 "first_id",
                 "first ID",
                 history.first_id,
@@ -214,7 +214,7 @@ impl StreamCheck {
         if history.max_deleted_id > last_id {
             let expected = format!("at most {last_id} (the last ID)");
             let found = history.max_deleted_id;
-            ledger.add(Finding::warning(at.fault(
+            findings.add(Finding::warning(at.fault(
                 "max_deleted_id",
                 "greatest deleted ID",
                 found,
@@ -223,15 +223,15 @@ impl StreamCheck {
         }
     }
 
-    fn entries_read(&self, read: i64, at: At, ledger: &mut Ledger) {
+    fn entries_read(&self, read: i64, at: At, findings: &mut RecordFindings) {
         let added = self.state.history.map_or(0, |history| history.entries_added);
         let fault = |expected| at.fault("entries_read", "entries read", read, expected);
 
         if read < -1 {
-            ledger.breach(refusals::NEGATIVE_READ, fault("a count, or -1".into()));
+            findings.add_by_rule(refusals::NEGATIVE_READ, fault("a count, or -1".into()));
         } else if u64::try_from(read).is_ok_and(|read| read > added) {
             let expected = format!("at most {added} (the entries added)");
-            ledger.breach(refusals::READ_MORE_THAN_ADDED, fault(expected));
+            findings.add_by_rule(refusals::READ_MORE_THAN_ADDED, fault(expected));
         }
     }
 }

@@ -16,7 +16,7 @@ use crate::base::spool::Spool;
 use crate::base::text::counted;
 use crate::input::Kind;
 use crate::server::rules::Target;
-use crate::tools::check::verdict::Report;
+use crate::tools::check::CheckReport;
 
 pub struct Checked<'c> {
     pub path: &'c Path,
@@ -25,7 +25,7 @@ pub struct Checked<'c> {
     /// The compression and text forms that were undone, outermost first.
     pub forms: Vec<&'static str>,
     pub target: Option<&'c Target>,
-    pub report: Report,
+    pub report: CheckReport,
     /// The flags that say how to read the input, each with a space in front.
     pub reading_flags: &'c str,
     /// The same for the flags that change the target's settings.

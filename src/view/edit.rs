@@ -7,7 +7,7 @@ use super::table::{self, Column};
 use crate::base::text::{counted, grouped, key_in, label};
 use crate::blob::Value;
 use crate::input::Kind;
-use crate::tools::edit::Report;
+use crate::tools::edit::EditReport;
 use crate::tools::edit::step::{Cascade, Link, NodeChange, Row, Step, Widening};
 
 /// The rows that a table keeps from its head, and from its tail.
@@ -22,7 +22,7 @@ fn cost(added: i64, moved: u64) -> String {
     )
 }
 
-pub fn show(screen: &mut Screen, report: &Report) -> io::Result<()> {
+pub fn show(screen: &mut Screen, report: &EditReport) -> io::Result<()> {
     for (index, step) in report.steps.iter().enumerate() {
         if index > 0 {
             screen.line("")?;

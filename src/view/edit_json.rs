@@ -5,7 +5,7 @@ use serde::{Serialize, Serializer};
 
 use crate::base::json::exact::{Bytes, Integer};
 use crate::input::Kind;
-use crate::tools::edit::Report;
+use crate::tools::edit::EditReport;
 use crate::tools::edit::step::{Cascade, Link, NodeChange, NodeRow, Row, Step, Widening};
 
 #[derive(Serialize)]
@@ -126,7 +126,7 @@ struct CostJson {
     bytes_moved: u64,
 }
 
-pub fn json(report: &Report) -> impl Serialize {
+pub fn json(report: &EditReport) -> impl Serialize {
     let key = report.key.as_ref();
     EditJson {
         kind: report.kind.name(),

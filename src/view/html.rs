@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::memory::{self, Row, Table};
 use crate::base::text::{counted, size};
-use crate::tools::memory::{Group, Report};
+use crate::tools::memory::{Group, MemoryReport};
 
 const PAGE: &str = include_str!("page.html");
 
@@ -59,7 +59,7 @@ fn tile(group: &Group, total: u64) -> Tile {
     }
 }
 
-fn page_table<'a>(table: &'a Table, report: &Report) -> PageTable<'a> {
+fn page_table<'a>(table: &'a Table, report: &MemoryReport) -> PageTable<'a> {
     let row = |row: &'a Row| PageRow {
         name: &row.name,
         detail: &row.detail,
@@ -76,7 +76,7 @@ fn page_table<'a>(table: &'a Table, report: &Report) -> PageTable<'a> {
     }
 }
 
-pub fn page(out: &mut dyn Write, report: &Report, files: &[&[u8]]) -> io::Result<()> {
+pub fn page(out: &mut dyn Write, report: &MemoryReport, files: &[&[u8]]) -> io::Result<()> {
     let prefixes = report.prefixes();
     let tables = memory::tables(report, &prefixes, files, report.limit);
     let data = PageData {

@@ -13,14 +13,14 @@ use crate::base::text::{counted, grouped, label, preview};
 use crate::input::Kind;
 use crate::log::folder::Folder;
 use crate::log::scan::{self, Event, Logged};
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 
 /// Noise can look like any number of names.
 const MOST_NAMES: usize = 500;
 const MOST_FLUSHES: usize = 20;
 
 /// The commands that change every key of a database.
-pub const SWEEPING: [&str; 3] = ["FLUSHALL", "FLUSHDB", "SWAPDB"];
+pub const WHOLE_DATABASE_COMMANDS: [&str; 3] = ["FLUSHALL", "FLUSHDB", "SWAPDB"];
 
 pub fn time(seconds: i64) -> String {
     date(seconds.saturating_mul(1000))
@@ -44,12 +44,12 @@ fn words(entry: &Logged, columns: usize) -> String {
 }
 
 /// The heading of a file, when there are several.
-pub fn heading(screen: &mut Screen, tail: &Tail) -> io::Result<()> {
-    tail.part.as_ref().map_or(Ok(()), |part| screen.title(&[label(&part.name, 200)]))
+pub fn heading(screen: &mut Screen, section: &CommandSection) -> io::Result<()> {
+    section.part.as_ref().map_or(Ok(()), |part| screen.title(&[label(&part.name, 200)]))
 }
 
-pub fn line(screen: &mut Screen, tail: &Tail, entry: &Logged) -> io::Result<()> {
-    let digits = tail.file.end.checked_ilog10().unwrap_or(0) as usize + 1;
+pub fn line(screen: &mut Screen, section: &CommandSection, entry: &Logged) -> io::Result<()> {
+    let digits = section.file.end.checked_ilog10().unwrap_or(0) as usize + 1;
     let when =
         entry.state.time.map_or(String::new(), |seconds| time(seconds).replace(" UTC", "  "));
     let start = format!("{:digits$}  {when}db {}  ", entry.offset, entry.state.db);
@@ -63,8 +63,8 @@ pub fn line(screen: &mut Screen, tail: &Tail, entry: &Logged) -> io::Result<()> 
 }
 
 /// Appends a line of JSON. `file` is the name to give a file that stands alone.
-pub fn json(out: &mut Vec<u8>, file: &[u8], tail: &Tail, entry: &Logged) {
-    out.raw("{").name("file").bytes(tail.part.as_ref().map_or(file, |part| &part.name));
+pub fn json(out: &mut Vec<u8>, file: &[u8], section: &CommandSection, entry: &Logged) {
+    out.raw("{").name("file").bytes(section.part.as_ref().map_or(file, |part| &part.name));
     out.name("offset").unsigned(entry.offset).name("time");
     match entry.state.time {
         Some(seconds) => out.signed(seconds),
@@ -114,21 +114,21 @@ struct Summary {
 }
 
 impl Summary {
-    fn add(&mut self, tail: &Tail, event: Event) {
+    fn add(&mut self, section: &CommandSection, event: Event) {
         match event {
-            Event::Command(entry) => self.command(tail, &entry),
+            Event::Command(entry) => self.command(section, &entry),
             Event::Note(_, note) => {
                 let span = |now| [self.times.map_or(now, |[first, _]| first), now];
                 self.times = note.time().map(span).or(self.times);
             }
-            Event::Gap(gap) if gap.is_unfinished_end && tail.is_last => {
+            Event::Gap(gap) if gap.is_unfinished_end && section.is_last => {
                 self.unfinished = Some(gap.cause)
             }
             Event::Gap(gap) => self.damage.get_or_insert((gap.cause, 0)).1 += 1,
         }
     }
 
-    fn command(&mut self, tail: &Tail, entry: &Logged) {
+    fn command(&mut self, section: &CommandSection, entry: &Logged) {
         self.count += 1;
         self.name.clear();
         self.name.extend(entry.command.name.iter().take(40).map(u8::to_ascii_uppercase));
@@ -139,8 +139,8 @@ impl Summary {
             (*count, *bytes) = (*count + 1, *bytes + entry.command.bytes.len() as u64);
         }
 
-        if SWEEPING.iter().any(|name| name.as_bytes() == self.name) {
-            let file = tail
+        if WHOLE_DATABASE_COMMANDS.iter().any(|name| name.as_bytes() == self.name) {
+            let file = section
                 .part
                 .as_ref()
                 .map_or(String::new(), |part| format!(" of {}", label(&part.name, 200)));
@@ -158,16 +158,16 @@ impl Summary {
 
 /// Lists at most `limit` names. If there is damage, shows the rest and then fails with the first
 /// fault.
-pub fn summary(screen: &mut Screen, tails: &[Tail], limit: usize) -> Result<()> {
+pub fn summary(screen: &mut Screen, sections: &[CommandSection], limit: usize) -> Result<()> {
     let mut summary = Summary::default();
-    for tail in tails {
-        scan::scan(tail, |event| {
-            summary.add(tail, event);
+    for section in sections {
+        scan::scan(section, |event| {
+            summary.add(section, event);
             Ok(())
         })?;
     }
 
-    let size = tails.iter().map(|tail| tail.file.end - tail.start).sum();
+    let size = sections.iter().map(|section| section.file.end - section.start).sum();
     screen.title(&["aof".into(), counted(summary.count, "command"), counted(size, "byte")])?;
     let span = summary.times.map(|[first, last]| format!("{} to {}", time(first), time(last)));
     screen.facts(&[("time".into(), span.unwrap_or("not recorded".into()))])?;

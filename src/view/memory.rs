@@ -5,7 +5,7 @@ use std::io;
 use super::screen::{Screen, Tone, clip};
 use super::table::{self, Column, Last};
 use crate::base::text::{counted, grouped, label, size};
-use crate::tools::memory::{self, Advice, Build, Group, Noted, Report, Share};
+use crate::tools::memory::{self, Advice, Build, Group, MemoryReport, NotableKey, Share};
 
 const BAR: usize = 8;
 
@@ -26,7 +26,7 @@ pub struct Table {
     pub rows: Vec<Row>,
 }
 
-pub fn title(report: &Report) -> Vec<String> {
+pub fn title(report: &MemoryReport) -> Vec<String> {
     let mut servers: Vec<_> = report.files.iter().map(|file| file.server.to_string()).collect();
     servers.sort();
     servers.dedup();
@@ -41,7 +41,7 @@ pub fn title(report: &Report) -> Vec<String> {
 }
 
 /// Which build the total is for, and the figures to set beside it.
-pub fn comparison(report: &Report) -> String {
+pub fn comparison(report: &MemoryReport) -> String {
     let describe = |build| match build {
         Build::Debian => "Debian's build",
         Build::Source => "a build from source, as in the official images,",
@@ -66,7 +66,12 @@ pub fn group_name(group: &Group) -> String {
 }
 
 /// The tables that have something to say.
-pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) -> Vec<Table> {
+pub fn tables(
+    report: &MemoryReport,
+    prefixes: &Group,
+    files: &[&[u8]],
+    limit: usize,
+) -> Vec<Table> {
     let row = |name: String, share: Share| Row {
         name,
         detail: grouped(share.keys),
@@ -76,8 +81,8 @@ pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) 
     };
 
     let shares = |title, rows| Table { title, detail: "keys", rows };
-    let noted = |title, detail, keys: &[Noted], describe: fn(&Noted) -> String| {
-        let row = |noted: &Noted| {
+    let noted = |title, detail, keys: &[NotableKey], describe: fn(&NotableKey) -> String| {
+        let row = |noted: &NotableKey| {
             let db = if noted.key.db() == 0 {
                 String::new()
             } else {
@@ -163,7 +168,7 @@ pub fn tables(report: &Report, prefixes: &Group, files: &[&[u8]], limit: usize) 
 }
 
 /// Advice that saves at least a thousandth of the total.
-pub fn advice(report: &Report) -> Vec<Advice> {
+pub fn advice(report: &MemoryReport) -> Vec<Advice> {
     report
         .advice()
         .into_iter()
@@ -171,7 +176,7 @@ pub fn advice(report: &Report) -> Vec<Advice> {
         .collect()
 }
 
-pub fn notes(report: &Report, prefixes: &Group) -> Vec<String> {
+pub fn notes(report: &MemoryReport, prefixes: &Group) -> Vec<String> {
     let mut notes: Vec<_> =
         report.files.iter().filter_map(|file| memory::caveat(file.server)).collect();
     notes.sort();
@@ -223,7 +228,7 @@ impl Row {
         self.never_expiring.map_or(String::new(), percent)
     }
 
-    pub fn share(&self, report: &Report) -> f64 {
+    pub fn share(&self, report: &MemoryReport) -> f64 {
         self.bytes as f64 / report.total().bytes.max(1) as f64
     }
 }
@@ -234,7 +239,7 @@ fn bar(share: f64, width: usize) -> String {
 }
 
 /// The report on one small screen: the advice, and the tables that say most.
-pub fn show_brief(screen: &mut Screen, report: &Report, files: &[&[u8]]) -> io::Result<()> {
+pub fn show_brief(screen: &mut Screen, report: &MemoryReport, files: &[&[u8]]) -> io::Result<()> {
     const LINES: usize = 24;
     const WORTH: [&str; 6] = [
         "file",
@@ -279,14 +284,19 @@ pub fn show_brief(screen: &mut Screen, report: &Report, files: &[&[u8]]) -> io::
 }
 
 /// Every table, with at most `limit` keys and prefixes.
-pub fn show(screen: &mut Screen, report: &Report, files: &[&[u8]], limit: usize) -> io::Result<()> {
+pub fn show(
+    screen: &mut Screen,
+    report: &MemoryReport,
+    files: &[&[u8]],
+    limit: usize,
+) -> io::Result<()> {
     let prefixes = report.prefixes();
     show_these(screen, report, &prefixes, &tables(report, &prefixes, files, limit), usize::MAX)
 }
 
 fn show_these(
     screen: &mut Screen,
-    report: &Report,
+    report: &MemoryReport,
     prefixes: &Group,
     tables: &[Table],
     advice_count: usize,

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::memory::{advice, notes};
 use crate::base::json::exact::{Bytes, Integer};
-use crate::tools::memory::{Advice, Noted, Report, Share};
+use crate::tools::memory::{Advice, MemoryReport, NotableKey, Share};
 
 #[derive(Serialize)]
 struct MemoryJson<'a> {
@@ -70,8 +70,8 @@ struct KeyJson<'a> {
     idle_seconds: Option<Integer>,
 }
 
-fn keys<'a>(keys: &'a [Noted], files: &[&'a [u8]]) -> Vec<KeyJson<'a>> {
-    let row = |noted: &'a Noted| KeyJson {
+fn keys<'a>(keys: &'a [NotableKey], files: &[&'a [u8]]) -> Vec<KeyJson<'a>> {
+    let row = |noted: &'a NotableKey| KeyJson {
         db: Integer::of(noted.key.db()),
         key: Bytes::of(noted.key.name()),
         r#type: noted.key.data_type().name(),
@@ -89,7 +89,7 @@ fn breakdown<'a>(rows: impl Iterator<Item = (Subject<'a>, Share)>) -> Vec<ShareJ
     rows.map(|(of, share)| ShareJson { of, share }).collect()
 }
 
-pub fn json<'a>(report: &'a Report, files: &[&'a [u8]]) -> impl Serialize + use<'a> {
+pub fn json<'a>(report: &'a MemoryReport, files: &[&'a [u8]]) -> impl Serialize + use<'a> {
     let tree = report.prefixes();
     let [largest, hottest, idlest] = report.noted();
 

@@ -63,7 +63,9 @@ fn imports() -> BTreeMap<Module, BTreeSet<Module>> {
     let modules = modules();
     let imports_of = |importer: &Module, code: &str| {
         let mut found = BTreeSet::new();
-        for (start, base) in [("crate::", &importer[..0]), ("super::", &importer[..importer.len() - 1])] {
+        for (start, base) in
+            [("crate::", &importer[..0]), ("super::", &importer[..importer.len() - 1])]
+        {
             for rest in code.split(start).skip(1) {
                 let end = rest
                     .find(|c: char| !c.is_alphanumeric() && !"_:".contains(c))
@@ -97,7 +99,8 @@ fn imports_point_down_the_layers() {
     for (importer, imported) in imports() {
         let home = if importer[0] == "tools" { importer.len().min(2) } else { 1 };
         for other in imported {
-            let is_allowed = other.starts_with(&importer[..home]) || depth(&other) > depth(&importer);
+            let is_allowed =
+                other.starts_with(&importer[..home]) || depth(&other) > depth(&importer);
             assert!(is_allowed, "{importer:?} imports {other:?}");
         }
     }
@@ -117,7 +120,8 @@ fn no_files_import_each_other_in_a_circle() {
     // Take away whatever imports nothing that is left, or is imported by nothing. Only circles
     // remain.
     loop {
-        let is_imported = |importer: &Module| left.values().any(|imported| imported.contains(importer));
+        let is_imported =
+            |importer: &Module| left.values().any(|imported| imported.contains(importer));
         let is_free = |importer: &&Module| {
             !is_imported(importer) || left[*importer].iter().all(|other| !left.contains_key(other))
         };
@@ -139,7 +143,7 @@ fn no_files_import_each_other_in_a_circle() {
 fn nothing_above_the_source_of_keys_drives_the_parser() {
     for (module, code) in modules() {
         let is_above = ["cli", "view", "tools", "document", "export"].contains(&module[0].as_str());
-        let drives = ["::Records", " Records}", "into_records", "Decoder", "pipeline::"]
+        let drives = ["::Records", " Records}", "into_records", "Decoder", "parallel::"]
             .iter()
             .any(|name| code.replace("State::Records", "").contains(name));
         assert!(!(is_above && drives), "{module:?}");

@@ -23,7 +23,9 @@ fn browse(bytes: &[u8], columns: u16) -> (Terminal, TempDir) {
     std::fs::write(&path, bytes).unwrap();
 
     let mut terminal = Terminal::open(&["browse", path.to_str().unwrap()], columns, 24);
-    terminal.wait_until(|screen| ["· sound", ": press n"].iter().any(|end| screen.text().contains(end)));
+    terminal.wait_until(|screen| {
+        ["· sound", ": press n"].iter().any(|end| screen.text().contains(end))
+    });
     terminal.shows("q quit").shows("bytes · offset");
     (terminal, folder)
 }
@@ -35,7 +37,9 @@ fn sample() -> Vec<u8> {
 /// Waits for these runs of text to be among those that are lit.
 #[track_caller]
 fn lights(terminal: &mut Terminal, runs: &[&str]) {
-    terminal.wait_until(|screen| runs.iter().all(|run| screen.lit().iter().any(|lit| lit.contains(run))));
+    terminal.wait_until(|screen| {
+        runs.iter().all(|run| screen.lit().iter().any(|lit| lit.contains(run)))
+    });
 }
 
 #[test]

@@ -207,6 +207,7 @@ pub fn seeded(cases: u32) -> Config {
 
 /// The severity and code of each finding in a report of `check --json`, as in `error bad-count`.
 pub fn findings(report: &Value) -> Vec<String> {
-    let describe = |finding: &Value| format!("{} {}", finding["severity"], finding["code"]).replace('"', "");
+    let describe =
+        |finding: &Value| format!("{} {}", finding["severity"], finding["code"]).replace('"', "");
     report["findings"].as_array().unwrap().iter().map(describe).collect()
 }

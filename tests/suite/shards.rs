@@ -177,7 +177,8 @@ fn equal_libraries_are_kept_once_and_clashing_ones_are_losses() {
     assert_eq!(folder.file_count(), 2);
 
     let merged = folder.run("merge @one @two --allow-loss -o -").ok();
-    let codes = |records: &[Value]| Vec::from_iter(records.iter().map(|record| record["code"].clone()));
+    let codes =
+        |records: &[Value]| Vec::from_iter(records.iter().map(|record| record["code"].clone()));
     let want = [library("same", 1), library("clash", 1), library("own", 1)];
     assert_eq!(codes(&of_kind(&merged, "function")), codes(&want));
 }

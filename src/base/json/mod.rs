@@ -4,9 +4,9 @@
 //! and an error must name its line and field. So they are read and written here. Reports and typed
 //! trees use serde.
 
-mod condense;
 pub mod exact;
 pub mod fields;
+mod large_record;
 pub mod node;
 pub mod stream;
 mod tape;

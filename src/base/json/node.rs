@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt::Display;
 
-use super::condense::Moved;
+use super::large_record::Moved;
 use super::tape::{Kind, Tape, Token};
 use super::write::EXACT;
 use crate::base::error::{DocumentError, Error, Result};

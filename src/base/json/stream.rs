@@ -2,7 +2,7 @@
 
 use std::io::{Read, Seek};
 
-use super::condense::Condenser;
+use super::large_record::LargeRecordSplitter;
 use super::node::{self, Document, Node};
 use super::tape::{Stop, Tape};
 use crate::base::compression::BadCompression;
@@ -113,7 +113,7 @@ impl<'a> Values<'a> {
     }
 
     fn value(&mut self, index: u64, each: &mut dyn FnMut(Node) -> Result<()>) -> Result<()> {
-        let mut condensed = None::<Condenser>;
+        let mut condensed = None::<LargeRecordSplitter>;
 
         // Parse again with more text until the value is whole. One that outgrows the buffer is
         // condensed first.
@@ -178,8 +178,8 @@ impl<'a> Values<'a> {
         format!("the nesting is over {} deep (--max-depth raises the limit)", self.limits.depth)
     }
 
-    fn condense(&mut self) -> Result<Condenser> {
-        let mut condenser = Condenser::default();
+    fn condense(&mut self) -> Result<LargeRecordSplitter> {
+        let mut condenser = LargeRecordSplitter::default();
         while self.position < self.end {
             let taken = condenser.feed(&self.buffer[self.position..self.end])?;
             if condenser.deepest > self.limits.depth {

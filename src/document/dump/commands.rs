@@ -9,15 +9,16 @@ use crate::base::json::write::Json;
 use crate::base::lines::Lines;
 use crate::base::value::Value;
 use crate::document::schema::SCHEMA;
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 
-pub fn dump(tail: &Tail, destination: &mut dyn Write) -> Result<()> {
+pub fn dump(section: &CommandSection, destination: &mut dyn Write) -> Result<()> {
     Lines::run(&mut Vec::new(), &mut |bytes| Ok(destination.write_all(bytes)?), |out| {
         out.buffer.raw("{\"schema\":").count(SCHEMA).name("kind").word("aof").raw("}");
         out.end_line()?;
 
-        let read =
-            tail.items(tail.start).each(|offset, item| write(offset, item, out).map(|()| true));
+        let read = section
+            .items(section.start)
+            .each(|offset, item| write(offset, item, out).map(|()| true));
         if let Err(error) = &read {
             fault(out.buffer.raw("{\"kind\":\"fault\""), error);
             out.buffer.raw("}");

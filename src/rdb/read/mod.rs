@@ -2,9 +2,9 @@
 
 pub mod decode;
 mod edges;
-pub mod glance;
 pub mod parsers;
 pub mod reader;
+pub mod record_start;
 pub mod records;
 pub mod resp;
 pub mod stream_node;

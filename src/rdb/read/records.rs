@@ -65,7 +65,7 @@ pub struct Records<'a> {
     /// `next` gives `None` at the first gap between keys at or after this offset.
     pub pause_at: u64,
     /// Whether only the bounds of records are wanted, so that keys need no names.
-    pub is_scout: bool,
+    pub only_skips: bool,
     /// Whether to stop at the commands of an AOF, and not give them as a tail.
     pub stops_at_commands: bool,
     /// Where it has stopped for that reason.
@@ -103,7 +103,7 @@ impl<'a> Records<'a> {
             trailer: Trailer::default(),
             start: window.offset(),
             pause_at: u64::MAX,
-            is_scout: false,
+            only_skips: false,
             stops_at_commands: false,
             commands_start: None,
             tail_start: u64::MAX,
@@ -424,7 +424,7 @@ impl<'a> Records<'a> {
             let limit = self.context.limits.string;
             let (name, span) =
                 read!(self.window, limit, |input| string_within(input, "key", limit));
-            if self.is_scout && matches!(name, Str::Raw { bytes: [_, ..], .. }) {
+            if self.only_skips && matches!(name, Str::Raw { bytes: [_, ..], .. }) {
                 return Ok(());
             }
 

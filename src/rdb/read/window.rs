@@ -17,7 +17,7 @@ const CONTEXT: usize = 32;
 pub type ByteStream<'a> = Box<dyn Read + Send + 'a>;
 
 /// Stands before a window that may not start at a record, while earlier bytes are still being read.
-pub trait Gate: Send {
+pub trait ReadPermit: Send {
     /// Whether to read on until this many bytes are in view. If not, the input seems to end.
     fn allows(&self, size: usize) -> bool;
 
@@ -42,7 +42,7 @@ pub struct Window<'a> {
     summed: usize,
     /// The offset at which the window began, and the one to which it is expected to be read.
     range: Range<u64>,
-    pub gate: Option<Box<dyn Gate>>,
+    pub permit: Option<Box<dyn ReadPermit>>,
 }
 
 impl<'a> Window<'a> {
@@ -72,7 +72,7 @@ impl<'a> Window<'a> {
             crc: None,
             summed: 0,
             range: base..u64::MAX,
-            gate: None,
+            permit: None,
         }
     }
 
@@ -103,9 +103,9 @@ impl<'a> Window<'a> {
     pub fn checksum(&mut self) -> Option<u64> {
         self.sum();
         let in_window = self.crc.as_ref()?.value();
-        match &self.gate {
-            Some(gate) => Some(crc::combined(
-                gate.earlier_checksum()?,
+        match &self.permit {
+            Some(permit) => Some(crc::combined(
+                permit.earlier_checksum()?,
                 in_window,
                 self.offset() - self.range.start,
             )),
@@ -126,7 +126,7 @@ impl<'a> Window<'a> {
         if self.source.is_none() || self.end - self.position >= wanted {
             return;
         }
-        if self.gate.as_ref().is_some_and(|gate| !gate.allows(wanted)) {
+        if self.permit.as_ref().is_some_and(|permit| !permit.allows(wanted)) {
             self.source = None;
             return;
         }

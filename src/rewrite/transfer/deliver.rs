@@ -3,13 +3,13 @@
 use std::io::Write;
 
 use super::mark::{Mark, StagedKey, StagedLoss};
-use super::report::{Loss, Totals};
+use super::totals::{Loss, Totals};
 use crate::base::clock;
 use crate::base::error::Result;
 use crate::base::fault::Code;
 use crate::base::finding::Load;
 use crate::base::fingerprint::Fingerprints;
-use crate::keys::pipeline::stage::{Stage, Staged};
+use crate::keys::parallel::stage::{Stage, Staged};
 use crate::keys::sink::{Sink, SizeHints};
 use crate::rdb::write::file::Checksum;
 use crate::server::library::Libraries;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::base::error::Result;
-use crate::keys::pipeline::stage::Stage;
+use crate::keys::parallel::stage::Stage;
 use crate::server::library::Library;
 
 pub enum Mark {

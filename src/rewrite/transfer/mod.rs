@@ -7,12 +7,12 @@ mod deliver;
 mod mark;
 mod opcodes;
 mod prepare;
-mod report;
+mod totals;
 
 use std::io::Write;
 
 pub use deliver::Delivery;
-pub use report::{Loss, Options, Role, Totals};
+pub use totals::{Loss, Options, Role, Totals};
 
 use crate::base::error::Result;
 use crate::keys::source::Source;

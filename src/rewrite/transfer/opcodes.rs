@@ -3,8 +3,8 @@
 use std::io::Write;
 
 use super::mark::{Deliver, Mark};
-use super::prepare::{Loser, Preparer};
-use super::report::{Options, Role};
+use super::prepare::{LostItem, Preparer};
+use super::totals::{Options, Role};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::spool::Spool;
@@ -88,15 +88,15 @@ impl Preparer<'_> {
             Op::Function | Op::FunctionCandidate if strip_functions || !is_read => {
                 let what =
                     format!("a function library{}", library_name(&mut self.content, current)?);
-                self.lose(current, Loser::Record, "function", what, strip_functions);
+                self.lose(current, LostItem::Record, "function", what, strip_functions);
             }
             Op::ModuleAux if strip_modules || !is_read => {
                 let name = modules.pop_first().unwrap_or_default();
                 let what = format!("the aux data of the module type {name}");
-                self.lose(current, Loser::Record, "module", what, strip_modules);
+                self.lose(current, LostItem::Record, "module", what, strip_modules);
             }
             Op::Command if !is_read || is_shard => {
-                self.lose(current, Loser::Record, "command", "a stored command".into(), false);
+                self.lose(current, LostItem::Record, "command", "a stored command".into(), false);
             }
             Op::KeyMetadata if strip_modules || !is_read => self.drops_metadata = true,
             // The sink then selects the database of each key, and these hints would be wrong.
@@ -133,7 +133,7 @@ impl Preparer<'_> {
             KEYDB_MEMBER => value.clone_into(&mut self.expiring_member),
             KEYDB_EXPIRY if current.is_selected() && adjustments.expiries != Expiries::Drop => {
                 let what = format!("the expiry of {}", preview(&self.expiring_member, 60));
-                self.lose(current, Loser::Key, Code::MemberExpiries.name(), what, false);
+                self.lose(current, LostItem::Key, Code::MemberExpiries.name(), what, false);
             }
             KEYDB_EXPIRY => {}
             _ if current.context().is_payload() => self.totals.note(NO_AUX),
@@ -163,20 +163,20 @@ impl Preparer<'_> {
         if opcode.op.is_key_prefix() && opcode.op != Op::KeyMetadata {
             return Ok(None);
         }
-        let audit = &mut self.rewriter.audit;
-        Ok(audit.opcode(opcode, &mut self.content, context)?.map(|finding| finding.fault))
+        let output_check = &mut self.rewriter.output_check;
+        Ok(output_check.opcode(opcode, &mut self.content, context)?.map(|finding| finding.fault))
     }
 
     fn refuse(&mut self, current: &Current, opcode: &Opcode, mut fault: Fault) -> Result<()> {
-        let ledger = self.rewriter.audit.ledger();
-        ledger.modules.clear();
-        ledger.library = None;
+        let findings = self.rewriter.output_check.findings();
+        findings.modules.clear();
+        findings.library = None;
 
         match opcode.op {
             Op::Function | Op::ModuleAux => {
                 let code = if opcode.op == Op::Function { "function" } else { "module" };
                 let what = format!("a record whose {}", fault.problem());
-                self.lose(current, Loser::Record, code, what, false);
+                self.lose(current, LostItem::Record, code, what, false);
             }
             Op::SlotImport => self
                 .totals
@@ -200,7 +200,7 @@ impl Preparer<'_> {
             return Ok(self.content.drain(|bytes| self.prefix.append(bytes))?);
         }
 
-        self.stage.mark(match self.rewriter.audit.ledger().library.take() {
+        self.stage.mark(match self.rewriter.output_check.findings().library.take() {
             Some(library) => Mark::Library(Box::new(library), current.start()),
             None if opcode.op == Op::SelectDb => Mark::Select(current.context().db),
             None => Mark::Record,

@@ -3,27 +3,27 @@
 use std::collections::BTreeSet;
 
 use super::mark::{Deliver, Mark, StagedKey, StagedLoss};
-use super::report::{Options, Role, Totals};
+use super::totals::{Options, Role, Totals};
 use crate::base::error::Result;
 use crate::base::fault::Code;
 use crate::base::fingerprint::Hasher;
 use crate::base::limits::Limits;
 use crate::base::spool::Spool;
 use crate::keys::current::Current;
-use crate::keys::pipeline::stage::Stage;
+use crate::keys::parallel::stage::Stage;
 use crate::keys::sink::FIRST_LEN64_VERSION;
 use crate::rdb::opcode::Op;
 use crate::rdb::part::Part;
 use crate::rdb::primitive::ModuleId;
 use crate::rdb::types::Type;
 use crate::rewrite::adjustments::Retiming;
+use crate::rewrite::common::{Head, copy};
 use crate::rewrite::key::KeyRewriter;
-use crate::rewrite::rewriting::{Head, copy};
 use crate::server::rules::Target;
 
 /// Whose loss it is.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Loser {
+pub enum LostItem {
     Key,
     Record,
 }
@@ -67,14 +67,14 @@ impl<'p> Preparer<'p> {
     pub fn lose(
         &mut self,
         current: &Current,
-        loser: Loser,
+        item: LostItem,
         code: &'static str,
         what: String,
         is_stripped: bool,
     ) {
         let key = current.key();
-        let offset = if loser == Loser::Key { key.offset() } else { current.start() };
-        let key = (loser == Loser::Key && !current.context().is_payload())
+        let offset = if item == LostItem::Key { key.offset() } else { current.start() };
+        let key = (item == LostItem::Key && !current.context().is_payload())
             .then(|| (key.db, self.stage.keep_name(&key.name)));
         self.stage.mark(Mark::Loss(Box::new(StagedLoss { key, offset, code, what, is_stripped })));
     }
@@ -95,7 +95,7 @@ impl<'p> Preparer<'p> {
     /// Takes note of the modules that the record just checked needs.
     #[inline]
     pub fn note_modules(&mut self) {
-        while let Some(name) = self.rewriter.audit.ledger().modules.pop_first() {
+        while let Some(name) = self.rewriter.output_check.findings().modules.pop_first() {
             if !self.options.target.server.has_module(&name)
                 && self.totals.modules.len() < Totals::MOST_MODULES
             {
@@ -123,13 +123,13 @@ impl<'p> Preparer<'p> {
 
         if !self.needs_database(adjustments.db(current.key().db)) {
             let what = "the whole key: the server has no such database".into();
-            self.lose(current, Loser::Key, Code::TargetDatabase.name(), what, false);
+            self.lose(current, LostItem::Key, Code::TargetDatabase.name(), what, false);
             return Ok(());
         }
         if source.holds == Type::Module && (strip_modules || !server.reads_type(source)) {
             let name = self.hold(current)?.pop_first().unwrap_or_default();
             let what = format!("the whole key, of the module type {name}");
-            self.lose(current, Loser::Key, "module", what, strip_modules);
+            self.lose(current, LostItem::Key, "module", what, strip_modules);
             return Ok(());
         }
 
@@ -137,17 +137,17 @@ impl<'p> Preparer<'p> {
         let (head, outcome) = self.rewriter.rewrite(current, retiming)?;
         if self.drops_metadata {
             let what = "the metadata that modules keep on it".into();
-            self.lose(current, Loser::Key, "module", what, strip_modules);
+            self.lose(current, LostItem::Key, "module", what, strip_modules);
         }
         if !outcome.notes.is_empty() {
             outcome.notes.iter().for_each(|what| self.totals.note(what));
         }
         for (code, what) in outcome.losses {
-            self.lose(current, Loser::Key, code, what, false);
+            self.lose(current, LostItem::Key, code, what, false);
         }
 
         let Some(head) = head else {
-            self.rewriter.audit.ledger().modules.clear();
+            self.rewriter.output_check.findings().modules.clear();
             return Ok(());
         };
         self.note_modules();

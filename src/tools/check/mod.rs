@@ -1,8 +1,8 @@
 //! `check` for other programs.
 
+mod input;
 mod records;
 mod report;
-pub mod verdict;
 
 use std::io::Read;
 
@@ -10,7 +10,8 @@ use crate::base::error::Result;
 use crate::base::finding::Finding;
 use crate::input::Input;
 use crate::server::rules::Target;
-use verdict::Report;
+pub use input::{check_input, first_error, intact_keys, of_key, of_stored_key, wrong_byte};
+pub use report::{CheckReport, Options};
 
 /// How many findings a [`Verdict`] keeps.
 const MOST_FINDINGS: usize = 1000;
@@ -50,10 +51,10 @@ impl Verdict {
 /// # Ok::<(), zinspect::Error>(())
 /// ```
 pub fn check(source: impl Read + Send, target: Option<&Target>) -> Result<Verdict> {
-    let options = verdict::Options::new(target, MOST_FINDINGS, 1);
+    let options = Options::new(target, MOST_FINDINGS, 1);
     let report = match Input::detect(source) {
-        Ok(input) => verdict::check(input, &options)?,
-        Err(error) => Report::of_error(error)?,
+        Ok(input) => check_input(input, &options)?,
+        Err(error) => CheckReport::of_error(error)?,
     };
 
     Ok(Verdict {
@@ -69,12 +70,12 @@ pub fn check(source: impl Read + Send, target: Option<&Target>) -> Result<Verdic
 #[cfg(feature = "cli")]
 pub(crate) fn folder(
     folder: &crate::log::folder::Folder,
-    options: &verdict::Options,
-) -> Result<Report> {
+    options: &Options,
+) -> Result<CheckReport> {
     use crate::base::fault::{Code, Fault};
     use crate::server::logged::NOTES_AND_FOLDERS;
 
-    let mut report = Report::new(options.limit);
+    let mut report = CheckReport::new(options.limit);
     report.commands = Some(0);
     folder.faults.iter().for_each(|fault| report.add(Finding::error(fault.clone())));
 
@@ -93,8 +94,8 @@ pub(crate) fn folder(
 
     for (index, part) in folder.parts.iter().enumerate() {
         let name = Some((part.name.clone(), index + 1 == folder.parts.len()));
-        let for_part = verdict::Options { part: name, outlet: options.outlet.clone(), ..*options };
-        report.absorb(verdict::check(part.input(), &for_part)?);
+        let for_part = Options { part: name, sender: options.sender.clone(), ..*options };
+        report.absorb(check_input(part.input(), &for_part)?);
     }
     report.findings.close();
     Ok(report)

@@ -1,15 +1,15 @@
 //! The pass over the records of a file or a payload.
 
-use super::report::{Options, Report};
+use super::report::{CheckReport, Options};
 use crate::base::clock;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
 use crate::input::seekable::Seekable;
 use crate::input::{Data, Input};
-use crate::keys::pipeline::Turn;
+use crate::keys::parallel::Turn;
 use crate::keys::source::{Batch, Source};
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::rdb::context::{Container, Context};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::Op;
@@ -22,7 +22,12 @@ use crate::validate::ending;
 use crate::validate::record::Checker;
 use crate::validate::repeats::{Method, SeenNames};
 
-pub fn check(input: Input, method: Method, options: &Options, report: &mut Report) -> Result<()> {
+pub fn check(
+    input: Input,
+    method: Method,
+    options: &Options,
+    report: &mut CheckReport,
+) -> Result<()> {
     let stored =
         if let Data::Seekable(seekable) = &input.data { Some(seekable.clone()) } else { None };
     let limits = input.limits;
@@ -43,9 +48,9 @@ pub fn check(input: Input, method: Method, options: &Options, report: &mut Repor
             let is_in_doubt = checker.checks.names.is_in_doubt(1);
             let report = turn.shared()?;
             report.is_in_doubt |= is_in_doubt;
-            report.add_all(checker.ledger().findings.drain(..));
+            report.add_all(checker.findings().list.drain(..));
             report.add_keys(keys);
-            report.modules.append(&mut checker.ledger().modules);
+            report.modules.append(&mut checker.findings().modules);
             read
         },
     );
@@ -56,11 +61,11 @@ pub fn check(input: Input, method: Method, options: &Options, report: &mut Repor
 
     match outcome {
         Err(Error::Damaged(fault))
-            if options.carries_on
+            if options.continues_after_damage
                 && !source.context().is_payload()
                 && !matches!(fault.0.code, Code::Compression | Code::Foreign) =>
         {
-            carry_on(source.records, stored, fault, options, report)
+            continue_after_damage(source.records, stored, fault, options, report)
         }
         other => {
             other?;
@@ -69,7 +74,7 @@ pub fn check(input: Input, method: Method, options: &Options, report: &mut Repor
     }
 }
 
-fn version(context: &Context, offset: u64, options: &Options, report: &mut Report) {
+fn version(context: &Context, offset: u64, options: &Options, report: &mut CheckReport) {
     if !context.is_payload() && context.dialect != Dialect::of_version(context.version) {
         let expected = "REDIS for a version under 80, and VALKEY from 80 on";
         let found = format!("{} with version {}", context.dialect.magic(), context.version);
@@ -100,7 +105,7 @@ fn check_batch(
     batch: &mut Batch,
     method: Method,
     options: &Options,
-    turn: &mut Turn<Report>,
+    turn: &mut Turn<CheckReport>,
 ) -> Result<()> {
     let now_ms = clock::now_ms();
     let mut expired_keys = 0;
@@ -121,7 +126,7 @@ fn check_batch(
                 Record::Op(opcode) => {
                     checker.opcode(records, opcode)?;
                     if opcode.op == Op::Function
-                        && let Some(library) = checker.ledger().library.take()
+                        && let Some(library) = checker.findings().library.take()
                     {
                         turn.shared()?.add_library(&library);
                     }
@@ -133,13 +138,13 @@ fn check_batch(
                     turn.shared()?,
                 ),
                 Record::End => {
-                    checker.ledger().findings = ending::read(records, options.target)?.findings
+                    checker.findings().list = ending::read(records, options.target)?.findings
                 }
                 Record::Tail => {}
             }
 
-            if !checker.ledger().findings.is_empty() {
-                turn.shared()?.add_all(checker.ledger().findings.drain(..));
+            if !checker.findings().list.is_empty() {
+                turn.shared()?.add_all(checker.findings().list.drain(..));
             }
             Ok(())
         },
@@ -151,12 +156,12 @@ fn check_batch(
 
 /// Looks for sound records after a fault in the framing. The rest of a pipe is kept in a temporary
 /// file for that.
-fn carry_on(
+fn continue_after_damage(
     records: Records,
     stored: Option<Seekable>,
     cause: Fault,
     options: &Options,
-    report: &mut Report,
+    report: &mut CheckReport,
 ) -> Result<()> {
     let start = records.start;
     let context = records.context.clone();
@@ -192,13 +197,16 @@ fn carry_on(
             Found::End(ending) => {
                 report.add_all(ending.findings);
                 if let Some(start) = ending.commands_start {
-                    report.add_commands(Tail::new(seekable.clone(), start, limits), options)?;
+                    report.add_commands(
+                        CommandSection::new(seekable.clone(), start, limits),
+                        options,
+                    )?;
                 }
             }
         }
         Ok(())
     })?;
 
-    report.modules.append(&mut scan.checker.ledger().modules);
+    report.modules.append(&mut scan.checker.findings().modules);
     Ok(())
 }

@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault, PartName};
-use crate::base::finding::{Finding, Findings, Load, Outlet, Severity};
+use crate::base::finding::{Finding, FindingSender, Findings, Load, Severity};
 use crate::base::text::counted;
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::server::library::{Libraries, Library};
 use crate::server::rules::Target;
 use crate::validate::commands;
@@ -19,20 +19,20 @@ pub struct Options<'t> {
     pub limit: usize,
     pub threads: usize,
     /// Takes most findings as they come, in place of a limit.
-    pub outlet: Option<Outlet>,
+    pub sender: Option<FindingSender>,
     /// Which file of an AOF the input is, and whether it is the last.
     pub part: Option<(PartName, bool)>,
     /// Whether to look for records after a fault in the framing.
-    pub carries_on: bool,
+    pub continues_after_damage: bool,
 }
 
 impl<'t> Options<'t> {
     pub fn new(target: Option<&'t Target>, limit: usize, threads: usize) -> Self {
-        Self { target, limit, threads, outlet: None, part: None, carries_on: true }
+        Self { target, limit, threads, sender: None, part: None, continues_after_damage: true }
     }
 }
 
-pub struct Report {
+pub struct CheckReport {
     pub findings: Findings,
     pub keys: u64,
     /// The data types of the modules that the file needs.
@@ -59,7 +59,7 @@ pub struct Report {
     pub(super) is_in_doubt: bool,
 }
 
-impl Report {
+impl CheckReport {
     pub fn new(limit: usize) -> Self {
         let (keys, modules, is_damaged, needs_conversion, is_in_doubt) = Default::default();
         let seen = SeenNames::new(Method::Exact);
@@ -129,9 +129,11 @@ impl Report {
         self.findings.absorb(other.findings);
     }
 
-    pub(super) fn add_commands(&mut self, tail: Tail, options: &Options) -> Result<()> {
-        let tail =
-            Tail { is_last: options.part.as_ref().is_none_or(|&(_, is_last)| is_last), ..tail };
+    pub(super) fn add_commands(&mut self, tail: CommandSection, options: &Options) -> Result<()> {
+        let tail = CommandSection {
+            is_last: options.part.as_ref().is_none_or(|&(_, is_last)| is_last),
+            ..tail
+        };
         let count = commands::check(&tail, options.target, &mut |finding| self.add(finding))?;
         self.commands = Some(count);
 

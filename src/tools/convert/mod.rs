@@ -6,7 +6,7 @@ use crate::base::error::{Error, Result};
 use crate::input::{Input, Kind};
 use crate::keys::selection::Selection;
 use crate::keys::{Sink, Source};
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::rewrite::adjustments::Adjustments;
 use crate::rewrite::commands;
 use crate::rewrite::transfer::{Delivery, Loss, Options, Role, Totals, transfer};
@@ -69,9 +69,9 @@ pub fn convert_input(
     }
 
     if input.kind == Kind::Aof {
-        let tail = Tail::new(input.data.into_whole()?, 0, input.limits);
+        let section = CommandSection::new(input.data.into_whole()?, 0, input.limits);
         let mut totals = Totals::default();
-        return commands::convert(&tail, options, out, report, &mut totals).map(|()| totals);
+        return commands::convert(&section, options, out, report, &mut totals).map(|()| totals);
     }
 
     let mut source =
@@ -87,8 +87,8 @@ pub fn convert_input(
     transfer(&mut source, options, Role::Original, &mut delivery)?;
 
     let Delivery { mut totals, has_content, .. } = delivery;
-    if let Some(tail) = source.commands()? {
-        commands::convert(&tail, options, &mut sink, report, &mut totals)?;
+    if let Some(section) = source.commands()? {
+        commands::convert(&section, options, &mut sink, report, &mut totals)?;
     }
     sink.finish()?;
 

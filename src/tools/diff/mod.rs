@@ -38,12 +38,12 @@ enum State {
     Changed,
 }
 
-type Report<'r> = &'r mut (dyn FnMut(Difference) -> Result<()> + Send);
+type OnDifference<'r> = &'r mut (dyn FnMut(Difference) -> Result<()> + Send);
 
 /// What the second input has of each key in the table.
 struct Matching<'m> {
     states: Vec<State>,
-    report: Report<'m>,
+    report: OnDifference<'m>,
 }
 
 /// How many keys a thread gathers before it waits for its turn.
@@ -111,7 +111,7 @@ impl<'s> Compared<'s> {
     /// Reports the keys that `table` lacks, and marks the others. Gives the source at its end,
     /// where the context has the file's dialect and all its templates.
     fn look_up_in(&self, table: &Table, matching: &mut Matching) -> Result<Source<'static>> {
-        let hand_in = |found: &mut Vec<(usize, Option<u64>)>, matching: &mut Matching| {
+        let submit = |found: &mut Vec<(usize, Option<u64>)>, matching: &mut Matching| {
             found.drain(..).try_for_each(|(index, changed_at)| {
                 let entry = &table.entries[index];
                 let state = changed_at.map_or(State::Same, |_| State::Changed);
@@ -140,9 +140,9 @@ impl<'s> Compared<'s> {
                     index,
                     (table.entries[index].value() != digest).then_some(key.offset()),
                 ));
-                if found.len() >= GATHERED { hand_in(found, turn.shared()?) } else { Ok(()) }
+                if found.len() >= GATHERED { submit(found, turn.shared()?) } else { Ok(()) }
             })?;
-            hand_in(found, turn.shared()?)
+            submit(found, turn.shared()?)
         })?;
         Ok(source)
     }
@@ -163,7 +163,7 @@ pub fn diff(
     after: Input,
     selection: &Selection,
     threads: usize,
-    report: Report,
+    report: OnDifference,
 ) -> Result<[LeftOut; 2], Failure> {
     if (before.kind == Kind::Rdb) != (after.kind == Kind::Rdb) {
         let side = usize::from(before.kind == Kind::Rdb);
@@ -186,7 +186,7 @@ pub fn diff(
 
     // Only if something differs is the first input read again, for names and contents.
     let context = end.context();
-    let explain = |current: &mut Current, turn: &mut Turn<Report>| {
+    let explain = |current: &mut Current, turn: &mut Turn<OnDifference>| {
         let (change, sides) = match table.find(current.key()).map(|index| (states[index], index)) {
             Some((State::Same, _)) => return Ok(()),
             Some((State::Changed, index)) => {

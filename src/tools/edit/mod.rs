@@ -20,7 +20,7 @@ use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::grammar::Shape;
 use crate::rdb::part::{self, Part};
 use crate::server::refusals::{self, Since};
-use crate::tools::check::verdict;
+use crate::tools::check;
 use nodes::LongList;
 use op::Op;
 use step::{Snapshot, Step};
@@ -30,7 +30,7 @@ pub use nodes::Settings;
 /// These give an item that is over the fill a plain node.
 const PLAIN_NODES: Since = refusals::both((7, 4), (8, 0));
 
-pub struct Report {
+pub struct EditReport {
     /// The kind of blob.
     pub kind: Kind,
     /// Its database and name, in a file.
@@ -38,7 +38,7 @@ pub struct Report {
     pub steps: Vec<Step>,
 }
 
-impl Report {
+impl EditReport {
     /// The bytes that all steps added.
     pub fn added(&self) -> i64 {
         self.steps.iter().map(Step::added).sum()
@@ -57,7 +57,7 @@ pub fn edit(
     ops: &[Op],
     settings: Settings,
     out: &mut dyn Write,
-) -> Result<Report> {
+) -> Result<EditReport> {
     let kind = input.kind;
     let limits = input.limits;
 
@@ -94,7 +94,7 @@ pub fn edit(
             )));
         }
     };
-    Ok(Report { kind, key: None, steps })
+    Ok(EditReport { kind, key: None, steps })
 }
 
 fn on_blob(
@@ -121,7 +121,12 @@ fn on_list(list: &mut LongList, ops: &[Op]) -> Result<Vec<Step>> {
     ops.iter().map(|op| Ok(Step { words: op.words.to_vec(), ..list.apply(*op)? })).collect()
 }
 
-fn in_key(found: &Found, ops: &[Op], settings: Settings, out: &mut dyn Write) -> Result<Report> {
+fn in_key(
+    found: &Found,
+    ops: &[Op],
+    settings: Settings,
+    out: &mut dyn Write,
+) -> Result<EditReport> {
     let mut source = found.source()?;
     let current = &mut source.next_key()?;
     let key = current.key().clone();
@@ -161,7 +166,7 @@ fn in_key(found: &Found, ops: &[Op], settings: Settings, out: &mut dyn Write) ->
         validate(&[&[key.value_type.byte, 1, b'k'], &front[..], &stored].concat(), &context)?;
         replace(found, range, out, |out| Ok(out.write_all(&stored)?))?;
     }
-    Ok(Report { kind, key: (!context.is_payload()).then_some((key.db, key.name)), steps })
+    Ok(EditReport { kind, key: (!context.is_payload()).then_some((key.db, key.name)), steps })
 }
 
 /// The one blob of a value.
@@ -210,7 +215,7 @@ fn refusal(why: impl std::fmt::Display) -> Error {
 
 /// Checks a key's record as `check` would.
 fn validate(record: &[u8], context: &Context) -> Result<()> {
-    verdict::of_key(record, context)?
+    check::of_key(record, context)?
         .first()
         .map_or(Ok(()), |first| Err(refusal(first.fault.problem())))
 }

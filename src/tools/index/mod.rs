@@ -4,7 +4,7 @@
 //! takes 4 more, and sorting by name 24 while it lasts.
 
 mod entries;
-pub mod heads;
+pub mod key_reader;
 mod order;
 mod scan;
 mod worker;

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use super::entries::Entries;
-use super::heads::Heads;
+use super::key_reader::KeyReader;
 use crate::keys::selection::Glob;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -37,7 +37,7 @@ pub struct Query {
 pub fn answer(
     query: &Query,
     entries: &Entries,
-    heads: &mut Heads,
+    heads: &mut KeyReader,
     is_wanted: &dyn Fn() -> bool,
 ) -> Option<Vec<u32>> {
     let glob = Some(&query.pattern)
@@ -71,7 +71,7 @@ const PIECE: usize = 11;
 
 /// A key whose place is not yet settled. Its fields are in the order that they sort by.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Unsettled {
+struct UnsortedKey {
     /// The first place of the keys whose names have been the same so far.
     first_place: u32,
     /// The next bytes of the name, filled up with zeros, and how many of them are real.
@@ -83,10 +83,10 @@ struct Unsettled {
 fn sort_by_name(
     ids: &mut [u32],
     entries: &Entries,
-    heads: &mut Heads,
+    heads: &mut KeyReader,
     is_wanted: &dyn Fn() -> bool,
 ) -> Option<()> {
-    let unread = |&id: &u32| Unsettled { first_place: 0, piece: Default::default(), id };
+    let unread = |&id: &u32| UnsortedKey { first_place: 0, piece: Default::default(), id };
     let mut keys = Vec::from_iter(ids.iter().map(unread));
     let mut depth = 0;
 
@@ -113,7 +113,7 @@ fn sort_by_name(
 }
 
 /// Gives sorted keys their places in `ids`, and keeps only those that a longer piece must decide.
-fn settle(keys: &mut Vec<Unsettled>, ids: &mut [u32]) {
+fn settle(keys: &mut Vec<UnsortedKey>, ids: &mut [u32]) {
     const SETTLED: u32 = u32::MAX;
 
     for earlier_tie in keys.chunk_by_mut(|one, other| one.first_place == other.first_place) {

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 use std::thread;
 
 use super::entries::Entries;
-use super::heads::Heads;
+use super::key_reader::KeyReader;
 use super::order::{self, Query};
 use super::scan;
 use crate::base::error::Result;
@@ -16,7 +16,7 @@ use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::rdb::context::{Container, Context};
 use crate::rdb::dialect::Dialect;
-use crate::tools::check::verdict::{self, Options};
+use crate::tools::check::{self, Options};
 
 const MOST_FINDINGS: usize = 5000;
 
@@ -147,7 +147,7 @@ impl Shared {
     fn check(&self) -> Result<Vec<Finding>> {
         let input = Input::of(self.kind, self.file.clone(), self.limits);
         let options = Options::new(None, MOST_FINDINGS, 1);
-        let report = verdict::check(input, &options)?;
+        let report = check::check_input(input, &options)?;
 
         let kept = report.findings.kept().iter();
         Ok(kept.filter(|finding| finding.severity != Severity::Note).cloned().collect())
@@ -159,7 +159,7 @@ impl Shared {
             return;
         }
 
-        let heads = &mut Heads::in_order(&self.file, self.limits.string);
+        let heads = &mut KeyReader::in_order(&self.file, self.limits.string);
         let is_wanted = || self.state().wanted == query;
         let ids = match query == Query::default() {
             true => Some(None),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::bill::Bill;
+use super::breakdown::Breakdown;
 use super::cost;
 use super::design::ExpiryIndex;
 use super::encoding::{Encoding, compact};
@@ -27,7 +27,7 @@ pub struct Advice {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Lever {
+enum Threshold {
     Thresholds(Type),
     Intset,
     CompressDepth,
@@ -38,14 +38,14 @@ type Need = (u64, u64);
 
 /// For each need: the keys, and the bytes that they would save.
 #[derive(Default)]
-pub struct Savings(BTreeMap<(Lever, Need), (u64, i64)>);
+pub struct Savings(BTreeMap<(Threshold, Need), (u64, i64)>);
 
 fn step(steps: &[u64], needed: u64, setting: u64) -> Option<u64> {
     if needed <= setting { Some(0) } else { steps.iter().copied().find(|&step| step >= needed) }
 }
 
 impl Savings {
-    fn add(&mut self, key: (Lever, Need), (keys, bytes): (u64, i64)) {
+    fn add(&mut self, key: (Threshold, Need), (keys, bytes): (u64, i64)) {
         let sum = self.0.entry(key).or_default();
         *sum = (sum.0 + keys, sum.1 + bytes);
     }
@@ -61,7 +61,7 @@ impl Savings {
                     && measurement.model.settings.list_compress_depth == 0 =>
             {
                 self.add(
-                    (Lever::CompressDepth, (0, 0)),
+                    (Threshold::CompressDepth, (0, 0)),
                     (1, measurement.nodes.saving.bytes as i64),
                 );
             }
@@ -75,8 +75,12 @@ impl Savings {
         let holds = measurement.value_type.holds;
 
         let intset_entries = model.settings.intset_entries;
-        let (lever, need, packed) = if holds == Type::Set && counts.not_integer.is_none() {
-            (Lever::Intset, (step(&ENTRIES, counts.elements, intset_entries)?, 0), Encoding::Intset)
+        let (threshold, need, packed) = if holds == Type::Set && counts.not_integer.is_none() {
+            (
+                Threshold::Intset,
+                (step(&ENTRIES, counts.elements, intset_entries)?, 0),
+                Encoding::Intset,
+            )
         } else if (holds == Type::Set && counts.elements > intset_entries)
             || (counts.expiring > 0 && model.design.field_expiries != ExpiryIndex::Buckets)
         {
@@ -86,40 +90,40 @@ impl Savings {
             let length =
                 if counts.is_blob { 0 } else { step(&LENGTHS, counts.longest, most.value)? };
             (
-                Lever::Thresholds(holds),
+                Threshold::Thresholds(holds),
                 (step(&ENTRIES, counts.elements, most.entries)?, length),
                 compact(measurement),
             )
         };
 
         let price = |encoding| {
-            let mut bill = Bill::default();
-            cost::value(measurement, encoding, &mut bill);
-            bill.total.bytes as i64
+            let mut breakdown = Breakdown::default();
+            cost::value(measurement, encoding, &mut breakdown);
+            breakdown.total.bytes as i64
         };
-        (need != (0, 0)).then(|| self.add((lever, need), (1, price(encoding) - price(packed))))
+        (need != (0, 0)).then(|| self.add((threshold, need), (1, price(encoding) - price(packed))))
     }
 
     pub fn merge(&mut self, other: Self) {
         other.0.into_iter().for_each(|(key, sum)| self.add(key, sum));
     }
 
-    /// For each lever, the smallest change that gives nine tenths of the most it can save. Largest
+    /// For each threshold, the smallest change that gives nine tenths of the most it can save. Largest
     /// first.
     pub fn advice(&self, model: &Model) -> Vec<Advice> {
-        let mut levers: Vec<_> = self.0.keys().map(|(lever, _)| *lever).collect();
+        let mut levers: Vec<_> = self.0.keys().map(|(threshold, _)| *threshold).collect();
         levers.dedup();
         let mut all: Vec<_> =
-            levers.into_iter().filter_map(|lever| self.best(model, lever)).collect();
+            levers.into_iter().filter_map(|threshold| self.best(model, threshold)).collect();
         all.sort_by_key(|advice| std::cmp::Reverse(advice.saved_bytes));
         all
     }
 
-    fn best(&self, model: &Model, lever: Lever) -> Option<Advice> {
+    fn best(&self, model: &Model, threshold: Threshold) -> Option<Advice> {
         // For each pair of settings, add up the keys whose needs it meets.
         let outcome = |(entries, length): Need| {
             let met = self.0.iter().filter(|((setting, need), _)| {
-                *setting == lever && need.0 <= entries && need.1 <= length
+                *setting == threshold && need.0 <= entries && need.1 <= length
             });
             (
                 (entries, length),
@@ -137,16 +141,16 @@ impl Savings {
         let ((entries, length), (keys, bytes)) =
             outcomes.into_iter().find(|(_, (_, bytes))| *bytes >= most - most / 10)?;
 
-        let (holds, mut settings) = match lever {
-            Lever::Thresholds(holds) => (
+        let (holds, mut settings) = match threshold {
+            Threshold::Thresholds(holds) => (
                 holds,
                 vec![
                     (model.setting(holds, "entries"), entries),
                     (model.setting(holds, "value"), length),
                 ],
             ),
-            Lever::Intset => (Type::Set, vec![("set-max-intset-entries".into(), entries)]),
-            Lever::CompressDepth => (Type::List, vec![("list-compress-depth".into(), 1)]),
+            Threshold::Intset => (Type::Set, vec![("set-max-intset-entries".into(), entries)]),
+            Threshold::CompressDepth => (Type::List, vec![("list-compress-depth".into(), 1)]),
         };
 
         settings.retain(|(_, value)| *value > 0);
@@ -154,7 +158,7 @@ impl Savings {
             settings.iter().map(|(name, value)| format!("{name} to {value}")).collect();
         let which = counted(keys, holds.name());
 
-        let effect = if lever == Lever::CompressDepth {
+        let effect = if threshold == Threshold::CompressDepth {
             format!("compresses the inner nodes of {which}")
         } else {
             format!("keeps {which} compact")

@@ -1,7 +1,7 @@
 //! An array: a directory of slices, each sparse or dense, as a load in order of index builds them.
 
 use super::allocator::Allocated;
-use super::bill::Bill;
+use super::breakdown::Breakdown;
 use super::model::{Model, POINTER};
 use crate::base::text::counted;
 use crate::rdb::primitive::Primitive;
@@ -70,25 +70,25 @@ impl Array {
         self.slices += model.allocation(SLICE + payload);
     }
 
-    pub fn charge(&self, model: &Model, bill: &mut Bill, count: u64) {
-        bill.add(2, "redisArray", model.allocation(ARRAY), || counted(count, "value"));
+    pub fn charge(&self, model: &Model, breakdown: &mut Breakdown, count: u64) {
+        breakdown.add(2, "redisArray", model.allocation(ARRAY), || counted(count, "value"));
 
         if self.last_slice < BLOCK_SLICES {
             let room = (self.last_slice + 1).next_power_of_two();
-            bill.add(3, "directory", model.allocation(POINTER * room), || {
+            breakdown.add(3, "directory", model.allocation(POINTER * room), || {
                 format!("room for {}", counted(room, "slice"))
             });
         } else {
             let entries = model.allocation(BLOCK_ENTRY * self.blocks.next_power_of_two().max(4));
             let blocks = model.allocation(POINTER * BLOCK_SLICES) * self.blocks;
-            bill.add(3, "superdir", entries + blocks, || {
+            breakdown.add(3, "superdir", entries + blocks, || {
                 format!("{} of 2,048 slices", counted(self.blocks, "block"))
             });
         }
 
-        bill.add(4, "arSlice", self.slices, || {
+        breakdown.add(4, "arSlice", self.slices, || {
             format!("{} sparse and {} dense, of 4,096 indexes each", self.sparse, self.dense)
         });
-        bill.add(5, "arString", self.strings, || "the strings of over seven bytes".into());
+        breakdown.add(5, "arString", self.strings, || "the strings of over seven bytes".into());
     }
 }

@@ -1,7 +1,7 @@
 //! Prices each structure of a key.
 
 use super::allocator::Allocated;
-use super::bill::Bill;
+use super::breakdown::Breakdown;
 use super::design::{ClusterKeys, Era, KeyHome};
 use super::encoding::{Encoding, choose, is_embedded, key_room};
 use super::expanded;
@@ -31,11 +31,11 @@ fn sds_note(model: &Model, length: u64) -> String {
 /// Charges a key that has been measured: all that is its own, but not its share of the keyspace's
 /// tables.
 #[inline(always)]
-pub fn key(measurement: &Measurement, key: &Key, bill: &mut Bill) -> Encoding {
+pub fn key(measurement: &Measurement, key: &Key, breakdown: &mut Breakdown) -> Encoding {
     let model = measurement.model;
     let counts = &measurement.counts;
     let encoding = choose(measurement, key);
-    let key_room = entry(model, key, bill);
+    let key_room = entry(model, key, breakdown);
 
     let holds = |rest: &str| match (key_room, key.expires_at_ms()) {
         (0, _) => format!("type, encoding, clock, refcount and {rest}"),
@@ -46,19 +46,19 @@ pub fn key(measurement: &Measurement, key: &Key, bill: &mut Bill) -> Encoding {
 
     match (encoding, counts.integer) {
         (_, Some(integer)) if model.is_shared(integer) => {
-            bill.add(1, "redisObject", Allocated::NONE, || {
+            breakdown.add(1, "redisObject", Allocated::NONE, || {
                 "one of the shared integers, 0 to 9,999".into()
             })
         }
         (_, Some(_)) => {
-            bill.add(1, "redisObject", object, || holds("the integer in place of a pointer"))
+            breakdown.add(1, "redisObject", object, || holds("the integer in place of a pointer"))
         }
         (Encoding::Embstr | Encoding::Raw, _) => {
-            string(model, key, key_room, counts.payload, encoding, &holds, bill)
+            string(model, key, key_room, counts.payload, encoding, &holds, breakdown)
         }
         _ => {
-            bill.add(1, "redisObject", object, || holds("a pointer"));
-            value(measurement, encoding, bill);
+            breakdown.add(1, "redisObject", object, || holds("a pointer"));
+            value(measurement, encoding, breakdown);
         }
     }
     encoding
@@ -66,20 +66,20 @@ pub fn key(measurement: &Measurement, key: &Key, bill: &mut Bill) -> Encoding {
 
 /// Charges a key's entries in the keyspace. Gives the bytes that its object has for it instead.
 #[inline(always)]
-fn entry(model: &Model, key: &Key, bill: &mut Bill) -> u64 {
+fn entry(model: &Model, key: &Key, breakdown: &mut Breakdown) -> u64 {
     let name = key.name.len() as u64;
     let expires = key.expires_at_ms().is_some();
 
     match model.design.key_home {
         KeyHome::Object(embedding) => {
-            bill.add(0, "keyspace slot", Allocated::NONE, || {
+            breakdown.add(0, "keyspace slot", Allocated::NONE, || {
                 "a pointer in a table, which counts with the keyspace".into()
             });
             return key_room(model, embedding, key, expires);
         }
         KeyHome::DictEntry => {
             let size = model.allocation(2 * POINTER + 1 + model.sds_size(name));
-            bill.add(0, "dictEntry", size, || {
+            breakdown.add(0, "dictEntry", size, || {
                 format!("value, next, and the key's {}", counted(name, "byte"))
             });
         }
@@ -87,12 +87,12 @@ fn entry(model: &Model, key: &Key, bill: &mut Bill) -> u64 {
             // In these releases a cluster node links the keys of each slot through their entries.
             let is_linked = model.is_cluster && model.design.cluster == ClusterKeys::Linked;
             let size = model.allocation(DICT_ENTRY + if is_linked { 2 * POINTER } else { 0 });
-            bill.add(0, "dictEntry", size, || "in the keyspace: key, value and next".into());
-            bill.add(1, "key", model.sds(name), || sds_note(model, name));
+            breakdown.add(0, "dictEntry", size, || "in the keyspace: key, value and next".into());
+            breakdown.add(1, "key", model.sds(name), || sds_note(model, name));
         }
     }
     if expires {
-        bill.add(1, "dictEntry", model.allocation(DICT_ENTRY), || {
+        breakdown.add(1, "dictEntry", model.allocation(DICT_ENTRY), || {
             "in the table of expiries".into()
         });
     }
@@ -108,7 +108,7 @@ fn string(
     length: u64,
     encoding: Encoding,
     holds: &impl Fn(&str) -> String,
-    bill: &mut Bill,
+    breakdown: &mut Breakdown,
 ) {
     let header = model.embstr().1;
     let bare = if let KeyHome::Object(embedding) = model.design.key_home {
@@ -124,14 +124,14 @@ fn string(
         true => model.allocation(size),
         false => object + apart,
     };
-    bill.total.in_other_build += other.in_other_build;
+    breakdown.total.in_other_build += other.in_other_build;
     let assumed = |allocated: Allocated| Allocated { in_other_build: 0, ..allocated };
 
     if encoding == Encoding::Raw {
-        bill.add(1, "redisObject", assumed(object), || holds("a pointer"));
-        return bill.add(2, "value", assumed(apart), || sds_note(model, length));
+        breakdown.add(1, "redisObject", assumed(object), || holds("a pointer"));
+        return breakdown.add(2, "value", assumed(apart), || sds_note(model, length));
     }
-    bill.add(1, "redisObject", assumed(model.allocation(size)), || {
+    breakdown.add(1, "redisObject", assumed(model.allocation(size)), || {
         let name = if header == 3 { "sds8" } else { "sdshdr" };
         let spare = model.allocation(size).bytes - size;
         holds(&format!(
@@ -141,12 +141,12 @@ fn string(
 }
 
 /// Charges what the object of a collection points at, were the value in this encoding.
-pub fn value(measurement: &Measurement, encoding: Encoding, bill: &mut Bill) {
+pub fn value(measurement: &Measurement, encoding: Encoding, breakdown: &mut Breakdown) {
     let model = measurement.model;
     let counts = &measurement.counts;
 
-    let blob = |bill: &mut Bill, depth, name, size: u64| {
-        bill.add(depth, name, model.allocation(size), || {
+    let blob = |breakdown: &mut Breakdown, depth, name, size: u64| {
+        breakdown.add(depth, name, model.allocation(size), || {
             let spare = grouped(model.allocation(size).bytes - size);
             format!(
                 "{} in {}, {spare} spare",
@@ -161,7 +161,7 @@ pub fn value(measurement: &Measurement, encoding: Encoding, bill: &mut Bill) {
         Encoding::Int | Encoding::Embstr | Encoding::Raw => {}
         Encoding::Intset => {
             blob(
-                bill,
+                breakdown,
                 2,
                 "intset",
                 counts
@@ -170,11 +170,13 @@ pub fn value(measurement: &Measurement, encoding: Encoding, bill: &mut Bill) {
             );
         }
         Encoding::Listpack if measurement.value_type.holds == Type::List => {
-            blob(bill, 2, "listpack", measurement.nodes.last.map_or(0, |(size, _)| size));
+            blob(breakdown, 2, "listpack", measurement.nodes.last.map_or(0, |(size, _)| size));
         }
-        Encoding::Ziplist | Encoding::Listpack => blob(bill, 2, model.packing().name(), packed()),
+        Encoding::Ziplist | Encoding::Listpack => {
+            blob(breakdown, 2, model.packing().name(), packed())
+        }
         Encoding::ListpackEx => {
-            bill.add(
+            breakdown.add(
                 2,
                 "listpackEx",
                 model.allocation(model.design.sizes.expiring_listpack),
@@ -183,31 +185,33 @@ pub fn value(measurement: &Measurement, encoding: Encoding, bill: &mut Bill) {
 
             // Each field gains an entry: a 64-bit time, or a zero.
             blob(
-                bill,
+                breakdown,
                 3,
                 "listpack",
                 counts.kept.unwrap_or(packed() + 2 * counts.elements + 8 * counts.expiring),
             );
         }
-        Encoding::Quicklist => measurement.nodes.charge(model, bill, counts.elements),
-        Encoding::Stream => measurement.stream.charge(model, bill, counts.elements),
-        Encoding::SlicedArray => measurement.array.charge(model, bill, counts.elements),
-        Encoding::TemplateListpack => blob(bill, 2, "template listpack", packed()),
+        Encoding::Quicklist => measurement.nodes.charge(model, breakdown, counts.elements),
+        Encoding::Stream => measurement.stream.charge(model, breakdown, counts.elements),
+        Encoding::SlicedArray => measurement.array.charge(model, breakdown, counts.elements),
+        Encoding::TemplateListpack => blob(breakdown, 2, "template listpack", packed()),
         Encoding::TemplateArray => {
             let array = model.allocation((2 + counts.elements) * POINTER);
-            bill.add(2, "hashTemplateArray", array, || {
+            breakdown.add(2, "hashTemplateArray", array, || {
                 format!(
                     "a template's ID, and {}; the names are shared",
                     counted(counts.elements, "pointer")
                 )
             });
-            bill.add(3, "values", counts.values, || "an SDS string each".into());
+            breakdown.add(3, "values", counts.values, || "an SDS string each".into());
         }
-        Encoding::Serialized => bill.add(2, "value", Allocated::alike(counts.serialized), || {
-            "its size in the file: there is no model of this type".into()
-        }),
+        Encoding::Serialized => {
+            breakdown.add(2, "value", Allocated::alike(counts.serialized), || {
+                "its size in the file: there is no model of this type".into()
+            })
+        }
         Encoding::Linkedlist | Encoding::Hashtable | Encoding::Skiplist => {
-            expanded::charge(measurement, bill)
+            expanded::charge(measurement, breakdown)
         }
     }
 }

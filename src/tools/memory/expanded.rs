@@ -1,7 +1,7 @@
 //! Prices a value whose elements each have allocations of their own.
 
 use super::allocator::Allocated;
-use super::bill::Bill;
+use super::breakdown::Breakdown;
 use super::design::{Era, ExpiryIndex, FieldForm, TableKind};
 use super::measure::Measurement;
 use super::model::{DICT_ENTRY, LIST, LIST_NODE, NODE_SCALE, POINTER, SKIPLIST_LEVELS};
@@ -49,20 +49,20 @@ fn table<'m>(Measurement { model, counts, value_type, .. }: &Measurement<'m>) ->
     table
 }
 
-pub fn charge(measurement: &Measurement, bill: &mut Bill) {
+pub fn charge(measurement: &Measurement, breakdown: &mut Breakdown) {
     let Measurement { model, counts, value_type, .. } = measurement;
     let design = &model.design;
     let holds = value_type.holds;
 
     if holds == Type::List {
-        bill.add(2, "list", model.allocation(LIST), || {
+        breakdown.add(2, "list", model.allocation(LIST), || {
             "head, tail, length and three functions".into()
         });
-        each(bill, 3, "listNode", counts.elements, model.allocation(LIST_NODE));
-        return strings(measurement, bill, 4, "items", counts.names);
+        each(breakdown, 3, "listNode", counts.elements, model.allocation(LIST_NODE));
+        return strings(measurement, breakdown, 4, "items", counts.names);
     }
     if holds == Type::Zset {
-        bill.add(2, "zset", model.allocation(2 * POINTER), || {
+        breakdown.add(2, "zset", model.allocation(2 * POINTER), || {
             "a table to find members, and a skiplist to order them".into()
         });
     }
@@ -80,33 +80,34 @@ pub fn charge(measurement: &Measurement, bill: &mut Bill) {
     };
 
     let table = table(measurement);
-    table.charge(bill, depth, metadata);
+    table.charge(breakdown, depth, metadata);
     if has_values && design.table == TableKind::Dict {
-        each(bill, depth + 1, "dictEntry", counts.elements, model.allocation(DICT_ENTRY));
+        each(breakdown, depth + 1, "dictEntry", counts.elements, model.allocation(DICT_ENTRY));
     } else {
-        table.charge_bare_entries(bill, depth + 1);
+        table.charge_bare_entries(breakdown, depth + 1);
     }
 
     if holds == Type::Zset {
-        skiplist(measurement, bill);
+        skiplist(measurement, breakdown);
     } else if holds == Type::Hash {
-        fields(measurement, bill);
+        fields(measurement, breakdown);
     } else {
-        strings(measurement, bill, 3, "members", counts.names);
+        strings(measurement, breakdown, 3, "members", counts.names);
     }
 }
 
-fn skiplist(measurement: &Measurement, bill: &mut Bill) {
+fn skiplist(measurement: &Measurement, breakdown: &mut Breakdown) {
     let Measurement { model, counts, .. } = measurement;
     let header = model.skiplist_node(SKIPLIST_LEVELS, 0);
     let list = match model.design.sizes.skiplist {
         0 => header,
         size => header + model.allocation(size),
     };
-    bill.add(3, "zskiplist", list, || format!("with a header node of {SKIPLIST_LEVELS} levels"));
+    breakdown
+        .add(3, "zskiplist", list, || format!("with a header node of {SKIPLIST_LEVELS} levels"));
 
     let nodes = counts.scaled_nodes.times(1.0 / NODE_SCALE as f64);
-    bill.add(4, "zskiplistNode", nodes, || {
+    breakdown.add(4, "zskiplistNode", nodes, || {
         let (count, mean) =
             (grouped(counts.elements), nodes.bytes as f64 / counts.elements.max(1) as f64);
         let with = if model.design.has_members_in_nodes { ", with their members" } else { "" };
@@ -116,36 +117,39 @@ fn skiplist(measurement: &Measurement, bill: &mut Bill) {
         )
     });
     if !model.design.has_members_in_nodes {
-        strings(measurement, bill, 5, "members", counts.names);
+        strings(measurement, breakdown, 5, "members", counts.names);
     }
 }
 
-fn fields(measurement: &Measurement, bill: &mut Bill) {
+fn fields(measurement: &Measurement, breakdown: &mut Breakdown) {
     let Measurement { model, counts, field_times, .. } = measurement;
-    strings(measurement, bill, 3, "fields", counts.names);
-    strings(measurement, bill, 3, "values", counts.values);
+    strings(measurement, breakdown, 3, "fields", counts.names);
+    strings(measurement, breakdown, 3, "values", counts.values);
 
     if counts.expiring > 0 {
         let is_redis = model.design.field_expiries == ExpiryIndex::Buckets;
-        bill.add(3, if is_redis { "ebuckets" } else { "vset" }, field_times.index(model), || {
-            format!("an index of {} by time of expiry", counted(counts.expiring, "field"))
-        });
+        breakdown.add(
+            3,
+            if is_redis { "ebuckets" } else { "vset" },
+            field_times.index(model),
+            || format!("an index of {} by time of expiry", counted(counts.expiring, "field")),
+        );
     }
 }
 
-fn each(bill: &mut Bill, depth: usize, name: &'static str, count: u64, one: Allocated) {
-    bill.add(depth, name, one * count, || format!("{} × {}", grouped(count), one.bytes));
+fn each(breakdown: &mut Breakdown, depth: usize, name: &'static str, count: u64, one: Allocated) {
+    breakdown.add(depth, name, one * count, || format!("{} × {}", grouped(count), one.bytes));
 }
 
 fn strings(
     measurement: &Measurement,
-    bill: &mut Bill,
+    breakdown: &mut Breakdown,
     depth: usize,
     name: &'static str,
     all: Allocated,
 ) {
     let design = &measurement.model.design;
-    bill.add(depth, name, all, || {
+    breakdown.add(depth, name, all, || {
         let each = match (design.fields, name) {
             _ if design.era == Era::Objects => "an object each",
             (FieldForm::WithValue { .. }, "fields") => {

@@ -1,6 +1,6 @@
 //! The structures that a server builds for one key.
 
-use super::bill::{Bill, Line};
+use super::breakdown::{Breakdown, Line};
 use super::encoding::Encoding;
 use super::model::{Choices, Hints, Model};
 use super::{cost, measure, reason};
@@ -31,15 +31,15 @@ pub fn explain(found: &Found, name: &[u8], choices: &Choices) -> Result<Explanat
     let mut measurement = measure::Measurement::new(&model, true);
 
     measurement.take(current)?;
-    let mut bill = Bill::itemised();
-    let encoding = cost::key(&measurement, current.key(), &mut bill);
+    let mut breakdown = Breakdown::itemised();
+    let encoding = cost::key(&measurement, current.key(), &mut breakdown);
 
     Ok(Explanation {
         server: model.server,
         object_encoding: encoding.name(current.key()),
         why: reason::why(&measurement, current.key(), encoding),
-        bytes: bill.total.bytes,
-        lines: bill.into_lines(),
+        bytes: breakdown.total.bytes,
+        lines: breakdown.into_lines(),
         payload: current.key().name.len() as u64 + measurement.counts.payload,
         is_serialized: encoding == Encoding::Serialized,
         key: current.key().clone(),

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::allocator::Allocated;
-use super::bill::Bill;
+use super::breakdown::Breakdown;
 use super::design::{ClusterKeys, ExpiryIndex, TableKind};
 use super::expiry_index::Times;
 use super::model::{Model, POINTER};
@@ -93,13 +93,13 @@ impl Keyspace {
 
     pub fn allocated(&self, model: &Model) -> Allocated {
         let design = &model.design;
-        let mut bill = Bill::default();
+        let mut breakdown = Breakdown::default();
         let mut charge = |entries: u64, metadata: u64| {
             if entries > 0 {
                 let table = Table::sized(model, entries);
-                table.charge(&mut bill, 0, metadata);
+                table.charge(&mut breakdown, 0, metadata);
                 if design.has_keys_in_objects() {
-                    table.charge_bare_entries(&mut bill, 0);
+                    table.charge_bare_entries(&mut breakdown, 0);
                 }
             }
         };
@@ -115,13 +115,14 @@ impl Keyspace {
             && design.table == TableKind::Dict
         {
             let empty = self.tables.values().filter(|tally| tally.expiries == 0).count();
-            bill.total += model.allocation(design.sizes.table + design.sizes.expiries_metadata)
+            breakdown.total += model
+                .allocation(design.sizes.table + design.sizes.expiries_metadata)
                 * empty as u64;
         }
         let grown = |tally: &Tally| {
             Table::grown(model, tally.expiring_hashes, design.sizes.expiries_metadata)
         };
-        bill.total
+        breakdown.total
             + match design.field_expiries {
                 ExpiryIndex::None | ExpiryIndex::Buckets => self.earliest_fields.index(model),
                 ExpiryIndex::VolatileSet => self.tables.values().map(grown).sum(),

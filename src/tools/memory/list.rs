@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::allocator::Allocated;
-use super::bill::Bill;
+use super::breakdown::Breakdown;
 use super::model::Model;
 use super::packed::Packed;
 use crate::base::text::{counted, grouped};
@@ -105,17 +105,17 @@ impl Nodes {
         }
     }
 
-    pub fn charge(&self, model: &Model, bill: &mut Bill, items: u64) {
+    pub fn charge(&self, model: &Model, breakdown: &mut Breakdown, items: u64) {
         let node = model.allocation(model.design.sizes.quicklist_node);
-        bill.add(2, "quicklist", model.allocation(model.design.sizes.quicklist), || {
+        breakdown.add(2, "quicklist", model.allocation(model.design.sizes.quicklist), || {
             format!("{} in {}", counted(items, "item"), counted(self.count, "node"))
         });
-        bill.add(3, "quicklistNode", node * self.count, || {
+        breakdown.add(3, "quicklistNode", node * self.count, || {
             format!("{} × {}", grouped(self.count), node.bytes)
         });
 
         let depth = model.settings.list_compress_depth;
-        bill.add(
+        breakdown.add(
             4,
             model.packing().name(),
             if depth > 0 { self.data.saturating_sub(self.saving) } else { self.data },

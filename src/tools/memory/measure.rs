@@ -26,7 +26,7 @@ const LONGEST_INTEGER: u64 = 20;
 
 /// The first element that a compact encoding cannot hold.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Crossing {
+pub struct FirstOverLimit {
     pub index: u64,
     pub length: u64,
 }
@@ -36,8 +36,8 @@ pub struct Counts {
     pub elements: u64,
     pub payload: u64,
     pub longest: u64,
-    pub too_long: Option<Crossing>,
-    pub not_integer: Option<Crossing>,
+    pub too_long: Option<FirstOverLimit>,
+    pub not_integer: Option<FirstOverLimit>,
     pub intset_width: u64,
     pub expiring: u64,
     /// The size of the value as a blob. It is not kept up once no setting could pack the value.
@@ -175,11 +175,11 @@ impl<'m> Measurement<'m> {
     }
 
     #[cold]
-    fn crossing(&mut self, value: Value, which: usize) -> Option<Crossing> {
+    fn crossing(&mut self, value: Value, which: usize) -> Option<FirstOverLimit> {
         if self.is_thorough {
             self.shown[which] = value.preview(32);
         }
-        Some(Crossing { index: self.counts.elements, length: value.len() as u64 })
+        Some(FirstOverLimit { index: self.counts.elements, length: value.len() as u64 })
     }
 
     fn may_be_packed(&self) -> bool {

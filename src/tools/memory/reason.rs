@@ -2,7 +2,7 @@
 
 use super::design::{Era, ExpiryIndex, KeyHome};
 use super::encoding::Encoding;
-use super::measure::{Crossing, Measurement};
+use super::measure::{FirstOverLimit, Measurement};
 use crate::base::text::{counted, grouped};
 use crate::rdb::grammar::Shape;
 use crate::rdb::{Key, Type};
@@ -60,7 +60,7 @@ pub fn why(measurement: &Measurement, key: &Key, encoding: Encoding) -> String {
         }
         _ => {
             thresholds(measurement, holds, encoding).unwrap_or_else(|| match &counts.not_integer {
-                Some(Crossing { index, .. })
+                Some(FirstOverLimit { index, .. })
                     if counts.elements <= model.settings.intset_entries =>
                 {
                     format!(
@@ -87,7 +87,7 @@ fn thresholds(measurement: &Measurement, holds: Type, encoding: Encoding) -> Opt
 
     Some(match &counts.too_long {
         _ if counts.elements > most.entries => format!("{elements}, over {entries}"),
-        Some(Crossing { index, length }) => {
+        Some(FirstOverLimit { index, length }) => {
             let shown = &measurement.shown[0];
             let crossing = format!(
                 "{shown} in element {} is {}, over {value}",

@@ -5,16 +5,16 @@ use std::collections::BTreeMap;
 
 use super::advice::{Advice, Savings};
 use super::allocator::Build;
-use super::bill::Bill;
+use super::breakdown::Breakdown;
 use super::cluster::{SlotBatch, Slots, Tag};
 use super::cost;
 use super::encoding::Encoding;
-use super::horizon::Horizons;
 use super::keyspace::{self, Keyspace};
 use super::measure::Measurement;
 use super::model::{Choices, Model, begin};
 use super::prefix::{self, Group, Prefixes};
 use super::share::Share;
+use super::time_left::TimeLeftShares;
 use crate::base::clock;
 use crate::base::error::Result;
 use crate::keys::{Current, Source};
@@ -25,7 +25,7 @@ use crate::server::releases::Server;
 const GATHERED: usize = 64 << 10;
 
 /// A key that stands out.
-pub struct Noted {
+pub struct NotableKey {
     pub key: Key,
     pub file: usize,
     pub object_encoding: &'static str,
@@ -38,7 +38,7 @@ pub struct Noted {
 /// The keys with the greatest measure. Among equals the earlier wins, whichever thread saw it.
 #[derive(Default)]
 struct Top {
-    keys: Vec<Noted>,
+    keys: Vec<NotableKey>,
     /// A later key must be above this to get in.
     floor: Option<u64>,
 }
@@ -51,7 +51,7 @@ impl Top {
     }
 
     #[inline(always)]
-    fn offer(&mut self, measure: Option<u64>, limit: usize, note: impl FnOnce(u64) -> Noted) {
+    fn offer(&mut self, measure: Option<u64>, limit: usize, note: impl FnOnce(u64) -> NotableKey) {
         if let Some(measure) = measure.filter(|_| measure > self.floor) {
             self.keys.push(note(measure));
             if self.keys.len() / 2 >= limit {
@@ -67,7 +67,7 @@ struct Sums {
     encodings: [[(&'static str, Share); Encoding::COUNT]; Type::ALL.len()],
     /// Without an expiry, and with one.
     expiries: [Share; 2],
-    horizons: Horizons,
+    horizons: TimeLeftShares,
     /// The bytes of all keys in the other build.
     in_other_build: u64,
     /// By bytes, by frequency and by idle time.
@@ -116,13 +116,13 @@ impl Worker<'_> {
         let key = current.key();
         let measurement = &self.measurement;
         let sums = &mut self.sums;
-        let mut bill = Bill::default();
+        let mut breakdown = Breakdown::default();
         if measurement.is_skipped() {
             return Ok(());
         }
-        let encoding = cost::key(measurement, key, &mut bill);
-        let bytes = bill.total.bytes;
-        sums.in_other_build += bill.total.in_other_build;
+        let encoding = cost::key(measurement, key, &mut breakdown);
+        let bytes = breakdown.total.bytes;
+        sums.in_other_build += breakdown.total.in_other_build;
         let object_encoding = encoding.name(key);
         let share = Share::of_key(key, bytes);
 
@@ -137,8 +137,14 @@ impl Worker<'_> {
 
         let file = self.file;
         let elements = measurement.counts.elements;
-        let note =
-            |measure| Noted { key: key.clone(), file, object_encoding, elements, bytes, measure };
+        let note = |measure| NotableKey {
+            key: key.clone(),
+            file,
+            object_encoding,
+            elements,
+            bytes,
+            measure,
+        };
         sums.tops[0].offer(Some(bytes), self.limit, note);
         sums.tops[1].offer(key.attributes.frequency.map(u64::from), self.limit, note);
         sums.tops[2].offer(key.attributes.idle_seconds, self.limit, note);
@@ -150,7 +156,10 @@ impl Worker<'_> {
         Ok(())
     }
 
-    fn hand_in(&mut self, Report { prefixes, slots, sums, keyspace, limit, .. }: &mut Report) {
+    fn submit(
+        &mut self,
+        MemoryReport { prefixes, slots, sums, keyspace, limit, .. }: &mut MemoryReport,
+    ) {
         sums.merge(std::mem::take(&mut self.sums), *limit);
         self.sums.tops.iter_mut().zip(&sums.tops).for_each(|(local, all)| local.floor = all.floor);
         keyspace.absorb(std::mem::take(&mut self.keyspace));
@@ -177,7 +186,7 @@ pub struct FileTotal {
     pub has_save_time: bool,
 }
 
-pub struct Report {
+pub struct MemoryReport {
     /// How many rows each list has.
     pub limit: usize,
     pub files: Vec<FileTotal>,
@@ -197,7 +206,7 @@ pub struct Report {
     model: Option<Model>,
 }
 
-impl Report {
+impl MemoryReport {
     pub fn new(limit: usize, build: Build) -> Self {
         Self {
             limit,
@@ -247,12 +256,12 @@ impl Report {
                 |current| {
                     worker.key(current)?;
                     if worker.waiting.len() >= GATHERED {
-                        worker.hand_in(turn.shared()?);
+                        worker.submit(turn.shared()?);
                     }
                     Ok(())
                 },
             )?;
-            turn.shared().map(|report| worker.hand_in(report))
+            turn.shared().map(|report| worker.submit(report))
         })?;
 
         let keyspace = std::mem::take(&mut self.keyspace);
@@ -336,7 +345,7 @@ impl Report {
     }
 
     /// The largest keys, the hottest and the idlest.
-    pub fn noted(&self) -> [&[Noted]; 3] {
+    pub fn noted(&self) -> [&[NotableKey]; 3] {
         self.sums.tops.each_ref().map(|top| &top.keys[..])
     }
 

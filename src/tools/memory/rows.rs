@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::bill::Bill;
+use super::breakdown::Breakdown;
 use super::cost;
 use super::encoding::Encoding;
 use super::measure::Measurement;
@@ -117,12 +117,12 @@ impl<'k> Row<'k> {
         }
 
         let key = current.key();
-        let mut bill = Bill::default();
-        let encoding = cost::key(measurement, key, &mut bill);
+        let mut breakdown = Breakdown::default();
+        let encoding = cost::key(measurement, key, &mut breakdown);
         Ok(Some(Row {
             key,
             encoding,
-            bytes: bill.total.bytes,
+            bytes: breakdown.total.bytes,
             elements: measurement.counts.elements,
         }))
     }

@@ -1,7 +1,7 @@
 //! A stream: radix trees of listpacks, groups, consumers and pending entries.
 
 use super::allocator::Allocated;
-use super::bill::Bill;
+use super::breakdown::Breakdown;
 use super::model::{LIST, LIST_NODE, Model};
 use super::rax::{self, Rax};
 use crate::base::text::counted;
@@ -92,25 +92,26 @@ impl Stream {
         }
     }
 
-    pub fn charge(&self, model: &Model, bill: &mut Bill, length: u64) {
+    pub fn charge(&self, model: &Model, breakdown: &mut Breakdown, length: u64) {
         let Self { listpacks, groups, pending, consumers, .. } = self;
         let with_trees = |sum: &Sum, noun| counted(sum.count, noun) + ", with their trees";
 
-        bill.add(2, "stream", model.allocation(model.design.sizes.stream), || {
+        breakdown.add(2, "stream", model.allocation(model.design.sizes.stream), || {
             counted(length, "entry")
         });
-        bill.add(3, "rax", self.index, || "a radix tree of each listpack's first ID".into());
-        bill.add(4, "listpack", listpacks.allocated, || counted(listpacks.count, "listpack"));
+        breakdown.add(3, "rax", self.index, || "a radix tree of each listpack's first ID".into());
+        breakdown.add(4, "listpack", listpacks.allocated, || counted(listpacks.count, "listpack"));
 
         if groups.count > 0 {
-            bill.add(3, "streamCG", groups.allocated, || counted(groups.count, "group"));
-            bill.add(4, "streamNACK", pending.allocated, || with_trees(pending, "pending entry"));
-            bill.add(4, "streamConsumer", consumers.allocated, || {
+            breakdown.add(3, "streamCG", groups.allocated, || counted(groups.count, "group"));
+            breakdown
+                .add(4, "streamNACK", pending.allocated, || with_trees(pending, "pending entry"));
+            breakdown.add(4, "streamConsumer", consumers.allocated, || {
                 with_trees(consumers, "consumer")
             });
         }
         if self.references != Allocated::NONE {
-            bill.add(3, "cgroups_ref", self.references, || {
+            breakdown.add(3, "cgroups_ref", self.references, || {
                 "a tree with a list of groups for each pending ID".into()
             });
         }

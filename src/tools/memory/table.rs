@@ -4,7 +4,7 @@
 //! mean.
 
 use super::allocator::Allocated;
-use super::bill::Bill;
+use super::breakdown::Breakdown;
 use super::design::TableKind;
 use super::model::{Model, POINTER};
 use crate::base::text::{counted, grouped, size};
@@ -53,13 +53,13 @@ impl<'m> Table<'m> {
 
     /// All that a table with no values takes, after it has grown to this many entries.
     pub fn grown(model: &Model, entries: u64, metadata: u64) -> Allocated {
-        let (mut table, mut bill) = (Table::new(model), Bill::default());
+        let (mut table, mut breakdown) = (Table::new(model), Breakdown::default());
         if entries > 0 {
             table.add(entries);
-            table.charge(&mut bill, 0, metadata);
-            table.charge_bare_entries(&mut bill, 0);
+            table.charge(&mut breakdown, 0, metadata);
+            table.charge_bare_entries(&mut breakdown, 0);
         }
-        bill.total
+        breakdown.total
     }
 
     fn is_dict(&self) -> bool {
@@ -161,11 +161,11 @@ impl<'m> Table<'m> {
 
     /// Charges the entries of a table that has no values. A bucket of a dict points straight at its
     /// first element, and a `hashtable` has no entries at all.
-    pub fn charge_bare_entries(&self, bill: &mut Bill, depth: usize) {
+    pub fn charge_bare_entries(&self, breakdown: &mut Breakdown, depth: usize) {
         if self.is_dict() {
             let chained = chained(self.buckets, self.entries) + self.chained_by_rehash(0.0);
             let entry = self.model.allocation(2 * POINTER);
-            bill.add(depth, "dictEntryNoValue", entry.times(chained), || {
+            breakdown.add(depth, "dictEntryNoValue", entry.times(chained), || {
                 format!("{chained:.1} × {} expected, for those not first in a bucket", entry.bytes)
             });
         }
@@ -191,15 +191,15 @@ impl<'m> Table<'m> {
     }
 
     /// Charges the struct and the buckets, but not the entries. `metadata` is added to the struct.
-    pub fn charge(&self, bill: &mut Bill, depth: usize, metadata: u64) {
+    pub fn charge(&self, breakdown: &mut Breakdown, depth: usize, metadata: u64) {
         let name = if self.is_dict() { "dict" } else { "hashtable" };
         let header = self.model.design.sizes.table;
 
-        bill.add(depth, name, self.model.allocation(header + metadata), || {
+        breakdown.add(depth, name, self.model.allocation(header + metadata), || {
             counted(self.entries, "entry")
         });
 
-        bill.add(depth + 1, "buckets", self.array(self.buckets), || {
+        breakdown.add(depth + 1, "buckets", self.array(self.buckets), || {
             let next = self.capacity() + 1;
             format!(
                 "{}, load factor {:.2}; it next rehashes at {} entries, and holds {} more \
@@ -212,7 +212,7 @@ impl<'m> Table<'m> {
         });
 
         if let (Some(rehash), chance @ 0.001..) = (self.rehash, self.chance_of_rehashing()) {
-            bill.add(
+            breakdown.add(
                 depth + 1,
                 "old buckets",
                 self.array(rehash.old_buckets).times(chance),
@@ -227,7 +227,7 @@ impl<'m> Table<'m> {
 
         if !self.is_dict() && self.entries > BUCKET_ENTRIES {
             let children = self.child_buckets();
-            bill.add(
+            breakdown.add(
                 depth + 1,
                 "child buckets",
                 self.model.allocation(BUCKET).times(children),

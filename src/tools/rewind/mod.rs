@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::base::error::{Error, Result};
 use crate::base::text::label;
 use crate::log::scan::{self, Event};
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 
 /// Noise can look like any number of names.
 const MOST_NAMES: usize = 200;
@@ -15,14 +15,14 @@ pub enum Point {
     Before(String),
     /// In Unix seconds. All that ran in that second is kept.
     Time(i64),
-    /// An offset in one of the tails.
+    /// An offset in one of the sections.
     Offset(usize, u64),
 }
 
-/// Everything from `offset` in one of the tails is dropped, and all the tails after it.
+/// Everything from `offset` in one of the sections is dropped, and all the sections after it.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub struct Cut {
-    pub tail: usize,
+    pub section: usize,
     pub offset: u64,
 }
 
@@ -31,8 +31,8 @@ pub struct Cut {
 pub struct Base {
     /// When it was written, in Unix seconds.
     pub time: Option<i64>,
-    /// How many of the tails are the base itself, as commands.
-    pub tails: usize,
+    /// How many of the sections are the base itself, as commands.
+    pub sections: usize,
 }
 
 #[derive(Default)]
@@ -54,14 +54,14 @@ fn before_base(why: &str) -> Error {
 }
 
 /// Fails if the point is not in the commands, or if there is damage before it.
-pub fn find(tails: &[Tail], base: &Base, point: &Point) -> Result<(Cut, Dropped)> {
+pub fn find(sections: &[CommandSection], base: &Base, point: &Point) -> Result<(Cut, Dropped)> {
     let mut wanted = None;
     let mut first_time = base.time;
     let mut has_times = false;
 
-    for (index, tail) in tails.iter().enumerate() {
+    for (index, section) in sections.iter().enumerate() {
         let mut transaction = None;
-        scan::scan(tail, |event| {
+        scan::scan(section, |event| {
             let (offset, size, is_it) = match (event, point) {
                 (Event::Gap(_), _) => {
                     transaction = None;
@@ -79,7 +79,7 @@ pub fn find(tails: &[Tail], base: &Base, point: &Point) -> Result<(Cut, Dropped)
 
                     if is_named || is_at(point, index, entry.offset, entry.command.bytes.len()) {
                         wanted = Some((
-                            Cut { tail: index, offset: start.unwrap_or(entry.offset) },
+                            Cut { section: index, offset: start.unwrap_or(entry.offset) },
                             entry.offset,
                         ));
                     }
@@ -90,13 +90,14 @@ pub fn find(tails: &[Tail], base: &Base, point: &Point) -> Result<(Cut, Dropped)
             };
 
             if is_it || is_at(point, index, offset, size) {
-                wanted = Some((Cut { tail: index, offset: transaction.unwrap_or(offset) }, offset));
+                wanted =
+                    Some((Cut { section: index, offset: transaction.unwrap_or(offset) }, offset));
             }
             Ok(())
         })?;
     }
 
-    let end = |index: usize| Cut { tail: index, offset: tails[index].file.end };
+    let end = |index: usize| Cut { section: index, offset: sections[index].file.end };
     let (cut, asked) = match (point, wanted) {
         (Point::Time(time), _) if first_time > Some(*time) => {
             return Err(before_base("that time lies before the base was written"));
@@ -111,43 +112,43 @@ pub fn find(tails: &[Tail], base: &Base, point: &Point) -> Result<(Cut, Dropped)
             let name = label(name.as_bytes(), 40);
             return Err(before_base(&format!("there is no {name} since the base was written")));
         }
-        (Point::Time(_), None) => (end(tails.len() - 1), 0),
-        (&Point::Offset(index, offset), None) if offset < tails[index].start => {
+        (Point::Time(_), None) => (end(sections.len() - 1), 0),
+        (&Point::Offset(index, offset), None) if offset < sections[index].start => {
             return Err(before_base("that offset lies in the snapshot"));
         }
-        (&Point::Offset(index, offset), None) => (at_gap(tails, index, offset)?, 0),
+        (&Point::Offset(index, offset), None) => (at_gap(sections, index, offset)?, 0),
     };
 
-    if cut.tail < base.tails && cut != end(cut.tail) {
+    if cut.section < base.sections && cut != end(cut.section) {
         return Err(before_base("that point lies in the base"));
     }
-    Ok((cut, Dropped { is_moved: cut.offset < asked, ..dropped(tails, cut)? }))
+    Ok((cut, Dropped { is_moved: cut.offset < asked, ..dropped(sections, cut)? }))
 }
 
-fn is_at(point: &Point, tail: usize, start: u64, size: usize) -> bool {
+fn is_at(point: &Point, section: usize, start: u64, size: usize) -> bool {
     let Point::Offset(index, offset) = *point else { return false };
-    index == tail && (start..start + size as u64).contains(&offset)
+    index == section && (start..start + size as u64).contains(&offset)
 }
 
 /// The cut for an offset that is in no command: one in damage, or at the end.
-fn at_gap(tails: &[Tail], index: usize, offset: u64) -> Result<Cut> {
-    let size = tails[index].file.end;
+fn at_gap(sections: &[CommandSection], index: usize, offset: u64) -> Result<Cut> {
+    let size = sections[index].file.end;
     if offset > size {
         return Err(Error::invalid(format!(
             "offset {offset} is past the end of the file, at {size}"
         )));
     }
-    let gap = scan::gaps(&tails[index])?.into_iter().find(|gap| gap.range.contains(&offset));
-    Ok(Cut { tail: index, offset: gap.map_or(offset, |gap| gap.range.start) })
+    let gap = scan::gaps(&sections[index])?.into_iter().find(|gap| gap.range.contains(&offset));
+    Ok(Cut { section: index, offset: gap.map_or(offset, |gap| gap.range.start) })
 }
 
-fn dropped(tails: &[Tail], cut: Cut) -> Result<Dropped> {
+fn dropped(sections: &[CommandSection], cut: Cut) -> Result<Dropped> {
     let mut dropped = Dropped::default();
-    for (index, tail) in tails.iter().enumerate() {
-        let is_kept = |offset| Cut { tail: index, offset } < cut;
-        dropped.bytes += tail.file.end - kept_end(index, tail, cut);
+    for (index, section) in sections.iter().enumerate() {
+        let is_kept = |offset| Cut { section: index, offset } < cut;
+        dropped.bytes += section.file.end - kept_end(index, section, cut);
 
-        scan::scan(tail, |event| {
+        scan::scan(section, |event| {
             match event {
                 Event::Command(entry) if is_kept(entry.offset) => {
                     dropped.last_time = entry.state.time.or(dropped.last_time)
@@ -168,11 +169,11 @@ fn dropped(tails: &[Tail], cut: Cut) -> Result<Dropped> {
     Ok(dropped)
 }
 
-/// Where the file of this tail ends after the cut.
-pub fn kept_end(index: usize, tail: &Tail, cut: Cut) -> u64 {
-    match index.cmp(&cut.tail) {
-        std::cmp::Ordering::Less => tail.file.end,
+/// Where the file of this section ends after the cut.
+pub fn kept_end(index: usize, section: &CommandSection, cut: Cut) -> u64 {
+    match index.cmp(&cut.section) {
+        std::cmp::Ordering::Less => section.file.end,
         std::cmp::Ordering::Equal => cut.offset,
-        std::cmp::Ordering::Greater => tail.start,
+        std::cmp::Ordering::Greater => section.start,
     }
 }

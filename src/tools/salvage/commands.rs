@@ -3,8 +3,8 @@
 use std::io::{BufReader, Write};
 use std::ops::Range;
 
-use super::overlap::Overlap;
-use super::report::{Event, Fate, Options, Totals};
+use super::across_gaps::KeysAcrossGaps;
+use super::event::{Event, EventKind, Options, Totals};
 use crate::aof::item::Item;
 use crate::aof::line_ends;
 use crate::base::error::Result;
@@ -12,95 +12,96 @@ use crate::base::spool::Spool;
 use crate::base::text::counted;
 use crate::input::seekable::Seekable;
 use crate::log::scan::{self, Gap};
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::rdb::read::resp;
 
-type Report<'r> = &'r mut dyn FnMut(Event) -> Result<()>;
+type OnEvent<'r> = &'r mut dyn FnMut(Event) -> Result<()>;
 
 pub fn salvage(
-    mut tail: Tail,
+    mut section: CommandSection,
     options: Options,
     out: &mut dyn Write,
     totals: &mut Totals,
-    overlap: &mut Overlap,
-    report: Report,
+    across_gaps: &mut KeysAcrossGaps,
+    report: OnEvent,
 ) -> Result<()> {
-    if scan::has_bare_line_feeds(&tail)? {
-        tail = with_line_ends(&tail, report)?;
+    if scan::has_bare_line_feeds(&section)? {
+        section = with_line_ends(&section, report)?;
     }
 
-    let mut start = tail.start;
-    for mut gap in scan::gaps(&tail)? {
-        keep(&tail, start..gap.range.start, out, totals, overlap)?;
+    let mut start = section.start;
+    for mut gap in scan::gaps(&section)? {
+        keep(&section, start..gap.range.start, out, totals, across_gaps)?;
         if options.stops_at_damage {
-            (gap.range.end, gap.is_followed) = (tail.file.end, false);
+            (gap.range.end, gap.is_followed) = (section.file.end, false);
         }
 
         lose(&gap, totals, report)?;
-        overlap.gap();
+        across_gaps.gap();
         start = gap.range.end;
         if !gap.is_followed {
             break;
         }
-        resume(&tail, &gap, out, report)?;
+        resume(&section, &gap, out, report)?;
     }
-    keep(&tail, start..tail.file.end, out, totals, overlap)
+    keep(&section, start..section.file.end, out, totals, across_gaps)
 }
 
 /// For a file that comes after damage, when nothing after that is to be kept.
-pub fn drop_all(tail: &Tail, totals: &mut Totals, report: Report) -> Result<()> {
-    let range = tail.start..tail.file.end;
+pub fn drop_all(section: &CommandSection, totals: &mut Totals, report: OnEvent) -> Result<()> {
+    let range = section.start..section.file.end;
     totals.kept_commands.get_or_insert(0);
     totals.lost_bytes += range.end - range.start;
     if range.is_empty() {
         Ok(())
     } else {
-        report(Event::new(Fate::Lost, range, "they follow damage".into()))
+        report(Event::new(EventKind::Lost, range, "they follow damage".into()))
     }
 }
 
 /// The offsets in later events count in the mended commands.
-fn with_line_ends(tail: &Tail, report: Report) -> Result<Tail> {
-    let mut mended = Spool::default();
-    let words = line_ends::restore(BufReader::new(tail.file.reader(tail.start)), &mut mended)?;
-    let range = tail.start..tail.file.end;
+fn with_line_ends(section: &CommandSection, report: OnEvent) -> Result<CommandSection> {
+    let mut repaired = Spool::default();
+    let words =
+        line_ends::restore(BufReader::new(section.file.reader(section.start)), &mut repaired)?;
+    let range = section.start..section.file.end;
 
-    report(Event::new(Fate::Repaired, range.clone(), "line ends are CRLF again".into()))?;
+    report(Event::new(EventKind::Repaired, range.clone(), "line ends are CRLF again".into()))?;
     if words > 0 {
         let why =
             format!("each LF inside {} was a CRLF, as their sizes say", counted(words, "word"));
-        report(Event::new(Fate::Assumed, range, why))?;
+        report(Event::new(EventKind::Assumed, range, why))?;
     }
 
-    let (file, _) = Seekable::keep(mended.reader()?, tail.start)?;
-    Ok(Tail { file, ..tail.clone() })
+    let (file, _) = Seekable::keep(repaired.reader()?, section.start)?;
+    Ok(CommandSection { file, ..section.clone() })
 }
 
 fn keep(
-    tail: &Tail,
+    section: &CommandSection,
     range: Range<u64>,
     out: &mut dyn Write,
     totals: &mut Totals,
-    overlap: &mut Overlap,
+    across_gaps: &mut KeysAcrossGaps,
 ) -> Result<()> {
     let kept = totals.kept_commands.get_or_insert(0);
     if range.is_empty() {
         return Ok(());
     }
 
-    tail.items(range.start).each(|offset, item| {
+    section.items(range.start).each(|offset, item| {
         *kept += u64::from(offset < range.end && matches!(item, Item::Command(_)));
         Ok(offset + (item.bytes().len() as u64) < range.end)
     })?;
-    overlap.kept(tail, range.clone());
-    Ok(tail.file.copy(range, out)?)
+    across_gaps.kept(section, range.clone());
+    Ok(section.file.copy(range, out)?)
 }
 
-fn lose(gap: &Gap, totals: &mut Totals, report: Report) -> Result<()> {
+fn lose(gap: &Gap, totals: &mut Totals, report: OnEvent) -> Result<()> {
     totals.is_lossy = true;
     totals.lost_bytes += gap.range.end - gap.range.start;
 
-    let mut event = Event::of(Fate::Lost, gap.range.clone(), &gap.cause);
+    let mut event = Event::of(EventKind::Lost, gap.range.clone(), &gap.cause);
     if gap.tears_transaction {
         event.why += "; the transaction that this tears is dropped whole";
     }
@@ -108,7 +109,7 @@ fn lose(gap: &Gap, totals: &mut Totals, report: Report) -> Result<()> {
 }
 
 /// Selects the database that the commands after a gap are taken to be in.
-fn resume(tail: &Tail, gap: &Gap, out: &mut dyn Write, report: Report) -> Result<()> {
+fn resume(section: &CommandSection, gap: &Gap, out: &mut dyn Write, report: OnEvent) -> Result<()> {
     let [before, after] = gap.databases;
     if before != after {
         let mut select = Vec::new();
@@ -117,7 +118,7 @@ fn resume(tail: &Tail, gap: &Gap, out: &mut dyn Write, report: Report) -> Result
     }
 
     let mut is_selected = false;
-    let _ = tail.items(gap.range.end).each(|_, item| {
+    let _ = section.items(gap.range.end).each(|_, item| {
         is_selected = matches!(item, Item::Command(next) if next.is("SELECT"));
         Ok(matches!(item, Item::Note(_)))
     });
@@ -126,5 +127,5 @@ fn resume(tail: &Tail, gap: &Gap, out: &mut dyn Write, report: Report) -> Result
     }
 
     let why = format!("the commands after these bytes are in database {after}");
-    report(Event::new(Fate::Assumed, gap.range.clone(), why))
+    report(Event::new(EventKind::Assumed, gap.range.clone(), why))
 }

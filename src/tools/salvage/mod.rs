@@ -1,14 +1,14 @@
 //! Writes a file that loads, from what is sound in a damaged one.
 
+mod across_gaps;
 pub mod commands;
+mod event;
 mod file;
-mod namesakes;
-mod overlap;
+mod first_pass;
 mod repair;
-mod report;
+mod same_name;
 mod single;
 mod snapshot;
-mod survey;
 
+pub use event::{Event, EventKind, NamedDatabase, Options, Totals};
 pub use file::Salvage;
-pub use report::{Event, Fate, NamedDatabase, Options, Totals};

@@ -16,12 +16,12 @@ use crate::rdb::part::Part;
 use crate::rdb::primitive::Primitive;
 use crate::rdb::read::stream_node;
 use crate::rewrite::adjustments::Retiming;
+use crate::rewrite::common::Head;
 use crate::rewrite::key::KeyRewriter;
-use crate::rewrite::rewriting::Head;
 use crate::server::releases::Server;
 use crate::server::rules::Target;
 use crate::server::settings::Settings;
-use crate::tools::check::verdict;
+use crate::tools::check;
 
 /// The blob with its sizes, counts and links computed again. `None` if its entries are in doubt.
 pub fn blob(packing: Packing, blob: &[u8]) -> Option<Vec<u8>> {
@@ -160,7 +160,7 @@ pub fn is_possible(seekable: &Seekable, start: u64, context: &Context) -> Result
         return Ok(false);
     }
 
-    match verdict::of_stored_key(&Seekable::keep(trial.reader()?, 0)?.0, context) {
+    match check::of_stored_key(&Seekable::keep(trial.reader()?, 0)?.0, context) {
         Err(Error::Damaged(_)) => Ok(false),
         findings => Ok(!findings?.iter().any(Finding::is_error)),
     }
@@ -168,7 +168,7 @@ pub fn is_possible(seekable: &Seekable, start: u64, context: &Context) -> Result
 
 /// Writes the key at `start` as `convert` would for the server that wrote it. Returns whether that
 /// loses nothing and leaves no error.
-pub fn mended_key(
+pub fn rewritten_key(
     seekable: &Seekable,
     start: u64,
     context: &Context,
@@ -201,13 +201,13 @@ pub fn mended_key(
 /// result is sound.
 pub fn rebuilt(record: Vec<u8>, context: &Context) -> Result<Option<Vec<u8>>> {
     let rebuild = || -> Result<_> {
-        let (mut counted, mut mended) = (Vec::new(), Vec::new());
+        let (mut counted, mut repaired) = (Vec::new(), Vec::new());
         let is_whole = key(&Seekable::memory(record), 0, context, &mut counted)?;
-        mended_key(&Seekable::memory(counted), 0, context, &mut mended)?;
+        rewritten_key(&Seekable::memory(counted), 0, context, &mut repaired)?;
 
-        let is_sound =
-            is_whole && !verdict::of_key(&mended, context)?.iter().any(Finding::is_error);
-        Ok(is_sound.then_some(mended))
+        let is_valid =
+            is_whole && !check::of_key(&repaired, context)?.iter().any(Finding::is_error);
+        Ok(is_valid.then_some(repaired))
     };
 
     match rebuild() {

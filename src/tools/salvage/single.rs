@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
+use super::event::{Event, EventKind, Options, STILL_WRONG, Totals};
 use super::repair;
-use super::report::{Event, Fate, Options, STILL_WRONG, Totals};
 use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
 use crate::base::limits::Limits;
@@ -14,7 +14,7 @@ use crate::rdb::dialect::Dialect;
 use crate::rdb::write::file::Checksum;
 use crate::recover::wrong_byte;
 use crate::server::releases::{SERVERS, Server};
-use crate::tools::check::verdict;
+use crate::tools::check;
 
 pub fn salvage(
     kind: Kind,
@@ -26,7 +26,7 @@ pub fn salvage(
 ) -> Result<Totals> {
     let input = |seekable: &Seekable| Input::of(kind, seekable.clone(), limits);
     let mut totals = Totals { kept_keys: 1, ..Totals::default() };
-    let Some(fault) = verdict::first_error(input(seekable), 1)? else {
+    let Some(fault) = check::first_error(input(seekable), 1)? else {
         return io::copy(&mut seekable.reader(0), out).map(|_| totals).map_err(Error::Io);
     };
 
@@ -54,7 +54,7 @@ pub fn salvage(
     };
 
     let rebuilt = Seekable::memory(rebuilt.ok_or_else(|| fault.clone())?);
-    verdict::first_error(input(&rebuilt), 1)?.map_or(Ok(()), |_| Err(fault.clone()))?;
+    check::first_error(input(&rebuilt), 1)?.map_or(Ok(()), |_| Err(fault.clone()))?;
 
     // The checksum vouches for a repair if it was right before it, or is right after it.
     let checksum = |bytes: &Seekable| bytes.read_at(bytes.end.saturating_sub(8), 8);
@@ -68,12 +68,12 @@ pub fn salvage(
 
     let whole = 0..seekable.end;
     report(Event::of(
-        if is_unsigned { Fate::Doubtful } else { Fate::Repaired },
+        if is_unsigned { EventKind::Doubtful } else { EventKind::Repaired },
         whole.clone(),
         &fault,
     ))?;
     if is_doubtful && !is_unsigned {
-        report(Event::new(Fate::Doubtful, whole, STILL_WRONG.into()))?;
+        report(Event::new(EventKind::Doubtful, whole, STILL_WRONG.into()))?;
     }
 
     io::copy(&mut rebuilt.reader(0), out)?;

@@ -7,10 +7,10 @@ use std::collections::HashMap;
 use std::io::{self, Write};
 use std::ops::Range;
 
-use super::namesakes::{Namesakes, Standing};
+use super::event::{Event, EventKind, Options, STILL_WRONG, Totals};
+use super::first_pass::{FirstPass, Resumption};
 use super::repair;
-use super::report::{Event, Fate, Options, STILL_WRONG, Totals};
-use super::survey::{Resumption, Survey};
+use super::same_name::{Choice, SameNameKeys};
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
@@ -19,7 +19,7 @@ use crate::base::limits::Limits;
 use crate::base::text::{counted, grouped};
 use crate::input::seekable::Seekable;
 use crate::keys::Sink;
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::{Op, Opcode};
@@ -29,15 +29,15 @@ use crate::recover::partial::{self, Partial};
 use crate::recover::scan::{self, DamageScan, Found, Gap};
 use crate::recover::templates::KeptTemplates;
 use crate::server::library::Libraries;
-use crate::tools::check::verdict;
+use crate::tools::check;
 use crate::validate::duplicate_keys;
 
 enum Piece {
     Copy(Range<u64>),
     /// The value of the key that starts here is rebuilt.
-    Repair(u64, Box<Context>),
+    RecomputeFields(u64, Box<Context>),
     /// The value of the key that starts here is written anew, as `convert` would.
-    Mend(u64, Box<Context>),
+    Rewrite(u64, Box<Context>),
     Select(u64),
     /// What was sound of a damaged key.
     Partial(Seekable),
@@ -62,9 +62,9 @@ struct Plan<'p> {
     pieces: Vec<Piece>,
     commands_start: Option<u64>,
     totals: Totals,
-    survey: Survey,
+    first_pass: FirstPass,
     resumptions: HashMap<u64, Resumption>,
-    namesakes: Namesakes,
+    same_name_keys: SameNameKeys,
     after_gap: AfterGap,
     libraries: Libraries,
     templates: KeptTemplates,
@@ -81,7 +81,7 @@ pub fn salvage(
     options: Options,
     out: &mut dyn Write,
     report: &mut dyn FnMut(Event) -> Result<()>,
-) -> Result<(Totals, Option<Tail>)> {
+) -> Result<(Totals, Option<CommandSection>)> {
     let (mut context, cause) = scan::header(&seekable, limits)?;
     if let Some(version) = options.version {
         context.dialect = Dialect::of_version(version);
@@ -92,17 +92,17 @@ pub fn salvage(
         context.dialect = Dialect::Valkey;
     }
 
-    let survey = Survey::of(&seekable, &context, cause.clone())?;
-    if let Some(start) = survey.whole_copy(&seekable)? {
+    let first_pass = FirstPass::of(&seekable, &context, cause.clone())?;
+    if let Some(start) = first_pass.whole_copy(&seekable)? {
         let why = "a partial copy is dropped, since a whole one follows it";
-        report(Event::new(Fate::Repaired, 0..start, why.into()))?;
+        report(Event::new(EventKind::Repaired, 0..start, why.into()))?;
         let (copy, _) = Seekable::keep(seekable.reader(start), 0)?;
         return salvage(copy, limits, options, out, report);
     }
 
-    let resumptions = survey.resumptions(options.databases);
+    let resumptions = first_pass.resumptions(options.databases);
     let mut scan = DamageScan::new(seekable.clone(), context, None);
-    scan.distrusted.clone_from(&survey.distrusted);
+    scan.suspect_ranges.clone_from(&first_pass.suspect_ranges);
     let mut plan = Plan {
         seekable: &seekable,
         options,
@@ -111,11 +111,11 @@ pub fn salvage(
         pieces: Vec::new(),
         commands_start: None,
         totals: Totals::default(),
-        namesakes: Namesakes::new(
+        same_name_keys: SameNameKeys::new(
             resumptions.values().any(|resumption| resumption.database.is_some()),
         ),
         resumptions,
-        survey,
+        first_pass,
         after_gap: AfterGap::default(),
         libraries: Libraries::default(),
         templates: KeptTemplates::default(),
@@ -135,19 +135,20 @@ pub fn salvage(
     plan.account_for_checksum(dialect)?;
     plan.write(dialect, out)?;
 
-    let tail = plan.commands_start.map(|start| Tail::new(seekable.clone(), start, limits));
-    Ok((plan.totals, tail))
+    let section =
+        plan.commands_start.map(|start| CommandSection::new(seekable.clone(), start, limits));
+    Ok((plan.totals, section))
 }
 
 /// Copies a file that needs no salvage, which all threads can tell in one pass.
-pub fn copy_if_flawless(
+pub fn copy_if_intact(
     file: &Seekable,
     limits: Limits,
     options: Options,
     out: &mut dyn Write,
 ) -> Result<Option<Totals>> {
     let keys = if options.version.is_none() {
-        verdict::flawless_keys(file, limits, options.threads)?
+        check::intact_keys(file, limits, options.threads)?
     } else {
         None
     };
@@ -204,14 +205,14 @@ impl Plan<'_> {
         };
 
         self.totals.is_lossy = true;
-        let event = Event::of(Fate::Doubtful, 0..self.seekable.end, &fault);
+        let event = Event::of(EventKind::Doubtful, 0..self.seekable.end, &fault);
         (self.report)(Event { why: why.into(), ..event })
     }
 
     fn gap(&mut self, Gap { range, mut cause, db, .. }: Gap) -> Result<()> {
         // Where a block comes twice, the key that it cuts may be whole in the other copy.
         let hash = cause.key().map(|name| Hasher::default().bytes(db, name));
-        if hash.is_some_and(|hash| self.survey.names.contains(hash))
+        if hash.is_some_and(|hash| self.first_pass.names.contains(hash))
             && self.after_gap.moved_to.is_none()
         {
             cause.0.key = None;
@@ -241,7 +242,7 @@ impl Plan<'_> {
         self.totals.lost_keys += u64::from(fault.key().is_some());
         self.totals.lost_bytes += range.end - range.start;
 
-        let mut event = Event::of(Fate::Lost, range, fault);
+        let mut event = Event::of(EventKind::Lost, range, fault);
         event.key = event.key.map(|(db, name)| (self.after_gap.moved_to.unwrap_or(db), name));
         (self.report)(event)
     }
@@ -265,33 +266,33 @@ impl Plan<'_> {
         self.totals.kept_keys += 1;
         self.totals.lost_bytes += size.saturating_sub(record.len() as u64).max(1);
         self.totals.version = self.totals.version.max(key.value_type.since);
-        self.survey.names.insert(Hasher::default().bytes(fault.0.db.unwrap_or(0), &key.name));
+        self.first_pass.names.insert(Hasher::default().bytes(fault.0.db.unwrap_or(0), &key.name));
         self.pieces.push(Piece::Partial(Seekable::keep(&record[..], 0)?.0));
 
-        let mut event = Event::of(Fate::Partial, range, fault);
+        let mut event = Event::of(EventKind::Partial, range, fault);
         event.why = format!("kept {} of {}: {}", grouped(kept), counted(claimed, noun), event.why);
         event.key = event.key.map(|(db, name)| (self.after_gap.moved_to.unwrap_or(db), name));
         (self.report)(event)
     }
 
     /// Drops a key of which another record is kept, and returns whether it did.
-    fn drops_namesake(&mut self, candidate: &Candidate, db: u64, name: &[u8]) -> Result<bool> {
+    fn drops_duplicate(&mut self, candidate: &Candidate, db: u64, name: &[u8]) -> Result<bool> {
         let range = candidate.range.clone();
-        let fault = || duplicate_keys::duplicate(candidate.own_offset()).of_key(db, name);
+        let fault = || duplicate_keys::duplicate(candidate.record_offset()).of_key(db, name);
 
-        match self.namesakes.judge(self.seekable, &self.survey, candidate, db, name)? {
-            Standing::Kept => return Ok(false),
-            Standing::Clashes => self.lose(range, &fault())?,
-            Standing::Misnamed => {
+        match self.same_name_keys.judge(self.seekable, &self.first_pass, candidate, db, name)? {
+            Choice::Kept => return Ok(false),
+            Choice::Clashes => self.lose(range, &fault())?,
+            Choice::Misnamed => {
                 let found = "changed by one bit to the name of a later key, which is kept";
-                let offset = candidate.own_offset();
+                let offset = candidate.record_offset();
                 self.lose(range, &Fault::new(Code::WrongByte, offset, "key", found, ""))?
             }
-            Standing::Spare(why) => {
+            Choice::Spare(why) => {
                 self.has_repair = true;
                 (self.report)(Event {
                     why: why.into(),
-                    ..Event::of(Fate::Repaired, range, &fault())
+                    ..Event::of(EventKind::Repaired, range, &fault())
                 })?;
             }
         }
@@ -319,7 +320,10 @@ impl Plan<'_> {
             let fault = errors().find(|fault| !fault.0.code.is_derived()).or(errors().next());
             // Only a key that has no namesake can be kept in part.
             let is_alone = |name| {
-                !self.survey.repeated.contains(Hasher::default().bytes(candidate.context.db, name))
+                !self
+                    .first_pass
+                    .repeated
+                    .contains(Hasher::default().bytes(candidate.context.db, name))
             };
 
             return match fault {
@@ -336,15 +340,15 @@ impl Plan<'_> {
 
         match candidate.kind {
             CandidateKind::Key { ref name, offset, value_type, .. } => {
-                if self.drops_namesake(&candidate, db, name)? {
+                if self.drops_duplicate(&candidate, db, name)? {
                     return Ok(());
                 }
 
                 let is_empty = errors().any(|fault| fault.0.code == Code::Empty);
                 self.totals.kept_keys += u64::from(!is_empty);
                 self.totals.version = self.totals.version.max(value_type.since);
-                let mut note = |fate, range, key, why| {
-                    (self.report)(Event { key, ..Event::new(fate, range, why) })
+                let mut note = |kind, range, key, why| {
+                    (self.report)(Event { key, ..Event::new(kind, range, why) })
                 };
                 let follows_gap = self
                     .after_gap
@@ -354,7 +358,7 @@ impl Plan<'_> {
 
                 if let Some((gap, why)) = self.after_gap.unsure_since.take() {
                     note(
-                        Fate::Assumed,
+                        EventKind::Assumed,
                         gap,
                         None,
                         format!("the keys after these bytes are in database {db}{why}"),
@@ -364,13 +368,13 @@ impl Plan<'_> {
                 if self.after_gap.may_be_stray {
                     let why =
                         "it lies in a short run between two gaps, and may be from another file";
-                    note(Fate::Doubtful, range.clone(), Some((db, name.clone())), why.into())?;
+                    note(EventKind::Doubtful, range.clone(), Some((db, name.clone())), why.into())?;
                 } else if candidate.is_doubtful && !(follows_gap && offset > range.start) {
                     let why = match follows_gap {
                         true => "an expiry in front of it would have been lost",
                         false => "the damage after it may start inside its value",
                     };
-                    note(Fate::Doubtful, range.clone(), Some((db, name.clone())), why.into())?;
+                    note(EventKind::Doubtful, range.clone(), Some((db, name.clone())), why.into())?;
                 }
             }
             CandidateKind::Op(op) => {
@@ -388,7 +392,7 @@ impl Plan<'_> {
         if let Some(fault) = errors().next() {
             self.totals.repaired_keys += 1;
             self.has_repair = true;
-            (self.report)(Event::of(Fate::Repaired, range, fault))?;
+            (self.report)(Event::of(EventKind::Repaired, range, fault))?;
         }
 
         // Sound records that are adjacent are copied as one piece.
@@ -415,16 +419,18 @@ impl Plan<'_> {
 
         if self.options.repair && codes.iter().all(|code| code.is_derived()) {
             let is_whole = repair::is_possible(self.seekable, range.start, context)?;
-            return Ok(is_whole.then(|| Piece::Repair(range.start, Box::new(context.clone()))));
+            return Ok(
+                is_whole.then(|| Piece::RecomputeFields(range.start, Box::new(context.clone())))
+            );
         }
 
         // A repeat or a wrong order may be a changed element, so mending it takes the user's word,
         // and a file with no other sign of damage.
         let is_safe = |code: &Code| matches!(code, Code::Stream | Code::Expiry | Code::Empty);
-        let is_mended = ((self.options.repair && !self.survey.is_damaged)
+        let is_rewritten = ((self.options.repair && !self.first_pass.is_damaged)
             || codes.iter().all(is_safe))
-            && repair::mended_key(self.seekable, range.start, context, &mut io::sink())?;
-        Ok(is_mended.then(|| Piece::Mend(range.start, Box::new(context.clone()))))
+            && repair::rewritten_key(self.seekable, range.start, context, &mut io::sink())?;
+        Ok(is_rewritten.then(|| Piece::Rewrite(range.start, Box::new(context.clone()))))
     }
 
     /// Keeps a version that the header gave. Otherwise takes the oldest that has every record kept.
@@ -445,7 +451,7 @@ impl Plan<'_> {
             self.totals.version
         );
 
-        (self.report)(Event::new(Fate::Assumed, 0..MAGIC_SIZE as u64, why))?;
+        (self.report)(Event::new(EventKind::Assumed, 0..MAGIC_SIZE as u64, why))?;
         Ok(Dialect::of_version(self.totals.version))
     }
 
@@ -456,11 +462,11 @@ impl Plan<'_> {
                 Piece::Copy(range) => sink.copy(self.seekable, range.clone())?,
                 Piece::Select(db) => sink.select(*db),
                 Piece::Partial(record) => sink.copy(record, 0..record.end)?,
-                Piece::Repair(start, context) => {
+                Piece::RecomputeFields(start, context) => {
                     repair::key(self.seekable, *start, context, &mut sink)?;
                 }
-                Piece::Mend(start, context) => {
-                    repair::mended_key(self.seekable, *start, context, &mut sink)?;
+                Piece::Rewrite(start, context) => {
+                    repair::rewritten_key(self.seekable, *start, context, &mut sink)?;
                 }
             }
         }

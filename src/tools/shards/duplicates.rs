@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::job::{Failure, Job, OnDuplicate, Report};
+use super::job::{Failure, Job, OnDuplicate, OnLoss};
 use crate::base::error::Error;
 use crate::base::fault::Code;
 use crate::base::fingerprint::Hasher;
@@ -86,7 +86,7 @@ impl Duplicates {
     }
 
     /// Reports the first few, each with both its places. Their inputs are read again for the names.
-    pub fn name(&self, job: &Job, report: Report) -> Result<(), Failure> {
+    pub fn name(&self, job: &Job, report: OnLoss) -> Result<(), Failure> {
         let named = &self.0[..self.0.len().min(MOST_NAMED)];
         job.each_shard(|shard| {
             let in_shard = named.iter().filter(|entry| shard_of(entry.place) == shard);

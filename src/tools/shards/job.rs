@@ -6,7 +6,7 @@ use crate::base::error::{Error, Result};
 use crate::input::Input;
 use crate::keys::Source;
 use crate::keys::selection::Selection;
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::rewrite::adjustments::Adjustments;
 use crate::rewrite::transfer::Loss;
 use crate::server::owners::Owners;
@@ -17,7 +17,7 @@ pub struct Shard {
     pub name: String,
     pub open: Box<dyn Fn() -> Result<Input<'static>> + Sync>,
     /// The commands of an AOF that are in other files than its snapshot.
-    pub later: Vec<Tail>,
+    pub later: Vec<CommandSection>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -56,7 +56,7 @@ pub struct Job<'j> {
 pub type Failure = (usize, Error);
 
 /// Takes each loss, with the index of its input.
-pub type Report<'r> = &'r mut (dyn FnMut(usize, Loss) -> Result<()> + Send);
+pub type OnLoss<'r> = &'r mut (dyn FnMut(usize, Loss) -> Result<()> + Send);
 
 impl Job<'_> {
     /// The selected keys of one input, less the records at the offsets in `excluded`.

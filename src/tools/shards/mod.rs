@@ -1,14 +1,14 @@
 //! Puts the keys of many files into one file for each node. To merge is to do that for one node.
 //!
-//! A [`Census`] first learns what a header must say, and what comes twice. The inputs are then read
+//! A [`FirstPass`] first learns what a header must say, and what comes twice. The inputs are then read
 //! again, and written as snapshots or as commands.
 
-mod census;
 mod common;
 mod duplicates;
+mod first_pass;
 mod job;
 mod write;
 
-pub use census::Census;
+pub use first_pass::FirstPass;
 pub use job::{Failure, Job, OnDuplicate, Shard};
 pub use write::{Written, write_commands, write_snapshots};

@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::census::Census;
-use super::job::{Failure, Job, Report};
+use super::first_pass::FirstPass;
+use super::job::{Failure, Job, OnLoss};
 use crate::base::error::Result;
 use crate::base::fault::Code;
 use crate::export::{Commands, resp};
@@ -26,22 +26,22 @@ pub struct Written {
 /// keep `outputs`.
 pub fn write_snapshots(
     job: &Job,
-    census: &Census,
+    first_pass: &FirstPass,
     options: Options,
     outputs: Vec<&mut (dyn Write + Send)>,
-    report: Report,
+    report: OnLoss,
 ) -> Result<Written, Failure> {
     // The hints come before the keys, so if keys may be dropped, a rehearsal counts the others.
     let size_hints = if options.allow_loss || options.strip_modules {
         let mut nowhere = vec![io::sink(); outputs.len()];
         let nowhere = nowhere.iter_mut().map(|sink| sink as _).collect();
-        snapshots(job, census, options, &census.size_hints, nowhere, &mut |_, _| Ok(()))?.1
+        snapshots(job, first_pass, options, &first_pass.size_hints, nowhere, &mut |_, _| Ok(()))?.1
     } else {
-        census.size_hints.clone()
+        first_pass.size_hints.clone()
     };
 
-    let losses = census.report_losses(report)?;
-    let (mut totals, counts) = snapshots(job, census, options, &size_hints, outputs, report)?;
+    let losses = first_pass.report_losses(report)?;
+    let (mut totals, counts) = snapshots(job, first_pass, options, &size_hints, outputs, report)?;
     totals.losses += losses;
     let keys = counts.iter().map(|hints| hints.values().map(|hint| hint.keys).sum()).collect();
     Ok(Written { totals, keys })
@@ -50,13 +50,13 @@ pub fn write_snapshots(
 /// Also gives the keys that each output has got.
 fn snapshots(
     job: &Job,
-    census: &Census,
+    first_pass: &FirstPass,
     options: Options,
     size_hints: &[SizeHints],
     outputs: Vec<&mut (dyn Write + Send)>,
-    report: Report,
+    report: OnLoss,
 ) -> Result<(Totals, Vec<SizeHints>), Failure> {
-    let begin = |(out, hints)| begin_snapshot(census, options, out, hints);
+    let begin = |(out, hints)| begin_snapshot(first_pass, options, out, hints);
     let sinks = outputs.into_iter().zip(size_hints).map(begin).collect::<Result<Vec<_>>>();
     let mut sinks = sinks.map_err(|error| (0, error))?;
 
@@ -66,8 +66,8 @@ fn snapshots(
     job.each_shard(|shard| {
         current_shard.store(shard, Ordering::Relaxed);
         let role =
-            Role::Shard { renumbering: &census.shards[shard].renumbering, owners: job.owners };
-        transfer(&mut job.source(shard, &census.excluded(shard))?, options, role, &mut delivery)
+            Role::Shard { renumbering: &first_pass.shards[shard].renumbering, owners: job.owners };
+        transfer(&mut job.source(shard, &first_pass.excluded(shard))?, options, role, &mut delivery)
     })?;
 
     let Delivery { totals, counts, .. } = delivery;
@@ -77,7 +77,7 @@ fn snapshots(
 }
 
 fn begin_snapshot<W: Write>(
-    census: &Census,
+    first_pass: &FirstPass,
     options: Options,
     out: W,
     size_hints: &SizeHints,
@@ -85,12 +85,12 @@ fn begin_snapshot<W: Write>(
     let server = options.target.server;
     let mut sink = Sink::file(out, server.dialect(), server.version);
     sink.expect(size_hints.clone());
-    census.newest().signature.iter().for_each(|[name, value]| sink.aux(name, value));
+    first_pass.newest().signature.iter().for_each(|[name, value]| sink.aux(name, value));
 
     let saved_at_ms = match options.adjustments.expiries {
         Expiries::Shift => Some(options.adjustments.now_ms),
         Expiries::Keep | Expiries::Drop => {
-            census.shards.iter().filter_map(|facts| facts.saved_at_ms).max()
+            first_pass.shards.iter().filter_map(|facts| facts.saved_at_ms).max()
         }
     };
     if let Some(at_ms) = saved_at_ms {
@@ -98,7 +98,9 @@ fn begin_snapshot<W: Write>(
     }
 
     if server.has_templates() {
-        (0..).zip(&census.templates.all).try_for_each(|(id, names)| sink.template(id, names))?;
+        (0..)
+            .zip(&first_pass.templates.all)
+            .try_for_each(|(id, names)| sink.template(id, names))?;
     }
     Ok(sink)
 }
@@ -106,12 +108,12 @@ fn begin_snapshot<W: Write>(
 /// As `write_snapshots`, for `redis-cli --pipe`.
 pub fn write_commands(
     job: &Job,
-    census: &Census,
+    first_pass: &FirstPass,
     target: &Target,
     outputs: Vec<&mut (dyn Write + Send)>,
-    report: Report,
+    report: OnLoss,
 ) -> Result<Written, Failure> {
-    let mut totals = Totals { losses: census.report_losses(report)?, ..Totals::default() };
+    let mut totals = Totals { losses: first_pass.report_losses(report)?, ..Totals::default() };
     let mut commands = Commands::new(outputs);
     let options = resp::Options {
         target: Some(target),
@@ -121,12 +123,14 @@ pub fn write_commands(
     };
 
     job.each_shard(|shard| {
-        commands.add(&mut job.source(shard, &census.excluded(shard))?, options, job.owners)?;
+        commands.add(&mut job.source(shard, &first_pass.excluded(shard))?, options, job.owners)?;
         let omissions = std::mem::take(&mut commands.omissions);
         totals.losses += omissions.lost_count;
         omissions.notes.iter().for_each(|what| totals.note_once(what));
 
-        if census.shards[shard].has_member_expiries && job.adjustments.expiries != Expiries::Drop {
+        if first_pass.shards[shard].has_member_expiries
+            && job.adjustments.expiries != Expiries::Drop
+        {
             totals.losses += 1;
             let what = "the expiries that KeyDB gave to some members".into();
             report(shard, Loss::new(None, 0, Code::MemberExpiries.name(), what))?;

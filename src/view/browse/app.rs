@@ -10,7 +10,7 @@ use crate::input::Kind;
 use crate::input::seekable::Seekable;
 use crate::rdb::context::Context;
 use crate::rdb::types::ValueType;
-use crate::tools::index::heads::Heads;
+use crate::tools::index::key_reader::KeyReader;
 use crate::tools::index::{Index, Query, State};
 use crate::view::screen::Tone;
 
@@ -55,7 +55,7 @@ pub struct App {
     pub bytes_in_row: usize,
     pub index: Index,
     file: Seekable,
-    heads: Heads,
+    heads: KeyReader,
     /// The query that `selected` counts in.
     listed: Query,
     /// The finding that was last gone to.
@@ -95,7 +95,7 @@ impl App {
             page_rows: 1,
             bytes_in_row: 8,
             index,
-            heads: Heads::scattered(&file, limits.string),
+            heads: KeyReader::scattered(&file, limits.string),
             file,
             listed: Query::default(),
             finding: None,

@@ -7,7 +7,7 @@ use crate::base::error::Result;
 use crate::base::text::counted;
 use crate::base::value::Value;
 use crate::log::scan::{self, Event};
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::view::date::date;
 
 /// The bytes of a line of `*` or `$` and this number.
@@ -16,9 +16,9 @@ fn header_size(number: usize) -> usize {
 }
 
 impl Tree<'_> {
-    pub(super) fn commands(&mut self, tail: &Tail) -> Result<()> {
-        let mut end = tail.start;
-        scan::scan(tail, |event| {
+    pub(super) fn commands(&mut self, section: &CommandSection) -> Result<()> {
+        let mut end = section.start;
+        scan::scan(section, |event| {
             let (name, offset, bytes) = match event {
                 Event::Command(entry) => ("command", entry.offset, entry.command.bytes),
                 Event::Note(offset, note) => ("note", offset, note.0),
@@ -34,9 +34,9 @@ impl Tree<'_> {
                 return Ok(());
             }
 
-            // What follows a snapshot is its tail, whatever it holds.
+            // What follows a snapshot is its commands, whatever it holds.
             self.view.record(&Heading {
-                name: if tail.start > 0 { "tail" } else { name },
+                name: if section.start > 0 { "tail" } else { name },
                 offset,
                 key: None,
             })?;

@@ -20,7 +20,7 @@ use crate::blob::string::Expander;
 use crate::input::{Data, Input, Kind};
 use crate::keys::Source;
 use crate::keys::selection::Selection;
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use tree::{Cutter, Tree};
 
 pub use leaf::{Class, Grain, Heading, Leaf, Nested, Structure, View};
@@ -45,10 +45,10 @@ pub fn walk(input: Input, selection: &Selection, view: &mut dyn View) -> Result<
         Kind::Rdb | Kind::Payload => {
             let mut source = Source::new(input)?.selecting(selection).stopping_at_commands();
             walk_records(&mut source, view)?;
-            let tail = source.commands()?.filter(|_| selection.is_everything());
-            tail.map_or(Ok(()), |tail| walk_commands(&tail, view))
+            let section = source.commands()?.filter(|_| selection.is_everything());
+            section.map_or(Ok(()), |section| walk_commands(&section, view))
         }
-        Kind::Aof => walk_commands(&Tail::new(input.data.into_whole()?, 0, limits), view),
+        Kind::Aof => walk_commands(&CommandSection::new(input.data.into_whole()?, 0, limits), view),
         _ => {
             view.record(&Heading { name: kind.name(), offset: 0, key: None })?;
             Tree::new(view, limits).bare(
@@ -79,6 +79,6 @@ pub fn walk_records(source: &mut Source, view: &mut dyn View) -> Result<()> {
     Tree::new(view, limits).records(source, &mut Expander::new(limits.string))
 }
 
-fn walk_commands(tail: &Tail, view: &mut dyn View) -> Result<()> {
-    Tree::new(view, tail.limits).commands(tail)
+fn walk_commands(section: &CommandSection, view: &mut dyn View) -> Result<()> {
+    Tree::new(view, section.limits).commands(section)
 }

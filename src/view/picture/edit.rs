@@ -7,13 +7,13 @@ use super::strip::{Field, Group, Mark, Strip};
 use super::{blob, svg};
 use crate::base::error::Result;
 use crate::base::text::{counted, label};
-use crate::tools::edit::Report;
+use crate::tools::edit::EditReport;
 use crate::tools::edit::step::{Row, Snapshot, Step};
 use crate::view::layout::Structure;
 use crate::view::layout::roles::Contents;
 use crate::view::screen::DOT;
 
-pub fn draw(out: &mut dyn Write, report: &Report) -> Result<()> {
+pub fn draw(out: &mut dyn Write, report: &EditReport) -> Result<()> {
     let mut strips = Vec::new();
     for step in &report.steps {
         let words = Vec::from_iter(step.words.iter().map(|word| label(word, 16))).join(" ");

@@ -18,8 +18,8 @@ pub fn show(screen: &mut Screen, blob: &[u8], limits: Limits, limit: usize) -> R
     let bytes = parsed.as_ref().map_or(&[][..], Lzf::value);
     tokens(screen, prefix, stream, parsed.is_ok().then_some(bytes), limit)?;
 
-    let is_sound = |packing: &Packing| packing.count_and_faults(bytes).1.is_empty();
-    if let Some(packing) = [Packing::Listpack, Packing::Ziplist].into_iter().find(is_sound) {
+    let is_valid = |packing: &Packing| packing.count_and_faults(bytes).1.is_empty();
+    if let Some(packing) = [Packing::Listpack, Packing::Ziplist].into_iter().find(is_valid) {
         screen.line("")?;
         let node = Blob { packing, bytes, contents: &Contents::Unknown };
         node.show_alone(screen, Some("expanded".into()), limit)?;

@@ -6,13 +6,13 @@ use std::ops::Range;
 
 use crate::base::spool::temporary_file;
 
-pub struct Shelf {
+pub struct HashFile {
     file: File,
     /// For each time that pieces were put away, the bytes of each.
     rounds: Vec<Vec<Range<u64>>>,
 }
 
-impl Shelf {
+impl HashFile {
     pub fn new() -> io::Result<Self> {
         Ok(Self { file: temporary_file()?, rounds: Vec::new() })
     }

@@ -1,7 +1,7 @@
 //! Deep validation of a file, a payload or a blob, which goes on past faults.
 
 use super::records;
-pub use super::report::{Options, Report};
+use super::report::{CheckReport, Options};
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Fault, Origin};
 use crate::base::finding::{Finding, Findings, Load};
@@ -10,7 +10,7 @@ use crate::blob::string::Expander;
 use crate::blob::{Lzf, Packing, Sds};
 use crate::input::seekable::Seekable;
 use crate::input::{Data, Input, Kind};
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::rdb::context::{Container, Context};
 use crate::rdb::part::{self, Part};
 use crate::rdb::read::records::Records;
@@ -22,12 +22,12 @@ use crate::validate::record::Checker;
 use crate::validate::repeats::{Method, SeenNames};
 
 /// Fails only if the input cannot be read. Damage is in the report.
-pub fn check(input: Input, options: &Options) -> Result<Report> {
+pub fn check_input(input: Input, options: &Options) -> Result<CheckReport> {
     let as_it_is = input.provenance.finding(input.kind, options.target.is_some());
     let (kind, limits) = (input.kind, input.limits);
     let stored = if let Data::Seekable(file) = &input.data { Some(file.clone()) } else { None };
 
-    let mut report = match options.outlet {
+    let mut report = match options.sender {
         // What has gone out cannot be taken back for a second pass.
         Some(_) => check_by(Method::Exact, input, options)?,
         None => screen_first(Method::Screen, input, options)?,
@@ -54,20 +54,20 @@ pub fn wrong_byte(
         other => other?,
     };
     let Some(wrong) = found else { return Ok(None) };
-    if first_error(Input::of(kind, wrong.mended.clone(), limits), 1)?.is_some() {
+    if first_error(Input::of(kind, wrong.repaired.clone(), limits), 1)?.is_some() {
         return Ok(None);
     }
-    Ok(Some((wrong.fault(kind, limits)?, wrong.mended)))
+    Ok(Some((wrong.fault(kind, limits)?, wrong.repaired)))
 }
 
 /// How many keys a file has, if there is nothing at all to say of it.
-pub fn flawless_keys(file: &Seekable, limits: Limits, threads: usize) -> Result<Option<u64>> {
-    let options = Options { carries_on: false, ..Options::new(None, 1, threads) };
+pub fn intact_keys(file: &Seekable, limits: Limits, threads: usize) -> Result<Option<u64>> {
+    let options = Options { continues_after_damage: false, ..Options::new(None, 1, threads) };
     let report = check_by(Method::Screen, Input::of(Kind::Rdb, file.clone(), limits), &options)?;
     Ok((report.findings.kept().is_empty() && !report.is_in_doubt).then_some(report.keys))
 }
 
-fn screen_first(method: Method, input: Input, options: &Options) -> Result<Report> {
+fn screen_first(method: Method, input: Input, options: &Options) -> Result<CheckReport> {
     if let (Kind::Rdb, Data::Seekable(seekable)) = (input.kind, &input.data) {
         let report =
             check_by(method, Input::of(input.kind, seekable.clone(), input.limits), options)?;
@@ -78,16 +78,16 @@ fn screen_first(method: Method, input: Input, options: &Options) -> Result<Repor
     check_by(Method::Exact, input, options)
 }
 
-fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
+fn check_by(method: Method, input: Input, options: &Options) -> Result<CheckReport> {
     let kind = input.kind;
     let limits = input.limits;
-    let mut report = Report {
+    let mut report = CheckReport {
         seen: SeenNames::new(method),
         part: options.part.clone().map(|(name, _)| name),
-        ..Report::new(options.limit)
+        ..CheckReport::new(options.limit)
     };
-    if let Some(outlet) = &options.outlet {
-        report.findings = Findings::flowing_to(outlet.clone());
+    if let Some(sender) = &options.sender {
+        report.findings = Findings::sending_to(sender.clone());
     }
 
     let checked = match kind {
@@ -95,7 +95,7 @@ fn check_by(method: Method, input: Input, options: &Options) -> Result<Report> {
         Kind::Aof => input
             .data
             .into_whole()
-            .and_then(|file| report.add_commands(Tail::new(file, 0, limits), options)),
+            .and_then(|file| report.add_commands(CommandSection::new(file, 0, limits), options)),
         _ => input.into_bytes().and_then(|bytes| blob(kind, &bytes, limits, options, &mut report)),
     };
 
@@ -124,7 +124,7 @@ fn blob(
     bytes: &[u8],
     limits: Limits,
     options: &Options,
-    report: &mut Report,
+    report: &mut CheckReport,
 ) -> Result<()> {
     let mut packed = |packing: Packing, blob: &[u8], origin| {
         report.add_all(
@@ -181,5 +181,5 @@ fn of_first_key(window: Window, context: &Context) -> Result<Vec<Finding>> {
 
     records.next_key()?;
     checker.key(&mut records)?;
-    Ok(checker.checks.ledger.findings)
+    Ok(checker.checks.findings.list)
 }

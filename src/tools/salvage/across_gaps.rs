@@ -6,11 +6,11 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::report::{Event, Fate};
+use super::event::{Event, EventKind};
 use crate::aof::item::Item;
 use crate::base::error::Result;
 use crate::base::fingerprint::Hasher;
-use crate::log::tail::Tail;
+use crate::log::section::CommandSection;
 use crate::server::logged;
 
 const FILTER_BITS: usize = 1 << 27;
@@ -18,21 +18,21 @@ const MOST_CANDIDATES: usize = 50_000;
 const MOST_LISTED: usize = 1000;
 
 /// A run of kept commands, and how many gaps came before it.
-struct Stretch {
-    tail: Tail,
+struct KeptRange {
+    section: CommandSection,
     range: Range<u64>,
     gaps: usize,
 }
 
 #[derive(Default)]
-pub struct Overlap {
-    stretches: Vec<Stretch>,
+pub struct KeysAcrossGaps {
+    kept_ranges: Vec<KeptRange>,
     gaps: usize,
 }
 
-impl Overlap {
-    pub fn kept(&mut self, tail: &Tail, range: Range<u64>) {
-        self.stretches.push(Stretch { tail: tail.clone(), range, gaps: self.gaps });
+impl KeysAcrossGaps {
+    pub fn kept(&mut self, section: &CommandSection, range: Range<u64>) {
+        self.kept_ranges.push(KeptRange { section: section.clone(), range, gaps: self.gaps });
     }
 
     pub fn gap(&mut self) {
@@ -42,9 +42,9 @@ impl Overlap {
     /// Calls `each` with every key that is written, its database, and the gaps before it.
     fn each_key(&self, mut each: impl FnMut(u64, &[u8], usize)) -> Result<()> {
         let mut db = 0;
-        for Stretch { tail, range, gaps } in &self.stretches {
-            db = if range.start == tail.start { 0 } else { db };
-            tail.items(range.start).each(|offset, item| {
+        for KeptRange { section, range, gaps } in &self.kept_ranges {
+            db = if range.start == section.start { 0 } else { db };
+            section.items(range.start).each(|offset, item| {
                 match item {
                     Item::Command(command) if command.is("SELECT") => {
                         db = command.number(1).unwrap_or(0) as u64
@@ -61,7 +61,7 @@ impl Overlap {
     }
 
     pub fn report(&self, report: &mut dyn FnMut(Event) -> Result<()>) -> Result<()> {
-        let [first, last] = [self.stretches.first(), self.stretches.last()]
+        let [first, last] = [self.kept_ranges.first(), self.kept_ranges.last()]
             .map(|edge| edge.map(|stretch| stretch.gaps));
         if first == last {
             return Ok(());
@@ -98,7 +98,7 @@ impl Overlap {
         let mut keys = Vec::from_iter(on_both.map(|(db, name, ..)| (db, name)));
         keys.sort();
 
-        let doubt = |why: &str| Event::new(Fate::Doubtful, 0..0, why.into());
+        let doubt = |why: &str| Event::new(EventKind::Doubtful, 0..0, why.into());
         let has_more = is_cut || keys.len() > MOST_LISTED;
         for key in keys.into_iter().take(MOST_LISTED) {
             report(Event { key: Some(key), ..doubt("it was written on both sides of a gap") })?;

@@ -64,31 +64,34 @@ fn frame(records: &mut Records, batch: &mut Vec<u8>) -> bool {
     let unread = records.window.unread();
 
     // A scout parses ahead in the window, and stops before any record that changes the context.
-    let mut scout =
+    let mut lookahead =
         Records::over(&unread[..unread.len().min(CHUNK)], base, records.context.clone());
-    scout.is_scout = true;
+    lookahead.only_skips = true;
     let mut end = base;
     loop {
-        let stateless = match scout.next() {
+        let stateless = match lookahead.next() {
             // Whether an empty name starts a run of zeros depends on bytes beyond the batch.
-            Ok(Some(Record::Key)) => scout.offset() > scout.start + 2,
+            Ok(Some(Record::Key)) => lookahead.offset() > lookahead.start + 2,
             Ok(Some(Record::Op(opcode))) => !matches!(opcode.op, Op::SelectDb | Op::Template),
             _ => false,
         };
-        if !stateless || scout.skip().is_err() || !scout.context.has_same_aux(&records.context) {
+        if !stateless
+            || lookahead.skip().is_err()
+            || !lookahead.context.has_same_aux(&records.context)
+        {
             break;
         }
 
         // A batch never ends between a key and the opcodes around it.
-        let next = scout.window.unread().first();
-        if scout.next_key.start.is_none() && next.is_some_and(|&byte| byte != Op::Aux.byte()) {
-            end = scout.offset();
+        let next = lookahead.window.unread().first();
+        if lookahead.next_key.start.is_none() && next.is_some_and(|&byte| byte != Op::Aux.byte()) {
+            end = lookahead.offset();
         }
     }
     let size = (end - base) as usize;
     batch.clear();
     batch.extend_from_slice(&unread[..size]);
-    drop(scout);
+    drop(lookahead);
     records.window.position += size;
     size > 0
 }

@@ -4,7 +4,7 @@ use crate::blob::parse::Stop;
 use crate::blob::string::{Expander, string_within};
 use crate::input::seekable::Seekable;
 
-pub struct Heads {
+pub struct KeyReader {
     file: Seekable,
     /// How much to read at a time.
     reach: u64,
@@ -15,7 +15,7 @@ pub struct Heads {
     expander: Expander,
 }
 
-impl Heads {
+impl KeyReader {
     /// For a few keys anywhere in the file.
     pub fn scattered(file: &Seekable, limit: u64) -> Self {
         let expander = Expander::new(limit);

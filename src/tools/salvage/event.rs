@@ -26,7 +26,7 @@ pub struct NamedDatabase {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Fate {
+pub enum EventKind {
     Lost,
     Repaired,
     /// Kept, though damage that nothing shows may have reached it.
@@ -37,7 +37,7 @@ pub enum Fate {
     Partial,
 }
 
-impl Fate {
+impl EventKind {
     pub fn name(self) -> &'static str {
         ["lost", "repaired", "doubtful", "assumed", "partial"][self as usize]
     }
@@ -45,7 +45,7 @@ impl Fate {
 
 /// What became of some of the input.
 pub struct Event {
-    pub fate: Fate,
+    pub kind: EventKind,
     pub range: Range<u64>,
     /// The file, in an AOF that has several.
     pub part: Option<PartName>,
@@ -56,15 +56,15 @@ pub struct Event {
 }
 
 impl Event {
-    pub fn new(fate: Fate, range: Range<u64>, why: String) -> Self {
-        Self { fate, range, part: None, key: None, code: None, why }
+    pub fn new(kind: EventKind, range: Range<u64>, why: String) -> Self {
+        Self { kind, range, part: None, key: None, code: None, why }
     }
 
-    pub fn of(fate: Fate, range: Range<u64>, fault: &Fault) -> Self {
+    pub fn of(kind: EventKind, range: Range<u64>, fault: &Fault) -> Self {
         let (mut fault, code) = (fault.clone(), Some(fault.code()));
         let key = fault.0.key.take().map(|name| (fault.0.db.unwrap_or(0), name));
         let part = fault.0.part.take();
-        Self { fate, range, part, key, code, why: fault.to_string() }
+        Self { kind, range, part, key, code, why: fault.to_string() }
     }
 }
 

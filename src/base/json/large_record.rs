@@ -30,7 +30,7 @@ struct Open {
 }
 
 #[derive(Default)]
-pub struct Condenser {
+pub struct LargeRecordSplitter {
     pub text: Vec<u8>,
     pub moved: Vec<Moved>,
     /// The greatest depth reached.
@@ -41,7 +41,7 @@ pub struct Condenser {
     in_escape: bool,
 }
 
-impl Condenser {
+impl LargeRecordSplitter {
     /// Takes in the next of the text. If the value ends in it, gives how many bytes were its own.
     /// Only brackets and strings are followed here: the parser finds any mistakes.
     pub fn feed(&mut self, chunk: &[u8]) -> io::Result<Option<usize>> {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::survey::Survey;
+use super::first_pass::FirstPass;
 use crate::base::error::Result;
 use crate::base::fingerprint::{Fingerprints, Hasher};
 use crate::input::seekable::Seekable;
@@ -11,7 +11,7 @@ use crate::rdb::crc::Crc;
 use crate::recover::candidate::Candidate;
 use crate::recover::wrong_byte;
 
-pub enum Standing {
+pub enum Choice {
     Kept,
     /// Dropping it loses nothing, for this reason.
     Spare(&'static str),
@@ -22,7 +22,7 @@ pub enum Standing {
 }
 
 #[derive(Default)]
-pub struct Namesakes {
+pub struct SameNameKeys {
     /// Whether any keys go to another database than the file last selected.
     has_moves: bool,
     /// The names of those keys.
@@ -33,7 +33,7 @@ pub struct Namesakes {
     passed_over: Fingerprints,
 }
 
-impl Namesakes {
+impl SameNameKeys {
     pub fn new(has_moves: bool) -> Self {
         Self { has_moves, ..Self::default() }
     }
@@ -42,18 +42,18 @@ impl Namesakes {
     pub fn judge(
         &mut self,
         file: &Seekable,
-        survey: &Survey,
+        first_pass: &FirstPass,
         candidate: &Candidate,
         db: u64,
         name: &[u8],
-    ) -> Result<Standing> {
+    ) -> Result<Choice> {
         let hash = Hasher::default().bytes(db, name);
         if db != candidate.context.db {
-            let is_new = !survey.names.contains(hash) && self.moved.insert(hash);
-            return Ok(if is_new { Standing::Kept } else { Standing::Clashes });
+            let is_new = !first_pass.names.contains(hash) && self.moved.insert(hash);
+            return Ok(if is_new { Choice::Kept } else { Choice::Clashes });
         }
-        if !survey.repeated.contains(hash) {
-            return Ok(Standing::Kept);
+        if !first_pass.repeated.contains(hash) {
+            return Ok(Choice::Kept);
         }
 
         let mut crc = Crc::new();
@@ -61,26 +61,24 @@ impl Namesakes {
         let content = [crc.value(), candidate.range.end - candidate.range.start];
 
         let is_suspect = candidate.is_doubtful
-            || (!survey.distrusted.is_empty() && candidate.has_sector_in_name());
+            || (!first_pass.suspect_ranges.is_empty() && candidate.has_sector_in_name());
         Ok(match self.kept.get(&hash) {
             Some(&first) if first == content => {
-                Standing::Spare("an exact repeat of the key is dropped")
+                Choice::Spare("an exact repeat of the key is dropped")
             }
-            Some(_) => Standing::Clashes,
+            Some(_) => Choice::Clashes,
             None if is_suspect && !self.has_moves && self.passed_over.insert(hash) => {
-                Standing::Spare(
-                    "a record that touches damage is dropped for a later one of its key",
-                )
+                Choice::Spare("a record that touches damage is dropped for a later one of its key")
             }
-            None if survey.may_have_flipped_names()
+            None if first_pass.may_have_flipped_names()
                 && self.passed_over.insert(hash)
                 && wrong_byte::has_one_of_two_flips(file, name_range(candidate, name))? =>
             {
-                Standing::Misnamed
+                Choice::Misnamed
             }
             None => {
                 self.kept.insert(hash, content);
-                Standing::Kept
+                Choice::Kept
             }
         })
     }
@@ -88,6 +86,6 @@ impl Namesakes {
 
 /// The bytes of a key's name, with its length. Of a very long one, the first.
 fn name_range(candidate: &Candidate, name: &[u8]) -> Range<u64> {
-    let start = candidate.own_offset() + 1;
+    let start = candidate.record_offset() + 1;
     start..candidate.range.end.min(start + 2 + name.len().min(4096) as u64)
 }

@@ -14,21 +14,21 @@ use crate::server::rules::Target;
 /// This many findings show a pattern, and bound the memory when every element is wrong.
 const MOST_PER_RECORD: usize = 100;
 
-pub struct Ledger<'t> {
+pub struct RecordFindings<'t> {
     pub judge: Judge<'t>,
     /// The findings of the last record. The caller takes them.
-    pub findings: Vec<Finding>,
+    pub list: Vec<Finding>,
     /// The function library in the last record. The caller compares it with the others.
     pub library: Option<Library>,
     /// The data types of modules, over all records.
     pub modules: BTreeSet<String>,
 }
 
-impl<'t> Ledger<'t> {
+impl<'t> RecordFindings<'t> {
     pub fn new(target: Option<&'t Target>) -> Self {
         Self {
             judge: Judge { target, version: 0, is_payload: false },
-            findings: Vec::new(),
+            list: Vec::new(),
             library: None,
             modules: BTreeSet::new(),
         }
@@ -36,8 +36,8 @@ impl<'t> Ledger<'t> {
 
     #[cold]
     pub fn add(&mut self, finding: Finding) {
-        if self.findings.len() < MOST_PER_RECORD {
-            return self.findings.push(finding);
+        if self.list.len() < MOST_PER_RECORD {
+            return self.list.push(finding);
         }
 
         // The last place goes to the finding that bears most on the verdict and on a repair.
@@ -48,7 +48,7 @@ impl<'t> Ledger<'t> {
                 finding.load,
             )
         };
-        if let Some(last) = self.findings.last_mut() {
+        if let Some(last) = self.list.last_mut() {
             let load = last.load.max(finding.load);
             if weight(&finding) >= weight(last) {
                 *last = finding;
@@ -62,20 +62,20 @@ impl<'t> Ledger<'t> {
         self.add(Finding::error(fault));
     }
 
-    pub fn breach(&mut self, rule: Rule, fault: Fault) {
+    pub fn add_by_rule(&mut self, rule: Rule, fault: Fault) {
         self.add(self.judge.finding(rule, fault));
     }
 
     /// Holds the last fault to a rule for one that follows from it, and needs no finding of its
     /// own.
-    pub fn aggravate(&mut self, rule: Rule) {
-        if let Some(last) = self.findings.iter_mut().rfind(|finding| finding.is_error()) {
+    pub fn raise_last_error_to(&mut self, rule: Rule) {
+        if let Some(last) = self.list.iter_mut().rfind(|finding| finding.is_error()) {
             last.load = last.load.max(self.judge.load(rule));
         }
     }
 
     pub fn has_error(&self) -> bool {
-        self.findings.iter().any(Finding::is_error)
+        self.list.iter().any(Finding::is_error)
     }
 
     /// Checks the compressed strings in a part that no element comes from, and notes a module.

@@ -7,7 +7,7 @@ const HOUR: u64 = 60 * MINUTE;
 const DAY: u64 = 24 * HOUR;
 
 /// Each takes the keys that expire within this many seconds, and that no earlier one has taken.
-const HORIZONS: [(&str, Option<u64>); 7] = [
+const TIME_LIMITS: [(&str, Option<u64>); 7] = [
     ("already past", Some(0)),
     ("within a minute", Some(MINUTE)),
     ("within an hour", Some(HOUR)),
@@ -18,15 +18,15 @@ const HORIZONS: [(&str, Option<u64>); 7] = [
 ];
 
 #[derive(Default)]
-pub struct Horizons([Share; HORIZONS.len()]);
+pub struct TimeLeftShares([Share; TIME_LIMITS.len()]);
 
-impl Horizons {
+impl TimeLeftShares {
     #[inline]
     pub fn add(&mut self, left_ms: i64, share: Share) {
         let is_beyond = |(_, seconds): &&(_, Option<u64>)| {
             seconds.is_some_and(|limit| left_ms > limit as i64 * 1000)
         };
-        self.0[HORIZONS.iter().filter(is_beyond).count()] += share;
+        self.0[TIME_LIMITS.iter().filter(is_beyond).count()] += share;
     }
 
     pub fn merge(&mut self, other: Self) {
@@ -35,6 +35,6 @@ impl Horizons {
 
     /// Each with its name and its seconds.
     pub fn rows(&self) -> impl Iterator<Item = (&'static str, Option<u64>, Share)> {
-        HORIZONS.into_iter().zip(self.0).map(|((name, seconds), share)| (name, seconds, share))
+        TIME_LIMITS.into_iter().zip(self.0).map(|((name, seconds), share)| (name, seconds, share))
     }
 }

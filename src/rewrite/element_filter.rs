@@ -9,7 +9,7 @@ use crate::rdb::element::Element;
 /// Of two elements with one name it keeps the first, which is the one that a search of a blob
 /// finds.
 #[derive(Default)]
-pub struct Sieve {
+pub struct ElementFilter {
     hasher: Hasher,
     /// Each name, and each name with what belongs to it.
     seen: Fingerprints,
@@ -17,7 +17,7 @@ pub struct Sieve {
     without_score: u64,
 }
 
-impl Sieve {
+impl ElementFilter {
     pub fn passes(&mut self, element: Element) -> bool {
         let (name, value, number) = match element {
             Element::Scored { score, .. } if score.is_nan() => {

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::report::NamedDatabase;
+use super::event::NamedDatabase;
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::fingerprint::{Fingerprints, Hasher};
@@ -53,7 +53,7 @@ pub struct Resumption {
 }
 
 #[derive(Default)]
-pub struct Survey {
+pub struct FirstPass {
     runs: Vec<Run>,
     /// The names of the sound keys, each in the last database that the file selected.
     pub names: Fingerprints,
@@ -62,20 +62,20 @@ pub struct Survey {
     /// Whether there is a gap or a wrong checksum.
     pub is_damaged: bool,
     /// The ranges in which to look for the seam of a missing block.
-    pub distrusted: Vec<Range<u64>>,
+    pub suspect_ranges: Vec<Range<u64>>,
 }
 
-impl Survey {
+impl FirstPass {
     pub fn of(file: &Seekable, context: &Context, cause: Option<Fault>) -> Result<Self> {
-        let first = Self::distrusting(Vec::new(), file, context, cause.clone())?;
-        let distrusted = first.databases_short_of_keys();
-        if distrusted.is_empty() {
+        let first = Self::with_suspects(Vec::new(), file, context, cause.clone())?;
+        let suspect_ranges = first.databases_short_of_keys();
+        if suspect_ranges.is_empty() {
             return Ok(first);
         }
 
         // Many seams would only show that the values in this file resemble records.
-        let most_runs = first.runs.len() + MOST_SEAMS * distrusted.len();
-        let second = Self::distrusting(distrusted, file, context, cause)?;
+        let most_runs = first.runs.len() + MOST_SEAMS * suspect_ranges.len();
+        let second = Self::with_suspects(suspect_ranges, file, context, cause)?;
         Ok(if second.runs.len() <= most_runs { second } else { first })
     }
 
@@ -90,27 +90,27 @@ impl Survey {
         self.runs.iter().enumerate().filter(is_short).map(|(_, run)| run.start..run.end).collect()
     }
 
-    fn distrusting(
-        distrusted: Vec<Range<u64>>,
+    fn with_suspects(
+        suspect_ranges: Vec<Range<u64>>,
         file: &Seekable,
         context: &Context,
         cause: Option<Fault>,
     ) -> Result<Self> {
-        let mut survey = Self { runs: vec![Run::default()], distrusted, ..Self::default() };
+        let mut first_pass = Self { runs: vec![Run::default()], suspect_ranges, ..Self::default() };
         // The latest keys, since a block that is written twice stands near its twin.
         let mut sizes = HashMap::new();
 
         let mut scan = DamageScan::new(file.clone(), context.clone(), None);
-        scan.distrusted.clone_from(&survey.distrusted);
+        scan.suspect_ranges.clone_from(&first_pass.suspect_ranges);
         scan.run_from_header(cause, &mut |found| {
             match found {
-                Found::Record(candidate) => survey.add(file, &candidate, &mut sizes)?,
+                Found::Record(candidate) => first_pass.add(file, &candidate, &mut sizes)?,
                 Found::Gap(gap) => {
-                    survey.is_damaged |= !gap.is_harmless();
-                    let size_hint = survey.runs.last().and_then(|last| last.size_hint);
+                    first_pass.is_damaged |= !gap.is_harmless();
+                    let size_hint = first_pass.runs.last().and_then(|last| last.size_hint);
                     let (end, db) = (gap.range.end, gap.db);
 
-                    survey.runs.push(Run {
+                    first_pass.runs.push(Run {
                         gap: Some(gap.range),
                         db,
                         size_hint,
@@ -119,7 +119,7 @@ impl Survey {
                     });
                 }
                 Found::End(ending) => {
-                    survey.is_damaged |= ending
+                    first_pass.is_damaged |= ending
                         .findings
                         .iter()
                         .any(|finding| finding.fault.0.code == Code::Checksum);
@@ -127,8 +127,8 @@ impl Survey {
             }
             Ok(())
         })?;
-        survey.split_at_seams();
-        Ok(survey)
+        first_pass.split_at_seams();
+        Ok(first_pass)
     }
 
     /// Where a block is missing, the records on its two sides may happen to fit. If it held a

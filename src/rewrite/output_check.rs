@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use super::rewriting::Head;
+use super::common::Head;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
 use crate::base::finding::Finding;
@@ -13,11 +13,11 @@ use crate::rdb::opcode::Opcode;
 use crate::rdb::read::records::{Record, Records};
 use crate::rdb::read::window::Window;
 use crate::server::rules::Target;
-use crate::validate::ledger::Ledger;
 use crate::validate::record::Checker;
+use crate::validate::record_findings::RecordFindings;
 use crate::validate::repeats::{Method, SeenNames};
 
-pub struct Audit<'t> {
+pub struct OutputCheck<'t> {
     target: &'t Target,
     checker: Checker<'t>,
 }
@@ -31,7 +31,7 @@ pub fn window<'a>(front: &'a [u8], body: &'a mut Spool) -> Result<Window<'a>> {
     Ok(Window::streaming(Box::new(front.chain(body.reader()?)), 1, None))
 }
 
-impl<'t> Audit<'t> {
+impl<'t> OutputCheck<'t> {
     pub fn new(target: &'t Target, limits: Limits) -> Self {
         let mut checker = Checker::new(limits, Some(target));
         checker.checks.names = SeenNames::new(Method::Screen);
@@ -39,8 +39,8 @@ impl<'t> Audit<'t> {
     }
 
     /// What the last record needs and holds.
-    pub fn ledger(&mut self) -> &mut Ledger<'t> {
-        self.checker.ledger()
+    pub fn findings(&mut self) -> &mut RecordFindings<'t> {
+        self.checker.findings()
     }
 
     /// The context of the output, at the place that has this one in the input.
@@ -83,7 +83,7 @@ impl<'t> Audit<'t> {
             head.value_type,
         );
         let read = self.checker.key(records);
-        self.gravest(read)
+        self.worst_error(read)
     }
 
     /// The gravest error in an opcode with this content.
@@ -99,13 +99,13 @@ impl<'t> Audit<'t> {
             Ok(Some(Record::Op(opcode))) => self.checker.opcode(records, opcode),
             other => other.map(drop),
         };
-        self.gravest(read)
+        self.worst_error(read)
     }
 
     /// A module or a database that the target may lack is not the record's fault, and is left to
     /// the caller.
-    fn gravest(&mut self, read: Result<()>) -> Result<Option<Finding>> {
-        let findings = &mut self.ledger().findings;
+    fn worst_error(&mut self, read: Result<()>) -> Result<Option<Finding>> {
+        let findings = &mut self.findings().list;
         match read {
             Err(Error::Damaged(fault)) => findings.push(Finding::error(fault)),
             other => other?,

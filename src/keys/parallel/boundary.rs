@@ -8,9 +8,9 @@ use super::queue::{Boundary, Queue};
 use crate::base::limits::CHUNK;
 use crate::input::seekable::Seekable;
 use crate::rdb::context::Context;
-use crate::rdb::read::glance::is_worth_trying;
+use crate::rdb::read::record_start::may_start_record;
 use crate::rdb::read::records::{Record, Records};
-use crate::rdb::read::window::{Gate, Window};
+use crate::rdb::read::window::{ReadPermit, Window};
 
 /// How many offsets are tried, and how many bytes are in view from the first.
 const TRIES: usize = 4 << 10;
@@ -24,37 +24,38 @@ const KEYS_IN_A_ROW: usize = 6;
 pub fn guess(file: &Seekable, offset: u64, context: &Context) -> Option<u64> {
     let bytes = file.read_at(offset, VIEW).ok()?;
     let mut starts =
-        (0..bytes.len().min(TRIES)).filter(|&at| is_worth_trying(&bytes[at..], context));
+        (0..bytes.len().min(TRIES)).filter(|&at| may_start_record(&bytes[at..], context));
     starts.find_map(|at| after_keys(&bytes[at..], offset + at as u64, context))
 }
 
 fn after_keys(bytes: &[u8], base: u64, context: &Context) -> Option<u64> {
-    let mut scout = Records::resume(Window::over(bytes, base), context.clone());
-    scout.is_scout = true;
+    let mut lookahead = Records::resume(Window::over(bytes, base), context.clone());
+    lookahead.only_skips = true;
     for _ in 0..KEYS_IN_A_ROW {
-        while matches!(scout.next().ok()??, Record::Op(_)) {}
+        while matches!(lookahead.next().ok()??, Record::Op(_)) {}
     }
 
-    scout.skip().ok()?;
-    scout.pause_at = scout.offset();
-    while scout.next().ok()?.is_some() {}
-    (scout.is_between_records() && !scout.window.unread().is_empty()).then(|| scout.offset())
+    lookahead.skip().ok()?;
+    lookahead.pause_at = lookahead.offset();
+    while lookahead.next().ok()?.is_some() {}
+    (lookahead.is_between_records() && !lookahead.window.unread().is_empty())
+        .then(|| lookahead.offset())
 }
 
 /// The first boundary from `offset` on, found by passing over every record from an earlier one. It
 /// takes a fraction of the time that decoding them does.
 pub fn skim(file: &Seekable, from: Boundary, offset: u64, queue: &Arc<Queue>) -> Option<Boundary> {
     let mut window = file.with_own_position().window(from.offset);
-    window.gate = Some(Box::new(Skimming { queue: queue.clone(), offset }));
+    window.permit = Some(Box::new(Skimming { queue: queue.clone(), offset }));
 
-    let mut scout = Records::resume(window, from.context);
-    (scout.is_scout, scout.pause_at) = (true, offset);
-    while let Some(record) = scout.next().ok()? {
+    let mut lookahead = Records::resume(window, from.context);
+    (lookahead.only_skips, lookahead.pause_at) = (true, offset);
+    while let Some(record) = lookahead.next().ok()? {
         if record == Record::End {
             return None;
         }
     }
-    Some(Boundary { offset: scout.offset(), context: scout.context })
+    Some(Boundary { offset: lookahead.offset(), context: lookahead.context })
 }
 
 /// Ends a skim that has been overtaken, or that would hold a second copy of a long string.
@@ -63,7 +64,7 @@ struct Skimming {
     offset: u64,
 }
 
-impl Gate for Skimming {
+impl ReadPermit for Skimming {
     fn allows(&self, size: usize) -> bool {
         size <= 4 * CHUNK && !self.queue.now().has_passed(self.offset)
     }

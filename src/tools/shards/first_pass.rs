@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::common::CommonRecords;
 use super::duplicates::Duplicates;
-use super::job::{Failure, Job, OnDuplicate, Report};
+use super::job::{Failure, Job, OnDuplicate, OnLoss};
 use crate::base::error::Result;
 use crate::base::fault::Code;
 use crate::base::text::counted;
@@ -48,7 +48,7 @@ struct Tally {
     tail_start: Option<u64>,
 }
 
-pub struct Census {
+pub struct FirstPass {
     pub(super) shards: Vec<ShardFacts>,
     pub(super) templates: Templates,
     /// For each node.
@@ -58,16 +58,16 @@ pub struct Census {
     losses: Vec<(usize, Loss<'static>)>,
 }
 
-impl Census {
+impl FirstPass {
     pub fn take(job: &Job) -> Result<Self, Failure> {
-        let (census, may_have_duplicates) = Self::without(Duplicates::none(), job)?;
+        let (first_pass, may_have_duplicates) = Self::without(Duplicates::none(), job)?;
         if !may_have_duplicates {
-            return Ok(census);
+            return Ok(first_pass);
         }
 
         let duplicates = Duplicates::find(job)?;
         match job.on_duplicate {
-            OnDuplicate::Fail => Ok(Self { duplicates, ..census }),
+            OnDuplicate::Fail => Ok(Self { duplicates, ..first_pass }),
             OnDuplicate::First | OnDuplicate::Last => Ok(Self::without(duplicates, job)?.0),
         }
     }
@@ -89,7 +89,7 @@ impl Census {
                     Record::Key => Ok(()),
                     _ => other_record(job, shard, record, current, turn),
                 })?;
-                turn.shared().map(|tally| worker.hand_in(tally))
+                turn.shared().map(|tally| worker.submit(tally))
             })?;
 
             let left_out = left_out(job, shard, &mut source, tally.tail_start.take())?;
@@ -111,8 +111,8 @@ impl Census {
 
         let Tally { size_hints, mut names, mut common, .. } = tally;
         losses.append(&mut common.clashes);
-        let census = Self { shards, templates, size_hints, common, duplicates, losses };
-        Ok((census, names.may_have_repeat(job.threads)))
+        let first_pass = Self { shards, templates, size_hints, common, duplicates, losses };
+        Ok((first_pass, names.may_have_repeat(job.threads)))
     }
 
     /// The input from the newest server.
@@ -135,12 +135,12 @@ impl Census {
         self.duplicates.count()
     }
 
-    pub fn name_duplicates(&self, job: &Job, report: Report) -> Result<(), Failure> {
+    pub fn name_duplicates(&self, job: &Job, report: OnLoss) -> Result<(), Failure> {
         self.duplicates.name(job, report)
     }
 
     /// Reports what no output can have. Gives how much of that the user has not asked to leave out.
-    pub(super) fn report_losses(&self, report: Report) -> Result<u64, Failure> {
+    pub(super) fn report_losses(&self, report: OnLoss) -> Result<u64, Failure> {
         for (shard, loss) in &self.losses {
             report(*shard, loss.clone()).map_err(|error| (*shard, error))?;
         }
@@ -184,12 +184,12 @@ impl Worker {
             self.hashes.push(self.hasher.bytes(db, &key.name));
         }
         if self.keys.len() >= GATHERED {
-            self.hand_in(turn.shared()?);
+            self.submit(turn.shared()?);
         }
         Ok(())
     }
 
-    fn hand_in(&mut self, tally: &mut Tally) {
+    fn submit(&mut self, tally: &mut Tally) {
         tally.names.add_hashes(&self.hashes);
         self.hashes.clear();
         for (node, db, expires) in self.keys.drain(..) {
@@ -252,8 +252,8 @@ fn left_out(
         Loss::new(None, offset, Code::TrailingBytes.name(), what)
     }));
 
-    let tails = left_out.commands.iter().chain(&job.shards[shard].later);
-    if let count @ 1.. = tails.map(scan::count).sum::<Result<u64>>()? {
+    let sections = left_out.commands.iter().chain(&job.shards[shard].later);
+    if let count @ 1.. = sections.map(scan::count).sum::<Result<u64>>()? {
         let remedy = if job.is_snapshot_only { "" } else { ". --snapshot-only accepts that" };
         let what = format!("{} after the snapshot{remedy}", counted(count, "command"));
         let loss = Loss::new(None, source.offset(), "command", what);

@@ -3,7 +3,7 @@
 //! A value may itself hold RESP. Where the size of such a value has survived, the value is stepped
 //! over. Where it has not, the commands in it give themselves away by ending as a value does.
 
-use super::tail::Tail;
+use super::section::CommandSection;
 use crate::aof::item::{self, Item};
 use crate::base::error::{Error, Result};
 use crate::rdb::read::resp;
@@ -27,28 +27,28 @@ pub struct Run {
 }
 
 /// The first run that starts at or after `offset` and can be believed.
-pub fn next_run(tail: &Tail, mut offset: u64) -> Result<Option<Run>> {
+pub fn next_run(section: &CommandSection, mut offset: u64) -> Result<Option<Run>> {
     let mut held = (0, Vec::new());
     // Where a word would end whose size has survived, though its end has not.
     let mut claimed_end = 0;
 
-    while offset < tail.file.end {
+    while offset < section.file.end {
         let held_end = held.0 + held.1.len() as u64;
-        if offset < held.0 || (offset + HEAD as u64 > held_end && held_end < tail.file.end) {
-            held = (offset, tail.file.read_at(offset, STRIDE)?);
+        if offset < held.0 || (offset + HEAD as u64 > held_end && held_end < section.file.end) {
+            held = (offset, section.file.read_at(offset, STRIDE)?);
         }
 
         let bytes = &held.1[(offset - held.0) as usize..];
         offset +=
             match bytes[0] {
-                b'$' => match word_size(tail, offset, bytes)? {
+                b'$' => match word_size(section, offset, bytes)? {
                     Some((size, true)) => size,
                     claim => {
                         claimed_end = claimed_end.max(offset + claim.map_or(0, |(size, _)| size));
                         1
                     }
                 },
-                b'*' | b'#' if starts_item(bytes) => match follow(tail, offset, claimed_end)? {
+                b'*' | b'#' if starts_item(bytes) => match follow(section, offset, claimed_end)? {
                     Ok(run) => return Ok(Some(run)),
                     Err(end) => (end - offset).max(1),
                 },
@@ -70,13 +70,13 @@ fn starts_item(bytes: &[u8]) -> bool {
 
 /// The size of the word that starts here, and whether it ends where that says, before a line that
 /// starts well.
-fn word_size(tail: &Tail, offset: u64, bytes: &[u8]) -> Result<Option<(u64, bool)>> {
+fn word_size(section: &CommandSection, offset: u64, bytes: &[u8]) -> Result<Option<(u64, bool)>> {
     let Ok((rest, size)) = resp::number(bytes, b'$') else { return Ok(None) };
     let end = (bytes.len() - rest.len()) as u64 + size;
 
     let after = match bytes.get(end as usize..end as usize + 3) {
         Some(held) => held.to_vec(),
-        None => tail.file.read_at((offset + end).min(tail.file.end), 3)?,
+        None => section.file.read_at((offset + end).min(section.file.end), 3)?,
     };
     let ends_well = matches!(after[..], [b'\r', b'\n'] | [b'\r', b'\n', b'*' | b'$' | b'#']);
     Ok(Some((end + 2, ends_well)))
@@ -84,8 +84,8 @@ fn word_size(tail: &Tail, offset: u64, bytes: &[u8]) -> Result<Option<(u64, bool
 
 /// The run from `start`, or where it ends if it cannot be believed. One that breaks before
 /// `claimed_end` is the inside of a value.
-fn follow(tail: &Tail, start: u64, claimed_end: u64) -> Result<Result<Run, u64>> {
-    let mut items = tail.items(start);
+fn follow(section: &CommandSection, start: u64, claimed_end: u64) -> Result<Result<Run, u64>> {
+    let mut items = section.items(start);
     let mut first_bracket = None;
 
     let read = items.each(|offset, item| {
@@ -104,15 +104,16 @@ fn follow(tail: &Tail, start: u64, claimed_end: u64) -> Result<Result<Run, u64>>
         Err(other) => return Err(other),
     };
 
-    let next = tail.file.read_at(end, 2)?;
-    let near =
-        tail.file.read_at(fault.offset().saturating_sub(HOLE as u64).max(end), 4 * HOLE as u64)?;
+    let next = section.file.read_at(end, 2)?;
+    let near = section
+        .file
+        .read_at(fault.offset().saturating_sub(HOLE as u64).max(end), 4 * HOLE as u64)?;
     let meets_hole = near.windows(HOLE).any(|bytes| bytes.iter().all(|&byte| byte == 0));
-    let meets_end = fault.offset() + HEAD as u64 >= tail.file.end;
+    let meets_end = fault.offset() + HEAD as u64 >= section.file.end;
 
-    let is_believed = end > start
+    let is_accepted = end > start
         && fault.offset() >= claimed_end
         && next != b"\r\n"
         && (end - start >= CONVINCING || meets_hole || meets_end);
-    Ok(if is_believed { Ok(run) } else { Err(end) })
+    Ok(if is_accepted { Ok(run) } else { Err(end) })
 }

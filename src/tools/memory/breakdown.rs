@@ -12,12 +12,12 @@ pub struct Line {
 
 /// Adds bytes up. For `explain` it also keeps the lines.
 #[derive(Default)]
-pub struct Bill {
+pub struct Breakdown {
     pub total: Allocated,
     lines: Option<Vec<Line>>,
 }
 
-impl Bill {
+impl Breakdown {
     pub fn itemised() -> Self {
         Self { total: Allocated::NONE, lines: Some(Vec::new()) }
     }

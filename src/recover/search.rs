@@ -8,8 +8,8 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use super::candidate::{CONVINCING, Candidate, CandidateKind};
-use super::patterns::NamePatterns;
-use super::remains;
+use super::name_patterns::NamePatterns;
+use super::value_end;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
 use crate::base::text::is_text;
@@ -17,8 +17,8 @@ use crate::input::seekable::Seekable;
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::{EOF, Op};
-use crate::rdb::read::glance::{LONG_NAME, NameLook, is_worth_trying, look_of};
 use crate::rdb::read::parsers;
+use crate::rdb::read::record_start::{LONG_NAME, NameKind, may_start_record, name_kind};
 use crate::rdb::read::records::Records;
 use crate::rdb::read::window::Window;
 use crate::rdb::types::{Type, ValueType};
@@ -43,7 +43,7 @@ const CONCLUSIVE: u32 = 3 * CONVINCING;
 /// From this version on, servers write every list as a quicklist.
 const FIRST_QUICKLIST_VERSION: u16 = 7;
 
-pub struct Resync {
+pub struct RecordSearch {
     seekable: Seekable,
     checker: Checker<'static>,
     /// The bytes from offset `base`.
@@ -51,7 +51,7 @@ pub struct Resync {
     base: u64,
     credit: i64,
     /// What the names of real keys have looked like.
-    usual: HashSet<NameLook>,
+    usual: HashSet<NameKind>,
     patterns: NamePatterns,
     /// The type bytes of real keys.
     types: HashSet<u8>,
@@ -69,11 +69,11 @@ enum Chain {
     Broken(u64),
 }
 
-impl Resync {
+impl RecordSearch {
     pub fn new(seekable: Seekable, context: &Context, has_header: bool) -> Self {
         let credit = (64 << 20) + 2 * seekable.end as i64;
         let checker = Checker::new(context.limits, None);
-        let usual = HashSet::from([NameLook::Text]);
+        let usual = HashSet::from([NameKind::Text]);
         let version = if has_header { context.version } else { u16::MAX };
 
         Self {
@@ -110,7 +110,7 @@ impl Resync {
 
     /// Whether it is of a type that no server writes in a file of this version, and that the file
     /// has not shown. Dragonfly writes newer types than its version has.
-    fn is_out_of_its_time(&self, candidate: &Candidate) -> bool {
+    fn has_wrong_type_for_version(&self, candidate: &Candidate) -> bool {
         let CandidateKind::Key { value_type, .. } = candidate.kind else { return false };
         let is_too_new =
             value_type.since > self.version && candidate.context.dialect != Dialect::Dragonfly;
@@ -123,19 +123,19 @@ impl Resync {
     }
 
     /// Whether it is a key with a name unlike any so far, and is also damaged or very long-named.
-    fn is_outlandish(&self, candidate: &Candidate) -> bool {
+    fn has_unlikely_name(&self, candidate: &Candidate) -> bool {
         let CandidateKind::Key { look, ref name, .. } = candidate.kind else { return false };
-        !self.usual.contains(&look) && (name.len() >= LONG_NAME || !candidate.is_sound())
+        !self.usual.contains(&look) && (name.len() >= LONG_NAME || !candidate.is_valid())
     }
 
-    pub fn is_believable(&self, candidate: &Candidate) -> bool {
+    pub fn is_plausible(&self, candidate: &Candidate) -> bool {
         match candidate.kind {
-            _ if self.is_out_of_its_time(candidate) => false,
+            _ if self.has_wrong_type_for_version(candidate) => false,
             CandidateKind::Key { look, .. } => self.usual.contains(&look),
             // Most opcodes hold only numbers, so noise passes for them. Only those that matter to
             // the keys are believed.
             CandidateKind::Op(op) => {
-                candidate.is_sound()
+                candidate.is_valid()
                     && matches!(op, Op::SelectDb | Op::ResizeDb | Op::Function | Op::Template)
                     || self.is_named_aux(candidate)
             }
@@ -150,13 +150,13 @@ impl Resync {
             return false;
         };
         candidate.has_sector_in_name()
-            && (!self.is_believable(candidate) || self.patterns.is_broken_by(name))
+            && (!self.is_plausible(candidate) || self.patterns.is_broken_by(name))
     }
 
     /// Whether `next` is what a server would write after a `SELECTDB`.
     pub fn may_follow_select(&self, next: &Candidate) -> bool {
         let is_size_hint = matches!(next.kind, CandidateKind::Op(Op::ResizeDb));
-        self.is_believable(next) && (is_size_hint || !self.has_size_hints)
+        self.is_plausible(next) && (is_size_hint || !self.has_size_hints)
     }
 
     /// Whether it stands where a size hint belongs. `before` is the record in front of it, if that
@@ -169,7 +169,7 @@ impl Resync {
     fn is_named_aux(&self, candidate: &Candidate) -> bool {
         let head = self.seekable.read_at(candidate.range.start, 66).unwrap_or_default();
         matches!(candidate.kind, CandidateKind::Op(Op::Aux))
-            && head.get(1..).and_then(look_of) == Some(NameLook::Text)
+            && head.get(1..).and_then(name_kind) == Some(NameKind::Text)
     }
 
     /// The bytes in view from `offset`: a whole step, unless the input ends sooner.
@@ -235,7 +235,7 @@ impl Resync {
 
             while let Some(rival) = self.next_try(offset..end, context)? {
                 let first = self.candidate(rival, context)?;
-                if first.is_some_and(|(first, _)| self.is_believable(&first))
+                if first.is_some_and(|(first, _)| self.is_plausible(&first))
                     && self.evidence_to(rival, end, context)? > to_beat
                     && let Chain::Real(its_end) = self.chain(rival, rival, context)?
                 {
@@ -252,7 +252,7 @@ impl Resync {
     /// Where sound records start inside `outer`, and lead to its end or past it with at least this
     /// much evidence.
     pub fn swallowed_by(&mut self, outer: &Candidate, evidence: u32) -> Result<Option<u64>> {
-        let (mut offset, end) = (outer.own_offset() + 1, outer.range.end);
+        let (mut offset, end) = (outer.record_offset() + 1, outer.range.end);
 
         while let Some(inner) = self.next_try(offset..end, &outer.context)? {
             offset = match self.chain(inner, end - 1, &outer.context)? {
@@ -274,7 +274,7 @@ impl Resync {
         // A name of one letter is text too often to count.
         let look = match self.view(offset)? {
             [240.. | b'R' | b'V', ..] => return Ok(true),
-            [_, name @ ..] if name.first() > Some(&1) => look_of(name),
+            [_, name @ ..] if name.first() > Some(&1) => name_kind(name),
             _ => None,
         };
         Ok(look.is_some_and(|look| self.usual.contains(&look)))
@@ -285,7 +285,7 @@ impl Resync {
         while !range.is_empty() {
             let view = self.view(range.start)?;
             let scanned = view.len().min(STEP.min(range.end - range.start) as usize);
-            let found = (0..scanned).find(|&at| is_worth_trying(&view[at..], context));
+            let found = (0..scanned).find(|&at| may_start_record(&view[at..], context));
 
             let skipped = found.unwrap_or(scanned);
             self.credit += EARNED * (skipped as i64 + 1);
@@ -307,7 +307,7 @@ impl Resync {
         while offset < end {
             let Some((candidate, after)) = self.candidate(offset, &context)? else { return Ok(0) };
             let is_real = match candidate.kind {
-                _ if offset > start && self.is_outlandish(&candidate) => false,
+                _ if offset > start && self.has_unlikely_name(&candidate) => false,
                 _ if offset == start => {
                     self.may_lead(&candidate, &after)? && candidate.evidence() > 0
                 }
@@ -390,9 +390,9 @@ impl Resync {
             CandidateKind::Key { is_strong, offset, .. } => !is_strong && offset == start,
             CandidateKind::Op(_) | CandidateKind::End => false,
         };
-        let from = start.saturating_sub(remains::LOOK_BACK).max(self.seekable.start());
+        let from = start.saturating_sub(value_end::LOOK_BACK).max(self.seekable.start());
         Ok(self.candidate(start, context)?.is_some_and(is_weak)
-            && remains::ends_an_element(&self.seekable.read_at(from, start + 1 - from)?))
+            && value_end::ends_an_element(&self.seekable.read_at(from, start + 1 - from)?))
     }
 
     fn follow_chain(&mut self, start: u64, failed: u64, context: &Context) -> Result<Chain> {
@@ -442,7 +442,11 @@ impl Resync {
             is_proven |= candidate.is_strong();
 
             match candidate.kind {
-                _ if self.is_out_of_its_time(&candidate) || self.is_outlandish(&candidate) => break,
+                _ if self.has_wrong_type_for_version(&candidate)
+                    || self.has_unlikely_name(&candidate) =>
+                {
+                    break;
+                }
                 CandidateKind::End if self.is_last(&candidate)? => evidence += CONCLUSIVE,
                 CandidateKind::Key { look, .. } if candidate.evidence() > 0 => {
                     unusual = unusual.filter(|&first_look| first_look != look)
@@ -487,7 +491,7 @@ impl Resync {
         };
 
         Ok(match first.kind {
-            _ if self.is_out_of_its_time(first) => false,
+            _ if self.has_wrong_type_for_version(first) => false,
             CandidateKind::Key { has_usual_prefix: false, .. } => false,
             CandidateKind::Key { is_strong: true, .. } => true,
             CandidateKind::Key { value_type, .. } if value_type == ValueType::STRING => {
@@ -495,7 +499,7 @@ impl Resync {
                     && byte_at(first.range.start.wrapping_sub(1)) != Some(0xc0)
             }
             CandidateKind::Key { ref name, look, .. } => {
-                first.is_sound() || (look == NameLook::Text && name.len() > 3)
+                first.is_valid() || (look == NameKind::Text && name.len() > 3)
             }
             CandidateKind::Op(Op::SelectDb)
                 if byte_at(first.range.end) == Some(Op::ResizeDb.byte()) =>
@@ -506,7 +510,7 @@ impl Resync {
                 !self.has_size_hints && (first.context.db..16).contains(&after.db)
             }
             CandidateKind::Op(Op::ResizeDb) => false,
-            _ => self.is_believable(first),
+            _ => self.is_plausible(first),
         })
     }
 }

@@ -15,13 +15,13 @@ pub const LONG_NAME: usize = 64;
 /// What a key's name is like. A name of text is always plausible. Any other is plausible only in a
 /// file that has more like it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum NameLook {
+pub enum NameKind {
     Text,
     Integer,
     Binary { length: usize },
 }
 
-impl NameLook {
+impl NameKind {
     pub fn of(stored: Str, name: &[u8]) -> Self {
         match stored {
             Str::Int { .. } => Self::Integer,
@@ -35,15 +35,15 @@ impl NameLook {
     }
 }
 
-pub fn look_of(bytes: &[u8]) -> Option<NameLook> {
+pub fn name_kind(bytes: &[u8]) -> Option<NameKind> {
     // Most offsets fail here, and cheaply: no name of over 1,023 bytes is looked for.
     if !matches!(bytes.first()?, 1..=0x43 | 0xc0..=0xc3) {
         return None;
     }
     match string(bytes, "key").ok()? {
-        (_, stored @ Str::Raw { bytes, .. }) => Some(NameLook::of(stored, bytes)),
-        (_, Str::Int { .. }) => Some(NameLook::Integer),
-        (_, stored) => (stored.len() < 1024 && stored.verify(0).is_ok()).then_some(NameLook::Text),
+        (_, stored @ Str::Raw { bytes, .. }) => Some(NameKind::of(stored, bytes)),
+        (_, Str::Int { .. }) => Some(NameKind::Integer),
+        (_, stored) => (stored.len() < 1024 && stored.verify(0).is_ok()).then_some(NameKind::Text),
     }
 }
 
@@ -63,12 +63,12 @@ fn has_false_size(bytes: &[u8], context: &Context) -> bool {
 }
 
 #[inline]
-pub fn is_worth_trying(bytes: &[u8], context: &Context) -> bool {
+pub fn may_start_record(bytes: &[u8], context: &Context) -> bool {
     match bytes[0] {
         b'R' | b'V' => parsers::magic(bytes).is_some(),
         EOF => bytes.len() <= 9 || bytes[9..].starts_with(b"*"),
-        byte if ValueType::of(byte, context.dialect).is_some() => match look_of(&bytes[1..]) {
-            Some(NameLook::Binary { length }) => {
+        byte if ValueType::of(byte, context.dialect).is_some() => match name_kind(&bytes[1..]) {
+            Some(NameKind::Binary { length }) => {
                 length < LONG_NAME && !has_false_size(bytes, context)
             }
             look => look.is_some(),

@@ -15,7 +15,7 @@ use crate::base::threads;
 use crate::input::seekable::Seekable;
 use crate::rdb::crc;
 use crate::rdb::read::records::Records;
-use crate::rdb::read::window::Gate;
+use crate::rdb::read::window::ReadPermit;
 
 /// One batch. It ends at the first boundary from `end` on.
 #[derive(Clone)]
@@ -28,14 +28,14 @@ struct Range {
 }
 
 /// Deals out the ranges.
-struct Dealer<'d> {
+struct RangePlanner<'d> {
     file: &'d Seekable,
     queue: &'d Arc<Queue>,
     size: u64,
     last: Range,
 }
 
-impl Dealer<'_> {
+impl RangePlanner<'_> {
     fn next(&mut self) -> Option<Range> {
         let start = self.next_start()?;
         let least_end = start.offset + self.size;
@@ -67,13 +67,13 @@ impl Dealer<'_> {
 }
 
 /// Holds back what a range may do only once its start is confirmed.
-struct Unconfirmed {
+struct UnconfirmedRange {
     queue: Arc<Queue>,
     batch: u64,
     start: Boundary,
 }
 
-impl Gate for Unconfirmed {
+impl ReadPermit for UnconfirmedRange {
     /// In a wrong place a length can claim anything, so a long string waits for the turn.
     fn allows(&self, size: usize) -> bool {
         let progress =
@@ -89,23 +89,23 @@ impl Gate for Unconfirmed {
 pub fn run<S: Send, W>(job: &Job<S, W>, records: &mut Records, file: &Seekable, size: u64) {
     let Some(first) = read_header(job, records) else { return };
     let last = Range { batch: 0, end: first.offset, start: first, ends_on_record: true };
-    let dealer = Mutex::new(Dealer { file, queue: &job.order.queue, size, last });
-    let deal =
-        || threads::eagerly(|| dealer.try_lock().ok()).or_else(|| dealer.lock().ok())?.next();
+    let planner = Mutex::new(RangePlanner { file, queue: &job.order.queue, size, last });
+    let next_range =
+        || threads::eagerly(|| planner.try_lock().ok()).or_else(|| planner.lock().ok())?.next();
 
     let reader = Reader { job, file, stops_at_commands: records.stops_at_commands };
     let ending = Mutex::new(records);
     threads::on_each(job.threads, &|| {
         let (mut scratch, mut buffer) = ((job.worker)(), Vec::new());
-        while let Some(range) = deal() {
+        while let Some(range) = next_range() {
             let mut turn = job.order.turn(range.batch);
             let Some((mut read, result)) =
-                reader.read_rightly(range, &mut scratch, &mut buffer, &mut turn)
+                reader.read_from_confirmed_start(range, &mut scratch, &mut buffer, &mut turn)
             else {
                 continue;
             };
 
-            read.window.gate = None;
+            read.window.permit = None;
             if turn.conclude(result) && !read.is_done() {
                 advance(&mut job.order.queue.now(), &mut read);
                 buffer = read.window.into_buffer();
@@ -150,7 +150,7 @@ struct Reader<'r, 'j, S, W> {
 
 impl<S, W> Reader<'_, '_, S, W> {
     /// Ends with the turn held. `None` if nothing of the range is left to read by then.
-    fn read_rightly(
+    fn read_from_confirmed_start(
         &self,
         range: Range,
         scratch: &mut W,
@@ -182,8 +182,8 @@ impl<S, W> Reader<'_, '_, S, W> {
 
         let mut window = self.file.window(start.offset).of_range(end, std::mem::take(buffer));
         let context = start.context.clone();
-        window.gate =
-            Some(Box::new(Unconfirmed { queue: self.job.order.queue.clone(), batch, start }));
+        window.permit =
+            Some(Box::new(UnconfirmedRange { queue: self.job.order.queue.clone(), batch, start }));
 
         let mut records = Records::resume(window, context);
         (records.pause_at, records.stops_at_commands) = (end, self.stops_at_commands);

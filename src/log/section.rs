@@ -7,7 +7,7 @@ use crate::input::seekable::Seekable;
 
 /// They run from `start` to the end of the file, and begin in database 0.
 #[derive(Clone)]
-pub struct Tail {
+pub struct CommandSection {
     pub file: Seekable,
     pub start: u64,
     pub limits: Limits,
@@ -17,7 +17,7 @@ pub struct Tail {
     pub is_last: bool,
 }
 
-impl Tail {
+impl CommandSection {
     pub fn new(file: Seekable, start: u64, limits: Limits) -> Self {
         Self { file, start, limits, part: None, is_last: true }
     }
