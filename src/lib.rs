@@ -74,7 +74,7 @@ mod view;
 
 use std::io::{Read, Write};
 
-pub use base::error::{DocumentError, Error, Result};
+pub use base::error::{DocumentError, Error, Refusal, Result};
 pub use base::fault::Fault;
 pub use base::finding::{Finding, Severity};
 use base::limits::Limits;
@@ -82,7 +82,7 @@ use base::limits::Limits;
 pub use cli::run_command_line;
 use input::{Data, Input};
 use keys::selection::Selection;
-pub use rewrite::transfer::Loss;
+pub use rewrite::loss::Loss;
 pub use server::rules::Target;
 pub use tools::check::{Verdict, check};
 pub use tools::convert::convert;

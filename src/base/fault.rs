@@ -108,6 +108,23 @@ impl Code {
     }
 }
 
+/// Tells apart the faults that share a code, where servers treat them differently.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Cause {
+    /// A line that should give the count or a size in a command does not.
+    CommandHeader,
+    /// A score is NaN.
+    NanScore,
+    /// A score in a blob is text that is no number.
+    ScoreInBlob,
+    /// A score outside any blob is text that is no number.
+    PlainScore,
+    /// A stream node's counts of live and deleted entries are wrong, and their sum is right.
+    LiveShare,
+    /// A stream's IDs or counters are wrong, and all its entries could be read.
+    StreamCounters,
+}
+
 /// Damage at a known place.
 ///
 /// It prints on one line as, for example:
@@ -122,6 +139,7 @@ pub struct Fault(pub(crate) Box<Details>);
 #[derive(Debug, Clone)]
 pub(crate) struct Details {
     pub code: Code,
+    pub cause: Option<Cause>,
     pub part: Option<PartName>,
     pub offset: u64,
     pub inner_offset: Option<u64>,
@@ -133,6 +151,8 @@ pub(crate) struct Details {
     pub found: String,
     pub expected: String,
     pub excerpt: Option<Excerpt>,
+    /// Names a flag that helps. Only the program shows it, since the library has no flags.
+    pub hint: Option<String>,
 }
 
 /// One file of an AOF that has several.
@@ -193,6 +213,8 @@ impl Fault {
     ) -> Self {
         Self(Box::new(Details {
             code,
+            cause: None,
+            hint: None,
             part: None,
             offset,
             inner_offset: None,
@@ -214,6 +236,21 @@ impl Fault {
             "{field} is {found}{}{expected}",
             if expected.is_empty() { "" } else { ", expected " }
         )
+    }
+
+    pub(crate) fn with_cause(mut self, cause: Cause) -> Self {
+        self.0.cause = Some(cause);
+        self
+    }
+
+    pub(crate) fn with_hint(mut self, hint: impl Into<String>) -> Self {
+        self.0.hint = Some(hint.into());
+        self
+    }
+
+    /// The text that the program shows.
+    pub(crate) fn message(&self) -> String {
+        hinted(self, self.0.hint.as_deref())
     }
 
     pub(crate) fn within(mut self, structure: &'static str) -> Self {
@@ -267,6 +304,11 @@ impl Fault {
             }
         }
     }
+}
+
+/// A message, with its hint if it has one.
+pub(crate) fn hinted(message: impl Display, hint: Option<&str>) -> String {
+    hint.map_or_else(|| message.to_string(), |hint| format!("{message} ({hint})"))
 }
 
 impl Display for Fault {

@@ -22,7 +22,10 @@ impl Default for Limits {
 /// Small enough to stay in a core's cache between reading and parsing.
 pub const CHUNK: usize = 256 << 10;
 
+pub const RAISE_STRING_LIMIT: &str = "--max-string raises the limit";
+
 pub fn too_large(offset: u64, field: &'static str, length: u64, limit: u64) -> Fault {
-    let expected = format!("at most {limit} (--max-string raises the limit)");
+    let expected = format!("at most {limit}");
     Fault::new(Code::TooLarge, offset, field, format!("{length} bytes long"), expected)
+        .with_hint(RAISE_STRING_LIMIT)
 }

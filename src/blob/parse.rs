@@ -11,7 +11,7 @@ use nom::error::{ErrorKind, ParseError};
 use nom::{Emit, Err, IResult, Mode, Needed, OutputM, OutputMode, PResult, Parser, Streaming};
 
 use super::number::{le_i8, le_i16, le_i32, le_i64, le_u8, le_u32, take};
-use crate::base::fault::{Code, Fault};
+use crate::base::fault::{Cause, Code, Fault};
 use crate::base::limits::too_large;
 use crate::base::text::counted;
 use crate::base::value::Value;
@@ -39,6 +39,7 @@ struct Stopped {
 enum Why {
     Short { needed: u64 },
     Byte { found: u8, expected: &'static str },
+    CommandHeader { found: u8, expected: &'static str },
     Number { code: Code, found: u64, expected: &'static str },
     TooLarge { length: u64, limit: u64 },
 }
@@ -61,6 +62,13 @@ impl Stop {
             field,
             Why::Byte { found: input.first().copied().unwrap_or(0), expected },
         )
+    }
+
+    /// `input` does not start with the count or the size that a command needs here.
+    #[cold]
+    pub fn command_header(input: &[u8], expected: &'static str) -> Err<Self> {
+        let found = input.first().copied().unwrap_or(0);
+        Self::error(input, "command", Why::CommandHeader { found, expected })
     }
 
     #[cold]
@@ -111,6 +119,10 @@ impl Stop {
             Why::Short { needed } => cut_short(offset, field, self.0.left as u64, needed),
             Why::Byte { found, expected } => {
                 Fault::new(Code::Encoding, offset, field, format!("{found:#04x}"), expected)
+            }
+            Why::CommandHeader { found, expected } => {
+                Fault::new(Code::Encoding, offset, field, format!("{found:#04x}"), expected)
+                    .with_cause(Cause::CommandHeader)
             }
             Why::TooLarge { length, limit } => too_large(offset, field, length, limit),
             Why::Number { code, found, expected } => {

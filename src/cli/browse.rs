@@ -55,7 +55,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let limits = args.reading.limits();
     let input = match args.reading.folder(&args.file).about(&args.file)? {
         Some(folder) => {
-            folder.parts.first().map(Part::input).ok_or(crate::Error::unreadable("it has no files"))
+            folder.parts.first().map(Part::input).ok_or(crate::Error::refused("it has no files"))
         }
         None => source::data(&args.file)
             .and_then(|data| Input::open_damaged(data, args.reading.kind_of(&args.file), limits)),

@@ -114,7 +114,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 if checked.report.is_ok() { Status::Fine } else { Status::Failed }
             }
             Err(error) => {
-                say(format_args!("error: {}: {error}", name_of(path)));
+                say(format_args!("error: {}: {}", name_of(path), error.message()));
                 if args.json {
                     out.write_all(&line(&trouble_json(path, &error)))?;
                 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use crate::input::Data;
 use crate::keys::selection::Glob;
-use crate::server::config;
+use crate::server::config::{self, ConfigError};
 use crate::server::settings::Settings;
 use crate::view::path::name_of;
 
@@ -17,27 +17,26 @@ const LARGEST: u64 = 4 << 20;
 const MOST_FILES: usize = 200;
 
 pub fn read(path: &Path, settings: &mut Settings) -> Result<(), String> {
-    read_nested(path, settings, &mut 0)
+    read_nested(path, settings, &mut 0).map_err(|ConfigError { file, why }| {
+        format!("{}: {why}", name_of(file.as_deref().unwrap_or(path)))
+    })
 }
 
-fn read_nested(path: &Path, settings: &mut Settings, count: &mut usize) -> Result<(), String> {
+fn read_nested(path: &Path, settings: &mut Settings, count: &mut usize) -> Result<(), ConfigError> {
+    let in_file = |why: String| ConfigError { file: Some(path.into()), why };
     *count += 1;
-    let text = text_of(path).map_err(|error| format!("{}: {error}", name_of(path)))?;
+    if *count > MOST_FILES {
+        return Err(in_file("the files include each other".into()));
+    }
 
+    let text = text_of(path).map_err(|error| in_file(error.to_string()))?;
     let mut include = |settings: &mut Settings, name: &str| {
-        if *count > MOST_FILES {
-            return Err("the files include each other".into());
-        }
         matching(&path.with_file_name(name))
             .iter()
             .try_for_each(|included| read_nested(included, settings, count))
     };
-
-    config::apply(settings, &text, &mut include).map_err(|why| match why.contains(": line ") {
-        // An included file has named itself.
-        true => why.split_once(": ").map_or(why.clone(), |(_, inner)| inner.into()),
-        false => format!("{}: {why}", name_of(path)),
-    })
+    config::apply(settings, &text, &mut include)
+        .map_err(|error| if error.file.is_some() { error } else { in_file(error.why) })
 }
 
 fn text_of(path: &Path) -> crate::Result<String> {

@@ -110,7 +110,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     output::text(args.output.as_deref(), |out| {
         if args.svg {
             return match view::picture::dump::draw(out, input, &selection) {
-                Ok(0) => Err(Error::unreadable("no key matches")),
+                Ok(0) => Err(Error::refused("no key matches")),
                 drawn => drawn.map(drop),
             }
             .about(&args.file);

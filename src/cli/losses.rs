@@ -5,11 +5,13 @@ use std::path::Path;
 use serde::Serialize;
 
 use super::listing::Listing;
+use crate::base::fault::Code;
 use crate::base::json::exact::{Bytes, Integer};
 use crate::base::text::{counted, grouped, key_in};
 use crate::keys::selection::Selection;
 use crate::rewrite::adjustments::Adjustments;
-use crate::rewrite::transfer::{Loss, Options, Totals};
+use crate::rewrite::loss::{Loss, LossCause};
+use crate::rewrite::transfer::{Options, Totals};
 use crate::server::rules::Target;
 use crate::view::Tone;
 use crate::view::path::{json_name, name_of};
@@ -98,7 +100,7 @@ fn needs(totals: &Totals, target: &Target) -> impl Iterator<Item = String> {
 
 /// `file` is its input, if there are several.
 pub fn list(listing: &mut Listing, file: Option<&Path>, loss: &Loss) -> std::io::Result<()> {
-    let Loss { key, offset, code, what, is_stripped } = loss;
+    let Loss { key, offset, code, what, is_stripped, .. } = loss;
     let row = LossJson {
         file: file.map(json_name),
         db: key.map(|(db, _)| Integer::of(db)),
@@ -112,6 +114,8 @@ pub fn list(listing: &mut Listing, file: Option<&Path>, loss: &Loss) -> std::io:
     let text = file.map_or(text.clone(), |file| format!("{}: {text}", name_of(file)));
     if *is_stripped {
         listing.add("stripped", &row, Tone::Plain, &text)
+    } else if loss.cause == LossCause::Fault(Code::DuplicateKey) {
+        listing.add_as("lost", "duplicate", &row, Tone::Bad, &text)
     } else {
         listing.add("lost", &row, Tone::Bad, &text)
     }

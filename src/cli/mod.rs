@@ -39,6 +39,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
+use crate::base::error::Error;
+use crate::base::fault::hinted;
 use messages::say;
 use status::Status;
 
@@ -122,8 +124,9 @@ pub fn run_command_line() -> ExitCode {
         if stdout::is_closed_pipe(&error) {
             return Status::Fine;
         }
-        say(format_args!("error: {error:#}"));
-        error.downcast_ref().map_or(Status::Trouble, Status::of)
+        let cause = error.downcast_ref::<Error>();
+        say(hinted(format_args!("error: {error:#}"), cause.and_then(Error::hint)));
+        cause.map_or(Status::Trouble, Status::of)
     });
     ExitCode::from(status as u8)
 }

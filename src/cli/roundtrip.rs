@@ -88,9 +88,9 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 (Status::Failed, Some(first.offset), message)
             }
             Err(error @ Error::Damaged(fault)) => {
-                (Status::Failed, Some(fault.offset()), error.to_string())
+                (Status::Failed, Some(fault.offset()), error.message())
             }
-            Err(error) => (Status::of(error), None, error.to_string()),
+            Err(error) => (Status::of(error), None, error.message()),
         };
 
         if args.json {

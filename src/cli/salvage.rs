@@ -183,7 +183,7 @@ fn of_file(args: &Args, mut salvage: Salvage) -> Result<Totals> {
 fn of_folder(args: &Args, folder: &Folder, mut salvage: Salvage) -> Result<Totals> {
     let mut out = PendingFolder::at(&args.output)?;
     if folder.parts.is_empty() {
-        return Err(Error::unreadable("none of its files is there, so nothing was written"))
+        return Err(Error::refused("none of its files is there, so nothing was written"))
             .about(&args.file);
     }
     salvage.manifest(folder).about(&args.file)?;

@@ -19,7 +19,8 @@ use super::status::Status;
 use crate::base::json::exact::Bytes;
 use crate::base::text::counted;
 use crate::input::{Data, Input, Kind};
-use crate::rewrite::transfer::{Loss, Totals};
+use crate::rewrite::loss::Loss;
+use crate::rewrite::transfer::Totals;
 use crate::server::owners::Owners;
 use crate::server::releases::Server;
 use crate::server::rules::Target;
@@ -235,7 +236,7 @@ impl Sharding {
 fn refuse_other_databases(first_pass: &FirstPass, target: &Target) -> crate::Result<()> {
     match first_pass.keys_from_database(target.databases()) {
         0 => Ok(()),
-        count => Err(crate::Error::unreadable(format!(
+        count => Err(crate::Error::refused(format!(
             "{} in a database that a cluster node lacks: pass --into-db 0 or --db 0",
             counted(count, "key"),
         ))),

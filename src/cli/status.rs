@@ -15,7 +15,9 @@ pub enum Status {
 impl Status {
     pub fn of(error: &Error) -> Self {
         match error {
-            Error::Damaged(_) | Error::Document(_) | Error::Unreadable(_) => Self::Failed,
+            Error::Damaged(_) | Error::Document(_) | Error::Unreadable(_) | Error::Refused(_) => {
+                Self::Failed
+            }
             Error::Invalid(_) | Error::Io(_) => Self::Trouble,
         }
     }

@@ -97,7 +97,7 @@ impl<'a> Input<'a> {
 
         let seekable = match (kind, self.data) {
             (Kind::Aof, _) => {
-                return Err(Error::unreadable(
+                return Err(Error::refused(
                     "this is an AOF with only commands in it, and no keys. zinspect log lists them",
                 ));
             }

@@ -11,6 +11,7 @@ use super::unwrap::{self, Wrapping, is_rdb};
 use super::{debug_output, detect, literals, lossy, numbers, pasted, quoted};
 use crate::base::compression::BadCompression;
 use crate::base::error::{Error, Result};
+use crate::base::fault::hinted;
 use crate::base::limits::{Limits, too_large};
 use crate::blob::lzf;
 use crate::rdb::context::payload_version;
@@ -20,15 +21,17 @@ use crate::rdb::read::parsers;
 /// Layers of compression and text beyond this are an input that unpacks to itself.
 const MOST_LAYERS: usize = 6;
 
-pub fn open(
+/// An error comes with a hint for the user of the program, if there is one.
+fn open(
     mut data: Data,
     forced: Option<Kind>,
     fallback: Option<Kind>,
     limits: Limits,
-) -> Result<Input> {
-    let mut unwrapper = Unwrapper { forced, fallback, limits, provenance: Provenance::default() };
+) -> Result<Input, (Error, Option<&'static str>)> {
+    let mut unwrapper =
+        Unwrapper { forced, fallback, limits, provenance: Provenance::default(), hint: None };
     for _ in 0..MOST_LAYERS {
-        match unwrapper.step(data)? {
+        match unwrapper.step(data).map_err(|error| (error, unwrapper.hint))? {
             Step::Found(kind, data) => {
                 return Ok(Input { kind, data, provenance: unwrapper.provenance, limits });
             }
@@ -38,7 +41,15 @@ pub fn open(
             }
         }
     }
-    Err(Error::unreadable(format!("the input is wrapped more than {} times", MOST_LAYERS - 1)))
+    let why = format!("the input is wrapped more than {} times", MOST_LAYERS - 1);
+    Err((Error::unreadable(why), None))
+}
+
+fn with_hint((error, hint): (Error, Option<&str>)) -> Error {
+    match error {
+        Error::Unreadable(why) => Error::unreadable(hinted(why, hint)),
+        other => other,
+    }
 }
 
 /// Whether these first bytes are those of a text file. A legacy code page may follow in a comment
@@ -68,6 +79,8 @@ struct Unwrapper {
     fallback: Option<Kind>,
     limits: Limits,
     provenance: Provenance,
+    /// Names a flag that would get past the error that was just returned.
+    hint: Option<&'static str>,
 }
 
 enum Step<'a> {
@@ -236,9 +249,9 @@ impl Unwrapper {
                 .forms
                 .last()
                 .map_or(String::new(), |form| format!(", read as {form},"));
+            self.hint = Some("if it is a damaged one, name its kind with --as");
             return Err(Error::unreadable(format!(
-                "the input{inside} is no RDB file, payload or blob that zinspect knows. If it is \
-                 a damaged one, name its kind with --as"
+                "the input{inside} is no RDB file, payload or blob that zinspect knows"
             )));
         };
 
@@ -252,10 +265,9 @@ impl Unwrapper {
 
     fn text<'a>(&mut self, data: Data<'a>, head: &[u8]) -> Result<Step<'a>> {
         let limit = self.limits.paste;
-        let too_long = || {
-            Error::unreadable(format!(
-                "the text is over {limit} bytes long (--max-paste raises the limit)"
-            ))
+        let mut too_long = || {
+            self.hint = Some("--max-paste raises the limit");
+            Error::unreadable(format!("the text is over {limit} bytes long"))
         };
         if matches!(&data, Data::Seekable(seekable) if seekable.end > limit) {
             return Err(too_long());
@@ -301,6 +313,10 @@ impl Unwrapper {
         let best = known(&mut readings, &is_proven)
             .or_else(|| loose().find(|(_, bytes)| is_proven(bytes)))
             .or_else(|| known(&mut readings, &|bytes| !self.fits(bytes).is_empty()));
+        if best.is_none() && failure.is_none() && lossy::is_document(&text) {
+            self.hint = Some("to turn it into bytes, run: zinspect encode --json");
+            return Err(Error::unreadable("this is a JSON document"));
+        }
         if best.is_none()
             && let Some(error) = failure.or(lossy::of_text(&text).map(Error::unreadable))
         {
@@ -348,17 +364,22 @@ impl Unwrapper {
 impl<'a> Input<'a> {
     /// Finds what `data` is, or takes it for `forced`.
     pub fn open(data: Data<'a>, forced: Option<Kind>, limits: Limits) -> Result<Self> {
-        open(data, forced, None, limits)
+        open(data, forced, None, limits).map_err(with_hint)
     }
 
-    /// As `open`, for a stream of any kind under the default limits.
+    /// As `detect_in`, for a stream.
     pub fn detect(source: impl Read + Send + 'a) -> Result<Self> {
-        Self::open(Data::Stream(Box::new(source)), None, Limits::default())
+        Self::detect_in(Data::Stream(Box::new(source)))
+    }
+
+    /// As `open`, for the library: under the default limits, and with no flag named in an error.
+    pub fn detect_in(data: Data<'a>) -> Result<Self> {
+        open(data, None, None, Limits::default()).map_err(|(error, _)| error)
     }
 
     /// As `open`, but bytes that resemble nothing are taken for a file with both ends gone.
     pub fn open_damaged(data: Data<'a>, forced: Option<Kind>, limits: Limits) -> Result<Self> {
-        open(data, forced, Some(Kind::Rdb), limits)
+        open(data, forced, Some(Kind::Rdb), limits).map_err(with_hint)
     }
 }
 

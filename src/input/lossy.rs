@@ -75,13 +75,12 @@ pub fn unknown_text() -> String {
     format!("the input is text, in no form that zinspect knows. {CAPTURE}")
 }
 
-/// For text that holds a server's reply or a document where the data should be.
+pub fn is_document(text: &str) -> bool {
+    text.trim_start().starts_with(['{', '[']) && text.contains("\"kind\"")
+}
+
+/// For text that holds a server's reply where the data should be.
 pub fn of_text(text: &str) -> Option<String> {
-    if text.trim_start().starts_with(['{', '[']) && text.contains("\"kind\"") {
-        return Some(
-            "this is a JSON document. To turn it into bytes, run: zinspect encode --json".into(),
-        );
-    }
     if text.trim().is_empty() {
         return Some(format!(
             "the input is empty but for a line end, which is what redis-cli writes for a missing \

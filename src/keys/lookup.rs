@@ -115,9 +115,9 @@ pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
                 ""
             };
             let missing = format!("there is no key {}{place}", preview(wanted.name, 120));
-            Err(left_out.elsewhere.map_or(Error::unreadable(missing), Error::from))
+            Err(left_out.elsewhere.map_or(Error::refused(missing), Error::from))
         }
-        ([], None) => Err(Error::unreadable("the payload holds no value")),
+        ([], None) => Err(Error::refused("the payload holds no value")),
     }
 }
 
@@ -143,19 +143,17 @@ pub fn locate(input: &Input, selection: Selection, threads: usize) -> Selection 
                     batch.each_key(|current| {
                         current.skip()?;
                         let places = turn.shared()?;
-                        places.push((
-                            current.key().offset()..current.offset(),
-                            current.context().clone(),
-                        ));
-
                         if places.len() > MOST {
-                            Err(Error::invalid("too many keys"))
+                            current.stop();
                         } else {
-                            Ok(())
+                            let range = current.key().offset()..current.offset();
+                            places.push((range, current.context().clone()));
                         }
+                        Ok(())
                     })
                 },
             )
         });
-    Selection { located: searched.ok().map(|()| places.into()), ..selection }
+    let is_complete = searched.is_ok() && places.len() <= MOST;
+    Selection { located: is_complete.then(|| places.into()), ..selection }
 }

@@ -188,7 +188,7 @@ impl<'a> Source<'a> {
     /// Moves to the next key, which must exist.
     pub fn next_key(&mut self) -> Result<Current<'_, 'a>> {
         let mut rest = self.rest();
-        while rest.next()?.ok_or_else(|| Error::unreadable("the payload holds no value"))?
+        while rest.next()?.ok_or_else(|| Error::refused("the payload holds no value"))?
             != Record::Key
         {}
         Ok(rest.current)

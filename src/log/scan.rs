@@ -7,9 +7,8 @@ use super::search;
 use super::section::CommandSection;
 use crate::aof::item::{Command, Item, Note};
 use crate::base::error::{Error, Result};
-use crate::base::fault::{Code, Fault};
+use crate::base::fault::{Cause, Code, Fault};
 use crate::base::text::counted;
-use crate::rdb::read::resp;
 use crate::server::logged;
 
 /// What the commands so far say about the next.
@@ -200,8 +199,7 @@ fn named(section: &CommandSection, mut fault: Fault, end: u64) -> Result<Fault> 
 impl Gap {
     /// A server passes over the two bytes that end a word, and trusts every size.
     pub fn may_go_unseen(&self) -> bool {
-        self.cause.0.code == Code::Command
-            && (self.cause.0.field == resp::LINE_END || !self.cause.0.expected.contains(" and a "))
+        self.cause.0.code == Code::Command && self.cause.0.cause != Some(Cause::CommandHeader)
     }
 }
 

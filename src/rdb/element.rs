@@ -85,6 +85,12 @@ pub trait Visitor {
     fn fault(&mut self, fault: Fault) -> Result<()> {
         Err(fault.into())
     }
+
+    /// After `true`, the rest of the input is left unread.
+    #[inline(always)]
+    fn is_finished(&self) -> bool {
+        false
+    }
 }
 
 /// A visitor that wants only the elements.
@@ -113,5 +119,9 @@ impl Visitor for &mut dyn Visitor {
 
     fn fault(&mut self, fault: Fault) -> Result<()> {
         (**self).fault(fault)
+    }
+
+    fn is_finished(&self) -> bool {
+        (**self).is_finished()
     }
 }

@@ -319,6 +319,12 @@ pub fn of_quicklist(
 /// Takes the parts of a record.
 pub trait PartSink {
     fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()>;
+
+    /// After `true`, the rest of the input is left unread.
+    #[inline(always)]
+    fn is_finished(&self) -> bool {
+        false
+    }
 }
 
 impl<F: FnMut(Part<'_>, Span<'_>) -> Result<()>> PartSink for F {

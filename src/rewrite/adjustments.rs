@@ -80,7 +80,7 @@ impl Retiming {
             (Self::Shift { by_ms: Some(by_ms) }, Some(at_ms)) => {
                 Ok(Some(at_ms.saturating_add(by_ms).max(1)))
             }
-            (Self::Shift { by_ms: None }, Some(_)) => Err(Error::unreadable(
+            (Self::Shift { by_ms: None }, Some(_)) => Err(Error::refused(
                 "it does not say when it was saved, so its expiries cannot be shifted. --expiries \
                  drop removes them",
             )),

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 use std::io::Write;
 
-use super::transfer::{Loss, Options, Totals};
-use crate::base::error::{Error, Result};
+use super::loss::{Loss, LossCause};
+use super::transfer::{Options, Totals};
+use crate::base::error::{Error, Refusal, Result};
 use crate::base::fault::Code;
 use crate::base::text::{counted, label};
 use crate::log::scan::{self, Event};
@@ -34,11 +35,9 @@ pub fn convert(
     }
     if section.start > 0 && !logged::PREAMBLES.includes(target.server) {
         let server = target.server;
-        return Err(Error::unreadable(format!(
-            "{server} loads no AOF that starts with a snapshot. export --format resp --for \
-             {server} \
-             writes one of commands alone"
-        )));
+        let why = format!("{server} loads no AOF that starts with a snapshot");
+        let hint = format!("export --format resp --for {server} writes one of commands alone");
+        return Err(Refusal::new(why).with_hint(hint).into());
     }
 
     // For each name that stands in the way: the first offset, and how many there are.
@@ -86,7 +85,7 @@ pub fn convert(
         let what =
             format!("{commands} that {server} lacks: {name}, first at offset {offset:#x}{file}");
         totals.losses += 1;
-        report(Loss::new(None, offset, "command", what))?;
+        report(Loss::new(None, offset, LossCause::Command, what))?;
     }
     Ok(())
 }

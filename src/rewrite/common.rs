@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::io::Write;
 
 use super::compress::write_string;
+use super::loss::LossCause;
 use crate::base::error::Result;
 use crate::base::fault::Origin;
 use crate::base::spool::Spool;
@@ -26,7 +27,7 @@ pub struct Outcome {
     pub is_changed: bool,
     /// Whether damage is left, of a kind that the server loads.
     pub is_damaged: bool,
-    pub losses: Vec<(&'static str, String)>,
+    pub losses: Vec<(LossCause, String)>,
     pub notes: BTreeSet<&'static str>,
 }
 

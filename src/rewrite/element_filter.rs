@@ -1,5 +1,6 @@
 //! Takes out of a damaged value the elements that a server cannot hold.
 
+use super::loss::LossCause;
 use crate::base::fault::Code;
 use crate::base::fingerprint::{Fingerprints, Hasher};
 use crate::base::text::counted;
@@ -47,13 +48,15 @@ impl ElementFilter {
         is_new
     }
 
-    pub fn losses(&self) -> impl Iterator<Item = (&'static str, String)> {
+    pub fn losses(&self) -> impl Iterator<Item = (LossCause, String)> {
         [
             (Code::DuplicateField, self.conflicts, "with the name of an earlier one"),
             (Code::Score, self.without_score, "whose score is not a number"),
         ]
         .into_iter()
         .filter(|&(_, count, _)| count > 0)
-        .map(|(code, count, why)| (code.name(), format!("{} {why}", counted(count, "element"))))
+        .map(|(code, count, why)| {
+            (LossCause::Fault(code), format!("{} {why}", counted(count, "element")))
+        })
     }
 }

@@ -2,6 +2,7 @@
 
 use super::adjustments::Retiming;
 use super::common::{Head, Outcome, copy};
+use super::loss::LossCause;
 use super::output_check::{self, OutputCheck};
 use super::stream;
 use super::value::Rewriter;
@@ -123,7 +124,10 @@ impl<'t> KeyRewriter<'t> {
             }
             Some(Finding { fault, .. }) => {
                 let what = format!("the whole key: {}", fault.problem());
-                outcome = Outcome { losses: vec![(fault.code(), what)], ..Outcome::default() };
+                outcome = Outcome {
+                    losses: vec![(LossCause::Fault(fault.0.code), what)],
+                    ..Outcome::default()
+                };
             }
         }
         Ok((None, outcome))
@@ -158,7 +162,10 @@ impl<'t> KeyRewriter<'t> {
         }
 
         let holds = source.holds.name();
-        outcome.losses.push((holds, format!("the whole key: {server} has no {holds} type")));
+        outcome.losses.push((
+            LossCause::Type(source.holds),
+            format!("the whole key: {server} has no {holds} type"),
+        ));
         Ok(None)
     }
 

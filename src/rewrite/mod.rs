@@ -7,6 +7,7 @@ mod compress;
 mod element_filter;
 mod expiring_rows;
 pub mod key;
+pub mod loss;
 pub mod output_check;
 mod stream;
 pub mod templates;

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::io::{BufRead, BufReader, Read, Write};
 
 use super::common::{Head, Outcome, relisted, write_like};
+use super::loss::LossCause;
 use crate::base::error::Result;
 use crate::base::finding::Load;
 use crate::base::spool::Spool;
@@ -284,7 +285,7 @@ impl Rewriting<'_> {
                 counted(lost, "pending entry"),
                 preview(&group.name, 60)
             );
-            self.outcome.losses.push(("unowned-pending", what));
+            self.outcome.losses.push((LossCause::UnownedPending, what));
         }
         Ok(())
     }

@@ -7,6 +7,7 @@ use super::common::{Head, Outcome, copy, relisted, write_like};
 use super::compress::write_string;
 use super::element_filter::ElementFilter;
 use super::expiring_rows::ExpiringRows;
+use super::loss::LossCause;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Origin;
 use crate::base::limits::Limits;
@@ -179,17 +180,17 @@ impl<'r> Rewriter<'r> {
         }
 
         if self.lost_expiries > 0 {
-            let (code, noun) = if holds == Type::Hash {
-                ("field-expiries", "field")
+            let (cause, noun) = if holds == Type::Hash {
+                (LossCause::FieldExpiries, "field")
             } else {
-                ("member-expiries", "member")
+                (LossCause::MemberExpiries, "member")
             };
 
             let mut what = format!("the expiry of {}", counted(self.lost_expiries, noun));
             if self.expired > 0 {
                 what += &format!(" ({} already past it, and left out)", self.expired);
             }
-            outcome.losses.push((code, what));
+            outcome.losses.push((cause, what));
         }
 
         let shape = match self.form {

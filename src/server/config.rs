@@ -1,6 +1,14 @@
 //! Reads settings from a `redis.conf`, or from what `CONFIG GET` printed.
 
+use std::path::PathBuf;
+
 use super::settings::Settings;
+
+pub struct ConfigError {
+    /// The file that is wrong, once the code that opened it has said so.
+    pub file: Option<PathBuf>,
+    pub why: String,
+}
 
 /// The words of a line. Quotes keep a word together, and are dropped.
 fn words(line: &str) -> Vec<&str> {
@@ -60,19 +68,22 @@ fn directives(text: &str) -> Vec<(usize, &str, String)> {
 pub fn apply(
     settings: &mut Settings,
     text: &str,
-    include: &mut dyn FnMut(&mut Settings, &str) -> Result<(), String>,
-) -> Result<(), String> {
+    include: &mut dyn FnMut(&mut Settings, &str) -> Result<(), ConfigError>,
+) -> Result<(), ConfigError> {
     for (line, name, value) in directives(text) {
         let is_name = name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c));
         let applied = if !is_name {
             Err("expected the name of a setting, as in redis.conf or from CONFIG GET".into())
         } else if name.eq_ignore_ascii_case("include") {
             // `CONFIG GET` lists it, with no value.
-            if value.is_empty() { Ok(()) } else { include(settings, &value) }
+            if !value.is_empty() {
+                include(settings, &value)?;
+            }
+            Ok(())
         } else {
             settings.set_if_known(name, &value).map(drop)
         };
-        applied.map_err(|why| format!("line {line}: {why}"))?;
+        applied.map_err(|why| ConfigError { file: None, why: format!("line {line}: {why}") })?;
     }
     Ok(())
 }

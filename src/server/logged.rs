@@ -253,9 +253,9 @@ fn judge_for(
                 Some(Finding::error(lacked(name())).with_load(Load::Unknown))
             }
             false => {
-                let expected =
-                    "one of a module that is loaded (if it is, pass --set loadmodule=NAME)";
-                let fault = fault(Code::NeedsModule, name(), expected.into());
+                let fault =
+                    fault(Code::NeedsModule, name(), "one of a module that is loaded".into())
+                        .with_hint("if it is, pass --set loadmodule=NAME");
                 Some(match settings.modules.is_empty() {
                     true => Finding::error(fault),
                     false => Finding::note(fault).with_load(Load::Unknown),

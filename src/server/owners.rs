@@ -62,7 +62,7 @@ impl Owners {
         let slot = slot(&key.name);
         self.by_slot[usize::from(slot)].map(usize::from).ok_or_else(|| {
             let key = key_in(key.db, &key.name);
-            Error::unreadable(format!("{key} is in slot {slot}, which no node has"))
+            Error::refused(format!("{key} is in slot {slot}, which no node has"))
         })
     }
 

@@ -3,8 +3,11 @@
 //! Each row was found by starting the servers of `tests/servers`, whose tests hold it to them.
 
 use super::releases::{Family, Server};
-use crate::base::fault::Code;
+use crate::base::fault::{Cause, Code, Fault};
 use crate::base::finding::Load;
+use crate::blob::Packing;
+use crate::blob::quicklist::Generation;
+use crate::rdb::grammar::{ExpiryForm, Shape, StreamRevision};
 
 /// The first release of Redis, and of Valkey, that does something.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -147,6 +150,64 @@ pub const LAST_ID_TOO_LOW: Rule = refused(NEVER);
 pub const REPEATED_CONSUMER: Rule = refused(inherited(7, 0));
 pub const PENDING_WITHOUT_OWNER: Rule = refused(NEVER).in_depth(SANITIZING);
 pub const PENDING_WITH_TWO_OWNERS: Rule = refused(STRICT).in_doubt(inherited(7, 0));
+
+/// The rule for the entries of a listpack, which a server may load without reading.
+#[inline]
+pub fn for_unread_content(shape: Shape) -> Rule {
+    if shape == Shape::Stream(StreamRevision::First) { OLD_NODE_CONTENT } else { NODE_CONTENT }
+}
+
+/// The rule for a fault that was found while decoding a value of this shape.
+pub fn for_decoding(fault: &Fault, shape: Shape) -> Rule {
+    let packing = match shape {
+        Shape::Blob(packing) => packing,
+        Shape::Quicklist(Generation::Ziplist) => Packing::Ziplist,
+        _ => Packing::Listpack,
+    };
+
+    match (fault.0.code, packing) {
+        (Code::Lzf | Code::Template, _) => BY_ALL,
+        (Code::TooLarge, _) => SIZE_HINT,
+        (Code::Score, _) if fault.0.cause == Some(Cause::ScoreInBlob) => SCORE_TEXT_IN_BLOB,
+        (Code::Score, _) => BY_ALL,
+        (Code::Stream, _) if fault.0.cause == Some(Cause::LiveShare) => NODE_COUNTS,
+        (Code::Stream, _) => for_unread_content(shape),
+        (Code::OddCount, Packing::Ziplist) => REPEAT_IN_ZIPLIST,
+        (Code::OddCount, Packing::Listpack) => REPEAT_IN_BLOB,
+        (Code::Expiry, _) => EXPIRY_IN_BLOB,
+        (Code::Size, _) | (Code::Count | Code::Truncated | Code::Encoding, Packing::Intset) => {
+            BLOB_SIZE
+        }
+        (_, Packing::Intset) => INTSET_ORDER,
+        (_, Packing::Ziplist) => ZIPLIST,
+        (_, Packing::Zipmap) => ZIPMAP,
+        (_, Packing::Listpack) => BLOB_CONTENT,
+    }
+}
+
+/// The rule for a field or member that comes twice. `packing` is that of its blob, if it has one.
+pub fn for_repeat(code: Code, packing: Option<Packing>, shape: Shape) -> Rule {
+    match (packing, shape) {
+        (Some(Packing::Ziplist), _) => REPEAT_IN_ZIPLIST,
+        (Some(Packing::Zipmap), _) => REPEAT_IN_ZIPMAP,
+        (_, Shape::Template { .. } | Shape::Pairs(ExpiryForm::Millis)) => BY_ALL,
+        (_, Shape::Array) => REPEATED_INDEX,
+        (None, _) if code == Code::DuplicateMember => REPEATED_MEMBER,
+        _ => REPEAT_IN_BLOB,
+    }
+}
+
+/// A server misses some faults in a value that it keeps as a blob, and meets them if it builds a
+/// table of the elements. This is the rule that then applies as well.
+pub fn while_building_table(fault: &Fault, shape: Shape) -> Rule {
+    match fault.0.code {
+        Code::DuplicateField => BY_ALL,
+        Code::DuplicateMember if matches!(shape, Shape::Blob(_)) => BY_ALL,
+        Code::Score if fault.0.cause == Some(Cause::NanScore) => BY_ALL,
+        Code::OddCount | Code::TargetBacklen => refused(NEVER).in_doubt(ALWAYS),
+        _ => BY_NONE,
+    }
+}
 
 // What only one family or release has.
 

@@ -107,9 +107,13 @@ impl Target {
             let expected = match self.settings.is_cluster() {
                 true if most == 1 => "0, which is all that this cluster node has".into(),
                 true => format!("under {most} (cluster-databases)"),
-                false => format!("under {most} (if the server has more, pass --set databases=N)"),
+                false => format!("under {most}"),
             };
-            Fault::new(Code::TargetDatabase, offset, "database", db, expected)
+            let fault = Fault::new(Code::TargetDatabase, offset, "database", db, expected);
+            match self.settings.is_cluster() {
+                true => fault,
+                false => fault.with_hint("if the server has more, pass --set databases=N"),
+            }
         })
     }
 
@@ -119,8 +123,8 @@ impl Target {
 
     pub(crate) fn module(&self, name: &str, offset: u64) -> Option<Finding> {
         (!self.has_module(name)).then(|| {
-            let expected = format!("one that is loaded (if it is, pass --set loadmodule={name})");
-            let fault = Fault::new(Code::NeedsModule, offset, "module", name, expected);
+            let fault = Fault::new(Code::NeedsModule, offset, "module", name, "one that is loaded")
+                .with_hint(format!("if it is, pass --set loadmodule={name}"));
             if self.settings.has_module_file() {
                 Finding::warning(fault).with_load(Load::Unknown)
             } else {

@@ -111,8 +111,10 @@ fn slot(number: u64, span: Span, findings: &mut RecordFindings) {
 fn slot_import(last: u64, span: Span, findings: &mut RecordFindings) {
     slot(last, span, findings);
     if last > 0 && findings.judge.target.is_some_and(|target| !target.settings.is_cluster()) {
-        let expected = "none (if the server is a cluster node, pass --set cluster-enabled=yes)";
-        findings.error(fault(span, Code::TargetOpcode, "the import of a slot", last, expected));
+        let hint = "if the server is a cluster node, pass --set cluster-enabled=yes";
+        findings.error(
+            fault(span, Code::TargetOpcode, "the import of a slot", last, "none").with_hint(hint),
+        );
     }
 }
 

@@ -6,26 +6,24 @@ use super::record_findings::RecordFindings;
 use super::repeats::{Method, SeenNames};
 use super::stream::StreamCheck;
 use crate::base::error::Result;
-use crate::base::fault::{Code, Fault, Origin};
-use crate::base::finding::{Finding, Load};
+use crate::base::fault::{Cause, Code, Fault, Origin};
+use crate::base::finding::Finding;
 use crate::base::fingerprint::Hasher;
 use crate::base::limits::Limits;
 use crate::base::text::preview;
-use crate::blob::quicklist::stored::Generation;
 use crate::blob::string::{Expander, Str};
 use crate::blob::{Packing, Value, hyperloglog};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::element::{Element, Place, Visitor};
-use crate::rdb::grammar::{ExpiryForm, Shape, StreamRevision};
+use crate::rdb::grammar::Shape;
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::{Part, Section, Span};
 use crate::rdb::primitive::Primitive;
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
-use crate::rdb::read::stream_node;
 use crate::rdb::types::{Type, ValueType};
 use crate::server::judge::Judge;
-use crate::server::refusals::{self, LAST_FIELD_EXPIRY, Rule};
+use crate::server::refusals::{self, LAST_FIELD_EXPIRY};
 use crate::server::rules::Target;
 
 pub struct Checker<'t> {
@@ -167,27 +165,17 @@ impl Checks<'_> {
             if !self.findings.list.is_empty()
                 && target.builds_table(self.value_type, self.count, self.longest)
             {
-                self.judge_as_table();
+                for finding in &mut self.findings.list {
+                    let rule =
+                        refusals::while_building_table(&finding.fault, self.value_type.shape);
+                    finding.load = finding.load.max(rule.load(target.server, false));
+                }
             }
             target.key(key).into_iter().for_each(|fault| self.error(fault));
         }
 
         for finding in &mut self.findings.list {
             finding.fault = records.blame_fault(finding.fault.clone());
-        }
-    }
-
-    /// Some faults pass unseen in a blob, but not while a server turns it into a table.
-    fn judge_as_table(&mut self) {
-        let is_blob = matches!(self.value_type.shape, Shape::Blob(_));
-        for finding in &mut self.findings.list {
-            finding.load = finding.load.max(match finding.fault.0.code {
-                Code::DuplicateField => Load::Stops,
-                Code::DuplicateMember if is_blob => Load::Stops,
-                Code::Score if finding.fault.0.found.starts_with("NaN") => Load::Stops,
-                Code::OddCount | Code::TargetBacklen => Load::Unknown,
-                _ => Load::Passes,
-            });
         }
     }
 
@@ -265,43 +253,6 @@ impl Checks<'_> {
         }
     }
 
-    /// The rule for the entries of a listpack, which a server may load without reading.
-    #[inline]
-    fn unread_content(&self) -> Rule {
-        match self.value_type.shape {
-            Shape::Stream(StreamRevision::First) => refusals::OLD_NODE_CONTENT,
-            _ => refusals::NODE_CONTENT,
-        }
-    }
-
-    /// The rule for a fault that decoding found.
-    fn rule_for(&self, fault: &Fault) -> Rule {
-        let packing = match self.value_type.shape {
-            Shape::Blob(packing) => packing,
-            Shape::Quicklist(Generation::Ziplist) => Packing::Ziplist,
-            _ => Packing::Listpack,
-        };
-
-        match (fault.0.code, packing) {
-            (Code::Lzf | Code::Template, _) => refusals::BY_ALL,
-            (Code::TooLarge, _) => refusals::SIZE_HINT,
-            (Code::Score, _) if fault.0.structure.is_none() => refusals::BY_ALL,
-            (Code::Score, _) => refusals::SCORE_TEXT_IN_BLOB,
-            (Code::Stream, _) if fault.0.field == stream_node::LIVE_SHARE => refusals::NODE_COUNTS,
-            (Code::Stream, _) => self.unread_content(),
-            (Code::OddCount, Packing::Ziplist) => refusals::REPEAT_IN_ZIPLIST,
-            (Code::OddCount, Packing::Listpack) => refusals::REPEAT_IN_BLOB,
-            (Code::Expiry, _) => refusals::EXPIRY_IN_BLOB,
-            (Code::Size, _) | (Code::Count | Code::Truncated | Code::Encoding, Packing::Intset) => {
-                refusals::BLOB_SIZE
-            }
-            (_, Packing::Intset) => refusals::INTSET_ORDER,
-            (_, Packing::Ziplist) => refusals::ZIPLIST,
-            (_, Packing::Zipmap) => refusals::ZIPMAP,
-            (_, Packing::Listpack) => refusals::BLOB_CONTENT,
-        }
-    }
-
     #[inline(always)]
     fn unique(&mut self, name: Value, code: Code, place: Place) {
         match &mut self.names {
@@ -318,14 +269,7 @@ impl Checks<'_> {
         }
 
         let field = if code == Code::DuplicateField { "field" } else { "member" };
-        let rule = match (place.packing, self.value_type.shape) {
-            (Some(Packing::Ziplist), _) => refusals::REPEAT_IN_ZIPLIST,
-            (Some(Packing::Zipmap), _) => refusals::REPEAT_IN_ZIPMAP,
-            (_, Shape::Template { .. } | Shape::Pairs(ExpiryForm::Millis)) => refusals::BY_ALL,
-            (_, Shape::Array) => refusals::REPEATED_INDEX,
-            (None, _) if code == Code::DuplicateMember => refusals::REPEATED_MEMBER,
-            _ => refusals::REPEAT_IN_BLOB,
-        };
+        let rule = refusals::for_repeat(code, place.packing, self.value_type.shape);
         let found = format!("{} again", name.preview(40));
         self.findings.add_by_rule(rule, place.fault(code, field, found, "each only once"));
     }
@@ -337,7 +281,8 @@ impl Checks<'_> {
         if score.is_nan() {
             let rule = place.packing.map_or(refusals::BY_ALL, |_| refusals::NAN_IN_BLOB);
             let found = format!("NaN for {}", member.preview(40));
-            self.findings.add_by_rule(rule, place.fault(Code::Score, "score", found, "a number"));
+            let fault = place.fault(Code::Score, "score", found, "a number");
+            self.findings.add_by_rule(rule, fault.with_cause(Cause::NanScore));
         }
 
         if place.packing.is_some() {
@@ -453,9 +398,12 @@ impl Visitor for Checks<'_> {
         if let (Type::Stream, Some(stream)) = (self.value_type.holds, &mut self.stream) {
             stream.node(blob, origin, &mut self.findings);
         }
-        if let Some(finding) =
-            self.findings.judge.backlen(self.unread_content(), packing, blob, origin)
-        {
+        if let Some(finding) = self.findings.judge.backlen(
+            refusals::for_unread_content(self.value_type.shape),
+            packing,
+            blob,
+            origin,
+        ) {
             self.findings.add(finding);
         }
         Ok(true)
@@ -500,7 +448,7 @@ impl Visitor for Checks<'_> {
     }
 
     fn fault(&mut self, fault: Fault) -> Result<()> {
-        self.findings.add_by_rule(self.rule_for(&fault), fault);
+        self.findings.add_by_rule(refusals::for_decoding(&fault, self.value_type.shape), fault);
         Ok(())
     }
 }

@@ -1,10 +1,11 @@
 //! Checks a stream's IDs and counters against its entries.
 
 use std::collections::BTreeSet;
+use std::convert::Infallible;
 use std::fmt::Display;
 
 use super::record_findings::RecordFindings;
-use crate::base::fault::{Code, Fault, Origin};
+use crate::base::fault::{Cause, Code, Fault, Origin};
 use crate::base::finding::Finding;
 use crate::base::limits::Limits;
 use crate::blob::listpack;
@@ -42,11 +43,16 @@ impl At<'_> {
         expected: impl Display,
     ) -> Fault {
         let Self(part, span) = self;
-        let find = |primitive, _, offset| if primitive == name { Err(offset) } else { Ok(()) };
-        let offset = part.placed_primitives(span.offset, find).err().unwrap_or(span.offset);
+        let mut offset = None;
+        let Ok(()) = part.placed_primitives(span.offset, |primitive, _, start| {
+            offset = offset.or((primitive == name).then_some(start));
+            Ok::<(), Infallible>(())
+        });
+        let offset = offset.unwrap_or(span.offset);
 
         Fault::new(Code::Stream, offset, field, found, expected)
             .within("stream")
+            .with_cause(Cause::StreamCounters)
             .near(span.bytes, span.offset)
     }
 }
@@ -83,6 +89,7 @@ impl StreamCheck {
         let fault = |found, expected| {
             Fault::new(Code::Stream, at, "node", found, expected)
                 .within("stream")
+                .with_cause(Cause::StreamCounters)
                 .placed(blob, origin)
         };
         if blob.len() <= listpack::HEADER_SIZE + 1 {
@@ -114,7 +121,7 @@ impl StreamCheck {
                     finding.is_error()
                         && finding.fault.0.code != Code::Order
                         && finding.fault.0.code.is_damage()
-                        && finding.fault.0.structure != Some("stream")
+                        && finding.fault.0.cause != Some(Cause::StreamCounters)
                 };
 
                 if !findings.list.iter().any(is_missed) {

@@ -10,6 +10,7 @@ use super::hex;
 use super::path::{json_name, name_of, pasteable};
 use super::screen::{Screen, Tone};
 use crate::base::error::{Error, Result};
+use crate::base::fault::hinted;
 use crate::base::finding::{Finding, Load, Severity};
 use crate::base::json::exact::{Bytes, Integer, line};
 use crate::base::spool::Spool;
@@ -71,7 +72,7 @@ struct FindingJson<'a> {
     entry: Option<u64>,
     field: &'static str,
     found: &'a str,
-    expected: Option<&'a str>,
+    expected: Option<String>,
     message: String,
     excerpt: Option<ExcerptJson>,
 }
@@ -98,7 +99,7 @@ pub fn trouble_json(path: &Path, error: &Error) -> impl Serialize {
         ok: false,
         kind: None,
         findings: [],
-        error: error.to_string(),
+        error: error.message(),
     }
 }
 
@@ -118,8 +119,9 @@ fn finding_json(Finding { severity, fault, .. }: &Finding) -> FindingJson<'_> {
         entry: details.entry,
         field: details.field,
         found: &details.found,
-        expected: Some(&details.expected[..]).filter(|expected| !expected.is_empty()),
-        message: fault.to_string(),
+        expected: (!details.expected.is_empty())
+            .then(|| hinted(&details.expected, details.hint.as_deref())),
+        message: fault.message(),
         excerpt: excerpt
             .map(|near| ExcerptJson { offset: near.start, hex: ::hex::encode(&near.bytes) }),
     }
@@ -142,7 +144,7 @@ pub fn show_findings(screen: &mut Screen, path: &Path, findings: &[Finding]) -> 
         let tone = [Tone::Bad, Tone::Warning, Tone::Dim][*severity as usize];
         let heading = screen.paint(tone, format!("{} [{}]", severity.name(), fault.code()));
         screen.line(format_args!("{name}: {heading}"))?;
-        screen.paragraph(Tone::Plain, 2, &fault.to_string())?;
+        screen.paragraph(Tone::Plain, 2, &fault.message())?;
         hex::excerpt(screen, fault)?;
     }
     Ok(())

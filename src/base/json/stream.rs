@@ -7,12 +7,12 @@ use super::node::{self, Document, Node};
 use super::tape::{Stop, Tape};
 use crate::base::compression::BadCompression;
 use crate::base::error::{DocumentError, Error, Result};
-use crate::base::limits::Limits;
+use crate::base::limits::{Limits, RAISE_STRING_LIMIT};
 use crate::base::text::preview;
 
 const CHUNK: usize = 256 << 10;
 
-/// A value with more text than this is condensed.
+/// A value with more text than this is split.
 const LARGE: usize = 1 << 20;
 
 pub struct Values<'a> {
@@ -113,13 +113,13 @@ impl<'a> Values<'a> {
     }
 
     fn value(&mut self, index: u64, each: &mut dyn FnMut(Node) -> Result<()>) -> Result<()> {
-        let mut condensed = None::<LargeRecordSplitter>;
+        let mut split = None::<LargeRecordSplitter>;
 
         // Parse again with more text until the value is whole. One that outgrows the buffer is
-        // condensed first.
+        // split first.
         let size = loop {
-            let (text, is_all) = match &condensed {
-                Some(condensed) => (&condensed.text[..], true),
+            let (text, is_all) = match &split {
+                Some(split) => (&split.text[..], true),
                 None => (&self.buffer[self.position..self.end], self.is_all),
             };
 
@@ -128,25 +128,24 @@ impl<'a> Values<'a> {
                 Err(Stop::More) if !is_all && text.len() < LARGE => {
                     self.fill(2 * text.len() + 1)?
                 }
-                Err(Stop::More) if !is_all => condensed = Some(self.condense()?),
+                Err(Stop::More) if !is_all => split = Some(self.split_large_record()?),
                 Err(stop) => {
-                    let (at, problem) = match stop {
-                        Stop::More => {
-                            (text.len(), "the document ends in the middle of a value".into())
-                        }
-                        Stop::Bad { at, problem } => {
-                            (at, format!("{problem}, at {}", preview(&text[at..], 24)))
-                        }
-                        Stop::TooDeep { at } => (at, self.too_deep()),
-                    };
-
-                    let moved = condensed.as_ref().map_or(&[][..], |condensed| &condensed.moved);
-                    return Err(self.error(node::lines_before(text, moved, at), problem));
+                    let moved = split.as_ref().map_or(&[][..], |split| &split.moved);
+                    let lines = |at| node::lines_before(text, moved, at);
+                    return Err(match stop {
+                        Stop::More => self
+                            .error(lines(text.len()), "the document ends in the middle of a value"),
+                        Stop::Bad { at, problem } => self.error(
+                            lines(at),
+                            format!("{problem}, at {}", preview(&text[at..], 24)),
+                        ),
+                        Stop::TooDeep { at } => self.too_deep(lines(at)),
+                    });
                 }
             }
         };
-        let (text, moved) = match &condensed {
-            Some(condensed) => (&condensed.text[..size], &condensed.moved[..]),
+        let (text, moved) = match &split {
+            Some(split) => (&split.text[..size], &split.moved[..]),
             None => (&self.buffer[self.position..self.position + size], &[][..]),
         };
 
@@ -170,27 +169,32 @@ impl<'a> Values<'a> {
             .root(),
         )?;
         self.line += self.tape.lines + moved.iter().map(|array| array.lines).sum::<u64>();
-        self.position += if condensed.is_some() { 0 } else { size };
+        self.position += if split.is_some() { 0 } else { size };
         Ok(())
     }
 
-    fn too_deep(&self) -> String {
-        format!("the nesting is over {} deep (--max-depth raises the limit)", self.limits.depth)
+    fn over_limit(&self, lines: u64, problem: String, hint: &'static str) -> Error {
+        DocumentError::new(self.line + lines, String::new(), problem).with_hint(hint).into()
     }
 
-    fn condense(&mut self) -> Result<LargeRecordSplitter> {
-        let mut condenser = LargeRecordSplitter::default();
+    fn too_deep(&self, lines: u64) -> Error {
+        let problem = format!("the nesting is over {} deep", self.limits.depth);
+        self.over_limit(lines, problem, "--max-depth raises the limit")
+    }
+
+    fn split_large_record(&mut self) -> Result<LargeRecordSplitter> {
+        let mut splitter = LargeRecordSplitter::default();
         while self.position < self.end {
-            let taken = condenser.feed(&self.buffer[self.position..self.end])?;
-            if condenser.deepest > self.limits.depth {
-                return Err(self.error(0, self.too_deep()));
+            let taken = splitter.feed(&self.buffer[self.position..self.end])?;
+            if splitter.deepest > self.limits.depth {
+                return Err(self.too_deep(0));
             }
 
             // One byte can take six of text, and its compressed form may stand beside it.
-            if condenser.text.len() as u64
+            if splitter.text.len() as u64
                 > self.limits.string.saturating_mul(8).max(4 * LARGE as u64)
             {
-                return Err(self.error(0, "a value is too long (--max-string raises the limit)"));
+                return Err(self.over_limit(0, "a value is too long".into(), RAISE_STRING_LIMIT));
             }
 
             self.position = taken.map_or(self.end, |taken| self.position + taken);
@@ -199,7 +203,7 @@ impl<'a> Values<'a> {
             }
             self.fill(1)?;
         }
-        Ok(condenser)
+        Ok(splitter)
     }
 }
 

@@ -72,8 +72,7 @@ impl Cell<'_> {
     /// No server has a database, or a count of anything, beyond 63 bits.
     #[inline]
     pub fn unsigned(number: u64) -> Result<Self> {
-        let too_large =
-            |_| Error::unreadable(format!("{number} is too large for a Parquet column"));
+        let too_large = |_| Error::refused(format!("{number} is too large for a Parquet column"));
         number.try_into().map(Self::Int64).map_err(too_large)
     }
 }

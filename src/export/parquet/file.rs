@@ -34,7 +34,7 @@ impl Chunk {
         compressor: &mut Compressor,
         page: impl FnOnce(bytes::Bytes) -> Page,
     ) -> Result<()> {
-        let too_large = || Error::unreadable("a value of over 2 GB does not fit a page of Parquet");
+        let too_large = || Error::refused("a value of over 2 GB does not fit a page of Parquet");
         let most = snap::raw::max_compress_len(body.len());
         if !(1..=i32::MAX as usize).contains(&most) {
             return Err(too_large());

@@ -49,7 +49,7 @@ impl<S> Turn<'_, '_, S> {
     /// Waits until every earlier batch is finished. Fails if this one then counts for nothing.
     pub fn shared(&mut self) -> Result<&mut S> {
         if self.held.is_none() && !self.counts() {
-            return Err(Error::invalid("an earlier record failed"));
+            return Err(Error::invalid("this batch is discarded"));
         }
         let shared = &self.order.shared;
         Ok(self.held.get_or_insert_with(|| shared.lock().unwrap_or_else(PoisonError::into_inner)))

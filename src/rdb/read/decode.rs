@@ -7,7 +7,7 @@ use super::records::Records;
 use super::stream_node;
 use super::values::unknown_template;
 use crate::base::error::{Error, Result};
-use crate::base::fault::{Code, Fault, Origin};
+use crate::base::fault::{Cause, Code, Fault, Origin};
 use crate::base::limits::Limits;
 use crate::base::text::counted;
 use crate::blob::string::{Expander, Str};
@@ -135,6 +135,11 @@ macro_rules! expand {
 
 impl<V: Visitor> PartSink for Decoding<'_, V> {
     #[inline(always)]
+    fn is_finished(&self) -> bool {
+        self.visitor.is_finished()
+    }
+
+    #[inline(always)]
     fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()> {
         if !self.visitor.part(part, span)? {
             return Ok(());
@@ -213,7 +218,8 @@ impl<V: Visitor> PartSink for Decoding<'_, V> {
 
 #[cold]
 fn bad_score(place: Place, text: Value) -> Fault {
-    place.fault(Code::Score, "score", text.preview(40), "a number")
+    let cause = place.packing.map_or(Cause::PlainScore, |_| Cause::ScoreInBlob);
+    place.fault(Code::Score, "score", text.preview(40), "a number").with_cause(cause)
 }
 
 impl<V: Visitor> Decoding<'_, V> {

@@ -280,7 +280,13 @@ impl<'a> Records<'a> {
     #[inline(always)]
     pub fn parts(&mut self, sink: &mut impl PartSink) -> Result<()> {
         match self.unread.take() {
-            Some(Record::Key) => self.value(sink).map_err(|error| self.blame(error)),
+            Some(Record::Key) => {
+                let read = self.value(sink).map_err(|error| self.blame(error));
+                if sink.is_finished() {
+                    self.stop();
+                }
+                read
+            }
             Some(Record::Op(opcode)) if opcode.op == Op::ExpireMs => self.expiry(sink),
             Some(Record::Op(opcode)) => self.opcode(opcode, sink),
             Some(Record::End) => self.verify(self.trailer),

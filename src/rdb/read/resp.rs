@@ -7,9 +7,6 @@ use nom::sequence::terminated;
 use crate::base::json::write::Json;
 use crate::blob::parse::{Parsed, Stop, bytes, field};
 
-/// What a fault calls the two bytes that end each line. A server does not look at them.
-pub const LINE_END: &str = "line end";
-
 /// The bytes of one whole command.
 pub fn command(input: &[u8]) -> Parsed<'_, &[u8]> {
     let (mut rest, words) = number(input, b'*')?;
@@ -34,7 +31,7 @@ pub fn number(input: &[u8], sigil: u8) -> Parsed<'_, u64> {
     let digits = rest.iter().take(18).take_while(|byte| byte.is_ascii_digit()).count();
     if first != sigil || (digits == 0 && !rest.is_empty()) || (digits > 1 && rest[0] == b'0') {
         let expected = if sigil == b'*' { "* and a count" } else { "$ and a size" };
-        return Err(Stop::encoding(input, "command", expected));
+        return Err(Stop::command_header(input, expected));
     }
 
     let number = rest[..digits].iter().fold(0, |sum, digit| sum * 10 + u64::from(digit - b'0'));
@@ -45,7 +42,7 @@ pub fn number(input: &[u8], sigil: u8) -> Parsed<'_, u64> {
 fn line_end(input: &[u8]) -> Parsed<'_, ()> {
     match bytes("command", 2).parse(input)? {
         (rest, b"\r\n") => Ok((rest, ())),
-        _ => Err(Stop::encoding(input, LINE_END, "CRLF")),
+        _ => Err(Stop::encoding(input, "line end", "CRLF")),
     }
 }
 
@@ -58,6 +55,13 @@ pub fn write_word(out: &mut Vec<u8>, bytes: &[u8]) {
 pub fn write_command(out: &mut Vec<u8>, words: &[&[u8]], more: usize) {
     out.raw("*").count(words.len() + more).raw("\r\n");
     words.iter().for_each(|bytes| write_word(out, bytes));
+}
+
+/// The bytes of the command that selects a database.
+pub fn select(db: u64) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    write_command(&mut bytes, &[b"SELECT", db.to_string().as_bytes()], 0);
+    bytes
 }
 
 /// Whether these bytes start as the commands of an AOF do.

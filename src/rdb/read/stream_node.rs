@@ -9,13 +9,10 @@
 //! and wrap.
 
 use crate::base::error::{Error, Result};
-use crate::base::fault::{Code, Fault, Origin};
+use crate::base::fault::{Cause, Code, Fault, Origin};
 use crate::blob::{Item, Packing, Tolerant, Value};
 use crate::rdb::element::{Element, Elements, Place, Visitor};
 use crate::rdb::primitive::StreamId;
-
-/// The field at fault in a node that has as many entries as it says, but not as many live ones.
-pub const LIVE_SHARE: &str = "share of live entries";
 
 pub const DELETED: i64 = 1;
 pub const SAME_FIELDS: i64 = 2;
@@ -176,11 +173,10 @@ fn read(master_id: StreamId, mut cursor: Cursor, visitor: &mut impl Visitor) -> 
     }
 
     let is_sum_right = stated[0].wrapping_add(stated[1]) == counted[0] + counted[1];
-    cursor.expect(
-        0,
-        if is_sum_right { LIVE_SHARE } else { "live count" },
-        stated[0],
-        counted[0],
-    )?;
+    if is_sum_right {
+        let share = cursor.expect(0, "share of live entries", stated[0], counted[0]);
+        share.map_err(|fault| fault.with_cause(Cause::LiveShare))?;
+    }
+    cursor.expect(0, "live count", stated[0], counted[0])?;
     Ok(cursor.expect(1, "deleted count", stated[1], counted[1])?)
 }

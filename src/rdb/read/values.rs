@@ -78,13 +78,22 @@ impl<'p, 'a> StepParser<'p, 'a> {
     ) -> Result<()> {
         for _ in 0..self.begin_list(section, sink)? {
             self.common_part(kind(), sink)?;
+            if sink.is_finished() {
+                return Ok(());
+            }
         }
         self.mark(Part::End(section, None), sink)
     }
 
     /// Gives `sink` the parts of any steps. It is compiled once for all sinks.
     pub fn follow(&mut self, steps: &[Step], sink: &mut dyn PartSink) -> Result<()> {
-        steps.iter().try_for_each(|&step| self.step(step, sink))
+        for &step in steps {
+            if sink.is_finished() {
+                break;
+            }
+            self.step(step, sink)?;
+        }
+        Ok(())
     }
 
     fn step(&mut self, step: Step, sink: &mut dyn PartSink) -> Result<()> {
@@ -184,6 +193,9 @@ impl<'p, 'a> StepParser<'p, 'a> {
     fn rows(&mut self, section: Section, row: &[Step], sink: &mut dyn PartSink) -> Result<()> {
         for _ in 0..self.row_count {
             self.follow(row, sink)?;
+            if sink.is_finished() {
+                return Ok(());
+            }
         }
         self.mark(Part::End(section, None), sink)
     }
@@ -194,7 +206,7 @@ impl<'p, 'a> StepParser<'p, 'a> {
         loop {
             let (part, span) = read!(self.window, limit, |input| parsers::item(input, limit));
             sink.part(part, span)?;
-            if matches!(part, Part::End(..)) {
+            if matches!(part, Part::End(..)) || sink.is_finished() {
                 return Ok(());
             }
         }

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use super::mark::{Mark, StagedKey, StagedLoss};
-use super::totals::{Loss, Totals};
+use super::totals::Totals;
 use crate::base::clock;
 use crate::base::error::Result;
 use crate::base::fault::Code;
@@ -12,6 +12,7 @@ use crate::base::fingerprint::Fingerprints;
 use crate::keys::parallel::stage::{Stage, Staged};
 use crate::keys::sink::{Sink, SizeHints};
 use crate::rdb::write::file::Checksum;
+use crate::rewrite::loss::{Loss, LossCause};
 use crate::server::library::Libraries;
 use crate::validate::duplicate_keys;
 
@@ -88,13 +89,13 @@ impl<'d, W: Write> Delivery<'d, W> {
                 Ok(()) => self.has_content = true,
                 Err(fault) => {
                     let what = format!("a record whose {}", fault.problem());
-                    return self.lose(Loss::new(None, offset, "function", what));
+                    return self.lose(Loss::new(None, offset, LossCause::Function, what));
                 }
             },
             Mark::Loss(loss) => {
-                let StagedLoss { key, offset, code, what, is_stripped } = *loss;
+                let StagedLoss { key, offset, cause, what, is_stripped } = *loss;
                 let key = key.map(|(db, name)| (db, &names[name]));
-                return self.lose(Loss { key, offset, code, what, is_stripped });
+                return self.lose(Loss { is_stripped, ..Loss::new(key, offset, cause, what) });
             }
         }
         Ok(Destination::All)
@@ -114,8 +115,8 @@ impl<'d, W: Write> Delivery<'d, W> {
         {
             if load != Load::Passes {
                 let what = "the whole key: an earlier one has the same name".into();
-                let code = Code::DuplicateKey.name();
-                return self.lose(Loss::new(Some((db, &names[name])), key.offset, code, what));
+                let cause = LossCause::Fault(Code::DuplicateKey);
+                return self.lose(Loss::new(Some((db, &names[name])), key.offset, cause, what));
             }
             self.totals.note("a name comes twice, which does no harm because one key has expired");
             if has_expired {

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::base::error::Result;
 use crate::keys::parallel::stage::Stage;
+use crate::rewrite::loss::LossCause;
 use crate::server::library::Library;
 
 pub enum Mark {
@@ -32,7 +33,7 @@ pub struct StagedKey {
 pub struct StagedLoss {
     pub key: Option<(u64, Range<usize>)>,
     pub offset: u64,
-    pub code: &'static str,
+    pub cause: LossCause,
     pub what: String,
     pub is_stripped: bool,
 }

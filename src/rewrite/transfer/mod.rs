@@ -12,7 +12,7 @@ mod totals;
 use std::io::Write;
 
 pub use deliver::Delivery;
-pub use totals::{Loss, Options, Role, Totals};
+pub use totals::{Options, Role, Totals};
 
 use crate::base::error::Result;
 use crate::keys::source::Source;

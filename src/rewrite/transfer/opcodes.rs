@@ -6,7 +6,7 @@ use super::mark::{Deliver, Mark};
 use super::prepare::{LostItem, Preparer};
 use super::totals::{Options, Role};
 use crate::base::error::Result;
-use crate::base::fault::{Code, Fault};
+use crate::base::fault::Fault;
 use crate::base::spool::Spool;
 use crate::base::text::preview;
 use crate::blob::string::{Expander, string};
@@ -16,6 +16,7 @@ use crate::rdb::context::{Context, KEYDB_EXPIRY, KEYDB_MEMBER, SAVE_TIME};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::read::records::Record;
 use crate::rewrite::adjustments::Expiries;
+use crate::rewrite::loss::LossCause;
 use crate::server::rules::Target;
 
 const NO_AUX: &str = "aux fields are dropped";
@@ -88,15 +89,21 @@ impl Preparer<'_> {
             Op::Function | Op::FunctionCandidate if strip_functions || !is_read => {
                 let what =
                     format!("a function library{}", library_name(&mut self.content, current)?);
-                self.lose(current, LostItem::Record, "function", what, strip_functions);
+                self.lose(current, LostItem::Record, LossCause::Function, what, strip_functions);
             }
             Op::ModuleAux if strip_modules || !is_read => {
                 let name = modules.pop_first().unwrap_or_default();
                 let what = format!("the aux data of the module type {name}");
-                self.lose(current, LostItem::Record, "module", what, strip_modules);
+                self.lose(current, LostItem::Record, LossCause::Module, what, strip_modules);
             }
             Op::Command if !is_read || is_shard => {
-                self.lose(current, LostItem::Record, "command", "a stored command".into(), false);
+                self.lose(
+                    current,
+                    LostItem::Record,
+                    LossCause::Command,
+                    "a stored command".into(),
+                    false,
+                );
             }
             Op::KeyMetadata if strip_modules || !is_read => self.drops_metadata = true,
             // The sink then selects the database of each key, and these hints would be wrong.
@@ -133,7 +140,7 @@ impl Preparer<'_> {
             KEYDB_MEMBER => value.clone_into(&mut self.expiring_member),
             KEYDB_EXPIRY if current.is_selected() && adjustments.expiries != Expiries::Drop => {
                 let what = format!("the expiry of {}", preview(&self.expiring_member, 60));
-                self.lose(current, LostItem::Key, Code::MemberExpiries.name(), what, false);
+                self.lose(current, LostItem::Key, LossCause::MemberExpiries, what, false);
             }
             KEYDB_EXPIRY => {}
             _ if current.context().is_payload() => self.totals.note(NO_AUX),
@@ -174,13 +181,14 @@ impl Preparer<'_> {
 
         match opcode.op {
             Op::Function | Op::ModuleAux => {
-                let code = if opcode.op == Op::Function { "function" } else { "module" };
+                let cause =
+                    if opcode.op == Op::Function { LossCause::Function } else { LossCause::Module };
                 let what = format!("a record whose {}", fault.problem());
-                self.lose(current, LostItem::Record, code, what, false);
+                self.lose(current, LostItem::Record, cause, what, false);
             }
             Op::SlotImport => self
                 .totals
-                .note("unfinished slot imports are dropped, unless --set cluster-enabled=yes"),
+                .note("unfinished slot imports are dropped, unless cluster-enabled is yes"),
             Op::ResizeDb | Op::SlotInfo | Op::Aux => {
                 self.totals.note("size hints and slot records that are out of range are dropped")
             }

@@ -19,6 +19,7 @@ use crate::rdb::types::Type;
 use crate::rewrite::adjustments::Retiming;
 use crate::rewrite::common::{Head, copy};
 use crate::rewrite::key::KeyRewriter;
+use crate::rewrite::loss::LossCause;
 use crate::server::rules::Target;
 
 /// Whose loss it is.
@@ -68,7 +69,7 @@ impl<'p> Preparer<'p> {
         &mut self,
         current: &Current,
         item: LostItem,
-        code: &'static str,
+        cause: LossCause,
         what: String,
         is_stripped: bool,
     ) {
@@ -76,7 +77,7 @@ impl<'p> Preparer<'p> {
         let offset = if item == LostItem::Key { key.offset() } else { current.start() };
         let key = (item == LostItem::Key && !current.context().is_payload())
             .then(|| (key.db, self.stage.keep_name(&key.name)));
-        self.stage.mark(Mark::Loss(Box::new(StagedLoss { key, offset, code, what, is_stripped })));
+        self.stage.mark(Mark::Loss(Box::new(StagedLoss { key, offset, cause, what, is_stripped })));
     }
 
     /// Copies the announced record into `content`. Gives the modules that it names.
@@ -123,13 +124,13 @@ impl<'p> Preparer<'p> {
 
         if !self.needs_database(adjustments.db(current.key().db)) {
             let what = "the whole key: the server has no such database".into();
-            self.lose(current, LostItem::Key, Code::TargetDatabase.name(), what, false);
+            self.lose(current, LostItem::Key, LossCause::Fault(Code::TargetDatabase), what, false);
             return Ok(());
         }
         if source.holds == Type::Module && (strip_modules || !server.reads_type(source)) {
             let name = self.hold(current)?.pop_first().unwrap_or_default();
             let what = format!("the whole key, of the module type {name}");
-            self.lose(current, LostItem::Key, "module", what, strip_modules);
+            self.lose(current, LostItem::Key, LossCause::Module, what, strip_modules);
             return Ok(());
         }
 
@@ -137,13 +138,13 @@ impl<'p> Preparer<'p> {
         let (head, outcome) = self.rewriter.rewrite(current, retiming)?;
         if self.drops_metadata {
             let what = "the metadata that modules keep on it".into();
-            self.lose(current, LostItem::Key, "module", what, strip_modules);
+            self.lose(current, LostItem::Key, LossCause::Module, what, strip_modules);
         }
         if !outcome.notes.is_empty() {
             outcome.notes.iter().for_each(|what| self.totals.note(what));
         }
-        for (code, what) in outcome.losses {
-            self.lose(current, LostItem::Key, code, what, false);
+        for (cause, what) in outcome.losses {
+            self.lose(current, LostItem::Key, cause, what, false);
         }
 
         let Some(head) = head else {

@@ -28,33 +28,6 @@ pub enum Role<'a> {
     Shard { renumbering: &'a Renumbering, owners: &'a Owners },
 }
 
-/// Data that is not in the output.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Loss<'a> {
-    /// Its database and name. A function has none, and nor has a payload.
-    pub key: Option<(u64, &'a [u8])>,
-    /// Where its record starts in the input.
-    pub offset: u64,
-    /// A stable name for the kind of loss, such as `field-expiries`.
-    pub code: &'static str,
-    /// What is lost, in words for people.
-    pub what: String,
-    /// Whether `--strip` asked for it.
-    pub(crate) is_stripped: bool,
-}
-
-impl<'a> Loss<'a> {
-    pub(crate) fn new(
-        key: Option<(u64, &'a [u8])>,
-        offset: u64,
-        code: &'static str,
-        what: String,
-    ) -> Self {
-        Self { key, offset, code, what, is_stripped: false }
-    }
-}
-
 #[derive(Default)]
 pub struct Totals {
     pub keys: u64,

@@ -9,7 +9,8 @@ use crate::keys::{Sink, Source};
 use crate::log::section::CommandSection;
 use crate::rewrite::adjustments::Adjustments;
 use crate::rewrite::commands;
-use crate::rewrite::transfer::{Delivery, Loss, Options, Role, Totals, transfer};
+use crate::rewrite::loss::Loss;
+use crate::rewrite::transfer::{Delivery, Options, Role, Totals, transfer};
 use crate::server::rules::Target;
 
 /// Rewrites a file or a payload for `target`, as `zinspect convert` does. Gives the number of keys
@@ -93,9 +94,7 @@ pub fn convert_input(
     sink.finish()?;
 
     if is_payload && !has_content && (options.allow_loss || totals.losses == 0) {
-        return Err(Error::unreadable(
-            "nothing of the payload would be left, so nothing was written",
-        ));
+        return Err(Error::refused("nothing of the payload would be left, so nothing was written"));
     }
     Ok(totals)
 }

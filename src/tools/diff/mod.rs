@@ -105,7 +105,7 @@ impl<'s> Compared<'s> {
             _ => Ok(()),
         };
         let found = self.selected().and_then(|mut source| source.rest().each_key(find));
-        found.err().unwrap_or_else(|| Error::unreadable("it changed while it was being read"))
+        found.err().unwrap_or_else(|| Error::refused("it changed while it was being read"))
     }
 
     /// Reports the keys that `table` lacks, and marks the others. Gives the source at its end,

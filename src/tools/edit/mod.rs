@@ -210,7 +210,7 @@ impl Held {
 }
 
 fn refusal(why: impl std::fmt::Display) -> Error {
-    Error::unreadable(format!("the result would not be valid, so nothing was written: {why}"))
+    Error::refused(format!("the result would not be valid, so nothing was written: {why}"))
 }
 
 /// Checks a key's record as `check` would.

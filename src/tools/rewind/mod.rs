@@ -47,7 +47,7 @@ pub struct Dropped {
 }
 
 fn before_base(why: &str) -> Error {
-    Error::unreadable(format!(
+    Error::refused(format!(
         "{why}. A rewrite keeps only the data as it then was, so only an older copy can go back \
          further"
     ))
@@ -103,7 +103,7 @@ pub fn find(sections: &[CommandSection], base: &Base, point: &Point) -> Result<(
             return Err(before_base("that time lies before the base was written"));
         }
         (Point::Time(_), _) if !has_times => {
-            return Err(Error::unreadable(
+            return Err(Error::refused(
                 "this AOF has no timestamps: aof-timestamp-enabled was off",
             ));
         }

@@ -64,7 +64,7 @@ impl Event {
         let (mut fault, code) = (fault.clone(), Some(fault.code()));
         let key = fault.0.key.take().map(|name| (fault.0.db.unwrap_or(0), name));
         let part = fault.0.part.take();
-        Self { kind, range, part, key, code, why: fault.to_string() }
+        Self { kind, range, part, key, code, why: fault.message() }
     }
 }
 

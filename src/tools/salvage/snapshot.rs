@@ -129,7 +129,7 @@ pub fn salvage(
         && !scan.context.is_aof
         && plan.commands_start.is_none()
     {
-        return Err(Error::unreadable("no sound key was found, so nothing was written"));
+        return Err(Error::refused("no sound key was found, so nothing was written"));
     }
     let dialect = plan.settle_version(&scan)?;
     plan.account_for_checksum(dialect)?;

@@ -11,7 +11,7 @@ use crate::blob::string::Expander;
 use crate::keys::Current;
 use crate::rdb::part::Part;
 use crate::rdb::primitive::{ModuleId, Primitive};
-use crate::rewrite::transfer::Loss;
+use crate::rewrite::loss::{Loss, LossCause};
 use crate::server::library::{Libraries, Library};
 
 /// A module's first number says when its data is loaded. This one means after the keys.
@@ -60,7 +60,7 @@ impl CommonRecords {
             };
             self.exclude(
                 place,
-                "function",
+                LossCause::Function,
                 why.map(|why| format!("the function library {name}: {why}")),
             );
             Ok(())
@@ -93,7 +93,7 @@ impl CommonRecords {
         if *first != hash {
             let other = &job.shards[kept.0].name;
             let what = format!("the aux data of the module type {name}: {other} has other data");
-            self.exclude(place, "module", Some(what));
+            self.exclude(place, LossCause::Module, Some(what));
         } else if when == AFTER_KEYS {
             self.excluded.push(std::mem::replace(kept, place));
         } else {
@@ -102,8 +102,8 @@ impl CommonRecords {
         Ok(())
     }
 
-    fn exclude(&mut self, (shard, offset): Place, code: &'static str, clash: Option<String>) {
+    fn exclude(&mut self, (shard, offset): Place, cause: LossCause, clash: Option<String>) {
         self.excluded.push((shard, offset));
-        self.clashes.extend(clash.map(|what| (shard, Loss::new(None, offset, code, what))));
+        self.clashes.extend(clash.map(|what| (shard, Loss::new(None, offset, cause, what))));
     }
 }

@@ -7,7 +7,7 @@ use super::job::{Failure, Job, OnDuplicate, OnLoss};
 use crate::base::error::Error;
 use crate::base::fault::Code;
 use crate::base::fingerprint::Hasher;
-use crate::rewrite::transfer::Loss;
+use crate::rewrite::loss::{Loss, LossCause};
 
 /// How many duplicates are named when they make a job fail.
 const MOST_NAMED: usize = 20;
@@ -109,8 +109,8 @@ impl Duplicates {
                     offset_of(winner),
                 );
 
-                let code = Code::DuplicateKey.name();
-                report(shard, Loss::new(Some((key.db, &key.name)), key.offset(), code, what))
+                let cause = LossCause::Fault(Code::DuplicateKey);
+                report(shard, Loss::new(Some((key.db, &key.name)), key.offset(), cause, what))
             })
         })
     }

@@ -13,8 +13,8 @@ use crate::keys::{Current, Source, Turn};
 use crate::log::scan;
 use crate::rdb::opcode::Op;
 use crate::rdb::read::records::Record;
+use crate::rewrite::loss::{Loss, LossCause};
 use crate::rewrite::templates::{Renumbering, Templates};
-use crate::rewrite::transfer::Loss;
 use crate::server::releases::Server;
 use crate::server::signature::Signature;
 use crate::validate::repeats::{HashScreen, QuickHasher};
@@ -249,14 +249,14 @@ fn left_out(
 
     let mut losses = Vec::from_iter(tail_start.map(|offset| {
         let what = "the bytes after the checksum, which may be another file".into();
-        Loss::new(None, offset, Code::TrailingBytes.name(), what)
+        Loss::new(None, offset, LossCause::Fault(Code::TrailingBytes), what)
     }));
 
     let sections = left_out.commands.iter().chain(&job.shards[shard].later);
     if let count @ 1.. = sections.map(scan::count).sum::<Result<u64>>()? {
         let remedy = if job.is_snapshot_only { "" } else { ". --snapshot-only accepts that" };
         let what = format!("{} after the snapshot{remedy}", counted(count, "command"));
-        let loss = Loss::new(None, source.offset(), "command", what);
+        let loss = Loss::new(None, source.offset(), LossCause::Command, what);
         losses.push(Loss { is_stripped: job.is_snapshot_only, ..loss });
     }
     Ok(losses)

@@ -8,7 +8,7 @@ use crate::keys::Source;
 use crate::keys::selection::Selection;
 use crate::log::section::CommandSection;
 use crate::rewrite::adjustments::Adjustments;
-use crate::rewrite::transfer::Loss;
+use crate::rewrite::loss::Loss;
 use crate::server::owners::Owners;
 
 /// One input. It is read more than once.

@@ -6,14 +6,14 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use super::first_pass::FirstPass;
 use super::job::{Failure, Job, OnLoss};
 use crate::base::error::Result;
-use crate::base::fault::Code;
 use crate::export::{Commands, resp};
 use crate::keys::Sink;
 use crate::keys::sink::SizeHints;
 use crate::rdb::context::SAVE_TIME;
 use crate::rdb::write::file::Checksum;
 use crate::rewrite::adjustments::Expiries;
-use crate::rewrite::transfer::{Delivery, Loss, Options, Role, Totals, transfer};
+use crate::rewrite::loss::{Loss, LossCause};
+use crate::rewrite::transfer::{Delivery, Options, Role, Totals, transfer};
 use crate::server::rules::Target;
 
 pub struct Written {
@@ -133,10 +133,12 @@ pub fn write_commands(
         {
             totals.losses += 1;
             let what = "the expiries that KeyDB gave to some members".into();
-            report(shard, Loss::new(None, 0, Code::MemberExpiries.name(), what))?;
+            report(shard, Loss::new(None, 0, LossCause::MemberExpiries, what))?;
         }
         let mut lost = omissions.lost.into_iter();
-        lost.try_for_each(|(offset, what)| report(shard, Loss::new(None, offset, "command", what)))
+        lost.try_for_each(|(offset, what)| {
+            report(shard, Loss::new(None, offset, LossCause::Command, what))
+        })
     })?;
 
     let keys = Vec::from_iter(commands.outputs.iter().map(|output| output.keys));

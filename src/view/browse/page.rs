@@ -145,6 +145,13 @@ struct Reader<'r> {
     end: u64,
 }
 
+impl Reader<'_> {
+    /// No more of a large key is read than the page needs.
+    fn is_full(&self) -> bool {
+        self.later >= REACH
+    }
+}
+
 impl View for Reader<'_> {
     fn record(&mut self, heading: &Heading) -> Result<()> {
         if self.page.title.is_empty() {
@@ -159,15 +166,19 @@ impl View for Reader<'_> {
     }
 
     fn wants(&self, range: Range<u64>) -> bool {
-        range.end + LOOK_BACK > self.middle.outer() && range.start < self.subject.range.end
+        !self.is_full()
+            && range.end + LOOK_BACK > self.middle.outer()
+            && range.start < self.subject.range.end
     }
 
     fn wants_expanded(&self, string: u64, range: Range<u64>) -> bool {
-        self.middle.expanded_from != Some(string) || range.end + LOOK_BACK > self.middle.offset
+        !self.is_full()
+            && (self.middle.expanded_from != Some(string)
+                || range.end + LOOK_BACK > self.middle.offset)
     }
 
     fn is_finished(&self) -> bool {
-        self.end >= self.subject.range.end
+        self.is_full() || self.end >= self.subject.range.end
     }
 
     fn grain(&self) -> Grain {
@@ -180,6 +191,9 @@ impl View for Reader<'_> {
     }
 
     fn leaf(&mut self, leaf: &Leaf) -> Result<()> {
+        if self.is_full() {
+            return Ok(());
+        }
         let start = Position { expanded_from: leaf.expanded_from, offset: leaf.offset };
         let size = leaf.bytes.len() as u64;
         let meaning = leaf.explain(WIDEST_MEANING);
@@ -196,7 +210,6 @@ impl View for Reader<'_> {
         }
 
         self.page.fields.push_back(field);
-        // No more of a large key is read than the page needs.
-        if self.later < REACH { Ok(()) } else { Err(Error::invalid("the page is full")) }
+        Ok(())
     }
 }

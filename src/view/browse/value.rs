@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::page::{Position, Subject};
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::base::fault::{Fault, Origin};
 use crate::base::text::grouped;
 use crate::blob::{Value, hyperloglog};
@@ -87,6 +87,9 @@ impl Visitor for Reader {
     }
 
     fn element(&mut self, element: Element<'_>, place: Place<'_>) -> Result<()> {
+        if self.is_finished() {
+            return Ok(());
+        }
         let offset = place.offset as u64;
         let position = match place.origin {
             Origin::Plain(base) => Position::plain(base + offset),
@@ -105,7 +108,11 @@ impl Visitor for Reader {
         }
 
         self.elements.push_back((position, text(element)));
-        if self.later < REACH { Ok(()) } else { Err(Error::invalid("the page is full")) }
+        Ok(())
+    }
+
+    fn is_finished(&self) -> bool {
+        self.later >= REACH
     }
 
     fn fault(&mut self, _: Fault) -> Result<()> {

@@ -9,7 +9,7 @@ use crate::base::text::{counted, preview};
 use crate::blob::string::Expander;
 use crate::keys::{Current, Source};
 use crate::rdb::opcode::{EOF, Op, Opcode};
-use crate::rdb::part::{Part, Span};
+use crate::rdb::part::{Part, PartSink, Span};
 use crate::rdb::primitive::{ModuleId, Primitive, array_float};
 use crate::rdb::read::records::Record;
 use crate::rdb::write::file::FileWriter;
@@ -46,6 +46,22 @@ impl View for Waiting {
             leaf.describe(200),
         ));
         Ok(())
+    }
+}
+
+/// Gives the parts of a value to a tree, until its view has seen enough.
+struct ValueParts<'v, 't> {
+    tree: &'v mut Tree<'t>,
+    expander: &'v mut Expander,
+}
+
+impl PartSink for ValueParts<'_, '_> {
+    fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()> {
+        self.tree.part(part, span, self.expander)
+    }
+
+    fn is_finished(&self) -> bool {
+        self.tree.view.is_finished()
     }
 }
 
@@ -213,7 +229,7 @@ impl Tree<'_> {
                 tree.string(cutter, key.stored_name(), Inside::Text, expander)
             })?;
         }
-        current.each_part(|part, span| self.part(part, span, expander))
+        current.parts(&mut ValueParts { tree: self, expander })
     }
 
     pub(super) fn part(&mut self, part: Part, span: Span, expander: &mut Expander) -> Result<()> {
