@@ -117,9 +117,10 @@ pub fn export_jsonl(source: impl Read + Send, mut out: impl Write + Send) -> Res
 /// Salvages a file with every option on. Only the fuzz targets can see this.
 #[cfg(all(fuzzing, feature = "cli"))]
 pub fn salvage(file: &[u8], out: &mut Vec<u8>) -> Result<()> {
-    use tools::salvage::{Options, Salvage};
+    use tools::salvage::{Options, salvage};
 
     let options = Options { repair: true, keeps_parts: true, ..Options::default() };
     let input = Input::open_damaged(Data::memory(file.into()), None, Limits::default())?;
-    Salvage::new(options, &mut |_| Ok(())).file(input, None, false, out)
+    let mut out = log::output::OneFile(out);
+    salvage(log::aof::Aof::of_file(input), options, &mut out, &mut |_| Ok(())).map(drop)
 }

@@ -3,6 +3,5 @@
 pub mod item;
 #[cfg(feature = "cli")]
 pub mod line_ends;
-#[cfg(feature = "cli")]
 pub mod manifest;
 pub mod reader;

@@ -1,5 +1,6 @@
 //! What every layer shares: errors, faults, limits, text, JSON and spooling.
 
+pub mod by_name;
 pub mod clock;
 pub mod compression;
 pub mod csv;

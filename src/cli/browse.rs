@@ -7,11 +7,9 @@ use anyhow::{Result, bail};
 
 use super::args::Common;
 use super::messages::warn;
-use super::source::{self, About, Reading};
+use super::source::{About, Reading};
 use super::status::Status;
 use super::{files, progress};
-use crate::input::Input;
-use crate::log::folder::Part;
 use crate::view::browse::{self, App};
 use crate::view::path::name_of;
 
@@ -53,14 +51,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     }
 
     let limits = args.reading.limits();
-    let input = match args.reading.folder(&args.file).about(&args.file)? {
-        Some(folder) => {
-            folder.parts.first().map(Part::input).ok_or(crate::Error::refused("it has no files"))
-        }
-        None => source::data(&args.file)
-            .and_then(|data| Input::open_damaged(data, args.reading.kind_of(&args.file), limits)),
-    }
-    .about(&args.file)?;
+    let input = args.reading.open_damaged(&args.file)?.into_first().about(&args.file)?;
     let (file, broken) = input.data.into_seekable().about(&args.file)?;
 
     progress::clear();

@@ -15,7 +15,6 @@ use super::stdout;
 use crate::base::finding::Finding;
 use crate::base::json::exact::line;
 use crate::base::spool::Spool;
-use crate::input::Kind;
 use crate::server::releases::Server;
 use crate::server::rules::Target;
 use crate::tools::check::{self, CheckReport, Options};
@@ -66,9 +65,6 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let mut status = Status::Fine;
 
     for path in or_stdin(&args.files) {
-        let mut kind = None;
-        let mut forms = Vec::new();
-        let mut is_folder = false;
         let mut earlier = Spool::default();
         let list = |findings: &[Finding]| match args.json {
             true => add_json(findings, &mut earlier),
@@ -76,36 +72,21 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         };
 
         let checked = with_options(target.as_ref(), args, common, list, |options| {
-            if let Some(folder) = args.reading.folder(path)? {
-                (kind, is_folder) = (Some(Kind::Aof), true);
-                return check::folder(&folder, options);
-            }
-
-            let input = match args.reading.open_quietly(path) {
-                Ok(input) => input,
+            let aof = match args.reading.open_quietly(path) {
+                Ok(aof) => aof,
                 Err(error) => return CheckReport::of_error(error),
             };
-            kind = Some(input.kind);
-            forms = input.provenance.forms.clone();
 
             // The version has a finding of its own.
-            let notes = input.provenance.notes.iter();
+            let notes = aof.only_input().into_iter().flat_map(|input| &input.provenance.notes);
             notes.for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
-            check::check_input(input, options)
+            check::check_aof(aof, options)
         });
 
         status = status.max(match checked {
             Ok(report) => {
-                let checked = Checked {
-                    path,
-                    kind,
-                    is_folder,
-                    forms,
-                    target: target.as_ref(),
-                    report,
-                    reading_flags,
-                    setting_flags,
-                };
+                let checked =
+                    Checked { path, target: target.as_ref(), report, reading_flags, setting_flags };
 
                 match args.json {
                     true => checked.write_json(earlier, &mut out)?,

@@ -1,27 +1,20 @@
 //! `zinspect convert`.
 
 use std::collections::BTreeSet;
-use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use serde::Serialize;
 
-use super::aof::in_part;
 use super::args::{self, Adjusting, Changes, Common, Keys};
 use super::listing::Listing;
 use super::losses::{self, LISTS, Losses};
-use super::pending::Pending;
-use super::pending_folder::PendingFolder;
+use super::pending_aof::PendingAof;
 use super::source::{About, Reading};
 use super::status::Status;
 use crate::base::json::exact::Bytes;
 use crate::input::Kind;
-use crate::log::folder::{Folder, Part};
-use crate::log::section::CommandSection;
 use crate::rewrite::loss::Loss;
-use crate::rewrite::transfer::{Options, Totals};
-use crate::server::logged::{NOTES_AND_FOLDERS, PREAMBLES};
 use crate::server::releases::Server;
 use crate::tools::convert;
 use crate::view::path::json_name;
@@ -74,20 +67,23 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let target = &args.changes.target(args.server)?;
     let mut listing = Listing::new(&args.output, args.json, &LISTS, common);
     let report = &mut |loss: Loss| Ok(losses::list(&mut listing, None, &loss)?);
-    let selection = args.keys.selection();
-    let options = args.losses.options(target, &selection, args.adjusting.adjustments());
-    let threads = common.threads();
 
-    let totals = match args.reading.folder(&args.file).about(&args.file)? {
-        Some(folder) => {
-            of_folder(args, &folder.whole().about(&args.file)?, options, threads, report)?
-        }
-        None => of_file(args, options, threads, report)?,
+    let mut out = PendingAof::at(&args.output, &args.reading, &args.file)?;
+    let aof = args.reading.open_aof(&args.file)?;
+    let selection = match aof.only_input().filter(|input| input.kind != Kind::Aof) {
+        Some(input) => args.keys.selection_in(input, &args.file),
+        None => args.keys.selection(),
     };
+    let options = args.losses.options(target, &selection, args.adjusting.adjustments());
+    let totals =
+        convert::convert_aof(aof, options, common.threads(), &mut out, report).about(&args.file)?;
 
+    let is_written = options.accepts(&totals);
+    if is_written {
+        out.commit()?;
+    }
     losses::list_notes(&mut listing, &totals, target)?;
 
-    let is_written = args.losses.are_accepted(&totals);
     let is_ok = is_written && totals.is_loaded_by(target);
     let summary = match is_written {
         true => losses::written(&args.output, &totals, target),
@@ -107,65 +103,4 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
 
     listing.finish(&report, &summary)?;
     Ok(if is_ok { Status::Fine } else { Status::Failed })
-}
-
-type OnLoss<'r> = &'r mut (dyn FnMut(Loss) -> crate::Result<()> + Send);
-
-fn of_file(args: &Args, options: Options, threads: usize, report: OnLoss) -> Result<Totals> {
-    let mut out = Pending::binary(Some(&args.output))?;
-    let input = args.reading.open(&args.file)?;
-    let options = Options { selection: &args.keys.selection_in(&input, &args.file), ..options };
-
-    let totals =
-        convert::convert_input(input, options, threads, &mut out, report).about(&args.file)?;
-    if args.losses.are_accepted(&totals) {
-        out.commit()?;
-    }
-    Ok(totals)
-}
-
-fn of_folder(
-    args: &Args,
-    folder: &Folder,
-    options: Options,
-    threads: usize,
-    report: OnLoss,
-) -> Result<Totals> {
-    let mut out = PendingFolder::at(&args.output)?;
-    let mut totals = Totals::default();
-    let mut convert = |part: &Part, out: &mut (dyn Write + Send)| {
-        let is_last = folder.parts.last().is_some_and(|last| last.name == part.name);
-        let converted = if part.kind == Kind::Aof {
-            let section = CommandSection {
-                part: Some(part.name.clone()),
-                is_last,
-                ..CommandSection::new(part.file.clone(), 0, part.limits)
-            };
-            crate::rewrite::commands::convert(&section, options, out, report, &mut totals)
-        } else {
-            convert::convert_input(part.input(), options, threads, out, report)
-                .map(|of_part| totals = of_part)
-        };
-        converted.map_err(|error| in_part(error, part)).about(&args.file)
-    };
-
-    if NOTES_AND_FOLDERS.includes(args.server) {
-        folder.parts.iter().try_for_each(|part| out.part(&part.entry, |out| convert(part, out)))?;
-    } else if !PREAMBLES.includes(args.server) && folder.parts[0].kind == Kind::Rdb {
-        bail!("{} loads no AOF that starts with a snapshot: use export --format resp", args.server);
-    } else {
-        // An older server loads one file, in which each part must start in database 0 again.
-        let name = folder.manifest_name.strip_suffix(b".manifest").unwrap_or(b"appendonly.aof");
-        out.file(name, |out| {
-            folder.parts.iter().enumerate().try_for_each(|(index, part)| {
-                out.write_all(if index > 0 { b"*2\r\n$6\r\nSELECT\r\n$1\r\n0\r\n" } else { b"" })?;
-                convert(part, out)
-            })
-        })?;
-    }
-
-    if args.losses.are_accepted(&totals) {
-        out.commit(&folder.manifest_name)?;
-    }
-    Ok(totals)
 }

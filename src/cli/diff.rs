@@ -4,7 +4,6 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
-use super::aof::Opened;
 use super::args::{Common, Keys};
 use super::left_out::Snapshot;
 use super::source::{About, Reading};
@@ -48,8 +47,8 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         bail!("only one of the two inputs can be standard input");
     }
 
-    let Opened { input: before, later: later_before } = Opened::open(&args.reading, &args.a)?;
-    let Opened { input: after, later: later_after } = Opened::open(&args.reading, &args.b)?;
+    let (before, later_before) = args.reading.open_snapshot(&args.a)?;
+    let (after, later_after) = args.reading.open_snapshot(&args.b)?;
     let has_names = before.kind == Kind::Rdb;
     let selection = args.keys.selection_in(&before, &args.a);
     let mut counts = [0; 3];

@@ -4,19 +4,17 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 
-use super::aof::{Opened, in_part};
 use super::args::{Common, Keys};
 use super::messages::warn;
 use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
 use crate::base::error::Error;
-use crate::base::text::{label, parse_offset};
+use crate::base::text::parse_offset;
 use crate::document;
-use crate::input::{Data, Kind};
-use crate::keys::{Source, lookup};
-use crate::log::folder::Folder;
-use crate::log::section::CommandSection;
+use crate::input::Kind;
+use crate::keys::lookup;
+use crate::log::aof::Aof;
 use crate::view::path::name_of;
 use crate::view::tables::Options;
 use crate::view::{self, Screen, Tone};
@@ -86,14 +84,13 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
-    let folder = args.reading.folder(&args.file).about(&args.file)?;
-    let input = match folder {
-        Some(folder) if args.keys.selection().globs.is_empty() => {
-            return of_folder(args, common, &folder);
-        }
-        Some(_) => Opened::open(&args.reading, &args.file)?.input,
-        None => args.reading.open(&args.file)?,
+    let aof = args.reading.open_any(&args.file).about(&args.file)?;
+    let input = match aof.manifest() {
+        Some(_) if args.keys.selection().globs.is_empty() => return of_folder(args, common, aof),
+        Some(_) => aof.complete().and_then(Aof::into_snapshot).map(|(input, _)| input),
+        None => aof.into_first(),
     };
+    let input = input.about(&args.file)?;
     if input.kind == Kind::Aof && args.svg {
         bail!("--svg draws a blob or a key, and this AOF has only commands");
     }
@@ -133,15 +130,9 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         let shown = match (args.at, input.kind) {
             (Some(offset), _) => view::at::at(screen, input, offset, args.json),
             _ if args.hex => view::hex::show(screen, input, &selection),
-            (_, Kind::Aof) => input.data.into_whole().and_then(|file| {
-                view::log::summary(
-                    screen,
-                    &[CommandSection::new(file, 0, input.limits)],
-                    limit.unwrap_or(FIRST_KEYS),
-                )
-            }),
+            (_, Kind::Aof) => summary(screen, Aof::of_file(input), args, common),
             (_, Kind::Rdb) if selection.globs.is_empty() => {
-                summary(screen, Opened { input, later: Vec::new() }, args, common)
+                summary(screen, Aof::of_file(input), args, common)
             }
             (_, kind) => view::tables::show(
                 screen,
@@ -160,48 +151,27 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     Ok(Status::Fine)
 }
 
-/// The snapshot at a glance, and then any commands.
-fn summary(screen: &mut Screen, opened: Opened, args: &Args, common: &Common) -> crate::Result<()> {
-    let Opened { input, later } = opened;
+fn summary(screen: &mut Screen, aof: Aof, args: &Args, common: &Common) -> crate::Result<()> {
     let limit = args.limit.unwrap_or(if args.all { usize::MAX } else { FIRST_KEYS });
-    let size = if let Data::Seekable(file) = &input.data { file.end } else { 0 };
-
-    let source = Source::new(input)?.selecting(&args.keys.selection()).stopping_at_commands();
-    let mut source = source.on_threads(common.threads());
-    view::summary::show(screen, &mut source, size, limit)?;
-
-    let sections = Vec::from_iter(source.commands()?.into_iter().chain(later));
-    if sections.is_empty() {
-        return Ok(());
-    }
-    screen.line("")?;
-    view::log::summary(screen, &sections, limit)
+    view::aof::summary(screen, aof, &args.keys.selection(), limit, common.threads())
 }
 
-fn of_folder(args: &Args, common: &Common, folder: &Folder) -> Result<Status> {
+fn of_folder(args: &Args, common: &Common, aof: Aof) -> Result<Status> {
     if args.json || args.svg || args.at.is_some() {
         bail!("this is an AOF of several files, so name one of them. zinspect dump lists them");
     }
 
+    let is_complete = aof.manifest().is_none_or(|manifest| manifest.faults.is_empty());
     output::text(args.output.as_deref(), |out| {
         let screen = &mut common.screen_to(out, args.output.as_deref());
         screen.shows_whole = args.full;
-        view::log::parts(screen, folder)?;
-
-        let opened = Opened::of_folder(folder, args.reading.limits()).about(&args.file)?;
+        view::aof::files(screen, &aof)?;
         screen.line("")?;
-        if args.hex {
-            folder.parts.iter().try_for_each(|part| {
-                screen.title(&[label(&part.entry.name, 200)])?;
-                view::hex::show(screen, part.input(), &args.keys.selection())
-                    .map_err(|error| in_part(error, part))
-            })
-        } else if folder.parts.first().is_some_and(|base| base.kind == Kind::Rdb) {
-            summary(screen, opened, args, common)
-        } else {
-            view::log::summary(screen, &opened.later, args.limit.unwrap_or(FIRST_KEYS))
+        match args.hex {
+            true => view::aof::hex(screen, aof, &args.keys.selection()),
+            false => summary(screen, aof, args, common),
         }
         .about(&args.file)
     })?;
-    Ok(if folder.faults.is_empty() { Status::Fine } else { Status::Failed })
+    Ok(if is_complete { Status::Fine } else { Status::Failed })
 }

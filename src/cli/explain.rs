@@ -5,7 +5,6 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::aof::Opened;
 use super::args::{self, Common, Modelled};
 use super::left_out::Snapshot;
 use super::output;
@@ -51,7 +50,7 @@ pub struct Args {
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let choices = args.server.choices()?;
-    let Opened { input, later } = Opened::open(&args.reading, &args.file)?;
+    let (input, later) = args.reading.open_snapshot(&args.file)?;
     let key = args.key.as_deref().map(args::key);
 
     let wanted = key.as_ref().map(|(name, pattern)| Wanted { name, pattern, db: args.db });

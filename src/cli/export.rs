@@ -6,18 +6,17 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
-use super::aof::Opened;
 use super::args::{self, Adjusting, Changes, Common, Keys};
-use super::left_out::Snapshot;
+use super::left_out::{self, Snapshot};
 use super::messages::{note, warn};
 use super::source::{About, Reading, or_stdin};
 use super::status::Status;
 use super::{output, stdout};
 use crate::base::text::grouped;
 use crate::export::parquet::{self, ParquetFile};
-use crate::export::{self, Commands, Omissions, resp, resp_log};
+use crate::export::{self, Commands, Omissions, resp};
+use crate::input::Input;
 use crate::keys::Source;
-use crate::log::section::CommandSection;
 use crate::server::owners::Owners;
 use crate::server::releases::Server;
 use crate::view::path::{name_of, names_of};
@@ -101,7 +100,8 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         bail!("--name is that of one payload, so it goes with one input");
     }
 
-    let inputs = Inputs { args, paths: &paths, threads: common.threads() };
+    let name = args.name.as_deref().map(args::bytes).transpose()?;
+    let inputs = Inputs { args, paths: &paths, name, threads: common.threads() };
     output::text(destination, |out| match args.format {
         Format::Jsonl => inputs.each(|source, _| export::jsonl(source, out)),
         Format::Csv => inputs.each(|source, index| {
@@ -122,23 +122,28 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
 struct Inputs<'i> {
     args: &'i Args,
     paths: &'i [&'i Path],
+    /// The name for the key of a payload.
+    name: Option<Vec<u8>>,
     threads: usize,
 }
 
 impl Inputs<'_> {
-    /// Also gives the commands of an AOF that are in other files than its snapshot.
-    fn open(&self, path: &Path) -> Result<(Source<'static>, Vec<CommandSection>)> {
-        let Opened { input, later } = Opened::open(&self.args.reading, path)?;
-        let name = self.args.name.as_deref().map(args::bytes).transpose()?;
-        let name = name.or(input.provenance.name.clone());
+    fn source(&self, input: Input<'static>) -> crate::Result<Source<'static>> {
+        let name = self.name.clone().or(input.provenance.name.clone());
+        let source = Source::new(input)?.selecting(&self.args.keys.selection());
+        Ok(source.naming_payload(name.as_deref()).stopping_at_commands().on_threads(self.threads))
+    }
 
-        let source = Source::new(input)
-            .about(path)?
-            .selecting(&self.args.keys.selection())
-            .naming_payload(name.as_deref())
-            .stopping_at_commands()
-            .on_threads(self.threads);
-        Ok((source, later))
+    /// Calls `write` with the snapshot of one input, and says what else the input holds.
+    fn snapshot(
+        &self,
+        path: &Path,
+        write: impl FnOnce(&mut Source) -> crate::Result<()>,
+    ) -> Result<Status> {
+        let (input, after) = self.args.reading.open_snapshot(path)?;
+        let mut source = self.source(input).about(path)?;
+        let left_out = write(&mut source).and_then(|()| source.left_out()).about(path)?;
+        self.args.snapshot.report(path, &left_out, &after)
     }
 
     /// Calls `write` with each input and its index.
@@ -148,10 +153,7 @@ impl Inputs<'_> {
     ) -> Result<Status> {
         let mut status = Status::Fine;
         for (index, path) in self.paths.iter().enumerate() {
-            let (mut source, later) = self.open(path)?;
-            let left_out =
-                write(&mut source, index).and_then(|()| source.left_out()).about(path)?;
-            status = status.max(self.args.snapshot.report(path, &left_out, &later)?);
+            status = status.max(self.snapshot(path, |source| write(source, index))?);
         }
         Ok(status)
     }
@@ -161,17 +163,9 @@ fn commands(inputs: &Inputs, out: &mut (dyn Write + Send)) -> Result<Status> {
     let args = inputs.args;
     let target = args.server.map(|server| args.changes.target(server)).transpose()?;
     let adjustments = args.adjusting.adjustments();
-    let is_everything = args.keys.selection().is_everything();
-
-    // A command may join keys, or name their databases and times. So the commands of an AOF can
-    // follow only its whole snapshot as it is.
-    let has_log = is_everything && adjustments.change_nothing() && !args.snapshot.snapshot_only;
-    let options = resp::Options {
-        target: target.as_ref(),
-        adjustments,
-        has_functions: is_everything,
-        has_log,
-    };
+    let wants_log = !args.snapshot.snapshot_only;
+    let options =
+        resp::Options::new(target.as_ref(), &args.keys.selection(), adjustments, wants_log);
 
     let mut commands = Commands::new([out]);
     if inputs.paths.len() > 1 || adjustments.into_db.is_some() {
@@ -180,22 +174,14 @@ fn commands(inputs: &Inputs, out: &mut (dyn Write + Send)) -> Result<Status> {
 
     let mut status = Status::Fine;
     for path in inputs.paths {
-        let (mut source, mut later) = inputs.open(path)?;
-        commands.add(&mut source, options, &Owners::even(1)).about(path)?;
-        let mut left_out = source.left_out().about(path)?;
-        let mut omissions = std::mem::take(&mut commands.omissions);
-        let output = &mut commands.outputs[0];
-
-        if has_log {
-            let mut sections = std::mem::take(&mut left_out.commands);
-            sections.iter_mut().for_each(|tail| tail.is_last = later.is_empty());
-            sections.append(&mut later);
-            resp_log::write(&sections, options.target, &mut omissions, output.out).about(path)?;
-            omissions.deferred.commands.drain(|bytes| output.out.write_all(bytes))?;
-            output.db = None;
-        }
-        status = status.max(report(path, &omissions));
-        status = status.max(args.snapshot.report(path, &left_out, &later)?);
+        status = status.max(if options.has_log {
+            let aof = args.reading.open_aof(path)?;
+            let left_out = commands.add_aof(aof, |input| inputs.source(input), options);
+            left_out::report_snapshot(path, &left_out.about(path)?)
+        } else {
+            inputs.snapshot(path, |source| commands.add(source, options, &Owners::even(1)))?
+        });
+        status = status.max(report(path, &std::mem::take(&mut commands.omissions)));
     }
     Ok(status)
 }

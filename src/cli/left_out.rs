@@ -7,10 +7,8 @@ use anyhow::Result;
 use super::messages::{note, say, warn};
 use super::source::About;
 use super::status::Status;
-use crate::base::text::counted;
 use crate::keys::source::LeftOut;
-use crate::log::scan;
-use crate::log::section::CommandSection;
+use crate::log::aof::AfterSnapshot;
 use crate::view::path::name_of;
 
 #[derive(clap::Args, Debug)]
@@ -22,34 +20,15 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    /// `later` holds the commands in other files than the snapshot's.
-    pub fn report(
-        &self,
-        path: &Path,
-        left_out: &LeftOut,
-        later: &[CommandSection],
-    ) -> Result<Status> {
+    pub fn report(&self, path: &Path, left_out: &LeftOut, after: &AfterSnapshot) -> Result<Status> {
         let name = name_of(path);
-        let mut status = Status::Fine;
-
-        if let Some(fault) = &left_out.elsewhere {
-            say(format_args!("error: {name}: {}", fault.problem()));
-            status = Status::Failed;
-        }
-        if left_out.has_member_expiries {
-            warn(format_args!("{name}: left out: the expiries that KeyDB gave to some members"));
-            status = Status::Failed;
-        }
-
-        let counts = left_out.commands.iter().chain(later).map(scan::count);
-        let count = counts.sum::<crate::Result<u64>>().about(path)?;
-        let commands = counted(count, "command");
-        match count {
-            0 => {}
-            _ if self.snapshot_only => note(format_args!("{name}: left out: {commands}")),
-            _ => {
+        let mut status = report_snapshot(path, left_out);
+        match after.describe(left_out).about(path)? {
+            None => {}
+            Some(rest) if self.snapshot_only => note(format_args!("{name}: left out: {rest}")),
+            Some(rest) => {
                 warn(format_args!(
-                    "{name}: left out: {commands} after the snapshot, so keys may have changed \
+                    "{name}: left out: {rest} after the snapshot, so keys may have changed \
                      since. --snapshot-only accepts that"
                 ));
                 status = Status::Failed;
@@ -57,4 +36,21 @@ impl Snapshot {
         }
         Ok(status)
     }
+}
+
+/// Says what the snapshot itself holds that its keys do not show.
+pub fn report_snapshot(path: &Path, left_out: &LeftOut) -> Status {
+    let name = name_of(path);
+    let mut status = Status::Fine;
+
+    if let Some(fault) = &left_out.elsewhere {
+        say(format_args!("error: {name}: {}", fault.problem()));
+        status = Status::Failed;
+    }
+    if left_out.has_member_expiries {
+        warn(format_args!("{name}: left out: the expiries that KeyDB gave to some members"));
+        status = Status::Failed;
+    }
+
+    status
 }

@@ -1,23 +1,21 @@
 //! `zinspect log`.
 
 use std::ffi::OsString;
+use std::ops::Range;
 use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::aof::Log;
 use super::args::Common;
 use super::messages::{note, warn};
 use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
 use crate::base::text::counted;
-use crate::keys::selection::Glob;
-use crate::log::scan::{self, Event, Logged};
-use crate::server::logged;
+use crate::keys::selection::{Glob, Selection};
 use crate::server::slot::{self, SlotRange};
+use crate::tools::log::{self, Filter, Listed};
 use crate::view;
-use crate::view::log::WHOLE_DATABASE_COMMANDS;
 
 /// List the commands of an AOF
 #[derive(clap::Args, Debug)]
@@ -63,79 +61,47 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
-    let log = Log::open(&args.reading, &args.path)?;
-    let globs =
-        Vec::from_iter(args.key.iter().map(|pattern| Glob::new(pattern.as_encoded_bytes())));
-    let is_wanted = |key: &[u8]| {
-        (globs.is_empty() || globs.iter().any(|glob| glob.matches(key)))
-            && (args.slot.is_empty()
-                || args.slot.iter().any(|range| range.contains(&slot::slot(key))))
+    let commands = args.reading.open_aof(&args.path)?.into_commands().about(&args.path)?;
+    let selection = Selection {
+        globs: args.key.iter().map(|pattern| Glob::new(pattern.as_encoded_bytes())).collect(),
+        dbs: args.db.clone(),
+        slots: args.slot.clone(),
+        ..Selection::default()
     };
-    let selects_keys = !globs.is_empty() || !args.slot.is_empty();
-    let is_selected = |Logged { command, state, .. }: &Logged| {
-        (args.db.is_empty() || args.db.contains(&state.db))
-            && (args.command.is_empty() || args.command.iter().any(|name| command.is(name)))
-            && (!selects_keys || logged::keys(command).any(is_wanted))
-    };
+    let filter = Filter { selection, names: &args.command };
 
-    let mut status = Status::Fine;
-    let mut sweeping = 0;
-    output::text(args.output.as_deref(), |out| {
+    let totals = output::text(args.output.as_deref(), |out| {
         let screen = &mut common.screen_to(out, args.output.as_deref());
         screen.shows_whole = args.full;
+        let file = args.path.as_os_str().as_encoded_bytes();
         let mut json = Vec::new();
 
-        for section in &log.sections {
-            let mut is_headed = args.json;
-            let each = |event: Event| match event {
-                Event::Command(entry) if is_selected(&entry) && args.json => {
+        let listed = log::list(&commands, &filter, |section, listed| {
+            match listed {
+                Listed::NewFile if args.json => {}
+                Listed::NewFile => view::log::heading(screen, section)?,
+                Listed::Command(entry) if args.json => {
                     json.clear();
-                    view::log::json(
-                        &mut json,
-                        args.path.as_os_str().as_encoded_bytes(),
-                        section,
-                        &entry,
-                    );
-                    Ok(screen.out.write_all(&json)?)
+                    view::log::json(&mut json, file, section, &entry);
+                    screen.out.write_all(&json)?
                 }
-                Event::Command(entry) if is_selected(&entry) => {
-                    if !std::mem::replace(&mut is_headed, true) {
-                        view::log::heading(screen, section)?;
-                    }
-                    Ok(view::log::line(screen, section, &entry)?)
-                }
-                Event::Command(entry) => {
-                    sweeping += u64::from(
-                        WHOLE_DATABASE_COMMANDS.iter().any(|name| entry.command.is(name)),
-                    );
-                    Ok(())
-                }
-                Event::Gap(gap) => {
+                Listed::Command(entry) => view::log::line(screen, section, &entry)?,
+                Listed::Gap(gap) => {
                     screen.out.flush()?;
-                    let (start, end) = (gap.range.start, gap.range.end);
-                    warn(format_args!(
-                        "a server would not run bytes {start} to {end}: {}",
-                        gap.cause
-                    ));
-                    status = if gap.is_unfinished_end && section.is_last {
-                        status
-                    } else {
-                        Status::Failed
-                    };
-                    Ok(())
+                    let (Range { start, end }, cause) = (gap.range, gap.cause.message());
+                    warn(format_args!("a server would not run bytes {start} to {end}: {cause}"));
                 }
-                Event::Note(..) => Ok(()),
-            };
-            scan::scan(section, each).about(&args.path)?;
-        }
-        Ok(())
+            }
+            Ok(())
+        });
+        listed.about(&args.path)
     })?;
 
-    if sweeping > 0 && selects_keys {
-        let commands = counted(sweeping, "command");
+    if totals.hidden_flushes > 0 {
+        let commands = counted(totals.hidden_flushes, "command");
         note(format_args!(
             "{commands} flushed or swapped whole databases; zinspect dump says where"
         ));
     }
-    Ok(status)
+    Ok(if totals.is_damaged { Status::Failed } else { Status::Fine })
 }

@@ -26,7 +26,7 @@ enum Strip {
 pub struct Losses {
     /// Write the output even if the server cannot hold some of the data
     #[arg(long)]
-    allow_loss: bool,
+    pub allow_loss: bool,
 
     /// Remove module keys and module aux records, or function libraries
     #[arg(long, value_name = "WHAT", value_delimiter = ',')]
@@ -56,10 +56,6 @@ impl Losses {
 
     pub fn strips_functions(&self) -> bool {
         self.strip.contains(&Strip::Functions)
-    }
-
-    pub fn are_accepted(&self, totals: &Totals) -> bool {
-        totals.losses == 0 || self.allow_loss
     }
 }
 

@@ -5,7 +5,6 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::aof::Opened;
 use super::args::{Common, Keys, Modelled};
 use super::left_out::Snapshot;
 use super::messages::note;
@@ -126,7 +125,7 @@ fn each_input(
 ) -> Result<Status> {
     let mut status = Status::Fine;
     for (index, path) in or_stdin(&args.files).into_iter().enumerate() {
-        let Opened { input, later } = Opened::open(&args.reading, path)?;
+        let (input, later) = args.reading.open_snapshot(path)?;
         let selection = args.keys.selection_in(&input, path);
         let source = Source::new(input).about(path)?.selecting(&selection).stopping_at_commands();
         let mut source = source.on_threads(common.threads());

@@ -8,9 +8,10 @@ use super::args::Common;
 use super::listing::Listing;
 use super::losses::LISTS;
 use super::pending::Pending;
-use super::shards::{Product, Sharding};
+use super::shards::Sharding;
 use super::status::Status;
 use crate::server::owners::Owners;
+use crate::tools::shards::Product;
 
 /// Write one snapshot with the keys of many
 #[derive(clap::Args, Debug)]

@@ -1,6 +1,5 @@
 //! The command line. Each command parses its flags, calls the library and picks an exit code.
 
-mod aof;
 mod args;
 mod browse;
 mod check;
@@ -23,6 +22,7 @@ mod merge;
 mod messages;
 mod output;
 mod pending;
+mod pending_aof;
 mod pending_folder;
 mod progress;
 mod rewind;

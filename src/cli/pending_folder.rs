@@ -1,7 +1,6 @@
 //! A new folder, which appears whole or not at all.
 
 use std::fs;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
@@ -9,14 +8,12 @@ use tempfile::TempDir;
 
 use super::pending::{Pending, cannot_write};
 use super::{files, temporary};
-use crate::aof::manifest::{self, Entry};
 use crate::log::folder::file_name;
 use crate::view::path::name_of;
 
 pub struct PendingFolder {
     temporary: TempDir,
     path: PathBuf,
-    entries: Vec<Entry>,
 }
 
 impl PendingFolder {
@@ -28,7 +25,7 @@ impl PendingFolder {
 
         let path = fs::canonicalize(path).unwrap_or(path.into());
         let temporary = temporary::folder_beside(&path).with_context(|| cannot_write(&path))?;
-        Ok(Self { temporary, path, entries: Vec::new() })
+        Ok(Self { temporary, path })
     }
 
     /// A file in the folder, which the caller must commit.
@@ -36,32 +33,7 @@ impl PendingFolder {
         Pending::at(&self.temporary.path().join(file_name(name)))
     }
 
-    /// Writes a file that no manifest names.
-    pub fn file<T>(
-        &self,
-        name: &[u8],
-        write: impl FnOnce(&mut (dyn Write + Send)) -> Result<T>,
-    ) -> Result<T> {
-        let mut file = self.create(name)?;
-        let done = write(&mut file)?;
-        file.commit().map(|()| done)
-    }
-
-    pub fn part<T>(
-        &mut self,
-        entry: &Entry,
-        write: impl FnOnce(&mut (dyn Write + Send)) -> Result<T>,
-    ) -> Result<T> {
-        self.entries.push(entry.clone());
-        self.file(&entry.name, write)
-    }
-
-    /// Adds a manifest of this name, if any part has been written.
-    pub fn commit(self, manifest_name: &[u8]) -> Result<()> {
-        if !self.entries.is_empty() {
-            self.file(manifest_name, |out| Ok(out.write_all(&manifest::encode(&self.entries))?))?;
-        }
-
+    pub fn commit(self) -> Result<()> {
         let rename = || {
             if let Some(file) = fs::read_dir(&self.temporary)?.next() {
                 files::open_like(self.temporary.path(), &file?.metadata()?)?;

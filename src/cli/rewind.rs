@@ -1,24 +1,20 @@
 //! `zinspect rewind`.
 
 use std::collections::BTreeMap;
-use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use serde::Serialize;
 
-use super::aof::Log;
 use super::args::Common;
 use super::listing::Listing;
-use super::pending::Pending;
-use super::pending_folder::PendingFolder;
+use super::pending_aof::PendingAof;
 use super::source::{About, Reading};
 use super::status::Status;
-use crate::aof::manifest::FileType;
 use crate::base::json::exact::Bytes;
-use crate::base::text::{counted, grouped, label, parse_offset};
-use crate::input::Kind;
-use crate::tools::rewind::{self, Base, Cut, Dropped, Point};
+use crate::base::text::{counted, grouped, parse_offset};
+use crate::log::aof::AofCommands;
+use crate::tools::rewind::{self, Dropped, Point};
 use crate::view;
 use crate::view::path::{json_name, name_of};
 
@@ -77,23 +73,11 @@ fn time(text: &str) -> Result<i64, String> {
     seconds.ok_or("expected Unix seconds, or a time such as 2026-03-01T09:30:00Z".into())
 }
 
-fn offset(text: &str, log: &Log) -> Result<Point> {
+fn offset(text: &str, commands: &AofCommands) -> Result<Point> {
     let (name, number) =
         text.rsplit_once(':').map_or((None, text), |(name, number)| (Some(name), number));
-    let number = parse_offset(number).map_err(anyhow::Error::msg)?;
-    let Some(name) = name.filter(|_| log.folder.is_some()) else {
-        return Ok(Point::Offset(log.sections.len() - 1, number));
-    };
-
-    let name = name.rsplit('/').next().unwrap_or(name).as_bytes();
-    let index = log
-        .sections
-        .iter()
-        .position(|section| section.part.as_ref().is_some_and(|part| *part.name == *name));
-    Ok(Point::Offset(
-        index.with_context(|| format!("this AOF has no file {}", label(name, 200)))?,
-        number,
-    ))
+    let name = name.map(|path| path.rsplit('/').next().unwrap_or(path).as_bytes());
+    Ok(Point::offset(commands, name, parse_offset(number).map_err(anyhow::Error::msg)?)?)
 }
 
 #[derive(Serialize)]
@@ -110,31 +94,28 @@ struct RewindJson<'a> {
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
-    let log = Log::open(&args.reading, &args.path)?;
+    let commands = args.reading.open_aof(&args.path)?.into_commands().about(&args.path)?;
     let point = match (&args.before, args.to_time, &args.to_offset) {
         (Some(name), ..) => Point::Before(name.clone()),
         (_, Some(time), _) => Point::Time(time),
-        (.., text) => offset(text.as_deref().unwrap_or_default(), &log)?,
+        (.., text) => offset(text.as_deref().unwrap_or_default(), &commands)?,
     };
 
-    let first = log.folder.as_ref().and_then(|folder| folder.parts.first());
-    let is_rewrite = first.is_some_and(|part| {
-        // A file that a server has only renamed into a base still holds its history.
-        part.entry.file_type == FileType::Base
-            && part.kind == Kind::Aof
-            && part.entry.name.ends_with(b".base.aof")
-    });
-    let base = Base { time: log.snapshot_time, sections: is_rewrite.into() };
+    let (cut, dropped) = rewind::find(&commands, &point).about(&args.path)?;
 
-    let (cut, dropped) = rewind::find(&log.sections, &base, &point).about(&args.path)?;
-    write(args, &log, cut)?;
+    let mut out = PendingAof::at(&args.output, &args.reading, &args.path)?;
+    if out.is_an_input() {
+        bail!("rewind never changes its input: give -o another name");
+    }
+    rewind::write(&commands, cut, &mut out)?;
+    out.commit()?;
 
-    let part = log.sections[cut.section].part.as_ref();
+    let place = &commands.sections[cut.section].place;
     let report = RewindJson {
         file: json_name(&args.path),
         output: json_name(&args.output),
         ok: true,
-        cut_file: part.map_or(json_name(&args.path), |part| Bytes::of(&part.name)),
+        cut_file: place.name.as_ref().map_or(json_name(&args.path), |part| Bytes::of(&part.name)),
         cut_offset: cut.offset,
         last_time: dropped.last_time,
         dropped_commands: dropped.commands,
@@ -142,7 +123,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         dropped: &dropped.by_name,
     };
 
-    let file = part.map_or(String::new(), |part| format!(" of {}", label(&part.name, 200)));
+    let file = place.of_name();
     let summary = format!(
         "{}: cut at offset {}{file}{}",
         name_of(&args.output),
@@ -151,27 +132,6 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     );
     Listing::new(&args.output, args.json, &[], common).finish(&report, &summary)?;
     Ok(Status::Fine)
-}
-
-fn write(args: &Args, log: &Log, cut: Cut) -> Result<()> {
-    let copy = |index: usize, out: &mut dyn Write| {
-        let section = &log.sections[index];
-        Ok(section.file.copy(0..rewind::kept_end(index, section, cut), out)?)
-    };
-
-    let Some(folder) = &log.folder else {
-        let mut out = Pending::binary(Some(&args.output))?;
-        if out.is_an_input() {
-            bail!("rewind never changes its input: give -o another name");
-        }
-        return copy(0, &mut out).and_then(|()| out.commit());
-    };
-
-    let mut out = PendingFolder::at(&args.output)?;
-    for (index, part) in folder.parts.iter().enumerate().take(cut.section + 1) {
-        out.part(&part.entry, |out| copy(index, out))?;
-    }
-    out.commit(&folder.manifest_name)
 }
 
 fn describe(dropped: &Dropped) -> String {

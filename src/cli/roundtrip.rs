@@ -6,9 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde::Serialize;
 
-use super::aof::in_part;
 use super::args::Common;
-use super::messages::warn;
 use super::source::{Reading, or_stdin};
 use super::status::Status;
 use super::stdout;
@@ -16,9 +14,6 @@ use crate::base::error::Error;
 use crate::base::json::exact::{Bytes, line};
 use crate::base::text::counted;
 use crate::document;
-use crate::document::roundtrip::Difference;
-use crate::input::Kind;
-use crate::log::folder::Folder;
 use crate::view::Tone;
 use crate::view::path::{json_name, name_of};
 
@@ -56,19 +51,9 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
 
     for path in or_stdin(&args.files) {
         let mut kind = None;
-        let outcome = args.reading.folder(path).and_then(|folder| {
-            if let Some(folder) = folder {
-                kind = Some(Kind::Aof.name());
-                return of_folder(&folder.whole()?, common.threads());
-            }
-
-            let input = args.reading.open_quietly(path)?;
-            input
-                .provenance
-                .warnings()
-                .for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
-            kind = Some(input.kind.name());
-            document::roundtrip(input, common.threads())
+        let outcome = args.reading.open_any(path).and_then(|aof| {
+            kind = Some(aof.kind().name());
+            document::roundtrip::of_aof(aof.complete()?, common.threads())
         });
 
         let byte = |byte: Option<u8>| byte.map_or("the end".into(), |byte| format!("{byte:#04x}"));
@@ -112,16 +97,4 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         status = status.max(file_status);
     }
     Ok(status)
-}
-
-/// The size of all the files, or the outcome for the first that differs.
-fn of_folder(folder: &Folder, threads: usize) -> crate::Result<(u64, Option<Difference>)> {
-    let mut total = 0;
-    for part in &folder.parts {
-        match document::roundtrip(part.input(), threads).map_err(|error| in_part(error, part))? {
-            (size, None) => total += size,
-            differs => return Ok(differs),
-        }
-    }
-    Ok((total, None))
 }

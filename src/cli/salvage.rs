@@ -8,16 +8,12 @@ use serde::Serialize;
 use super::args::Common;
 use super::listing::Listing;
 use super::messages::warn;
-use super::pending::Pending;
-use super::pending_folder::PendingFolder;
-use super::source::{self, About, Reading};
+use super::pending_aof::PendingAof;
+use super::source::{About, Reading};
 use super::status::Status;
-use crate::base::error::Error;
 use crate::base::json::exact::{Bytes, Integer};
 use crate::base::text::{counted, grouped, key_in, label, parse_offset};
-use crate::input::Input;
-use crate::log::folder::Folder;
-use crate::tools::salvage::{Event, EventKind, NamedDatabase, Options, Salvage, Totals};
+use crate::tools::salvage::{self, Event, EventKind, NamedDatabase, Options};
 use crate::view::Tone;
 use crate::view::path::{json_name, name_of};
 
@@ -120,12 +116,18 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         threads: common.threads(),
         stops_at_damage: args.stop_at_damage,
     };
-    let salvage = Salvage::new(options, report);
 
-    let totals = match args.reading.folder(&args.file).about(&args.file)? {
-        Some(folder) => of_folder(args, &folder, salvage)?,
-        None => of_file(args, salvage)?,
-    };
+    let mut out = PendingAof::at(&args.output, &args.reading, &args.file)?;
+    let aof = args.reading.open_damaged(&args.file)?;
+    if out.is_an_input() {
+        bail!(
+            "salvage never changes its input, which may hold more than it can recover: give -o \
+             another name"
+        );
+    }
+    let totals = salvage::salvage(aof, options, &mut out, report).about(&args.file)?;
+    out.commit()?;
+
     if totals.kept_commands.is_some() && args.output.extension() == Some("rdb".as_ref()) {
         warn(
             "this is an AOF. Under the name of a snapshot, a server would load it without its \
@@ -160,43 +162,6 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     }
     listing.finish(&report, &summary)?;
     Ok(if totals.is_lossy { Status::Failed } else { Status::Fine })
-}
-
-fn of_file(args: &Args, mut salvage: Salvage) -> Result<Totals> {
-    let mut out = Pending::binary(Some(&args.output))?;
-    let data = source::data(&args.file).about(&args.file)?;
-    if out.is_an_input() {
-        bail!(
-            "salvage never changes its input, which may hold more than it can recover: give -o \
-             another name"
-        );
-    }
-
-    let input = Input::open_damaged(data, args.reading.kind_of(&args.file), args.reading.limits());
-    let totals = input
-        .and_then(|input| salvage.file(input, None, false, &mut out))
-        .and_then(|()| salvage.finish());
-    let totals = totals.about(&args.file)?;
-    out.commit().map(|()| totals)
-}
-
-fn of_folder(args: &Args, folder: &Folder, mut salvage: Salvage) -> Result<Totals> {
-    let mut out = PendingFolder::at(&args.output)?;
-    if folder.parts.is_empty() {
-        return Err(Error::refused("none of its files is there, so nothing was written"))
-            .about(&args.file);
-    }
-    salvage.manifest(folder).about(&args.file)?;
-
-    for (index, part) in (1..).zip(&folder.parts) {
-        out.part(&part.entry, |out| {
-            salvage
-                .file(part.input(), Some(&part.name), part.name.index > index, out)
-                .about(&args.file)
-        })?;
-    }
-    let totals = salvage.finish().about(&args.file)?;
-    out.commit(&folder.manifest_name).map(|()| totals)
 }
 
 fn list(listing: &mut Listing, event: &Event) -> std::io::Result<()> {

@@ -7,24 +7,22 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use serde::Serialize;
 
-use super::aof::Opened;
 use super::args::{self, Adjusting, Changes, Common, Keys, named};
 use super::left_out::Snapshot;
 use super::listing::Listing;
 use super::losses::{self, Losses};
-use super::messages::warn;
 use super::progress;
 use super::source::{self, About, Reading};
 use super::status::Status;
 use crate::base::json::exact::Bytes;
 use crate::base::text::counted;
 use crate::input::{Data, Input, Kind};
+use crate::log::aof::Aof;
 use crate::rewrite::loss::Loss;
 use crate::rewrite::transfer::Totals;
 use crate::server::owners::Owners;
 use crate::server::releases::Server;
-use crate::server::rules::Target;
-use crate::tools::shards::{self, Failure, FirstPass, Job, OnDuplicate, Shard, Written};
+use crate::tools::shards::{self, Job, OnDuplicate, Outcome, Product, Request, Shard};
 use crate::view::path::{json_name, name_of};
 
 #[derive(clap::Args, Debug)]
@@ -65,24 +63,6 @@ pub struct Sharding {
     reading: Reading,
 }
 
-/// What is to be written.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Product {
-    /// One snapshot, for a server that may have any databases.
-    Merged,
-    NodeSnapshots,
-    NodeCommands,
-}
-
-/// How a job has ended. Nothing has been committed yet.
-pub struct Outcome {
-    target: Target,
-    duplicates: u64,
-    /// `None` if duplicates stopped it.
-    written: Option<Written>,
-    is_accepted: bool,
-}
-
 /// The report without its lists.
 #[derive(Serialize)]
 struct OutcomeJson<'a> {
@@ -95,13 +75,6 @@ struct OutcomeJson<'a> {
     reencoded_keys: u64,
     duplicates: u64,
     modules: &'a BTreeSet<String>,
-}
-
-impl Outcome {
-    /// The keys of each node, if the outputs are to be kept.
-    pub fn accepted(&self) -> Option<&[u64]> {
-        self.written.as_ref().filter(|_| self.is_accepted).map(|written| &written.keys[..])
-    }
 }
 
 impl Sharding {
@@ -123,7 +96,7 @@ impl Sharding {
             bail!("only one of the inputs can be standard input");
         }
 
-        let mut settings = self.changes.settings()?;
+        let settings = self.changes.settings()?;
         let job = &Job {
             shards: &self.files.iter().map(|path| self.open(path)).collect::<Result<Vec<_>>>()?,
             owners,
@@ -135,71 +108,49 @@ impl Sharding {
             strips_modules,
             threads: common.threads(),
         };
-        let first_pass = &self.placed(FirstPass::take(job))?;
-
-        if product != Product::Merged {
-            settings.cluster_enabled = Some(true);
-        }
-        let target = Target { server: self.server.unwrap_or(first_pass.newest_server()), settings };
-        if product != Product::Merged {
-            refuse_other_databases(first_pass, &target)?;
-        }
-
+        let request =
+            Request { product, server: self.server, settings, allow_loss: self.losses.allow_loss };
         let report = &mut |shard: usize, loss: Loss| {
             Ok(losses::list(listing, Some(&self.files[shard]), &loss)?)
         };
-        let duplicates = first_pass.duplicates();
-        if duplicates > 0 && self.on_duplicate == OnDuplicate::Fail {
-            self.placed(first_pass.name_duplicates(job, report))?;
-            return Ok(Outcome { target, duplicates, written: None, is_accepted: false });
+
+        let outcome =
+            shards::run(job, request, outputs, report).or_else(|(shard, error)| match shard {
+                Some(shard) => Err(error).about(&self.files[shard]),
+                None => Err(error.into()),
+            })?;
+        if let Some(written) = &outcome.written {
+            losses::list_notes(listing, &written.totals, &outcome.target)?;
         }
-
-        let options = self.losses.options(&target, job.selection, job.adjustments);
-        let written = self.placed(match product {
-            Product::NodeCommands => {
-                shards::write_commands(job, first_pass, &target, outputs, report)
-            }
-            Product::Merged | Product::NodeSnapshots => {
-                shards::write_snapshots(job, first_pass, options, outputs, report)
-            }
-        })?;
-        losses::list_notes(listing, &written.totals, &target)?;
-
-        let is_accepted = self.losses.are_accepted(&written.totals);
-        Ok(Outcome { target, duplicates, written: Some(written), is_accepted })
-    }
-
-    /// Names the input in a failure.
-    fn placed<T>(&self, result: Result<T, Failure>) -> Result<T> {
-        result.or_else(|(shard, error)| Err(error).about(&self.files[shard]))
+        Ok(outcome)
     }
 
     /// The file stays open, so that every pass reads the same one even if a server saves over it.
     fn open(&self, path: &Path) -> Result<Shard> {
         let limits = self.reading.limits();
-        let (data, kind, later) = match self.reading.folder(path).about(path)? {
-            Some(folder) => {
-                let opened = folder.whole().and_then(|whole| Opened::of_folder(&whole, limits));
-                let Opened { input, later } = opened.about(path)?;
-                (input.data, Some(input.kind), later)
-            }
-            None => (source::data(path).about(path)?, self.reading.kind_of(path), Vec::new()),
-        };
-
         let name = name_of(path);
-        let bytes = data.into_whole().about(path)?;
-        let input = Input::open(Data::Seekable(bytes.clone()), kind, limits).about(path)?;
-        input.provenance.warnings().for_each(|note| warn(format_args!("{name}: {note}")));
-        if input.kind != Kind::Rdb {
-            bail!("{name}: expected a snapshot, and found one {}", input.kind.name());
-        }
+        let (bytes, kind, aof) = if self.reading.is_folder(path) {
+            (None, Some(Kind::Rdb), self.reading.open_aof(path)?)
+        } else {
+            // Compressed bytes are kept as they are, and unpacked again for each pass.
+            let bytes = source::data(path).and_then(Data::into_whole).about(path)?;
+            let kind = self.reading.kind_of(path);
+            let input = Input::open(Data::Seekable(bytes.clone()), kind, limits).about(path)?;
+            source::warn_of(&input, path);
+            if input.kind != Kind::Rdb {
+                bail!("{name}: expected a snapshot, and found one {}", input.kind.name());
+            }
+            (Some(bytes), kind, Aof::of_file(input))
+        };
+        let (snapshot, after) = aof.into_snapshot().about(path)?;
+        let bytes = bytes.map_or_else(|| snapshot.data.into_whole(), Ok).about(path)?;
 
         let shown = name.clone();
         let open = move || {
             progress::follow(shown.clone(), bytes.position.clone(), Some(bytes.end));
             Input::open(Data::Seekable(bytes.clone()), kind, limits)
         };
-        Ok(Shard { name, open: Box::new(open), later })
+        Ok(Shard { name, open: Box::new(open), after })
     }
 
     pub fn finish(&self, outcome: &Outcome, output: &Path, listing: Listing) -> Result<Status> {
@@ -230,15 +181,5 @@ impl Sharding {
         };
         listing.finish(&report, &summary)?;
         Ok(if report.ok { Status::Fine } else { Status::Failed })
-    }
-}
-
-fn refuse_other_databases(first_pass: &FirstPass, target: &Target) -> crate::Result<()> {
-    match first_pass.keys_from_database(target.databases()) {
-        0 => Ok(()),
-        count => Err(crate::Error::refused(format!(
-            "{} in a database that a cluster node lacks: pass --into-db 0 or --db 0",
-            counted(count, "key"),
-        ))),
     }
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 
 use super::args::{named, size};
 use super::messages::{note, warn};
@@ -14,7 +14,8 @@ use super::{files, progress};
 use crate::base::limits::Limits;
 use crate::input::seekable::{Position, Seekable};
 use crate::input::{Data, Input, Kind};
-use crate::log::folder::{self, Folder};
+use crate::log::aof::{AfterSnapshot, Aof};
+use crate::log::folder;
 use crate::view::path::name_of;
 
 /// How to read the input.
@@ -102,10 +103,9 @@ fn seekable(path: &Path) -> io::Result<Seekable> {
 }
 
 impl Reading {
-    /// `None` if the path is neither a folder nor a manifest.
-    pub fn folder(&self, path: &Path) -> crate::Result<Option<Folder>> {
-        let is_folder = self.kind.is_none_or(|kind| kind == Kind::Aof) && folder::is_folder(path);
-        is_folder.then(|| Folder::open(path, self.limits(), &seekable)).transpose()
+    /// Whether the path is a folder or a manifest.
+    pub fn is_folder(&self, path: &Path) -> bool {
+        self.kind.is_none_or(|kind| kind == Kind::Aof) && folder::is_folder(path)
     }
 
     /// The kind that was named. Otherwise a file that is named as an AOF is one, whatever is left
@@ -131,22 +131,56 @@ impl Reading {
         kind.into_iter().chain(limits).collect()
     }
 
-    /// Leaves it to the caller to pass on the notes.
-    pub fn open_quietly(&self, path: &Path) -> crate::Result<Input<'static>> {
-        if folder::is_folder(path) && self.kind.is_none() {
-            return Err(crate::Error::invalid("this is an AOF of several files: name one of them"));
-        }
-        Input::open(data(path)?, self.kind_of(path), self.limits())
+    /// Opens a file or a folder. It is left to the caller to pass on the notes.
+    pub fn open_quietly(&self, path: &Path) -> crate::Result<Aof<'static>> {
+        self.open_with(path, Input::open)
     }
 
-    pub fn open(&self, path: &Path) -> Result<Input<'static>> {
-        let input = self.open_quietly(path).about(path)?;
-        input
-            .provenance
-            .warnings()
-            .for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
-        Ok(input)
+    /// As `open_quietly`, but bytes that resemble nothing are taken for a damaged snapshot.
+    pub fn open_damaged(&self, path: &Path) -> Result<Aof<'static>> {
+        self.open_with(path, Input::open_damaged).about(path)
     }
+
+    fn open_with(
+        &self,
+        path: &Path,
+        open: fn(Data<'static>, Option<Kind>, Limits) -> crate::Result<Input<'static>>,
+    ) -> crate::Result<Aof<'static>> {
+        if self.is_folder(path) {
+            return Aof::of_folder(path, self.limits(), &seekable);
+        }
+        open(data(path)?, self.kind_of(path), self.limits()).map(Aof::of_file)
+    }
+
+    /// Opens a file or a folder, whose manifest may be damaged.
+    pub fn open_any(&self, path: &Path) -> crate::Result<Aof<'static>> {
+        let aof = self.open_quietly(path)?;
+        aof.only_input().into_iter().for_each(|input| warn_of(input, path));
+        Ok(aof)
+    }
+
+    /// Opens a file, or a folder that has all its files.
+    pub fn open_aof(&self, path: &Path) -> Result<Aof<'static>> {
+        self.open_any(path).and_then(Aof::complete).about(path)
+    }
+
+    /// Opens a file or a folder for a command that looks only at keys.
+    pub fn open_snapshot(&self, path: &Path) -> Result<(Input<'static>, AfterSnapshot)> {
+        self.open_aof(path)?.into_snapshot().about(path)
+    }
+
+    /// Opens one file.
+    pub fn open(&self, path: &Path) -> Result<Input<'static>> {
+        if self.is_folder(path) {
+            bail!("{}: this is an AOF of several files: name one of them", name_of(path));
+        }
+        self.open_aof(path)?.into_first().about(path)
+    }
+}
+
+/// Passes on what had to be guessed about an input.
+pub fn warn_of(input: &Input, path: &Path) {
+    input.provenance.warnings().for_each(|note| warn(format_args!("{}: {note}", name_of(path))));
 }
 
 pub trait About<T> {

@@ -12,12 +12,13 @@ use super::losses::LISTS;
 use super::messages::warn;
 use super::output;
 use super::pending_folder::PendingFolder;
-use super::shards::{Product, Sharding};
+use super::shards::Sharding;
 use super::source::{self, About};
 use super::status::Status;
 use crate::base::text::counted;
 use crate::server::owners::{Node, Owners};
 use crate::server::slot::SLOTS;
+use crate::tools::shards::Product;
 use crate::view::path::name_of;
 use crate::view::split::{self, NodeFile};
 
@@ -95,7 +96,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             });
             file.commit()?;
         }
-        folder.commit(b"")?;
+        folder.commit()?;
 
         listing.flush()?;
         output::report(None, |out| match args.sharding.json {

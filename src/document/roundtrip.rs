@@ -14,6 +14,7 @@ use crate::base::lines::Lines;
 use crate::input::{Input, Kind};
 use crate::keys::Source;
 use crate::keys::selection::Selection;
+use crate::log::aof::Aof;
 
 /// The first byte that did not come back. `None` stands for the end of the bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -104,6 +105,21 @@ fn receive(mut receiving: Receiving, limits: Limits, out: &mut dyn Write) -> Res
             None => return encoder.finish().map(drop),
         }
     }
+}
+
+/// The size of all the files, or the outcome for the first that differs.
+pub fn of_aof(aof: Aof, threads: usize) -> Result<(u64, Option<Difference>)> {
+    let mut outcome = (0, None);
+    aof.each_file(|input, _| {
+        if let (total, None) = outcome {
+            outcome = match roundtrip(input, threads)? {
+                (size, None) => (total + size, None),
+                differs => differs,
+            };
+        }
+        Ok(())
+    })?;
+    Ok(outcome)
 }
 
 struct Sending(SyncSender<Piece>);

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::omissions::Omissions;
 use super::resp::{Options, Resp};
-use super::resp_words::command;
+use super::resp_words::select;
 use crate::base::error::Result;
 use crate::base::fingerprint::{Fingerprints, Hasher};
 use crate::base::lines::Lines;
@@ -109,9 +109,7 @@ impl<W: Write + Send> Commands<W> {
 
         let output = &mut self.outputs[node];
         if let Some(db) = db.filter(|&db| output.db.replace(db) != Some(db)) {
-            let mut select = Vec::new();
-            command(&mut select, &[b"SELECT", db.to_string().as_bytes()], 0);
-            output.out.write_all(&select)?;
+            output.out.write_all(&select(db))?;
         }
         output.keys += 1;
         self.destination = node..node + 1;

@@ -7,7 +7,7 @@
 
 use std::io;
 
-use super::resp_words::command;
+use super::resp_words::{command, select};
 use crate::base::spool::Spool;
 
 /// In the year 30,489.
@@ -26,7 +26,7 @@ impl Deferred {
     /// Adds a key that may have the mark at the end.
     pub fn add(&mut self, db: u64, name: &[u8]) -> io::Result<()> {
         if self.db.replace(db) != Some(db) {
-            command(&mut self.commands.buffer, &[b"SELECT", db.to_string().as_bytes()], 0);
+            self.commands.buffer.extend(select(db));
         }
         command(&mut self.commands.buffer, &[b"EVAL", SCRIPT, b"1", name], 0);
         self.commands.spill()

@@ -10,7 +10,8 @@ mod omissions;
 #[cfg(feature = "cli")]
 pub mod parquet;
 pub mod resp;
-pub mod resp_log;
+mod resp_aof;
+mod resp_log;
 mod resp_module;
 mod resp_stream;
 pub mod resp_words;

@@ -12,6 +12,7 @@ use crate::base::text::preview;
 use crate::blob::Value;
 use crate::blob::string::Expander;
 use crate::keys::Current;
+use crate::keys::selection::Selection;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::{Part, Span};
@@ -34,6 +35,22 @@ pub struct Options<'t> {
     pub has_functions: bool,
     /// Whether the commands of an AOF are to follow those of its snapshot.
     pub has_log: bool,
+}
+
+impl<'t> Options<'t> {
+    /// For `export`. `wants_log` is whether the user wants the commands of an AOF too.
+    pub fn new(
+        target: Option<&'t Target>,
+        selection: &Selection,
+        adjustments: Adjustments,
+        wants_log: bool,
+    ) -> Self {
+        // A command may join keys, or name their databases and times. So the commands of an AOF
+        // can follow only its whole snapshot as it is.
+        let is_everything = selection.is_everything();
+        let has_log = wants_log && is_everything && adjustments.change_nothing();
+        Self { target, adjustments, has_functions: is_everything, has_log }
+    }
 }
 
 pub struct Resp<'t> {

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use super::deferred::MARK;
 use super::omissions::Omissions;
-use super::resp_words::command;
+use super::resp_words::{command, select};
 use crate::aof::item::Command;
 use crate::base::clock;
 use crate::base::error::Result;
@@ -14,9 +14,9 @@ use crate::log::section::CommandSection;
 use crate::server::logged;
 use crate::server::rules::Target;
 
-/// Fails at the first file that a server would not load, before any of that file is written.
+/// If a server would not load the file, fails before any of it is written.
 pub fn write(
-    sections: &[CommandSection],
+    section: &CommandSection,
     target: Option<&Target>,
     omissions: &mut Omissions,
     out: &mut dyn Write,
@@ -24,40 +24,38 @@ pub fn write(
     let now_ms = clock::now_ms();
     let mut bytes = Vec::new();
 
-    for section in sections {
-        let mut is_first = true;
-        let unfinished = scan::each_loaded(section, |event| {
-            let Event::Command(entry) = event else { return Ok(()) };
-            bytes.clear();
-            if std::mem::take(&mut is_first) && !entry.command.is("SELECT") {
-                command(&mut bytes, &[b"SELECT", b"0"], 0);
-            }
-
-            let error = target.and_then(|_| logged::judge(&entry.command, entry.offset, target));
-            match error
-                .filter(|finding| finding.is_error())
-                .map(|finding| finding.fault.in_part(section.part.as_ref()))
-            {
-                Some(fault) if matches!(fault.0.code, Code::TargetDatabase | Code::Command) => {
-                    return Err(fault.into());
-                }
-                Some(fault) if fault.0.code == Code::TargetCommand => {
-                    omissions.lose(entry.offset, fault.to_string());
-                    return Ok(out.write_all(&bytes)?);
-                }
-                _ => omissions.has_other_databases |= entry.state.db != 0,
-            }
-
-            let is_rewritten = defer(&entry, now_ms, omissions, &mut bytes)?;
-            out.write_all(&bytes)?;
-            Ok(out.write_all(if is_rewritten { &[] } else { entry.command.bytes })?)
-        })?;
-
-        if unfinished.is_some() {
-            omissions.notes.insert(
-                "commands do not carry the unfinished end of the AOF, which a server drops too",
-            );
+    let mut is_first = true;
+    let unfinished = scan::each_loaded(section, |event| {
+        let Event::Command(entry) = event else { return Ok(()) };
+        bytes.clear();
+        if std::mem::take(&mut is_first) && !entry.command.is("SELECT") {
+            bytes.extend(select(0));
         }
+
+        let error = target.and_then(|_| logged::judge(&entry.command, entry.offset, target));
+        match error
+            .filter(|finding| finding.is_error())
+            .map(|finding| finding.fault.in_part(section.place.name.as_ref()))
+        {
+            Some(fault) if matches!(fault.0.code, Code::TargetDatabase | Code::Command) => {
+                return Err(fault.into());
+            }
+            Some(fault) if fault.0.code == Code::TargetCommand => {
+                omissions.lose(entry.offset, fault.to_string());
+                return Ok(out.write_all(&bytes)?);
+            }
+            _ => omissions.has_other_databases |= entry.state.db != 0,
+        }
+
+        let is_rewritten = defer(&entry, now_ms, omissions, &mut bytes)?;
+        out.write_all(&bytes)?;
+        Ok(out.write_all(if is_rewritten { &[] } else { entry.command.bytes })?)
+    })?;
+
+    if unfinished.is_some() {
+        omissions.notes.insert(
+            "commands do not carry the unfinished end of the AOF, which a server drops too",
+        );
     }
     Ok(())
 }

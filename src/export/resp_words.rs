@@ -6,7 +6,7 @@ use crate::base::lines::Lines;
 use crate::server::refusals::Since;
 use crate::server::rules::Target;
 
-pub use crate::rdb::read::resp::{write_command as command, write_word as word};
+pub use crate::rdb::read::resp::{select, write_command as command, write_word as word};
 
 /// The server that is to run the commands. With none named, it knows them all.
 #[derive(Clone, Copy)]

@@ -30,6 +30,8 @@ pub struct Provenance {
     pub newer_version: Option<String>,
     /// The key of a payload, if the text around it gave one.
     pub name: Option<Vec<u8>>,
+    /// Whether a manifest lists it. A snapshot does not always say that it is part of an AOF.
+    pub is_in_manifest: bool,
 }
 
 impl Provenance {
@@ -70,6 +72,17 @@ impl<'a> Input<'a> {
         Self { kind, data: Data::Seekable(seekable), provenance: Provenance::default(), limits }
     }
 
+    /// Its bytes, unless they can be read only once.
+    pub fn file(&self) -> Option<&Seekable> {
+        if let Data::Seekable(file) = &self.data { Some(file) } else { None }
+    }
+
+    /// The same input for a second reader, unless it can be read only once.
+    pub fn again(&self) -> Option<Input<'static>> {
+        let input = Input::of(self.kind, self.file()?.clone(), self.limits);
+        Some(Input { provenance: self.provenance.clone(), ..input })
+    }
+
     /// The same input, in a form that can be read again.
     pub fn into_rereadable(self) -> Result<(Seekable, Input<'static>)> {
         let seekable = self.data.into_whole()?;
@@ -95,6 +108,12 @@ impl<'a> Input<'a> {
         let kind = self.kind;
         let limits = self.limits;
 
+        let file = |source, size| {
+            let mut records = Records::file(source, size, limits);
+            records.context.is_aof = self.provenance.is_in_manifest;
+            Ok(records)
+        };
+
         let seekable = match (kind, self.data) {
             (Kind::Aof, _) => {
                 return Err(Error::refused(
@@ -102,9 +121,9 @@ impl<'a> Input<'a> {
                 ));
             }
             (Kind::Rdb, Data::Seekable(seekable)) => {
-                return Ok(Records::file(Box::new(seekable.reader(0)), Some(seekable.end), limits));
+                return file(Box::new(seekable.reader(0)), Some(seekable.end));
             }
-            (Kind::Rdb, Data::Stream(source)) => return Ok(Records::file(source, None, limits)),
+            (Kind::Rdb, Data::Stream(source)) => return file(source, None),
             (Kind::Payload, data) => data.into_whole()?,
             (_, data) => Seekable::memory(blob_as_payload(
                 kind,

@@ -109,7 +109,7 @@ pub fn find(input: Input, wanted: Option<Wanted>) -> Result<Found> {
         }
         ([], Some(wanted)) => {
             let left_out = source.left_out()?;
-            let place = if !left_out.commands.is_empty() {
+            let place = if left_out.commands.is_some() {
                 " in the snapshot that starts this AOF"
             } else {
                 ""

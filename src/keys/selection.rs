@@ -48,9 +48,18 @@ impl Selection {
             && (self.types.is_empty()
                 || self.types.contains(&key.data_type())
                 || (key.is_module_json && self.types.contains(&Type::Json)))
-            && (self.globs.is_empty() || self.globs.iter().any(|glob| glob.matches(&key.name)))
-            && (self.slots.is_empty() || self.has_slot(slot(&key.name)))
+            && self.has_name(&key.name)
             && !self.excludes(key.offset)
+    }
+
+    /// Whether some names are not selected.
+    pub fn limits_names(&self) -> bool {
+        !self.globs.is_empty() || !self.slots.is_empty()
+    }
+
+    pub fn has_name(&self, name: &[u8]) -> bool {
+        (self.globs.is_empty() || self.globs.iter().any(|glob| glob.matches(name)))
+            && (self.slots.is_empty() || self.has_slot(slot(name)))
     }
 
     fn has_slot(&self, slot: u16) -> bool {

@@ -7,10 +7,10 @@ use super::parallel::{self, Backlog, Turn};
 use super::selection::Selection;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Fault;
+use crate::base::limits::Limits;
 use crate::base::lines::Lines;
+use crate::input::Input;
 use crate::input::seekable::Seekable;
-use crate::input::{Data, Input};
-use crate::log::section::CommandSection;
 use crate::rdb::context::Context;
 use crate::rdb::opcode::Op;
 use crate::rdb::read::decode::Decoder;
@@ -19,7 +19,7 @@ use crate::rdb::read::window::Window;
 
 /// An input that is read as records, once, from front to back.
 pub struct Source<'a> {
-    pub records: Records<'a>,
+    records: Records<'a>,
     decoder: Decoder,
     selection: Selection,
     threads: usize,
@@ -28,11 +28,19 @@ pub struct Source<'a> {
     stored: Option<Seekable>,
 }
 
+/// A file whose bytes from `start` on are the commands of an AOF.
+#[derive(Clone)]
+pub struct CommandBytes {
+    pub file: Seekable,
+    pub start: u64,
+    pub limits: Limits,
+}
+
 /// What an input holds that its keys do not show.
 #[derive(Default)]
 pub struct LeftOut {
     /// The commands of an AOF that follow the snapshot.
-    pub commands: Vec<CommandSection>,
+    pub commands: Option<CommandBytes>,
     pub has_member_expiries: bool,
     /// The fault of a file whose keys are all elsewhere.
     pub elsewhere: Option<Fault>,
@@ -86,7 +94,7 @@ impl<'r, 'a> Batch<'r, 'a> {
 impl<'a> Source<'a> {
     /// Reads every key of `input` on one thread. A bare blob reads as the payload of a key.
     pub fn new(input: Input<'a>) -> Result<Self> {
-        let stored = if let Data::Seekable(file) = &input.data { Some(file.clone()) } else { None };
+        let stored = input.file().cloned();
         Ok(Self { stored, ..Self::of(input.into_records()?) })
     }
 
@@ -120,26 +128,35 @@ impl<'a> Source<'a> {
         self
     }
 
-    /// The commands that it has stopped at. Those in a pipe are kept in a temporary file.
-    pub fn commands(&mut self) -> Result<Option<CommandSection>> {
+    /// The commands that it has stopped at.
+    pub fn commands(&mut self) -> Result<Option<CommandBytes>> {
         let Some(start) = self.records.commands_start else { return Ok(None) };
-        let file = match &self.stored {
-            Some(file) => file.clone(),
-            None => {
-                let window = std::mem::replace(&mut self.records.window, Window::over(&[], start));
-                let (offset, rest) = window.into_rest(start);
-                let (file, broken) = Seekable::keep(rest, offset)?;
-                broken.map_or(Ok(()), Err)?;
-                self.stored.insert(file).clone()
-            }
-        };
-        Ok(Some(CommandSection::new(file, start, self.context().limits)))
+        let (file, broken) = self.bytes_from(start)?;
+        broken.map_or(Ok(Some(CommandBytes { file, start, limits: self.context().limits })), Err)
+    }
+
+    /// The input from `start` on, to be read in some other way. The rest of a pipe is kept in a
+    /// temporary file. If its compression breaks, gives what came before that, and the error.
+    pub fn bytes_from(&mut self, start: u64) -> Result<(Seekable, Option<Error>)> {
+        if let Some(file) = &self.stored {
+            return Ok((file.clone(), None));
+        }
+
+        let window = std::mem::replace(&mut self.records.window, Window::over(&[], start));
+        let (offset, rest) = window.into_rest(start);
+        let (file, broken) = Seekable::keep(rest, offset)?;
+        Ok((self.stored.insert(file).clone(), broken))
+    }
+
+    /// The offset of the last record that was read, or that could not be.
+    pub fn record_start(&self) -> u64 {
+        self.records.start
     }
 
     /// Call this once all the records have been read.
     pub fn left_out(&mut self) -> Result<LeftOut> {
         Ok(LeftOut {
-            commands: Vec::from_iter(self.commands()?),
+            commands: self.commands()?,
             has_member_expiries: self.context().has_aux_expiries,
             elsewhere: self.context().refuse_summary(self.offset()).err(),
         })

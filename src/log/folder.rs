@@ -1,4 +1,4 @@
-//! An AOF of several files: a folder, and the manifest in it.
+//! Finds the files of an AOF in a folder, by its manifest or else by their names.
 
 use std::ffi::OsString;
 use std::fs;
@@ -8,40 +8,40 @@ use std::path::{Path, PathBuf};
 use crate::aof::manifest::{self, Entry, FileType};
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault, PartName};
-use crate::base::limits::Limits;
 use crate::base::text::label;
 use crate::input::kind::Kind;
-use crate::input::known::Input;
 use crate::input::seekable::Seekable;
 use crate::input::unwrap::{contains, is_rdb};
 
 const SUFFIX: &str = ".manifest";
 const LARGEST_MANIFEST: u64 = 1 << 20;
 
+/// Opens one file of a folder.
+pub type OpenFile<'o> = &'o dyn Fn(&Path) -> io::Result<Seekable>;
+
 /// One file that a server loads.
-#[derive(Clone)]
-pub struct Part {
+pub struct ListedFile {
     pub entry: Entry,
     pub name: PartName,
     pub file: Seekable,
     pub kind: Kind,
-    pub limits: Limits,
 }
 
-impl Part {
-    pub fn input(&self) -> Input<'static> {
-        Input::of(self.kind, self.file.clone(), self.limits)
-    }
-}
-
-pub struct Folder {
-    pub manifest_name: Vec<u8>,
-    /// The files that are there, in the order in which they load.
-    pub parts: Vec<Part>,
-    /// What is wrong with the manifest, and the files that it names in vain.
+#[derive(Clone)]
+pub struct Manifest {
+    pub name: Vec<u8>,
+    /// What is wrong with the manifest, and the files that it names and that are missing.
     pub faults: Vec<Fault>,
-    /// Set if the files were found by their names. Whether there was a choice to make among them.
-    pub was_guessed: Option<bool>,
+    /// Set if it could not be read, so that the files were found by their names.
+    pub guess: Option<Guess>,
+}
+
+/// How well the names of the files stand in for a manifest.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Guess {
+    /// They are one base, and increments with no number missing.
+    Clear,
+    Unclear,
 }
 
 /// Whether `path` is a folder or a manifest.
@@ -79,8 +79,8 @@ fn by_name(name: &[u8]) -> Option<(&[u8], Entry)> {
         .then(|| (stem, Entry { name: name.into(), seq, file_type }))
 }
 
-/// The entries that the files' own names suggest, and whether there was a choice.
-fn guess(names: &[Vec<u8>], stem: &[u8]) -> (Vec<Entry>, bool) {
+/// The entries that the files' own names suggest.
+fn guess(names: &[Vec<u8>], stem: &[u8]) -> (Vec<Entry>, Guess) {
     let parts = names.iter().filter_map(|name| by_name(name)).filter(|(start, _)| *start == stem);
     let mut entries = Vec::from_iter(parts.map(|(_, entry)| entry));
     entries.sort_by_key(|entry| entry.seq);
@@ -98,7 +98,10 @@ fn guess(names: &[Vec<u8>], stem: &[u8]) -> (Vec<Entry>, bool) {
     let has_holes = increments.windows(2).any(|pair| pair[0].seq + 1 != pair[1].seq);
 
     let is_unsure = has_history || has_holes || bases.is_empty() || increments.is_empty();
-    (bases.pop().into_iter().chain(increments).collect(), is_unsure)
+    (
+        bases.pop().into_iter().chain(increments).collect(),
+        if is_unsure { Guess::Unclear } else { Guess::Clear },
+    )
 }
 
 /// The name of the one manifest that a folder has, or should have.
@@ -124,72 +127,56 @@ fn manifest_among(names: &[Vec<u8>]) -> Result<Vec<u8>> {
     }
 }
 
-impl Folder {
-    /// `path` is a folder or a manifest, and `open` opens a file.
-    pub fn open(
-        path: &Path,
-        limits: Limits,
-        open: &dyn Fn(&Path) -> io::Result<Seekable>,
-    ) -> Result<Self> {
-        let folder = if path.is_dir() { path.into() } else { path.with_file_name(".") };
-        let listed = fs::read_dir(&folder)?.map(|file| Ok(file?.file_name().into_encoded_bytes()));
-        let mut names = listed.collect::<io::Result<Vec<_>>>()?;
-        names.sort();
+/// `path` is a folder or a manifest. Gives the files that are there, in the order of loading.
+pub fn open(path: &Path, open: OpenFile) -> Result<(Manifest, Vec<ListedFile>)> {
+    let folder = if path.is_dir() { path.into() } else { path.with_file_name(".") };
+    let listed = fs::read_dir(&folder)?.map(|file| Ok(file?.file_name().into_encoded_bytes()));
+    let mut names = listed.collect::<io::Result<Vec<_>>>()?;
+    names.sort();
 
-        let manifest_name = match path.file_name().filter(|_| !path.is_dir()) {
-            Some(name) => name.as_encoded_bytes().into(),
-            None => manifest_among(&names)?,
-        };
-        let open = |name: &[u8]| match open(&PathBuf::from(&folder).join(file_name(name))) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-            other => other.map(Some),
-        };
+    let manifest_name = match path.file_name().filter(|_| !path.is_dir()) {
+        Some(name) => name.as_encoded_bytes().into(),
+        None => manifest_among(&names)?,
+    };
+    let open = |name: &[u8]| match open(&PathBuf::from(&folder).join(file_name(name))) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        other => other.map(Some),
+    };
 
-        let (mut entries, faults) = match open(&manifest_name)? {
-            Some(file) => manifest::parse(&file.read_at(0, LARGEST_MANIFEST)?),
-            None => {
-                (Vec::new(), vec![Fault::new(Code::Manifest, 0, "the manifest", "missing", "")])
-            }
-        };
-        let manifest = PartName { index: 0, name: manifest_name.clone().into() };
-        let mut faults =
-            Vec::from_iter(faults.into_iter().map(|fault| fault.in_part(Some(&manifest))));
+    let (mut entries, faults) = match open(&manifest_name)? {
+        Some(file) => manifest::parse(&file.read_at(0, LARGEST_MANIFEST)?),
+        None => (Vec::new(), vec![Fault::new(Code::Manifest, 0, "the manifest", "missing", "")]),
+    };
+    let manifest = PartName { index: 0, name: manifest_name.clone().into() };
+    let mut faults = Vec::from_iter(faults.into_iter().map(|fault| fault.in_part(Some(&manifest))));
 
-        let mut was_guessed = None;
-        if !faults.is_empty() {
-            let stem = manifest_name.strip_suffix(SUFFIX.as_bytes()).unwrap_or(&manifest_name);
-            let (guessed, is_unsure) = guess(&names, stem);
-            // A file that a sound line names is wanted even if it is gone.
-            entries.retain(|entry| {
-                entry.file_type != FileType::History && !names.contains(&entry.name)
-            });
-            entries.extend(guessed);
-            entries.sort_by_key(|entry| entry.seq);
-            was_guessed = Some(is_unsure);
-        }
-
-        entries.retain(|entry| entry.file_type != FileType::History);
-        entries.sort_by_key(|entry| entry.file_type != FileType::Base);
-        let mut parts = Vec::new();
-
-        for (index, entry) in (1..).zip(entries) {
-            let name = PartName { index, name: entry.name.clone().into() };
-            let Some(file) = open(&entry.name)? else {
-                let missing = Fault::new(Code::MissingPart, 0, "the file", "missing", "");
-                faults.push(missing.in_part(Some(&name)));
-                continue;
-            };
-
-            let is_snapshot = is_rdb(&file.read_at(0, 9)?) || entry.name.ends_with(b".rdb");
-            let kind = if is_snapshot { Kind::Rdb } else { Kind::Aof };
-            parts.push(Part { entry, name, file, kind, limits });
-        }
-        Ok(Self { manifest_name, parts, faults, was_guessed })
+    let mut was_guessed = None;
+    if !faults.is_empty() {
+        let stem = manifest_name.strip_suffix(SUFFIX.as_bytes()).unwrap_or(&manifest_name);
+        let (guessed, quality) = guess(&names, stem);
+        // A file that a sound line names is wanted even if it is gone.
+        entries
+            .retain(|entry| entry.file_type != FileType::History && !names.contains(&entry.name));
+        entries.extend(guessed);
+        entries.sort_by_key(|entry| entry.seq);
+        was_guessed = Some(quality);
     }
 
-    /// Fails unless the manifest is sound and all its files are there.
-    pub fn whole(self) -> Result<Self> {
-        self.faults.first().map_or(Ok(()), |fault| Err(fault.clone()))?;
-        Ok(self)
+    entries.retain(|entry| entry.file_type != FileType::History);
+    entries.sort_by_key(|entry| entry.file_type != FileType::Base);
+    let mut parts = Vec::new();
+
+    for (index, entry) in (1..).zip(entries) {
+        let name = PartName { index, name: entry.name.clone().into() };
+        let Some(file) = open(&entry.name)? else {
+            let missing = Fault::new(Code::MissingPart, 0, "the file", "missing", "");
+            faults.push(missing.in_part(Some(&name)));
+            continue;
+        };
+
+        let is_snapshot = is_rdb(&file.read_at(0, 9)?) || entry.name.ends_with(b".rdb");
+        let kind = if is_snapshot { Kind::Rdb } else { Kind::Aof };
+        parts.push(ListedFile { entry, name, file, kind });
     }
+    Ok((Manifest { name: manifest_name, faults, guess: was_guessed }, parts))
 }

@@ -43,7 +43,7 @@ pub struct Gap {
     pub cause: Fault,
     /// The database that is selected before it, and the last that is known to be after it.
     pub databases: [u64; 2],
-    /// Whether it is only an unfinished end, which a server may forgive.
+    /// Whether it is only an unfinished command or transaction at the end of its file.
     pub is_unfinished_end: bool,
     /// Whether commands follow it.
     pub is_followed: bool,
@@ -128,7 +128,7 @@ pub fn scan(section: &CommandSection, mut each: impl FnMut(Event) -> Result<()>)
     let cause = Fault::new(Code::Transaction, start, "MULTI", "still open at the end", "an EXEC");
     each(Event::Gap(Gap {
         range: start..section.file.end,
-        cause: cause.in_part(section.part.as_ref()),
+        cause: cause.in_part(section.place.name.as_ref()),
         databases: [db; 2],
         is_unfinished_end: true,
         is_followed: false,
@@ -168,7 +168,7 @@ fn skip_damage(
     Ok(Gap {
         range: start..end,
         is_unfinished_end: !is_followed && torn.end == 0 && cause.0.code == Code::Truncated,
-        cause: cause.in_part(section.part.as_ref()),
+        cause: cause.in_part(section.place.name.as_ref()),
         databases: [db_before, state.db],
         is_followed,
         tears_transaction,
@@ -197,6 +197,11 @@ fn named(section: &CommandSection, mut fault: Fault, end: u64) -> Result<Fault> 
 }
 
 impl Gap {
+    /// Whether a server with its default settings drops these bytes, and starts.
+    pub fn is_forgiven_in(&self, section: &CommandSection) -> bool {
+        self.is_unfinished_end && section.place.is_last
+    }
+
     /// A server passes over the two bytes that end a word, and trusts every size.
     pub fn may_go_unseen(&self) -> bool {
         self.cause.0.code == Code::Command && self.cause.0.cause != Some(Cause::CommandHeader)
@@ -239,7 +244,7 @@ pub fn each_loaded(
 ) -> Result<Option<Gap>> {
     let mut unfinished = None;
     scan(section, |event| match event {
-        Event::Gap(gap) if gap.is_unfinished_end && section.is_last => {
+        Event::Gap(gap) if gap.is_forgiven_in(section) => {
             unfinished = Some(gap);
             Ok(())
         }
@@ -249,14 +254,4 @@ pub fn each_loaded(
 
     let end = unfinished.as_ref().map_or(section.file.end, |gap| gap.range.start);
     State::default().read(section, &mut (section.start..end), &mut each).map(|_| unfinished)
-}
-
-/// How many commands a file has, with each gap counted as one.
-pub fn count(section: &CommandSection) -> Result<u64> {
-    let mut count = 0;
-    scan(section, |event| {
-        count += u64::from(!matches!(event, Event::Note(..)));
-        Ok(())
-    })?;
-    Ok(count)
 }

@@ -40,7 +40,7 @@ pub struct Context {
     pub has_aux_expiries: bool,
     /// Whether this is the summary of a snapshot by Dragonfly, whose keys are in other files.
     pub is_summary: bool,
-    /// Whether an aux field says that this snapshot starts an AOF.
+    /// Whether an aux field or a manifest says that this snapshot is part of an AOF.
     pub is_aof: bool,
     /// When the file was saved, in Unix milliseconds. It says so only to the second.
     pub saved_at_ms: Option<i64>,

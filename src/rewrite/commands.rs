@@ -1,19 +1,16 @@
 //! Copies the commands of an AOF. None is rewritten, so one that the server lacks is a loss.
 
-use std::collections::BTreeMap;
 use std::io::Write;
 
 use super::loss::{Loss, LossCause};
 use super::transfer::{Options, Totals};
-use crate::base::error::{Error, Refusal, Result};
+use crate::base::by_name::ByName;
+use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
-use crate::base::text::{counted, label};
+use crate::base::text::counted;
 use crate::log::scan::{self, Event};
 use crate::log::section::CommandSection;
 use crate::server::logged;
-
-/// Noise can look like any number of names.
-const MOST_NAMES: usize = 200;
 
 pub fn convert(
     section: &CommandSection,
@@ -33,15 +30,10 @@ pub fn convert(
             "--into-db and --expiries cannot change the commands of an AOF",
         ));
     }
-    if section.start > 0 && !logged::PREAMBLES.includes(target.server) {
-        let server = target.server;
-        let why = format!("{server} loads no AOF that starts with a snapshot");
-        let hint = format!("export --format resp --for {server} writes one of commands alone");
-        return Err(Refusal::new(why).with_hint(hint).into());
-    }
 
     // For each name that stands in the way: the first offset, and how many there are.
-    let mut lacked = BTreeMap::<String, (u64, u64)>::new();
+    let mut lacked = ByName::default();
+    let mut others = None;
     let unfinished = scan::each_loaded(section, |event| {
         match event {
             Event::Note(_, note) if logged::NOTES_AND_FOLDERS.includes(target.server) => {
@@ -54,10 +46,11 @@ pub fn convert(
                 match error.map(|finding| finding.fault) {
                     Some(fault) if fault.0.code == Code::TargetDatabase => return Err(fault.into()),
                     Some(fault) => {
-                        let is_listed =
-                            lacked.len() < MOST_NAMES || lacked.contains_key(&fault.0.found);
-                        let name = if is_listed { fault.0.found } else { "others".into() };
-                        lacked.entry(name).or_insert((entry.offset, 0)).1 += 1;
+                        let name = entry.command.name.to_ascii_uppercase();
+                        match lacked.entry(&name, || (fault.0.found, entry.offset, 0)) {
+                            Some((.., count)) => *count += 1,
+                            None => others.get_or_insert(("others".into(), entry.offset, 0)).2 += 1,
+                        }
                     }
                     None => {
                         totals.commands += 1;
@@ -75,12 +68,10 @@ pub fn convert(
             "an unfinished command or transaction at the end is dropped, as a server would",
         );
     }
-    let file = section
-        .part
-        .as_ref()
-        .map_or(String::new(), |part| format!(" of {}", label(&part.name, 200)));
+    let file = section.place.of_name();
 
-    for (name, (offset, count)) in lacked {
+    for (name, offset, count) in lacked.into_sorted().into_iter().map(|(_, row)| row).chain(others)
+    {
         let (commands, server) = (counted(count, "command"), target.server);
         let what =
             format!("{commands} that {server} lacks: {name}, first at offset {offset:#x}{file}");

@@ -166,6 +166,11 @@ pub fn too_short(command: &Command, offset: u64) -> Option<Fault> {
     })
 }
 
+/// Whether it changes every key of a database, and names none.
+pub fn changes_whole_database(command: &Command) -> bool {
+    ["FLUSHALL", "FLUSHDB", "SWAPDB"].iter().any(|name| command.is(name))
+}
+
 /// Modules put a dot in the names of their commands, by custom.
 fn is_of_module(name: &[u8]) -> bool {
     name.contains(&b'.') && name.iter().all(u8::is_ascii_graphic)

@@ -1,4 +1,5 @@
-//! One folder for each job. No tool imports another: what two of them share lies in a layer below.
+//! One folder for each command. A tool may call `check`, and no other tool: what two of them share
+//! lies in a layer below.
 
 pub mod check;
 pub mod convert;
@@ -8,6 +9,8 @@ pub mod diff;
 pub mod edit;
 #[cfg(feature = "cli")]
 pub mod index;
+#[cfg(feature = "cli")]
+pub mod log;
 #[cfg(feature = "cli")]
 pub mod memory;
 #[cfg(feature = "cli")]

@@ -1,7 +1,6 @@
 //! Checks the commands of one file.
 
-use std::collections::HashMap;
-
+use crate::base::by_name::ByName;
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::{Finding, Load};
@@ -11,9 +10,6 @@ use crate::log::section::CommandSection;
 use crate::server::logged;
 use crate::server::rules::Target;
 
-/// Noise can look like any number of names.
-const MOST_NAMES: usize = 200;
-
 /// Gives the number of commands. What is wrong with many of one name is reported once.
 pub fn check(
     section: &CommandSection,
@@ -21,10 +17,11 @@ pub fn check(
     report: &mut dyn FnMut(Finding),
 ) -> Result<u64> {
     let mut count = 0;
-    let mut by_name = HashMap::<String, (Finding, u64)>::new();
-    let mut note_once = |finding: Finding| {
-        if by_name.len() < MOST_NAMES || by_name.contains_key(&finding.fault.0.found) {
-            by_name.entry(finding.fault.0.found.clone()).or_insert((finding, 0)).1 += 1;
+    let mut by_name = ByName::default();
+    let mut note_once = |name: &[u8], finding: Finding| {
+        let kind = [finding.fault.code().as_bytes(), &name.to_ascii_uppercase()].concat();
+        if let Some((_, times)) = by_name.entry(&kind, || (finding, 0u64)) {
+            *times += 1;
         }
     };
 
@@ -35,20 +32,23 @@ pub fn check(
                 count += 1;
                 logged::judge(&entry.command, entry.offset, target)
                     .into_iter()
-                    .for_each(&mut note_once);
+                    .for_each(|finding| note_once(entry.command.name, finding));
                 if entry.command.count == 1 {
                     misplaced_transaction_command(entry).into_iter().for_each(&mut *report);
                 }
             }
             Event::Note(offset, _) => too_old.into_iter().for_each(|Target { server, .. }| {
                 let expected = format!("a command, since {server} has no notes");
-                note_once(Finding::error(Fault::new(
-                    Code::TargetCommand,
-                    offset,
-                    "line",
-                    "a note",
-                    expected,
-                )));
+                note_once(
+                    b"#",
+                    Finding::error(Fault::new(
+                        Code::TargetCommand,
+                        offset,
+                        "line",
+                        "a note",
+                        expected,
+                    )),
+                );
             }),
             Event::Gap(gap) => {
                 gap_findings(gap, section, target).into_iter().for_each(&mut *report)
@@ -57,7 +57,7 @@ pub fn check(
         Ok(())
     })?;
 
-    for (mut finding, times) in by_name.into_values() {
+    for (_, (mut finding, times)) in by_name.into_sorted() {
         if times > 1 {
             finding.fault.0.found += &format!(" (the first of {})", grouped(times));
         }
@@ -81,8 +81,8 @@ fn misplaced_transaction_command(entry: scan::Logged) -> Option<Finding> {
 fn gap_findings(gap: Gap, section: &CommandSection, target: Option<&Target>) -> Vec<Finding> {
     let size = counted(gap.range.end - gap.range.start, "byte");
     if gap.is_unfinished_end {
-        let is_forgiven =
-            section.is_last && target.is_none_or(|target| target.settings.loads_truncated_aof);
+        let is_forgiven = gap.is_forgiven_in(section)
+            && target.is_none_or(|target| target.settings.loads_truncated_aof);
         let mut cause = gap.cause;
         cause.0.expected += &match is_forgiven {
             true => format!("; a server drops the last {size}, and starts"),

@@ -5,6 +5,7 @@ pub mod duplicate_keys;
 pub mod ending;
 mod hash_file;
 mod module;
+pub mod one_key;
 mod opcode;
 pub mod record;
 pub mod record_findings;

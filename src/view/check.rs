@@ -17,14 +17,10 @@ use crate::base::spool::Spool;
 use crate::base::text::counted;
 use crate::input::Kind;
 use crate::server::rules::Target;
-use crate::tools::check::CheckReport;
+use crate::tools::check::{CheckReport, Remedy};
 
 pub struct Checked<'c> {
     pub path: &'c Path,
-    pub kind: Option<Kind>,
-    pub is_folder: bool,
-    /// The compression and text forms that were undone, outermost first.
-    pub forms: Vec<&'static str>,
     pub target: Option<&'c Target>,
     pub report: CheckReport,
     /// The flags that say how to read the input, each with a space in front.
@@ -153,18 +149,8 @@ pub fn show_findings(screen: &mut Screen, path: &Path, findings: &[Finding]) -> 
 impl Checked<'_> {
     /// A name for the mended file that is not the input's.
     fn output_name(&self, stem: &str) -> String {
-        // Put in place as `dump.rdb`, an AOF would load without its commands.
-        let extension = match self.kind {
-            _ if self.is_folder => "",
-            _ if self.report.commands.is_some()
-                || self.path.extension() == Some("aof".as_ref()) =>
-            {
-                ".aof"
-            }
-            Some(Kind::Rdb) => ".rdb",
-            _ => ".bin",
-        };
-
+        let is_named_aof = self.path.extension() == Some("aof".as_ref());
+        let extension = Remedy::extension(&self.report, is_named_aof);
         let name = format!("{stem}{extension}");
         if self.path.ends_with(&name) { format!("{stem}-2{extension}") } else { name }
     }
@@ -172,22 +158,18 @@ impl Checked<'_> {
     /// The command that makes a file that loads.
     fn remedy(&self) -> Option<String> {
         let input = pasteable(self.path) + self.reading_flags;
-        if self.report.is_damaged {
-            let output = self.output_name("salvaged");
-            return (matches!(self.kind, Some(Kind::Rdb | Kind::Aof)) && !self.report.is_foreign)
-                .then(|| format!("zinspect salvage {input} --repair -o {output}"));
-        }
+        let strip = match Remedy::choose(&self.report, self.target)? {
+            Remedy::Salvage => {
+                let output = self.output_name("salvaged");
+                return Some(format!("zinspect salvage {input} --repair -o {output}"));
+            }
+            Remedy::Convert => "",
+            Remedy::ConvertWithoutModules => " --strip modules",
+        };
 
-        let target = self.target.filter(|_| self.kind.is_some_and(|kind| !kind.is_blob()))?;
-        let lacks_module = !target.settings.has_module_file()
-            && self.report.modules.iter().any(|name| !target.has_module(name));
-        let strip = if lacks_module { " --strip modules" } else { "" };
-
-        ((self.report.needs_conversion || lacks_module) && !self.report.is_foreign).then(|| {
-            let server = format!("{}{}", target.server, self.setting_flags);
-            let output = self.output_name("converted");
-            format!("zinspect convert {input} --for {server}{strip} -o {output}")
-        })
+        let server = format!("{}{}", self.target?.server, self.setting_flags);
+        let output = self.output_name("converted");
+        Some(format!("zinspect convert {input} --for {server}{strip} -o {output}"))
     }
 
     /// `earlier` holds the findings that the report no longer has.
@@ -197,7 +179,7 @@ impl Checked<'_> {
         let json = line(&VerdictJson {
             file: json_name(self.path),
             ok: report.is_ok(),
-            kind: self.kind.map(Kind::name),
+            kind: report.kind.map(Kind::name),
             findings: [],
             omitted_findings: report.findings.omitted(),
             keys: report.keys,
@@ -246,12 +228,14 @@ impl Checked<'_> {
         let report = &self.report;
         show_findings(screen, self.path, report.findings.kept())?;
         screen.more(report.findings.omitted() as usize, 0)?;
-        let mut facts = Vec::from_iter(self.kind.map(|kind| kind.name().to_owned()));
+        let mut facts = Vec::from_iter(report.kind.map(|kind| kind.name().to_owned()));
         facts.extend(
-            (!self.forms.is_empty()).then(|| format!("read from {}", self.forms.join(", then "))),
+            (!report.forms.is_empty())
+                .then(|| format!("read from {}", report.forms.join(", then "))),
         );
         facts.extend(
-            (self.kind == Some(Kind::Rdb) || self.is_folder).then(|| counted(report.keys, "key")),
+            (report.kind == Some(Kind::Rdb) || report.is_folder)
+                .then(|| counted(report.keys, "key")),
         );
         facts.extend(report.commands.map(|count| counted(count, "command")));
 

@@ -1,26 +1,21 @@
 //! The commands of an AOF: each on a line, or all at a glance.
 
-use std::collections::HashMap;
 use std::io;
 
 use super::date::date;
 use super::screen::{Screen, Tone};
-use super::table::{self, Column, Last, Table};
+use super::table::{self, Column};
+use crate::base::by_name::ByName;
 use crate::base::error::Result;
 use crate::base::fault::Fault;
 use crate::base::json::write::Json;
 use crate::base::text::{counted, grouped, label, preview};
-use crate::input::Kind;
-use crate::log::folder::Folder;
-use crate::log::scan::{self, Event, Logged};
+use crate::log::aof::AofCommands;
+use crate::log::scan::{Event, Logged};
 use crate::log::section::CommandSection;
+use crate::server::logged;
 
-/// Noise can look like any number of names.
-const MOST_NAMES: usize = 500;
 const MOST_FLUSHES: usize = 20;
-
-/// The commands that change every key of a database.
-pub const WHOLE_DATABASE_COMMANDS: [&str; 3] = ["FLUSHALL", "FLUSHDB", "SWAPDB"];
 
 pub fn time(seconds: i64) -> String {
     date(seconds.saturating_mul(1000))
@@ -45,7 +40,7 @@ fn words(entry: &Logged, columns: usize) -> String {
 
 /// The heading of a file, when there are several.
 pub fn heading(screen: &mut Screen, section: &CommandSection) -> io::Result<()> {
-    section.part.as_ref().map_or(Ok(()), |part| screen.title(&[label(&part.name, 200)]))
+    section.place.name.as_ref().map_or(Ok(()), |part| screen.title(&[label(&part.name, 200)]))
 }
 
 pub fn line(screen: &mut Screen, section: &CommandSection, entry: &Logged) -> io::Result<()> {
@@ -64,7 +59,7 @@ pub fn line(screen: &mut Screen, section: &CommandSection, entry: &Logged) -> io
 
 /// Appends a line of JSON. `file` is the name to give a file that stands alone.
 pub fn json(out: &mut Vec<u8>, file: &[u8], section: &CommandSection, entry: &Logged) {
-    out.raw("{").name("file").bytes(section.part.as_ref().map_or(file, |part| &part.name));
+    out.raw("{").name("file").bytes(section.place.name.as_ref().map_or(file, |part| &part.name));
     out.name("offset").unsigned(entry.offset).name("time");
     match entry.state.time {
         Some(seconds) => out.signed(seconds),
@@ -76,34 +71,11 @@ pub fn json(out: &mut Vec<u8>, file: &[u8], section: &CommandSection, entry: &Lo
     out.raw("]}\n");
 }
 
-pub fn parts(screen: &mut Screen, folder: &Folder) -> io::Result<()> {
-    let size = folder.parts.iter().map(|part| part.file.end).sum();
-    screen.title(&[
-        "aof".into(),
-        counted(folder.parts.len() as u64, "file"),
-        counted(size, "byte"),
-    ])?;
-
-    let columns =
-        [Column::left("type"), Column::right("seq"), Column::left("holds"), Column::right("bytes")];
-    let mut table = Table::new(columns.into_iter().chain([Column::left("file").toned(Tone::Good)]));
-    for part in &folder.parts {
-        let holds = if part.kind == Kind::Rdb { "snapshot" } else { "commands" };
-        let entry = &part.entry;
-        let cells =
-            [entry.file_type.name(), &entry.seq.to_string(), holds, &grouped(part.file.end)];
-        table.row(screen, cells.map(String::from).into(), Last::name(&entry.name, screen))?;
-    }
-
-    folder.faults.iter().for_each(|fault| table.note(Tone::Bad, format!("✗ {fault}")));
-    table.draw(screen)
-}
-
 #[derive(Default)]
 struct Summary {
     count: u64,
     /// For each name in upper case, how many there are and their bytes.
-    by_name: HashMap<Vec<u8>, [u64; 2], foldhash::fast::RandomState>,
+    by_name: ByName<[u64; 2]>,
     times: Option<[i64; 2]>,
     flushes: Vec<String>,
     flush_count: usize,
@@ -121,9 +93,7 @@ impl Summary {
                 let span = |now| [self.times.map_or(now, |[first, _]| first), now];
                 self.times = note.time().map(span).or(self.times);
             }
-            Event::Gap(gap) if gap.is_unfinished_end && section.is_last => {
-                self.unfinished = Some(gap.cause)
-            }
+            Event::Gap(gap) if gap.is_forgiven_in(section) => self.unfinished = Some(gap.cause),
             Event::Gap(gap) => self.damage.get_or_insert((gap.cause, 0)).1 += 1,
         }
     }
@@ -132,18 +102,12 @@ impl Summary {
         self.count += 1;
         self.name.clear();
         self.name.extend(entry.command.name.iter().take(40).map(u8::to_ascii_uppercase));
-        if !self.by_name.contains_key(&self.name) && self.by_name.len() < MOST_NAMES {
-            self.by_name.insert(self.name.clone(), [0; 2]);
-        }
-        if let Some([count, bytes]) = self.by_name.get_mut(&self.name) {
+        if let Some([count, bytes]) = self.by_name.entry(&self.name, || [0; 2]) {
             (*count, *bytes) = (*count + 1, *bytes + entry.command.bytes.len() as u64);
         }
 
-        if WHOLE_DATABASE_COMMANDS.iter().any(|name| name.as_bytes() == self.name) {
-            let file = section
-                .part
-                .as_ref()
-                .map_or(String::new(), |part| format!(" of {}", label(&part.name, 200)));
+        if logged::changes_whole_database(&entry.command) {
+            let file = section.place.of_name();
             let when =
                 entry.state.time.map_or(String::new(), |seconds| format!(", at {}", time(seconds)));
             let place = format!("in db {} at offset {}{file}{when}", entry.state.db, entry.offset);
@@ -158,16 +122,14 @@ impl Summary {
 
 /// Lists at most `limit` names. If there is damage, shows the rest and then fails with the first
 /// fault.
-pub fn summary(screen: &mut Screen, sections: &[CommandSection], limit: usize) -> Result<()> {
+pub fn summary(screen: &mut Screen, commands: &AofCommands, limit: usize) -> Result<()> {
     let mut summary = Summary::default();
-    for section in sections {
-        scan::scan(section, |event| {
-            summary.add(section, event);
-            Ok(())
-        })?;
-    }
+    commands.scan(|section, event| {
+        summary.add(section, event);
+        Ok(())
+    })?;
 
-    let size = sections.iter().map(|section| section.file.end - section.start).sum();
+    let size = commands.size();
     screen.title(&["aof".into(), counted(summary.count, "command"), counted(size, "byte")])?;
     let span = summary.times.map(|[first, last]| format!("{} to {}", time(first), time(last)));
     screen.facts(&[("time".into(), span.unwrap_or("not recorded".into()))])?;
@@ -187,7 +149,7 @@ pub fn summary(screen: &mut Screen, sections: &[CommandSection], limit: usize) -
         screen.paragraph(Tone::Bad, 0, &format!("✗ {}, from {first}", counted(*gaps, "gap")))?;
     }
 
-    let mut names = Vec::from_iter(summary.by_name);
+    let mut names = summary.by_name.into_sorted();
     names.sort_by(|(one, [ones, _]), (other, [others, _])| others.cmp(ones).then(one.cmp(other)));
     let rows = names
         .iter()

@@ -1,5 +1,6 @@
 //! Text for people: tables, the hex view and reports.
 
+pub mod aof;
 pub mod at;
 pub mod split;
 

@@ -99,8 +99,11 @@ fn imports_point_down_the_layers() {
     for (importer, imported) in imports() {
         let home = if importer[0] == "tools" { importer.len().min(2) } else { 1 };
         for other in imported {
-            let is_allowed =
-                other.starts_with(&importer[..home]) || depth(&other) > depth(&importer);
+            let is_check =
+                importer[0] == "tools" && other.starts_with(&["tools".into(), "check".into()]);
+            let is_allowed = other.starts_with(&importer[..home])
+                || depth(&other) > depth(&importer)
+                || is_check;
             assert!(is_allowed, "{importer:?} imports {other:?}");
         }
     }

@@ -14,7 +14,7 @@ use crate::document::schema::SCHEMA;
 use crate::input::{Input, Kind};
 use crate::keys::selection::Selection;
 use crate::keys::{Batch, Current, Source};
-use crate::log::section::CommandSection;
+use crate::log::section::FilePlace;
 use crate::rdb::context::Trailer;
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part;
@@ -33,10 +33,7 @@ pub fn dump(
     let limits = input.limits;
 
     if kind == Kind::Aof {
-        return commands::dump(
-            &CommandSection::new(input.data.into_whole()?, 0, limits),
-            destination,
-        );
+        return commands::dump(&FilePlace::ALONE.whole_section(input)?, destination);
     }
     if kind == Kind::Rdb {
         let mut source = Source::new(input)?.selecting(selection).on_threads(threads);

@@ -152,10 +152,6 @@ impl<'a> Records<'a> {
         self.state == State::Records && self.unread.is_none() && !self.context.is_payload()
     }
 
-    pub fn into_window(self) -> Window<'a> {
-        self.window
-    }
-
     pub fn set_limits(&mut self, limits: Limits) {
         self.context.limits = limits;
         self.expander = Expander::new(limits.string);

@@ -18,6 +18,13 @@ pub struct Options<'a> {
     pub strip_functions: bool,
 }
 
+impl Options<'_> {
+    /// Whether an output with these totals is to be kept.
+    pub fn accepts(&self, totals: &Totals) -> bool {
+        totals.losses == 0 || self.allow_loss
+    }
+}
+
 /// What the input is to the output.
 #[derive(Clone, Copy)]
 pub enum Role<'a> {

@@ -9,23 +9,20 @@ use crate::base::limits::Limits;
 use crate::blob::string::Expander;
 use crate::blob::{Lzf, Packing, Sds};
 use crate::input::seekable::Seekable;
-use crate::input::{Data, Input, Kind};
-use crate::log::section::CommandSection;
-use crate::rdb::context::{Container, Context};
+use crate::input::{Input, Kind};
+use crate::keys::source::CommandBytes;
 use crate::rdb::part::{self, Part};
-use crate::rdb::read::records::Records;
-use crate::rdb::read::window::Window;
 use crate::recover::wrong_byte::WrongByte;
 use crate::server::judge::Judge;
 use crate::server::refusals;
-use crate::validate::record::Checker;
 use crate::validate::repeats::{Method, SeenNames};
 
 /// Fails only if the input cannot be read. Damage is in the report.
 pub fn check_input(input: Input, options: &Options) -> Result<CheckReport> {
     let as_it_is = input.provenance.finding(input.kind, options.target.is_some());
     let (kind, limits) = (input.kind, input.limits);
-    let stored = if let Data::Seekable(file) = &input.data { Some(file.clone()) } else { None };
+    let stored = input.file().cloned();
+    let forms = input.provenance.forms.clone();
 
     let mut report = match options.sender {
         // What has gone out cannot be taken back for a second pass.
@@ -38,6 +35,7 @@ pub fn check_input(input: Input, options: &Options) -> Result<CheckReport> {
         report.add(Finding::error(fault).with_load(Load::Passes));
     }
     report.add_all(as_it_is);
+    (report.kind, report.forms) = (Some(kind), forms);
     report.findings.close();
     Ok(report)
 }
@@ -68,9 +66,8 @@ pub fn intact_keys(file: &Seekable, limits: Limits, threads: usize) -> Result<Op
 }
 
 fn screen_first(method: Method, input: Input, options: &Options) -> Result<CheckReport> {
-    if let (Kind::Rdb, Data::Seekable(seekable)) = (input.kind, &input.data) {
-        let report =
-            check_by(method, Input::of(input.kind, seekable.clone(), input.limits), options)?;
+    if let Some(again) = input.again().filter(|_| input.kind == Kind::Rdb) {
+        let report = check_by(method, again, options)?;
         if !report.is_in_doubt {
             return Ok(report);
         }
@@ -83,7 +80,7 @@ fn check_by(method: Method, input: Input, options: &Options) -> Result<CheckRepo
     let limits = input.limits;
     let mut report = CheckReport {
         seen: SeenNames::new(method),
-        part: options.part.clone().map(|(name, _)| name),
+        part: options.place.name.clone(),
         ..CheckReport::new(options.limit)
     };
     if let Some(sender) = &options.sender {
@@ -95,7 +92,7 @@ fn check_by(method: Method, input: Input, options: &Options) -> Result<CheckRepo
         Kind::Aof => input
             .data
             .into_whole()
-            .and_then(|file| report.add_commands(CommandSection::new(file, 0, limits), options)),
+            .and_then(|file| report.add_commands(CommandBytes { file, start: 0, limits }, options)),
         _ => input.into_bytes().and_then(|bytes| blob(kind, &bytes, limits, options, &mut report)),
     };
 
@@ -108,7 +105,7 @@ fn check_by(method: Method, input: Input, options: &Options) -> Result<CheckRepo
 /// Why a server would refuse the input, if it would. In a file of over 32 MiB, repeats among the
 /// keys or in a large value are not looked for, since that takes memory for each.
 pub fn first_error(input: Input, threads: usize) -> Result<Option<Fault>> {
-    let is_large = matches!(&input.data, Data::Seekable(seekable) if seekable.end > 32 << 20);
+    let is_large = input.file().is_some_and(|file| file.end > 32 << 20);
     let method = if is_large { Method::ScreenSmall } else { Method::Screen };
     let report = screen_first(method, input, &Options::new(None, 1, threads))?;
     Ok(report
@@ -162,24 +159,4 @@ fn blob(
         }
     }
     Ok(())
-}
-
-/// What is wrong with one key's record, which stands alone in `bytes`.
-pub fn of_key(bytes: &[u8], context: &Context) -> Result<Vec<Finding>> {
-    of_first_key(Window::over(bytes, 0), context)
-}
-
-/// As `of_key`, for a record of any size.
-pub fn of_stored_key(record: &Seekable, context: &Context) -> Result<Vec<Finding>> {
-    of_first_key(record.window(0), context)
-}
-
-fn of_first_key(window: Window, context: &Context) -> Result<Vec<Finding>> {
-    let context = Context { container: Container::File, ..context.clone() };
-    let mut checker = Checker::new(context.limits, None);
-    let mut records = Records::resume(window, context);
-
-    records.next_key()?;
-    checker.key(&mut records)?;
-    Ok(checker.checks.findings.list)
 }

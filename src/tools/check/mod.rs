@@ -1,7 +1,14 @@
-//! `check` for other programs.
+//! Validates an input, and says whether a server would load it.
+//!
+//! `aof` goes through the files. `input` checks one of them, in a second pass if a name may come
+//! twice. `records` is one pass over a snapshot: it applies the rules in `validate/`, and uses
+//! `recover/` to go on after damage. The findings add up in a `report`, from which `remedy` chooses
+//! the command that fixes the input. Other tools call this one to check what they read or write.
 
+mod aof;
 mod input;
 mod records;
+mod remedy;
 mod report;
 
 use std::io::Read;
@@ -10,7 +17,9 @@ use crate::base::error::Result;
 use crate::base::finding::Finding;
 use crate::input::Input;
 use crate::server::rules::Target;
-pub use input::{check_input, first_error, intact_keys, of_key, of_stored_key, wrong_byte};
+pub use aof::check_aof;
+pub use input::{check_input, first_error, intact_keys, wrong_byte};
+pub use remedy::Remedy;
 pub use report::{CheckReport, Options};
 
 /// How many findings a [`Verdict`] keeps.
@@ -64,39 +73,4 @@ pub fn check(source: impl Read + Send, target: Option<&Target>) -> Result<Verdic
         loads: target.and(report.loads()),
         expired_keys: report.expired_keys,
     })
-}
-
-/// One report on a manifest and all its files.
-#[cfg(feature = "cli")]
-pub(crate) fn folder(
-    folder: &crate::log::folder::Folder,
-    options: &Options,
-) -> Result<CheckReport> {
-    use crate::base::fault::{Code, Fault};
-    use crate::server::logged::NOTES_AND_FOLDERS;
-
-    let mut report = CheckReport::new(options.limit);
-    report.commands = Some(0);
-    folder.faults.iter().for_each(|fault| report.add(Finding::error(fault.clone())));
-
-    if let Some(Target { server, .. }) =
-        options.target.filter(|target| !NOTES_AND_FOLDERS.includes(target.server))
-    {
-        let expected = format!("one file, which is all that {server} loads");
-        report.add(Finding::error(Fault::new(
-            Code::TargetVersion,
-            0,
-            "the AOF",
-            "a folder",
-            expected,
-        )));
-    }
-
-    for (index, part) in folder.parts.iter().enumerate() {
-        let name = Some((part.name.clone(), index + 1 == folder.parts.len()));
-        let for_part = Options { part: name, sender: options.sender.clone(), ..*options };
-        report.absorb(check_input(part.input(), &for_part)?);
-    }
-    report.findings.close();
-    Ok(report)
 }

@@ -5,15 +5,13 @@ use crate::base::clock;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
-use crate::input::seekable::Seekable;
-use crate::input::{Data, Input};
+use crate::input::Input;
 use crate::keys::parallel::Turn;
-use crate::keys::source::{Batch, Source};
-use crate::log::section::CommandSection;
+use crate::keys::source::{Batch, CommandBytes, Source};
 use crate::rdb::context::{Container, Context};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::Op;
-use crate::rdb::read::records::{Record, Records};
+use crate::rdb::read::records::Record;
 use crate::recover::candidate::CandidateKind;
 use crate::recover::scan::{DamageScan, Found};
 use crate::server::judge::Judge;
@@ -28,8 +26,6 @@ pub fn check(
     options: &Options,
     report: &mut CheckReport,
 ) -> Result<()> {
-    let stored =
-        if let Data::Seekable(seekable) = &input.data { Some(seekable.clone()) } else { None };
     let limits = input.limits;
     let mut source = Source::new(input)?.on_threads(options.threads);
     if let Container::Payload { body_end } = source.context().container {
@@ -65,11 +61,11 @@ pub fn check(
                 && !source.context().is_payload()
                 && !matches!(fault.0.code, Code::Compression | Code::Foreign) =>
         {
-            continue_after_damage(source.records, stored, fault, options, report)
+            continue_after_damage(&mut source, fault, options, report)
         }
         other => {
             other?;
-            source.commands()?.map_or(Ok(()), |tail| report.add_commands(tail, options))
+            source.commands()?.map_or(Ok(()), |bytes| report.add_commands(bytes, options))
         }
     }
 }
@@ -154,27 +150,17 @@ fn check_batch(
     read
 }
 
-/// Looks for sound records after a fault in the framing. The rest of a pipe is kept in a temporary
-/// file for that.
+/// Looks for valid records after a fault in the framing.
 fn continue_after_damage(
-    records: Records,
-    stored: Option<Seekable>,
+    source: &mut Source,
     cause: Fault,
     options: &Options,
     report: &mut CheckReport,
 ) -> Result<()> {
-    let start = records.start;
-    let context = records.context.clone();
-
-    let seekable = match stored {
-        Some(seekable) => seekable,
-        None => {
-            let (offset, rest) = records.into_window().into_rest(start);
-            let (seekable, broken) = Seekable::keep(rest, offset)?;
-            broken.map_or(Ok(()), |error| report.add_error(error))?;
-            seekable
-        }
-    };
+    let start = source.record_start();
+    let context = source.context().clone();
+    let (seekable, broken) = source.bytes_from(start)?;
+    broken.map_or(Ok(()), |error| report.add_error(error))?;
 
     let limits = context.limits;
     let mut scan = DamageScan::new(seekable.clone(), context, options.target);
@@ -198,7 +184,7 @@ fn continue_after_damage(
                 report.add_all(ending.findings);
                 if let Some(start) = ending.commands_start {
                     report.add_commands(
-                        CommandSection::new(seekable.clone(), start, limits),
+                        CommandBytes { file: seekable.clone(), start, limits },
                         options,
                     )?;
                 }

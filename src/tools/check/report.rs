@@ -6,7 +6,9 @@ use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault, PartName};
 use crate::base::finding::{Finding, FindingSender, Findings, Load, Severity};
 use crate::base::text::counted;
-use crate::log::section::CommandSection;
+use crate::input::Kind;
+use crate::keys::source::CommandBytes;
+use crate::log::section::FilePlace;
 use crate::server::library::{Libraries, Library};
 use crate::server::rules::Target;
 use crate::validate::commands;
@@ -20,19 +22,31 @@ pub struct Options<'t> {
     pub threads: usize,
     /// Takes most findings as they come, in place of a limit.
     pub sender: Option<FindingSender>,
-    /// Which file of an AOF the input is, and whether it is the last.
-    pub part: Option<(PartName, bool)>,
+    /// Where the input stands in its AOF.
+    pub place: FilePlace,
     /// Whether to look for records after a fault in the framing.
     pub continues_after_damage: bool,
 }
 
 impl<'t> Options<'t> {
     pub fn new(target: Option<&'t Target>, limit: usize, threads: usize) -> Self {
-        Self { target, limit, threads, sender: None, part: None, continues_after_damage: true }
+        Self {
+            target,
+            limit,
+            threads,
+            sender: None,
+            place: FilePlace::ALONE,
+            continues_after_damage: true,
+        }
     }
 }
 
 pub struct CheckReport {
+    /// `None` if the input could not be opened.
+    pub kind: Option<Kind>,
+    pub is_folder: bool,
+    /// The compression and text forms that were undone, outermost first.
+    pub forms: Vec<&'static str>,
     pub findings: Findings,
     pub keys: u64,
     /// The data types of the modules that the file needs.
@@ -65,6 +79,9 @@ impl CheckReport {
         let seen = SeenNames::new(Method::Exact);
 
         Self {
+            kind: None,
+            is_folder: false,
+            forms: Vec::new(),
             findings: Findings::new(limit),
             keys,
             modules,
@@ -129,19 +146,16 @@ impl CheckReport {
         self.findings.absorb(other.findings);
     }
 
-    pub(super) fn add_commands(&mut self, tail: CommandSection, options: &Options) -> Result<()> {
-        let tail = CommandSection {
-            is_last: options.part.as_ref().is_none_or(|&(_, is_last)| is_last),
-            ..tail
-        };
-        let count = commands::check(&tail, options.target, &mut |finding| self.add(finding))?;
+    pub(super) fn add_commands(&mut self, bytes: CommandBytes, options: &Options) -> Result<()> {
+        let section = options.place.section(bytes);
+        let count = commands::check(&section, options.target, &mut |finding| self.add(finding))?;
         self.commands = Some(count);
 
-        if tail.start > 0 {
+        if section.start > 0 {
             let found = format!("{} of an AOF", counted(count, "command"));
             self.add(Finding::note(Fault::new(
                 Code::CommandTail,
-                tail.start,
+                section.start,
                 "the tail",
                 found,
                 "",

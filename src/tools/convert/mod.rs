@@ -2,15 +2,20 @@
 
 use std::io::{Read, Write};
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Refusal, Result};
 use crate::input::{Input, Kind};
 use crate::keys::selection::Selection;
 use crate::keys::{Sink, Source};
-use crate::log::section::CommandSection;
+use crate::log::aof::Aof;
+use crate::log::output::{AofWriter, Destination, OneFile};
+use crate::log::section::FilePlace;
+use crate::rdb::read::resp;
 use crate::rewrite::adjustments::Adjustments;
 use crate::rewrite::commands;
 use crate::rewrite::loss::Loss;
 use crate::rewrite::transfer::{Delivery, Options, Role, Totals, transfer};
+use crate::server::logged::{NOTES_AND_FOLDERS, PREAMBLES};
+use crate::server::releases::Server;
 use crate::server::rules::Target;
 
 /// Rewrites a file or a payload for `target`, as `zinspect convert` does. Gives the number of keys
@@ -36,7 +41,7 @@ use crate::server::rules::Target;
 pub fn convert(
     source: impl Read + Send,
     target: &Target,
-    mut out: impl Write + Send,
+    out: impl Write + Send,
     mut on_loss: impl FnMut(Loss) -> Result<()> + Send,
 ) -> Result<u64> {
     let options = Options {
@@ -48,19 +53,59 @@ pub fn convert(
         strip_functions: false,
     };
 
-    let Totals { keys, .. } =
-        convert_input(Input::detect(source)?, options, 1, &mut out, &mut on_loss)?;
-    Ok(keys)
+    let aof = Aof::of_file(Input::detect(source)?);
+    Ok(convert_aof(aof, options, 1, &mut OneFile(out), &mut on_loss)?.keys)
 }
 
+type OnLoss<'r> = &'r mut (dyn FnMut(Loss) -> Result<()> + Send);
+
 /// Writes everything that the server can hold, and reports the rest. The caller decides whether to
-/// keep `out`.
-pub fn convert_input(
+/// keep the output.
+pub fn convert_aof(
+    aof: Aof,
+    options: Options,
+    threads: usize,
+    destination: &mut dyn Destination,
+    report: OnLoss,
+) -> Result<Totals> {
+    let server = options.target.server;
+    let mut writer = AofWriter::new(destination, aof.manifest());
+    let mut totals = Totals::default();
+    let mut convert = |input, place: &FilePlace, out: &mut (dyn Write + Send)| {
+        convert_file(input, place, options, threads, out, report).map(|more| totals.absorb(more))
+    };
+
+    if aof.manifest().is_none() || NOTES_AND_FOLDERS.includes(server) {
+        aof.each_file(|input, place| convert(input, place, writer.file(place)?))?;
+        writer.finish()?;
+        return Ok(totals);
+    }
+
+    // An older server loads one file, in which each part must start in database 0 again.
+    let out = writer.into_one_file()?;
+    aof.each_file(|input, place| {
+        match input.kind {
+            Kind::Rdb if !PREAMBLES.includes(server) => {
+                return Err(no_snapshot(server, "starts with a snapshot"));
+            }
+            Kind::Rdb if !place.is_first => {
+                return Err(no_snapshot(server, "has a snapshot after its start"));
+            }
+            _ if !place.is_first => out.write_all(&resp::select(0))?,
+            _ => {}
+        }
+        convert(input, place, out)
+    })?;
+    Ok(totals)
+}
+
+fn convert_file(
     input: Input,
+    place: &FilePlace,
     options: Options,
     threads: usize,
     out: &mut (dyn Write + Send),
-    report: &mut (dyn FnMut(Loss) -> Result<()> + Send),
+    report: OnLoss,
 ) -> Result<Totals> {
     if input.kind.is_blob() {
         let kind = input.kind.name();
@@ -70,7 +115,7 @@ pub fn convert_input(
     }
 
     if input.kind == Kind::Aof {
-        let section = CommandSection::new(input.data.into_whole()?, 0, input.limits);
+        let section = place.whole_section(input)?;
         let mut totals = Totals::default();
         return commands::convert(&section, options, out, report, &mut totals).map(|()| totals);
     }
@@ -88,13 +133,21 @@ pub fn convert_input(
     transfer(&mut source, options, Role::Original, &mut delivery)?;
 
     let Delivery { mut totals, has_content, .. } = delivery;
-    if let Some(section) = source.commands()? {
+    if let Some(section) = place.section_after(&mut source)? {
+        if !PREAMBLES.includes(server) {
+            return Err(no_snapshot(server, "starts with a snapshot"));
+        }
         commands::convert(&section, options, &mut sink, report, &mut totals)?;
     }
     sink.finish()?;
 
-    if is_payload && !has_content && (options.allow_loss || totals.losses == 0) {
+    if is_payload && !has_content && options.accepts(&totals) {
         return Err(Error::refused("nothing of the payload would be left, so nothing was written"));
     }
     Ok(totals)
+}
+
+fn no_snapshot(server: &Server, which: &str) -> Error {
+    let hint = format!("export --format resp --for {server} writes one of commands alone");
+    Refusal::new(format!("{server} loads no AOF that {which}")).with_hint(hint).into()
 }

@@ -20,7 +20,7 @@ use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::grammar::Shape;
 use crate::rdb::part::{self, Part};
 use crate::server::refusals::{self, Since};
-use crate::tools::check;
+use crate::validate::one_key;
 use nodes::LongList;
 use op::Op;
 use step::{Snapshot, Step};
@@ -215,7 +215,7 @@ fn refusal(why: impl std::fmt::Display) -> Error {
 
 /// Checks a key's record as `check` would.
 fn validate(record: &[u8], context: &Context) -> Result<()> {
-    check::of_key(record, context)?
+    one_key::check(record, context)?
         .first()
         .map_or(Ok(()), |first| Err(refusal(first.fault.problem())))
 }

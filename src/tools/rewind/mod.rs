@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use crate::aof::manifest::{Entry, FileType};
+use crate::base::by_name::ByName;
 use crate::base::error::{Error, Result};
 use crate::base::text::label;
+use crate::log::aof::AofCommands;
+use crate::log::output::{AofWriter, Destination};
 use crate::log::scan::{self, Event};
 use crate::log::section::CommandSection;
-
-/// Noise can look like any number of names.
-const MOST_NAMES: usize = 200;
 
 pub enum Point {
     /// The last command of this name.
@@ -26,13 +27,28 @@ pub struct Cut {
     pub offset: u64,
 }
 
-/// What is known of the base, to which nothing can be undone.
-#[derive(Default)]
-pub struct Base {
-    /// When it was written, in Unix seconds.
-    pub time: Option<i64>,
-    /// How many of the sections are the base itself, as commands.
-    pub sections: usize,
+impl Point {
+    /// An offset in the file of this name, or with no name in the last file.
+    pub fn offset(commands: &AofCommands, name: Option<&[u8]>, offset: u64) -> Result<Self> {
+        let Some(name) = name.filter(|_| commands.manifest.is_some()) else {
+            return Ok(Self::Offset(commands.sections.len() - 1, offset));
+        };
+
+        let has_name = |section: &CommandSection| {
+            section.place.name.as_ref().is_some_and(|part| *part.name == *name)
+        };
+        let index = commands.sections.iter().position(has_name);
+        let missing = || Error::invalid(format!("this AOF has no file {}", label(name, 200)));
+        index.map(|index| Self::Offset(index, offset)).ok_or_else(missing)
+    }
+}
+
+/// Whether these commands are a base that a rewrite made, which holds data and no history. A file
+/// that a server has only renamed into a base still has its history.
+fn is_rewritten_base(section: &CommandSection) -> bool {
+    let is_base =
+        |entry: &Entry| entry.file_type == FileType::Base && entry.name.ends_with(b".base.aof");
+    section.start == 0 && section.place.entry.as_ref().is_some_and(is_base)
 }
 
 #[derive(Default)]
@@ -54,9 +70,10 @@ fn before_base(why: &str) -> Error {
 }
 
 /// Fails if the point is not in the commands, or if there is damage before it.
-pub fn find(sections: &[CommandSection], base: &Base, point: &Point) -> Result<(Cut, Dropped)> {
+pub fn find(commands: &AofCommands, point: &Point) -> Result<(Cut, Dropped)> {
+    let sections = &commands.sections;
     let mut wanted = None;
-    let mut first_time = base.time;
+    let mut first_time = commands.snapshot_time;
     let mut has_times = false;
 
     for (index, section) in sections.iter().enumerate() {
@@ -119,7 +136,7 @@ pub fn find(sections: &[CommandSection], base: &Base, point: &Point) -> Result<(
         (&Point::Offset(index, offset), None) => (at_gap(sections, index, offset)?, 0),
     };
 
-    if cut.section < base.sections && cut != end(cut.section) {
+    if is_rewritten_base(&sections[cut.section]) && cut != end(cut.section) {
         return Err(before_base("that point lies in the base"));
     }
     Ok((cut, Dropped { is_moved: cut.offset < asked, ..dropped(sections, cut)? }))
@@ -144,6 +161,7 @@ fn at_gap(sections: &[CommandSection], index: usize, offset: u64) -> Result<Cut>
 
 fn dropped(sections: &[CommandSection], cut: Cut) -> Result<Dropped> {
     let mut dropped = Dropped::default();
+    let mut by_name = ByName::default();
     for (index, section) in sections.iter().enumerate() {
         let is_kept = |offset| Cut { section: index, offset } < cut;
         dropped.bytes += section.file.end - kept_end(index, section, cut);
@@ -156,9 +174,7 @@ fn dropped(sections: &[CommandSection], cut: Cut) -> Result<Dropped> {
                 Event::Command(entry) => {
                     dropped.commands += 1;
                     let name = label(&entry.command.name.to_ascii_uppercase(), 40);
-                    if dropped.by_name.len() < MOST_NAMES || dropped.by_name.contains_key(&name) {
-                        *dropped.by_name.entry(name).or_default() += 1;
-                    }
+                    by_name.entry(name.as_bytes(), || 0).into_iter().for_each(|count| *count += 1);
                 }
                 Event::Gap(gap) if is_kept(gap.range.start) => return Err(gap.cause.into()),
                 Event::Gap(_) | Event::Note(..) => {}
@@ -166,14 +182,26 @@ fn dropped(sections: &[CommandSection], cut: Cut) -> Result<Dropped> {
             Ok(())
         })?;
     }
+    let counts = by_name.into_sorted().into_iter();
+    dropped.by_name =
+        counts.map(|(name, count)| (String::from_utf8_lossy(&name).into(), count)).collect();
     Ok(dropped)
 }
 
 /// Where the file of this section ends after the cut.
-pub fn kept_end(index: usize, section: &CommandSection, cut: Cut) -> u64 {
+fn kept_end(index: usize, section: &CommandSection, cut: Cut) -> u64 {
     match index.cmp(&cut.section) {
         std::cmp::Ordering::Less => section.file.end,
         std::cmp::Ordering::Equal => cut.offset,
         std::cmp::Ordering::Greater => section.start,
     }
+}
+
+/// Copies all that comes before the cut.
+pub fn write(commands: &AofCommands, cut: Cut, destination: &mut dyn Destination) -> Result<()> {
+    let mut writer = AofWriter::new(destination, commands.manifest.as_ref());
+    for (index, section) in commands.sections.iter().enumerate().take(cut.section + 1) {
+        section.file.copy(0..kept_end(index, section, cut), writer.file(&section.place)?)?;
+    }
+    writer.finish()
 }

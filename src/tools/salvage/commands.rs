@@ -112,9 +112,7 @@ fn lose(gap: &Gap, totals: &mut Totals, report: OnEvent) -> Result<()> {
 fn resume(section: &CommandSection, gap: &Gap, out: &mut dyn Write, report: OnEvent) -> Result<()> {
     let [before, after] = gap.databases;
     if before != after {
-        let mut select = Vec::new();
-        resp::write_command(&mut select, &[b"SELECT", after.to_string().as_bytes()], 0);
-        out.write_all(&select)?;
+        out.write_all(&resp::select(after))?;
     }
 
     let mut is_selected = false;

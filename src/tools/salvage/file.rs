@@ -5,30 +5,50 @@ use std::io::Write;
 use super::across_gaps::KeysAcrossGaps;
 use super::event::{Event, EventKind, Options, Totals};
 use super::{commands, single, snapshot};
-use crate::base::error::Result;
-use crate::base::fault::{Code, PartName};
+use crate::base::error::{Error, Result};
+use crate::base::fault::Code;
 use crate::base::limits::Limits;
 use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
-use crate::log::folder::Folder;
-use crate::log::section::CommandSection;
+use crate::keys::source::CommandBytes;
+use crate::log::aof::Aof;
+use crate::log::folder::{Guess, Manifest};
+use crate::log::output::{AofWriter, Destination};
+use crate::log::section::FilePlace;
 use crate::tools::check;
 
-pub struct Salvage<'r> {
-    options: Options<'r>,
+/// Writes what is intact in an input, and reports what becomes of the rest.
+pub fn salvage(
+    aof: Aof,
+    options: Options,
+    destination: &mut dyn Destination,
+    report: &mut dyn FnMut(Event) -> Result<()>,
+) -> Result<Totals> {
+    if aof.files().is_empty() {
+        return Err(Error::refused("none of its files is there, so nothing was written"));
+    }
+
+    let (totals, across_gaps) = Default::default();
+    let mut salvage = Salvage { options, report, totals, across_gaps };
+    let mut writer = AofWriter::new(destination, aof.manifest());
+    aof.manifest().map_or(Ok(()), |manifest| salvage.manifest(manifest))?;
+    aof.each_file(|input, place| salvage.file(input, place, writer.file(place)?))?;
+
+    writer.finish()?;
+    salvage.across_gaps.report(salvage.report).map(|()| salvage.totals)
+}
+
+struct Salvage<'o, 'r> {
+    options: Options<'o>,
     report: &'r mut dyn FnMut(Event) -> Result<()>,
     totals: Totals,
     across_gaps: KeysAcrossGaps,
 }
 
-impl<'r> Salvage<'r> {
-    pub fn new(options: Options<'r>, report: &'r mut dyn FnMut(Event) -> Result<()>) -> Self {
-        Self { options, report, totals: Totals::default(), across_gaps: KeysAcrossGaps::default() }
-    }
-
+impl Salvage<'_, '_> {
     /// Says what becomes of a folder's manifest, and of the files that are not there.
-    pub fn manifest(&mut self, folder: &Folder) -> Result<()> {
-        for fault in &folder.faults {
+    fn manifest(&mut self, manifest: &Manifest) -> Result<()> {
+        for fault in &manifest.faults {
             let is_lost = fault.0.code == Code::MissingPart;
             self.totals.is_lossy |= is_lost;
             (self.report)(Event::of(
@@ -38,29 +58,23 @@ impl<'r> Salvage<'r> {
             ))?;
         }
 
-        let Some(is_unsure) = folder.was_guessed else { return Ok(()) };
+        let Some(guess) = manifest.guess else { return Ok(()) };
+        let is_unsure = guess == Guess::Unclear;
         self.totals.is_lossy |= is_unsure;
         let doubt = if is_unsure { ", which are not one base and a run of increments" } else { "" };
         let why = format!("the manifest is rebuilt from the names of the files{doubt}");
         (self.report)(Event::new(EventKind::Assumed, 0..0, why))
     }
 
-    /// `follows_loss` says that a file before this one is missing.
-    pub fn file(
-        &mut self,
-        input: Input,
-        part: Option<&PartName>,
-        follows_loss: bool,
-        out: &mut dyn Write,
-    ) -> Result<()> {
+    fn file(&mut self, input: Input, place: &FilePlace, out: &mut dyn Write) -> Result<()> {
         let Self { options, totals, across_gaps, .. } = self;
-        let report = &mut |event| (self.report)(Event { part: part.cloned(), ..event });
+        let report = &mut |event| (self.report)(Event { part: place.name.clone(), ..event });
 
         // If the compression around a file is broken, what came out before that is a truncated
         // file.
         let (file, _) = input.data.into_seekable()?;
-        let section = if input.kind == Kind::Aof {
-            Some(CommandSection::new(file, 0, input.limits))
+        let commands = if input.kind == Kind::Aof {
+            Some(CommandBytes { file, start: 0, limits: input.limits })
         } else if input.kind == Kind::Rdb
             && let Some(of_file) = snapshot::copy_if_intact(&file, input.limits, *options, out)?
         {
@@ -69,23 +83,19 @@ impl<'r> Salvage<'r> {
         } else {
             let file =
                 undo_wrong_byte(input.kind, file, input.limits, options.repair, totals, report)?;
-            let (of_file, section) = match input.kind {
+            let (of_file, commands) = match input.kind {
                 Kind::Rdb => snapshot::salvage(file, input.limits, *options, out, report)?,
                 kind => (single::salvage(kind, &file, input.limits, *options, out, report)?, None),
             };
             totals.add(of_file);
-            section
+            commands
         };
 
-        let Some(section) = section else { return Ok(()) };
-        if options.stops_at_damage && (follows_loss || totals.lost_bytes > 0) {
+        let Some(section) = commands.map(|bytes| place.section(bytes)) else { return Ok(()) };
+        if options.stops_at_damage && (place.follows_missing_file || totals.lost_bytes > 0) {
             return commands::drop_all(&section, totals, report);
         }
         commands::salvage(section, *options, out, totals, across_gaps, report)
-    }
-
-    pub fn finish(self) -> Result<Totals> {
-        self.across_gaps.report(self.report).map(|()| self.totals)
     }
 }
 

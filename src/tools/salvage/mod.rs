@@ -1,7 +1,7 @@
 //! Writes a file that loads, from what is sound in a damaged one.
 
 mod across_gaps;
-pub mod commands;
+mod commands;
 mod event;
 mod file;
 mod first_pass;
@@ -10,5 +10,5 @@ mod same_name;
 mod single;
 mod snapshot;
 
-pub use event::{Event, EventKind, NamedDatabase, Options, Totals};
-pub use file::Salvage;
+pub use event::{Event, EventKind, NamedDatabase, Options};
+pub use file::salvage;

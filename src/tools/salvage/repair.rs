@@ -21,7 +21,7 @@ use crate::rewrite::key::KeyRewriter;
 use crate::server::releases::Server;
 use crate::server::rules::Target;
 use crate::server::settings::Settings;
-use crate::tools::check;
+use crate::validate::one_key;
 
 /// The blob with its sizes, counts and links computed again. `None` if its entries are in doubt.
 pub fn blob(packing: Packing, blob: &[u8]) -> Option<Vec<u8>> {
@@ -160,7 +160,7 @@ pub fn is_possible(seekable: &Seekable, start: u64, context: &Context) -> Result
         return Ok(false);
     }
 
-    match check::of_stored_key(&Seekable::keep(trial.reader()?, 0)?.0, context) {
+    match one_key::check_stored(&Seekable::keep(trial.reader()?, 0)?.0, context) {
         Err(Error::Damaged(_)) => Ok(false),
         findings => Ok(!findings?.iter().any(Finding::is_error)),
     }
@@ -206,7 +206,7 @@ pub fn rebuilt(record: Vec<u8>, context: &Context) -> Result<Option<Vec<u8>>> {
         rewritten_key(&Seekable::memory(counted), 0, context, &mut repaired)?;
 
         let is_valid =
-            is_whole && !check::of_key(&repaired, context)?.iter().any(Finding::is_error);
+            is_whole && !one_key::check(&repaired, context)?.iter().any(Finding::is_error);
         Ok(is_valid.then_some(repaired))
     };
 

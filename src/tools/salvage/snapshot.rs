@@ -19,7 +19,7 @@ use crate::base::limits::Limits;
 use crate::base::text::{counted, grouped};
 use crate::input::seekable::Seekable;
 use crate::keys::Sink;
-use crate::log::section::CommandSection;
+use crate::keys::source::CommandBytes;
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::{Op, Opcode};
@@ -81,7 +81,7 @@ pub fn salvage(
     options: Options,
     out: &mut dyn Write,
     report: &mut dyn FnMut(Event) -> Result<()>,
-) -> Result<(Totals, Option<CommandSection>)> {
+) -> Result<(Totals, Option<CommandBytes>)> {
     let (mut context, cause) = scan::header(&seekable, limits)?;
     if let Some(version) = options.version {
         context.dialect = Dialect::of_version(version);
@@ -135,9 +135,9 @@ pub fn salvage(
     plan.account_for_checksum(dialect)?;
     plan.write(dialect, out)?;
 
-    let section =
-        plan.commands_start.map(|start| CommandSection::new(seekable.clone(), start, limits));
-    Ok((plan.totals, section))
+    let commands =
+        plan.commands_start.map(|start| CommandBytes { file: seekable.clone(), start, limits });
+    Ok((plan.totals, commands))
 }
 
 /// Copies a file that needs no salvage, which all threads can tell in one pass.

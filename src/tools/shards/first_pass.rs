@@ -7,10 +7,8 @@ use super::duplicates::Duplicates;
 use super::job::{Failure, Job, OnDuplicate, OnLoss};
 use crate::base::error::Result;
 use crate::base::fault::Code;
-use crate::base::text::counted;
 use crate::keys::sink::SizeHints;
 use crate::keys::{Current, Source, Turn};
-use crate::log::scan;
 use crate::rdb::opcode::Op;
 use crate::rdb::read::records::Record;
 use crate::rewrite::loss::{Loss, LossCause};
@@ -243,7 +241,7 @@ fn left_out(
     tail_start: Option<u64>,
 ) -> Result<Vec<Loss<'static>>> {
     let left_out = source.left_out()?;
-    if let Some(fault) = left_out.elsewhere {
+    if let Some(fault) = left_out.elsewhere.clone() {
         return Err(fault.into());
     }
 
@@ -252,10 +250,9 @@ fn left_out(
         Loss::new(None, offset, LossCause::Fault(Code::TrailingBytes), what)
     }));
 
-    let sections = left_out.commands.iter().chain(&job.shards[shard].later);
-    if let count @ 1.. = sections.map(scan::count).sum::<Result<u64>>()? {
+    if let Some(rest) = job.shards[shard].after.describe(&left_out)? {
         let remedy = if job.is_snapshot_only { "" } else { ". --snapshot-only accepts that" };
-        let what = format!("{} after the snapshot{remedy}", counted(count, "command"));
+        let what = format!("{rest} after the snapshot{remedy}");
         let loss = Loss::new(None, source.offset(), LossCause::Command, what);
         losses.push(Loss { is_stripped: job.is_snapshot_only, ..loss });
     }

@@ -6,7 +6,7 @@ use crate::base::error::{Error, Result};
 use crate::input::Input;
 use crate::keys::Source;
 use crate::keys::selection::Selection;
-use crate::log::section::CommandSection;
+use crate::log::aof::AfterSnapshot;
 use crate::rewrite::adjustments::Adjustments;
 use crate::rewrite::loss::Loss;
 use crate::server::owners::Owners;
@@ -16,8 +16,7 @@ pub struct Shard {
     /// As it may be shown.
     pub name: String,
     pub open: Box<dyn Fn() -> Result<Input<'static>> + Sync>,
-    /// The commands of an AOF that are in other files than its snapshot.
-    pub later: Vec<CommandSection>,
+    pub after: AfterSnapshot,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

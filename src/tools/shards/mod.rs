@@ -7,8 +7,8 @@ mod common;
 mod duplicates;
 mod first_pass;
 mod job;
+mod run;
 mod write;
 
-pub use first_pass::FirstPass;
-pub use job::{Failure, Job, OnDuplicate, Shard};
-pub use write::{Written, write_commands, write_snapshots};
+pub use job::{Job, OnDuplicate, Shard};
+pub use run::{Outcome, Product, Request, run};

@@ -20,7 +20,7 @@ use crate::blob::string::Expander;
 use crate::input::{Data, Input, Kind};
 use crate::keys::Source;
 use crate::keys::selection::Selection;
-use crate::log::section::CommandSection;
+use crate::log::section::{CommandSection, FilePlace};
 use tree::{Cutter, Tree};
 
 pub use leaf::{Class, Grain, Heading, Leaf, Nested, Structure, View};
@@ -45,10 +45,11 @@ pub fn walk(input: Input, selection: &Selection, view: &mut dyn View) -> Result<
         Kind::Rdb | Kind::Payload => {
             let mut source = Source::new(input)?.selecting(selection).stopping_at_commands();
             walk_records(&mut source, view)?;
-            let section = source.commands()?.filter(|_| selection.is_everything());
+            let section =
+                FilePlace::ALONE.section_after(&mut source)?.filter(|_| selection.is_everything());
             section.map_or(Ok(()), |section| walk_commands(&section, view))
         }
-        Kind::Aof => walk_commands(&CommandSection::new(input.data.into_whole()?, 0, limits), view),
+        Kind::Aof => walk_commands(&FilePlace::ALONE.whole_section(input)?, view),
         _ => {
             view.record(&Heading { name: kind.name(), offset: 0, key: None })?;
             Tree::new(view, limits).bare(
