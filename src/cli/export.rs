@@ -168,10 +168,6 @@ fn commands(inputs: &Inputs, out: &mut (dyn Write + Send)) -> Result<Status> {
         resp::Options::new(target.as_ref(), &args.keys.selection(), adjustments, wants_log);
 
     let mut commands = Commands::new([out]);
-    if inputs.paths.len() > 1 || adjustments.into_db.is_some() {
-        commands.seek_duplicates();
-    }
-
     let mut status = Status::Fine;
     for path in inputs.paths {
         status = status.max(if options.has_log {

@@ -5,15 +5,21 @@ use std::ops::Range;
 
 use super::omissions::Omissions;
 use super::resp::{Options, Resp};
-use super::resp_words::select;
+use super::resp_words::{Receiver, command, select};
 use crate::base::error::Result;
-use crate::base::fingerprint::{Fingerprints, Hasher};
+use crate::base::fingerprint::Hasher;
 use crate::base::lines::Lines;
-use crate::base::text::key_in;
-use crate::keys::parallel::stage::{Stage, Staged};
+use crate::base::text::{key_in, preview};
+use crate::blob::string::Expander;
 use crate::keys::{Current, Source, Turn};
+use crate::keys::{Stage, Staged};
+use crate::rdb::opcode::Op;
+use crate::rdb::part::Part;
+use crate::rdb::primitive::Primitive;
 use crate::rdb::read::records::Record;
+use crate::server::library::{Libraries, Library};
 use crate::server::owners::Owners;
+use crate::validate::duplicate_keys::{KeyNames, Life, Repeat};
 
 pub struct Output<W> {
     pub out: W,
@@ -22,50 +28,40 @@ pub struct Output<W> {
     pub keys: u64,
 }
 
-/// What the next bytes are the commands for.
-enum Mark {
-    Key(StagedKey),
-    EveryNode,
-}
-
+/// The key that the next bytes are the commands for.
 struct StagedKey {
     node: usize,
     /// A payload is in none.
     db: Option<u64>,
-    /// If duplicates are sought: its database, offset and name in the input.
-    identity: Option<(u64, u64, Range<usize>)>,
+    life: Life,
+    /// Its database, offset and name in the input.
+    identity: (u64, u64, Range<usize>),
 }
 
 pub struct Commands<W> {
     pub outputs: Vec<Output<W>>,
     pub omissions: Omissions,
-    /// The names so far, if one may come twice.
-    names: Option<Fingerprints>,
-    /// The outputs that staged bytes go to.
-    destination: Range<usize>,
+    names: KeyNames,
+    libraries: Libraries,
+    /// The output that staged bytes go to, unless they are dropped.
+    destination: Option<usize>,
 }
 
 impl<W: Write + Send> Commands<W> {
     pub fn new(outputs: impl IntoIterator<Item = W>) -> Self {
         let outputs = outputs.into_iter().map(|out| Output { out, db: None, keys: 0 }).collect();
-        Self { outputs, omissions: Omissions::default(), names: None, destination: 0..0 }
-    }
-
-    /// Makes it count a key that a later one replaces as lost.
-    pub fn seek_duplicates(&mut self) {
-        self.names = Some(Fingerprints::default());
+        let (omissions, names, libraries) = Default::default();
+        Self { outputs, omissions, names, libraries, destination: None }
     }
 
     /// Writes the selected keys of `source`. There is an output for each of `owners`.
     pub fn add(&mut self, source: &mut Source, options: Options, owners: &Owners) -> Result<()> {
         let has_names = source.has_names();
-        let seeks_duplicates = self.names.is_some();
         let worker = || Worker {
             resp: Resp::new(options),
             options,
             owners,
             has_names,
-            seeks_duplicates,
             stage: Stage::default(),
             buffer: Vec::new(),
         };
@@ -79,32 +75,57 @@ impl<W: Write + Send> Commands<W> {
         })
     }
 
-    fn deliver(&mut self, stage: &mut Stage<Mark>) -> Result<()> {
-        stage.drain(|staged| {
-            match staged {
-                Staged::Mark(Mark::Key(key), names) => self.begin_key(key, names)?,
-                Staged::Mark(Mark::EveryNode, _) => self.destination = 0..self.outputs.len(),
-                Staged::Bytes(bytes) => {
-                    for output in &mut self.outputs[self.destination.clone()] {
-                        output.out.write_all(bytes)?;
-                    }
-                }
-            }
-            Ok(())
+    fn deliver(&mut self, stage: &mut Stage<StagedKey>) -> Result<()> {
+        stage.drain(|staged| match (staged, self.destination) {
+            (Staged::Mark(key, names), _) => self.begin_key(key, names),
+            (Staged::Bytes(bytes), Some(node)) => Ok(self.outputs[node].out.write_all(bytes)?),
+            (Staged::Bytes(_), None) => Ok(()),
         })
     }
 
-    fn begin_key(
-        &mut self,
-        StagedKey { node, db, identity }: StagedKey,
-        names: &[u8],
-    ) -> Result<()> {
-        if let (Some(seen), Some((input_db, offset, name))) = (&mut self.names, identity)
-            && !seen.insert(Hasher::default().bytes(db.unwrap_or(0), &names[name.clone()]))
-        {
-            let key = key_in(input_db, &names[name]);
-            self.omissions
-                .lose(offset, format!("an earlier key of the same name, which {key} replaces"));
+    /// Sends a function library to every node, if the server can load it.
+    fn add_library(&mut self, code: &[u8], offset: u64, receiver: Receiver) -> Result<()> {
+        let library = Library::read(code, offset);
+        if library.as_ref().is_ok_and(|library| self.libraries.has_same(library)) {
+            return Ok(());
+        }
+
+        let what = match library {
+            Ok(library) if !receiver.loads(&library) => {
+                Some(format!("the function library {}", preview(&library.name, 60)))
+            }
+            library => {
+                let fault = library.and_then(|library| self.libraries.add(&library)).err();
+                fault.map(|fault| format!("a record whose {}", fault.problem()))
+            }
+        };
+        if let Some(what) = what {
+            self.omissions.lose(offset, what);
+            return Ok(());
+        }
+
+        let mut load = Vec::new();
+        command(&mut load, &[b"FUNCTION", b"LOAD", b"REPLACE", code], 0);
+        Ok(self.outputs.iter_mut().try_for_each(|output| output.out.write_all(&load))?)
+    }
+
+    fn begin_key(&mut self, key: StagedKey, names: &[u8]) -> Result<()> {
+        let StagedKey { node, db, life, identity: (input_db, offset, name) } = key;
+        let name = &names[name];
+
+        let hash = Hasher::default().bytes(db.unwrap_or(0), name);
+        match self.names.add(hash, life) {
+            Some(Repeat::Clash) => {
+                let key = key_in(input_db, name);
+                let what = format!("an earlier key of the same name, which {key} replaces");
+                self.omissions.lose(offset, what);
+            }
+            // Its commands would delete the live key.
+            Some(Repeat::Harmless) if life == Life::Expired => {
+                self.destination = None;
+                return Ok(());
+            }
+            Some(Repeat::Harmless) | None => {}
         }
 
         let output = &mut self.outputs[node];
@@ -112,7 +133,7 @@ impl<W: Write + Send> Commands<W> {
             output.out.write_all(&select(db))?;
         }
         output.keys += 1;
-        self.destination = node..node + 1;
+        self.destination = Some(node);
         Ok(())
     }
 }
@@ -122,8 +143,7 @@ struct Worker<'w> {
     options: Options<'w>,
     owners: &'w Owners,
     has_names: bool,
-    seeks_duplicates: bool,
-    stage: Stage<Mark>,
+    stage: Stage<StagedKey>,
     /// The commands of one record, on their way to the stage.
     buffer: Vec<u8>,
 }
@@ -135,13 +155,48 @@ impl Worker<'_> {
         current: &mut Current,
         turn: &mut Turn<Commands<W>>,
     ) -> Result<()> {
-        let mut mark = Some(match record {
-            Record::Key if current.is_selected() => Mark::Key(self.staged_key(current)?),
-            Record::Op(_) => Mark::EveryNode,
-            _ => return Ok(()),
-        });
+        match record {
+            Record::Key => {
+                let written = if current.is_selected() { self.key(current, turn) } else { Ok(()) };
+                self.resp.has_metadata = false;
+                written
+            }
+            Record::Op(_) if current.selection().excludes(current.start()) => Ok(()),
+            Record::Op(opcode) if opcode.op == Op::Function && self.options.has_functions => {
+                self.library(current, turn)
+            }
+            Record::Op(opcode) => {
+                self.resp.opcode(current, opcode);
+                Ok(())
+            }
+            Record::Header | Record::End | Record::Tail => Ok(()),
+        }
+    }
 
-        // A record that needs no commands leaves no mark.
+    fn library<W: Write + Send>(
+        &mut self,
+        current: &mut Current,
+        turn: &mut Turn<Commands<W>>,
+    ) -> Result<()> {
+        let commands = turn.shared()?;
+        commands.deliver(&mut self.stage)?;
+
+        let start = current.start();
+        let mut expander = Expander::new(current.context().limits.string);
+        current.each_part(|part, span| {
+            let Part::Field(_, Primitive::Str(code)) = part else { return Ok(()) };
+            let code = expander.bytes(code, span.offset)?;
+            commands.add_library(code, start, Receiver(self.options.target))
+        })
+    }
+
+    fn key<W: Write + Send>(
+        &mut self,
+        current: &mut Current,
+        turn: &mut Turn<Commands<W>>,
+    ) -> Result<()> {
+        // A key that needs no commands leaves no mark.
+        let mut mark = Some(self.staged_key(current)?);
         let mut stage = |bytes: &[u8]| {
             if let Some(mark) = mark.take_if(|_| !bytes.is_empty()) {
                 self.stage.mark(mark);
@@ -149,23 +204,19 @@ impl Worker<'_> {
             self.stage.append(bytes, &mut |stage| turn.shared()?.deliver(stage))
         };
         Lines::run(&mut self.buffer, &mut stage, |out| {
-            let written = match record {
-                Record::Op(opcode) => self.resp.opcode(current, opcode, out),
-                _ => self.resp.key(current, self.has_names, out),
-            };
-            written.inspect_err(|_| out.abandon_line())
+            self.resp.key(current, self.has_names, out).inspect_err(|_| out.abandon_line())
         })
     }
 
     fn staged_key(&mut self, current: &Current) -> Result<StagedKey> {
-        let key = current.key();
-        let input_db = (!current.context().is_payload()).then_some(key.db);
+        let (key, context) = (current.key(), current.context());
+        let adjustments = self.options.adjustments;
+        let expires_at_ms = adjustments.retiming(context).apply(key.expires_at_ms())?;
         Ok(StagedKey {
             node: self.owners.node_for(key)?,
-            db: self.options.adjustments.into_db.or(input_db),
-            identity: self
-                .seeks_duplicates
-                .then(|| (key.db, key.offset, self.stage.keep_name(&key.name))),
+            db: adjustments.into_db.or((!context.is_payload()).then_some(key.db)),
+            life: Life::of(expires_at_ms, context, adjustments.now_ms),
+            identity: (key.db, key.offset, self.stage.keep_name(&key.name)),
         })
     }
 }

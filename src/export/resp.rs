@@ -8,20 +8,18 @@ use crate::base::clock;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Fault;
 use crate::base::lines::Lines;
-use crate::base::text::preview;
+use crate::base::spool::Spool;
 use crate::blob::Value;
-use crate::blob::string::Expander;
 use crate::keys::Current;
 use crate::keys::selection::Selection;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::{Part, Span};
-use crate::rdb::primitive::Primitive;
 use crate::rdb::types::Type;
 use crate::rewrite::adjustments::{Adjustments, Retiming};
-use crate::server::library::{Library, ServerTable};
+use crate::rewrite::element_filter::{ElementFilter, ElementScreen, expired_in_1970};
+use crate::server::commands;
 use crate::server::rules::Target;
-use crate::server::{commands, refusals};
 
 /// One command adds no more than this many words, and ends once it has this many bytes.
 const BATCH_WORDS: usize = 512;
@@ -58,6 +56,11 @@ pub struct Resp<'t> {
     receiver: Receiver<'t>,
     now_ms: i64,
     pending: PendingCommand,
+    screen: ElementScreen,
+    /// The set, hash or sorted set that is being built, as it is stored.
+    copy: Spool,
+    /// Whether modules keep metadata on the next key.
+    pub has_metadata: bool,
     pub omissions: Omissions,
 }
 
@@ -119,6 +122,9 @@ impl<'t> Resp<'t> {
             receiver: Receiver(options.target),
             now_ms: clock::now_ms(),
             pending: PendingCommand::default(),
+            screen: ElementScreen::default(),
+            copy: Spool::default(),
+            has_metadata: false,
             omissions: Omissions::default(),
         }
     }
@@ -138,15 +144,51 @@ impl<'t> Resp<'t> {
         self.receiver.0?.database(db, offset)
     }
 
+    /// A repeated name or a NaN shows only at the end of a value. The key is then built again from
+    /// a copy, with the elements that `convert` would keep.
     fn elements(&mut self, current: &mut Current, out: &mut Lines) -> Result<()> {
+        let start = current.offset();
+        self.copy.clear();
+        let mut loses_expiries = self.build(current, None, out)?;
+
+        if self.screen.needs_filter() {
+            self.pending.send_with(&[], out)?;
+            let mut filter = ElementFilter::default();
+            let mut copy = std::mem::take(&mut self.copy);
+            loses_expiries = current
+                .read_copy(&mut copy, start, |again| self.build(again, Some(&mut filter), out))?;
+            filter.losses().for_each(|(_, what)| self.omissions.lose_of(current.key(), &what));
+        }
+
+        if loses_expiries {
+            let noun = if current.key().data_type() == Type::Hash { "fields" } else { "members" };
+            self.omissions.lose_of(current.key(), &format!("the expiries of its {noun}"));
+        }
+        Ok(())
+    }
+
+    /// Returns whether the expiries of some elements are lost.
+    fn build(
+        &mut self,
+        current: &mut Current,
+        filter: Option<&mut ElementFilter>,
+        out: &mut Lines,
+    ) -> Result<bool> {
         let holds = current.key().data_type();
         if holds != Type::String {
             command(out.buffer, &[b"DEL", &current.key().name], 0);
         }
 
         let retiming = self.options.adjustments.retiming(current.context());
-        let mut building =
-            Building { resp: self, retiming, out, holds, cursor: None, loses_expiries: false };
+        let mut building = Building {
+            resp: self,
+            filter,
+            retiming,
+            out,
+            holds,
+            cursor: None,
+            loses_expiries: false,
+        };
         current.visit_any(&mut building)?;
         let Building { cursor, loses_expiries, .. } = building;
 
@@ -154,34 +196,7 @@ impl<'t> Resp<'t> {
             // The cursor is the last index used, and ARSEEK takes the next.
             self.pending.then("ARSEEK", &[cursor.saturating_add(1).to_string().as_bytes()]);
         }
-        if loses_expiries {
-            let noun = if holds == Type::Hash { "fields" } else { "members" };
-            self.omissions.lose_of(current.key(), &format!("the expiries of its {noun}"));
-        }
-        Ok(())
-    }
-
-    fn function(&mut self, current: &mut Current, out: &mut Lines) -> Result<()> {
-        let start = current.start();
-        let mut expander = Expander::new(current.context().limits.string);
-        let lacks_table =
-            self.receiver.0.is_some_and(|target| refusals::NO_SERVER_TABLE.includes(target.server));
-
-        current.each_part(|part, span| {
-            let Part::Field(_, Primitive::Str(code)) = part else { return Ok(()) };
-            let code = expander.bytes(code, span.offset)?;
-            let library = Library::read(code, span.offset).ok();
-            let table =
-                library.as_ref().and_then(|library| library.server_table).filter(|_| lacks_table);
-
-            if self.receiver.knows(commands::FUNCTION) && table != Some(ServerTable::WhileLoading) {
-                command(out.buffer, &[b"FUNCTION", b"LOAD", b"REPLACE", code], 0);
-            } else {
-                let name = library.map(|library| library.name).unwrap_or_default();
-                self.omissions.lose(start, format!("the function library {}", preview(&name, 60)));
-            }
-            Ok(())
-        })
+        Ok(loses_expiries)
     }
 }
 
@@ -200,6 +215,9 @@ impl Resp<'_> {
             return Err(fault.of_key(key.db, &key.name).into());
         }
 
+        if self.has_metadata {
+            self.omissions.lose_of(key, "the metadata that modules keep on it");
+        }
         let holds = key.data_type();
         if !self.has_commands_for(holds) {
             self.omissions.lose_of(key, &format!("a value of the type {}", holds.name()));
@@ -237,22 +255,17 @@ impl Resp<'_> {
         self.pending.send_with(&[], out)
     }
 
-    pub fn opcode(
-        &mut self,
-        current: &mut Current,
-        opcode: &Opcode,
-        out: &mut Lines,
-    ) -> Result<()> {
+    /// Takes note of a record that no command carries.
+    pub fn opcode(&mut self, current: &Current, opcode: &Opcode) {
         match opcode.op {
-            _ if current.selection().excludes(current.start()) => {}
-            Op::Function if self.options.has_functions => self.function(current, out)?,
             Op::FunctionCandidate if self.options.has_functions => {
                 self.omissions.lose(
                     current.start(),
                     "a function in the format of 7.0's release candidates".into(),
                 );
             }
-            Op::ModuleAux | Op::KeyMetadata => {
+            Op::KeyMetadata => self.has_metadata = true,
+            Op::ModuleAux => {
                 _ = self
                     .omissions
                     .notes
@@ -260,13 +273,14 @@ impl Resp<'_> {
             }
             _ => {}
         }
-        out.settle()
     }
 }
 
 struct Building<'b, 't, 'o> {
     resp: &'b mut Resp<'t>,
     out: &'b mut Lines<'o>,
+    /// Set when a value is built for the second time.
+    filter: Option<&'b mut ElementFilter>,
     retiming: Retiming,
     holds: Type,
     cursor: Option<u64>,
@@ -274,7 +288,10 @@ struct Building<'b, 't, 'o> {
 }
 
 impl Visitor for Building<'_, '_, '_> {
-    fn part(&mut self, part: Part<'_>, _: Span<'_>) -> Result<bool> {
+    fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<bool> {
+        if self.filter.is_none() && matches!(self.holds, Type::Set | Type::Hash | Type::Zset) {
+            self.resp.copy.append(span.bytes)?;
+        }
         if let Part::Cursor(cursor) = part {
             self.cursor = Some(cursor.value);
         }
@@ -282,6 +299,17 @@ impl Visitor for Building<'_, '_, '_> {
     }
 
     fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
+        let is_kept = match &mut self.filter {
+            Some(filter) => filter.passes(element),
+            None => {
+                self.resp.screen.add(element);
+                !matches!(element, Element::Scored { score, .. } if score.is_nan())
+            }
+        };
+        if !is_kept || expired_in_1970(element) {
+            return Ok(());
+        }
+
         let Resp { receiver, now_ms, ref mut pending, .. } = *self.resp;
         let out = &mut *self.out;
         let element = self.retiming.element(element)?;

@@ -2,18 +2,21 @@
 
 use super::selection::Selection;
 use crate::base::error::Result;
+use crate::base::spool::Spool;
 use crate::rdb::context::{Context, Trailer};
 use crate::rdb::element::Visitor;
 use crate::rdb::part::{Part, PartSink, Span};
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
+use crate::rdb::read::window::Window;
 use crate::rdb::{Element, Key};
 
 /// A tool may read the record's content once, or leave it to be skipped.
 pub struct Current<'r, 'a> {
+    /// For the code that validates a record, which drives the parser itself.
     pub records: &'r mut Records<'a>,
-    pub decoder: &'r mut Decoder,
-    pub selection: &'r Selection,
+    pub(super) decoder: &'r mut Decoder,
+    pub(super) selection: &'r Selection,
 }
 
 impl Current<'_, '_> {
@@ -83,6 +86,23 @@ impl Current<'_, '_> {
     #[inline(always)]
     pub fn parts(&mut self, sink: &mut impl PartSink) -> Result<()> {
         self.records.parts(sink)
+    }
+
+    /// Gives `read` this key again, with its value read from `copy`. The value started at `start`.
+    pub fn read_copy<T>(
+        &mut self,
+        copy: &mut Spool,
+        start: u64,
+        read: impl FnOnce(&mut Current) -> Result<T>,
+    ) -> Result<T> {
+        let window = Window::streaming(copy.reader()?, start, None);
+        let mut records = Records::of_value(window, self.context().clone(), self.key().value_type);
+        records.key.clone_from(self.key());
+        read(&mut Current {
+            records: &mut records,
+            decoder: self.decoder,
+            selection: self.selection,
+        })
     }
 
     /// Reads past the content now, so that what it says is in the context.

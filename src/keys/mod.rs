@@ -2,12 +2,13 @@
 
 pub mod current;
 pub mod lookup;
-pub mod parallel;
+mod parallel;
 pub mod selection;
 pub mod sink;
 pub mod source;
 
 pub use current::Current;
 pub use parallel::Turn;
+pub use parallel::stage::{Stage, Staged};
 pub use sink::Sink;
 pub use source::{Batch, Source};

@@ -13,6 +13,7 @@ use crate::rdb::read::record_start::NameKind;
 use crate::rdb::read::records::{Record, Records};
 use crate::rdb::types::ValueType;
 use crate::server::library::Library;
+use crate::validate::duplicate_keys::Life;
 use crate::validate::record::Checker;
 
 /// Evidence is counted in bits: noise gives a candidate with `n` of them once in 2^n tries,
@@ -34,6 +35,7 @@ pub enum CandidateKind {
         /// The offset of the type byte.
         offset: u64,
         value_type: &'static ValueType,
+        expires_at_ms: Option<i64>,
         look: NameKind,
         /// Whether the value states its own size inside, and that size is right. Noise hardly ever
         /// does.
@@ -89,6 +91,7 @@ impl Candidate {
                         name: key.name.clone(),
                         offset: key.offset,
                         value_type: key.value_type,
+                        expires_at_ms: key.expires_at_ms(),
                         look: NameKind::of(key.stored_name(), &key.name),
                         // One compressed element says nothing of the others.
                         is_strong: checker.checks.has_inner_size
@@ -137,6 +140,12 @@ impl Candidate {
     pub fn has_sector_in_name(&self) -> bool {
         let CandidateKind::Key { ref name, offset, .. } = self.kind else { return false };
         (offset + 1).next_multiple_of(SECTOR) <= offset + 1 + name.len() as u64
+    }
+
+    /// Whether a server would keep it. Only a key can have expired.
+    pub fn life(&self, now_ms: i64) -> Life {
+        let CandidateKind::Key { expires_at_ms, .. } = self.kind else { return Life::Live };
+        Life::of(expires_at_ms, &self.context, now_ms)
     }
 
     pub fn is_strong(&self) -> bool {

@@ -6,6 +6,48 @@ use crate::base::fingerprint::{Fingerprints, Hasher};
 use crate::base::text::counted;
 use crate::base::value::Value;
 use crate::rdb::element::Element;
+use crate::validate::repeats::HashScreen;
+
+/// Tells, in little memory, whether an `ElementFilter` may have anything to take out of a value.
+#[derive(Default)]
+pub struct ElementScreen {
+    names: HashScreen,
+    has_nan: bool,
+}
+
+impl ElementScreen {
+    #[inline]
+    pub fn add(&mut self, element: Element) {
+        match element {
+            Element::Scored { member, score } => {
+                self.has_nan |= score.is_nan();
+                self.names.add(member);
+            }
+            Element::Member { member: name, .. } | Element::Field { field: name, .. } => {
+                self.names.add(name)
+            }
+            Element::String(_)
+            | Element::Item(_)
+            | Element::Slot { .. }
+            | Element::Entry { .. } => {}
+        }
+    }
+
+    /// Ends the value, and makes ready for the next.
+    pub fn needs_filter(&mut self) -> bool {
+        let is_needed = self.names.may_have_repeat(1) || self.has_nan;
+        if is_needed {
+            *self = Self::default();
+        }
+        is_needed
+    }
+}
+
+/// Whether it expired at time 0. Redis would take that time to mean that it never expires, so it is
+/// left out. That is no loss, since no client can read it.
+pub fn expired_in_1970(element: Element) -> bool {
+    matches!(element, Element::Field { expires_at_ms: Some(0), .. })
+}
 
 /// Of two elements with one name it keeps the first, which is the one that a search of a blob
 /// finds.

@@ -21,7 +21,6 @@ use crate::rdb::grammar::Shape;
 use crate::rdb::part::{Part, PartSink, Span};
 use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
-use crate::rdb::read::window::Window;
 use crate::rdb::types::Type;
 use crate::server::rules::Target;
 
@@ -70,28 +69,8 @@ impl<'t> KeyRewriter<'t> {
         if !copying.has_large_blob && self.error_in(&mut head, current.context())?.is_none() {
             return Ok((head, Outcome::default()));
         }
-        self.write_copy_anew(current, start)
-    }
-
-    /// Reads the value that starts at offset `start` again, from its copy.
-    #[cold]
-    fn write_copy_anew(
-        &mut self,
-        current: &mut Current,
-        start: u64,
-    ) -> Result<(Option<Head>, Outcome)> {
         let mut copy = std::mem::take(&mut self.body);
-        let window = Window::streaming(copy.reader()?, start, None);
-        let mut records =
-            Records::of_value(window, current.context().clone(), current.key().value_type);
-        records.key.clone_from(current.key());
-
-        let again = &mut Current {
-            records: &mut records,
-            decoder: current.decoder,
-            selection: current.selection,
-        };
-        self.write_anew(again, Retiming::Keep)
+        current.read_copy(&mut copy, start, |again| self.write_anew(again, Retiming::Keep))
     }
 
     #[inline(never)]

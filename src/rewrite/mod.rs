@@ -4,7 +4,7 @@ pub mod adjustments;
 pub mod commands;
 pub mod common;
 mod compress;
-mod element_filter;
+pub mod element_filter;
 mod expiring_rows;
 pub mod key;
 pub mod loss;

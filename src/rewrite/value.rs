@@ -5,7 +5,7 @@ use std::io::Write;
 use super::adjustments::Retiming;
 use super::common::{Head, Outcome, copy, relisted, write_like};
 use super::compress::write_string;
-use super::element_filter::ElementFilter;
+use super::element_filter::{ElementFilter, expired_in_1970};
 use super::expiring_rows::ExpiringRows;
 use super::loss::LossCause;
 use crate::base::error::{Error, Result};
@@ -340,8 +340,7 @@ impl Visitor for Rewriter<'_> {
         }
 
         match self.retiming.element(element)? {
-            // Redis would take this time to mean that the field never expires.
-            Element::Field { expires_at_ms: Some(0), .. } => {
+            element if expired_in_1970(element) => {
                 self.has_long_expired = true;
                 return Ok(());
             }

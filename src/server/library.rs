@@ -4,7 +4,7 @@
 //! split into words, which is enough to find its name, the functions that it registers by a literal
 //! name, and its uses of the `server` table that only Valkey has.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use nom::branch::alt;
 use nom::bytes::complete::{is_not, tag, take, take_till, take_while, take_while1};
@@ -14,6 +14,7 @@ use nom::sequence::{delimited, preceded};
 use nom::{IResult, Parser};
 
 use crate::base::fault::{Code, Fault};
+use crate::base::fingerprint::Hasher;
 use crate::base::text::preview;
 
 #[derive(Debug, Clone)]
@@ -24,6 +25,7 @@ pub struct Library {
     /// In lower case, which is how a server compares them.
     functions: Vec<Vec<u8>>,
     pub server_table: Option<ServerTable>,
+    code_hash: u128,
 }
 
 /// When the code first needs the `server` table.
@@ -66,6 +68,7 @@ impl Library {
             name: name.to_vec(),
             functions: registered(&tokens),
             server_table: server_table(&tokens),
+            code_hash: Hasher::default().bytes(0, code),
         })
     }
 }
@@ -73,11 +76,17 @@ impl Library {
 /// The names of the libraries and functions that a server has loaded so far.
 #[derive(Default)]
 pub struct Libraries {
-    names: HashSet<Vec<u8>>,
+    /// Each name, with the hash of its code.
+    names: HashMap<Vec<u8>, u128>,
     functions: HashSet<Vec<u8>>,
 }
 
 impl Libraries {
+    /// Whether it repeats a loaded library exactly, so that nothing is lost without it.
+    pub fn has_same(&self, library: &Library) -> bool {
+        self.names.get(&library.name) == Some(&library.code_hash)
+    }
+
     /// Fails, and adds nothing, if a name is taken.
     pub fn add(&mut self, library: &Library) -> Result<(), Fault> {
         let taken = |field, name: &[u8]| {
@@ -85,7 +94,7 @@ impl Libraries {
             Err(Fault::new(Code::Function, library.offset, field, found, "each name only once"))
         };
 
-        if self.names.contains(&library.name) {
+        if self.names.contains_key(&library.name) {
             return taken("function library", &library.name);
         }
         let mut in_library = HashSet::new();
@@ -95,7 +104,7 @@ impl Libraries {
             return taken("function", name);
         }
 
-        self.names.insert(library.name.clone());
+        self.names.insert(library.name.clone(), library.code_hash);
         self.functions.extend(library.functions.iter().cloned());
         Ok(())
     }

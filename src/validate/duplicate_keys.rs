@@ -1,109 +1,97 @@
-//! Finds keys that occur twice in a database, which makes a server abort.
+//! The one rule for keys that have the same name in one database. It is the server's.
+//!
+//! A server drops an expired key before it looks at the name, so only two live keys stop it. While
+//! an AOF loads, nothing expires, so there every key is live.
 
-use super::repeats::{Method, QuickHasher, SeenNames};
 use crate::base::fault::{Code, Fault};
-use crate::base::finding::{Finding, Load};
-use crate::base::fingerprint::{Fingerprints, Hasher};
-use crate::blob::string::{Expander, string};
-use crate::rdb::Key;
+use crate::base::finding::Finding;
+use crate::base::fingerprint::Fingerprints;
+use crate::rdb::context::Context;
 
-/// Keys that wait to be looked up together, so that their cache misses overlap.
-#[derive(Default)]
-pub struct KeyBatch {
-    quick_hasher: QuickHasher,
-    /// When keys are only screened, nothing else is kept.
-    screened: Vec<u64>,
-    hasher: Hasher,
-    hashes: Vec<u128>,
-    /// For each key, whether a server would drop it.
-    expired: Vec<bool>,
-    /// For each key: its database, its offset, and where its bytes end in `heads`.
-    places: Vec<(u64, u64, usize)>,
-    /// Type bytes and names, as stored.
-    heads: Vec<u8>,
+/// What a server does with a key as it loads it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Life {
+    Live,
+    Expired,
 }
 
-impl KeyBatch {
+impl Life {
+    /// For a key in a snapshot that is loaded by itself.
     #[inline(always)]
-    pub fn push(&mut self, key: &Key, method: Method, now_ms: i64) {
-        if method != Method::Exact {
-            return self.screened.push(self.quick_hasher.bytes(key.db, &key.name));
-        }
-        self.hashes.push(self.hasher.bytes(key.db, &key.name));
-        self.expired.push(key.has_expired(now_ms));
-        self.heads.push(key.value_type.byte);
-        key.stored_name().write(&mut self.heads);
-        self.places.push((key.db, key.offset, self.heads.len()));
+    pub fn in_snapshot(expires_at_ms: Option<i64>, now_ms: i64) -> Self {
+        if expires_at_ms.is_some_and(|at_ms| at_ms < now_ms) { Self::Expired } else { Self::Live }
     }
 
+    /// For a key in the file that has this context.
     #[inline(always)]
-    pub fn is_full(&self) -> bool {
-        self.screened.len() + self.hashes.len() >= 32 << 10 || self.heads.len() >= 1 << 20
+    pub fn of(expires_at_ms: Option<i64>, context: &Context, now_ms: i64) -> Self {
+        if context.is_aof { Self::Live } else { Self::in_snapshot(expires_at_ms, now_ms) }
     }
 
-    /// Adds the keys to `seen`, and starts again. Gives how many there were.
-    pub fn drain(&mut self, seen: &mut SeenNames, mut report: impl FnMut(Finding)) -> u64 {
-        const TOGETHER: usize = 64;
-        let seen = match seen {
-            SeenNames::Exact(seen) => seen,
-            SeenNames::Screen(screen) => {
-                screen.add_hashes(&self.screened);
-                return self.screened.drain(..).len() as u64;
-            }
-        };
+    /// What it means that a key of this life and one of the other have the same name.
+    pub fn beside(self, other: Self) -> Repeat {
+        if (self, other) == (Self::Live, Self::Live) { Repeat::Clash } else { Repeat::Harmless }
+    }
+}
 
-        for (group, hashes) in self.hashes.chunks(TOGETHER).enumerate() {
-            seen.warm(hashes);
-            for (index, &hash) in (group * TOGETHER..).zip(hashes) {
-                if let Some(load) = repeat(seen, hash, self.expired[index]) {
-                    report(Finding::error(self.duplicate(index)).with_load(load));
-                }
-            }
+/// A name that comes again.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Repeat {
+    /// At most one of the keys is live, so a server loads them and nothing is lost.
+    Harmless,
+    /// A server stops here.
+    Clash,
+}
+
+impl Repeat {
+    pub fn finding(self, fault: Fault) -> Finding {
+        match self {
+            Self::Harmless => Finding::warning(fault),
+            Self::Clash => Finding::error(fault),
         }
+    }
+}
 
-        self.places.clear();
-        self.expired.clear();
-        self.heads.clear();
-        self.hashes.drain(..).len() as u64
+/// The hashed names of the keys so far.
+#[derive(Default)]
+pub struct KeyNames(Fingerprints);
+
+/// A name whose first key had expired gets a second entry, with this bit of its hash flipped.
+const FIRST_EXPIRED: u128 = 1;
+/// If a live key then follows, it gets a third.
+const LIVE_SINCE: u128 = 2;
+
+impl KeyNames {
+    /// `None` if the name is new.
+    #[inline(always)]
+    pub fn add(&mut self, hash: u128, life: Life) -> Option<Repeat> {
+        if !self.0.insert(hash) {
+            return Some(self.add_again(hash, life));
+        }
+        if life == Life::Expired {
+            self.0.insert(hash ^ FIRST_EXPIRED);
+        }
+        None
     }
 
     #[cold]
-    fn duplicate(&self, index: usize) -> Fault {
-        let (db, offset, end) = self.places[index];
-        let head = &self.heads[index.checked_sub(1).map_or(0, |before| self.places[before].2)..end];
-        let mut expander = Expander::new(u64::MAX);
-        let name =
-            string(&head[1..], "key").ok().and_then(|(_, name)| expander.bytes(name, 0).ok());
-        duplicate(offset).of_key(db, name.unwrap_or_default()).near(head, offset)
-    }
-}
-
-/// Adds a key's hash to `seen`. If the name came before, gives what a server does: it drops an
-/// expired key before it looks at the name, so only two live ones stop it.
-#[inline(always)]
-pub fn repeat(seen: &mut Fingerprints, hash: u128, has_expired: bool) -> Option<Load> {
-    // Marks for a name whose first key had expired, and for one that has had a live key since.
-    let [first_expired, revived] = [hash ^ 1, hash ^ 2];
-
-    if seen.insert(hash) {
-        if has_expired {
-            seen.insert(first_expired);
+    fn add_again(&mut self, hash: u128, life: Life) -> Repeat {
+        let repeat = life.beside(self.life(hash).unwrap_or(Life::Expired));
+        if (life, repeat) == (Life::Live, Repeat::Harmless) {
+            self.0.insert(hash ^ LIVE_SINCE);
         }
-        return None;
+        repeat
     }
-    let is_harmless = has_expired || (seen.contains(first_expired) && seen.insert(revived));
-    Some(if is_harmless { Load::Passes } else { Load::Stops })
-}
 
-/// Adds one key at once, with the hash that a `KeyBatch` would give it. Returns false if it is
-/// known to repeat.
-pub fn add(seen: &mut SeenNames, db: u64, name: &[u8]) -> bool {
-    match seen {
-        SeenNames::Exact(seen) => seen.insert(Hasher::default().bytes(db, name)),
-        SeenNames::Screen(screen) => {
-            screen.add_hashes(&[QuickHasher::default().bytes(db, name)]);
-            true
-        }
+    /// `Live` if any key of this name is. `None` if there is no such key.
+    pub fn life(&self, hash: u128) -> Option<Life> {
+        let has_live = !self.0.contains(hash ^ FIRST_EXPIRED) || self.0.contains(hash ^ LIVE_SINCE);
+        self.0.contains(hash).then_some(if has_live { Life::Live } else { Life::Expired })
+    }
+
+    /// Loads the entries for these hashes into the processor's cache.
+    pub fn warm(&self, hashes: &[u128]) {
+        self.0.warm(hashes);
     }
 }
 

@@ -4,6 +4,7 @@ pub mod commands;
 pub mod duplicate_keys;
 pub mod ending;
 mod hash_file;
+pub mod key_batch;
 mod module;
 pub mod one_key;
 mod opcode;

@@ -1,6 +1,7 @@
 //! Tests that need only Rust. Expected values come from `testdata/`, which real servers wrote, or
 //! from the format.
 
+mod agreement;
 mod aof;
 mod architecture;
 mod blobs;

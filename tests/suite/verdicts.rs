@@ -43,7 +43,7 @@ fn each_refusal_is_an_error_and_convert_mends_or_lists_it() {
         ("array-empty.rdb", "redis-8.10", "empty-collection", None),
         ("stream-idmp-zero.rdb", "redis-8.6", "bad-stream", None),
         ("hash-minexpire-huge.rdb", "redis-8.0", "bad-expiry", None),
-        ("function-duplicate-library.rdb", "redis-7.0", "bad-function", Some("function")),
+        ("function-duplicate-library.rdb", "redis-7.0", "bad-function", None),
         ("magic-VALKEY011.rdb", "valkey-9.1", "bad-magic", None),
     ];
 
@@ -187,7 +187,7 @@ fn a_repeat_is_dropped_and_is_a_loss_only_if_it_differs() {
 
     let revived = file_of(&[key("old", json!(1000)), key("new", Value::Null)]);
     assert_eq!(verdict(&revived, "redis-7.2")["loads"], true);
-    run("check --for redis-7.2", &revived).exits(1).says("FAILED, though redis-7.2 would load it");
+    run("check --for redis-7.2", &revived).exits(0).says("warning [duplicate-key]");
 
     let hash = |values: [&str; 2]| {
         let entries = values.map(|value| json!({"field": "f", "value": value}));

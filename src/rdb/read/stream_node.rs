@@ -106,9 +106,10 @@ pub fn field_names(blob: &[u8]) -> Vec<&'static str> {
 
 /// Whether a node is sound, and all its entries are deleted.
 pub fn is_dead(blob: &[u8]) -> bool {
-    let mut refuse = Elements(|_: Element| Err(Error::invalid("a live entry")));
+    // Reading the entries also confirms the count.
+    let mut ignore = Elements(|_: Element| Ok(()));
     counts(blob)[0] == 0
-        && entries(StreamId::default(), blob, Origin::Plain(0), &mut refuse).is_ok()
+        && entries(StreamId::default(), blob, Origin::Plain(0), &mut ignore).is_ok()
 }
 
 pub fn entries(

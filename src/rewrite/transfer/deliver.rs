@@ -4,17 +4,14 @@ use std::io::Write;
 
 use super::mark::{Mark, StagedKey, StagedLoss};
 use super::totals::Totals;
-use crate::base::clock;
 use crate::base::error::Result;
 use crate::base::fault::Code;
-use crate::base::finding::Load;
-use crate::base::fingerprint::Fingerprints;
-use crate::keys::parallel::stage::{Stage, Staged};
 use crate::keys::sink::{Sink, SizeHints};
+use crate::keys::{Stage, Staged};
 use crate::rdb::write::file::Checksum;
 use crate::rewrite::loss::{Loss, LossCause};
 use crate::server::library::Libraries;
-use crate::validate::duplicate_keys;
+use crate::validate::duplicate_keys::{KeyNames, Life, Repeat};
 
 /// Where staged bytes go.
 #[derive(Clone, Copy)]
@@ -33,9 +30,8 @@ pub struct Delivery<'d, W> {
     /// Whether a key, a function or a module's data has been written.
     pub has_content: bool,
     destination: Destination,
-    names: Fingerprints,
+    names: KeyNames,
     libraries: Libraries,
-    now_ms: i64,
 }
 
 impl<'d, W: Write> Delivery<'d, W> {
@@ -50,9 +46,8 @@ impl<'d, W: Write> Delivery<'d, W> {
             totals: Totals::default(),
             has_content: false,
             destination: Destination::Nowhere,
-            names: Fingerprints::default(),
+            names: KeyNames::default(),
             libraries: Libraries::default(),
-            now_ms: clock::now_ms(),
         }
     }
 
@@ -85,6 +80,10 @@ impl<'d, W: Write> Delivery<'d, W> {
             Mark::Record => self.has_content = true,
             Mark::Select(db) => self.sinks.iter_mut().for_each(|sink| sink.note_selected(db)),
             Mark::End => self.sinks.iter_mut().try_for_each(|sink| sink.end(Checksum::Computed))?,
+            Mark::Library(library, _) if self.libraries.has_same(&library) => {
+                self.totals.note("an exact repeat of a function library is dropped");
+                return Ok(Destination::Nowhere);
+            }
             Mark::Library(library, offset) => match self.libraries.add(&library) {
                 Ok(()) => self.has_content = true,
                 Err(fault) => {
@@ -108,18 +107,16 @@ impl<'d, W: Write> Delivery<'d, W> {
 
     #[inline]
     fn key(&mut self, key: StagedKey, names: &[u8]) -> Result<Destination> {
-        let has_expired = key.expires_at_ms.is_some_and(|at_ms| at_ms < self.now_ms);
-
         if let Some((hash, db, name)) = key.identity
-            && let Some(load) = duplicate_keys::repeat(&mut self.names, hash, has_expired)
+            && let Some(repeat) = self.names.add(hash, key.life)
         {
-            if load != Load::Passes {
+            if repeat == Repeat::Clash {
                 let what = "the whole key: an earlier one has the same name".into();
                 let cause = LossCause::Fault(Code::DuplicateKey);
                 return self.lose(Loss::new(Some((db, &names[name])), key.offset, cause, what));
             }
             self.totals.note("a name comes twice, which does no harm because one key has expired");
-            if has_expired {
+            if key.life == Life::Expired {
                 return Ok(Destination::Nowhere);
             }
         }
@@ -127,7 +124,7 @@ impl<'d, W: Write> Delivery<'d, W> {
         self.has_content = true;
         self.totals.keys += 1;
         self.totals.reencoded_keys += u64::from(key.is_reencoded);
-        self.counts[key.sink].entry(key.db).or_default().add(key.expires_at_ms.is_some());
+        self.counts[key.sink].entry(key.db).or_default().add(key.expires);
         self.sinks[key.sink].enter(key.db);
         Ok(Destination::Sink(key.sink))
     }

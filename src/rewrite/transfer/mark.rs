@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use crate::base::error::Result;
-use crate::keys::parallel::stage::Stage;
+use crate::keys::Stage;
 use crate::rewrite::loss::LossCause;
 use crate::server::library::Library;
+use crate::validate::duplicate_keys::Life;
 
 pub enum Mark {
     Key(StagedKey),
@@ -24,7 +25,8 @@ pub struct StagedKey {
     pub sink: usize,
     pub db: u64,
     pub offset: u64,
-    pub expires_at_ms: Option<i64>,
+    pub expires: bool,
+    pub life: Life,
     pub is_reencoded: bool,
     /// If duplicates are sought: its hash, and its database and name in the input.
     pub identity: Option<(u128, u64, Range<usize>)>,

@@ -4,13 +4,14 @@ use std::collections::BTreeSet;
 
 use super::mark::{Deliver, Mark, StagedKey, StagedLoss};
 use super::totals::{Options, Role, Totals};
+use crate::base::clock;
 use crate::base::error::Result;
 use crate::base::fault::Code;
 use crate::base::fingerprint::Hasher;
 use crate::base::limits::Limits;
 use crate::base::spool::Spool;
+use crate::keys::Stage;
 use crate::keys::current::Current;
-use crate::keys::parallel::stage::Stage;
 use crate::keys::sink::FIRST_LEN64_VERSION;
 use crate::rdb::opcode::Op;
 use crate::rdb::part::Part;
@@ -21,6 +22,7 @@ use crate::rewrite::common::{Head, copy};
 use crate::rewrite::key::KeyRewriter;
 use crate::rewrite::loss::LossCause;
 use crate::server::rules::Target;
+use crate::validate::duplicate_keys::Life;
 
 /// Whose loss it is.
 #[derive(Clone, Copy, PartialEq)]
@@ -46,6 +48,7 @@ pub struct Preparer<'p> {
     /// The member that KeyDB's next aux field gives an expiry.
     pub expiring_member: Vec<u8>,
     hasher: Hasher,
+    now_ms: i64,
 }
 
 impl<'p> Preparer<'p> {
@@ -61,6 +64,7 @@ impl<'p> Preparer<'p> {
             content: Spool::default(),
             expiring_member: Vec::new(),
             hasher: Hasher::default(),
+            now_ms: clock::now_ms(),
         }
     }
 
@@ -183,7 +187,8 @@ impl<'p> Preparer<'p> {
             sink,
             db,
             offset: key.offset(),
-            expires_at_ms,
+            expires: expires_at_ms.is_some(),
+            life: Life::of(expires_at_ms, current.context(), self.now_ms),
             is_reencoded,
             identity,
         }));

@@ -15,7 +15,8 @@ use crate::rdb::part::{self, Part};
 use crate::recover::wrong_byte::WrongByte;
 use crate::server::judge::Judge;
 use crate::server::refusals;
-use crate::validate::repeats::{Method, SeenNames};
+use crate::validate::key_batch::SeenKeys;
+use crate::validate::repeats::Method;
 
 /// Fails only if the input cannot be read. Damage is in the report.
 pub fn check_input(input: Input, options: &Options) -> Result<CheckReport> {
@@ -79,7 +80,7 @@ fn check_by(method: Method, input: Input, options: &Options) -> Result<CheckRepo
     let kind = input.kind;
     let limits = input.limits;
     let mut report = CheckReport {
-        seen: SeenNames::new(method),
+        seen: SeenKeys::new(method),
         part: options.place.name.clone(),
         ..CheckReport::new(options.limit)
     };

@@ -6,7 +6,7 @@ use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
 use crate::input::Input;
-use crate::keys::parallel::Turn;
+use crate::keys::Turn;
 use crate::keys::source::{Batch, CommandBytes, Source};
 use crate::rdb::context::{Container, Context};
 use crate::rdb::dialect::Dialect;
@@ -15,8 +15,9 @@ use crate::rdb::read::records::Record;
 use crate::recover::candidate::CandidateKind;
 use crate::recover::scan::{DamageScan, Found};
 use crate::server::judge::Judge;
-use crate::validate::duplicate_keys::{self, KeyBatch};
+use crate::validate::duplicate_keys::{Life, duplicate};
 use crate::validate::ending;
+use crate::validate::key_batch::KeyBatch;
 use crate::validate::record::Checker;
 use crate::validate::repeats::{Method, SeenNames};
 
@@ -113,7 +114,8 @@ fn check_batch(
             match record {
                 Record::Key => {
                     checker.key(records)?;
-                    keys.push(&records.key, method, now_ms);
+                    let life = Life::of(records.key.expires_at_ms(), &records.context, now_ms);
+                    keys.push(&records.key, method, life);
                     expired_keys += u64::from(records.key.has_expired(now_ms));
                     if keys.is_full() {
                         turn.shared()?.add_keys(keys);
@@ -163,17 +165,18 @@ fn continue_after_damage(
     broken.map_or(Ok(()), |error| report.add_error(error))?;
 
     let limits = context.limits;
+    let now_ms = clock::now_ms();
     let mut scan = DamageScan::new(seekable.clone(), context, options.target);
     scan.run(start, Some(cause), &mut |found| {
         match found {
             Found::Record(candidate) => {
                 if let CandidateKind::Key { name, offset, .. } = &candidate.kind {
                     report.keys += 1;
-                    if !duplicate_keys::add(&mut report.seen, candidate.context.db, name) {
-                        report.add(Finding::error(
-                            duplicate_keys::duplicate(*offset).of_key(candidate.context.db, name),
-                        ));
-                    }
+                    let db = candidate.context.db;
+                    let repeat = report.seen.add(db, name, candidate.life(now_ms));
+                    report.add_all(
+                        repeat.map(|repeat| repeat.finding(duplicate(*offset).of_key(db, name))),
+                    );
                 }
 
                 candidate.library.iter().for_each(|library| report.add_library(library));

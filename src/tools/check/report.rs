@@ -12,8 +12,8 @@ use crate::log::section::FilePlace;
 use crate::server::library::{Libraries, Library};
 use crate::server::rules::Target;
 use crate::validate::commands;
-use crate::validate::duplicate_keys::KeyBatch;
-use crate::validate::repeats::{Method, SeenNames};
+use crate::validate::key_batch::{KeyBatch, SeenKeys};
+use crate::validate::repeats::Method;
 
 pub struct Options<'t> {
     pub target: Option<&'t Target>,
@@ -68,7 +68,7 @@ pub struct CheckReport {
     /// The keys that a server would drop as it loads.
     pub expired_keys: u64,
     pub(super) libraries: Libraries,
-    pub(super) seen: SeenNames,
+    pub(super) seen: SeenKeys,
     /// Whether screening has met a name that may come twice.
     pub(super) is_in_doubt: bool,
 }
@@ -76,7 +76,7 @@ pub struct CheckReport {
 impl CheckReport {
     pub fn new(limit: usize) -> Self {
         let (keys, modules, is_damaged, needs_conversion, is_in_doubt) = Default::default();
-        let seen = SeenNames::new(Method::Exact);
+        let seen = SeenKeys::new(Method::Exact);
 
         Self {
             kind: None,

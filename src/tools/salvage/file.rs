@@ -84,7 +84,7 @@ impl Salvage<'_, '_> {
             let file =
                 undo_wrong_byte(input.kind, file, input.limits, options.repair, totals, report)?;
             let (of_file, commands) = match input.kind {
-                Kind::Rdb => snapshot::salvage(file, input.limits, *options, out, report)?,
+                Kind::Rdb => snapshot::salvage(file, input.limits, place, *options, out, report)?,
                 kind => (single::salvage(kind, &file, input.limits, *options, out, report)?, None),
             };
             totals.add(of_file);

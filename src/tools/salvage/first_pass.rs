@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::event::NamedDatabase;
+use crate::base::clock;
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::fingerprint::{Fingerprints, Hasher};
@@ -17,6 +18,7 @@ use crate::rdb::read::parsers;
 use crate::recover::candidate::{Candidate, CandidateKind};
 use crate::recover::scan::{DamageScan, Found};
 use crate::recover::wrong_byte;
+use crate::validate::duplicate_keys::{KeyNames, Repeat};
 
 /// A misplaced write is a sector or a few. A run of records this short between two gaps may be one.
 const MOST_STRAY: u64 = 8 << 10;
@@ -56,9 +58,13 @@ pub struct Resumption {
 pub struct FirstPass {
     runs: Vec<Run>,
     /// The names of the sound keys, each in the last database that the file selected.
-    pub names: Fingerprints,
+    pub names: KeyNames,
+    /// The time at which keys are judged to have expired.
+    pub now_ms: i64,
     /// Those of them that come more than once.
     pub repeated: Fingerprints,
+    /// Those that more than one live key has.
+    pub clashing: Fingerprints,
     /// Whether there is a gap or a wrong checksum.
     pub is_damaged: bool,
     /// The ranges in which to look for the seam of a missing block.
@@ -96,7 +102,12 @@ impl FirstPass {
         context: &Context,
         cause: Option<Fault>,
     ) -> Result<Self> {
-        let mut first_pass = Self { runs: vec![Run::default()], suspect_ranges, ..Self::default() };
+        let mut first_pass = Self {
+            runs: vec![Run::default()],
+            suspect_ranges,
+            now_ms: clock::now_ms(),
+            ..Self::default()
+        };
         // The latest keys, since a block that is written twice stands near its twin.
         let mut sizes = HashMap::new();
 
@@ -171,7 +182,10 @@ impl FirstPass {
             CandidateKind::Key { name, .. } => {
                 run.keys += 1;
                 let name = Hasher::default().bytes(candidate.context.db, name);
-                if !self.names.insert(name) {
+                if let Some(repeat) = self.names.add(name, candidate.life(self.now_ms)) {
+                    if repeat == Repeat::Clash {
+                        self.clashing.insert(name);
+                    }
                     self.repeated.insert(name);
                     let is_twin = sizes.get(&name) == Some(&(end - start));
                     *(if is_twin { &mut run.repeats } else { &mut run.clashes }) += 1;

@@ -10,6 +10,9 @@ use crate::input::seekable::Seekable;
 use crate::rdb::crc::Crc;
 use crate::recover::candidate::Candidate;
 use crate::recover::wrong_byte;
+use crate::validate::duplicate_keys::{KeyNames, Life, Repeat};
+
+const EXPIRED: &str = "an expired key is dropped, since another has its name";
 
 pub enum Choice {
     Kept,
@@ -26,7 +29,7 @@ pub struct SameNameKeys {
     /// Whether any keys go to another database than the file last selected.
     has_moves: bool,
     /// The names of those keys.
-    moved: Fingerprints,
+    moved: KeyNames,
     /// For each name that comes more than once, the CRC and size of the record that was kept.
     kept: HashMap<u128, [u64; 2]>,
     /// The names whose first record has given way.
@@ -48,29 +51,47 @@ impl SameNameKeys {
         name: &[u8],
     ) -> Result<Choice> {
         let hash = Hasher::default().bytes(db, name);
+        let life = candidate.life(first_pass.now_ms);
+        let in_file = first_pass.names.life(hash);
+        let for_repeat = |repeat| match (repeat, life) {
+            (Repeat::Clash, _) => Choice::Clashes,
+            (Repeat::Harmless, Life::Expired) => Choice::Spare(EXPIRED),
+            (Repeat::Harmless, Life::Live) => Choice::Kept,
+        };
+
         if db != candidate.context.db {
-            let is_new = !first_pass.names.contains(hash) && self.moved.insert(hash);
-            return Ok(if is_new { Choice::Kept } else { Choice::Clashes });
+            return Ok(match in_file.map(|other| for_repeat(life.beside(other))) {
+                None | Some(Choice::Kept) => {
+                    self.moved.add(hash, life).map_or(Choice::Kept, for_repeat)
+                }
+                Some(dropped) => dropped,
+            });
         }
         if !first_pass.repeated.contains(hash) {
             return Ok(Choice::Kept);
+        }
+        if (life, in_file) == (Life::Expired, Some(Life::Live)) {
+            return Ok(Choice::Spare(EXPIRED));
         }
 
         let mut crc = Crc::new();
         file.copy(candidate.range.clone(), &mut crc)?;
         let content = [crc.value(), candidate.range.end - candidate.range.start];
 
+        // A record is passed over only for a later one that a server would load in its place.
+        let has_rival = life == Life::Expired || first_pass.clashing.contains(hash);
         let is_suspect = candidate.is_doubtful
             || (!first_pass.suspect_ranges.is_empty() && candidate.has_sector_in_name());
         Ok(match self.kept.get(&hash) {
             Some(&first) if first == content => {
                 Choice::Spare("an exact repeat of the key is dropped")
             }
-            Some(_) => Choice::Clashes,
-            None if is_suspect && !self.has_moves && self.passed_over.insert(hash) => {
+            Some(_) => for_repeat(life.beside(life)),
+            None if has_rival && is_suspect && !self.has_moves && self.passed_over.insert(hash) => {
                 Choice::Spare("a record that touches damage is dropped for a later one of its key")
             }
-            None if first_pass.may_have_flipped_names()
+            None if has_rival
+                && first_pass.may_have_flipped_names()
                 && self.passed_over.insert(hash)
                 && wrong_byte::has_one_of_two_flips(file, name_range(candidate, name))? =>
             {

@@ -20,6 +20,7 @@ use crate::base::text::{counted, grouped};
 use crate::input::seekable::Seekable;
 use crate::keys::Sink;
 use crate::keys::source::CommandBytes;
+use crate::log::section::FilePlace;
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::{Op, Opcode};
@@ -30,7 +31,7 @@ use crate::recover::scan::{self, DamageScan, Found, Gap};
 use crate::recover::templates::KeptTemplates;
 use crate::server::library::Libraries;
 use crate::tools::check;
-use crate::validate::duplicate_keys;
+use crate::validate::duplicate_keys::{self, Life};
 
 enum Piece {
     Copy(Range<u64>),
@@ -78,11 +79,13 @@ struct Plan<'p> {
 pub fn salvage(
     seekable: Seekable,
     limits: Limits,
+    place: &FilePlace,
     options: Options,
     out: &mut dyn Write,
     report: &mut dyn FnMut(Event) -> Result<()>,
 ) -> Result<(Totals, Option<CommandBytes>)> {
     let (mut context, cause) = scan::header(&seekable, limits)?;
+    context.is_aof = place.entry.is_some();
     if let Some(version) = options.version {
         context.dialect = Dialect::of_version(version);
         context.version = version;
@@ -97,7 +100,7 @@ pub fn salvage(
         let why = "a partial copy is dropped, since a whole one follows it";
         report(Event::new(EventKind::Repaired, 0..start, why.into()))?;
         let (copy, _) = Seekable::keep(seekable.reader(start), 0)?;
-        return salvage(copy, limits, options, out, report);
+        return salvage(copy, limits, place, options, out, report);
     }
 
     let resumptions = first_pass.resumptions(options.databases);
@@ -212,7 +215,7 @@ impl Plan<'_> {
     fn gap(&mut self, Gap { range, mut cause, db, .. }: Gap) -> Result<()> {
         // Where a block comes twice, the key that it cuts may be whole in the other copy.
         let hash = cause.key().map(|name| Hasher::default().bytes(db, name));
-        if hash.is_some_and(|hash| self.first_pass.names.contains(hash))
+        if hash.is_some_and(|hash| self.first_pass.names.life(hash).is_some())
             && self.after_gap.moved_to.is_none()
         {
             cause.0.key = None;
@@ -266,7 +269,10 @@ impl Plan<'_> {
         self.totals.kept_keys += 1;
         self.totals.lost_bytes += size.saturating_sub(record.len() as u64).max(1);
         self.totals.version = self.totals.version.max(key.value_type.since);
-        self.first_pass.names.insert(Hasher::default().bytes(fault.0.db.unwrap_or(0), &key.name));
+        let hash = Hasher::default().bytes(fault.0.db.unwrap_or(0), &key.name);
+        self.first_pass
+            .names
+            .add(hash, Life::of(key.expires_at_ms(), &self.context, self.first_pass.now_ms));
         self.pieces.push(Piece::Partial(Seekable::keep(&record[..], 0)?.0));
 
         let mut event = Event::of(EventKind::Partial, range, fault);

@@ -22,9 +22,9 @@ pub type Place = (usize, u64);
 
 #[derive(Default)]
 pub struct CommonRecords {
-    /// For each library's name, and for each module's name and time: its content's hash, and where
-    /// the one that is kept is.
-    libraries: HashMap<Vec<u8>, (u128, Place)>,
+    /// For each library's name, the input whose library is kept.
+    libraries: HashMap<Vec<u8>, usize>,
+    /// For each module's name and time: the hash of its data, and where the one that is kept is.
     modules: HashMap<(String, u64), (u128, Place)>,
     names: Libraries,
     pub excluded: Vec<Place>,
@@ -42,17 +42,14 @@ impl CommonRecords {
             // One that no server loads is reported as it is written.
             let Ok(library) = Library::read(code, span.offset) else { return Ok(()) };
 
-            let hash = Hasher::default().bytes(0, code);
             let name = preview(&library.name, 60);
             let why = match self.libraries.get(&library.name) {
-                Some(&(first, _)) if first == hash => None,
+                _ if self.names.has_same(&library) => None,
                 _ if job.strips_functions => return Ok(()),
-                Some(&(_, (other, _))) => {
-                    Some(format!("{} has it with other code", job.shards[other].name))
-                }
+                Some(&other) => Some(format!("{} has it with other code", job.shards[other].name)),
                 None => match self.names.add(&library) {
                     Ok(()) => {
-                        self.libraries.insert(library.name, (hash, place));
+                        self.libraries.insert(library.name, shard);
                         return Ok(());
                     }
                     Err(fault) => Some(format!("its {}", fault.problem())),

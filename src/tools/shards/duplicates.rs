@@ -8,6 +8,7 @@ use crate::base::error::Error;
 use crate::base::fault::Code;
 use crate::base::fingerprint::Hasher;
 use crate::rewrite::loss::{Loss, LossCause};
+use crate::validate::duplicate_keys::{Life, Repeat};
 
 /// How many duplicates are named when they make a job fail.
 const MOST_NAMED: usize = 20;
@@ -30,9 +31,48 @@ fn offset_of(place: u64) -> u64 {
     place & ((1 << OFFSET_BITS) - 1)
 }
 
-/// The keys that give way to another of their name, in the order of the inputs. In these entries,
-/// the name has been replaced by the place of that other.
+impl Entry {
+    /// The lowest bit of the name is not of the hash. It is set if the key has expired, so that the
+    /// live keys of a name sort before the others.
+    fn new(hash: u128, life: Life, place: u64) -> Self {
+        let last = (hash >> 64) as u32 & !1 | u32::from(life == Life::Expired);
+        Self { name: (hash as u32, (hash >> 32) as u32, last), place }
+    }
+
+    fn life(self) -> Life {
+        if self.name.2 & 1 == 1 { Life::Expired } else { Life::Live }
+    }
+
+    fn has_name_of(self, other: Self) -> bool {
+        let without_life = |Self { name: (first, second, last), .. }| (first, second, last >> 1);
+        without_life(self) == without_life(other)
+    }
+}
+
+/// A key that is left out for another of its name.
+#[derive(Clone, Copy)]
+struct LeftOut {
+    place: u64,
+    /// The place of that other.
+    kept: u64,
+    repeat: Repeat,
+}
+
+/// The keys that are left out, in the order of the inputs. Each is a `LeftOut`, packed into the
+/// entry that it had, since all keys may be duplicates.
 pub struct Duplicates(Vec<Entry>);
+
+impl LeftOut {
+    fn pack(self) -> Entry {
+        let is_clash = u32::from(self.repeat == Repeat::Clash);
+        Entry { name: (is_clash, (self.kept >> 32) as u32, self.kept as u32), place: self.place }
+    }
+
+    fn unpack(&Entry { name: (is_clash, high, low), place }: &Entry) -> Self {
+        let repeat = if is_clash == 1 { Repeat::Clash } else { Repeat::Harmless };
+        Self { place, kept: u64::from(high) << 32 | u64::from(low), repeat }
+    }
+}
 
 impl Duplicates {
     pub fn none() -> Self {
@@ -43,30 +83,31 @@ impl Duplicates {
         let mut entries = Vec::new();
         job.each_shard(|shard| {
             job.source(shard, &Arc::default())?.rest().each_key(|current| {
-                let key = current.key();
+                let (key, adjustments) = (current.key(), job.adjustments);
                 if key.offset >> OFFSET_BITS > 0 {
-                    return Err(Error::invalid("duplicates cannot be sought in over 16 TiB"));
+                    return Err(Error::invalid("duplicates cannot be found in over 16 TiB"));
                 }
-                let hash = Hasher::default().bytes(job.adjustments.db(key.db), &key.name);
-                let name = (hash as u32, (hash >> 32) as u32, (hash >> 64) as u32);
-                entries.push(Entry { name, place: (shard as u64) << OFFSET_BITS | key.offset });
+                let hash = Hasher::default().bytes(adjustments.db(key.db), &key.name);
+                let expiry = adjustments.retiming(current.context()).apply(key.expires_at_ms())?;
+                let life = Life::in_snapshot(expiry, adjustments.now_ms);
+                entries.push(Entry::new(hash, life, (shard as u64) << OFFSET_BITS | key.offset));
                 Ok(())
             })
         })?;
 
-        entries.sort_unstable();
-        if job.on_duplicate == OnDuplicate::Last {
-            entries.reverse();
+        // The first entry of each name is kept.
+        match job.on_duplicate {
+            OnDuplicate::Fail | OnDuplicate::First => entries.sort_unstable(),
+            OnDuplicate::Last => entries.sort_unstable_by_key(|entry| (entry.name, !entry.place)),
         }
-
-        // The first entry of each name wins.
-        let mut winner = None::<Entry>;
+        let mut kept = None::<Entry>;
         entries.retain_mut(|entry| {
-            let Some(Entry { place, .. }) = winner.filter(|first| first.name == entry.name) else {
-                winner = Some(*entry);
+            let Some(first) = kept.filter(|first| first.has_name_of(*entry)) else {
+                kept = Some(*entry);
                 return false;
             };
-            entry.name = (0, (place >> 32) as u32, place as u32);
+            let repeat = entry.life().beside(first.life());
+            *entry = LeftOut { place: entry.place, kept: first.place, repeat }.pack();
             true
         });
         entries.shrink_to_fit();
@@ -74,8 +115,17 @@ impl Duplicates {
         Ok(Self(entries))
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    fn clashes(&self) -> impl Iterator<Item = LeftOut> {
+        self.0.iter().map(LeftOut::unpack).filter(|key| key.repeat == Repeat::Clash)
+    }
+
+    /// How many of them are live.
     pub fn count(&self) -> u64 {
-        self.0.len() as u64
+        self.clashes().count() as u64
     }
 
     /// The offsets of those in one input, in ascending order.
@@ -87,13 +137,11 @@ impl Duplicates {
 
     /// Reports the first few, each with both its places. Their inputs are read again for the names.
     pub fn name(&self, job: &Job, report: OnLoss) -> Result<(), Failure> {
-        let named = &self.0[..self.0.len().min(MOST_NAMED)];
+        let named = Vec::from_iter(self.clashes().take(MOST_NAMED));
         job.each_shard(|shard| {
-            let in_shard = named.iter().filter(|entry| shard_of(entry.place) == shard);
-            let winner = |&Entry { name: (_, high, low), place }: &Entry| {
-                (offset_of(place), u64::from(high) << 32 | u64::from(low))
-            };
-            let winners = HashMap::<_, _>::from_iter(in_shard.map(winner));
+            let in_shard = named.iter().filter(|key| shard_of(key.place) == shard);
+            let winners =
+                HashMap::<_, _>::from_iter(in_shard.map(|key| (offset_of(key.place), key.kept)));
             if winners.is_empty() {
                 return Ok(());
             }

@@ -65,8 +65,8 @@ impl FirstPass {
 
         let duplicates = Duplicates::find(job)?;
         match job.on_duplicate {
-            OnDuplicate::Fail => Ok(Self { duplicates, ..first_pass }),
-            OnDuplicate::First | OnDuplicate::Last => Ok(Self::without(duplicates, job)?.0),
+            OnDuplicate::Fail if duplicates.count() > 0 => Ok(Self { duplicates, ..first_pass }),
+            _ => Ok(Self::without(duplicates, job)?.0),
         }
     }
 
@@ -78,7 +78,7 @@ impl FirstPass {
             (Vec::new(), Templates::default(), Vec::new());
 
         // Once the duplicates are known, the names need no memory.
-        let screens = duplicates.count() == 0;
+        let screens = duplicates.is_empty();
         job.each_shard(|shard| {
             let mut source = job.source(shard, &duplicates.offsets_in(shard).collect())?;
             source.in_batches(&mut tally, Worker::default, |worker, batch, turn| {
@@ -128,7 +128,7 @@ impl FirstPass {
         self.size_hints.iter().flat_map(|hints| hints.range(db..)).map(|(_, hint)| hint.keys).sum()
     }
 
-    /// How many keys give way to another of their name.
+    /// How many live keys are left out for another of their name.
     pub fn duplicates(&self) -> u64 {
         self.duplicates.count()
     }
