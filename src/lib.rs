@@ -4,6 +4,7 @@
 //! |---|---|
 //! | [`blob`] | Parse, encode and edit a ziplist, a listpack or any other blob |
 //! | [`rdb`] | Stream the keys and elements of an RDB file or a `DUMP` payload, or write a file |
+//! | [`aof`] | Read the commands of an append-only file |
 //! | [`dump_json`], [`encode_json`], [`roundtrip`] | Go between bytes and their lossless JSON |
 //! | [`export_jsonl`] | Get keys and values as JSON Lines |
 //! | [`check`], [`convert`] | Ask if a [`Target`] server would load a file; rewrite it for that |
@@ -53,7 +54,7 @@
 // The lower layers have items that only the program uses.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
-mod aof;
+pub mod aof;
 mod base;
 pub mod blob;
 #[cfg(feature = "cli")]
@@ -85,7 +86,7 @@ use keys::selection::Selection;
 pub use rewrite::loss::Loss;
 pub use server::rules::Target;
 pub use tools::check::{Verdict, check};
-pub use tools::convert::convert;
+pub use tools::convert::{Conversion, convert, convert_with_report};
 
 /// Writes the lossless document of `source`, as `zinspect dump --json` does.
 ///

@@ -1,7 +1,10 @@
 //! Append-only files: commands, the notes between them, and the manifest of a folder of them.
 
-pub mod item;
+pub(crate) mod item;
 #[cfg(feature = "cli")]
-pub mod line_ends;
-pub mod manifest;
-pub mod reader;
+pub(crate) mod line_ends;
+pub(crate) mod manifest;
+pub(crate) mod reader;
+
+// These need the layers above the format. They are only given their public path here.
+pub use crate::log::reader::{Command, Commands, Reader};

@@ -201,6 +201,21 @@ impl Fault {
         self.0.key.as_deref()
     }
 
+    /// The database of that key.
+    pub fn db(&self) -> Option<u64> {
+        self.0.db
+    }
+
+    /// The index of the damaged entry in its blob, from 0.
+    pub fn entry(&self) -> Option<u64> {
+        self.0.entry
+    }
+
+    /// What is wrong there, such as `prevlen`.
+    pub fn field(&self) -> &'static str {
+        self.0.field
+    }
+
     /// Reads as "`field` is `found`, expected `expected`", or without the last part if that is
     /// empty.
     #[cold]

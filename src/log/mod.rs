@@ -8,6 +8,7 @@
 pub mod aof;
 pub mod folder;
 pub mod output;
+pub mod reader;
 pub mod scan;
 mod search;
 pub mod section;

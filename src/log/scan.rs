@@ -113,27 +113,55 @@ pub fn has_bare_line_feeds(section: &CommandSection) -> Result<bool> {
     Ok(is_header(lines.next(), b'*') && is_header(lines.next(), b'$'))
 }
 
-#[inline(always)]
-pub fn scan(section: &CommandSection, mut each: impl FnMut(Event) -> Result<()>) -> Result<()> {
-    let mut state = State::default();
-    let mut rest = section.start..section.file.end;
+/// A scan that can be made a part at a time.
+pub struct Scanner {
+    state: State,
+    offset: u64,
+}
 
-    while let Some(cause) = state.read(section, &mut rest, &mut each)? {
-        let gap = skip_damage(section, &mut state, rest.start, cause)?;
-        rest.start = gap.range.end;
-        each(Event::Gap(gap))?;
+impl Scanner {
+    pub fn new(section: &CommandSection) -> Self {
+        Self { state: State::default(), offset: section.start }
     }
 
-    let Some((start, db)) = state.transaction else { return Ok(()) };
-    let cause = Fault::new(Code::Transaction, start, "MULTI", "still open at the end", "an EXEC");
-    each(Event::Gap(Gap {
-        range: start..section.file.end,
-        cause: cause.in_part(section.place.name.as_ref()),
-        databases: [db; 2],
-        is_unfinished_end: true,
-        is_followed: false,
-        tears_transaction: true,
-    }))
+    /// Gives `each` the events in about the next `size` bytes. Returns whether there are more.
+    #[inline(always)]
+    pub fn advance(
+        &mut self,
+        section: &CommandSection,
+        size: u64,
+        mut each: impl FnMut(Event) -> Result<()>,
+    ) -> Result<bool> {
+        let mut part = self.offset..self.offset.saturating_add(size).min(section.file.end);
+        while let Some(cause) = self.state.read(section, &mut part, &mut each)? {
+            let gap = skip_damage(section, &mut self.state, part.start, cause)?;
+            part.start = gap.range.end;
+            each(Event::Gap(gap))?;
+        }
+
+        self.offset = part.start;
+        if self.offset < section.file.end {
+            return Ok(true);
+        }
+        let Some((start, db)) = self.state.transaction.take() else { return Ok(false) };
+        let cause =
+            Fault::new(Code::Transaction, start, "MULTI", "still open at the end", "an EXEC");
+        each(Event::Gap(Gap {
+            range: start..section.file.end,
+            cause: cause.in_part(section.place.name.as_ref()),
+            databases: [db; 2],
+            is_unfinished_end: true,
+            is_followed: false,
+            tears_transaction: true,
+        }))?;
+        Ok(false)
+    }
+}
+
+/// Gives `each` every command, note and gap of a section.
+#[inline(always)]
+pub fn scan(section: &CommandSection, each: impl FnMut(Event) -> Result<()>) -> Result<()> {
+    Scanner::new(section).advance(section, u64::MAX, each).map(drop)
 }
 
 /// The gap that starts with the damaged item at `offset`.

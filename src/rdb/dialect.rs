@@ -1,5 +1,7 @@
 //! Whose numbering of types and opcodes a file uses.
 
+use crate::blob::listpack::BacklenRule;
+
 /// Whose numbering of types and opcodes a file uses.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Dialect {
@@ -35,4 +37,10 @@ impl Dialect {
     pub fn after_aux(self, name: &[u8]) -> Self {
         if self == Self::Redis && name == b"df-ver" { Self::Dragonfly } else { self }
     }
+}
+
+/// The rule for a new backlen in a file of this version, when nothing in the file shows one. It is
+/// that of the newest server that writes the version: Redis 8.10 is the first with the new rule.
+pub fn backlen_for(version: u16) -> BacklenRule {
+    if version >= 15 { BacklenRule::Minimal } else { BacklenRule::Padded }
 }

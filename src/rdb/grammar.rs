@@ -100,6 +100,9 @@ pub enum ExpiryForm {
     Seconds,
 }
 
+/// Redis keeps the expiry of a field in 48 bits.
+pub const LAST_FIELD_EXPIRY: i64 = (1 << 48) - 1;
+
 pub const DRAGONFLY_EPOCH: i64 = 1_675_209_600;
 
 /// Each revision of the stream format adds fields to the one before.

@@ -20,11 +20,11 @@ use crate::blob::{Item, Packing, Value, listpack, ziplist};
 use crate::keys::sink::FIRST_LEN64_VERSION;
 use crate::rdb::dialect::Dialect;
 use crate::rdb::element::{Element, Place, Visitor};
+use crate::rdb::grammar::LAST_FIELD_EXPIRY;
 use crate::rdb::grammar::{ExpiryForm, Shape};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::Score;
 use crate::rdb::types::{Type, ValueType};
-use crate::server::refusals::LAST_FIELD_EXPIRY;
 use crate::server::releases::Server;
 
 const BOTH_RULES: &str =

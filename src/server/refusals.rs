@@ -239,8 +239,5 @@ pub const CLUSTER_DATABASES: Since = both(NONE, (9, 0));
 pub const TRIES_LATER_VERSIONS: Since = both(NONE, (8, 1));
 pub const TRIES_FOREIGN_VERSIONS: Since = both(NONE, (9, 0));
 
-/// Redis keeps the expiry of a field in 48 bits.
-pub const LAST_FIELD_EXPIRY: i64 = (1 << 48) - 1;
-
 /// The window in seconds, and the size limit, that a stream's idempotency may have.
 pub const IDEMPOTENCY_LIMITS: [std::ops::RangeInclusive<u64>; 2] = [1..=86_400, 1..=10_000];

@@ -163,9 +163,17 @@ impl Server {
     pub fn has_module(&self, name: &str) -> bool {
         name == "vectorset" && self.family == Family::Redis && self.release >= (8, 0)
     }
+}
 
-    /// The rule for a new backlen in a file of this version, when nothing in the file shows one.
-    pub fn backlen_for(version: u16) -> BacklenRule {
-        Self::writer_of(version, None).backlen.unwrap_or_default()
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_new_backlen_follows_the_server_that_writes_the_version() {
+        for version in 0..100 {
+            let of_server = Server::writer_of(version, None).backlen.unwrap_or_default();
+            assert_eq!(crate::rdb::dialect::backlen_for(version), of_server, "{version}");
+        }
     }
 }

@@ -15,7 +15,7 @@ use crate::blob::string::{Expander, Str};
 use crate::blob::{Packing, Value, hyperloglog};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::element::{Element, Place, Visitor};
-use crate::rdb::grammar::Shape;
+use crate::rdb::grammar::{LAST_FIELD_EXPIRY, Shape};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::{Part, Section, Span};
 use crate::rdb::primitive::Primitive;
@@ -23,7 +23,7 @@ use crate::rdb::read::decode::Decoder;
 use crate::rdb::read::records::Records;
 use crate::rdb::types::{Type, ValueType};
 use crate::server::judge::Judge;
-use crate::server::refusals::{self, LAST_FIELD_EXPIRY};
+use crate::server::refusals;
 use crate::server::rules::Target;
 
 pub struct Checker<'t> {

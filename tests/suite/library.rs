@@ -1,8 +1,12 @@
 //! What other programs call.
 
+use std::collections::BTreeSet;
+use std::path::Path;
+
 use serde_json::json;
 use zinspect::blob::{Listpack, Ziplist, Zipmap};
-use zinspect::rdb::{Reader, owned::OwnedValue};
+use zinspect::rdb::owned::{OwnedKey, OwnedValue};
+use zinspect::rdb::{Reader, Writer};
 use zinspect::{Error, Severity, Target};
 
 use crate::harness::*;
@@ -111,4 +115,145 @@ fn check_and_convert_can_be_called() {
     let verdict = zinspect::check(&old[..], Some(&target)).unwrap();
     assert_eq!(losses, ["field-expiries"; 2]);
     assert_eq!((verdict.is_ok(), verdict.keys), (true, keys.unwrap()));
+}
+
+fn written(keys: &[OwnedKey], version: u16) -> zinspect::Result<Vec<u8>> {
+    let mut writer = Writer::new(Vec::new(), version)?;
+    keys.iter().try_for_each(|key| writer.key(key))?;
+    writer.finish()
+}
+
+fn owned(file: &[u8]) -> Vec<OwnedKey> {
+    Reader::new(file).keys().map(Result::unwrap).collect()
+}
+
+#[test]
+fn any_owned_key_can_be_written_in_the_version_that_it_came_from() {
+    let corpus = files("corpus", ".rdb").into_iter().map(data);
+    let unconfirmed = ["redis-17", "valkey-81"]
+        .map(|name| encode(&lines(&data(format!("unconfirmed/{name}.jsonl")))));
+
+    for file in corpus.chain(unconfirmed) {
+        let keys = owned(&file);
+        let copy = written(&keys, Reader::new(&file[..]).version().unwrap().max(3)).unwrap();
+        assert!(zinspect::check(&copy[..], None).unwrap().is_ok());
+
+        let copied = owned(&copy);
+        assert_eq!(copied.len(), keys.len());
+        for (mut again, key) in copied.into_iter().zip(keys) {
+            again.encoding = key.encoding;
+            // Servers before 7.0 may count trimmed entries in a stream's length.
+            if let (OwnedValue::Stream(again), OwnedValue::Stream(stream)) =
+                (&mut again.value, &key.value)
+            {
+                again.length = stream.length;
+            }
+            assert!(again == key, "{:?}", key.name.map(String::from_utf8));
+        }
+    }
+}
+
+#[test]
+fn a_key_that_the_version_cannot_hold_is_refused_as_convert_loses_it() {
+    let file = data("corpus/redis-8.10-all-types.rdb");
+    for (server, version) in
+        [("redis-4.0", 8), ("redis-6.2", 9), ("redis-7.4", 12), ("valkey-9.1", 80)]
+    {
+        let mut lost = BTreeSet::new();
+        let note = |loss: zinspect::Loss| {
+            lost.extend(loss.key.map(|(_, name)| name.to_vec()));
+            Ok(())
+        };
+        zinspect::convert(&file[..], &Target::named(server).unwrap(), Vec::new(), note).unwrap();
+
+        let mut writer = Writer::new(Vec::new(), version).unwrap();
+        let is_refused = |key: &OwnedKey| matches!(writer.key(key), Err(Error::Refused(_)));
+        let refused = owned(&file).into_iter().filter(is_refused).filter_map(|key| key.name);
+        assert_eq!(BTreeSet::from_iter(refused), lost, "{server}");
+
+        let verdict = zinspect::check(&writer.finish().unwrap()[..], None).unwrap();
+        assert!(verdict.is_ok() && !lost.is_empty(), "{server}");
+    }
+}
+
+#[test]
+fn commands_serialize_to_their_lines_of_log() {
+    let folder = tempfile::tempdir().unwrap();
+    let long = folder.path().join("long.aof");
+    std::fs::write(&long, b"*3\r\n$3\r\nSET\r\n$1\r\n\xff\r\n$1\r\nv\r\n".repeat(30_000)).unwrap();
+
+    let paths = ["aof/flushed", "corpus/redis-6.2-preamble.aof"]
+        .map(|name| Path::new(ROOT).join("testdata").join(name));
+    for path in paths.into_iter().chain([long]) {
+        let commands = zinspect::aof::Reader::open(&path).unwrap().commands();
+        let got = Vec::from_iter(commands.map(|command| json!(command.unwrap())));
+        assert!(got == lines(&run_words(&["log", "--json", path.to_str().unwrap()], b"").ok()));
+        assert!(!got.is_empty());
+    }
+}
+
+#[test]
+fn commands_end_at_damage_that_a_server_does_not_forgive() {
+    let path = Path::new(ROOT).join("testdata/aof/base-cut-short");
+    let mut commands = Vec::from_iter(zinspect::aof::Reader::open(path).unwrap().commands());
+    assert!(
+        matches!(commands.pop(), Some(Err(Error::Damaged(fault))) if fault.code() == "truncated")
+    );
+    assert!(matches!(&commands[..], [Ok(only)] if only.args[0] == b"SET"));
+}
+
+#[test]
+fn a_reader_of_keys_says_whether_commands_follow() {
+    for (name, follow) in [("redis-6.2-preamble.aof", true), ("redis-7.0-cli-stdout.rdb", false)] {
+        let file = data(format!("corpus/{name}"));
+        let mut keys = Reader::new(&file[..]).keys();
+        assert!(keys.by_ref().all(|key| key.is_ok()));
+        assert_eq!(keys.commands_follow(), follow, "{name}");
+    }
+}
+
+#[test]
+fn a_fault_gives_its_place_and_a_conversion_its_notes() {
+    let verdict = zinspect::check(&data("damaged/ziplist-prevlen.rdb")[..], None).unwrap();
+    let fault = &verdict.findings[0].fault;
+    assert_eq!((fault.db(), fault.entry(), fault.field()), (Some(0), Some(1), "prevlen"));
+
+    let file = data("corpus/redis-7.0-few-keys-lru.rdb");
+    let target = Target::named("redis-4.0").unwrap();
+    let done = zinspect::convert_with_report(&file[..], &target, Vec::new(), |_| Ok(())).unwrap();
+    assert!(done.notes.iter().any(|note| note.contains("idle times")), "{done:?}");
+}
+
+#[test]
+fn no_message_of_the_library_names_a_flag() {
+    let mut messages = Vec::new();
+    let deep = "[".repeat(100) + &"]".repeat(100);
+    messages.push(
+        zinspect::encode_json(format!(r#"{{"kind": {deep}}}"#).as_bytes(), Vec::new())
+            .unwrap_err()
+            .to_string(),
+    );
+    for input in [&br#"{"kind": "ziplist"}"#[..], b"\x99\x01\x02\x03"] {
+        messages.push(zinspect::dump_json(input, Vec::new()).unwrap_err().to_string());
+    }
+
+    let file = data("corpus/redis-8.10-vector-set.rdb");
+    let limited = Reader::new(&file[..]).with_max_string(4).keys();
+    messages.extend(limited.filter_map(|key| Some(key.err()?.to_string())));
+
+    let old = Target::named("redis-3.2").unwrap();
+    let preamble = data("corpus/redis-6.2-preamble.aof");
+    messages.push(
+        zinspect::convert(&preamble[..], &old, Vec::new(), |_| Ok(())).unwrap_err().to_string(),
+    );
+
+    let in_db_20 = file_of(&[json!({"db": 20, "key": "k", "type": "string", "value": "v"})]);
+    for file in [file, in_db_20, data("corpus/valkey-9.1-cluster.rdb")] {
+        let verdict = zinspect::check(&file[..], Some(&Target::named("valkey-9.1").unwrap()));
+        messages.extend(verdict.unwrap().findings.iter().map(|finding| finding.fault.to_string()));
+    }
+    assert!(
+        messages.len() > 7 && messages.iter().all(|text| !text.contains("--")),
+        "{messages:#?}"
+    );
 }

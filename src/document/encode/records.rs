@@ -17,13 +17,12 @@ use crate::blob::quicklist::Generation;
 use crate::document::schema::SCHEMA;
 use crate::input::Kind;
 use crate::rdb::context::Context;
-use crate::rdb::dialect::Dialect;
+use crate::rdb::dialect::{Dialect, backlen_for};
 use crate::rdb::grammar::{Shape, Step};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::primitive::Primitive;
 use crate::rdb::read::resp;
 use crate::rdb::write::file::Checksum;
-use crate::server::releases::Server;
 
 /// For a document that names no version: every server since Redis 5.0 loads it.
 const DEFAULT_VERSION: u16 = 9;
@@ -51,7 +50,7 @@ pub fn encode_apart(mut text: &[u8], context: &Context) -> Option<Vec<u8>> {
         ..Encoder::new(&mut bytes)
     };
 
-    encoder.out.rule = Server::backlen_for(version);
+    encoder.out.rule = backlen_for(version);
     encoder.out.file.db = Some(db);
     encoder.read(&mut text, limits).ok()?;
     encoder.out.file.drain().ok()?;
@@ -215,7 +214,7 @@ impl<'w> Encoder<'w> {
         }
 
         self.out.file.magic(self.dialect, self.version);
-        self.out.rule = Server::backlen_for(self.version);
+        self.out.rule = backlen_for(self.version);
         self.state = State::Records;
         Ok(())
     }
@@ -361,7 +360,7 @@ impl<'w> Encoder<'w> {
     fn payload(&mut self, fields: &Fields) -> Result<()> {
         let version = fields.get("version").map(Node::integer).transpose()?;
         self.dialect = Dialect::of_version(version.unwrap_or(0));
-        self.out.rule = Server::backlen_for(version.unwrap_or(0));
+        self.out.rule = backlen_for(version.unwrap_or(0));
         let records = fields.get("records");
         records.map(|records| records.each(|node| self.inner_opcode(node))).transpose()?;
 

@@ -1,5 +1,6 @@
 //! The reader that other programs use: keys, and their elements.
 
+use std::fmt;
 use std::io::Read;
 use std::iter::FusedIterator;
 
@@ -25,6 +26,12 @@ pub struct Reader<'a> {
 /// A name and its value.
 type AuxField = (Vec<u8>, Vec<u8>);
 
+impl fmt::Debug for Reader<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Reader").field("offset", &self.records.offset()).finish_non_exhaustive()
+    }
+}
+
 impl<'a> Reader<'a> {
     /// Reads an RDB file. It does its own buffering.
     pub fn new(source: impl Read + Send + 'a) -> Self {
@@ -37,7 +44,8 @@ impl<'a> Reader<'a> {
         Self::of(Records::payload(Box::new(bytes), bytes.len() as u64, version, Limits::default()))
     }
 
-    fn of(records: Records<'a>) -> Self {
+    fn of(mut records: Records<'a>) -> Self {
+        records.stops_at_commands = true;
         Self {
             decoder: Decoder::new(records.context.limits),
             records,
@@ -92,6 +100,13 @@ impl<'a> Reader<'a> {
         Ok(found.then_some(&self.records.key))
     }
 
+    /// Whether the commands of an AOF follow the keys, which may then have changed since. This is
+    /// known once [`next_key`](Self::next_key) has given `None`.
+    /// [`aof::Reader`](crate::aof::Reader) gives the commands.
+    pub fn commands_follow(&self) -> bool {
+        self.records.commands_start.is_some()
+    }
+
     /// Calls `each` with the elements of the current key, once. A module's value has none.
     pub fn elements(&mut self, mut each: impl FnMut(Element<'_>)) -> Result<()> {
         let visit = |element: Element<'_>| {
@@ -103,7 +118,15 @@ impl<'a> Reader<'a> {
 }
 
 /// The keys of a [`Reader`]. It ends after the first error, and a wrong checksum is the last item.
+#[derive(Debug)]
 pub struct Keys<'a>(Reader<'a>);
+
+impl Keys<'_> {
+    /// As [`Reader::commands_follow`], once the last key has been taken.
+    pub fn commands_follow(&self) -> bool {
+        self.0.commands_follow()
+    }
+}
 
 impl Iterator for Keys<'_> {
     type Item = Result<OwnedKey>;

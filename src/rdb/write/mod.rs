@@ -1,4 +1,6 @@
 //! Writes files and payloads.
 
 pub mod file;
+mod owned;
+mod owned_stream;
 pub mod writer;

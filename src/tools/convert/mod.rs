@@ -1,22 +1,22 @@
-//! Rewrites a file or a payload for another server. What that server reads is copied as it is.
+//! Rewrites an input for another server. What that server reads is copied as it is.
+//!
+//! `files` goes through the input. The work on each record and each command is in `rewrite/`, which
+//! `merge`, `split` and `export` share. This file has the library's functions.
+
+mod files;
 
 use std::io::{Read, Write};
 
-use crate::base::error::{Error, Refusal, Result};
-use crate::input::{Input, Kind};
+use crate::base::error::Result;
+use crate::input::Input;
 use crate::keys::selection::Selection;
-use crate::keys::{Sink, Source};
 use crate::log::aof::Aof;
-use crate::log::output::{AofWriter, Destination, OneFile};
-use crate::log::section::FilePlace;
-use crate::rdb::read::resp;
+use crate::log::output::OneFile;
 use crate::rewrite::adjustments::Adjustments;
-use crate::rewrite::commands;
 use crate::rewrite::loss::Loss;
-use crate::rewrite::transfer::{Delivery, Options, Role, Totals, transfer};
-use crate::server::logged::{NOTES_AND_FOLDERS, PREAMBLES};
-use crate::server::releases::Server;
+use crate::rewrite::transfer::Options;
 use crate::server::rules::Target;
+pub use files::convert_aof;
 
 /// Rewrites a file or a payload for `target`, as `zinspect convert` does. Gives the number of keys
 /// written.
@@ -42,8 +42,34 @@ pub fn convert(
     source: impl Read + Send,
     target: &Target,
     out: impl Write + Send,
-    mut on_loss: impl FnMut(Loss) -> Result<()> + Send,
+    on_loss: impl FnMut(Loss) -> Result<()> + Send,
 ) -> Result<u64> {
+    convert_with_report(source, target, out, on_loss).map(|conversion| conversion.keys)
+}
+
+/// What [`convert_with_report`] has written.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Conversion {
+    /// How many keys.
+    pub keys: u64,
+    /// How many commands, for an AOF.
+    pub commands: u64,
+    /// What has changed though no data was lost, in words for people.
+    pub notes: Vec<String>,
+    /// The data types of the modules that the server needs to load it.
+    pub modules: Vec<String>,
+    /// Its highest database, if a server with default settings lacks that.
+    pub needed_database: Option<u64>,
+}
+
+/// As [`convert`], and also gives the notes that `zinspect convert` prints.
+pub fn convert_with_report(
+    source: impl Read + Send,
+    target: &Target,
+    out: impl Write + Send,
+    mut on_loss: impl FnMut(Loss) -> Result<()> + Send,
+) -> Result<Conversion> {
     let options = Options {
         target,
         selection: &Selection::default(),
@@ -54,100 +80,12 @@ pub fn convert(
     };
 
     let aof = Aof::of_file(Input::detect(source)?);
-    Ok(convert_aof(aof, options, 1, &mut OneFile(out), &mut on_loss)?.keys)
-}
-
-type OnLoss<'r> = &'r mut (dyn FnMut(Loss) -> Result<()> + Send);
-
-/// Writes everything that the server can hold, and reports the rest. The caller decides whether to
-/// keep the output.
-pub fn convert_aof(
-    aof: Aof,
-    options: Options,
-    threads: usize,
-    destination: &mut dyn Destination,
-    report: OnLoss,
-) -> Result<Totals> {
-    let server = options.target.server;
-    let mut writer = AofWriter::new(destination, aof.manifest());
-    let mut totals = Totals::default();
-    let mut convert = |input, place: &FilePlace, out: &mut (dyn Write + Send)| {
-        convert_file(input, place, options, threads, out, report).map(|more| totals.absorb(more))
-    };
-
-    if aof.manifest().is_none() || NOTES_AND_FOLDERS.includes(server) {
-        aof.each_file(|input, place| convert(input, place, writer.file(place)?))?;
-        writer.finish()?;
-        return Ok(totals);
-    }
-
-    // An older server loads one file, in which each part must start in database 0 again.
-    let out = writer.into_one_file()?;
-    aof.each_file(|input, place| {
-        match input.kind {
-            Kind::Rdb if !PREAMBLES.includes(server) => {
-                return Err(no_snapshot(server, "starts with a snapshot"));
-            }
-            Kind::Rdb if !place.is_first => {
-                return Err(no_snapshot(server, "has a snapshot after its start"));
-            }
-            _ if !place.is_first => out.write_all(&resp::select(0))?,
-            _ => {}
-        }
-        convert(input, place, out)
-    })?;
-    Ok(totals)
-}
-
-fn convert_file(
-    input: Input,
-    place: &FilePlace,
-    options: Options,
-    threads: usize,
-    out: &mut (dyn Write + Send),
-    report: OnLoss,
-) -> Result<Totals> {
-    if input.kind.is_blob() {
-        let kind = input.kind.name();
-        return Err(Error::invalid(format!(
-            "convert takes an RDB file or a payload, and this is a bare {kind}"
-        )));
-    }
-
-    if input.kind == Kind::Aof {
-        let section = place.whole_section(input)?;
-        let mut totals = Totals::default();
-        return commands::convert(&section, options, out, report, &mut totals).map(|()| totals);
-    }
-
-    let mut source =
-        Source::new(input)?.selecting(options.selection).stopping_at_commands().on_threads(threads);
-    let is_payload = source.context().is_payload();
-    if is_payload && options.adjustments.into_db.is_some() {
-        return Err(Error::invalid("a payload is in no database, so --into-db does not apply"));
-    }
-
-    let server = options.target.server;
-    let mut sink = Sink::like(source.context(), out, server.dialect(), server.version);
-    let mut delivery = Delivery::new(std::slice::from_mut(&mut sink), report);
-    transfer(&mut source, options, Role::Original, &mut delivery)?;
-
-    let Delivery { mut totals, has_content, .. } = delivery;
-    if let Some(section) = place.section_after(&mut source)? {
-        if !PREAMBLES.includes(server) {
-            return Err(no_snapshot(server, "starts with a snapshot"));
-        }
-        commands::convert(&section, options, &mut sink, report, &mut totals)?;
-    }
-    sink.finish()?;
-
-    if is_payload && !has_content && options.accepts(&totals) {
-        return Err(Error::refused("nothing of the payload would be left, so nothing was written"));
-    }
-    Ok(totals)
-}
-
-fn no_snapshot(server: &Server, which: &str) -> Error {
-    let hint = format!("export --format resp --for {server} writes one of commands alone");
-    Refusal::new(format!("{server} loads no AOF that {which}")).with_hint(hint).into()
+    let totals = convert_aof(aof, options, 1, &mut OneFile(out), &mut on_loss)?;
+    Ok(Conversion {
+        keys: totals.keys,
+        commands: totals.commands,
+        notes: totals.notes.into_keys().map(String::from).collect(),
+        modules: totals.modules.into_iter().collect(),
+        needed_database: totals.high_database,
+    })
 }

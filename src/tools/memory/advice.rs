@@ -108,8 +108,8 @@ impl Savings {
         other.0.into_iter().for_each(|(key, sum)| self.add(key, sum));
     }
 
-    /// For each threshold, the smallest change that gives nine tenths of the most it can save. Largest
-    /// first.
+    /// For each threshold, the smallest change that gives nine tenths of the most it can save.
+    /// Largest first.
     pub fn advice(&self, model: &Model) -> Vec<Advice> {
         let mut levers: Vec<_> = self.0.keys().map(|(threshold, _)| *threshold).collect();
         levers.dedup();

@@ -15,11 +15,11 @@ use crate::blob::{Item, Packing, Value, intset};
 use crate::keys::Current;
 use crate::rdb::Type;
 use crate::rdb::element::{Element, Place, Visitor};
+use crate::rdb::grammar::LAST_FIELD_EXPIRY;
 use crate::rdb::grammar::Shape;
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::{Primitive, Score};
 use crate::rdb::types::ValueType;
-use crate::server::refusals::LAST_FIELD_EXPIRY;
 
 /// The digits and sign of the longest integer.
 const LONGEST_INTEGER: u64 = 20;

@@ -1,0 +1,111 @@
+//! Converts each file of an input, and lays the output out as the server reads it.
+
+use std::io::Write;
+
+use crate::base::error::{Error, Refusal, Result};
+use crate::input::{Input, Kind};
+use crate::keys::{Sink, Source};
+use crate::log::aof::Aof;
+use crate::log::output::{AofWriter, Destination};
+use crate::log::section::FilePlace;
+use crate::rdb::read::resp;
+use crate::rewrite::commands;
+use crate::rewrite::loss::Loss;
+use crate::rewrite::transfer::{Delivery, Options, Role, Totals, transfer};
+use crate::server::logged::{NOTES_AND_FOLDERS, PREAMBLES};
+use crate::server::releases::Server;
+
+type OnLoss<'r> = &'r mut (dyn FnMut(Loss) -> Result<()> + Send);
+
+/// Writes everything that the server can hold, and reports the rest. The caller decides whether to
+/// keep the output.
+pub fn convert_aof(
+    aof: Aof,
+    options: Options,
+    threads: usize,
+    destination: &mut dyn Destination,
+    report: OnLoss,
+) -> Result<Totals> {
+    let server = options.target.server;
+    let mut writer = AofWriter::new(destination, aof.manifest());
+    let mut totals = Totals::default();
+    let mut convert = |input, place: &FilePlace, out: &mut (dyn Write + Send)| {
+        convert_file(input, place, options, threads, out, report).map(|more| totals.absorb(more))
+    };
+
+    if aof.manifest().is_none() || NOTES_AND_FOLDERS.includes(server) {
+        aof.each_file(|input, place| convert(input, place, writer.file(place)?))?;
+        writer.finish()?;
+        return Ok(totals);
+    }
+
+    // An older server loads one file, in which each part must start in database 0 again.
+    let out = writer.into_one_file()?;
+    aof.each_file(|input, place| {
+        match input.kind {
+            Kind::Rdb if !PREAMBLES.includes(server) => {
+                return Err(no_snapshot(server, "starts with a snapshot"));
+            }
+            Kind::Rdb if !place.is_first => {
+                return Err(no_snapshot(server, "has a snapshot after its start"));
+            }
+            _ if !place.is_first => out.write_all(&resp::select(0))?,
+            _ => {}
+        }
+        convert(input, place, out)
+    })?;
+    Ok(totals)
+}
+
+fn convert_file(
+    input: Input,
+    place: &FilePlace,
+    options: Options,
+    threads: usize,
+    out: &mut (dyn Write + Send),
+    report: OnLoss,
+) -> Result<Totals> {
+    if input.kind.is_blob() {
+        let kind = input.kind.name();
+        return Err(Error::invalid(format!(
+            "convert takes an RDB file or a payload, and this is a bare {kind}"
+        )));
+    }
+
+    if input.kind == Kind::Aof {
+        let section = place.whole_section(input)?;
+        let mut totals = Totals::default();
+        return commands::convert(&section, options, out, report, &mut totals).map(|()| totals);
+    }
+
+    let mut source =
+        Source::new(input)?.selecting(options.selection).stopping_at_commands().on_threads(threads);
+    let is_payload = source.context().is_payload();
+    if is_payload && options.adjustments.into_db.is_some() {
+        return Err(Error::invalid("a payload is in no database, so --into-db does not apply"));
+    }
+
+    let server = options.target.server;
+    let mut sink = Sink::like(source.context(), out, server.dialect(), server.version);
+    let mut delivery = Delivery::new(std::slice::from_mut(&mut sink), report);
+    transfer(&mut source, options, Role::Original, &mut delivery)?;
+
+    let Delivery { mut totals, has_content, .. } = delivery;
+    if let Some(section) = place.section_after(&mut source)? {
+        if !PREAMBLES.includes(server) {
+            return Err(no_snapshot(server, "starts with a snapshot"));
+        }
+        commands::convert(&section, options, &mut sink, report, &mut totals)?;
+    }
+    sink.finish()?;
+
+    if is_payload && !has_content && options.accepts(&totals) {
+        return Err(Error::refused("nothing of the payload would be left, so nothing was written"));
+    }
+    Ok(totals)
+}
+
+fn no_snapshot(server: &Server, which: &str) -> Error {
+    let hint = format!("export --format resp --for {server} writes one of commands alone");
+    Refusal::new(format!("{server} loads no AOF that {which}")).with_hint(hint).into()
+}
