@@ -2,7 +2,6 @@
 
 use std::io;
 
-use comfy_table::{CellAlignment, TableComponent, presets};
 use unicode_width::UnicodeWidthStr;
 
 use super::screen::{Screen, Tone, wrap};
@@ -17,24 +16,27 @@ const BATCH: usize = 1000;
 /// With less room than this, the last column goes on lines of its own.
 const NARROWEST_LAST: usize = 16;
 
-/// comfy-table puts this between cells, so that each can be coloured afterwards. No cell holds it.
-const SEPARATOR: char = '\u{1f}';
+#[derive(Clone, Copy)]
+enum Side {
+    Left,
+    Right,
+}
 
 #[derive(Clone, Copy)]
 pub struct Column {
     heading: &'static str,
-    side: CellAlignment,
+    side: Side,
     width: usize,
     tone: Tone,
 }
 
 impl Column {
     pub fn left(heading: &'static str) -> Self {
-        Self { heading, side: CellAlignment::Left, width: 0, tone: Tone::Plain }
+        Self { heading, side: Side::Left, width: 0, tone: Tone::Plain }
     }
 
     pub fn right(heading: &'static str) -> Self {
-        Self { side: CellAlignment::Right, ..Self::left(heading) }
+        Self { side: Side::Right, ..Self::left(heading) }
     }
 
     /// Makes room now for numbers up to `largest`, so that no later batch has to widen it.
@@ -144,54 +146,46 @@ impl Table {
 
     /// Draws the rows that are waiting. Call it after the last.
     pub fn draw(&mut self, screen: &mut Screen) -> io::Result<()> {
-        let mut aligned = self.align().into_iter();
+        self.widen_columns();
         for line in std::mem::take(&mut self.lines) {
             match line {
                 Line::Note(tone, text) => screen.paragraph(tone, 0, &text)?,
-                Line::Row(_, last, tone) => {
-                    self.draw_row(screen, &aligned.next().unwrap_or_default(), last, tone)?
-                }
+                Line::Row(cells, last, tone) => self.draw_row(screen, &cells, last, tone)?,
             }
         }
         Ok(())
     }
 
-    /// Each waiting row without its last cell. That one is left out because comfy-table would pad
-    /// every row to the longest value.
-    fn align(&mut self) -> Vec<String> {
-        let mut table = comfy_table::Table::new();
-        table.load_preset(presets::NOTHING).set_style(TableComponent::VerticalLines, SEPARATOR);
-        for line in &mut self.lines {
-            if let Line::Row(cells, ..) = line {
-                table.add_row(std::mem::take(cells));
+    fn widen_columns(&mut self) {
+        for line in &self.lines {
+            let Line::Row(cells, ..) = line else { continue };
+            for (cell, column) in cells.iter().zip(&mut self.columns) {
+                column.width = column.width.max(cell.width()).max(1);
             }
         }
-
-        let widest = table.column_max_content_widths();
-        for ((drawn, column), widest) in table.column_iter_mut().zip(&mut self.columns).zip(widest)
-        {
-            column.width = column.width.max(widest.into());
-            let width = comfy_table::Width::Fixed(column.width as u16);
-            drawn.set_padding((0, 0)).set_cell_alignment(column.side);
-            drawn.set_constraint(comfy_table::ColumnConstraint::LowerBoundary(width));
-        }
-        table.lines().collect()
     }
 
     fn draw_row(
         &self,
         screen: &mut Screen,
-        aligned: &str,
+        cells: &[String],
         last: Last,
         tone: Option<Tone>,
     ) -> io::Result<()> {
         let mut start = String::new();
         let mut used = 0;
-        for (cell, column) in aligned.split(SEPARATOR).zip(&self.columns) {
-            let text = cell.trim_end();
+        for (index, column) in self.columns[..self.columns.len() - 1].iter().enumerate() {
+            let cell = cells.get(index).map_or("", String::as_str);
+            let padding = " ".repeat(column.width.saturating_sub(cell.width()));
+            let padded = match column.side {
+                Side::Left => format!("{cell}{padding}"),
+                Side::Right => format!("{padding}{cell}"),
+            };
+
+            let text = padded.trim_end();
             start += &screen.paint(tone.unwrap_or(column.tone), text);
-            start.extend([&cell[text.len()..], GAP]);
-            used += cell.width() + GAP.len();
+            start.extend([&padded[text.len()..], GAP]);
+            used += column.width + GAP.len();
         }
 
         let room = screen.width.saturating_sub(used);

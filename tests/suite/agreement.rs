@@ -188,7 +188,10 @@ fn the_commands_agree_on_every_input() {
 
 /// A file in which each key is called "k", and has the next of these expiries.
 fn one_name(expiries: &[Option<i64>]) -> Vec<u8> {
-    let key = |(index, at_ms): (usize, &Option<i64>)| json!({"db": 0, "key": "k", "type": "string", "value": format!("v{index}"), "expires_at_ms": at_ms});
+    let key = |(index, at_ms): (usize, &Option<i64>)| {
+        let value = format!("v{index}");
+        json!({"db": 0, "key": "k", "type": "string", "value": value, "expires_at_ms": at_ms})
+    };
     file_of(&Vec::from_iter(expiries.iter().enumerate().map(key)))
 }
 

@@ -114,7 +114,7 @@ proptest! {
             }
         }
 
-        let held = map.entries().iter().map(|entry| (entry.field().to_vec(), entry.value().to_vec()));
+        let held = map.entries().iter().map(|row| (row.field().to_vec(), row.value().to_vec()));
         prop_assert_eq!(map.entries().len(), model.len());
         prop_assert_eq!(held.collect::<BTreeMap<_, _>>(), model);
         prop_assert_eq!(Zipmap::parse(&map.encode())?, map);
