@@ -6,19 +6,31 @@ use crate::base::error::Result;
 use crate::base::fault::Fault;
 use crate::base::finding::Finding;
 use crate::blob::Packing;
+use crate::blob::string::Str;
 use crate::rdb::context::Context;
 use crate::rdb::grammar::Shape;
 use crate::rdb::opcode::Op;
-use crate::rdb::read::record_start::NameKind;
+use crate::rdb::read::record_start::{LONG_NAME, NameKind};
 use crate::rdb::read::records::{Record, Records};
 use crate::rdb::types::ValueType;
 use crate::server::library::Library;
 use crate::validate::duplicate_keys::Life;
 use crate::validate::record::Checker;
 
-/// Evidence is counted in bits: noise gives a candidate with `n` of them once in 2^n tries,
-/// roughly.
+/// Evidence is counted in bits. Noise gives a candidate with `n` bits about once in 2^n tries, so
+/// this many are not met by chance in a terabyte.
 pub const CONVINCING: u32 = 40;
+
+/// Any record that parses has at least a known first byte.
+const KNOWN_FIRST_BYTE: u32 = 4;
+
+/// A name of text has a right length. Then each of its first letters is printable, which a random
+/// byte is three times in eight: that is a bit and a half.
+const TEXT_NAME: u32 = 8;
+const COUNTED_LETTERS: usize = 20;
+
+/// The opcode of an expiry, and the two high bytes of a plausible time.
+const EXPIRY: u32 = 24;
 
 /// Unix milliseconds from Redis's first year to the year 10,000.
 const PLAUSIBLE_EXPIRY: Range<i64> = 1_230_000_000_000..253_402_300_800_000;
@@ -36,11 +48,11 @@ pub enum CandidateKind {
         offset: u64,
         value_type: &'static ValueType,
         expires_at_ms: Option<i64>,
-        look: NameKind,
+        kind_of_name: NameKind,
         /// Whether the value states its own size inside, and that size is right. Noise hardly ever
         /// does.
-        is_strong: bool,
-        /// Whether what stands in front of it is nothing, or an expiry at a believable time.
+        has_inner_size: bool,
+        /// Whether what stands in front of it is nothing, or an expiry at a plausible time.
         has_usual_prefix: bool,
     },
     Op(Op),
@@ -54,6 +66,8 @@ pub struct Candidate {
     pub context: Context,
     pub findings: Vec<Finding>,
     pub library: Option<Box<Library>>,
+    /// Whether it is an aux field whose name is text.
+    pub is_named_aux: bool,
     /// Whether it touches damage, and so may itself be changed in a way that nothing shows.
     pub is_doubtful: bool,
 }
@@ -92,9 +106,9 @@ impl Candidate {
                         offset: key.offset,
                         value_type: key.value_type,
                         expires_at_ms: key.expires_at_ms(),
-                        look: NameKind::of(key.stored_name(), &key.name),
+                        kind_of_name: NameKind::of(key.stored_name(), &key.name),
                         // One compressed element says nothing of the others.
-                        is_strong: checker.checks.has_inner_size
+                        has_inner_size: checker.checks.has_inner_size
                             && !matches!(
                                 key.value_type.shape,
                                 Shape::Members(_) | Shape::Pairs(_) | Shape::Scored { .. }
@@ -110,6 +124,9 @@ impl Candidate {
 
         findings.append(&mut checker.findings().list);
         Ok(Self {
+            is_named_aux: matches!(kind, CandidateKind::Op(Op::Aux))
+                && NameKind::of(Str::raw(&records.aux[0]), &records.aux[0]) == NameKind::Text
+                && records.aux[0].len() <= LONG_NAME,
             range: start..records.offset(),
             kind,
             context,
@@ -148,34 +165,33 @@ impl Candidate {
         Life::of(expires_at_ms, &self.context, now_ms)
     }
 
-    pub fn is_strong(&self) -> bool {
-        matches!(self.kind, CandidateKind::Key { is_strong: true, .. })
+    pub fn has_inner_size(&self) -> bool {
+        matches!(self.kind, CandidateKind::Key { has_inner_size: true, .. })
     }
 
     /// Whether damage to its last bytes would be noticed. An LZF string or an intset has no
     /// terminator, so it would not.
     pub fn has_terminator(&self) -> bool {
-        let CandidateKind::Key { is_strong, value_type, .. } = self.kind else { return false };
-        is_strong && !matches!(value_type.shape, Shape::String | Shape::Blob(Packing::Intset))
+        let CandidateKind::Key { has_inner_size, value_type, .. } = self.kind else { return false };
+        has_inner_size && !matches!(value_type.shape, Shape::String | Shape::Blob(Packing::Intset))
     }
 
     pub fn evidence(&self) -> u32 {
-        // An expiry's opcode and its two high bytes leave little to chance.
         let has_expiry = matches!(self.kind, CandidateKind::Key { has_usual_prefix: true, .. })
             && self.record_offset() == self.range.start + EXPIRY_SIZE
             && self.is_valid();
-        self.evidence_without_expiry() + if has_expiry { 24 } else { 0 }
+        self.evidence_without_expiry() + if has_expiry { EXPIRY } else { 0 }
     }
 
     fn evidence_without_expiry(&self) -> u32 {
         match &self.kind {
-            CandidateKind::Key { is_strong: true, .. } => CONVINCING,
-            CandidateKind::Key { .. } if !self.is_valid() => 4,
-            CandidateKind::Key { name, look: NameKind::Text, .. } => {
-                8 + name.len().min(20) as u32 * 3 / 2
+            CandidateKind::Key { has_inner_size: true, .. } => CONVINCING,
+            CandidateKind::Key { .. } if !self.is_valid() => KNOWN_FIRST_BYTE,
+            CandidateKind::Key { name, kind_of_name: NameKind::Text, .. } => {
+                TEXT_NAME + name.len().min(COUNTED_LETTERS) as u32 * 3 / 2
             }
-            CandidateKind::Key { name, .. } => 4 * u32::from(!name.is_empty()),
-            CandidateKind::Op(_) => 4,
+            CandidateKind::Key { name, .. } => KNOWN_FIRST_BYTE * u32::from(!name.is_empty()),
+            CandidateKind::Op(_) => KNOWN_FIRST_BYTE,
             CandidateKind::End => 0,
         }
     }

@@ -1,10 +1,21 @@
-//! Finds the records that are still sound in a file whose framing is broken.
+//! Finds the records that are still intact in a file whose framing is broken.
+//!
+//! `scan` reads the file as candidates, and sorts it into records and gaps. Where reading fails, it
+//! asks `search` for the next real record. The search compares candidates with the records `seen`
+//! so far and their `name_patterns`, rules out a `value_end`, and works within a `budget`.
+//!
+//! The other files serve `salvage` once the scan has found a fault: `wrong_byte` undoes one changed
+//! byte, `partial` keeps part of a key, and `templates` drops the hashes of a lost template.
 
+mod budget;
 pub mod candidate;
 mod name_patterns;
 pub mod partial;
 pub mod scan;
-pub mod search;
+mod search;
+mod seen;
 pub mod templates;
+#[cfg(test)]
+mod tests;
 mod value_end;
 pub mod wrong_byte;

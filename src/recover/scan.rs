@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::candidate::{CONVINCING, Candidate, CandidateKind, SECTOR};
-use super::search::RecordSearch;
+use super::search::{RecordSearch, SHORT_NAME};
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
@@ -24,7 +24,17 @@ use crate::server::rules::Target;
 use crate::validate::ending::{self, Ending};
 use crate::validate::record::Checker;
 
+/// A record is released once this many follow it, however little evidence they have.
 const MOST_HELD: usize = 32;
+
+/// A fault this close to the end of the input means that the file is cut short there.
+const NEAR_END: u64 = 64;
+
+/// Fewer zeros than this are not reported as a run.
+const LEAST_ZEROS: u64 = 8;
+
+/// Two empty keys. A record whose last byte starts such a run was overwritten at its end.
+const TWO_EMPTY_KEYS: [u8; 6] = [0; 6];
 
 /// The evidence of one key with a name of six letters.
 const ONE_NAME: u32 = 17;
@@ -66,7 +76,7 @@ impl Gap {
         let is_cut = self.cause.0.code == Code::Truncated && !self.is_followed;
         let mut faults = vec![self.cause];
 
-        let zeros = if self.zeros >= 8 { self.zeros } else { 0 };
+        let zeros = if self.zeros >= LEAST_ZEROS { self.zeros } else { 0 };
         if zeros > 0 {
             let run = Fault::new(
                 Code::ZeroRun,
@@ -105,7 +115,7 @@ pub struct DamageScan<'t> {
     held: VecDeque<Candidate>,
 }
 
-/// A record that could not be read, or cannot be believed.
+/// A record that could not be read, or that is not plausible.
 struct Break {
     start: u64,
     cause: Fault,
@@ -202,7 +212,7 @@ impl<'t> DamageScan<'t> {
                         .map(|()| None);
                 }
                 Err(Error::Damaged(fault)) if fault.0.code != Code::Foreign => {
-                    self.search.charge(records.offset() - at);
+                    self.search.budget.pay_for_try(records.offset() - at);
                     return Ok(Some(Break { start: at, cause: fault, next: None }));
                 }
                 Err(error) => return Err(error),
@@ -213,7 +223,7 @@ impl<'t> DamageScan<'t> {
     /// Where a block is missing, the lengths before it may happen to end on a record after it. The
     /// key that joins the two then has records in its value, or a name that is no name.
     fn seam_in(&mut self, candidate: &Candidate) -> Result<Option<Break>> {
-        let CandidateKind::Key { ref name, offset, value_type, is_strong: false, .. } =
+        let CandidateKind::Key { ref name, offset, value_type, has_inner_size: false, .. } =
             candidate.kind
         else {
             return Ok(None);
@@ -224,7 +234,7 @@ impl<'t> DamageScan<'t> {
 
         // The last elements of a collection pass for a key more easily than a string's bytes do.
         let evidence = if value_type == ValueType::STRING { ONE_NAME } else { CONVINCING };
-        let is_name_cut = self.search.has_spliced_name(candidate);
+        let is_name_cut = self.search.seen.has_spliced_name(candidate);
         let next = self.search.swallowed_by(candidate, evidence)?;
 
         Ok(next.or(is_name_cut.then_some(candidate.range.end)).map(|next| {
@@ -239,7 +249,7 @@ impl<'t> DamageScan<'t> {
 
     fn release(&mut self, count: usize, each: Each) -> Result<()> {
         self.held.drain(..count).try_for_each(|candidate| {
-            self.search.learn(&candidate);
+            self.search.seen.learn(&candidate);
             each(Found::Record(candidate))
         })
     }
@@ -260,32 +270,34 @@ impl<'t> DamageScan<'t> {
         self.context = first.context;
     }
 
-    /// Settles the held candidates, finds the next real record after a break, and reports the gap
-    /// between them.
+    /// Keeps or drops the held candidates, finds the next real record after a break, and reports
+    /// the gap between them.
     fn skip_damage(&mut self, at: Break, each: Each) -> Result<Option<u64>> {
         let Break { mut start, mut cause, next } = at;
-        let is_cut = cause.0.code == Code::Truncated && cause.offset() + 64 > self.seekable.end;
+        let is_cut =
+            cause.0.code == Code::Truncated && cause.offset() + NEAR_END > self.seekable.end;
 
         // Held records after the last that is surely real are kept only as far as they look real.
-        let after_strong =
-            self.held.iter().rposition(Candidate::is_strong).map_or(0, |index| index + 1);
+        let after_sized =
+            self.held.iter().rposition(Candidate::has_inner_size).map_or(0, |index| index + 1);
         let is_real = |index: usize| match self.held[index].kind {
-            CandidateKind::Op(Op::SelectDb) => {
-                self.held.get(index + 1).is_some_and(|next| self.search.may_follow_select(next))
-            }
+            CandidateKind::Op(Op::SelectDb) => self
+                .held
+                .get(index + 1)
+                .is_some_and(|next| self.search.seen.may_follow_select(next)),
             CandidateKind::Op(Op::ResizeDb) => {
                 let before = index.checked_sub(1).map(|before| &self.held[before]);
-                self.search.follows_select(&self.held[index], before)
+                self.search.seen.follows_select(&self.held[index], before)
             }
             _ if index + 1 == self.held.len()
-                && self.search.has_spliced_name(&self.held[index]) =>
+                && self.search.seen.has_spliced_name(&self.held[index]) =>
             {
                 false
             }
-            _ => self.search.is_plausible(&self.held[index]),
+            _ => self.search.seen.is_plausible(&self.held[index]),
         };
         if let Some(index) =
-            (after_strong..self.held.len()).find(|&index| !is_cut && !is_real(index))
+            (after_sized..self.held.len()).find(|&index| !is_cut && !is_real(index))
         {
             self.retract(index, &mut start, &mut cause, false);
         }
@@ -294,7 +306,7 @@ impl<'t> DamageScan<'t> {
         // sectors, so a record that ends where one starts has zeros of its own.
         if !self.held.is_empty()
             && !start.is_multiple_of(SECTOR)
-            && self.seekable.read_at(start - 1, 6)? == [0; 6]
+            && self.seekable.read_at(start - 1, TWO_EMPTY_KEYS.len() as u64)? == TWO_EMPTY_KEYS
         {
             self.retract(self.held.len() - 1, &mut start, &mut cause, true);
         }
@@ -314,7 +326,7 @@ impl<'t> DamageScan<'t> {
         let suspect = self
             .held
             .back()
-            .filter(|last| !last.is_strong())
+            .filter(|last| !last.has_inner_size())
             .map_or(start, Candidate::record_offset);
         let from = if start == 0 { 0 } else { (suspect + 1).max(self.seekable.start()) };
         let next = match next {
@@ -329,7 +341,7 @@ impl<'t> DamageScan<'t> {
 
         // Unless a real name follows the last key, the damage may have begun inside it.
         let is_named = cause.key().is_some_and(|name| {
-            NameKind::of(Str::raw(name), name) == NameKind::Text && name.len() > 3
+            NameKind::of(Str::raw(name), name) == NameKind::Text && name.len() > SHORT_NAME
         });
         if let Some(last) = self
             .held

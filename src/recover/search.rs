@@ -1,47 +1,79 @@
 //! Finds the next real record in damaged bytes.
 //!
-//! No record has a marker, so every offset is tried. One is taken if a chain of records starts
-//! there that noise would hardly give, and if its first record is not more likely the remains of a
-//! value.
+//! No record has a marker, so every offset is tried. An offset is accepted if a chain of records
+//! starts there that noise would hardly give. Each record adds its evidence to the chain's, as
+//! `Candidate::evidence` counts it.
+//!
+//! Here damage has destroyed the start of a hash. Its last fields are left, and two real keys
+//! follow:
+//!
+//! ```text
+//! ... 05 "score" c1 c8 00 08 "nickname" 03 "ada" 00 06 "user:8" 01 "x" 0b 06 "user:9" 0a <intset>
+//!     A                B                         C                     D
+//! ```
+//!
+//! At A, 5 is the type of a sorted set, but no name follows it. Most offsets fail as cheaply.
+//!
+//! At B, the last byte of the integer 200 reads as the type of a string, so `nickname` = `ada`
+//! parses as a key. The chain goes on to C and D, and has enough evidence. But `value_end` finds a
+//! long run of elements that leads across B, and none that ends there. So B is rejected.
+//!
+//! At C, a key with a name of six letters gives 17 bits. At D, an intset states its own size, and
+//! that size is right, which gives `CONVINCING` at once. So the chain from C is accepted.
+//!
+//! Before it is taken, `best_start` looks for a better chain that starts inside its first records.
 
-use std::collections::HashSet;
 use std::ops::Range;
 
+use super::budget::{Allowance, Budget};
 use super::candidate::{CONVINCING, Candidate, CandidateKind};
-use super::name_patterns::NamePatterns;
+use super::seen::SeenRecords;
 use super::value_end;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
 use crate::base::text::is_text;
 use crate::input::seekable::Seekable;
 use crate::rdb::context::{Context, MAGIC_SIZE};
-use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::{EOF, Op};
 use crate::rdb::read::parsers;
-use crate::rdb::read::record_start::{LONG_NAME, NameKind, may_start_record, name_kind};
+use crate::rdb::read::record_start::{NameKind, may_start_record, name_kind};
 use crate::rdb::read::records::Records;
 use crate::rdb::read::window::Window;
-use crate::rdb::types::{Type, ValueType};
+use crate::rdb::types::ValueType;
 use crate::validate::record::Checker;
 
 /// The bytes that are scanned at a time, and those in view beyond them.
 const STEP: u64 = 1 << 20;
 
-/// The work that each scanned byte pays for, and the least that a try costs, both in bytes parsed.
-/// With nothing left to spend, offsets are passed over. That keeps the search linear whatever the
-/// bytes are.
-const EARNED: i64 = 24;
-const TRY: i64 = 256;
-
-/// Credit that is kept for tries whose first bytes look like those of the file's own records. Noise
-/// invites far more of the other kind, which must not leave these unpaid.
-const RESERVE: i64 = 56 << 20;
-
 /// The elements of a large value can pass for two or three keys in a row, but not for this much.
 const CONCLUSIVE: u32 = 3 * CONVINCING;
 
-/// From this version on, servers write every list as a quicklist.
-const FIRST_QUICKLIST_VERSION: u16 = 7;
+/// A chain of this many records is accepted with `CONVINCING` evidence, though none has a size.
+const LONG_CHAIN: usize = 12;
+
+/// A chain that is not convincing after this many records never will be.
+const LONGEST_WEAK_CHAIN: usize = 16;
+
+/// A rival chain must have this much more evidence, since the last elements of a real value can
+/// read as a key.
+const RIVAL_MARGIN: u32 = CONVINCING / 4;
+
+/// A name of up to this many bytes is text too often by chance to say that a key is real.
+pub const SHORT_NAME: usize = 3;
+
+/// This many zeros are a hole in the file. One that starts within `NEAR` bytes excuses a short
+/// chain.
+const HOLE: usize = 32;
+const NEAR: u64 = 256;
+
+/// With fewer bytes than this in view, a key may run past them only because it starts at the edge.
+const VIEW_EDGE: usize = 4096;
+
+/// What it costs to read a record from the file, and not from the bytes in view.
+const FILE_READ_COST: u64 = 16 << 10;
+
+/// A server has this many databases by default. A higher number near damage is more likely noise.
+const USUAL_DATABASES: u64 = 16;
 
 pub struct RecordSearch {
     seekable: Seekable,
@@ -49,17 +81,8 @@ pub struct RecordSearch {
     /// The bytes from offset `base`.
     bytes: Vec<u8>,
     base: u64,
-    credit: i64,
-    /// What the names of real keys have looked like.
-    usual: HashSet<NameKind>,
-    patterns: NamePatterns,
-    /// The type bytes of real keys.
-    types: HashSet<u8>,
-    has_size_hints: bool,
-    /// Where the last real `SELECTDB` ended.
-    select_end: u64,
-    /// The newest version whose types the file may have.
-    version: u16,
+    pub budget: Budget,
+    pub seen: SeenRecords,
 }
 
 enum Chain {
@@ -71,105 +94,14 @@ enum Chain {
 
 impl RecordSearch {
     pub fn new(seekable: Seekable, context: &Context, has_header: bool) -> Self {
-        let credit = (64 << 20) + 2 * seekable.end as i64;
-        let checker = Checker::new(context.limits, None);
-        let usual = HashSet::from([NameKind::Text]);
-        let version = if has_header { context.version } else { u16::MAX };
-
         Self {
+            budget: Budget::new(seekable.end),
+            seen: SeenRecords::new(has_header.then_some(context.version)),
+            checker: Checker::new(context.limits, None),
             seekable,
-            checker,
             bytes: Vec::new(),
             base: 0,
-            credit,
-            usual,
-            patterns: NamePatterns::default(),
-            types: HashSet::new(),
-            has_size_hints: false,
-            select_end: 0,
-            version,
         }
-    }
-
-    pub fn charge(&mut self, bytes: u64) {
-        self.credit -= TRY + bytes as i64;
-    }
-
-    pub fn learn(&mut self, candidate: &Candidate) {
-        match candidate.kind {
-            CandidateKind::Key { ref name, look, value_type, .. } => {
-                self.usual.insert(look);
-                self.patterns.learn(name);
-                self.types.insert(value_type.byte);
-            }
-            CandidateKind::Op(Op::SelectDb) => self.select_end = candidate.range.end,
-            CandidateKind::Op(op) => self.has_size_hints |= op == Op::ResizeDb,
-            CandidateKind::End => {}
-        }
-    }
-
-    /// Whether it is of a type that no server writes in a file of this version, and that the file
-    /// has not shown. Dragonfly writes newer types than its version has.
-    fn has_wrong_type_for_version(&self, candidate: &Candidate) -> bool {
-        let CandidateKind::Key { value_type, .. } = candidate.kind else { return false };
-        let is_too_new =
-            value_type.since > self.version && candidate.context.dialect != Dialect::Dragonfly;
-        let is_too_old = ValueType::plain(Type::List) == Some(value_type)
-            && (FIRST_QUICKLIST_VERSION..u16::MAX).contains(&self.version);
-
-        (is_too_new || is_too_old)
-            && !candidate.is_strong()
-            && !self.types.contains(&value_type.byte)
-    }
-
-    /// Whether it is a key with a name unlike any so far, and is also damaged or very long-named.
-    fn has_unlikely_name(&self, candidate: &Candidate) -> bool {
-        let CandidateKind::Key { look, ref name, .. } = candidate.kind else { return false };
-        !self.usual.contains(&look) && (name.len() >= LONG_NAME || !candidate.is_valid())
-    }
-
-    pub fn is_plausible(&self, candidate: &Candidate) -> bool {
-        match candidate.kind {
-            _ if self.has_wrong_type_for_version(candidate) => false,
-            CandidateKind::Key { look, .. } => self.usual.contains(&look),
-            // Most opcodes hold only numbers, so noise passes for them. Only those that matter to
-            // the keys are believed.
-            CandidateKind::Op(op) => {
-                candidate.is_valid()
-                    && matches!(op, Op::SelectDb | Op::ResizeDb | Op::Function | Op::Template)
-                    || self.is_named_aux(candidate)
-            }
-            CandidateKind::End => true,
-        }
-    }
-
-    /// Whether it is a key with nothing to prove it, whose name turns strange where a sector
-    /// starts.
-    pub fn has_spliced_name(&self, candidate: &Candidate) -> bool {
-        let CandidateKind::Key { ref name, is_strong: false, .. } = candidate.kind else {
-            return false;
-        };
-        candidate.has_sector_in_name()
-            && (!self.is_plausible(candidate) || self.patterns.is_broken_by(name))
-    }
-
-    /// Whether `next` is what a server would write after a `SELECTDB`.
-    pub fn may_follow_select(&self, next: &Candidate) -> bool {
-        let is_size_hint = matches!(next.kind, CandidateKind::Op(Op::ResizeDb));
-        self.is_plausible(next) && (is_size_hint || !self.has_size_hints)
-    }
-
-    /// Whether it stands where a size hint belongs. `before` is the record in front of it, if that
-    /// has not been learnt yet.
-    pub fn follows_select(&self, candidate: &Candidate, before: Option<&Candidate>) -> bool {
-        candidate.range.start == self.select_end
-            || before.is_some_and(|record| matches!(record.kind, CandidateKind::Op(Op::SelectDb)))
-    }
-
-    fn is_named_aux(&self, candidate: &Candidate) -> bool {
-        let head = self.seekable.read_at(candidate.range.start, 66).unwrap_or_default();
-        matches!(candidate.kind, CandidateKind::Op(Op::Aux))
-            && head.get(1..).and_then(name_kind) == Some(NameKind::Text)
     }
 
     /// The bytes in view from `offset`: a whole step, unless the input ends sooner.
@@ -223,19 +155,20 @@ impl RecordSearch {
         Ok(None)
     }
 
-    /// The remains of a value can read as a key whose length happens to end on a real record, and
-    /// so swallows those before it. So the chain from `start` to `end` gives way to one that starts
-    /// inside it and gets as far with more evidence.
+    /// The rest of a damaged value can read as a key whose length happens to end on a real record.
+    /// That key hides the real ones inside it. So the chain from `start` to `end` is replaced by
+    /// one that starts inside it and gets as far with more evidence.
     fn best_start(&mut self, mut start: u64, mut end: u64, context: &Context) -> Result<u64> {
-        'contest: while self.candidate(start, context)?.is_some_and(|(first, _)| !first.is_strong())
+        'contest: while self
+            .candidate(start, context)?
+            .is_some_and(|(first, _)| !first.has_inner_size())
         {
-            // A rival must win clearly, since the last elements of a real value can read as a key.
-            let to_beat = self.evidence_to(start, end, context)? + CONVINCING / 4;
+            let to_beat = self.evidence_to(start, end, context)? + RIVAL_MARGIN;
             let mut offset = start + 1;
 
             while let Some(rival) = self.next_try(offset..end, context)? {
                 let first = self.candidate(rival, context)?;
-                if first.is_some_and(|(first, _)| self.is_plausible(&first))
+                if first.is_some_and(|(first, _)| self.seen.is_plausible(&first))
                     && self.evidence_to(rival, end, context)? > to_beat
                     && let Chain::Real(its_end) = self.chain(rival, rival, context)?
                 {
@@ -267,20 +200,20 @@ impl RecordSearch {
     }
 
     fn can_afford(&mut self, offset: u64) -> Result<bool> {
-        if !(0..RESERVE).contains(&self.credit) {
-            return Ok(self.credit >= 0);
+        if self.budget.allowance() != Allowance::OnlyLikely {
+            return Ok(self.budget.allowance() == Allowance::Any);
         }
 
         // A name of one letter is text too often to count.
-        let look = match self.view(offset)? {
+        let kind_of_name = match self.view(offset)? {
             [240.. | b'R' | b'V', ..] => return Ok(true),
             [_, name @ ..] if name.first() > Some(&1) => name_kind(name),
             _ => None,
         };
-        Ok(look.is_some_and(|look| self.usual.contains(&look)))
+        Ok(kind_of_name.is_some_and(|kind_of_name| self.seen.has_name_kind(kind_of_name)))
     }
 
-    /// The first offset in `range` at which a record could start, while there is credit for a try.
+    /// The first offset in `range` at which a record could start, while the budget pays for a try.
     fn next_try(&mut self, mut range: Range<u64>, context: &Context) -> Result<Option<u64>> {
         while !range.is_empty() {
             let view = self.view(range.start)?;
@@ -288,7 +221,7 @@ impl RecordSearch {
             let found = (0..scanned).find(|&at| may_start_record(&view[at..], context));
 
             let skipped = found.unwrap_or(scanned);
-            self.credit += EARNED * (skipped as i64 + 1);
+            self.budget.earn(skipped as u64 + 1);
             range.start += skipped as u64;
             match found {
                 Some(_) if self.can_afford(range.start)? => return Ok(Some(range.start)),
@@ -307,7 +240,7 @@ impl RecordSearch {
         while offset < end {
             let Some((candidate, after)) = self.candidate(offset, &context)? else { return Ok(0) };
             let is_real = match candidate.kind {
-                _ if offset > start && self.has_unlikely_name(&candidate) => false,
+                _ if offset > start && self.seen.has_unlikely_name(&candidate) => false,
                 _ if offset == start => {
                     self.may_lead(&candidate, &after)? && candidate.evidence() > 0
                 }
@@ -342,23 +275,24 @@ impl RecordSearch {
 
         // A key that runs past the bytes in view is read from the file only if its name looks real.
         let name = &records.key.name;
-        let starts_well = in_view.len() < 4096 || (name.len() > 2 && is_text(name));
+        let starts_well = in_view.len() < VIEW_EDGE || (name.len() >= SHORT_NAME && is_text(name));
         if !is_all
             && starts_well
             && matches!(&read, Err(Error::Damaged(fault)) if fault.0.code == Code::Truncated)
         {
             records = Records::resume(self.seekable.window(offset), context.clone());
             read = Candidate::read(&mut records, &mut self.checker);
-            self.credit -= 16 << 10;
+            self.budget.pay_for_try(FILE_READ_COST);
         }
 
         // Strings that are not compressed are passed without being read.
-        let is_free =
-            read.as_ref().is_ok_and(|record| record.findings.is_empty() && !record.is_strong())
-                && records.key.value_type == ValueType::STRING
-                && records.offset() - offset <= in_view.len() as u64;
+        let is_free = read
+            .as_ref()
+            .is_ok_and(|record| record.findings.is_empty() && !record.has_inner_size())
+            && records.key.value_type == ValueType::STRING
+            && records.offset() - offset <= in_view.len() as u64;
 
-        self.credit -= TRY + if is_free { 0 } else { (records.offset() - offset) as i64 };
+        self.budget.pay_for_try(if is_free { 0 } else { records.offset() - offset });
         match read {
             Ok(candidate) => Ok(Some((candidate, records.context.clone()))),
             Err(Error::Damaged(_)) => Ok(None),
@@ -387,7 +321,7 @@ impl RecordSearch {
     /// Whether the key at `start` has no proof of its own, and is more likely the end of a value.
     fn is_inside_a_value(&mut self, start: u64, context: &Context) -> Result<bool> {
         let is_weak = |(first, _): (Candidate, _)| match first.kind {
-            CandidateKind::Key { is_strong, offset, .. } => !is_strong && offset == start,
+            CandidateKind::Key { has_inner_size, offset, .. } => !has_inner_size && offset == start,
             CandidateKind::Op(_) | CandidateKind::End => false,
         };
         let from = start.saturating_sub(value_end::LOOK_BACK).max(self.seekable.start());
@@ -412,26 +346,32 @@ impl RecordSearch {
             return Ok(Chain::Broken(start));
         }
 
-        // A name unlike the file's others is believed only once the chain has a second one like it.
+        // A name unlike the file's others is accepted only once the chain has a second one like it.
         let mut unusual = match first.kind {
-            CandidateKind::Key { look, .. } => Some(look).filter(|look| !self.usual.contains(look)),
+            CandidateKind::Key { kind_of_name, .. } => {
+                Some(kind_of_name).filter(|&kind_of_name| !self.seen.has_name_kind(kind_of_name))
+            }
             _ => None,
         };
 
         let mut evidence = first.evidence();
         let mut end = first.range.end;
 
-        let mut is_proven = first.is_strong();
+        let mut is_proven = first.has_inner_size();
 
         for length in 1.. {
             let is_enough = evidence >= CONVINCING && unusual.is_none();
-            let is_convincing = is_enough && (is_proven || evidence >= CONCLUSIVE || length > 12);
+            let is_convincing =
+                is_enough && (is_proven || evidence >= CONCLUSIVE || length > LONG_CHAIN);
             if is_convincing && end > failed {
                 return Ok(Chain::Real(end));
             }
 
-            let next =
-                if is_convincing || length < 16 { self.candidate(end, &after)? } else { None };
+            let next = if is_convincing || length < LONGEST_WEAK_CHAIN {
+                self.candidate(end, &after)?
+            } else {
+                None
+            };
             let Some((candidate, context)) = next else {
                 // A short chain is excused if it runs into more damage that is plain to see.
                 if is_enough && end > failed && self.is_near_hole(end)? {
@@ -439,17 +379,17 @@ impl RecordSearch {
                 }
                 break;
             };
-            is_proven |= candidate.is_strong();
+            is_proven |= candidate.has_inner_size();
 
             match candidate.kind {
-                _ if self.has_wrong_type_for_version(&candidate)
-                    || self.has_unlikely_name(&candidate) =>
+                _ if self.seen.has_wrong_type_for_version(&candidate)
+                    || self.seen.has_unlikely_name(&candidate) =>
                 {
                     break;
                 }
                 CandidateKind::End if self.is_last(&candidate)? => evidence += CONCLUSIVE,
-                CandidateKind::Key { look, .. } if candidate.evidence() > 0 => {
-                    unusual = unusual.filter(|&first_look| first_look != look)
+                CandidateKind::Key { kind_of_name, .. } if candidate.evidence() > 0 => {
+                    unusual = unusual.filter(|&first_kind| first_kind != kind_of_name)
                 }
                 CandidateKind::Op(_) => {}
                 _ => break,
@@ -468,9 +408,8 @@ impl RecordSearch {
 
     /// Whether zeros or the end of the input come soon after `offset`.
     fn is_near_hole(&self, offset: u64) -> Result<bool> {
-        const NEAR: u64 = 256;
         let next = self.seekable.read_at(offset, NEAR)?;
-        Ok(next.len() < NEAR as usize || next.windows(32).any(|bytes| bytes == [0; 32]))
+        Ok(next.len() < NEAR as usize || next.windows(HOLE).any(|bytes| bytes == [0; HOLE]))
     }
 
     /// Whether an end marker is where the file ends, or where its commands start.
@@ -481,6 +420,8 @@ impl RecordSearch {
         ))
     }
 
+    /// Whether a chain may start with this record.
+    ///
     /// One stray byte in front of a real key can give it an expiry or another database, and the
     /// last entries of a value can read as a key that ends just where a real one starts.
     fn may_lead(&self, first: &Candidate, after: &Context) -> Result<bool> {
@@ -491,15 +432,15 @@ impl RecordSearch {
         };
 
         Ok(match first.kind {
-            _ if self.has_wrong_type_for_version(first) => false,
+            _ if self.seen.has_wrong_type_for_version(first) => false,
             CandidateKind::Key { has_usual_prefix: false, .. } => false,
-            CandidateKind::Key { is_strong: true, .. } => true,
+            CandidateKind::Key { has_inner_size: true, .. } => true,
             CandidateKind::Key { value_type, .. } if value_type == ValueType::STRING => {
                 byte_at(first.range.end - 1) != Some(EOF)
                     && byte_at(first.range.start.wrapping_sub(1)) != Some(0xc0)
             }
-            CandidateKind::Key { ref name, look, .. } => {
-                first.is_valid() || (look == NameKind::Text && name.len() > 3)
+            CandidateKind::Key { ref name, kind_of_name, .. } => {
+                first.is_valid() || (kind_of_name == NameKind::Text && name.len() > SHORT_NAME)
             }
             CandidateKind::Op(Op::SelectDb)
                 if byte_at(first.range.end) == Some(Op::ResizeDb.byte()) =>
@@ -507,10 +448,10 @@ impl RecordSearch {
                 true
             }
             CandidateKind::Op(Op::SelectDb) => {
-                !self.has_size_hints && (first.context.db..16).contains(&after.db)
+                !self.seen.has_size_hints && (first.context.db..USUAL_DATABASES).contains(&after.db)
             }
             CandidateKind::Op(Op::ResizeDb) => false,
-            _ => self.is_plausible(first),
+            _ => self.seen.is_plausible(first),
         })
     }
 }

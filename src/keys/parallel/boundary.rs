@@ -1,6 +1,7 @@
 //! Finds where a record starts in the middle of a file.
 //!
-//! Neither way is trusted: a batch counts only if the one before it ends exactly where it began.
+//! It either guesses, or skips over the records from a known start. Neither way is trusted: a batch
+//! counts only if the one before it ends exactly where it began.
 
 use std::sync::Arc;
 
@@ -16,9 +17,13 @@ use crate::rdb::read::window::{ReadPermit, Window};
 const TRIES: usize = 4 << 10;
 const VIEW: u64 = 16 << 10;
 
-/// Other bytes can pass for a key or two. After this many, the run has all but surely failed or
-/// fallen into step with the true records.
+/// Other bytes can pass for a key or two. After this many, a wrong start has almost always either
+/// failed to parse or reached the start of a real record.
 const KEYS_IN_A_ROW: usize = 6;
+
+/// A string of over this many bytes is read only from a confirmed start. In a wrong place, a length
+/// can claim anything.
+pub const LONG_STRING: usize = 4 * CHUNK;
 
 /// A boundary soon after `offset`, if the keys there are small.
 pub fn guess(file: &Seekable, offset: u64, context: &Context) -> Option<u64> {
@@ -58,7 +63,8 @@ pub fn skim(file: &Seekable, from: Boundary, offset: u64, queue: &Arc<Queue>) ->
     Some(Boundary { offset: lookahead.offset(), context: lookahead.context })
 }
 
-/// Ends a skim that has been overtaken, or that would hold a second copy of a long string.
+/// Ends a skim once the threads have read past its goal, or before it holds a second copy of a long
+/// string.
 struct Skimming {
     queue: Arc<Queue>,
     offset: u64,
@@ -66,7 +72,7 @@ struct Skimming {
 
 impl ReadPermit for Skimming {
     fn allows(&self, size: usize) -> bool {
-        size <= 4 * CHUNK && !self.queue.now().has_passed(self.offset)
+        size <= LONG_STRING && !self.queue.now().has_passed(self.offset)
     }
 
     fn earlier_checksum(&self) -> Option<u64> {

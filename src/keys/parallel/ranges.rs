@@ -3,14 +3,30 @@
 //! No record has a marker, so a range starts at a guess. The guess is confirmed when the range
 //! before it ends there. If it does not, the work is thrown away and done again from the true
 //! place.
+//!
+//! Here two threads read a file in ranges of at least 512 KiB:
+//!
+//! ```text
+//! offset    9          524,301        1,048,620 1,048,702          1,572,930
+//! records   |-----------|---------------------------|------------------|---
+//! thread A  [ range 1   )               [ range 3: wrong start         )
+//! thread B              [ range 2 ...   :           )
+//! ```
+//!
+//! 1. `boundary::guess` looks for six keys in a row after offset 524,297, and range 1 is to end at
+//!    524,301. Thread B starts range 2 there, without waiting.
+//! 2. Range 1 does end at 524,301, so range 2 is confirmed and B's results count.
+//! 3. The next guess, 1,048,620, lies inside a value whose bytes look like keys. Range 2 reads that
+//!    value to its end, at 1,048,702.
+//! 4. When range 3 gets its turn, its start is not where range 2 ended. A drops its results, and
+//!    reads again from 1,048,702. A wrong guess costs time, and never changes the output.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::boundary;
+use super::boundary::{self, LONG_STRING};
 use super::queue::{Boundary, Progress, Queue};
 use super::turn::{Job, Turn};
 use crate::base::error::Result;
-use crate::base::limits::CHUNK;
 use crate::base::threads;
 use crate::input::seekable::Seekable;
 use crate::rdb::crc;
@@ -27,7 +43,7 @@ struct Range {
     ends_on_record: bool,
 }
 
-/// Deals out the ranges.
+/// Chooses the next range for whichever thread is free.
 struct RangePlanner<'d> {
     file: &'d Seekable,
     queue: &'d Arc<Queue>,
@@ -66,7 +82,7 @@ impl RangePlanner<'_> {
     }
 }
 
-/// Holds back what a range may do only once its start is confirmed.
+/// Stops a range whose start turns out to be wrong, and keeps it from holding much until then.
 struct UnconfirmedRange {
     queue: Arc<Queue>,
     batch: u64,
@@ -77,7 +93,7 @@ impl ReadPermit for UnconfirmedRange {
     /// In a wrong place a length can claim anything, so a long string waits for the turn.
     fn allows(&self, size: usize) -> bool {
         let progress =
-            if size > 4 * CHUNK { self.queue.wait_for(self.batch) } else { self.queue.now() };
+            if size > LONG_STRING { self.queue.wait_for(self.batch) } else { self.queue.now() };
         progress.next < self.batch || progress.confirms(Some(&self.start))
     }
 
@@ -149,7 +165,8 @@ struct Reader<'r, 'j, S, W> {
 }
 
 impl<S, W> Reader<'_, '_, S, W> {
-    /// Ends with the turn held. `None` if nothing of the range is left to read by then.
+    /// Reads a range, and reads it again if its start was a wrong guess. Ends with the turn held.
+    /// `None` if the ranges before it have already read all its records.
     fn read_from_confirmed_start(
         &self,
         range: Range,
