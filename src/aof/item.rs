@@ -22,7 +22,7 @@ pub enum Item<'a> {
     Note(Note<'a>),
 }
 
-/// The bytes of a command, which are known to be sound.
+/// The bytes of a command, which are known to be valid.
 #[derive(Clone, Copy)]
 pub struct Command<'a> {
     pub bytes: &'a [u8],

@@ -1,4 +1,8 @@
 //! Append-only files: commands, the notes between them, and the manifest of a folder of them.
+//!
+//! [`Reader`] gives the commands of a whole AOF. Inside the crate, `item` parses one command or
+//! note, `reader` streams those of one file, `manifest` lists the files, and `line_ends` repairs a
+//! file that lost its carriage returns.
 
 pub(crate) mod item;
 #[cfg(feature = "cli")]

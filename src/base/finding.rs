@@ -87,7 +87,7 @@ impl Finding {
     }
 }
 
-/// Counts every finding, and keeps the gravest and earliest in whatever order they come.
+/// Counts every finding, and keeps the most serious and earliest in whatever order they come.
 pub struct Findings {
     kept: Vec<Finding>,
     limit: usize,

@@ -1,4 +1,7 @@
 //! What every layer shares: errors, faults, limits, text, JSON and spooling.
+//!
+//! An `error` ends a call, a `fault` is damage at a known place, and a `finding` is a fault with
+//! its verdict. The other files are small tools that do not know about Redis.
 
 pub mod by_name;
 pub mod clock;

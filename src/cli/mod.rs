@@ -1,4 +1,8 @@
 //! The command line. Each command parses its flags, calls the library and picks an exit code.
+//!
+//! There is a file for each command. They share flags in `args`, `losses`, `shards` and `left_out`,
+//! open inputs with `source` and `config`, and write through `output` or a `pending` file or
+//! folder, which appears only when it is whole.
 
 mod args;
 mod browse;

@@ -42,7 +42,7 @@ pub struct Args {
     #[arg(long)]
     repair: bool,
 
-    /// Keep the sound nodes or elements of a damaged key
+    /// Keep the intact nodes or elements of a damaged key
     #[arg(long)]
     partial: bool,
 

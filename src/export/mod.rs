@@ -1,4 +1,8 @@
 //! Keys and values, without their encodings: as JSON Lines, CSV, commands or Parquet.
+//!
+//! `jsonl` and `csv` are each an `exporter` of lines, and `csv` shares its `rows` with `parquet/`.
+//! For commands, `resp` builds each key, `commands` sends them to their outputs, and `resp_aof`
+//! adds what an AOF has logged. What no command rebuilds is listed in `omissions`.
 
 mod commands;
 mod csv;

@@ -208,7 +208,7 @@ impl Resp<'_> {
             ));
         }
 
-        // Were SELECT to fail, the key would overwrite its namesake in another database.
+        // If SELECT failed, the key would overwrite a key of the same name in another database.
         let key = current.key();
         let db = self.options.adjustments.db(key.db);
         if let Some(fault) = self.missing_database(db, key.offset) {

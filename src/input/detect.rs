@@ -27,7 +27,7 @@ pub fn is_strict(kind: Kind) -> bool {
     !matches!(kind, Kind::Zipmap | Kind::Sds | Kind::Lzf)
 }
 
-/// Whether `bytes` are a sound example of `kind`. Of a file, only the magic is looked at.
+/// Whether `bytes` are a valid example of `kind`. Of a file, only the magic is looked at.
 pub fn fits(kind: Kind, bytes: &[u8], limits: Limits) -> bool {
     match (kind, kind.packing()) {
         (_, Some(packing)) => packing.walk(bytes, &mut |_| Ok::<(), crate::Fault>(())).is_ok(),

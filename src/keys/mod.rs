@@ -1,4 +1,8 @@
 //! The source of keys that every tool reads, and the sink that every tool writes.
+//!
+//! A `source` drives the parser, and shows a tool each record as a `current` one. It applies the
+//! `selection`, and spreads the work over threads with `parallel/`. `lookup` uses a source to find
+//! one key. A `sink` writes the header, the switches of database and the checksum of an output.
 
 pub mod current;
 pub mod lookup;

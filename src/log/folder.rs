@@ -154,7 +154,7 @@ pub fn open(path: &Path, open: OpenFile) -> Result<(Manifest, Vec<ListedFile>)> 
     if !faults.is_empty() {
         let stem = manifest_name.strip_suffix(SUFFIX.as_bytes()).unwrap_or(&manifest_name);
         let (guessed, quality) = guess(&names, stem);
-        // A file that a sound line names is wanted even if it is gone.
+        // A file that a valid line names is wanted even if it is gone.
         entries
             .retain(|entry| entry.file_type != FileType::History && !names.contains(&entry.name));
         entries.extend(guessed);

@@ -179,7 +179,7 @@ fn skip_damage(
         let found = "LF, as git or a transfer in text mode leaves it";
         cause = Fault::new(Code::LineEnds, offset, "every line end", found, "CRLF");
     } else {
-        // A damaged size may have swallowed sound commands, so the search starts inside this one.
+        // A damaged size may have swallowed intact commands, so the search starts inside this one.
         run = search::next_run(section, offset + 1)?;
         cause = named(section, cause, run.as_ref().map_or(section.file.end, |run| run.start))?;
     }

@@ -1,7 +1,7 @@
 //! Finds the next true command after damage.
 //!
 //! A value may itself hold RESP. Where the size of such a value has survived, the value is stepped
-//! over. Where it has not, the commands in it give themselves away by ending as a value does.
+//! over. Where it has not, the commands in it are recognized because they end as a value does.
 
 use super::section::CommandSection;
 use crate::aof::item::{self, Item};
@@ -9,7 +9,7 @@ use crate::base::error::{Error, Result};
 use crate::rdb::read::resp;
 use crate::server::logged;
 
-/// A run of commands this long is believed even if more damage ends it.
+/// A run of commands this long is trusted even if more damage ends it.
 const CONVINCING: u64 = 4096;
 
 /// This many zeros are a hole in the file, and not the end of a value.
@@ -19,14 +19,14 @@ const HOLE: usize = 32;
 const HEAD: usize = 96;
 const STRIDE: u64 = 64 << 10;
 
-/// A run of sound commands.
+/// A run of intact commands.
 pub struct Run {
     pub start: u64,
     /// Where an `EXEC` ends that has no `MULTI` before it in the run.
     pub torn_until: Option<u64>,
 }
 
-/// The first run that starts at or after `offset` and can be believed.
+/// The first run that starts at or after `offset` and can be trusted.
 pub fn next_run(section: &CommandSection, mut offset: u64) -> Result<Option<Run>> {
     let mut held = (0, Vec::new());
     // Where a word would end whose size has survived, though its end has not.
@@ -82,7 +82,7 @@ fn word_size(section: &CommandSection, offset: u64, bytes: &[u8]) -> Result<Opti
     Ok(Some((end + 2, ends_well)))
 }
 
-/// The run from `start`, or where it ends if it cannot be believed. One that breaks before
+/// The run from `start`, or where it ends if it cannot be trusted. One that breaks before
 /// `claimed_end` is the inside of a value.
 fn follow(section: &CommandSection, start: u64, claimed_end: u64) -> Result<Result<Run, u64>> {
     let mut items = section.items(start);

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-/// A file with more patterns than this has none to speak of.
+/// A file with more patterns than this follows no useful pattern.
 const MOST_PATTERNS: usize = 1024;
 
 /// The patterns say something once they have this many names each, on average.

@@ -1,7 +1,8 @@
-//! Keeps the sound nodes or elements of a damaged key.
+//! Keeps the intact nodes or elements of a damaged key.
 //!
-//! A node proves itself, so every sound one is kept. A plain element does not. So those are kept
-//! from the start while they look like the first ones, and again in the run that ends the key.
+//! A node states its own size, so every intact one is kept. A plain element has no such check. So
+//! those are kept from the start while they look like the first ones, and again in the run that
+//! ends the key.
 
 use std::ops::Range;
 
@@ -23,7 +24,7 @@ use crate::rdb::types::{Type, ValueType};
 const SAMPLE: u64 = 64;
 
 pub struct Partial {
-    /// A sound record.
+    /// A valid record.
     pub record: Vec<u8>,
     pub key: Key,
     /// How many nodes or elements it has, of how many that it said it had.
@@ -82,7 +83,7 @@ impl Rows<'_> {
         Some(Row { end: window.offset() as usize, ..row })
     }
 
-    /// Each sound node from `start` on. A plain node counts only right after another node.
+    /// Each intact node from `start` on. A plain node counts only right after another node.
     fn nodes(&mut self, mut start: usize) -> Vec<(Range<usize>, Row)> {
         let (mut kept, mut is_in_step) = (Vec::new(), true);
         while start < self.bytes.len() {
@@ -126,7 +127,7 @@ impl Rows<'_> {
                 break;
             }
 
-            // A run may be out of step, with values read as fields. One that is in step starts
+            // A run may start at a value and read it as a field. The right start then lies
             // within an element of it. Once that has been looked for, the run is passed over.
             tries_in_run += usize::from(run.count > SAMPLE);
             let is_hopeless = tries_in_run > 8;
@@ -155,8 +156,8 @@ struct Run {
     count: u64,
 }
 
-/// What is sound of the key whose record is meant to fill `bytes`, if anything is. `rebuild` makes
-/// the counters of a record right, and gives it only if it is then sound.
+/// What is intact of the key whose record is meant to fill `bytes`, if anything is. `rebuild` makes
+/// the counters of a record right, and gives it only if it is then valid.
 pub fn keep(
     bytes: &[u8],
     context: &Context,

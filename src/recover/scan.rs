@@ -321,7 +321,7 @@ impl<'t> DamageScan<'t> {
             self.retract(self.held.len() - 1, &mut start, &mut cause, true);
         }
 
-        // A wrong length in the last record may have swallowed sound records, so the search starts
+        // A wrong length in the last record may have swallowed intact records, so the search starts
         // inside it.
         let suspect = self
             .held

@@ -182,7 +182,7 @@ impl RecordSearch {
         Ok(start)
     }
 
-    /// Where sound records start inside `outer`, and lead to its end or past it with at least this
+    /// Where intact records start inside `outer`, and lead to its end or past it with at least this
     /// much evidence.
     pub fn swallowed_by(&mut self, outer: &Candidate, evidence: u32) -> Result<Option<u64>> {
         let (mut offset, end) = (outer.record_offset() + 1, outer.range.end);

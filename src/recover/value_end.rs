@@ -1,7 +1,7 @@
 //! Tells the last elements of a damaged value from a key.
 //!
 //! An integer often ends in a zero, which is also the type of a string. The field and value after
-//! it then read as a whole key, which ends just where the next real one starts. What gives it away
+//! it then read as a whole key, which ends just where the next real one starts. The sign of that
 //! lies before it: a run of elements that leads across that zero, and not up to it.
 
 use crate::blob::string::{Str, string};

@@ -86,7 +86,7 @@ impl WrongByte {
         Ok(Some(Self { offset, found, original, repaired: file.patched(offset, original) }))
     }
 
-    /// Names the byte's key, entry and field. The mended input must be sound.
+    /// Names the byte's key, entry and field. The fixed input must be valid.
     pub fn fault(&self, kind: Kind, limits: Limits) -> Result<Fault> {
         let offset = self.offset;
         let found = format!("changed: it has the byte {:02x}", self.found);

@@ -1,4 +1,4 @@
-//! Rewrites one key's value, checks the result, and mends what the target would refuse.
+//! Rewrites one key's value, checks the result, and fixes what the target would refuse.
 
 use super::adjustments::Retiming;
 use super::common::{Head, Outcome, copy};

@@ -1,4 +1,4 @@
-//! Holds what is about to be written to the rules of `check --for`.
+//! Checks what is about to be written, by the rules of `check --for`.
 
 use std::io::Read;
 
@@ -53,7 +53,7 @@ impl<'t> OutputCheck<'t> {
         Context { container, dialect: server.dialect(), version: server.version, ..input.clone() }
     }
 
-    /// The gravest error in a value.
+    /// The most serious error in a value.
     pub fn value(
         &mut self,
         head: &Head,
@@ -86,7 +86,7 @@ impl<'t> OutputCheck<'t> {
         self.worst_error(read)
     }
 
-    /// The gravest error in an opcode with this content.
+    /// The most serious error in an opcode with this content.
     pub fn opcode(
         &mut self,
         opcode: &'static Opcode,

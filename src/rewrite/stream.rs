@@ -1,4 +1,4 @@
-//! Rewrites a stream in an older revision or with other backlens, and mends its counters.
+//! Rewrites a stream in an older revision or with other backlens, and fixes its counters.
 
 use std::collections::HashSet;
 use std::io::{BufRead, BufReader, Read, Write};

@@ -44,7 +44,7 @@ impl Templates {
 pub struct Renumbering(HashMap<u64, u64>);
 
 impl Renumbering {
-    /// Gives a sound value the new ID of its template, if it has one.
+    /// Gives a valid value the new ID of its template, if it has one.
     #[inline]
     pub fn apply(&self, value_type: &ValueType, body: &mut Spool) -> Result<()> {
         match value_type.shape {

@@ -61,7 +61,7 @@ pub struct Rewriter<'r> {
     expired: u64,
     is_disputed: bool,
     has_long_expired: bool,
-    /// Set while mending.
+    /// Set while fixing.
     filter: Option<ElementFilter>,
 }
 

@@ -212,7 +212,7 @@ pub fn keys<'a>(command: &Command<'a>) -> impl Iterator<Item = &'a [u8]> + use<'
     first.into_iter().chain(command.words().skip(start).step_by(step).take(length))
 }
 
-/// What `target` makes of a sound command at `offset`. With no target, only an odd name is
+/// What `target` makes of a valid command at `offset`. With no target, only an odd name is
 /// remarked.
 #[inline]
 pub fn judge(command: &Command, offset: u64, target: Option<&Target>) -> Option<Finding> {

@@ -1,4 +1,10 @@
 //! Releases, their settings, and what each refuses to load.
+//!
+//! A `Target`, in `rules`, is a row of `releases` with its `settings`, which `config` reads from a
+//! file. `refusals` is the one table of which servers refuse which fault, and `judge` applies it.
+//! `logged` and `commands` say which commands each server has, and `library` reads function
+//! libraries. `signature` finds the server that wrote a file. `slot` and `owners` place keys in a
+//! cluster.
 
 pub mod commands;
 pub mod config;

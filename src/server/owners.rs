@@ -22,7 +22,7 @@ pub struct Owners {
 }
 
 impl Owners {
-    /// Shares out the slots as `redis-cli --cluster create` does, which reckons in single
+    /// Shares out the slots as `redis-cli --cluster create` does, which computes in single
     /// precision.
     pub fn even(count: u16) -> Self {
         let share = SLOTS as f32 / f32::from(count);

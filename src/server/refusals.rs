@@ -69,7 +69,7 @@ const SANITIZING: Since = inherited(6, 2);
 /// These validate in depth whatever their settings.
 const ALWAYS_DEEP: Since = both(NONE, (9, 1));
 
-/// These two check much that the releases before them take on trust.
+/// These two check much that the releases before them do not.
 const STRICT: Since = both((8, 10), (9, 1));
 
 impl Rule {

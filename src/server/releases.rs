@@ -111,8 +111,8 @@ impl Server {
         )
     }
 
-    /// The server that wrote a file of this version. `said` is its own word, from the aux fields.
-    /// That is not believed against the version, which differs after a conversion.
+    /// The server that wrote a file of this version. `said` is what its aux fields state.
+    /// If they disagree with the version, as after a conversion, the version decides.
     pub fn writer_of(version: u16, said: Option<(Family, &str)>) -> &'static Self {
         let stated = said.and_then(|(family, text)| {
             let release = release(text).filter(|release| release.0 < 255)?;

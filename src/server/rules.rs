@@ -1,4 +1,4 @@
-//! What would stop one server from loading a sound file.
+//! What would stop one server from loading a valid file.
 
 use super::refusals;
 use super::releases::Server;
@@ -96,7 +96,7 @@ impl Target {
         }
     }
 
-    /// Whether `databases` is the user's word, and not a guess.
+    /// Whether the user has said how many databases there are.
     pub(crate) fn knows_databases(&self) -> bool {
         self.settings.is_cluster() || self.settings.databases.is_some()
     }

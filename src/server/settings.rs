@@ -1,8 +1,8 @@
-//! The settings that bear on what a server loads, and into what.
+//! The settings that affect what a server loads, and into what.
 
 use crate::blob::quicklist::DEFAULT_FILL;
 
-/// The settings that bear on what a server loads, and into what.
+/// The settings that affect what a server loads, and into what.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Settings {
     pub hash_entries: u64,

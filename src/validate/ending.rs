@@ -35,7 +35,7 @@ pub fn read(records: &mut Records, target: Option<&Target>) -> Result<Ending> {
     let start = records.offset();
     ending.checksum_offset = trailer.checksum.map(|_| start - 8);
 
-    // A stray `ff` in damage looks like the end marker. It is believed only if the checksum is
+    // A stray `ff` in damage looks like the end marker. It is trusted only if the checksum is
     // right, or if what follows may follow a file.
     let is_aof = records.is_at_commands()?;
     let ahead = records.upcoming(TRANSFER_MARK + 3)?;

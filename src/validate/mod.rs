@@ -1,4 +1,12 @@
-//! Deep validation of a file, a payload or a blob, which goes on past faults.
+//! The rules that records and commands are checked by. `check`, `salvage` and `convert` share them.
+//!
+//! `record` checks one key, with the help of `stream` and `module`, and passes other records to
+//! `opcode`. They write into `record_findings`, which asks `server/` what each fault means to a
+//! server. `ending` checks the end of a file, `one_key` a record outside any file, and `commands`
+//! an AOF.
+//!
+//! `duplicate_keys` is the one rule for keys with the same name, and `key_batch` applies it to many
+//! at once. `repeats` finds any name that comes twice, with a `hash_file` for very many.
 
 pub mod commands;
 pub mod duplicate_keys;

@@ -1,4 +1,4 @@
-//! Checks the one module's value whose layout bears on loading: Redis's own vector set.
+//! Checks the one module's value whose layout affects loading: Redis's own vector set.
 
 use super::record_findings::RecordFindings;
 use crate::base::fault::{Code, Fault};

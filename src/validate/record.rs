@@ -1,4 +1,4 @@
-//! Checks one record: all that a server validates, and what it takes on trust.
+//! Checks one record: all that a server validates, and what it loads without checking.
 
 use super::module::VectorSetCheck;
 use super::opcode::{self, TEMPLATE_ORDER, by_length};

@@ -1,4 +1,4 @@
-//! Where the checks of one thread write down what they find.
+//! The findings for the record that one thread is checking.
 
 use std::collections::BTreeSet;
 
@@ -40,7 +40,7 @@ impl<'t> RecordFindings<'t> {
             return self.list.push(finding);
         }
 
-        // The last place goes to the finding that bears most on the verdict and on a repair.
+        // The last place goes to the finding that matters most for the verdict and on a repair.
         let weight = |finding: &Finding| {
             (
                 finding.is_error(),
@@ -62,12 +62,13 @@ impl<'t> RecordFindings<'t> {
         self.add(Finding::error(fault));
     }
 
+    /// For a fault that only some servers refuse.
     pub fn add_by_rule(&mut self, rule: Rule, fault: Fault) {
         self.add(self.judge.finding(rule, fault));
     }
 
-    /// Holds the last fault to a rule for one that follows from it, and needs no finding of its
-    /// own.
+    /// The last error has a second effect, which some servers refuse by `rule`. That effect gets no
+    /// finding of its own, so the last error takes on its verdict.
     pub fn raise_last_error_to(&mut self, rule: Rule) {
         if let Some(last) = self.list.iter_mut().rfind(|finding| finding.is_error()) {
             last.load = last.load.max(self.judge.load(rule));

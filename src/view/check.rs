@@ -147,7 +147,7 @@ pub fn show_findings(screen: &mut Screen, path: &Path, findings: &[Finding]) -> 
 }
 
 impl Checked<'_> {
-    /// A name for the mended file that is not the input's.
+    /// A name for the fixed file that is not the input's.
     fn output_name(&self, stem: &str) -> String {
         let is_named_aof = self.path.extension() == Some("aof".as_ref());
         let extension = Remedy::extension(&self.report, is_named_aof);
@@ -270,7 +270,7 @@ impl Checked<'_> {
         }
 
         if let Some(command) = self.remedy() {
-            screen.line(format_args!("  to mend it: {command}"))?;
+            screen.line(format_args!("  to fix it: {command}"))?;
         }
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! The commands of an AOF: each on a line, or all at a glance.
+//! The commands of an AOF: each on a line, or all in summary.
 
 use std::io;
 

@@ -1,4 +1,8 @@
 //! Text for people: tables, the hex view and reports.
+//!
+//! `layout/` cuts an input into named ranges, which `tables/`, `hex`, `at`, `picture/` and
+//! `browse/` each show in their own way. The files that are named after a command show its report.
+//! All text goes to a `screen`, most of it as a `table`.
 
 pub mod aof;
 pub mod at;

@@ -1,4 +1,4 @@
-//! An RDB file at a glance: its header facts, its keys by type and encoding, and the first of them.
+//! An RDB file in summary: its header facts, its keys by type and encoding, and the first of them.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;

@@ -43,7 +43,7 @@ def changed_list(rng: Random, rows: list) -> list:
     return rng.choice([[], rows[::-1], rows + rows[index:index + 1], rows[:index] + rows[index + 1:], rows + rows[-2:]])
 
 
-def changed_value(rng: Random, name: Any, old: Any, namesakes: list) -> Any:
+def changed_value(rng: Random, name: Any, old: Any, same_field: list) -> Any:
     if isinstance(old, list):
         return changed_list(rng, old)
     if name == "code":
@@ -51,7 +51,7 @@ def changed_value(rng: Random, name: Any, old: Any, namesakes: list) -> Any:
     if name == "version":
         return rng.choice([1, 9, 10, 11, 12, 15, 16, 79, 80, 81])
     if rng.random() < 0.3:
-        return rng.choice(namesakes)
+        return rng.choice(same_field)
     if re.fullmatch(r"-?\d+", str(old)):
         number = rng.choice([*NUMBERS, int(old) + 1, int(old) - 1])
         return number if isinstance(old, int) and abs(number) < 2**53 else str(number)

@@ -1,4 +1,4 @@
-"""AOFs that real servers wrote are damaged, mended, rewound and exported. The same server judges the result."""
+"""AOFs that real servers wrote are damaged, fixed, rewound and exported. The same server judges the result."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def resp(*words: object) -> bytes:
 
 
 def history(rng: random.Random, numbers: range) -> Iterator[tuple[object, ...]]:
-    """Commands for one key after another. A key's name is in each command that bears on it."""
+    """Commands for one key after another. A key's name is in each command that affects it."""
     for number in numbers:
         key = f"key:{number:05}"
         if number % 300 == 0:
@@ -144,7 +144,7 @@ class Aof(Case):
                     self.assertIn(verdict["loads"], (loads, None), verdict)
                     self.assertTrue(loads or not verdict["ok"], verdict)
 
-    def test_line_ends_and_a_lost_manifest_are_mended(self) -> None:
+    def test_line_ends_and_a_lost_manifest_are_fixed(self) -> None:
         for name, server in self.writers():
             with self.subTest(self.what):
                 aof, out = server.copy_aof_to(self.fresh()), self.fresh()

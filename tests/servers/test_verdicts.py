@@ -75,8 +75,8 @@ class Verdicts(Case):
 
         file.write_bytes(encoded)
         verdict = report("check", file, "--for", writer, codes=(0, 1))
-        is_sound = verdict["ok"] and not verdict["findings"] and self.readers[writer].loads(file)
-        return Sample(file, f"{writer}, {change}", self.keys_of(self.readers[writer]) if is_sound else None)
+        is_valid = verdict["ok"] and not verdict["findings"] and self.readers[writer].loads(file)
+        return Sample(file, f"{writer}, {change}", self.keys_of(self.readers[writer]) if is_valid else None)
 
     def keys_of(self, reader: Loader) -> list[dict] | None:
         try:
@@ -120,7 +120,7 @@ class Verdicts(Case):
         if not done:
             self.tally["too damaged to convert"] += 1
             if sample.keys is not None:
-                self.disagree(reader, sample, "convert refuses a sound file")
+                self.disagree(reader, sample, "convert refuses a valid file")
         elif not reader.loads(self.out) and not reader.starts_from(self.out):
             self.disagree(reader, sample, "the conversion does not load")
         elif sample.keys is not None:

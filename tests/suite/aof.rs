@@ -136,7 +136,7 @@ fn salvage_drops_a_torn_transaction_whole() {
 }
 
 #[test]
-fn salvage_mends_line_ends() {
+fn salvage_fixes_line_ends() {
     let file = aof("SELECT 0; SET a 1");
     let bare = Vec::from_iter(file.iter().copied().filter(|&byte| byte != b'\r'));
     assert_eq!(faults(&bare), ["error changed-line-ends"]);

@@ -24,7 +24,7 @@ fn browse(bytes: &[u8], columns: u16) -> (Terminal, TempDir) {
 
     let mut terminal = Terminal::open(&["browse", path.to_str().unwrap()], columns, 24);
     terminal.wait_until(|screen| {
-        ["· sound", ": press n"].iter().any(|end| screen.text().contains(end))
+        ["· valid", ": press n"].iter().any(|end| screen.text().contains(end))
     });
     terminal.shows("q quit").shows("bytes · offset");
     (terminal, folder)

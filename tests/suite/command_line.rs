@@ -56,7 +56,7 @@ fn tables_fit_80_columns_and_control_bytes_stay_text() {
 
 #[test]
 fn at_names_the_key_entry_and_field() {
-    // The offset is that of the fault in this file, which is sound up to there.
+    // The offset is that of the fault in this file, which is valid up to there.
     run("dump --at 0x96 testdata/damaged/ziplist-prevlen.rdb", b"")
         .says("victim")
         .says("entries[1]")

@@ -81,7 +81,7 @@ fn a_loss_is_refused_unless_allowed() {
 }
 
 #[test]
-fn check_names_the_command_that_mends_a_file() {
+fn check_names_the_command_that_fixes_a_file() {
     let file = data("corpus/redis-7.0-all-types.rdb");
     run("check --for redis-6.2", &file).exits(1).says("target-version").says("convert");
     run("check --for redis-7.2", &file).ok();

@@ -67,7 +67,7 @@ fn a_ziplist_that_redis_itself_corrupted_is_found() {
 }
 
 #[test]
-fn repair_keeps_a_blob_only_if_its_content_is_sound() {
+fn repair_keeps_a_blob_only_if_its_content_is_valid() {
     for (file, is_kept) in [
         ("ziplist-prevlen", true),
         ("ziplist-zltail", true),

@@ -14,7 +14,7 @@ use zinspect::rdb::Writer;
 
 use crate::harness::{PROGRAM, ROOT, encode, finish, shell};
 
-const SOUND: &str = "testdata/corpus/redis-7.0-all-types.rdb";
+const VALID: &str = "testdata/corpus/redis-7.0-all-types.rdb";
 const DAMAGED: &str = "testdata/damaged/ziplist-prevlen.rdb";
 
 /// The exit code when nobody reads standard output.
@@ -31,16 +31,16 @@ fn code_with_closed_pipe(line: &str) -> Option<i32> {
 #[test]
 fn a_closed_pipe_never_hides_a_failure() {
     for (line, code) in [
-        (format!("check {DAMAGED} {SOUND}"), 1),
-        (format!("check --all --json {SOUND} {DAMAGED}"), 1),
-        (format!("check {SOUND} {SOUND}"), 0),
-        (format!("roundtrip {SOUND} {DAMAGED}"), 1),
-        (format!("roundtrip {SOUND}"), 0),
-        (format!("diff {SOUND} testdata/corpus/redis-7.0-few-keys-lru.rdb"), 1),
+        (format!("check {DAMAGED} {VALID}"), 1),
+        (format!("check --all --json {VALID} {DAMAGED}"), 1),
+        (format!("check {VALID} {VALID}"), 0),
+        (format!("roundtrip {VALID} {DAMAGED}"), 1),
+        (format!("roundtrip {VALID}"), 0),
+        (format!("diff {VALID} testdata/corpus/redis-7.0-few-keys-lru.rdb"), 1),
         (format!("salvage {DAMAGED} -o -"), 1),
         (format!("dump {DAMAGED} --key victim"), 1),
         ("memory testdata/commands/preamble-with-tail.aof".into(), 1),
-        (format!("export {SOUND}"), 0),
+        (format!("export {VALID}"), 0),
     ] {
         assert_eq!(code_with_closed_pipe(&line), Some(code), "{line}");
     }
@@ -50,7 +50,7 @@ fn a_closed_pipe_never_hides_a_failure() {
 fn a_file_that_is_replaced_keeps_its_owner_and_mode() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("dump.rdb");
-    fs::copy(Path::new(ROOT).join(SOUND), &path).unwrap();
+    fs::copy(Path::new(ROOT).join(VALID), &path).unwrap();
     fs::set_permissions(&path, fs::Permissions::from_mode(0o660)).unwrap();
     // Only root may do this. For any other user, the owner is trivially kept.
     let _ = chown(&path, Some(1234), Some(2345));
@@ -67,7 +67,7 @@ fn a_file_that_is_replaced_keeps_its_owner_and_mode() {
 #[test]
 fn a_new_file_is_no_more_readable_than_its_input() {
     let script = format!(
-        "umask 022; cp {SOUND} in
+        "umask 022; cp {VALID} in
         for mode in 600 640 444 666; do
             rm -f a b c; chmod $mode in
             zinspect export in -o a
@@ -106,11 +106,11 @@ fn a_signal_leaves_no_temporary_file() {
 #[test]
 fn a_descriptor_is_written_and_not_replaced() {
     let script = format!(
-        "zinspect convert {SOUND} --for redis-7.0 -o plain > /dev/null
+        "zinspect convert {VALID} --for redis-7.0 -o plain > /dev/null
         echo old > expected; cat plain >> expected
-        echo old > log; zinspect convert {SOUND} --for redis-7.0 -o /dev/stdout >> log 2> report
+        echo old > log; zinspect convert {VALID} --for redis-7.0 -o /dev/stdout >> log 2> report
         cmp log expected; grep -c losses report
-        echo old > log; zinspect convert {SOUND} --for redis-7.0 -o /dev/fd/3 3>> log > /dev/null
+        echo old > log; zinspect convert {VALID} --for redis-7.0 -o /dev/fd/3 3>> log > /dev/null
         cmp log expected"
     );
     assert_eq!(shell(&script).text(), "1\n");
@@ -119,11 +119,11 @@ fn a_descriptor_is_written_and_not_replaced() {
 #[test]
 fn no_input_is_replaced_by_what_cannot_stand_in_for_it() {
     let script = format!(
-        "cp {DAMAGED} x; ln -s x link; cp {SOUND} y
+        "cp {DAMAGED} x; ln -s x link; cp {VALID} y
         for command in 'salvage -o x < x' 'salvage x -o link' 'salvage x -o - >> x' \\
             'export y -o y' 'dump -o y < y' 'memory y --html y'
         do sh -c \"zinspect $command\" 2> /dev/null; printf '%s ' $?; done
-        cmp x {DAMAGED}; cmp y {SOUND}"
+        cmp x {DAMAGED}; cmp y {VALID}"
     );
     assert_eq!(shell(&script).text(), "2 2 2 2 2 2 ");
 }

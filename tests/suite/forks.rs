@@ -17,7 +17,7 @@ fn keydbs_member_expiries_are_never_dropped_in_silence() {
 }
 
 #[test]
-fn keydbs_payload_is_sound() {
+fn keydbs_payload_is_valid() {
     let payload = data("forks/keydb-dump.bin");
     run("check --for redis-7.0", &payload).exits(0).says("would load it");
     run("roundtrip", &payload).ok();

@@ -35,9 +35,9 @@ fn a_ziplist_has_an_arrow_for_zltail_and_for_each_prevlen() {
 fn a_long_run_folds_and_damage_stays_in_sight() {
     let entries = Vec::from_iter(1000..6000);
     let mut blob = encode(&[json!({"kind": "ziplist", "entries": entries})]);
-    let sound = run("dump --svg", &blob).ok();
-    assert!(text_of(&sound).contains(&"4,994 more".into()));
-    assert_eq!(count(&sound, " damaged"), 0);
+    let valid = run("dump --svg", &blob).ok();
+    assert!(text_of(&valid).contains(&"4,994 more".into()));
+    assert_eq!(count(&valid, " damaged"), 0);
 
     // Each entry has four bytes, and the first of them is its prevlen.
     blob[10 + 4 * 2500] = 9;

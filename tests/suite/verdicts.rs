@@ -31,7 +31,7 @@ fn lost(report: &Value) -> Vec<&str> {
 }
 
 #[test]
-fn each_refusal_is_an_error_and_convert_mends_or_lists_it() {
+fn each_refusal_is_an_error_and_convert_fixes_or_lists_it() {
     #[rustfmt::skip]
     let cases = [
         ("stream-node-no-live-redis-7.0.rdb", "redis-8.10", "target-value", None),
@@ -60,17 +60,17 @@ fn each_refusal_is_an_error_and_convert_mends_or_lists_it() {
 }
 
 #[test]
-fn a_stream_is_mended_only_for_a_server_that_needs_it() {
+fn a_stream_is_fixed_only_for_a_server_that_needs_it() {
     let dead = case("stream-node-no-live-redis-7.0.rdb");
     assert_eq!(findings(&verdict(&dead, "redis-8.6")), ["warning bad-stream"]);
     assert_eq!(converted(&dead, "redis-7.0").0, dead);
 
-    let (mended, _) = converted(&dead, "redis-8.10");
-    assert_eq!(document(&mended).iter().find(|row| row["key"] == "s").unwrap()["nodes"], json!([]));
-    assert_eq!(export(&mended), export(&dead));
+    let (fixed, _) = converted(&dead, "redis-8.10");
+    assert_eq!(document(&fixed).iter().find(|row| row["key"] == "s").unwrap()["nodes"], json!([]));
+    assert_eq!(export(&fixed), export(&dead));
 
-    let (mended, report) = converted(&case("entries-read-over-added-redis-7.0.rdb"), "redis-8.10");
-    assert_eq!(export(&mended)[0]["value"]["groups"][0]["entries_read"], 1);
+    let (fixed, report) = converted(&case("entries-read-over-added-redis-7.0.rdb"), "redis-8.10");
+    assert_eq!(export(&fixed)[0]["value"]["groups"][0]["entries_read"], 1);
     assert!(report["notes"].to_string().contains("lowered"));
 }
 
@@ -271,7 +271,7 @@ fn a_suggested_command_works_when_pasted() {
         r#"for name in {}; do
             rm -f salvaged*.rdb
             cp testdata/damaged/ziplist-prevlen.rdb "./$name"
-            zinspect check -- "$name" | sed -n 's/^  to mend it: //p' | sh >/dev/null || echo \
+            zinspect check -- "$name" | sed -n 's/^  to fix it: //p' | sh >/dev/null || echo \
             "$name"
         done
         cp testdata/verdicts/stream-node-no-live-redis-7.0.rdb in.rdb
@@ -280,7 +280,7 @@ fn a_suggested_command_works_when_pasted() {
         names.replace('\n', " ")
     );
 
-    let expected = "  to mend it: zinspect convert in.rdb --as rdb --for redis-8.10 --config \
+    let expected = "  to fix it: zinspect convert in.rdb --as rdb --for redis-8.10 --config \
         'my conf' -o converted.rdb\n";
     assert_eq!(shell(&script).text(), expected);
 }

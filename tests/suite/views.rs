@@ -131,8 +131,8 @@ fn a_broken_hyperloglog_is_a_warning() {
     };
 
     // One XZERO of 16,384 registers is a whole, empty one.
-    let sound = [[header(1), vec![0x7f, 0xff]].concat(), b"HYLLO, world, and all in it".to_vec()];
-    assert!(sound.iter().all(|value| check(value).is_empty()));
+    let valid = [[header(1), vec![0x7f, 0xff]].concat(), b"HYLLO, world, and all in it".to_vec()];
+    assert!(valid.iter().all(|value| check(value).is_empty()));
 
     let bodies: [(u8, &[u8]); 5] =
         [(1, &[0x7f, 0xfe]), (1, &[0x7f, 0xff, 0]), (1, &[0x7f]), (0, &[0; 12_287]), (2, &[])];

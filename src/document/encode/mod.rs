@@ -1,4 +1,7 @@
 //! From a document to bytes.
+//!
+//! `records` reads each object. For a key, `value_type` chooses the type and `value` follows its
+//! grammar, writing `primitives` and any `blob`.
 
 pub mod blob;
 pub mod primitives;

@@ -126,7 +126,7 @@ impl<'w> Encoder<'w> {
         if let Some(fault) = fields.get("fault") {
             return Err(fault.error(
                 "the document stops at damage in its input. `zinspect salvage` recovers what is \
-                 sound",
+                 valid",
             ));
         }
 

@@ -1,5 +1,8 @@
 //! Parquet files. Each thread encodes and compresses [`Pages`], which a [`ParquetFile`] takes in
 //! file order and joins into row groups.
+//!
+//! `elements` makes the rows of `export`, `column` encodes their values, `pages` compresses them,
+//! and `file` writes the headers and the footer.
 
 mod column;
 mod elements;

@@ -29,7 +29,7 @@ const RANGE_SIZE: u64 = 512 << 10;
 /// Calls `work` on consecutive runs of records until the input ends or `work` fails. `file` holds
 /// the input, if it can be read at any offset.
 ///
-/// `work` reads its `Records` until they give `None`, and must hand in all its results through its
+/// `work` reads its `Records` until they give `None`, and must submit all its results through its
 /// `Turn`. Its `W` is only room to work in: a batch may turn out to have begun in a wrong place,
 /// and then gets no turn, and its `W` is dropped. In the end `records` is where the reading
 /// stopped.

@@ -63,7 +63,8 @@ fn frame(records: &mut Records, batch: &mut Vec<u8>) -> bool {
     let base = records.offset();
     let unread = records.window.unread();
 
-    // A scout parses ahead in the window, and stops before any record that changes the context.
+    // A second parser looks ahead in the window, and stops before any record that changes the
+    // context.
     let mut lookahead =
         Records::over(&unread[..unread.len().min(CHUNK)], base, records.context.clone());
     lookahead.only_skips = true;

@@ -1,4 +1,10 @@
 //! Reads records: bytes become parts, and parts become elements.
+//!
+//! `records` announces each record from a `window` on the input, and leaves the header and the
+//! checksum to `edges`. `values` follows the grammar with the `parsers`, and gives parts. `decode`
+//! turns those into elements, with `stream_node` and `stream_state` for a stream. `record_start`
+//! tells where a record may start, `resp` is the syntax of a command, and `reader` is the library's
+//! view.
 
 pub mod decode;
 mod edges;

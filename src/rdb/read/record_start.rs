@@ -1,4 +1,4 @@
-//! A quick look at the first bytes of a record, which rules out most offsets.
+//! Tells from a few bytes whether a record may start there. This rules out most offsets cheaply.
 
 use super::parsers;
 use crate::base::text::is_text;
@@ -48,7 +48,7 @@ pub fn name_kind(bytes: &[u8]) -> Option<NameKind> {
 }
 
 /// Whether the key that `bytes` start with is to hold a blob, which does not start with its own
-/// size. This spares a walk through kilobytes of noise.
+/// size. This saves a walk through kilobytes of noise.
 fn has_false_size(bytes: &[u8], context: &Context) -> bool {
     let shape = ValueType::of(bytes[0], context.dialect).map(|value_type| value_type.shape);
     let value = string(&bytes[1..], "key").and_then(|(rest, _)| string(rest, "value"));

@@ -104,7 +104,7 @@ pub fn field_names(blob: &[u8]) -> Vec<&'static str> {
     names
 }
 
-/// Whether a node is sound, and all its entries are deleted.
+/// Whether a node is valid, and all its entries are deleted.
 pub fn is_dead(blob: &[u8]) -> bool {
     // Reading the entries also confirms the count.
     let mut ignore = Elements(|_: Element| Ok(()));

@@ -16,7 +16,8 @@ const CONTEXT: usize = 32;
 
 pub type ByteStream<'a> = Box<dyn Read + Send + 'a>;
 
-/// Stands before a window that may not start at a record, while earlier bytes are still being read.
+/// Limits a window whose start is only a guess. Another thread is still reading the bytes before
+/// it, and will show whether a record starts there.
 pub trait ReadPermit: Send {
     /// Whether to read on until this many bytes are in view. If not, the input seems to end.
     fn allows(&self, size: usize) -> bool;
@@ -98,8 +99,8 @@ impl<'a> Window<'a> {
         &self.buffer[self.position..self.end]
     }
 
-    /// The checksum of everything read, if that began at the start. Without a gate, that of a range
-    /// is only of its own bytes.
+    /// The checksum of everything read, if that began at the start. Without a permit, that of a
+    /// range is only of its own bytes.
     pub fn checksum(&mut self) -> Option<u64> {
         self.sum();
         let in_window = self.crc.as_ref()?.value();

@@ -1,7 +1,8 @@
 //! Carries records from a source to sinks, in the form that one server loads.
 //!
-//! Each thread has a [`prepare::Preparer`], which decides what becomes of each record and stages
-//! its bytes. In file order, the [`Delivery`] then does all that depends on earlier records.
+//! On each thread, `prepare` decides what becomes of each key and `opcodes` of each other record.
+//! They stage the bytes, with a `mark` in front that says what they are. In file order, `deliver`
+//! then does all that depends on earlier records, and adds up the `totals`.
 
 mod deliver;
 mod mark;

@@ -129,7 +129,7 @@ impl Preparer<'_> {
         Ok(())
     }
 
-    /// Returns whether to copy an aux field. If not, sees to what it said.
+    /// Returns whether to copy an aux field. If not, reports or replaces it where that is needed.
     fn keeps_aux(&mut self, current: &Current, is_read: bool) -> bool {
         let Options { adjustments, allow_loss, strip_modules, strip_functions, .. } = self.options;
         let keeps_layout = self.keeps_layout(current);

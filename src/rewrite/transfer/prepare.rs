@@ -24,7 +24,7 @@ use crate::rewrite::loss::LossCause;
 use crate::server::rules::Target;
 use crate::validate::duplicate_keys::Life;
 
-/// Whose loss it is.
+/// What a loss is reported on: the current key, or a record that is no key.
 #[derive(Clone, Copy, PartialEq)]
 pub enum LostItem {
     Key,

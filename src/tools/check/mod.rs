@@ -29,7 +29,7 @@ const MOST_FINDINGS: usize = 1000;
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Verdict {
-    /// In file order. Of more than a thousand, the gravest and earliest are kept.
+    /// In file order. Of more than a thousand, the most serious and earliest are kept.
     pub findings: Vec<Finding>,
     /// How many findings were not kept.
     pub omitted_findings: u64,
@@ -43,7 +43,7 @@ pub struct Verdict {
 }
 
 impl Verdict {
-    /// Whether the input is sound and, if a target was named, would load there.
+    /// Whether the input is valid and, if a target was named, would load there.
     pub fn is_ok(&self) -> bool {
         !self.findings.iter().any(Finding::is_error)
     }

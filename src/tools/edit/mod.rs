@@ -1,4 +1,7 @@
 //! Changes a blob as a server would: a bare one, or the one in a payload or in one key of a file.
+//!
+//! `op` parses an operation. It runs on an `excerpt` of a large blob, or on a few `nodes` of a
+//! quicklist, and `step` finds what it changed.
 
 mod excerpt;
 mod nodes;

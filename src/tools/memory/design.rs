@@ -87,7 +87,7 @@ pub struct Embedding {
     pub roomy_key: u64,
 }
 
-/// How an expiry bears on that limit.
+/// How an expiry affects that limit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ExpiryRoom {
     Counted,

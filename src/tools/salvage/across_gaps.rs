@@ -67,7 +67,7 @@ impl KeysAcrossGaps {
             return Ok(());
         }
 
-        // Each name sets three bits. A stretch's own names may pass too, and are weeded out below.
+        // Each name sets three bits. Names from only one side may pass too, and are removed below.
         let mut filter = vec![0u8; FILTER_BITS / 8];
         let mut candidates = BTreeMap::new();
         self.each_key(|db, name, gaps| {

@@ -59,7 +59,7 @@ pub fn drop_all(section: &CommandSection, totals: &mut Totals, report: OnEvent) 
     }
 }
 
-/// The offsets in later events count in the mended commands.
+/// The offsets in later events count in the fixed commands.
 fn with_line_ends(section: &CommandSection, report: OnEvent) -> Result<CommandSection> {
     let mut repaired = Spool::default();
     let words =

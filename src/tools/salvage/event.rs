@@ -7,7 +7,7 @@ use crate::base::fault::{Fault, PartName};
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Options<'o> {
     pub repair: bool,
-    /// Whether to keep what is sound of a damaged key.
+    /// Whether to keep what is intact of a damaged key.
     pub keeps_parts: bool,
     pub databases: &'o [NamedDatabase],
     /// The version of a file whose header is lost.
@@ -17,7 +17,7 @@ pub struct Options<'o> {
     pub threads: usize,
 }
 
-/// The user's word on which database the keys after a gap are in.
+/// Which database the user says that the keys after a gap are in.
 #[derive(Debug, Clone, Copy)]
 pub struct NamedDatabase {
     /// An offset in the gap. With none, it is each gap in which a `SELECTDB` seems to be lost.

@@ -1,4 +1,4 @@
-//! A first look over a damaged file, for what no single record can tell: where a `SELECTDB` was
+//! A first pass over a damaged file, for what no single record can tell: where a `SELECTDB` was
 //! lost, which keys come twice, and which may be from another file.
 
 use std::collections::HashMap;
@@ -23,7 +23,8 @@ use crate::validate::duplicate_keys::{KeyNames, Repeat};
 /// A misplaced write is a sector or a few. A run of records this short between two gaps may be one.
 const MOST_STRAY: u64 = 8 << 10;
 
-/// How many gaps one missing block can show as.
+/// The place where the two sides of a missing block meet is called a seam. One missing block can
+/// show as this many.
 const MOST_SEAMS: usize = 2;
 
 /// The keys between one gap or `SELECTDB` and the next.
@@ -57,7 +58,7 @@ pub struct Resumption {
 #[derive(Default)]
 pub struct FirstPass {
     runs: Vec<Run>,
-    /// The names of the sound keys, each in the last database that the file selected.
+    /// The names of the intact keys, each in the last database that the file selected.
     pub names: KeyNames,
     /// The time at which keys are judged to have expired.
     pub now_ms: i64,

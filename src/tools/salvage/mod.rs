@@ -1,4 +1,10 @@
-//! Writes a file that loads, from what is sound in a damaged one.
+//! Writes a file that loads, from what is intact in a damaged one.
+//!
+//! `file` goes through the input. For a snapshot, `first_pass` learns what no single record can
+//! tell, and `snapshot` then decides about each record that `recover/` finds: `same_name` chooses
+//! among keys with one name, and `repair` rebuilds a value. `single` does the same for a payload or
+//! a blob, and `commands` for an AOF, where `across_gaps` names the keys that lost commands may
+//! have changed. Each decision is reported as an `event`.
 
 mod across_gaps;
 mod commands;

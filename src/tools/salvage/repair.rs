@@ -153,7 +153,7 @@ pub fn key(
     value(current, |bytes| Ok(out.write_all(bytes)?))
 }
 
-/// Whether `key` would write a sound record. A fault in a blob can hide others behind it.
+/// Whether `key` would write a valid record. A fault in a blob can hide others behind it.
 pub fn is_possible(seekable: &Seekable, start: u64, context: &Context) -> Result<bool> {
     let mut trial = Spool::default();
     if !key(seekable, start, context, &mut trial)? {
@@ -198,7 +198,7 @@ pub fn rewritten_key(
 }
 
 /// A record that was put together from parts, with its counters made right. `None` unless the
-/// result is sound.
+/// result is valid.
 pub fn rebuilt(record: Vec<u8>, context: &Context) -> Result<Option<Vec<u8>>> {
     let rebuild = || -> Result<_> {
         let (mut counted, mut repaired) = (Vec::new(), Vec::new());

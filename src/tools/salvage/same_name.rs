@@ -32,7 +32,7 @@ pub struct SameNameKeys {
     moved: KeyNames,
     /// For each name that comes more than once, the CRC and size of the record that was kept.
     kept: HashMap<u128, [u64; 2]>,
-    /// The names whose first record has given way.
+    /// The names whose first record was dropped in favour of a later one.
     passed_over: Fingerprints,
 }
 

@@ -56,7 +56,7 @@ pub fn salvage(
     let rebuilt = Seekable::memory(rebuilt.ok_or_else(|| fault.clone())?);
     check::first_error(input(&rebuilt), 1)?.map_or(Ok(()), |_| Err(fault.clone()))?;
 
-    // The checksum vouches for a repair if it was right before it, or is right after it.
+    // The checksum confirms a repair if it was right before it, or is right after it.
     let checksum = |bytes: &Seekable| bytes.read_at(bytes.end.saturating_sub(8), 8);
     let is_doubtful = is_unsigned
         || (kind == Kind::Payload

@@ -1,7 +1,7 @@
 //! Salvages an RDB file.
 //!
-//! After a survey, one pass decides what to keep. Another copies those bytes, because a lost header
-//! can be chosen only once every type has been seen.
+//! After a first pass, one pass decides what to keep. Another copies those bytes, because a lost
+//! header can be chosen only once every type has been seen.
 
 use std::collections::HashMap;
 use std::io::{self, Write};
@@ -40,7 +40,7 @@ enum Piece {
     /// The value of the key that starts here is written anew, as `convert` would.
     Rewrite(u64, Box<Context>),
     Select(u64),
-    /// What was sound of a damaged key.
+    /// What was intact of a damaged key.
     Partial(Seekable),
 }
 
@@ -132,7 +132,7 @@ pub fn salvage(
         && !scan.context.is_aof
         && plan.commands_start.is_none()
     {
-        return Err(Error::refused("no sound key was found, so nothing was written"));
+        return Err(Error::refused("no intact key was found, so nothing was written"));
     }
     let dialect = plan.settle_version(&scan)?;
     plan.account_for_checksum(dialect)?;
@@ -189,7 +189,7 @@ impl Plan<'_> {
         Ok(())
     }
 
-    /// Exit 0 must mean that the stored checksum vouches for the result.
+    /// Exit 0 must mean that the stored checksum confirms the result.
     fn account_for_checksum(&mut self, dialect: Dialect) -> Result<()> {
         // Damage that was already reported accounts for it.
         let Some(fault) = self.wrong_checksum.take().filter(|_| self.totals.lost_bytes == 0) else {
@@ -324,7 +324,7 @@ impl Plan<'_> {
 
         let Some(piece) = self.piece_for(&candidate)? else {
             let fault = errors().find(|fault| !fault.0.code.is_derived()).or(errors().next());
-            // Only a key that has no namesake can be kept in part.
+            // Only a key whose name is unique can be kept in part.
             let is_alone = |name| {
                 !self
                     .first_pass
@@ -401,7 +401,7 @@ impl Plan<'_> {
             (self.report)(Event::of(EventKind::Repaired, range, fault))?;
         }
 
-        // Sound records that are adjacent are copied as one piece.
+        // Intact records that are adjacent are copied as one piece.
         match (piece, self.pieces.last_mut()) {
             (Piece::Copy(next), Some(Piece::Copy(last))) if last.end == next.start => {
                 last.end = next.end
@@ -430,8 +430,8 @@ impl Plan<'_> {
             );
         }
 
-        // A repeat or a wrong order may be a changed element, so mending it takes the user's word,
-        // and a file with no other sign of damage.
+        // A repeat or a wrong order may be a changed element, so it is fixed only if the user
+        // asks for that, and only in a file with no other sign of damage.
         let is_safe = |code: &Code| matches!(code, Code::Stream | Code::Expiry | Code::Empty);
         let is_rewritten = ((self.options.repair && !self.first_pass.is_damaged)
             || codes.iter().all(is_safe))

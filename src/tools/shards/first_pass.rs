@@ -155,7 +155,7 @@ impl FirstPass {
     }
 }
 
-/// The keys that one thread has yet to hand in.
+/// The keys that one thread has yet to submit.
 #[derive(Default)]
 struct Worker {
     hasher: QuickHasher,

@@ -1,7 +1,8 @@
 //! Puts the keys of many files into one file for each node. To merge is to do that for one node.
 //!
-//! A [`FirstPass`] first learns what a header must say, and what comes twice. The inputs are then
-//! read again, and written as snapshots or as commands.
+//! `run` takes a `job` from start to end. A `first_pass` learns what each header must say, which
+//! keys are `duplicates`, and which records are `common` to several inputs. `write` then reads the
+//! inputs again, and writes snapshots or commands.
 
 mod common;
 mod duplicates;

@@ -31,7 +31,7 @@ pub fn write_snapshots(
     outputs: Vec<&mut (dyn Write + Send)>,
     report: OnLoss,
 ) -> Result<Written, Failure> {
-    // The hints come before the keys, so if keys may be dropped, a rehearsal counts the others.
+    // The hints come before the keys, so if keys may be dropped, a trial run counts the others.
     let size_hints = if options.allow_loss || options.strip_modules {
         let mut nowhere = vec![io::sink(); outputs.len()];
         let nowhere = nowhere.iter_mut().map(|sink| sink as _).collect();

@@ -112,7 +112,7 @@ fn heading(frame: &mut Frame, area: Rect, app: &App, palette: Palette) {
     let state = app.index.state();
     let verdict = match (&state.trouble, state.findings.as_ref().map_or(0, Vec::len)) {
         (Some(trouble), _) => palette.span(Tone::Bad, trouble.clone()),
-        (None, 0) => palette.span(Tone::Good, "sound"),
+        (None, 0) => palette.span(Tone::Good, "valid"),
         (None, count) => palette.span(Tone::Bad, counted(count as u64, "finding") + ": press n"),
     };
     frame.render_widget(verdict, right);

@@ -71,7 +71,7 @@ struct Drawing {
     outer: usize,
     records: u64,
     nodes: u64,
-    /// How many of the record's sound and damaged blobs have been seen.
+    /// How many of the record's valid and damaged blobs have been seen.
     blobs: [usize; 2],
     has_tokens: bool,
     /// The current key's database and name, to place a fault.

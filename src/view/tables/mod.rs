@@ -1,4 +1,7 @@
 //! The layout as tables: what `dump` shows of a blob, a payload or some keys.
+//!
+//! `fields` shows a key, and gives each structure in it to `blob`, `nodes`, `lzf` or `hyperloglog`.
+//! Under a blob, `reasons` explains the encodings and `chain` the links.
 
 mod blob;
 mod chain;
