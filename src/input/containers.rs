@@ -30,15 +30,17 @@ pub fn from_tar(source: ByteStream) -> Result<ByteStream<'static>> {
     let mut found: Option<(String, Seekable)> = None;
     for entry in tar::Archive::new(source).entries().map_err(broken)? {
         let mut entry = entry.map_err(broken)?;
-        let name = label(&entry.path_bytes(), 100);
+        let path = entry.path_bytes().into_owned();
+        let name = label(&path, 100);
         let mut head = Vec::new();
         entry.by_ref().take(16).read_to_end(&mut head).map_err(broken)?;
 
         // The base of an AOF is a snapshot, but a stale one.
-        if name.ends_with(".manifest") {
+        if path.ends_with(b".manifest") || path.ends_with(b".incr.aof") {
             return Err(refusal("the files of an AOF".into()));
         }
-        if parsers::magic(&head).is_none() && !(name.contains(".rdb") && Codec::of(&head).is_some())
+        if parsers::magic(&head).is_none()
+            && !(memchr::memmem::find(&path, b".rdb").is_some() && Codec::of(&head).is_some())
         {
             continue;
         }

@@ -1,8 +1,9 @@
 //! Compressed files, read as their own tools read them: frame after frame, past skippable frames
 //! and the zeros that a tape or a block device adds.
 
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader, Cursor, Read};
 
+use super::lz4::{self, Legacy};
 use crate::base::compression::BadCompression;
 use crate::rdb::read::window::ByteStream;
 
@@ -24,7 +25,8 @@ enum State<'a> {
     Gzip(flate2::bufread::GzDecoder<Compressed<'a>>),
     #[cfg(feature = "zstd")]
     Zstd(zstd::Decoder<'static, Compressed<'a>>),
-    Lz4(lz4_flex::frame::FrameDecoder<Compressed<'a>>),
+    Lz4(lz4::Frame<Compressed<'a>>),
+    LegacyLz4(Cursor<Vec<u8>>, Compressed<'a>),
     Xz(Box<lzma_rust2::XzReader<Compressed<'a>>>),
 }
 
@@ -66,18 +68,30 @@ fn find_frame(source: &mut Compressed) -> io::Result<bool> {
                 let zeros = ahead.iter().take_while(|&&byte| byte == 0).count();
                 source.consume(zeros);
             }
-            Some(0x50..=0x5f) => {
-                let mut header = [0; 8];
-                source.read_exact(&mut header)?;
-                let size = skippable_size(&header)
-                    .ok_or_else(|| io::Error::other("other bytes follow the last frame"))?;
-                if io::copy(&mut source.take(size - 8), &mut io::sink())? < size - 8 {
-                    return Err(io::ErrorKind::UnexpectedEof.into());
-                }
-            }
+            Some(0x50..=0x5f) => skip_frame(&[], source)?,
             Some(_) => return Ok(true),
         }
     }
+}
+
+/// Passes over a skippable frame, of which `start` has been read.
+fn skip_frame(start: &[u8], source: &mut Compressed) -> io::Result<()> {
+    let mut header = [0; 8];
+    start.chain(&mut *source).read_exact(&mut header)?;
+    let size = skippable_size(&header)
+        .ok_or_else(|| io::Error::other("other bytes follow the last frame"))?;
+    if io::copy(&mut source.take(size - 8), &mut io::sink())? < size - 8 {
+        return Err(io::ErrorKind::UnexpectedEof.into());
+    }
+    Ok(())
+}
+
+fn after_lz4_magic(magic: [u8; 4], mut source: Compressed) -> io::Result<State> {
+    Ok(match magic {
+        lz4::LEGACY_MAGIC => State::LegacyLz4(Cursor::default(), source),
+        [0x50..=0x5f, ..] => skip_frame(&magic, &mut source).map(|()| State::Between(source))?,
+        _ => State::Lz4(lz4::frame(magic, source)),
+    })
 }
 
 impl<'a> Frames<'a> {
@@ -85,7 +99,7 @@ impl<'a> Frames<'a> {
         Self { codec, state: Some(State::Between(BufReader::with_capacity(64 << 10, source))) }
     }
 
-    fn start(&self, source: Compressed<'a>) -> io::Result<State<'a>> {
+    fn start(&self, mut source: Compressed<'a>) -> io::Result<State<'a>> {
         Ok(match self.codec {
             Codec::Gzip => State::Gzip(flate2::bufread::GzDecoder::new(source)),
             #[cfg(feature = "zstd")]
@@ -96,7 +110,11 @@ impl<'a> Frames<'a> {
             }
             #[cfg(not(feature = "zstd"))]
             Codec::Zstd => return Err(io::Error::other("zinspect was built without zstd")),
-            Codec::Lz4 => State::Lz4(lz4_flex::frame::FrameDecoder::new(source)),
+            Codec::Lz4 => {
+                let mut magic = [0; 4];
+                source.read_exact(&mut magic)?;
+                after_lz4_magic(magic, source)?
+            }
             Codec::Xz => {
                 let kilobytes = 1 << (WINDOW_BITS - 10);
                 State::Xz(Box::new(lzma_rust2::XzReader::new_mem_limit(source, false, kilobytes)))
@@ -113,6 +131,7 @@ impl<'a> Frames<'a> {
                 #[cfg(feature = "zstd")]
                 Some(State::Zstd(decoder)) => decoder.read(buffer)?,
                 Some(State::Lz4(decoder)) => decoder.read(buffer)?,
+                Some(State::LegacyLz4(block, _)) => block.read(buffer)?,
                 Some(State::Xz(decoder)) => decoder.read(buffer)?,
             };
             if read > 0 || buffer.is_empty() {
@@ -125,7 +144,15 @@ impl<'a> Frames<'a> {
                 Some(State::Gzip(decoder)) => decoder.into_inner(),
                 #[cfg(feature = "zstd")]
                 Some(State::Zstd(decoder)) => decoder.finish(),
-                Some(State::Lz4(decoder)) => decoder.into_inner(),
+                Some(State::Lz4(decoder)) => decoder.into_inner().into_inner().1.0,
+                Some(State::LegacyLz4(_, mut source)) => {
+                    self.state = Some(match lz4::next_in_legacy(&mut source)? {
+                        Legacy::Block(block) => State::LegacyLz4(Cursor::new(block), source),
+                        Legacy::Magic(magic) => after_lz4_magic(magic, source)?,
+                        Legacy::End => State::Between(source),
+                    });
+                    continue;
+                }
                 Some(State::Xz(decoder)) => decoder.into_inner(),
             };
             if find_frame(&mut source)? {

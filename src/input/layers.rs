@@ -302,7 +302,7 @@ impl Unwrapper {
 
         // The known forms come first. The tolerant readers read nearly anything, so what they give
         // is taken only if its structure or checksum speaks for it.
-        let loose = || literals::readings(&decoded, limit).chain(numbers::readings(&text));
+        let loose = || literals::readings(&decoded, limit).chain(numbers::readings(&text, limit));
         let is_proven =
             |bytes: &[u8]| self.fits_strictly(bytes) || matches!(Wrapping::of(bytes), Ok(Some(_)));
         let known = |readings: &mut Vec<Reading>, is_good: &dyn Fn(&[u8]) -> bool| {

@@ -1,9 +1,9 @@
 //! Takes input as people hold it: undoes compression and text forms, and tells what is inside.
 //!
 //! `layers` takes raw `data` and peels it until `detect` knows its `kind`, which gives a `known`
-//! input. `unwrap`, `frames` and `containers` undo what was done to a whole file. `pasted` tries
-//! the readers of text forms, and `lossy` explains what cannot be restored. `seekable` is bytes
-//! that can be read again.
+//! input. `unwrap`, `frames`, `lz4` and `containers` undo what was done to a whole file. `pasted`
+//! tries the readers of text forms, and `lossy` explains what cannot be restored. `seekable` is
+//! bytes that can be read again.
 
 mod containers;
 pub mod data;
@@ -17,6 +17,7 @@ pub mod known;
 pub mod layers;
 mod literals;
 mod lossy;
+mod lz4;
 mod numbers;
 mod pasted;
 mod quoted;

@@ -55,9 +55,25 @@ fn of_lines(text: &str, radix: u32) -> Vec<u8> {
     bytes
 }
 
+/// Writes out each run that gdb has shortened to `0x78 <repeats 40 times>`. `None` if the runs
+/// would take more than `limit` characters.
+fn without_repeats(text: &str, mut limit: u64) -> Option<String> {
+    let mut pieces = text.split("<repeats ");
+    let mut whole = String::from(pieces.next()?);
+    for piece in pieces {
+        let (times, rest) = piece.split_once(" times>")?;
+        let word =
+            whole.trim_end().rsplit(|c: char| !c.is_ascii_alphanumeric() && c != '-').next()?;
+        let (word, times) = (format!("{word} "), times.parse::<u64>().ok()?);
+        limit = limit.checked_sub(times.checked_mul(word.len() as u64)?)?;
+        whole += &(word.repeat(times.saturating_sub(1) as usize) + rest);
+    }
+    Some(whole)
+}
+
 /// Every way in which the text might be numbers. Most are wrong, so each needs proof.
-pub fn readings(text: &str) -> impl Iterator<Item = (&'static str, Vec<u8>)> + use<> {
-    let whole = without_block_comments(text);
+pub fn readings(text: &str, limit: u64) -> impl Iterator<Item = (&'static str, Vec<u8>)> + use<> {
+    let whole = without_block_comments(&without_repeats(text, limit).unwrap_or_default());
 
     // A declaration may share a line with the numbers, which then stand in the last brackets.
     let inside = ["{}", "[]", "()", "<>"].into_iter().filter_map(|pair| {

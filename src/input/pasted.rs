@@ -58,6 +58,12 @@ pub fn bare(text: &str) -> Vec<(&'static str, Vec<u8>)> {
     let escaped =
         text.contains("\\x").then(|| quoted::unescape(text.trim().as_bytes(), None)).flatten();
 
+    // PostgreSQL prints a bytea as one `\x` and then all its bytes in hex.
+    let bytea = packed.strip_prefix("\\x").filter(|digits| digits.len() > 2).map(hex::decode);
+    if let Some(Ok(bytes)) = bytea {
+        return vec![("a PostgreSQL bytea", bytes)];
+    }
+
     let readings = [
         ("hex", hex::decode(digits).ok()),
         (

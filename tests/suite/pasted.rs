@@ -186,6 +186,24 @@ fn frames_are_read_to_the_last() {
     let skippable = b"\x50\x2a\x4d\x18\x02\0\0\0ab".to_vec();
     let frames = [&skippable[..], &frame(&file[..200]), &skippable, &frame(&file[200..]), &[0; 99]];
     assert!(encode(&document(&frames.concat())) == file);
+
+    let whole = frame(&file);
+    (1..=4)
+        .for_each(|cut| _ = run("check", &whole[..whole.len() - cut]).exits(1).says("cut short"));
+
+    // A legacy frame is its magic, and then each block behind its size.
+    let legacy = |bytes: &[u8]| {
+        let block = lz4_flex::block::compress(bytes);
+        [&b"\x02\x21\x4c\x18"[..], &(block.len() as u32).to_le_bytes(), &block].concat()
+    };
+    let frames = [
+        legacy(&file[..99]),
+        legacy(&file[99..200]),
+        skippable,
+        legacy(&file[200..250]),
+        frame(&file[250..]),
+    ];
+    assert!(encode(&document(&frames.concat())) == file);
 }
 
 #[test]
