@@ -18,3 +18,4 @@ pub mod spool;
 pub mod text;
 pub mod threads;
 pub mod value;
+pub mod words;

@@ -215,10 +215,8 @@ fn assignment(text: &str) -> Result<String, String> {
 
 impl Changes {
     pub fn settings(&self) -> anyhow::Result<Settings> {
-        let mut settings = Settings::default();
-        if let Some(path) = &self.config {
-            config::read(path, &mut settings).map_err(anyhow::Error::msg)?;
-        }
+        let from_file = self.config.as_deref().map(config::read).transpose();
+        let mut settings = from_file.map_err(anyhow::Error::msg)?.unwrap_or_default();
 
         self.assignments
             .iter()

@@ -1,12 +1,14 @@
 //! Reads the file that `--config` names, and those that it includes.
 
+use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use super::messages::note;
 use crate::input::Data;
 use crate::keys::selection::Glob;
-use crate::server::config::{self, ConfigError};
+use crate::server::config::{ConfigError, ConfigReader};
 use crate::server::settings::Settings;
 use crate::view::path::name_of;
 
@@ -16,13 +18,21 @@ const LARGEST: u64 = 4 << 20;
 /// More files than this must be including each other.
 const MOST_FILES: usize = 200;
 
-pub fn read(path: &Path, settings: &mut Settings) -> Result<(), String> {
-    read_nested(path, settings, &mut 0).map_err(|ConfigError { file, why }| {
+pub fn read(path: &Path) -> Result<Settings, String> {
+    let mut reader = ConfigReader::default();
+    let read = read_nested(path, &mut reader, &mut 0).and_then(|()| reader.finish());
+    let (settings, notes) = read.map_err(|ConfigError { file, why }| {
         format!("{}: {why}", name_of(file.as_deref().unwrap_or(path)))
-    })
+    })?;
+    notes.iter().for_each(|text| note(format_args!("{}: {text}", name_of(path))));
+    Ok(settings)
 }
 
-fn read_nested(path: &Path, settings: &mut Settings, count: &mut usize) -> Result<(), ConfigError> {
+fn read_nested(
+    path: &Path,
+    reader: &mut ConfigReader,
+    count: &mut usize,
+) -> Result<(), ConfigError> {
     let in_file = |why: String| ConfigError { file: Some(path.into()), why };
     *count += 1;
     if *count > MOST_FILES {
@@ -30,12 +40,13 @@ fn read_nested(path: &Path, settings: &mut Settings, count: &mut usize) -> Resul
     }
 
     let text = text_of(path).map_err(|error| in_file(error.to_string()))?;
-    let mut include = |settings: &mut Settings, name: &str| {
-        matching(&path.with_file_name(name))
+    let mut include = |reader: &mut ConfigReader, name: &str| {
+        matching(path.parent().unwrap_or(path), name)
             .iter()
-            .try_for_each(|included| read_nested(included, settings, count))
+            .try_for_each(|included| read_nested(included, reader, count))
     };
-    config::apply(settings, &text, &mut include)
+    reader
+        .read(&text, &mut include)
         .map_err(|error| if error.file.is_some() { error } else { in_file(error.why) })
 }
 
@@ -48,19 +59,39 @@ fn text_of(path: &Path) -> crate::Result<String> {
     Ok(String::from_utf8_lossy(&bytes).into())
 }
 
-/// The files that a name with wildcards stands for, in order.
-fn matching(pattern: &Path) -> Vec<PathBuf> {
-    let name = pattern.file_name().unwrap_or_default().as_encoded_bytes();
-    if !name.iter().any(|byte| b"*?[".contains(byte)) {
-        return vec![pattern.into()];
+fn has_wildcards(name: &[u8]) -> bool {
+    name.iter().any(|byte| b"*?[".contains(byte))
+}
+
+/// The files that a name stands for, in order, as glob(3) finds them.
+fn matching(folder: &Path, name: &str) -> Vec<PathBuf> {
+    if !has_wildcards(name.as_bytes()) {
+        return vec![folder.join(name)];
     }
 
-    let glob = Glob::new(name);
-    let entries = fs::read_dir(pattern.with_file_name(".")).into_iter().flatten().flatten();
-    let mut paths: Vec<_> = entries
-        .filter(|entry| glob.matches(entry.file_name().as_encoded_bytes()))
-        .map(|entry| entry.path())
-        .collect();
-    paths.sort();
+    let mut paths = vec![folder.to_owned()];
+    for part in Path::new(&name.replace("[!", "[^")) {
+        paths = paths.iter().flat_map(|folder| matching_in(folder, part)).collect();
+    }
+    paths.retain(|path| path.is_file());
+    paths.sort_by(|first, second| first.as_os_str().cmp(second.as_os_str()));
     paths
+}
+
+fn matching_in(folder: &Path, part: &OsStr) -> Vec<PathBuf> {
+    let pattern = part.as_encoded_bytes();
+    if !has_wildcards(pattern) {
+        return vec![folder.join(part)];
+    }
+
+    // No wildcard matches a dot at the start of a name.
+    let glob = Glob::new(pattern);
+    let is_match =
+        |name: &[u8]| glob.matches(name) && (pattern.starts_with(b".") || !name.starts_with(b"."));
+    let names = fs::read_dir(folder.join("."))
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.file_name());
+    names.filter(|name| is_match(name.as_encoded_bytes())).map(|name| folder.join(name)).collect()
 }

@@ -94,6 +94,19 @@ fn release(version: &str) -> Option<(u32, u32)> {
     Some((numbers.next()??, numbers.next()??))
 }
 
+/// Redict is Redis 7.2 with RDB version 12. It calls itself 7.3, a number that Redis used only for
+/// its release candidates, from 7.3.240 on.
+fn is_redict(version: &str) -> bool {
+    version.strip_prefix("7.3.").is_some_and(|patch| patch.len() < 3)
+}
+
+/// Forks with numbers of their own, and the release of Redis whose files each loads.
+const FORKS: [(&str, (u32, u32)); 3] =
+    [("keydb", (6, 2)), ("dragonfly", (6, 2)), ("redict", (7, 2))];
+
+/// Servers and services that go by the numbers of Redis or Valkey.
+const NAMES: [&str; 6] = ["redis", "valkey", "elasticache", "memorydb", "memorystore", "azure"];
+
 impl Server {
     /// A name such as `redis-6.2`. A patch number is ignored.
     pub fn named(name: &str) -> Result<&'static Self, String> {
@@ -106,9 +119,32 @@ impl Server {
         SERVERS.iter().find(|server| Some((server.family, server.release)) == wanted).ok_or_else(
             || {
                 let names: Vec<_> = SERVERS.iter().map(Self::to_string).collect();
-                format!("the servers are {}", names.join(", "))
+                let advice = match Self::standing_for(name) {
+                    Some(server) => format!("for this server, use {server}"),
+                    None => "for a fork or a service, use the release that it is built on".into(),
+                };
+                format!("{advice}. The servers are {}", names.join(", "))
             },
         )
+    }
+
+    /// The listed server that is nearest to one that is not listed, and not newer.
+    fn standing_for(name: &str) -> Option<&'static Self> {
+        let name = name.to_ascii_lowercase();
+        let fork = FORKS.iter().find(|(fork, _)| name.contains(fork));
+        let number = name.trim_start_matches(|c: char| !c.is_ascii_digit());
+        let stated = || release(number).or_else(|| Some((number.parse().ok()?, 0)));
+
+        let family = if name.contains("valkey") { Family::Valkey } else { Family::Redis };
+        let is_redis_or_valkey = name == number || NAMES.iter().any(|known| name.contains(known));
+        match fork {
+            Some(&(_, release)) => Self::latest(Family::Redis, release),
+            None => Self::latest(family, stated().filter(|_| is_redis_or_valkey)?),
+        }
+    }
+
+    fn latest(family: Family, release: (u32, u32)) -> Option<&'static Self> {
+        SERVERS.iter().rfind(|server| server.family == family && server.release <= release)
     }
 
     /// The server that wrote a file of this version. `said` is what its aux fields state.
@@ -116,10 +152,8 @@ impl Server {
     pub fn writer_of(version: u16, said: Option<(Family, &str)>) -> &'static Self {
         let stated = said.and_then(|(family, text)| {
             let release = release(text).filter(|release| release.0 < 255)?;
-            let latest = SERVERS
-                .iter()
-                .rfind(|server| server.family == family && server.release <= release)?;
-            (latest.version == version).then_some(latest)
+            let latest = Self::latest(family, release)?;
+            (latest.version == version || (version == 12 && is_redict(text))).then_some(latest)
         });
 
         let dialect = Dialect::of_version(version);

@@ -20,8 +20,12 @@ pub struct Settings {
     /// `None` if the user has not said.
     pub databases: Option<u64>,
     pub cluster_databases: u64,
-    /// An LRU or LFU policy needs an object for each key, so small integers are no longer shared.
-    pub shares_integers: bool,
+    /// Zero for no limit.
+    pub max_memory: u64,
+    /// Whether `maxmemory-policy` looks at when or how often a key is used.
+    pub evicts_by_use: bool,
+    /// `None` if the user has not said.
+    pub append_only: Option<bool>,
     /// `None` leaves it to the file.
     pub cluster_enabled: Option<bool>,
     /// The modules that are loaded, each by a data type that it owns or by its file.
@@ -30,6 +34,8 @@ pub struct Settings {
     pub verifies_checksum: bool,
     pub tries_any_version: bool,
     pub loads_truncated_aof: bool,
+    /// A damaged end of an AOF is dropped if it is smaller than this.
+    pub corrupt_tail_size: u64,
     /// Each command that `rename-command` takes away, and its new name, in upper case.
     pub renamed: Vec<[String; 2]>,
 }
@@ -59,13 +65,16 @@ impl Default for Settings {
             list_compress_depth: 0,
             databases: None,
             cluster_databases: 1,
-            shares_integers: true,
+            max_memory: 0,
+            evicts_by_use: false,
+            append_only: None,
             cluster_enabled: None,
             modules: Vec::new(),
             sanitizing: Sanitizing::Nothing,
             verifies_checksum: true,
             tries_any_version: false,
             loads_truncated_aof: true,
+            corrupt_tail_size: 0,
             renamed: Vec::new(),
         }
     }
@@ -78,7 +87,8 @@ impl Settings {
         zset-max-listpack-entries, zset-max-listpack-value, list-max-listpack-size, \
         list-compress-depth, list-max-ziplist-entries, list-max-ziplist-value, maxmemory-policy, \
         cluster-enabled, databases, cluster-databases, loadmodule, sanitize-dump-payload, \
-        rdbchecksum, rdb-version-check, aof-load-truncated, rename-command";
+        rdbchecksum, rdb-version-check, aof-load-truncated, aof-load-corrupt-tail-max-size, \
+        rename-command, maxmemory, appendonly";
 
     /// Applies `NAME=VALUE`.
     pub fn set(&mut self, assignment: &str) -> Result<(), String> {
@@ -114,20 +124,24 @@ impl Settings {
             "cluster-enabled" => self.cluster_enabled = Some(is_yes()?),
             "rdbchecksum" => self.verifies_checksum = is_yes()?,
             "aof-load-truncated" => self.loads_truncated_aof = is_yes()?,
+            "aof-load-corrupt-tail-max-size" => self.corrupt_tail_size = number()?,
+            "appendonly" => self.append_only = Some(is_yes()?),
+            "maxmemory" => self.max_memory = number()?,
             "rename-command" => {
                 let (old, new) = value.split_once(' ').unwrap_or((value, ""));
                 self.renamed.push([old, new].map(str::to_ascii_uppercase));
             }
             "loadmodule" => self.modules.push(value.into()),
             "list-max-listpack-size" => {
-                let fill = value.parse().ok().filter(|fill| (-5..=32_767).contains(fill));
-                self.list_fill = fill.ok_or_else(|| takes("-5 to 32767"))?;
+                // A server takes any number, and uses the nearest that a quicklist can hold.
+                let fill = value.parse::<i32>().map_err(|_| takes("a whole number"))?;
+                self.list_fill = fill.clamp(-5, 32_767);
             }
             "maxmemory-policy" => {
-                self.shares_integers = match word.split_once('-') {
-                    Some(("allkeys" | "volatile", "lru" | "lfu" | "lrm")) => false,
-                    Some(("allkeys" | "volatile", "random") | ("volatile", "ttl")) => true,
-                    _ if word == "noeviction" => true,
+                self.evicts_by_use = match word.split_once('-') {
+                    Some(("allkeys" | "volatile", "lru" | "lfu" | "lrm")) => true,
+                    Some(("allkeys" | "volatile", "random") | ("volatile", "ttl")) => false,
+                    _ if word == "noeviction" => false,
                     _ => return Err(takes("a policy such as noeviction or allkeys-lru")),
                 }
             }
@@ -156,6 +170,11 @@ impl Settings {
         self.sanitizing >= if is_payload { Sanitizing::Payloads } else { Sanitizing::Everything }
     }
 
+    /// To evict by use, a server needs an object for each key, and so shares no small integers.
+    pub fn shares_integers(&self) -> bool {
+        self.max_memory == 0 || !self.evicts_by_use
+    }
+
     pub fn is_cluster(&self) -> bool {
         self.cluster_enabled == Some(true)
     }
@@ -167,7 +186,7 @@ impl Settings {
 }
 
 /// A number, with one of the units that `redis.conf` allows.
-fn size(text: &str) -> Option<u64> {
+pub(super) fn size(text: &str) -> Option<u64> {
     let digits = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
     let unit = match &text[digits.len()..] {
         "" | "b" => 1,

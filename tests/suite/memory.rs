@@ -38,7 +38,10 @@ fn a_string_costs_its_entry_key_and_object() {
         json!([["int", 32], ["int", 48], ["embstr", 96], ["raw", 104]])
     );
 
-    assert_eq!(rows("--for redis-7.0 --set maxmemory-policy=allkeys-lru")[0], json!(["int", 56]));
+    assert_eq!(
+        rows("--for redis-7.0 --set maxmemory=1gb --set maxmemory-policy=allkeys-lru")[0],
+        json!(["int", 56])
+    );
     assert_eq!(
         rows("--for valkey-8.1"),
         json!([["int", 32], ["int", 32], ["raw", 80], ["raw", 96]])

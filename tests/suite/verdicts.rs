@@ -252,7 +252,7 @@ fn settings_come_from_a_file_in_any_of_its_forms() {
         check(text, &[]).exits(1).says("target-database");
     }
 
-    check(b"# cluster-enabled yes\n", &[]).ok();
+    check(b"# cluster-enabled yes\nport 1\n", &[]).ok();
     check(b"cluster-enabled yes\n", &["--set", "cluster-enabled=no"]).ok();
     check(b"port 1\ndatabases many\n", &[]).exits(2).says("line 2: databases takes a whole number");
     check(b"include redis.conf\n", &[]).exits(2).says("include each other");

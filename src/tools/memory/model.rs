@@ -135,7 +135,7 @@ impl Model {
 
     pub fn is_shared(&self, integer: i64) -> bool {
         (0..SHARED_INTEGERS).contains(&integer)
-            && self.settings.shares_integers
+            && self.settings.shares_integers()
             && !self.design.has_keys_in_objects()
     }
 
