@@ -55,11 +55,39 @@ impl<'a> Command<'a> {
 
     /// Its words, from the name on.
     pub fn words(&self) -> impl Iterator<Item = &'a [u8]> + use<'a> {
-        std::iter::once(self.name).chain(nom::combinator::iterator(self.arguments, resp::word))
+        std::iter::once(self.name).chain(self.arguments())
+    }
+
+    /// Its words after the name.
+    #[inline(always)]
+    pub fn arguments(&self) -> Words<'a> {
+        Words(self.arguments)
+    }
+
+    /// Where one of its own words starts in its bytes.
+    pub fn offset_of(&self, word: &[u8]) -> usize {
+        word.as_ptr().addr() - self.bytes.as_ptr().addr()
     }
 
     pub fn number(&self, index: usize) -> Option<i64> {
         Value::Bytes(self.words().nth(index)?).as_int()
+    }
+}
+
+#[derive(Clone)]
+pub struct Words<'a>(&'a [u8]);
+
+impl<'a> Iterator for Words<'a> {
+    type Item = &'a [u8];
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<&'a [u8]> {
+        if self.0.is_empty() {
+            return None;
+        }
+        let word;
+        (self.0, word) = resp::word(self.0).ok()?;
+        Some(word)
     }
 }
 

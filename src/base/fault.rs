@@ -79,6 +79,7 @@ codes! {
     TargetCommand "target-command",
     TargetDatabase "target-database",
     NeedsModule "needs-module",
+    IgnoredFile "ignored-file",
 }
 
 impl Code {
@@ -97,6 +98,7 @@ impl Code {
                 | TargetCommand
                 | TargetDatabase
                 | NeedsModule
+                | IgnoredFile
                 | Foreign
                 | Packed
         )

@@ -193,7 +193,12 @@ pub struct Adjusting {
 
 impl Adjusting {
     pub fn adjustments(&self) -> Adjustments {
-        Adjustments { into_db: self.into_db, expiries: self.expiries, now_ms: clock::now_ms() }
+        Adjustments {
+            into_db: self.into_db,
+            expiries: self.expiries,
+            postpones: false,
+            now_ms: clock::now_ms(),
+        }
     }
 }
 

@@ -172,7 +172,8 @@ fn commands(inputs: &Inputs, out: &mut (dyn Write + Send)) -> Result<Status> {
     for path in inputs.paths {
         status = status.max(if options.has_log {
             let aof = args.reading.open_aof(path)?;
-            let left_out = commands.add_aof(aof, |input| inputs.source(input), options);
+            let warn = |text| warn(format_args!("{}: {text}", name_of(path)));
+            let left_out = commands.add_aof(aof, |input| inputs.source(input), options, warn);
             left_out::report_snapshot(path, &left_out.about(path)?)
         } else {
             inputs.snapshot(path, |source| commands.add(source, options, &Owners::even(1)))?
@@ -186,11 +187,12 @@ fn report(path: &Path, omissions: &Omissions) -> Status {
     if omissions.has_other_databases {
         note(
             "some keys are outside database 0. Where SELECT fails, as on a cluster node, they \
-             overwrite their same_name_keys: --db 0 leaves them out",
+             overwrite keys with the same names: --db 0 leaves them out",
         );
     }
 
     omissions.notes.iter().for_each(note);
+    omissions.remarks.iter().for_each(note);
     omissions.lost.iter().for_each(|(_, what)| {
         warn(format_args!("{}: left out, because no command rebuilds it: {what}", name_of(path)))
     });

@@ -100,7 +100,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     if totals.hidden_flushes > 0 {
         let commands = counted(totals.hidden_flushes, "command");
         note(format_args!(
-            "{commands} flushed or swapped whole databases; zinspect dump says where"
+            "{commands} flushed or swapped whole databases or slots; zinspect dump says where"
         ));
     }
     Ok(if totals.is_damaged { Status::Failed } else { Status::Fine })

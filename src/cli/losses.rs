@@ -91,7 +91,11 @@ fn needs(totals: &Totals, target: &Target) -> impl Iterator<Item = String> {
     let databases = totals.high_database.map(|db| {
         format!("the server needs database {db}. Say how many it has with --set databases=N")
     });
-    modules.chain(databases)
+    let ignored = totals.storage.and_then(|storage| target.ignores(storage));
+    modules
+        .chain(databases)
+        .chain(ignored.map(|fault| fault.problem().to_string()))
+        .chain(totals.unchecked_note())
 }
 
 /// `file` is its input, if there are several.
@@ -152,5 +156,12 @@ pub fn written(output: &Path, totals: &Totals, target: &Target) -> String {
 /// The last line of a report on output that would have lost data.
 pub fn refused(totals: &Totals, target: &Target) -> String {
     let (server, losses) = (target.server, counted(totals.losses, "loss"));
-    format!("nothing was written: {server} would mean {losses}. --allow-loss goes ahead")
+    let advice = match totals.lost_commands {
+        0 => "",
+        _ => {
+            ". To lose no command, let the old server rewrite its AOF (BGREWRITEAOF), and \
+             convert the snapshot that it writes"
+        }
+    };
+    format!("nothing was written: {server} would mean {losses}. --allow-loss goes ahead{advice}")
 }

@@ -14,7 +14,7 @@ use super::{files, progress};
 use crate::base::limits::Limits;
 use crate::input::seekable::{Position, Seekable};
 use crate::input::{Data, Input, Kind};
-use crate::log::aof::{AfterSnapshot, Aof};
+use crate::log::aof::{AfterSnapshot, Aof, NO_FILE_NAMED};
 use crate::log::folder;
 use crate::view::path::name_of;
 
@@ -156,6 +156,9 @@ impl Reading {
     pub fn open_any(&self, path: &Path) -> crate::Result<Aof<'static>> {
         let aof = self.open_quietly(path)?;
         aof.only_input().into_iter().for_each(|input| warn_of(input, path));
+        if aof.names_no_file() {
+            warn(format_args!("{}: the manifest is {NO_FILE_NAMED}", name_of(path)));
+        }
         Ok(aof)
     }
 

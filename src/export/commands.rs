@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::ops::Range;
 
+use super::aof::postponed::Postponed;
 use super::omissions::Omissions;
 use super::resp::{Options, Resp};
 use super::resp_words::{Receiver, command, select};
@@ -17,6 +18,7 @@ use crate::rdb::opcode::Op;
 use crate::rdb::part::Part;
 use crate::rdb::primitive::Primitive;
 use crate::rdb::read::records::Record;
+use crate::rewrite::adjustments::{Expiring, Retiming};
 use crate::server::library::{Libraries, Library};
 use crate::server::owners::Owners;
 use crate::validate::duplicate_keys::{KeyNames, Life, Repeat};
@@ -34,6 +36,9 @@ struct StagedKey {
     /// A payload is in none.
     db: Option<u64>,
     life: Life,
+    /// Whether the key expires, and whether its fields may.
+    expiries: [bool; 2],
+    is_postponed: bool,
     /// Its database, offset and name in the input.
     identity: (u64, u64, Range<usize>),
 }
@@ -41,6 +46,8 @@ struct StagedKey {
 pub struct Commands<W> {
     pub outputs: Vec<Output<W>>,
     pub omissions: Omissions,
+    pub(super) postponed: Postponed,
+    pub(super) has_sent_expiries: bool,
     names: KeyNames,
     libraries: Libraries,
     /// The output that staged bytes go to, unless they are dropped.
@@ -50,8 +57,16 @@ pub struct Commands<W> {
 impl<W: Write + Send> Commands<W> {
     pub fn new(outputs: impl IntoIterator<Item = W>) -> Self {
         let outputs = outputs.into_iter().map(|out| Output { out, db: None, keys: 0 }).collect();
-        let (omissions, names, libraries) = Default::default();
-        Self { outputs, omissions, names, libraries, destination: None }
+        let (omissions, postponed, names, libraries) = Default::default();
+        Self {
+            outputs,
+            omissions,
+            postponed,
+            has_sent_expiries: false,
+            names,
+            libraries,
+            destination: None,
+        }
     }
 
     /// Writes the selected keys of `source`. There is an output for each of `owners`.
@@ -70,7 +85,7 @@ impl<W: Write + Send> Commands<W> {
             let read = batch.each_record(|record, current| worker.record(record, current, turn));
             let commands = turn.shared()?;
             commands.deliver(&mut worker.stage)?;
-            commands.omissions.absorb(std::mem::take(&mut worker.resp.omissions))?;
+            commands.omissions.absorb(std::mem::take(&mut worker.resp.omissions));
             read
         })
     }
@@ -110,7 +125,14 @@ impl<W: Write + Send> Commands<W> {
     }
 
     fn begin_key(&mut self, key: StagedKey, names: &[u8]) -> Result<()> {
-        let StagedKey { node, db, life, identity: (input_db, offset, name) } = key;
+        let StagedKey {
+            node,
+            db,
+            life,
+            expiries,
+            is_postponed,
+            identity: (input_db, offset, name),
+        } = key;
         let name = &names[name];
 
         let hash = Hasher::default().bytes(db.unwrap_or(0), name);
@@ -126,6 +148,15 @@ impl<W: Write + Send> Commands<W> {
                 return Ok(());
             }
             Some(Repeat::Harmless) | None => {}
+        }
+
+        for (what, _) in
+            [Expiring::Key, Expiring::Field].into_iter().zip(expiries).filter(|(_, has)| *has)
+        {
+            self.has_sent_expiries = true;
+            if is_postponed {
+                self.postponed.add(db.unwrap_or(0), name, what)?;
+            }
         }
 
         let output = &mut self.outputs[node];
@@ -186,7 +217,7 @@ impl Worker<'_> {
         current.each_part(|part, span| {
             let Part::Field(_, Primitive::Str(code)) = part else { return Ok(()) };
             let code = expander.bytes(code, span.offset)?;
-            commands.add_library(code, start, Receiver(self.options.target))
+            commands.add_library(code, start, self.resp.receiver)
         })
     }
 
@@ -211,11 +242,16 @@ impl Worker<'_> {
     fn staged_key(&mut self, current: &Current) -> Result<StagedKey> {
         let (key, context) = (current.key(), current.context());
         let adjustments = self.options.adjustments;
-        let expires_at_ms = adjustments.retiming(context).apply(key.expires_at_ms())?;
+        let retiming = self.options.retiming(current);
+        let expires_at_ms = retiming.apply(key.expires_at_ms())?;
+        let fields_expire =
+            key.value_type.shape.has_element_expiries() && self.resp.receiver.has_field_expiries;
         Ok(StagedKey {
             node: self.owners.node_for(key)?,
             db: adjustments.into_db.or((!context.is_payload()).then_some(key.db)),
             life: Life::of(expires_at_ms, context, adjustments.now_ms),
+            expiries: [expires_at_ms.is_some(), fields_expire],
+            is_postponed: retiming == Retiming::Postpone,
             identity: (key.db, key.offset, self.stage.keep_name(&key.name)),
         })
     }

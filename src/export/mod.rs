@@ -1,12 +1,12 @@
 //! Keys and values, without their encodings: as JSON Lines, CSV, commands or Parquet.
 //!
 //! `jsonl` and `csv` are each an `exporter` of lines, and `csv` shares its `rows` with `parquet/`.
-//! For commands, `resp` builds each key, `commands` sends them to their outputs, and `resp_aof`
+//! For commands, `resp` builds each key, `commands` sends them to their outputs, and `aof/`
 //! adds what an AOF has logged. What no command rebuilds is listed in `omissions`.
 
+pub mod aof;
 mod commands;
 mod csv;
-mod deferred;
 pub mod exporter;
 mod jsonl;
 mod mapping;
@@ -14,8 +14,6 @@ mod omissions;
 #[cfg(feature = "cli")]
 pub mod parquet;
 pub mod resp;
-mod resp_aof;
-mod resp_log;
 mod resp_module;
 mod resp_stream;
 pub mod resp_words;

@@ -1,9 +1,6 @@
 //! What commands cannot rebuild, on the target or on any server.
 
 use std::collections::BTreeSet;
-use std::io;
-
-use super::deferred::Deferred;
 
 use crate::base::text::key_in;
 use crate::rdb::Key;
@@ -17,19 +14,18 @@ pub struct Omissions {
     pub notes: BTreeSet<&'static str>,
     /// Whether any key is outside database 0.
     pub has_other_databases: bool,
-    pub deferred: Deferred,
+    /// As `notes`, for those that name something in the input.
+    pub remarks: Vec<String>,
 }
 
 impl Omissions {
     const MOST_LISTED: usize = 100;
 
-    pub(super) fn absorb(&mut self, other: Self) -> io::Result<()> {
+    pub(super) fn absorb(&mut self, other: Self) {
         other.lost.into_iter().for_each(|(offset, what)| self.list(offset, what));
         self.lost_count += other.lost_count;
         self.notes.extend(other.notes);
         self.has_other_databases |= other.has_other_databases;
-
-        self.deferred.absorb(other.deferred)
     }
 
     fn list(&mut self, offset: u64, what: String) {

@@ -1,6 +1,6 @@
 //! Commands for `redis-cli --pipe` that rebuild each key, replacing any of the same name.
 
-use super::deferred::MARK;
+use super::aof::plan::Plan;
 use super::omissions::Omissions;
 use super::resp_words::{Receiver, command, long_word, word};
 use super::{resp_module, resp_stream};
@@ -18,7 +18,6 @@ use crate::rdb::part::{Part, Span};
 use crate::rdb::types::Type;
 use crate::rewrite::adjustments::{Adjustments, Retiming};
 use crate::rewrite::element_filter::{ElementFilter, ElementScreen, expired_in_1970};
-use crate::server::commands;
 use crate::server::rules::Target;
 
 /// One command adds no more than this many words, and ends once it has this many bytes.
@@ -33,6 +32,8 @@ pub struct Options<'t> {
     pub has_functions: bool,
     /// Whether the commands of an AOF are to follow those of its snapshot.
     pub has_log: bool,
+    /// What those commands do, once that is known.
+    pub plan: Option<&'t Plan>,
 }
 
 impl<'t> Options<'t> {
@@ -47,13 +48,22 @@ impl<'t> Options<'t> {
         // can follow only its whole snapshot as it is.
         let is_everything = selection.is_everything();
         let has_log = wants_log && is_everything && adjustments.change_nothing();
-        Self { target, adjustments, has_functions: is_everything, has_log }
+        Self { target, adjustments, has_functions: is_everything, has_log, plan: None }
+    }
+
+    /// What becomes of the expiries of the current key.
+    pub fn retiming(self, current: &Current) -> Retiming {
+        let key = current.key();
+        let has_expiries =
+            key.expires_at_ms().is_some() || key.value_type.shape.has_element_expiries();
+        let postpones = has_expiries && self.plan.is_some_and(|plan| plan.uses(&key.name));
+        Adjustments { postpones, ..self.adjustments }.retiming(current.context())
     }
 }
 
 pub struct Resp<'t> {
     options: Options<'t>,
-    receiver: Receiver<'t>,
+    pub receiver: Receiver<'t>,
     now_ms: i64,
     pending: PendingCommand,
     screen: ElementScreen,
@@ -119,7 +129,7 @@ impl<'t> Resp<'t> {
     pub fn new(options: Options<'t>) -> Self {
         Self {
             options,
-            receiver: Receiver(options.target),
+            receiver: Receiver::new(options.target),
             now_ms: clock::now_ms(),
             pending: PendingCommand::default(),
             screen: ElementScreen::default(),
@@ -132,16 +142,16 @@ impl<'t> Resp<'t> {
     fn has_commands_for(&self, holds: Type) -> bool {
         match holds {
             Type::String | Type::List | Type::Set | Type::Hash | Type::Zset => true,
-            Type::Stream => self.receiver.knows(commands::STREAMS),
-            Type::Array => self.receiver.knows(commands::ARMSET),
-            Type::Module | Type::Json => self.receiver.knows(commands::MODULES),
+            Type::Stream => self.receiver.has_streams,
+            Type::Array => self.receiver.has_arrays,
+            Type::Module | Type::Json => self.receiver.has_modules,
             Type::Bitmap | Type::RateLimiter | Type::PathHash => false,
         }
     }
 
     /// The fault of a database that the target lacks.
     fn missing_database(&self, db: u64, offset: u64) -> Option<Fault> {
-        self.receiver.0?.database(db, offset)
+        self.receiver.target?.database(db, offset)
     }
 
     /// A repeated name or a NaN shows only at the end of a value. The key is then built again from
@@ -179,7 +189,7 @@ impl<'t> Resp<'t> {
             command(out.buffer, &[b"DEL", &current.key().name], 0);
         }
 
-        let retiming = self.options.adjustments.retiming(current.context());
+        let retiming = self.options.retiming(current);
         let mut building = Building {
             resp: self,
             filter,
@@ -224,7 +234,7 @@ impl Resp<'_> {
             return Ok(());
         }
 
-        let retiming = self.options.adjustments.retiming(current.context());
+        let retiming = self.options.retiming(current);
         let expires_at_ms = retiming.apply(key.expires_at_ms())?;
         key.name.clone_into(&mut self.pending.name);
         self.omissions.has_other_databases |= db != 0;
@@ -245,11 +255,7 @@ impl Resp<'_> {
             self.elements(current, out)?;
         }
 
-        let key = current.key();
-        if self.options.has_log && current.context().is_aof && key.has_expired(self.now_ms) {
-            self.pending.then("PEXPIREAT", &[MARK]);
-            self.omissions.deferred.add(key.db, &key.name)?;
-        } else if let Some(at_ms) = expires_at_ms {
+        if let Some(at_ms) = expires_at_ms {
             self.pending.then("PEXPIREAT", &[at_ms.to_string().as_bytes()]);
         }
         self.pending.send_with(&[], out)
@@ -306,17 +312,20 @@ impl Visitor for Building<'_, '_, '_> {
                 !matches!(element, Element::Scored { score, .. } if score.is_nan())
             }
         };
-        if !is_kept || expired_in_1970(element) {
+        if !is_kept || (expired_in_1970(element) && self.retiming != Retiming::Postpone) {
             return Ok(());
         }
 
         let Resp { receiver, now_ms, ref mut pending, .. } = *self.resp;
         let out = &mut *self.out;
-        let element = self.retiming.element(element)?;
+        let postponed = self.retiming.element(element)?;
+        // A field that has expired is left out where it cannot have its expiry.
+        let keeps_true_time = self.retiming == Retiming::Postpone && !receiver.has_field_expiries;
+        let element = if keeps_true_time { element } else { postponed };
 
         match element {
             Element::Field { field, expires_at_ms: Some(at_ms), .. }
-                if receiver.knows(commands::HPEXPIREAT) =>
+                if receiver.takes_field_expiry(at_ms) =>
             {
                 let at = at_ms.max(0).to_string();
                 pending.then("HPEXPIREAT", &[at.as_bytes(), b"FIELDS", b"1", &field.to_vec()]);
@@ -340,7 +349,7 @@ impl Visitor for Building<'_, '_, '_> {
             Element::Item(item) => pending.add("RPUSH", &[item], out),
             Element::Member { member, .. } => pending.add("SADD", &[member], out),
             Element::Field { field, value, .. } => {
-                let name = if receiver.knows(commands::HSET_MANY) { "HSET" } else { "HMSET" };
+                let name = if receiver.has_hset_of_many { "HSET" } else { "HMSET" };
                 pending.add(name, &[field, value], out)
             }
             Element::Scored { member, score } => pending.add(

@@ -16,7 +16,6 @@ use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::StreamId;
 use crate::rdb::read::stream_state::{DEFAULT_IDEMPOTENCY, Group, History, Owner, StreamState};
-use crate::server::commands;
 
 struct Entries<'e> {
     name: &'e [u8],
@@ -74,11 +73,10 @@ pub fn write(
     current.visit_any(&mut entries)?;
     let Entries { state: mut stream, first_id, count, .. } = entries;
 
-    if !receiver.knows(commands::XNACK) && drop_unowned(&mut stream) {
+    if !receiver.has_unowned_pending && drop_unowned(&mut stream) {
         omissions.lose_of(current.key(), "the pending entries that have no consumer");
     }
-    if stream.history.is_none() && receiver.0.is_some() && receiver.knows(commands::STREAM_COUNTERS)
-    {
+    if stream.history.is_none() && receiver.target.is_some() && receiver.has_stream_counters {
         estimate_history(&mut stream, first_id, count);
     }
 
@@ -150,9 +148,7 @@ fn write_counters(
     send!(out, b"XSETID" name (stream.last_id));
 
     match stream.history {
-        Some(History { max_deleted_id, entries_added, .. })
-            if receiver.knows(commands::STREAM_COUNTERS) =>
-        {
+        Some(History { max_deleted_id, entries_added, .. }) if receiver.has_stream_counters => {
             let added = i64::try_from(entries_added).unwrap_or(i64::MAX);
             send!(out, b"XSETID" name (stream.last_id) b"ENTRIESADDED" (added)
                 b"MAXDELETEDID" (max_deleted_id.min(stream.last_id)));
@@ -173,7 +169,7 @@ fn write_counters(
     }
 
     match stream.idempotency.filter(|&settings| settings != DEFAULT_IDEMPOTENCY) {
-        Some((seconds, size)) if receiver.knows(commands::XCFGSET) => {
+        Some((seconds, size)) if receiver.has_idempotency => {
             send!(out, b"XCFGSET" name b"IDMP-DURATION" (seconds) b"IDMP-MAXSIZE" (size))
         }
         Some(_) => {
@@ -213,7 +209,7 @@ fn write_group(name: &[u8], group: &Group, receiver: Receiver, out: &mut Lines) 
     }
 
     for consumer in idle {
-        if receiver.knows(commands::CREATECONSUMER) {
+        if receiver.has_create_consumer {
             send!(out, b"XGROUP" b"CREATECONSUMER" name group_name consumer);
         } else {
             // Reading its own empty history makes a consumer, and changes nothing else.

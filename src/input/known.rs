@@ -30,8 +30,8 @@ pub struct Provenance {
     pub newer_version: Option<String>,
     /// The key of a payload, if the text around it gave one.
     pub name: Option<Vec<u8>>,
-    /// Whether a manifest lists it. A snapshot does not always say that it is part of an AOF.
-    pub is_in_manifest: bool,
+    /// Whether it is known to be part of an AOF. A snapshot does not always say so itself.
+    pub is_in_aof: bool,
 }
 
 impl Provenance {
@@ -110,7 +110,7 @@ impl<'a> Input<'a> {
 
         let file = |source, size| {
             let mut records = Records::file(source, size, limits);
-            records.context.is_aof = self.provenance.is_in_manifest;
+            records.context.is_aof = self.provenance.is_in_aof;
             Ok(records)
         };
 

@@ -12,8 +12,13 @@ use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
 use crate::base::text::counted;
 use crate::input::seekable::Seekable;
+use crate::input::unwrap::contains;
 use crate::input::{Input, Kind};
 use crate::keys::source::{CommandBytes, LeftOut, Source};
+use crate::rdb::opcode::EOF;
+
+pub const NO_FILE_NAMED: &str = "without a base or an increment, so a server starts with no data. \
+    To use the files beside it, delete the manifest and run salvage";
 
 /// A file with no keys and no checksum, for an AOF that has no snapshot.
 const NO_KEYS: &[u8] = b"REDIS0009\xff\0\0\0\0\0\0\0\0";
@@ -49,7 +54,7 @@ impl<'a> Aof<'a> {
                 name: Some(name),
             };
             let mut input = Input::of(kind, file, limits);
-            input.provenance.is_in_manifest = true;
+            input.provenance.is_in_aof = true;
             AofFile { input, place }
         };
         Ok(Self { files: (1..).zip(listed).map(file).collect(), manifest: Some(manifest), limits })
@@ -82,6 +87,11 @@ impl<'a> Aof<'a> {
     /// The bytes in all its files. A pipe counts as none.
     pub fn size(&self) -> u64 {
         self.files.iter().filter_map(|file| file.input.file()).map(|file| file.end).sum()
+    }
+
+    /// Whether it is a valid manifest with only comments and history.
+    pub fn names_no_file(&self) -> bool {
+        self.files.is_empty() && self.manifest.as_ref().is_some_and(|found| found.faults.is_empty())
     }
 
     /// Fails unless the manifest is valid and all its files are there.
@@ -119,12 +129,62 @@ impl<'a> Aof<'a> {
         Ok((input, AfterSnapshot { snapshot_place: place, later_files: self.into_commands()? }))
     }
 
+    /// Finds the commands before the snapshot is read for its keys. `None` if there seem to be
+    /// none, which saves that pass for a plain snapshot. Otherwise a pipe is kept in a temporary
+    /// file.
+    pub fn commands_ahead(&mut self) -> Result<Option<AofCommands>> {
+        if self.manifest.is_none()
+            && let Some(AofFile { input, place }) = self.files.pop()
+        {
+            let (mut input, may_have_commands) = may_have_commands(input)?;
+            if may_have_commands {
+                input = input.into_rereadable()?.1;
+            }
+            self.files.push(AofFile { input, place });
+            if !may_have_commands {
+                return Ok(None);
+            }
+        }
+
+        let mut commands = AofCommands::default();
+        for AofFile { input, place } in &self.files {
+            match input.again().map_or(Ok(()), |again| commands.add_file(again, place)) {
+                // A damaged snapshot that stands alone fails later, once its intact keys are read.
+                Err(Error::Damaged(_)) if self.manifest.is_none() => return Ok(None),
+                other => other.map_err(|error| place.name_in(error))?,
+            }
+        }
+        let has_commands = commands.size() > 0;
+        self.files.iter_mut().for_each(|file| file.input.provenance.is_in_aof |= has_commands);
+        Ok(has_commands.then_some(commands))
+    }
+
     /// For a command that looks only at commands. Each snapshot is read, to find where it ends.
     pub fn into_commands(self) -> Result<AofCommands> {
         let mut commands = AofCommands { manifest: self.manifest.clone(), ..Default::default() };
         self.each_file(|input, place| commands.add_file(input, place))?;
         Ok(commands)
     }
+}
+
+/// Tells by the first bytes of a pipe, or the last bytes of a file.
+fn may_have_commands(input: Input) -> Result<(Input, bool)> {
+    const END_SIZE: u64 = 9;
+    let (data, head) = input.data.head()?;
+    let input = Input { data, ..input };
+
+    let says_so =
+        [&b"aof-preamble\xc0\x01"[..], b"aof-base\xc0\x01"].iter().any(|aux| contains(&head, aux));
+    let ends_otherwise = match input.file().filter(|file| file.end > END_SIZE) {
+        Some(file) => {
+            let end = file.read_at(file.end - END_SIZE, END_SIZE)?;
+            end.first() != Some(&EOF) || end.ends_with(b"\r\n")
+        }
+        None => false,
+    };
+    let may_have =
+        input.kind == Kind::Aof || (input.kind == Kind::Rdb && (says_so || ends_otherwise));
+    Ok((input, may_have))
 }
 
 /// The commands of all the files.

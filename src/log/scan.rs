@@ -9,7 +9,7 @@ use crate::aof::item::{Command, Item, Note};
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Cause, Code, Fault};
 use crate::base::text::counted;
-use crate::server::logged;
+use crate::server::rules::Target;
 
 /// What the commands so far say about the next.
 #[derive(Debug, Clone, Copy, Default)]
@@ -230,49 +230,40 @@ impl Gap {
         self.is_unfinished_end && section.place.is_last
     }
 
+    /// Whether it is so near the end that `aof-load-corrupt-tail-max-size` lets the target drop it,
+    /// with all that follows.
+    pub fn is_in_corrupt_tail(&self, target: Option<&Target>, section: &CommandSection) -> bool {
+        let size = section.file.end - self.range.start;
+        section.place.is_last
+            && !self.is_unfinished_end
+            && target.is_some_and(|target| target.drops_corrupt_tail(size))
+    }
+
+    /// Whether it can be left out with no loss of a command that the target would have run.
+    pub fn is_dropped_by(&self, target: Option<&Target>, section: &CommandSection) -> bool {
+        self.is_forgiven_in(section)
+            || (self.is_in_corrupt_tail(target, section)
+                && !self.is_followed
+                && !self.may_go_unseen()
+                && self.cause.0.code != Code::LineEnds)
+    }
+
     /// A server passes over the two bytes that end a word, and trusts every size.
     pub fn may_go_unseen(&self) -> bool {
         self.cause.0.code == Code::Command && self.cause.0.cause != Some(Cause::CommandHeader)
     }
 }
 
-/// All the gaps of a file, and as one more each command that has too few words.
-#[cfg(feature = "cli")]
-pub fn gaps(section: &CommandSection) -> Result<Vec<Gap>> {
-    let mut gaps = Vec::<Gap>::new();
-    scan(section, |event| {
-        match event {
-            Event::Gap(gap) => {
-                while gaps.pop_if(|earlier| earlier.range.start >= gap.range.start).is_some() {}
-                gaps.push(gap);
-            }
-            Event::Command(Logged { offset, command, state }) => {
-                let end = offset + command.bytes.len() as u64;
-                gaps.extend(logged::too_short(&command, offset).map(|cause| Gap {
-                    range: offset..end,
-                    cause,
-                    databases: [state.db; 2],
-                    is_unfinished_end: false,
-                    is_followed: end < section.file.end,
-                    tears_transaction: false,
-                }));
-            }
-            Event::Note(..) => {}
-        }
-        Ok(())
-    })?;
-    Ok(gaps)
-}
-
 /// Gives `each` the commands and notes that a server would run, and fails if it would not start.
 /// Gives the unfinished end that it would drop.
 pub fn each_loaded(
     section: &CommandSection,
+    target: Option<&Target>,
     mut each: impl FnMut(Event) -> Result<()>,
 ) -> Result<Option<Gap>> {
     let mut unfinished = None;
     scan(section, |event| match event {
-        Event::Gap(gap) if gap.is_forgiven_in(section) => {
+        Event::Gap(gap) if gap.is_dropped_by(target, section) => {
             unfinished = Some(gap);
             Ok(())
         }

@@ -7,7 +7,7 @@ use super::section::CommandSection;
 use crate::aof::item::{self, Item};
 use crate::base::error::{Error, Result};
 use crate::rdb::read::resp;
-use crate::server::logged;
+use crate::server::commands;
 
 /// A run of commands this long is trusted even if more damage ends it.
 const CONVINCING: u64 = 4096;
@@ -64,7 +64,7 @@ fn starts_item(bytes: &[u8]) -> bool {
         Ok((_, Item::Note(note))) => note.time().is_some(),
         _ => resp::number(bytes, b'*')
             .and_then(|(rest, _)| resp::word(rest))
-            .is_ok_and(|(_, name)| logged::is_plausible(name)),
+            .is_ok_and(|(_, name)| commands::is_plausible(name)),
     }
 }
 

@@ -66,6 +66,6 @@ fn the_keys_of_a_file_inside_a_value_are_passed_over() {
 
 #[test]
 fn a_type_that_is_newer_than_the_file_starts_no_chain() {
-    let too_new = [vec![0x99, 22], text(b"user:7"), vec![1, 9], text(b"field"), text(b"value")];
+    let too_new = [vec![0x99, 22], text(b"user:7"), vec![1, 63], text(b"field"), text(b"value")];
     assert_eq!(found(&too_new.concat(), &[&intset_key("user:9"), END]), Some(0));
 }

@@ -3,6 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::rdb::context::Context;
 use crate::rdb::element::Element;
+use crate::server::refusals::LAST_FIELD_EXPIRY_IN_COMMAND;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Expiries {
@@ -29,13 +30,15 @@ impl Expiries {
 pub struct Adjustments {
     pub into_db: Option<u64>,
     pub expiries: Expiries,
+    /// Whether to move every expiry `POSTPONEMENT_MS` later, in place of what `expiries` says.
+    pub postpones: bool,
     /// The time that shifted expiries count from.
     pub now_ms: i64,
 }
 
 impl Adjustments {
     pub fn change_nothing(self) -> bool {
-        self.into_db.is_none() && self.expiries == Expiries::Keep
+        !self.postpones && self.into_db.is_none() && self.expiries == Expiries::Keep
     }
 
     /// The database for a key that its file has in `db`.
@@ -47,6 +50,7 @@ impl Adjustments {
     #[inline]
     pub fn retiming(self, context: &Context) -> Retiming {
         match self.expiries {
+            _ if self.postpones => Retiming::Postpone,
             Expiries::Keep => Retiming::Keep,
             Expiries::Drop => Retiming::Drop,
             // The time of the save is in whole seconds, and so the shift is.
@@ -59,11 +63,49 @@ impl Adjustments {
     }
 }
 
+/// About 127 years. With this added, even a time in 1970 is far in the future.
+pub const POSTPONEMENT_MS: i64 = 4_000_000_000_000;
+
+/// What an expiry is for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Expiring {
+    Key,
+    Field,
+}
+
+impl Expiring {
+    /// Every postponed time is below this. A key's time must stay exact in Lua's numbers, and a
+    /// field's within what Redis takes.
+    pub const fn limit_ms(self) -> i64 {
+        match self {
+            Self::Key => 8_996_000_000_000_000,
+            Self::Field => LAST_FIELD_EXPIRY_IN_COMMAND,
+        }
+    }
+
+    /// A time beyond the limit stays as it is, which keeps all times in their order.
+    pub fn postponed(self, at_ms: i64) -> Result<i64> {
+        // An old server tells only the time that a key has left, which is less than its time.
+        let margin = if self == Self::Key { POSTPONEMENT_MS } else { 0 };
+        if at_ms < self.limit_ms() - POSTPONEMENT_MS {
+            Ok(at_ms.max(0) + POSTPONEMENT_MS)
+        } else if at_ms >= self.limit_ms() + margin {
+            Ok(at_ms)
+        } else {
+            Err(Error::refused(format!(
+                "the expiry {at_ms} is too close to the last that a server takes to be sent \
+                 safely. Let a server rewrite the AOF, and export its snapshot"
+            )))
+        }
+    }
+}
+
 /// What becomes of the expiries in one file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Retiming {
     Keep,
     Drop,
+    Postpone,
     /// `None` if the file does not say when it was saved.
     Shift {
         by_ms: Option<i64>,
@@ -76,6 +118,7 @@ impl Retiming {
         match (self, expires_at_ms) {
             (Self::Keep, kept) => Ok(kept),
             (Self::Drop, _) | (_, None) => Ok(None),
+            (Self::Postpone, Some(at_ms)) => Expiring::Key.postponed(at_ms).map(Some),
             // In some places 0 and -1 stand for no expiry.
             (Self::Shift { by_ms: Some(by_ms) }, Some(at_ms)) => {
                 Ok(Some(at_ms.saturating_add(by_ms).max(1)))
@@ -93,7 +136,10 @@ impl Retiming {
         if let Element::Field { expires_at_ms, .. } | Element::Member { expires_at_ms, .. } =
             &mut element
         {
-            *expires_at_ms = self.apply(*expires_at_ms)?;
+            *expires_at_ms = match (self, *expires_at_ms) {
+                (Self::Postpone, Some(at_ms)) => Some(Expiring::Field.postponed(at_ms)?),
+                (_, at_ms) => self.apply(at_ms)?,
+            };
         }
         Ok(element)
     }

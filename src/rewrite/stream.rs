@@ -22,10 +22,10 @@ use crate::rdb::types::{Type, ValueType};
 use crate::server::refusals::{self, IDEMPOTENCY_LIMITS, Rule};
 use crate::server::releases::Server;
 
-const HISTORY: &str = "streams lose their count of entries ever added and their greatest deleted \
-    ID, and groups their lag";
+pub const HISTORY: &str = "streams lose their count of entries ever added and their greatest \
+    deleted ID, and groups their lag";
 const ACTIVE_TIME: &str = "stream consumers lose the time at which they were last active";
-const IDEMPOTENCY: &str =
+pub const IDEMPOTENCY: &str =
     "streams lose their idempotency settings and the message IDs of their producers";
 const LENGTH: &str = "a stream's length is corrected to the count of its live entries";
 const DEAD_NODE: &str = "stream nodes that hold only deleted entries are dropped";

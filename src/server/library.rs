@@ -2,7 +2,7 @@
 //!
 //! A server runs the library's code as it loads, and stops if that fails. Here the code is only
 //! split into words, which is enough to find its name, the functions that it registers by a literal
-//! name, and its uses of the `server` table that only Valkey has.
+//! name, and its uses of the tables that only one fork has.
 
 use std::collections::{HashMap, HashSet};
 
@@ -13,6 +13,8 @@ use nom::multi::many0_count;
 use nom::sequence::{delimited, preceded};
 use nom::{IResult, Parser};
 
+use super::refusals::NO_SERVER_TABLE;
+use super::releases::Server;
 use crate::base::fault::{Code, Fault};
 use crate::base::fingerprint::Hasher;
 use crate::base::text::preview;
@@ -24,18 +26,34 @@ pub struct Library {
     pub name: Vec<u8>,
     /// In lower case, which is how a server compares them.
     functions: Vec<Vec<u8>>,
-    pub server_table: Option<ServerTable>,
+    /// When it first needs the table `server`, which is Valkey's, and `redict`, which is Redict's.
+    server_table: Option<TableUse>,
+    redict_table: Option<TableUse>,
     code_hash: u128,
 }
 
-/// When the code first needs the `server` table.
+/// When the code first needs a table of functions that only one fork has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum ServerTable {
+pub enum TableUse {
     WhileLoading,
     WhenCalled,
 }
 
 impl Library {
+    /// The table that it needs and the server lacks, and when it first does.
+    pub fn missing_table(&self, server: &Server) -> Option<(&'static str, TableUse)> {
+        let of_valkey = self.server_table.filter(|_| NO_SERVER_TABLE.includes(server));
+        let uses = [
+            of_valkey.map(|when| ("server", when)),
+            self.redict_table.map(|when| ("redict", when)),
+        ];
+        uses.into_iter().flatten().min_by_key(|&(_, when)| when)
+    }
+
+    pub fn loads_in(&self, server: &Server) -> bool {
+        !matches!(self.missing_table(server), Some((_, TableUse::WhileLoading)))
+    }
+
     /// Fails if no server would load it.
     pub fn read(code: &[u8], offset: u64) -> Result<Self, Fault> {
         let fault = |found: String, expected| {
@@ -67,7 +85,8 @@ impl Library {
             offset,
             name: name.to_vec(),
             functions: registered(&tokens),
-            server_table: server_table(&tokens),
+            server_table: first_use(b"server", &tokens),
+            redict_table: first_use(b"redict", &tokens),
             code_hash: Hasher::default().bytes(0, code),
         })
     }
@@ -196,11 +215,11 @@ fn registered(tokens: &[Token]) -> Vec<Vec<u8>> {
 /// A block of Lua that has been opened and not yet ended.
 struct Block {
     is_in_function: bool,
-    /// Whether `server` is here a variable of the library's own.
+    /// Whether the name of the table is here a variable of the library's own.
     hides_table: bool,
 }
 
-fn server_table(tokens: &[Token]) -> Option<ServerTable> {
+fn first_use(table: &[u8], tokens: &[Token]) -> Option<TableUse> {
     use Token::{Sign, Word};
 
     let mut outer = Vec::new();
@@ -221,18 +240,19 @@ fn server_table(tokens: &[Token]) -> Option<ServerTable> {
             Word(b"local" | b"for") => is_declaring = true,
             Word(b"in") | Sign(b"=" | b")" | b";") => is_declaring = false,
 
-            Word(b"server") if block.hides_table || matches!(before, Some(Sign(b"." | b":"))) => {}
-            Word(b"server") => match tokens[index + 1..] {
+            Word(name) if name != table => {}
+            Word(_) if block.hides_table || matches!(before, Some(Sign(b"." | b":"))) => {}
+            Word(_) => match tokens[index + 1..] {
                 [Sign(b"=" | b"," | b")") | Word(b"in"), ..] if is_declaring => {
                     block.hides_table = true
                 }
                 // A key in a table.
                 [Sign(b"="), ..] => {}
                 [Sign(b"."), Word(b"register_function"), ..] => {
-                    return Some(ServerTable::WhileLoading);
+                    return Some(TableUse::WhileLoading);
                 }
-                _ if block.is_in_function => first_use = Some(ServerTable::WhenCalled),
-                _ => return Some(ServerTable::WhileLoading),
+                _ if block.is_in_function => first_use = Some(TableUse::WhenCalled),
+                _ => return Some(TableUse::WhileLoading),
             },
             _ => {}
         }

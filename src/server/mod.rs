@@ -2,7 +2,7 @@
 //!
 //! A `Target`, in `rules`, is a row of `releases` with its `settings`, which `config` reads from a
 //! file. `refusals` is the one table of which servers refuse which fault, and `judge` applies it.
-//! `logged` and `commands` say which commands each server has, and `library` reads function
+//! `commands` has the grammar of every logged command, and `library` reads function
 //! libraries. `signature` finds the server that wrote a file. `slot` and `owners` place keys in a
 //! cluster.
 
@@ -10,7 +10,6 @@ pub mod commands;
 pub mod config;
 pub mod judge;
 pub mod library;
-pub mod logged;
 pub mod owners;
 pub mod refusals;
 pub mod releases;

@@ -22,7 +22,7 @@ const FIRST: Release = (0, 0);
 pub const NONE: Release = (u32::MAX, 0);
 
 pub const ALWAYS: Since = Since { redis: FIRST, valkey: FIRST };
-const NEVER: Since = Since { redis: NONE, valkey: NONE };
+pub const NEVER: Since = Since { redis: NONE, valkey: NONE };
 
 /// Valkey began as Redis 7.2, so it has what came before that.
 pub const fn inherited(major: u32, minor: u32) -> Since {
@@ -38,6 +38,11 @@ pub const fn both(redis: Release, valkey: Release) -> Since {
 }
 
 impl Since {
+    /// The first releases that do both.
+    pub fn and(self, other: Self) -> Self {
+        Self { redis: self.redis.max(other.redis), valkey: self.valkey.max(other.valkey) }
+    }
+
     pub fn includes(self, server: &Server) -> bool {
         server.release
             >= match server.family {
@@ -211,7 +216,7 @@ pub fn while_building_table(fault: &Fault, shape: Shape) -> Rule {
 
 // What only one family or release has.
 
-pub const VALKEY_API: Rule = refused(NO_SERVER_TABLE).target_code(Code::TargetFunction);
+pub const MISSING_TABLE: Rule = refused(ALWAYS).target_code(Code::TargetFunction);
 pub const NEW_VECTOR_NODE: Rule = refused(ALWAYS).target_code(Code::TargetValue);
 
 // A slot beyond the last. A server that does not check it writes outside its tables.
@@ -220,8 +225,13 @@ pub const SLOT_IN_CLUSTER: Rule = refused(STRICT).in_doubt(ALWAYS);
 
 pub const SLOT_IN_AUX: Rule = refused(NEVER).in_doubt(both(NONE, (8, 0)));
 
+/// The aux field `slot-info` is not three numbers.
+pub const SLOT_INFO_FORM: Rule = refused(both(NONE, (8, 0)));
+
 /// Lua has only the `redis` table.
 pub const NO_SERVER_TABLE: Since = redis(0, 0);
+
+pub const MODULES: Since = inherited(4, 0);
 
 /// `RESTORE` takes a checksum of zero to mean that there is none.
 pub const RESTORES_WITHOUT_CHECKSUM: Since = redis(8, 6);
@@ -232,12 +242,18 @@ pub const TAKES_EITHER_MAGIC: (Family, Release) = (Family::Valkey, (8, 1));
 /// These read vector sets whose nodes have a version.
 pub const READS_VECTOR_NODE_VERSION: Since = redis(8, 2);
 
+/// These take `aof-load-corrupt-tail-max-size`.
+pub const DROPS_CORRUPT_TAIL: Since = redis(8, 4);
+
 /// A cluster node may have more databases than one.
 pub const CLUSTER_DATABASES: Since = both(NONE, (9, 0));
 
 /// With `rdb-version-check relaxed`, these try Valkey's later versions, and these Redis's too.
 pub const TRIES_LATER_VERSIONS: Since = both(NONE, (8, 1));
 pub const TRIES_FOREIGN_VERSIONS: Since = both(NONE, (9, 0));
+
+/// The latest expiry that Redis lets a command give to a field. It is in the year 4199.
+pub const LAST_FIELD_EXPIRY_IN_COMMAND: i64 = (1 << 46) - 1;
 
 /// The window in seconds, and the size limit, that a stream's idempotency may have.
 pub const IDEMPOTENCY_LIMITS: [std::ops::RangeInclusive<u64>; 2] = [1..=86_400, 1..=10_000];

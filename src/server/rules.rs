@@ -22,6 +22,13 @@ pub struct Target {
     pub(crate) settings: Settings,
 }
 
+/// The two ways in which a server keeps its data. It loads only one of them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Storage {
+    Snapshot,
+    Aof,
+}
+
 impl Target {
     /// A release such as `redis-6.2` or `valkey-8.1`, with its default settings.
     pub fn named(name: &str) -> Result<Self> {
@@ -83,6 +90,27 @@ impl Target {
                 format!("one that {} reads", self.server),
             )
         })
+    }
+
+    /// Why the server would not look at data that is kept in this way.
+    pub(crate) fn ignores(&self, storage: Storage) -> Option<Fault> {
+        let (found, expected) = match (storage, self.settings.append_only?) {
+            (Storage::Snapshot, true) => (
+                "a snapshot",
+                "an AOF: with appendonly yes, a server ignores its snapshot. Start it with \
+                 appendonly no, and then run CONFIG SET appendonly yes",
+            ),
+            (Storage::Aof, false) => {
+                ("an AOF", "a snapshot: with appendonly no, a server ignores its AOF")
+            }
+            (Storage::Snapshot, false) | (Storage::Aof, true) => return None,
+        };
+        Some(Fault::new(Code::IgnoredFile, 0, "the data", found, expected))
+    }
+
+    /// Whether the server cuts off this many bytes at the end of its AOF, if they are damaged.
+    pub(crate) fn drops_corrupt_tail(&self, size: u64) -> bool {
+        refusals::DROPS_CORRUPT_TAIL.includes(self.server) && size < self.settings.corrupt_tail_size
     }
 
     pub(crate) fn databases(&self) -> u64 {

@@ -3,7 +3,7 @@
 //! `record` checks one key, with the help of `stream` and `module`, and passes other records to
 //! `opcode`. They write into `record_findings`, which asks `server/` what each fault means to a
 //! server. `ending` checks the end of a file, `one_key` a record outside any file, and `commands`
-//! an AOF.
+//! an AOF, with `payload` for the values inside its commands.
 //!
 //! `duplicate_keys` is the one rule for keys with the same name, and `key_batch` applies it to many
 //! at once. `repeats` finds any name that comes twice, with a `hash_file` for very many.
@@ -16,6 +16,7 @@ pub mod key_batch;
 mod module;
 pub mod one_key;
 mod opcode;
+pub mod payload;
 pub mod record;
 pub mod record_findings;
 pub mod repeats;

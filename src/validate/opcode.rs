@@ -3,6 +3,10 @@
 use std::cmp::Ordering;
 use std::fmt::Display;
 
+use nom::Parser;
+use nom::character::complete::{char, multispace0};
+use nom::sequence::preceded;
+
 use super::record_findings::RecordFindings;
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
@@ -13,7 +17,7 @@ use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::{MetadataClass, Primitive};
 use crate::rdb::read::records::Records;
-use crate::server::library::{Library, ServerTable};
+use crate::server::library::{Library, TableUse};
 use crate::server::refusals;
 use crate::server::slot::SLOTS;
 
@@ -118,42 +122,60 @@ fn slot_import(last: u64, span: Span, findings: &mut RecordFindings) {
     }
 }
 
-/// Valkey sizes the tables of each slot by an aux field that starts with the slot's number.
+/// Valkey sizes the tables of each slot by an aux field: the slot, its keys and its expiries.
 fn slot_info([name, value]: &[Vec<u8>; 2], offset: u64, findings: &mut RecordFindings) {
-    let first = value.split(|&byte| byte == b',').next().unwrap_or_default();
-    let number = str::from_utf8(first).ok().and_then(|digits| digits.parse::<u64>().ok());
+    if !name.eq_ignore_ascii_case(b"slot-info") {
+        return;
+    }
 
-    if let Some(number) = number.filter(|&number| name == b"slot-info" && number >= SLOTS) {
+    let Some(slot) = scanned_slot(value) else {
+        let fault =
+            Fault::new(Code::Slot, offset, "slot-info", preview(value, 40), "three numbers");
+        return findings.add_by_rule(refusals::SLOT_INFO_FORM, fault);
+    };
+    if !(0..SLOTS.into()).contains(&slot) {
         let is_used = findings.judge.target.is_some_and(|target| target.settings.is_cluster());
         let rule = if is_used { refusals::SLOT_IN_AUX } else { refusals::BY_NONE };
-        findings.add_by_rule(rule, Fault::new(Code::Slot, offset, "slot", number, "at most 16383"));
+        findings.add_by_rule(rule, Fault::new(Code::Slot, offset, "slot", slot, "at most 16383"));
     }
 }
 
-fn library(code: &[u8], span: Span, findings: &mut RecordFindings) {
+/// The first of three numbers with commas between them. As for `sscanf`, space may stand before
+/// each, and anything after the last.
+fn scanned_slot(text: &[u8]) -> Option<i128> {
+    let number = || preceded(multispace0::<_, ()>, nom::character::complete::i128);
+    let mut numbers = (number(), char(','), number(), char(','), number());
+    numbers.parse(text).ok().map(|(_, (slot, ..))| slot)
+}
+
+pub fn library(code: &[u8], span: Span, findings: &mut RecordFindings) {
     let library = match Library::read(code, span.offset) {
         Ok(library) => library,
         Err(fault) => return findings.error(fault.near(span.bytes, span.offset)),
     };
 
-    let valkey_only = |code, when| {
-        let found = format!("{}, which uses the server table {when}", preview(&library.name, 60));
-        Fault::new(code, span.offset, "function library", found, "the redis table")
-    };
-    let is_for_redis = findings
-        .judge
-        .target
-        .is_some_and(|target| refusals::NO_SERVER_TABLE.includes(target.server));
-
-    match library.server_table.filter(|_| is_for_redis) {
-        Some(ServerTable::WhileLoading) => {
-            findings.add_by_rule(refusals::VALKEY_API, valkey_only(Code::Function, "as it loads"))
+    if let Some(server) = findings.judge.target.map(|target| target.server)
+        && let Some((table, when)) = library.missing_table(server)
+    {
+        let fault = |when| {
+            let found =
+                format!("{}, which uses the {table} table {when}", preview(&library.name, 60));
+            Fault::new(
+                Code::TargetFunction,
+                span.offset,
+                "function library",
+                found,
+                "the redis table",
+            )
+        };
+        match when {
+            TableUse::WhileLoading => {
+                findings.add_by_rule(refusals::MISSING_TABLE, fault("as it loads"))
+            }
+            TableUse::WhenCalled => {
+                findings.add(Finding::warning(fault("in a function, so FCALL fails")))
+            }
         }
-        Some(ServerTable::WhenCalled) => findings.add(Finding::warning(valkey_only(
-            Code::TargetFunction,
-            "in a function, so FCALL fails",
-        ))),
-        None => {}
     }
     findings.library = Some(library);
 }

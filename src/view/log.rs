@@ -13,7 +13,7 @@ use crate::base::text::{counted, grouped, label, preview};
 use crate::log::aof::AofCommands;
 use crate::log::scan::{Event, Logged};
 use crate::log::section::CommandSection;
-use crate::server::logged;
+use crate::server::commands;
 
 const MOST_FLUSHES: usize = 20;
 
@@ -106,7 +106,7 @@ impl Summary {
             (*count, *bytes) = (*count + 1, *bytes + entry.command.bytes.len() as u64);
         }
 
-        if logged::changes_whole_database(&entry.command) {
+        if commands::is_flush(&entry.command) {
             let file = section.place.of_name();
             let when =
                 entry.state.time.map_or(String::new(), |seconds| format!(", at {}", time(seconds)));

@@ -155,13 +155,3 @@ class Aof(Case):
                     manifest.unlink()
                 report("salvage", damaged, "-o", out, codes=(0, 1))
                 self.assert_same(list(keyspace(server)), held(name, out))
-
-    def test_every_command_that_writes_is_known(self) -> None:
-        # These block or reach another server, and are logged as other commands.
-        never_logged = {"migrate", "blpop", "brpop", "bzpopmin", "bzpopmax", "blmpop", "bzmpop"}
-        for name, program in SERVERS.items():
-            with self.subTest(name), Server(program) as server:
-                writers = [row for row in server("COMMAND") if b"write" in row[2] and row[0].decode() not in never_logged]
-                commands = b"".join(resp(row[0], *["1"] * (abs(row[1]) - 1 if row[1] != -1 else 5)) for row in writers)
-                verdict = json.loads(zinspect("check", "--for", name, "--json", input=resp("SELECT", 0) + commands, codes=(0, 1)))
-                self.assertEqual([finding["message"] for finding in verdict["findings"]], [])

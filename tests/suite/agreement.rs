@@ -132,7 +132,12 @@ fn disagreements(path: &str) -> Vec<String> {
         // Commands can carry a snapshot that an old server would not load at the start of an AOF.
         // They cannot carry all the data of modules, for which `convert` exits 1.
         let is_whole = commands.code == Some(0);
-        if is_snapshot || converted.report.is_object() || plain["ok"] == false {
+        // A server that lacks a module starts without its commands, but tells a client that sends
+        // them.
+        let has_module_commands = has_finding("needs-module");
+        if (is_snapshot || converted.report.is_object() || plain["ok"] == false)
+            && !has_module_commands
+        {
             rule(!is_whole || converted.exists(), "convert loses data, and RESP does not", server);
         }
         rule(is_whole || converted.code != 0, "RESP loses data, and convert does not", server);

@@ -6,24 +6,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use serde_json::json;
 
-use crate::harness::{data, document, encode, file_of, findings, lines, run, seeded};
-
-fn resp<W: AsRef<[u8]>>(words: &[W]) -> Vec<u8> {
-    let mut bytes = format!("*{}\r\n", words.len()).into_bytes();
-    for word in words.iter().map(W::as_ref) {
-        bytes.extend([format!("${}\r\n", word.len()).as_bytes(), word, b"\r\n"].concat());
-    }
-    bytes
-}
-
-/// Commands and notes, with semicolons between them.
-fn aof(script: &str) -> Vec<u8> {
-    let item = |text: &str| match text.starts_with('#') {
-        true => format!("{text}\r\n").into_bytes(),
-        false => resp(&Vec::from_iter(text.split(' '))),
-    };
-    script.split("; ").flat_map(item).collect()
-}
+use crate::harness::{aof, data, document, encode, file_of, findings, lines, resp, run, seeded};
 
 fn faults(file: &[u8]) -> Vec<String> {
     findings(&run("check --json", file).json())

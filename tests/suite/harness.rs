@@ -211,3 +211,20 @@ pub fn findings(report: &Value) -> Vec<String> {
         |finding: &Value| format!("{} {}", finding["severity"], finding["code"]).replace('"', "");
     report["findings"].as_array().unwrap().iter().map(describe).collect()
 }
+
+pub fn resp<W: AsRef<[u8]>>(words: &[W]) -> Vec<u8> {
+    let mut bytes = format!("*{}\r\n", words.len()).into_bytes();
+    for word in words.iter().map(W::as_ref) {
+        bytes.extend([format!("${}\r\n", word.len()).as_bytes(), word, b"\r\n"].concat());
+    }
+    bytes
+}
+
+/// Commands and notes, with semicolons between them.
+pub fn aof(script: &str) -> Vec<u8> {
+    let item = |text: &str| match text.starts_with('#') {
+        true => format!("{text}\r\n").into_bytes(),
+        false => resp(&Vec::from_iter(text.split(' '))),
+    };
+    script.split("; ").flat_map(item).collect()
+}

@@ -21,6 +21,8 @@ mod files;
 mod forks;
 mod harness;
 mod library;
+#[cfg(unix)]
+mod logged_commands;
 mod manual;
 mod memory;
 mod mutation;
@@ -28,6 +30,8 @@ mod parquet;
 mod pasted;
 mod pictures;
 mod salvage;
+#[cfg(unix)]
+mod settings;
 mod shards;
 mod snapshots;
 #[cfg(target_os = "linux")]

@@ -1,11 +1,10 @@
 //! Commands in the Redis protocol: `*` and a count, then that many of `$`, a size and bytes.
 
 use nom::Parser;
-use nom::number::streaming::le_u8;
 use nom::sequence::terminated;
 
 use crate::base::json::write::Json;
-use crate::blob::parse::{Parsed, Stop, bytes, field};
+use crate::blob::parse::{Parsed, Stop, bytes};
 
 /// The bytes of one whole command.
 pub fn command(input: &[u8]) -> Parsed<'_, &[u8]> {
@@ -25,11 +24,11 @@ pub fn word(input: &[u8]) -> Parsed<'_, &[u8]> {
 /// A line of `sigil` and a count.
 #[inline(always)]
 pub fn number(input: &[u8], sigil: u8) -> Parsed<'_, u64> {
-    let (rest, first) = field("command", le_u8).parse(input)?;
+    let (rest, first) = bytes("command", 1).parse(input)?;
 
     // Eighteen digits cannot overflow. With none, the input may just have been cut here.
     let digits = rest.iter().take(18).take_while(|byte| byte.is_ascii_digit()).count();
-    if first != sigil || (digits == 0 && !rest.is_empty()) || (digits > 1 && rest[0] == b'0') {
+    if first[0] != sigil || (digits == 0 && !rest.is_empty()) || (digits > 1 && rest[0] == b'0') {
         let expected = if sigil == b'*' { "* and a count" } else { "$ and a size" };
         return Err(Stop::command_header(input, expected));
     }

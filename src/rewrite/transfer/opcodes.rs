@@ -19,6 +19,7 @@ use crate::rewrite::adjustments::Expiries;
 use crate::rewrite::loss::LossCause;
 use crate::server::rules::Target;
 
+pub const NO_ACCESS_TIMES: &str = "idle times and access counts are dropped";
 const NO_AUX: &str = "aux fields are dropped";
 const NO_REPLICATION_ID: &str =
     "the replication ID and offset are dropped, so that no replica takes this for the same data";
@@ -120,9 +121,7 @@ impl Preparer<'_> {
                     None => self.keep(current, opcode, deliver)?,
                 }
             }
-            Op::Idle | Op::Frequency => {
-                self.totals.note("idle times and access counts are dropped")
-            }
+            Op::Idle | Op::Frequency => self.totals.note(NO_ACCESS_TIMES),
             Op::ResizeDb | Op::SlotInfo | Op::Template => {}
             _ => self.totals.note("flags that only the writer had on keys are dropped"),
         }

@@ -6,7 +6,7 @@ use crate::keys::selection::Selection;
 use crate::rewrite::adjustments::Adjustments;
 use crate::rewrite::templates::Renumbering;
 use crate::server::owners::Owners;
-use crate::server::rules::Target;
+use crate::server::rules::{Storage, Target};
 
 #[derive(Clone, Copy)]
 pub struct Options<'a> {
@@ -47,8 +47,14 @@ pub struct Totals {
     pub modules: BTreeSet<String>,
     /// The highest database in the output, if a server with default settings lacks it.
     pub high_database: Option<u64>,
+    /// What the output is to a server. `None` if that is a payload or commands, or may be either.
+    pub storage: Option<Storage>,
     /// The commands of an AOF that are kept.
     pub commands: u64,
+    /// How many of the losses are commands that the target lacks.
+    pub lost_commands: u64,
+    /// The commands that are kept though they are not understood, by name.
+    pub unchecked: BTreeSet<String>,
 }
 
 impl Totals {
@@ -63,11 +69,28 @@ impl Totals {
         self.notes.insert(what, 0);
     }
 
+    pub fn add_unchecked(&mut self, name: String) {
+        if self.unchecked.len() < Self::MOST_MODULES {
+            self.unchecked.insert(name);
+        }
+    }
+
+    /// Names the commands that are not understood, if there are any.
+    pub fn unchecked_note(&self) -> Option<String> {
+        let names = Vec::from_iter(self.unchecked.iter().map(String::as_str)).join(", ");
+        (!names.is_empty()).then(|| {
+            format!("these commands are not known, so they are copied with no check: {names}")
+        })
+    }
+
     pub fn absorb(&mut self, other: Self) {
         self.keys += other.keys;
         self.reencoded_keys += other.reencoded_keys;
         self.losses += other.losses;
         self.commands += other.commands;
+        self.storage = self.storage.max(other.storage);
+        self.lost_commands += other.lost_commands;
+        other.unchecked.into_iter().for_each(|name| self.add_unchecked(name));
         self.high_database = self.high_database.max(other.high_database);
         self.modules
             .extend(other.modules.into_iter().take(Self::MOST_MODULES - self.modules.len()));
@@ -81,6 +104,8 @@ impl Totals {
     /// Whether the target loads the output with no more settings than it has.
     pub fn is_loaded_by(&self, target: &Target) -> bool {
         let has_modules = self.modules.iter().all(|name| target.has_module(name));
-        self.high_database.is_none() && (has_modules || target.settings.has_module_file())
+        self.high_database.is_none()
+            && self.storage.is_none_or(|storage| target.ignores(storage).is_none())
+            && (has_modules || target.settings.has_module_file())
     }
 }

@@ -7,9 +7,9 @@ use crate::base::fault::{Code, Fault};
 use crate::base::finding::{Finding, Load};
 use crate::base::text::counted;
 use crate::input::Kind;
-use crate::log::aof::Aof;
-use crate::server::logged::NOTES_AND_FOLDERS;
-use crate::server::rules::Target;
+use crate::log::aof::{Aof, NO_FILE_NAMED};
+use crate::server::commands::NOTES_AND_FOLDERS;
+use crate::server::rules::{Storage, Target};
 
 /// Fails only if a file cannot be read. Damage is in the report.
 pub fn check_aof(aof: Aof, options: &Options) -> Result<CheckReport> {
@@ -18,6 +18,19 @@ pub fn check_aof(aof: Aof, options: &Options) -> Result<CheckReport> {
     let mut report = CheckReport::new(options.limit);
     (report.kind, report.is_folder, report.commands) = (Some(Kind::Aof), true, Some(0));
     report.add_all(manifest.faults.iter().cloned().map(Finding::error));
+
+    if aof.names_no_file() {
+        report.add(Finding::warning(Fault::new(
+            Code::Manifest,
+            0,
+            "the manifest",
+            NO_FILE_NAMED,
+            "",
+        )));
+    }
+    report.add_all(
+        options.target.and_then(|target| target.ignores(Storage::Aof)).map(Finding::error),
+    );
 
     if let Some(Target { server, .. }) = options.target
         && !NOTES_AND_FOLDERS.includes(server)

@@ -15,6 +15,7 @@ use crate::rdb::part::{self, Part};
 use crate::recover::wrong_byte::WrongByte;
 use crate::server::judge::Judge;
 use crate::server::refusals;
+use crate::server::rules::Storage;
 use crate::validate::key_batch::SeenKeys;
 use crate::validate::repeats::Method;
 
@@ -36,6 +37,14 @@ pub fn check_input(input: Input, options: &Options) -> Result<CheckReport> {
         report.add(Finding::error(fault).with_load(Load::Passes));
     }
     report.add_all(as_it_is);
+    if let Some(target) = options.target.filter(|_| options.place.entry.is_none()) {
+        let storage = match report.commands {
+            None => (kind == Kind::Rdb).then_some(Storage::Snapshot),
+            // A snapshot that says it is from an AOF, and has no commands, loads either way.
+            Some(count) => (kind == Kind::Aof || count > 0).then_some(Storage::Aof),
+        };
+        report.add_all(storage.and_then(|storage| target.ignores(storage)).map(Finding::error));
+    }
     (report.kind, report.forms) = (Some(kind), forms);
     report.findings.close();
     Ok(report)

@@ -124,7 +124,11 @@ impl CheckReport {
             && !code.is_damage()
             && !matches!(
                 code,
-                Code::TargetDatabase | Code::NeedsModule | Code::Foreign | Code::Packed
+                Code::TargetDatabase
+                    | Code::NeedsModule
+                    | Code::Foreign
+                    | Code::Packed
+                    | Code::IgnoredFile
             );
 
         self.load = self.load.max(finding.load);
@@ -148,7 +152,11 @@ impl CheckReport {
 
     pub(super) fn add_commands(&mut self, bytes: CommandBytes, options: &Options) -> Result<()> {
         let section = options.place.section(bytes);
-        let count = commands::check(&section, options.target, &mut |finding| self.add(finding))?;
+        let mut contents =
+            commands::check(&section, options.target, &mut |finding| self.add(finding))?;
+        let count = contents.commands;
+        self.modules.append(&mut contents.modules);
+        self.has_functions |= contents.has_functions;
         self.commands = Some(count);
 
         if section.start > 0 {

@@ -8,12 +8,14 @@ use crate::keys::{Sink, Source};
 use crate::log::aof::Aof;
 use crate::log::output::{AofWriter, Destination};
 use crate::log::section::FilePlace;
+use crate::rdb::dialect::Dialect;
 use crate::rdb::read::resp;
-use crate::rewrite::commands;
+use crate::rewrite::commands::section;
 use crate::rewrite::loss::Loss;
 use crate::rewrite::transfer::{Delivery, Options, Role, Totals, transfer};
-use crate::server::logged::{NOTES_AND_FOLDERS, PREAMBLES};
-use crate::server::releases::Server;
+use crate::server::commands::{NOTES_AND_FOLDERS, PREAMBLES};
+use crate::server::releases::{Family, Server};
+use crate::server::rules::Storage;
 
 type OnLoss<'r> = &'r mut (dyn FnMut(Loss) -> Result<()> + Send);
 
@@ -28,9 +30,11 @@ pub fn convert_aof(
 ) -> Result<Totals> {
     let server = options.target.server;
     let mut writer = AofWriter::new(destination, aof.manifest());
-    let mut totals = Totals::default();
+    let mut totals = Totals { storage: aof.manifest().map(|_| Storage::Aof), ..Totals::default() };
+    let mut fork = None;
     let mut convert = |input, place: &FilePlace, out: &mut (dyn Write + Send)| {
-        convert_file(input, place, options, threads, out, report).map(|more| totals.absorb(more))
+        convert_file(input, place, &mut fork, options, threads, out, report)
+            .map(|more| totals.absorb(more))
     };
 
     if aof.manifest().is_none() || NOTES_AND_FOLDERS.includes(server) {
@@ -57,9 +61,11 @@ pub fn convert_aof(
     Ok(totals)
 }
 
+/// `fork` is the one that wrote the AOF, once a snapshot has shown that.
 fn convert_file(
     input: Input,
     place: &FilePlace,
+    fork: &mut Option<Family>,
     options: Options,
     threads: usize,
     out: &mut (dyn Write + Send),
@@ -75,7 +81,8 @@ fn convert_file(
     if input.kind == Kind::Aof {
         let section = place.whole_section(input)?;
         let mut totals = Totals::default();
-        return commands::convert(&section, options, out, report, &mut totals).map(|()| totals);
+        return section::convert(&section, *fork, options, out, report, &mut totals)
+            .map(|()| totals);
     }
 
     let mut source =
@@ -91,11 +98,13 @@ fn convert_file(
     transfer(&mut source, options, Role::Original, &mut delivery)?;
 
     let Delivery { mut totals, has_content, .. } = delivery;
+    totals.storage = (!is_payload && !source.context().is_aof).then_some(Storage::Snapshot);
+    *fork = (source.context().dialect == Dialect::Valkey).then_some(Family::Valkey);
     if let Some(section) = place.section_after(&mut source)? {
         if !PREAMBLES.includes(server) {
             return Err(no_snapshot(server, "starts with a snapshot"));
         }
-        commands::convert(&section, options, &mut sink, report, &mut totals)?;
+        section::convert(&section, *fork, options, &mut sink, report, &mut totals)?;
     }
     sink.finish()?;
 

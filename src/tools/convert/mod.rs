@@ -84,7 +84,12 @@ pub fn convert_with_report(
     Ok(Conversion {
         keys: totals.keys,
         commands: totals.commands,
-        notes: totals.notes.into_keys().map(String::from).collect(),
+        notes: totals
+            .notes
+            .keys()
+            .map(|note| note.to_string())
+            .chain(totals.unchecked_note())
+            .collect(),
         modules: totals.modules.into_iter().collect(),
         needed_database: totals.high_database,
     })

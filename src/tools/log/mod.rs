@@ -5,7 +5,7 @@ use crate::keys::selection::Selection;
 use crate::log::aof::AofCommands;
 use crate::log::scan::{Event, Gap, Logged};
 use crate::log::section::CommandSection;
-use crate::server::logged;
+use crate::server::commands;
 
 /// A command is listed if it meets each kind of condition that is given.
 pub struct Filter<'f> {
@@ -17,10 +17,14 @@ pub struct Filter<'f> {
 impl Filter<'_> {
     fn matches(&self, Logged { command, state, .. }: &Logged) -> bool {
         let Self { selection, names } = self;
+        let has_key = || {
+            let mut has_key = false;
+            commands::each_key(command, |key| has_key |= selection.has_name(key));
+            has_key
+        };
         selection.has_db(state.db)
             && (names.is_empty() || names.iter().any(|name| command.is(name)))
-            && (!selection.limits_names()
-                || logged::keys(command).any(|key| selection.has_name(key)))
+            && (!selection.limits_names() || has_key())
     }
 }
 
@@ -56,8 +60,7 @@ pub fn list(
             each(section, Listed::Command(entry))
         }
         Event::Command(entry) => {
-            let is_hidden =
-                filter.selection.limits_names() && logged::changes_whole_database(&entry.command);
+            let is_hidden = filter.selection.limits_names() && commands::is_flush(&entry.command);
             totals.hidden_flushes += u64::from(is_hidden);
             Ok(())
         }

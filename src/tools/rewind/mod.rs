@@ -1,7 +1,8 @@
 //! Finds where to cut an AOF, so that it is as it was at some earlier point.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use crate::aof::item::Command;
 use crate::aof::manifest::{Entry, FileType};
 use crate::base::by_name::ByName;
 use crate::base::error::{Error, Result};
@@ -10,6 +11,8 @@ use crate::log::aof::AofCommands;
 use crate::log::output::{AofWriter, Destination};
 use crate::log::scan::{self, Event};
 use crate::log::section::CommandSection;
+use crate::server::commands::{self, logged_as};
+use crate::validate::commands::gaps;
 
 pub enum Point {
     /// The last command of this name.
@@ -31,7 +34,7 @@ impl Point {
     /// An offset in the file of this name, or with no name in the last file.
     pub fn offset(commands: &AofCommands, name: Option<&[u8]>, offset: u64) -> Result<Self> {
         let Some(name) = name.filter(|_| commands.manifest.is_some()) else {
-            return Ok(Self::Offset(commands.sections.len() - 1, offset));
+            return Ok(Self::Offset(commands.sections.len().saturating_sub(1), offset));
         };
 
         let has_name = |section: &CommandSection| {
@@ -72,6 +75,10 @@ fn before_base(why: &str) -> Error {
 /// Fails if the point is not in the commands, or if there is damage before it.
 pub fn find(commands: &AofCommands, point: &Point) -> Result<(Cut, Dropped)> {
     let sections = &commands.sections;
+    if sections.is_empty() {
+        return Err(Error::refused("this AOF has no file to cut"));
+    }
+
     let mut wanted = None;
     let mut first_time = commands.snapshot_time;
     let mut has_times = false;
@@ -91,7 +98,8 @@ pub fn find(commands: &AofCommands, point: &Point) -> Result<(Cut, Dropped)> {
                     (offset, note.0.len(), is_later && wanted.is_none())
                 }
                 (Event::Command(entry), _) => {
-                    let is_named = matches!(point, Point::Before(name) if entry.command.is(name));
+                    let is_named =
+                        matches!(point, Point::Before(name) if is_called(&entry.command, name));
                     let start = entry.state.transaction.map(|(start, _)| start);
 
                     if is_named || is_at(point, index, entry.offset, entry.command.bytes.len()) {
@@ -126,8 +134,7 @@ pub fn find(commands: &AofCommands, point: &Point) -> Result<(Cut, Dropped)> {
         }
         (_, Some(found)) => found,
         (Point::Before(name), None) => {
-            let name = label(name.as_bytes(), 40);
-            return Err(before_base(&format!("there is no {name} since the base was written")));
+            return Err(not_logged(commands, name)?);
         }
         (Point::Time(_), None) => (end(sections.len() - 1), 0),
         (&Point::Offset(index, offset), None) if offset < sections[index].start => {
@@ -140,6 +147,40 @@ pub fn find(commands: &AofCommands, point: &Point) -> Result<(Cut, Dropped)> {
         return Err(before_base("that point lies in the base"));
     }
     Ok((cut, Dropped { is_moved: cut.offset < asked, ..dropped(sections, cut)? }))
+}
+
+/// A subcommand also goes by both its words, and one of `CLUSTER` by its own.
+fn is_called(command: &Command, name: &str) -> bool {
+    let (full_name, subcommand) =
+        commands::syntax_of(command).map_or(("", None), |row| (row.name, row.subcommand));
+    command.is(name)
+        || full_name.eq_ignore_ascii_case(name)
+        || (command.is("CLUSTER") && subcommand.is_some_and(|word| word.eq_ignore_ascii_case(name)))
+}
+
+/// Why no command has this name.
+fn not_logged(commands: &AofCommands, name: &str) -> Result<Error> {
+    let mut found = BTreeSet::new();
+    commands.scan(|_, event| {
+        if let Event::Command(entry) = event
+            && found.len() < 10
+            && logged_as::may_stand_for(entry.command.name, name)
+        {
+            found.insert(label(&entry.command.name.to_ascii_uppercase(), 40));
+        }
+        Ok(())
+    })?;
+
+    let name = label(name.as_bytes(), 40);
+    Ok(match Vec::from_iter(found).join(" or ") {
+        none if none.is_empty() => {
+            before_base(&format!("there is no {name} since the base was written"))
+        }
+        others => Error::refused(format!(
+            "there is no {name}, but a server may log it under another name. Try {others}, \
+             which this AOF has"
+        )),
+    })
 }
 
 fn is_at(point: &Point, section: usize, start: u64, size: usize) -> bool {
@@ -155,7 +196,7 @@ fn at_gap(sections: &[CommandSection], index: usize, offset: u64) -> Result<Cut>
             "offset {offset} is past the end of the file, at {size}"
         )));
     }
-    let gap = scan::gaps(&sections[index])?.into_iter().find(|gap| gap.range.contains(&offset));
+    let gap = gaps(&sections[index])?.into_iter().find(|gap| gap.range.contains(&offset));
     Ok(Cut { section: index, offset: gap.map_or(offset, |gap| gap.range.start) })
 }
 

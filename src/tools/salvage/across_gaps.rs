@@ -11,7 +11,7 @@ use crate::aof::item::Item;
 use crate::base::error::Result;
 use crate::base::fingerprint::Hasher;
 use crate::log::section::CommandSection;
-use crate::server::logged;
+use crate::server::commands;
 
 const FILTER_BITS: usize = 1 << 27;
 const MOST_CANDIDATES: usize = 50_000;
@@ -50,7 +50,7 @@ impl KeysAcrossGaps {
                         db = command.number(1).unwrap_or(0) as u64
                     }
                     Item::Command(command) => {
-                        logged::keys(&command).for_each(|name| each(db, name, *gaps))
+                        _ = commands::each_key(&command, |name| each(db, name, *gaps));
                     }
                     Item::Note(_) => {}
                 }

@@ -14,6 +14,7 @@ use crate::input::seekable::Seekable;
 use crate::log::scan::{self, Gap};
 use crate::log::section::CommandSection;
 use crate::rdb::read::resp;
+use crate::validate::commands;
 
 type OnEvent<'r> = &'r mut dyn FnMut(Event) -> Result<()>;
 
@@ -30,7 +31,7 @@ pub fn salvage(
     }
 
     let mut start = section.start;
-    for mut gap in scan::gaps(&section)? {
+    for mut gap in commands::gaps(&section)? {
         keep(&section, start..gap.range.start, out, totals, across_gaps)?;
         if options.stops_at_damage {
             (gap.range.end, gap.is_followed) = (section.file.end, false);

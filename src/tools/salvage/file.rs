@@ -11,7 +11,7 @@ use crate::base::limits::Limits;
 use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
 use crate::keys::source::CommandBytes;
-use crate::log::aof::Aof;
+use crate::log::aof::{Aof, NO_FILE_NAMED};
 use crate::log::folder::{Guess, Manifest};
 use crate::log::output::{AofWriter, Destination};
 use crate::log::section::FilePlace;
@@ -24,6 +24,9 @@ pub fn salvage(
     destination: &mut dyn Destination,
     report: &mut dyn FnMut(Event) -> Result<()>,
 ) -> Result<Totals> {
+    if aof.names_no_file() {
+        return Err(Error::refused(format!("the manifest is {NO_FILE_NAMED}")));
+    }
     if aof.files().is_empty() {
         return Err(Error::refused("none of its files is there, so nothing was written"));
     }

@@ -9,7 +9,7 @@ use crate::base::error::{Error, Result};
 use crate::base::text::counted;
 use crate::rewrite::transfer::Options;
 use crate::server::releases::Server;
-use crate::server::rules::Target;
+use crate::server::rules::{Storage, Target};
 use crate::server::settings::Settings;
 
 /// What is to be written.
@@ -89,7 +89,8 @@ pub fn run(
             write::write_snapshots(job, first_pass, options, outputs, report)
         }
     };
-    let written = written.map_err(in_input)?;
+    let mut written = written.map_err(in_input)?;
+    written.totals.storage = (product != Product::NodeCommands).then_some(Storage::Snapshot);
 
     let is_accepted = options.accepts(&written.totals);
     Ok(Outcome { target, duplicates, written: Some(written), is_accepted })

@@ -120,6 +120,7 @@ pub fn write_commands(
         adjustments: job.adjustments,
         has_functions: true,
         has_log: false,
+        plan: None,
     };
 
     job.each_shard(|shard| {
