@@ -6,7 +6,7 @@ use super::seekable::Seekable;
 use super::unwrap::{self, Wrapping, is_rdb};
 use crate::base::compression::BadCompression;
 use crate::base::error::{Error, Result};
-use crate::rdb::read::window::ByteStream;
+use crate::rdb::read::window::{ByteStream, Failing};
 
 const HEAD: u64 = 4096;
 
@@ -66,13 +66,5 @@ impl<'a> Data<'a> {
         }
         let marked = head.starts_with(b"\xef\xbb\xbf") || unwrap::utf16(&head).is_some();
         Ok(if marked { unwrap::as_utf8(data.into_source(), &head) } else { data.into_source() })
-    }
-}
-
-struct Failing(Option<std::io::Error>);
-
-impl Read for Failing {
-    fn read(&mut self, _: &mut [u8]) -> std::io::Result<usize> {
-        self.0.take().map_or(Ok(0), Err)
     }
 }

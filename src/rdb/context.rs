@@ -1,7 +1,8 @@
 //! What surrounds the records of a file or payload, and what earlier records say about later ones.
 
-use std::collections::HashMap;
 use std::sync::Arc;
+
+use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::dialect::Dialect;
 use crate::base::fault::{Code, Fault};
@@ -27,6 +28,10 @@ pub enum Container {
 /// The field names of a hash template.
 pub type Names = Arc<[Vec<u8>]>;
 
+/// Templates by their IDs. A context is copied for many records, so a copy must stay cheap when one
+/// more template is added to the original.
+pub type TemplateMap = rpds::HashTrieMapSync<u64, Names>;
+
 /// What earlier records say about those that follow.
 #[derive(Debug, Clone)]
 pub struct Context {
@@ -34,7 +39,9 @@ pub struct Context {
     pub dialect: Dialect,
     pub version: u16,
     pub db: u64,
-    pub templates: Arc<HashMap<u64, Names>>,
+    pub templates: TemplateMap,
+    /// A hash of the offsets of the templates, by which two readers of one file compare theirs.
+    pub templates_hash: u64,
     pub limits: Limits,
     /// Whether aux fields give members expiries, as KeyDB's do.
     pub has_aux_expiries: bool,
@@ -69,13 +76,19 @@ impl Context {
             dialect,
             version,
             db: 0,
-            templates: Arc::default(),
+            templates: TemplateMap::new_sync(),
+            templates_hash: 0,
             limits,
             has_aux_expiries: false,
             is_summary: false,
             is_aof: false,
             saved_at_ms: None,
         }
+    }
+
+    pub fn add_template(&mut self, offset: u64, id: u64, names: Names) {
+        self.templates.insert_mut(id, names);
+        self.templates_hash = xxh3_64_with_seed(&offset.to_le_bytes(), self.templates_hash);
     }
 
     /// Takes note of an aux field.
@@ -107,7 +120,7 @@ impl Context {
     pub fn is_same(&self, other: &Self) -> bool {
         (self.db, self.version) == (other.db, other.version)
             && self.has_same_aux(other)
-            && (Arc::ptr_eq(&self.templates, &other.templates) || self.templates == other.templates)
+            && self.templates_hash == other.templates_hash
     }
 
     /// Fails for a file that only stands for others. `offset` is that of its end.
@@ -154,5 +167,22 @@ impl Trailer {
                 )
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_more_template_copies_few_of_the_others() {
+        let names = Names::from([b"field".to_vec()]);
+        let mut context = Context::new(Container::File, Dialect::Redis, 15, Limits::default());
+        let copy_and_add = |id| {
+            context.add_template(id, id, names.clone());
+            context.clone()
+        };
+        let copies = Vec::from_iter((0..2000).map(copy_and_add));
+        assert!(Arc::strong_count(&names) < 2 * copies.len());
     }
 }

@@ -10,7 +10,7 @@ use crate::blob::Value;
 use crate::blob::length::{Len, len};
 use crate::blob::listpack::{self, BacklenRule};
 use crate::blob::string::{Expander, string};
-use crate::rdb::context::Names;
+use crate::rdb::context::{Names, TemplateMap};
 use crate::rdb::grammar::Shape;
 use crate::rdb::types::ValueType;
 
@@ -24,7 +24,7 @@ pub struct Templates {
 
 impl Templates {
     /// Takes in the templates of one more file.
-    pub fn add(&mut self, templates: &HashMap<u64, Names>) -> Renumbering {
+    pub fn add(&mut self, templates: &TemplateMap) -> Renumbering {
         let mut in_order = Vec::from_iter(templates);
         in_order.sort();
 

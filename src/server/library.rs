@@ -4,7 +4,7 @@
 //! split into words, which is enough to find its name, the functions that it registers by a literal
 //! name, and its uses of the tables that only one fork has.
 
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet};
 
 use nom::branch::alt;
 use nom::bytes::complete::{is_not, tag, take, take_till, take_while, take_while1};
@@ -116,7 +116,7 @@ impl Libraries {
         if self.names.contains_key(&library.name) {
             return taken("function library", &library.name);
         }
-        let mut in_library = HashSet::new();
+        let mut in_library = HashSet::default();
         let is_taken =
             |&name: &&Vec<u8>| self.functions.contains(name) || !in_library.insert(name.clone());
         if let Some(name) = library.functions.iter().find(is_taken) {

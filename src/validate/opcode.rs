@@ -183,9 +183,7 @@ pub fn library(code: &[u8], span: Span, findings: &mut RecordFindings) {
 fn template(records: &mut Records, findings: &mut RecordFindings) -> Result<()> {
     let mut expander = Expander::new(records.context.limits.string);
     let mut last = None::<Vec<u8>>;
-    // This handle is dropped at the ID. Were it still held when the parser adds the new template,
-    // the whole map would be copied.
-    let mut templates = Some(records.context.templates.clone());
+    let known = records.context.templates.clone();
 
     records.each_part(|part, span| {
         findings.strings(part, span);
@@ -194,9 +192,7 @@ fn template(records: &mut Records, findings: &mut RecordFindings) -> Result<()> 
         };
 
         match part {
-            Part::Field(_, Primitive::Len(id))
-                if templates.take().is_some_and(|known| known.contains_key(&id.value)) =>
-            {
+            Part::Field(_, Primitive::Len(id)) if known.contains_key(&id.value) => {
                 wrong("template ID", &id.value, "a new one")
             }
             Part::Field(_, Primitive::Len(id)) if id.value == u64::MAX => {

@@ -1,11 +1,10 @@
 //! Encodes a document: one blob, one payload, or the records of a file.
 
-use std::collections::HashMap;
 use std::io::{Read, Write};
 
 use super::blob;
 use super::primitives::FieldEncoder;
-use super::value::{StepEncoder, TemplateSizes};
+use super::value::StepEncoder;
 use super::value_type::value_type;
 use crate::aof::item;
 use crate::base::error::{DocumentError, Result};
@@ -16,7 +15,7 @@ use crate::base::limits::Limits;
 use crate::blob::quicklist::Generation;
 use crate::document::schema::SCHEMA;
 use crate::input::Kind;
-use crate::rdb::context::Context;
+use crate::rdb::context::{Context, TemplateMap};
 use crate::rdb::dialect::{Dialect, backlen_for};
 use crate::rdb::grammar::{Shape, Step};
 use crate::rdb::opcode::{Op, Opcode};
@@ -39,14 +38,12 @@ pub fn encode(source: &mut dyn Read, limits: Limits, out: &mut dyn Write) -> Res
 pub fn encode_apart(mut text: &[u8], context: &Context) -> Option<Vec<u8>> {
     let &Context { dialect, version, db, limits, .. } = context;
     let mut bytes = Vec::new();
-    let templates: HashMap<_, _> =
-        context.templates.iter().map(|(id, names)| (*id, names.len() as u64)).collect();
 
     let mut encoder = Encoder {
         state: State::Records,
         dialect,
         version,
-        templates: templates.clone(),
+        templates: context.templates.clone(),
         ..Encoder::new(&mut bytes)
     };
 
@@ -54,9 +51,10 @@ pub fn encode_apart(mut text: &[u8], context: &Context) -> Option<Vec<u8>> {
     encoder.out.file.db = Some(db);
     encoder.read(&mut text, limits).ok()?;
     encoder.out.file.drain().ok()?;
-    ((encoder.state, encoder.dialect, encoder.out.file.db, encoder.templates)
-        == (State::Records, dialect, Some(db), templates))
-        .then_some(bytes)
+    let is_same = (encoder.state, encoder.dialect, encoder.out.file.db)
+        == (State::Records, dialect, Some(db))
+        && encoder.templates.ptr_eq(&context.templates);
+    is_same.then_some(bytes)
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -75,14 +73,14 @@ pub struct Encoder<'w> {
     state: State,
     dialect: Dialect,
     version: u16,
-    templates: TemplateSizes,
+    templates: TemplateMap,
 }
 
 impl<'w> Encoder<'w> {
     pub fn new(out: &'w mut dyn Write) -> Self {
         let dialect = Dialect::Redis;
         let version = DEFAULT_VERSION;
-        let templates = HashMap::new();
+        let templates = TemplateMap::new_sync();
         Self { out: FieldEncoder::new(out), state: State::Start, dialect, version, templates }
     }
 
@@ -254,10 +252,10 @@ impl<'w> Encoder<'w> {
             Op::SelectDb => self.out.file.db = Some(fields.require("db")?.integer()?),
             Op::Aux => self.dialect = self.dialect.after_aux(&fields.require("name")?.bytes()?),
             Op::Template => {
-                _ = self.templates.insert(
-                    fields.require("id")?.integer()?,
-                    fields.get("fields").map_or(Ok(0), Node::len)?,
-                )
+                // Only the number of names matters to the hashes that follow.
+                let count = fields.get("fields").map_or(Ok(0), Node::len)?;
+                let names = vec![Vec::new(); count as usize];
+                self.templates.insert_mut(fields.require("id")?.integer()?, names.into())
             }
             _ => {}
         }

@@ -1,7 +1,5 @@
 //! Writes the content of one record from its JSON fields, by following its steps in the grammar.
 
-use std::collections::HashMap;
-
 use super::primitives::{FieldEncoder, exact_double};
 use super::value_type::plain_rows;
 use crate::base::error::Result;
@@ -9,18 +7,16 @@ use crate::base::json::fields::Fields;
 use crate::base::json::node::Node;
 use crate::blob::quicklist::{Generation, PACKED, PLAIN};
 use crate::blob::{Packing, Value};
+use crate::rdb::context::TemplateMap;
 use crate::rdb::grammar::{DRAGONFLY_EPOCH, ExpiryForm, FieldKind, PartKind, Step, StreamRevision};
 use crate::rdb::part::{ITEM_TAGS, SHORT_STRING, SLOT_TAGS, Section};
 use crate::rdb::primitive::{ModuleId, Primitive, array_float};
 use crate::rdb::read::resp;
 use crate::rdb::read::stream_state::DEFAULT_IDEMPOTENCY;
 
-/// The number of fields in each template so far.
-pub type TemplateSizes = HashMap<u64, u64>;
-
 pub struct StepEncoder<'e, 'w> {
     out: &'e mut FieldEncoder<'w>,
-    templates: &'e TemplateSizes,
+    templates: &'e TemplateMap,
     /// How many rows the last step with a count announced.
     row_count: u64,
     /// The time that the expiries of elements count from.
@@ -47,7 +43,7 @@ fn entries<'a>(fields: &Fields<'a>) -> Result<Node<'a>> {
 }
 
 impl<'e, 'w> StepEncoder<'e, 'w> {
-    pub fn new(out: &'e mut FieldEncoder<'w>, templates: &'e TemplateSizes) -> Self {
+    pub fn new(out: &'e mut FieldEncoder<'w>, templates: &'e TemplateMap) -> Self {
         Self { out, templates, row_count: 0, base_ms: 0 }
     }
 
@@ -214,9 +210,9 @@ impl<'e, 'w> StepEncoder<'e, 'w> {
             PartKind::Template => {
                 out.len(fields, "template")?;
                 let id = fields.require("template")?;
-                let size = self.templates.get(&id.integer()?);
+                let size = self.templates.get(&id.integer()?).map(|names| names.len() as u64);
                 self.row_count =
-                    *size.ok_or_else(|| id.expected("the ID of an earlier template record"))?;
+                    size.ok_or_else(|| id.expected("the ID of an earlier template record"))?;
                 Ok(())
             }
             PartKind::Cursor => out.len(fields, "cursor"),

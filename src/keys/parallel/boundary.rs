@@ -6,16 +6,21 @@
 use std::sync::Arc;
 
 use super::queue::{Boundary, Queue};
-use crate::base::limits::CHUNK;
+use crate::base::limits::{CHUNK, Limits};
 use crate::input::seekable::Seekable;
 use crate::rdb::context::Context;
 use crate::rdb::read::record_start::may_start_record;
 use crate::rdb::read::records::{Record, Records};
 use crate::rdb::read::window::{ReadPermit, Window};
 
-/// How many offsets are tried, and how many bytes are in view from the first.
-const TRIES: usize = 4 << 10;
-const VIEW: u64 = 16 << 10;
+/// How far before its goal a guess starts, and how many bytes are in view from there.
+const LEAD: u64 = 4 << 10;
+const VIEW: u64 = 20 << 10;
+
+/// A guess is given up after parsing this many bytes, where each try counts as some more. Values
+/// can be made of bytes that pass for records at every offset.
+const BUDGET: u64 = 3 * VIEW;
+const PER_TRY: u64 = 128;
 
 /// Other bytes can pass for a key or two. After this many, a wrong start has almost always either
 /// failed to parse or reached the start of a real record.
@@ -25,26 +30,53 @@ const KEYS_IN_A_ROW: usize = 6;
 /// can claim anything.
 pub const LONG_STRING: usize = 4 * CHUNK;
 
-/// A boundary soon after `offset`, if the keys there are small.
-pub fn guess(file: &Seekable, offset: u64, context: &Context) -> Option<u64> {
-    let bytes = file.read_at(offset, VIEW).ok()?;
-    let mut starts =
-        (0..bytes.len().min(TRIES)).filter(|&at| may_start_record(&bytes[at..], context));
-    starts.find_map(|at| after_keys(&bytes[at..], offset + at as u64, context))
+/// The offset from which the batch that starts at `start` may end.
+pub fn batch_end(start: u64, size: u64) -> u64 {
+    (start + 1).next_multiple_of(size)
 }
 
-fn after_keys(bytes: &[u8], base: u64, context: &Context) -> Option<u64> {
-    let mut lookahead = Records::resume(Window::over(bytes, base), context.clone());
-    lookahead.only_skips = true;
-    for _ in 0..KEYS_IN_A_ROW {
-        while matches!(lookahead.next().ok()??, Record::Op(_)) {}
+/// The first boundary from `goal` on, if the keys there are small. Adds the bytes parsed to `work`.
+pub fn guess(file: &Seekable, goal: u64, context: &Context, work: &mut u64) -> Option<u64> {
+    let base = goal.saturating_sub(LEAD);
+    let bytes = file.read_at(base, VIEW).ok()?;
+    let most_work = *work + BUDGET;
+
+    // A compressed string is not worth unpacking for a guess, if it is long.
+    let context = Context { limits: Limits { string: VIEW, ..context.limits }, ..context.clone() };
+    for at in 0..bytes.len().min((goal - base) as usize) {
+        if *work > most_work {
+            break;
+        }
+        if may_start_record(&bytes[at..], &context) {
+            let start = base + at as u64;
+            let mut lookahead = Records::resume(Window::over(&bytes[at..], start), context.clone());
+            let found = after_keys(&mut lookahead, goal);
+            *work += PER_TRY + lookahead.offset() - start;
+            if found.is_some() {
+                return found;
+            }
+        }
+    }
+    None
+}
+
+/// The first boundary from `goal` on, if enough keys come before or after it.
+fn after_keys(lookahead: &mut Records, goal: u64) -> Option<u64> {
+    (lookahead.only_skips, lookahead.pause_at) = (true, goal);
+    let mut keys = 0;
+    while let Some(record) = lookahead.next().ok()? {
+        keys += usize::from(record == Record::Key);
+    }
+    let boundary = lookahead.offset();
+    if !lookahead.is_between_records() || lookahead.window.unread().is_empty() {
+        return None;
     }
 
-    lookahead.skip().ok()?;
-    lookahead.pause_at = lookahead.offset();
-    while lookahead.next().ok()?.is_some() {}
-    (lookahead.is_between_records() && !lookahead.window.unread().is_empty())
-        .then(|| lookahead.offset())
+    lookahead.pause_at = u64::MAX;
+    for _ in keys..KEYS_IN_A_ROW {
+        while matches!(lookahead.next().ok()??, Record::Op(_)) {}
+    }
+    Some(boundary)
 }
 
 /// The first boundary from `offset` on, found by passing over every record from an earlier one. It

@@ -3,6 +3,9 @@
 //! The records are cut into batches. A thread works on one, and then waits for its [`Turn`] to hand
 //! in what it has found. A file is cut into [`ranges`] that each thread reads for itself. A
 //! [`stream`] can be read only in order, so there the threads take turns to read too.
+//!
+//! Either way, and on one thread too, a batch ends at the first gap between keys from a multiple of
+//! `RANGE_SIZE` on. So output that follows the batches, as Parquet's pages do, is always the same.
 
 mod backlog;
 mod boundary;
@@ -45,7 +48,7 @@ pub fn run<S: Send, W>(
     match file.filter(|file| threads > 1 && file.end > RANGE_SIZE && !records.context.is_payload())
     {
         Some(file) => ranges::run(&job, records, file, RANGE_SIZE),
-        None => stream::run(&job, records),
+        None => stream::run(&job, records, RANGE_SIZE),
     }
     job.order.into_result()
 }

@@ -4,7 +4,7 @@
 //! before it ends there. If it does not, the work is thrown away and done again from the true
 //! place.
 //!
-//! Here two threads read a file in ranges of at least 512 KiB:
+//! Here two threads read a file in ranges that end from each multiple of 524,288 on:
 //!
 //! ```text
 //! offset    9          524,301        1,048,620 1,048,702          1,572,930
@@ -13,8 +13,8 @@
 //! thread B              [ range 2 ...   :           )
 //! ```
 //!
-//! 1. `boundary::guess` looks for six keys in a row after offset 524,297, and range 1 is to end at
-//!    524,301. Thread B starts range 2 there, without waiting.
+//! 1. `boundary::guess` finds a row of keys that leads across offset 524,288, and the first of them
+//!    to end after it does so at 524,301. Thread B starts range 2 there, without waiting.
 //! 2. Range 1 does end at 524,301, so range 2 is confirmed and B's results count.
 //! 3. The next guess, 1,048,620, lies inside a value whose bytes look like keys. Range 2 reads that
 //!    value to its end, at 1,048,702.
@@ -31,7 +31,7 @@ use crate::base::threads;
 use crate::input::seekable::Seekable;
 use crate::rdb::crc;
 use crate::rdb::read::records::Records;
-use crate::rdb::read::window::ReadPermit;
+use crate::rdb::read::window::{CONTEXT, ReadPermit};
 
 /// One batch. It ends at the first boundary from `end` on.
 #[derive(Clone)]
@@ -39,8 +39,8 @@ struct Range {
     batch: u64,
     start: Boundary,
     end: u64,
-    /// Whether `end` seems to be a boundary itself.
-    ends_on_record: bool,
+    /// Where that boundary seems to be.
+    guessed_end: Option<u64>,
 }
 
 /// Chooses the next range for whichever thread is free.
@@ -54,11 +54,11 @@ struct RangePlanner<'d> {
 impl RangePlanner<'_> {
     fn next(&mut self) -> Option<Range> {
         let start = self.next_start()?;
-        let least_end = start.offset + self.size;
-        let guess = boundary::guess(&self.file.with_own_position(), least_end, &start.context);
+        let end = boundary::batch_end(start.offset, self.size);
+        let guessed_end =
+            boundary::guess(&self.file.with_own_position(), end, &start.context, &mut 0);
 
-        let (batch, end) = (self.last.batch + 1, guess.unwrap_or(least_end));
-        self.last = Range { batch, start, end, ends_on_record: guess.is_some() };
+        self.last = Range { batch: self.last.batch + 1, start, end, guessed_end };
         Some(self.last.clone())
     }
 
@@ -71,8 +71,8 @@ impl RangePlanner<'_> {
         }
 
         let latest = if known.offset >= last.start.offset { known } else { last.start.clone() };
-        if last.ends_on_record {
-            return Some(Boundary { offset: last.end, ..latest });
+        if let Some(offset) = last.guessed_end {
+            return Some(Boundary { offset, ..latest });
         }
 
         // The last range runs into a large key. Finding its end lets the next key start meanwhile.
@@ -104,12 +104,12 @@ impl ReadPermit for UnconfirmedRange {
 
 pub fn run<S: Send, W>(job: &Job<S, W>, records: &mut Records, file: &Seekable, size: u64) {
     let Some(first) = read_header(job, records) else { return };
-    let last = Range { batch: 0, end: first.offset, start: first, ends_on_record: true };
+    let last = Range { batch: 0, end: first.offset, start: first, guessed_end: None };
     let planner = Mutex::new(RangePlanner { file, queue: &job.order.queue, size, last });
     let next_range =
         || threads::eagerly(|| planner.try_lock().ok()).or_else(|| planner.lock().ok())?.next();
 
-    let reader = Reader { job, file, stops_at_commands: records.stops_at_commands };
+    let reader = Reader { job, file, size, stops_at_commands: records.stops_at_commands };
     let ending = Mutex::new(records);
     threads::on_each(job.threads, &|| {
         let (mut scratch, mut buffer) = ((job.worker)(), Vec::new());
@@ -161,6 +161,7 @@ fn advance(progress: &mut Progress, read: &mut Records) {
 struct Reader<'r, 'j, S, W> {
     job: &'r Job<'j, S, W>,
     file: &'r Seekable,
+    size: u64,
     stops_at_commands: bool,
 }
 
@@ -197,14 +198,24 @@ impl<S, W> Reader<'_, '_, S, W> {
         let Range { batch, start, end, .. } = range.clone();
         turn.start = Some(start.clone());
 
-        let mut window = self.file.window(start.offset).of_range(end, std::mem::take(buffer));
+        let before = start.offset.min(CONTEXT as u64);
+        let earlier = self.file.read_at(start.offset - before, before).unwrap_or_default();
+        let mut window =
+            self.file.window(start.offset).of_range(end, &earlier, std::mem::take(buffer));
         let context = start.context.clone();
         window.permit =
             Some(Box::new(UnconfirmedRange { queue: self.job.order.queue.clone(), batch, start }));
 
         let mut records = Records::resume(window, context);
-        (records.pause_at, records.stops_at_commands) = (end, self.stops_at_commands);
-        let result = (self.job.work)(scratch, &mut records, turn);
-        (records, result)
+        records.stops_at_commands = self.stops_at_commands;
+
+        // After a wrong guess, a range can reach across the end of a batch.
+        loop {
+            records.pause_at = boundary::batch_end(records.offset(), self.size);
+            let result = (self.job.work)(scratch, &mut records, turn);
+            if result.is_err() || records.is_done() || records.offset() >= end {
+                return (records, result);
+            }
+        }
     }
 }

@@ -1,16 +1,17 @@
 //! Batches from an input that can be read only in order.
 //!
 //! A thread takes the input, frames a batch of whole keys, lets the input go and decodes its batch.
-//! What cannot be batched (a key larger than a batch, a record that changes the context, a fault)
+//! A batch that cannot be framed so (it has a large key, a fault or the end of the file)
 //! is streamed by the thread that finds it, while it holds the input.
 
 use std::sync::Mutex;
 
+use super::boundary;
 use super::turn::Job;
 use crate::base::limits::CHUNK;
 use crate::base::threads;
-use crate::rdb::opcode::Op;
 use crate::rdb::read::records::{Record, Records};
+use crate::rdb::read::window::{CONTEXT, Window};
 
 struct Feed<'r, 'a> {
     records: &'r mut Records<'a>,
@@ -18,7 +19,7 @@ struct Feed<'r, 'a> {
     stopped: bool,
 }
 
-pub fn run<S: Send, W>(job: &Job<S, W>, records: &mut Records) {
+pub fn run<S: Send, W>(job: &Job<S, W>, records: &mut Records, size: u64) {
     let feed = Mutex::new(Feed { records, batches: 0, stopped: false });
     threads::on_each(job.threads, &|| {
         let mut scratch = (job.worker)();
@@ -29,14 +30,14 @@ pub fn run<S: Send, W>(job: &Job<S, W>, records: &mut Records) {
         {
             let mut turn = job.order.turn(feed.batches);
             feed.batches += 1;
-            let base = feed.records.offset();
+            let end = boundary::batch_end(feed.records.offset(), size);
+            let framed = if job.threads > 1 { frame(feed.records, end, &mut bytes) } else { None };
 
-            let result = if job.threads > 1 && frame(feed.records, &mut bytes) {
-                let context = feed.records.context.clone();
+            let result = if let Some(mut batch) = framed {
                 drop(feed);
-                (job.work)(&mut scratch, &mut Records::over(&bytes, base, context), &mut turn)
+                (job.work)(&mut scratch, &mut batch, &mut turn)
             } else {
-                feed.records.pause_at = if job.threads > 1 { base + 1 } else { u64::MAX };
+                feed.records.pause_at = end;
                 let result = (job.work)(&mut scratch, feed.records, &mut turn);
                 feed.records.pause_at = u64::MAX;
                 feed.stopped = result.is_err();
@@ -52,47 +53,35 @@ pub fn run<S: Send, W>(job: &Job<S, W>, records: &mut Records) {
     });
 }
 
-/// Moves the whole keys that are next in the window into `batch`. Returns whether there were any.
-fn frame(records: &mut Records, batch: &mut Vec<u8>) -> bool {
+/// Moves the records up to the first boundary from `end` on into `bytes`, and gives their reader.
+fn frame<'b>(records: &mut Records, end: u64, bytes: &'b mut Vec<u8>) -> Option<Records<'b>> {
     if !records.is_between_records() {
-        return false;
+        return None;
     }
-    if records.window.unread().len() < CHUNK / 2 {
-        records.window.fill(CHUNK);
-    }
-    let base = records.offset();
+    let start = records.offset();
+    records.window.fill((end - start) as usize + CHUNK);
+
+    // A second parser looks ahead in the window.
     let unread = records.window.unread();
-
-    // A second parser looks ahead in the window, and stops before any record that changes the
-    // context.
-    let mut lookahead =
-        Records::over(&unread[..unread.len().min(CHUNK)], base, records.context.clone());
-    lookahead.only_skips = true;
-    let mut end = base;
-    loop {
-        let stateless = match lookahead.next() {
-            // Whether an empty name starts a run of zeros depends on bytes beyond the batch.
-            Ok(Some(Record::Key)) => lookahead.offset() > lookahead.start + 2,
-            Ok(Some(Record::Op(opcode))) => !matches!(opcode.op, Op::SelectDb | Op::Template),
-            _ => false,
-        };
-        if !stateless
-            || lookahead.skip().is_err()
-            || !lookahead.context.has_same_aux(&records.context)
-        {
-            break;
-        }
-
-        // A batch never ends between a key and the opcodes around it.
-        let next = lookahead.window.unread().first();
-        if lookahead.next_key.start.is_none() && next.is_some_and(|&byte| byte != Op::Aux.byte()) {
-            end = lookahead.offset();
+    let mut lookahead = Records::over(unread, start, records.context.clone());
+    (lookahead.only_skips, lookahead.pause_at) = (true, end);
+    while let Some(record) = lookahead.next().ok()? {
+        if record == Record::End {
+            return None;
         }
     }
-    let size = (end - base) as usize;
-    batch.clear();
-    batch.extend_from_slice(&unread[..size]);
+    let (size, context_after) = ((lookahead.offset() - start) as usize, lookahead.context.clone());
     drop(lookahead);
+
+    // The bytes on both sides go along, to be shown with a fault.
+    let Window { ref buffer, position, end: held, .. } = records.window;
+    let before = position.min(CONTEXT);
+    buffer[..held].get(position - before..position + size + CONTEXT)?.clone_into(bytes);
     records.window.position += size;
-    size > 0
+
+    let mut window = Window::over(bytes, start - before as u64);
+    window.position = before;
+    let mut batch = Records::resume(window, std::mem::replace(&mut records.context, context_after));
+    batch.pause_at = end;
+    Some(batch)
 }

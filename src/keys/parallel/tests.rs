@@ -1,12 +1,14 @@
 //! Ranges far shorter than usual make every kind of wrong guess in small files.
 
 use super::backlog::Backlog;
-use super::ranges;
 use super::turn::{Job, Order, Turn};
+use super::{boundary, ranges};
 use crate::base::error::Result;
 use crate::base::limits::Limits;
 use crate::input::seekable::Seekable;
 use crate::rdb::Writer;
+use crate::rdb::context::{Container, Context};
+use crate::rdb::dialect::Dialect;
 use crate::rdb::read::records::{Record, Records};
 
 /// Lists every record with its database, and the checksums at the end.
@@ -38,7 +40,7 @@ fn outcome(bytes: &[u8], threads_and_size: Option<(usize, u64)>) -> (Vec<String>
     let job = Job { order: Order::new(&mut listed), threads, worker: &Vec::new, work: &list };
     match threads_and_size {
         Some((_, size)) => ranges::run(&job, &mut records, &file, size),
-        None => super::stream::run(&job, &mut records),
+        None => super::stream::run(&job, &mut records, u64::MAX / 2),
     }
     let result = format!("{:?}", job.order.into_result().map_err(|error| error.to_string()));
     (listed, result, records.start)
@@ -104,6 +106,19 @@ fn output_that_is_early_comes_out_after_the_batch_before() {
     backlog.flush(&mut second).unwrap();
     drop(second);
     assert_eq!(out, b"123");
+}
+
+#[test]
+fn a_guess_does_little_work_on_any_pattern_of_two_bytes() {
+    let context = Context::new(Container::File, Dialect::Redis, 15, Limits::default());
+    let starts_record = |byte: &u8| *byte < 40 || *byte >= 240;
+    for first in (0..=u8::MAX).filter(starts_record) {
+        for second in 0..=u8::MAX {
+            let (file, mut work) = (Seekable::memory([first, second].repeat(12 << 10)), 0);
+            boundary::guess(&file, 4 << 10, &context, &mut work);
+            assert!(work < super::RANGE_SIZE / 4, "{first} {second}: {work}");
+        }
+    }
 }
 
 #[test]

@@ -1,8 +1,5 @@
 //! Turns the parts of a value into elements: expands strings, opens blobs and pairs their entries.
 
-use std::collections::HashMap;
-use std::sync::Arc;
-
 use super::records::Records;
 use super::stream_node;
 use super::values::unknown_template;
@@ -12,7 +9,7 @@ use crate::base::limits::Limits;
 use crate::base::text::counted;
 use crate::blob::string::{Expander, Str};
 use crate::blob::{Item, Packing, Value, Walker};
-use crate::rdb::context::Names;
+use crate::rdb::context::{Names, TemplateMap};
 use crate::rdb::element::{Element, Elements, Place, Visitor};
 use crate::rdb::grammar::Shape;
 use crate::rdb::part::{Part, PartSink, Section, Span};
@@ -98,7 +95,7 @@ enum Role {
 
 struct Template {
     /// The file's templates, if the value refers to one.
-    file: Option<Arc<HashMap<u64, Names>>>,
+    file: Option<TemplateMap>,
     shared: Option<Names>,
     inline: Vec<Vec<u8>>,
 }

@@ -1,7 +1,5 @@
 //! Reads a file or a payload one record at a time.
 
-use std::sync::Arc;
-
 use nom::Parser;
 
 use super::values::StepParser;
@@ -365,9 +363,7 @@ impl<'a> Records<'a> {
             Op::Frequency => self.next_key.frequency = Some(number as u8),
             Op::SelectDb => self.context.db = number,
             Op::Aux => self.context.follow_aux(&self.aux),
-            Op::Template => {
-                Arc::make_mut(&mut self.context.templates).insert(number, names.into());
-            }
+            Op::Template => self.context.add_template(self.start, number, names.into()),
             _ => {}
         }
         Ok(())

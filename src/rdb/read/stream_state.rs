@@ -3,7 +3,7 @@
 //! A pending entry's owner is stored after it, so this is the one part of a value that is held in
 //! memory: about 50 bytes for each pending entry.
 
-use std::collections::HashSet;
+use foldhash::HashSet;
 
 use crate::base::fault::{Code, Fault};
 use crate::base::limits::Limits;
@@ -104,9 +104,9 @@ impl StreamState {
             groups: Vec::new(),
             idempotency: None,
             producers: Vec::new(),
-            group_names: HashSet::new(),
-            consumer_names: HashSet::new(),
-            producer_names: HashSet::new(),
+            group_names: HashSet::default(),
+            consumer_names: HashSet::default(),
+            producer_names: HashSet::default(),
             claimant: Owner::Missing,
             expander: Expander::new(limits.string),
         }

@@ -12,7 +12,7 @@ use crate::blob::parse::{Stop, cut_short};
 use crate::rdb::crc::{self, Crc};
 
 /// The bytes kept on each side of a fault, to show with it.
-const CONTEXT: usize = 32;
+pub const CONTEXT: usize = 32;
 
 pub type ByteStream<'a> = Box<dyn Read + Send + 'a>;
 
@@ -78,9 +78,21 @@ impl<'a> Window<'a> {
     }
 
     /// Makes a new window sum its own bytes, read little beyond `end` unless it must, and use the
-    /// room of an earlier one.
-    pub fn of_range(self, end: u64, buffer: Vec<u8>) -> Self {
-        Self { buffer: buffer.into(), crc: Some(Crc::new()), range: self.base..end, ..self }
+    /// room of another. `earlier` is the bytes just before it, which are shown with a fault.
+    pub fn of_range(self, end: u64, earlier: &[u8], mut buffer: Vec<u8>) -> Self {
+        let size = earlier.len();
+        buffer.resize(buffer.len().max(size), 0);
+        buffer[..size].copy_from_slice(earlier);
+        Self {
+            buffer: buffer.into(),
+            base: self.base - size as u64,
+            position: size,
+            end: size,
+            summed: size,
+            crc: Some(Crc::new()),
+            range: self.base..end,
+            ..self
+        }
     }
 
     pub fn into_buffer(self) -> Vec<u8> {
@@ -210,7 +222,16 @@ impl<'a> Window<'a> {
         let mut held = io::Cursor::new(self.buffer.into_owned());
         held.get_mut().truncate(self.end);
         held.set_position(start - self.base);
-        (start, held.chain(self.source.unwrap_or_else(|| Box::new(io::empty()))))
+        (start, held.chain(self.source.unwrap_or_else(|| Box::new(Failing(self.failure)))))
+    }
+}
+
+/// A source that has ended, perhaps in an error.
+pub struct Failing(pub Option<io::Error>);
+
+impl Read for Failing {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        self.0.take().map_or(Ok(0), Err)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The tables in which a server finds keys and their expiries.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use super::allocator::Allocated;
 use super::breakdown::Breakdown;
@@ -10,7 +10,7 @@ use super::model::{Model, POINTER};
 use super::share::Share;
 use super::table::Table;
 use crate::rdb::Key;
-use crate::rdb::context::Names;
+use crate::rdb::context::{Names, TemplateMap};
 use crate::server::slot::slot;
 
 /// `hashTemplate`, and `tmplIdChunk` with the IDs in it.
@@ -131,12 +131,12 @@ impl Keyspace {
 }
 
 /// The names that hashes share, and the tables by which the server finds them.
-pub fn templates(model: &Model, templates: &HashMap<u64, Names>) -> Allocated {
+pub fn templates(model: &Model, templates: &TemplateMap) -> Allocated {
     let template = |names: &Names| {
         let strings: Allocated = names.iter().map(|name| model.sds(name.len() as u64)).sum();
         model.allocation(TEMPLATE) + model.allocation(POINTER * names.len() as u64) + strings
     };
-    let count = templates.len() as u64;
+    let count = templates.size() as u64;
     let chunks = model.allocation(ID_CHUNK) * count.div_ceil(IDS_IN_A_CHUNK);
     templates.values().map(template).sum::<Allocated>() + chunks + Table::grown(model, count, 0)
 }

@@ -1,11 +1,8 @@
 //! What each entry of a blob is to the key that holds it.
 
-use std::collections::HashMap;
-use std::sync::Arc;
-
 use crate::base::text::counted;
 use crate::base::value::Value;
-use crate::rdb::context::{Context, Names};
+use crate::rdb::context::{Context, TemplateMap};
 use crate::rdb::grammar::Shape;
 use crate::rdb::primitive::StreamId;
 use crate::rdb::read::stream_node::{self, DELETED, SAME_FIELDS};
@@ -21,7 +18,7 @@ pub enum Contents {
     /// These roles, over and over.
     Repeating(&'static [&'static str]),
     /// A template's ID and then values, whose fields may be in the file's templates.
-    Templated(Arc<HashMap<u64, Names>>),
+    Templated(TemplateMap),
     StreamNode(StreamId),
 }
 
@@ -30,7 +27,9 @@ impl Contents {
 
     pub fn of(value_type: &ValueType, context: &Context) -> Self {
         Self::Repeating(match (value_type.holds, value_type.shape) {
-            (_, Shape::Template { inline: true, .. }) => return Self::Templated(Arc::default()),
+            (_, Shape::Template { inline: true, .. }) => {
+                return Self::Templated(TemplateMap::new_sync());
+            }
             (_, Shape::Template { .. }) => return Self::Templated(context.templates.clone()),
             (Type::Hash, Shape::ExpiringListpack { .. }) => &["field", "value", "expiry"],
             (Type::Set, Shape::ExpiringListpack { .. }) => &["member", "expiry"],
