@@ -2,6 +2,8 @@
 
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
+use std::thread;
+use std::time::Duration;
 
 use anyhow::{Result, bail};
 
@@ -9,7 +11,7 @@ use super::args::Common;
 use super::messages::warn;
 use super::source::{About, Reading};
 use super::status::Status;
-use super::{files, progress};
+use super::{progress, signals};
 use crate::view::browse::{self, App};
 use crate::view::path::name_of;
 
@@ -45,6 +47,14 @@ fn restore() {
     let _ = ratatui::try_restore();
 }
 
+/// A terminal that is closed may send no SIGHUP, and the wait for its next key would never end.
+fn end_with_terminal() {
+    while io::stdout().is_terminal() {
+        thread::sleep(Duration::from_millis(100));
+    }
+    std::process::exit(Status::Trouble as i32);
+}
+
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
     if !io::stdout().is_terminal() || std::env::var_os("TERM").is_some_and(|name| name == "dumb") {
         bail!("browse needs a terminal. For text that can be piped or saved, run zinspect dump");
@@ -59,7 +69,8 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let mut app = App::new(name_of(&args.file), input.kind, file, limits, color)?;
 
     // ratatui itself restores the terminal after a panic.
-    files::on_interrupt(restore)?;
+    signals::before_dying(restore)?;
+    thread::Builder::new().spawn(end_with_terminal)?;
     let browsed = ratatui::try_init().map(FullScreen).map_err(crate::Error::Io);
     browsed
         .inspect_err(|_| restore())

@@ -8,10 +8,10 @@ pub use other::*;
 
 #[cfg(unix)]
 mod unix {
-    use std::fs::{File, Metadata, Permissions};
+    use std::fs::{DirBuilder, File, Metadata, Permissions};
     use std::io;
     use std::os::fd::AsFd;
-    use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+    use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
     use std::path::Path;
 
     use rustix::fs::Mode;
@@ -20,9 +20,9 @@ mod unix {
     const GROUP: u32 = 0o070;
     const OTHERS: u32 = 0o007;
 
-    /// About standard input or output.
-    pub fn about(stream: impl AsFd) -> Option<Metadata> {
-        File::from(stream.as_fd().try_clone_to_owned().ok()?).metadata().ok()
+    /// Standard input or output, as a file.
+    pub fn open(stream: impl AsFd) -> Option<File> {
+        Some(File::from(stream.as_fd().try_clone_to_owned().ok()?))
     }
 
     pub fn is_same(first: &Metadata, second: &Metadata) -> bool {
@@ -56,8 +56,12 @@ mod unix {
         file.set_permissions(Permissions::from_mode(mode))
     }
 
-    pub fn keep_private(folder: &Path) -> io::Result<()> {
-        std::fs::set_permissions(folder, Permissions::from_mode(0o700))
+    pub fn create_private(path: &Path) -> io::Result<File> {
+        File::options().write(true).create_new(true).mode(0o600).open(path)
+    }
+
+    pub fn create_private_folder(path: &Path) -> io::Result<()> {
+        DirBuilder::new().mode(0o700).create(path)
     }
 
     /// Lets those enter a folder who can read `file` in it.
@@ -76,20 +80,6 @@ mod unix {
             other => other,
         }
     }
-
-    /// Runs `clean` on Ctrl-C or SIGTERM, and then dies of the signal while holding what it gave.
-    pub fn on_interrupt<Guard>(clean: impl Fn() -> Guard + Send + 'static) -> io::Result<()> {
-        use signal_hook::consts::{SIGINT, SIGTERM};
-        let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM])?;
-
-        let watch = move || {
-            for signal in &mut signals {
-                let _guard = clean();
-                let _ = signal_hook::low_level::emulate_default_handler(signal);
-            }
-        };
-        std::thread::Builder::new().spawn(watch).map(drop)
-    }
 }
 
 /// Other systems have no owners or modes of this kind.
@@ -99,7 +89,7 @@ mod other {
     use std::io;
     use std::path::Path;
 
-    pub fn about<S>(_stream: S) -> Option<Metadata> {
+    pub fn open<S>(_stream: S) -> Option<File> {
         None
     }
 
@@ -116,8 +106,12 @@ mod other {
         Ok(())
     }
 
-    pub fn keep_private(_folder: &Path) -> io::Result<()> {
-        Ok(())
+    pub fn create_private(path: &Path) -> io::Result<File> {
+        File::create_new(path)
+    }
+
+    pub fn create_private_folder(path: &Path) -> io::Result<()> {
+        std::fs::create_dir(path)
     }
 
     pub fn open_like(_folder: &Path, _file: &Metadata) -> io::Result<()> {
@@ -125,10 +119,6 @@ mod other {
     }
 
     pub fn sync_folder(_folder: &Path) -> io::Result<()> {
-        Ok(())
-    }
-
-    pub fn on_interrupt<Guard>(_clean: impl Fn() -> Guard) -> io::Result<()> {
         Ok(())
     }
 }

@@ -33,6 +33,7 @@ mod rewind;
 mod roundtrip;
 mod salvage;
 mod shards;
+mod signals;
 mod source;
 mod split;
 mod status;

@@ -5,10 +5,9 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use tempfile::NamedTempFile;
 
 use super::stdout::{self, is_stdout};
-use super::temporary::{self, folder_of};
+use super::temporary::{self, Temporary, folder_of};
 use super::{files, source};
 use crate::base::spool::Spool;
 use crate::input::seekable::Seekable;
@@ -37,7 +36,7 @@ fn follow_links(path: &Path) -> io::Result<Option<PathBuf>> {
 /// Output that appears only when `commit` is called.
 pub enum Pending {
     /// A temporary file beside the destination.
-    File { temporary: BufWriter<NamedTempFile>, path: PathBuf },
+    File { file: BufWriter<File>, temporary: Temporary, path: PathBuf },
     /// For standard output, or a device or pipe, which cannot be renamed over.
     Held { spool: Spool, device: Option<PathBuf> },
 }
@@ -64,8 +63,8 @@ impl Pending {
             // A link stays a link: its target is what is replaced.
             Ok(match follow_links(path)?.filter(|_| existing.is_none_or(|file| file.is_file())) {
                 Some(path) => {
-                    let temporary = temporary::file_beside(&path)?;
-                    Self::File { temporary: BufWriter::with_capacity(64 << 10, temporary), path }
+                    let (temporary, file) = Temporary::file_beside(&path)?;
+                    Self::File { file: BufWriter::with_capacity(64 << 10, file), temporary, path }
                 }
                 None => Self::Held { spool: Spool::default(), device: Some(path.into()) },
             })
@@ -79,7 +78,9 @@ impl Pending {
             Self::File { path, .. } | Self::Held { device: Some(path), .. } => {
                 fs::metadata(path).ok()
             }
-            Self::Held { device: None, .. } => files::about(io::stdout()),
+            Self::Held { device: None, .. } => {
+                files::open(io::stdout()).and_then(|file| file.metadata().ok())
+            }
         };
         destination.is_some_and(|output| {
             source::opened().iter().any(|input| files::is_same(input, &output))
@@ -97,9 +98,9 @@ impl Pending {
     /// What has been written, to be read again before `commit`.
     pub fn written(&mut self) -> Result<Seekable> {
         Ok(match self {
-            Self::File { temporary, .. } => {
-                temporary.flush()?;
-                let file = temporary.get_ref().reopen()?;
+            Self::File { file, temporary, path } => {
+                let reopened = file.flush().and_then(|()| File::open(temporary.path()));
+                let file = reopened.with_context(|| cannot_write(path))?;
                 let size = file.metadata()?.len();
                 Seekable::file(file, size)
             }
@@ -109,8 +110,8 @@ impl Pending {
 
     pub fn commit(self) -> Result<()> {
         match self {
-            Self::File { temporary, path } => {
-                rename(temporary, &path).with_context(|| cannot_write(&path))
+            Self::File { file, temporary, path } => {
+                rename(file, temporary, &path).with_context(|| cannot_write(&path))
             }
             Self::Held { mut spool, device: Some(path) } => File::options()
                 .append(true)
@@ -127,28 +128,30 @@ impl Pending {
     }
 }
 
-fn rename(temporary: BufWriter<NamedTempFile>, path: &Path) -> io::Result<()> {
-    let temporary = temporary.into_inner()?;
+fn rename(file: BufWriter<File>, temporary: Temporary, path: &Path) -> io::Result<()> {
+    let file = file.into_inner()?;
     match fs::metadata(path) {
-        Ok(old) => files::take_place_of(temporary.as_file(), &old)?,
-        Err(_) => files::open_as_far_as(temporary.as_file(), &source::opened())?,
+        Ok(old) => files::take_place_of(&file, &old)?,
+        Err(_) => files::open_as_far_as(&file, &source::opened())?,
     }
 
-    temporary.as_file().sync_all()?;
-    temporary.persist(path).map_err(|failed| failed.error)?;
-    files::sync_folder(folder_of(path))
+    file.sync_all()?;
+    drop(file);
+    temporary.rename(path)
 }
 
 pub fn cannot_write(path: &Path) -> String {
-    format!("cannot write {}", name_of(path))
+    // A file in a new folder is named alone, since the folder's temporary name would only puzzle.
+    let is_in_temporary = path.parent().is_some_and(temporary::is_temporary);
+    let shown = path.file_name().filter(|_| is_in_temporary).map_or(path, Path::new);
+    format!("cannot write {}", name_of(shown))
 }
 
 impl Write for Pending {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self {
-            // The temporary file's name would only puzzle the user.
-            Self::File { temporary, path } => temporary.write(bytes).map_err(|error| {
-                io::Error::new(error.kind(), format!("{}: {}", cannot_write(path), error.kind()))
+            Self::File { file, path, .. } => file.write(bytes).map_err(|error| {
+                io::Error::new(error.kind(), format!("{}: {error}", cannot_write(path)))
             }),
             Self::Held { spool, .. } => spool.write(bytes),
         }

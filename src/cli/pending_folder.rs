@@ -4,15 +4,15 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use tempfile::TempDir;
 
+use super::files;
 use super::pending::{Pending, cannot_write};
-use super::{files, temporary};
+use super::temporary::Temporary;
 use crate::log::folder::file_name;
 use crate::view::path::name_of;
 
 pub struct PendingFolder {
-    temporary: TempDir,
+    temporary: Temporary,
     path: PathBuf,
 }
 
@@ -24,7 +24,7 @@ impl PendingFolder {
         }
 
         let path = fs::canonicalize(path).unwrap_or(path.into());
-        let temporary = temporary::folder_beside(&path).with_context(|| cannot_write(&path))?;
+        let temporary = Temporary::folder_beside(&path).with_context(|| cannot_write(&path))?;
         Ok(Self { temporary, path })
     }
 
@@ -35,11 +35,10 @@ impl PendingFolder {
 
     pub fn commit(self) -> Result<()> {
         let rename = || {
-            if let Some(file) = fs::read_dir(&self.temporary)?.next() {
+            if let Some(file) = fs::read_dir(self.temporary.path())?.next() {
                 files::open_like(self.temporary.path(), &file?.metadata()?)?;
             }
-            fs::rename(&self.temporary, &self.path)?;
-            files::sync_folder(temporary::folder_of(&self.path))
+            self.temporary.rename(&self.path)
         };
         rename().with_context(|| cannot_write(&self.path))
     }

@@ -13,6 +13,7 @@ use super::messages::{note, warn};
 use super::{files, progress};
 use crate::base::limits::Limits;
 use crate::input::seekable::{Position, Seekable};
+use crate::input::unchanged::AsOpened;
 use crate::input::{Data, Input, Kind};
 use crate::log::aof::{AfterSnapshot, Aof, NO_FILE_NAMED};
 use crate::log::folder;
@@ -58,6 +59,16 @@ impl<R: Read> Read for Counting<R> {
     }
 }
 
+/// A file that is given as standard input. It is read from wherever the shell has left it.
+struct Redirected(File, AsOpened);
+
+impl Read for Redirected {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let read = self.0.read(buffer)?;
+        self.1.confirm(&self.0).map(|()| read)
+    }
+}
+
 pub fn data(path: &Path) -> crate::Result<Data<'static>> {
     let stream = |source: Box<dyn Read + Send>| {
         let position = Position::default();
@@ -66,7 +77,14 @@ pub fn data(path: &Path) -> crate::Result<Data<'static>> {
     };
 
     if path == Path::new("-") {
-        opened().extend(files::about(io::stdin()).filter(Metadata::is_file));
+        if let Some(file) = files::open(io::stdin())
+            && let about = file.metadata()?
+            && about.is_file()
+        {
+            let as_opened = AsOpened::of(&file, &about)?;
+            opened().push(about);
+            return Ok(stream(Box::new(Redirected(file, as_opened))));
+        }
         if !io::stdin().is_terminal() {
             return Ok(stream(Box::new(io::stdin())));
         }
@@ -81,7 +99,7 @@ pub fn data(path: &Path) -> crate::Result<Data<'static>> {
     opened().extend(file.metadata().ok().filter(Metadata::is_file));
     match file.metadata()? {
         about if about.is_file() && about.len() > 0 => {
-            let seekable = Seekable::file(file, about.len());
+            let seekable = Seekable::input(file, &about)?;
             progress::follow(name_of(path), seekable.position.clone(), Some(about.len()));
             Ok(Data::Seekable(seekable))
         }
@@ -97,9 +115,8 @@ fn seekable(path: &Path) -> io::Result<Seekable> {
         return Err(io::Error::other(format!("{} is not a regular file", name_of(path))));
     }
 
-    let size = about.len();
-    opened().push(about);
-    Ok(Seekable::file(file, size))
+    opened().push(about.clone());
+    Seekable::input(file, &about)
 }
 
 impl Reading {

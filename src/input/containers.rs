@@ -4,7 +4,7 @@ use std::io::{self, Cursor, Read};
 
 use super::frames::Codec;
 use super::seekable::Seekable;
-use crate::base::compression::BadCompression;
+use crate::base::compression::{BadCompression, is_from_source};
 use crate::base::error::{Error, Result};
 use crate::base::text::label;
 use crate::rdb::read::parsers;
@@ -19,9 +19,9 @@ pub fn is_tar(head: &[u8]) -> bool {
 
 /// The only snapshot in an archive.
 pub fn from_tar(source: ByteStream) -> Result<ByteStream<'static>> {
-    let broken = |error: io::Error| match error.raw_os_error() {
-        Some(_) => Error::Io(error),
-        None => Error::unreadable(format!("the tar archive is damaged: {error}")),
+    let broken = |error: io::Error| match is_from_source(&error) {
+        true => Error::Io(error),
+        false => Error::unreadable(format!("the tar archive is damaged: {error}")),
     };
     let refusal = |what: String| {
         Error::unreadable(format!("this tar archive has {what}. Unpack it with: tar -xf FILE"))

@@ -92,6 +92,32 @@ fn payload_fault(bytes: &[u8], limits: Limits) -> Option<Code> {
     }
 }
 
+/// Whether some megabytes may be the start of a payload or a blob, or of a file with a damaged
+/// head.
+pub fn starts_large_input(start: &[u8], limits: Limits) -> bool {
+    // A payload goes on past these bytes, or is the first of several.
+    let mut records = Records::payload(Box::new(start), u64::MAX, 0, limits);
+    let is_payload = match records.next_key().and_then(|_| records.skip()) {
+        Ok(()) => start.get(..records.offset() as usize + PAYLOAD_TRAILER).is_some_and(has_trailer),
+        Err(Error::Damaged(fault)) => matches!(fault.0.code, Code::Truncated | Code::TooLarge),
+        Err(_) => false,
+    };
+
+    let is_blob = |packing: Packing| {
+        let size = start.first_chunk().map_or(0, |size| u32::from_le_bytes(*size) as usize);
+        size >= start.len() && likeness(packing, &start[..64 << 10]) >= 5
+    };
+    let is_intset = intset::header(start).is_ok();
+
+    // An aux field of a snapshot, or a command of an AOF.
+    let is_file =
+        [&b"redis-bits"[..], b"\r\n*3\r\n$"].iter().any(|sign| unwrap::contains(start, sign));
+    is_payload
+        || is_intset
+        || is_file
+        || [Packing::Ziplist, Packing::Listpack].into_iter().any(is_blob)
+}
+
 /// The kind that damaged bytes most resemble.
 pub fn resembles(bytes: &[u8], limits: Limits) -> Option<Kind> {
     likeliest(bytes, limits, 2)

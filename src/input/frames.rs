@@ -4,7 +4,7 @@
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use super::lz4::{self, Legacy};
-use crate::base::compression::BadCompression;
+use crate::base::compression::{BadCompression, is_from_source};
 use crate::rdb::read::window::ByteStream;
 
 /// The most that a decoder may keep of its own output. `zstd --long` goes no further.
@@ -164,10 +164,9 @@ impl<'a> Frames<'a> {
 
 impl Read for Frames<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        // An error that is not the system's is the decoder's own.
-        self.decode(buffer).map_err(|error| match error.raw_os_error() {
-            Some(_) => error,
-            None => io::Error::other(BadCompression(error.to_string())),
+        self.decode(buffer).map_err(|error| match is_from_source(&error) {
+            true => error,
+            false => io::Error::other(BadCompression(error.to_string())),
         })
     }
 }

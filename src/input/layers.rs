@@ -1,6 +1,6 @@
 //! Peels an input a layer at a time until its kind is known.
 
-use std::io::Read;
+use std::io::{Cursor, Read};
 
 use super::data::Data;
 use super::key_list::{self, KeyForm, Paste};
@@ -120,7 +120,7 @@ impl Unwrapper {
         }
 
         // What remains is binary. It is loaded to be told apart, unless it is too large for that.
-        let seekable = data.into_whole()?;
+        let seekable = self.keep(data)?;
         let end = seekable.read_at(seekable.end.saturating_sub(4096), 4096)?;
         if self.forced.is_none()
             && detect::ends_like_aof(&end)
@@ -137,6 +137,33 @@ impl Unwrapper {
             return Err(too_large(0, "the blob", seekable.end, self.limits.string).into());
         }
         self.bytes(seekable.read_at(0, seekable.end)?)
+    }
+
+    /// A small compressed file can unpack to more than any disk holds. So a large one is kept only
+    /// if its start is that of some kind.
+    fn keep(&mut self, data: Data) -> Result<Seekable> {
+        let is_unpacked = !self.provenance.forms.is_empty() && self.forced.is_none();
+        let mut source = match data {
+            Data::Stream(source) if is_unpacked => source,
+            other => return other.into_whole(),
+        };
+
+        let mut start = Vec::new();
+        let read = source.by_ref().take(SMALL).read_to_end(&mut start);
+        read.map_err(|error| BadCompression::sort(error, start.len() as u64))?;
+        if start.len() as u64 == SMALL && !detect::starts_large_input(&start, self.limits) {
+            return Err(self.unknown_kind());
+        }
+        Data::Stream(Box::new(Cursor::new(start).chain(source))).into_whole()
+    }
+
+    fn unknown_kind(&mut self) -> Error {
+        let inside =
+            self.provenance.forms.last().map_or(String::new(), |form| format!(", read as {form},"));
+        self.hint = Some("if it is a damaged one, name its kind with --as");
+        Error::unreadable(format!(
+            "the input{inside} is no RDB file, payload or blob that zinspect knows"
+        ))
     }
 
     fn file<'a>(&mut self, data: Data<'a>, head: &[u8]) -> Result<Step<'a>> {
@@ -244,15 +271,7 @@ impl Unwrapper {
         let Some(kind) =
             self.forced.or_else(|| detect::resembles(bytes, self.limits)).or(self.fallback)
         else {
-            let inside = self
-                .provenance
-                .forms
-                .last()
-                .map_or(String::new(), |form| format!(", read as {form},"));
-            self.hint = Some("if it is a damaged one, name its kind with --as");
-            return Err(Error::unreadable(format!(
-                "the input{inside} is no RDB file, payload or blob that zinspect knows"
-            )));
+            return Err(self.unknown_kind());
         };
 
         if kind == Kind::Payload && !detect::has_trailer(bytes) {

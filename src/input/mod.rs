@@ -3,7 +3,7 @@
 //! `layers` takes raw `data` and peels it until `detect` knows its `kind`, which gives a `known`
 //! input. `unwrap`, `frames`, `lz4` and `containers` undo what was done to a whole file. `pasted`
 //! tries the readers of text forms, and `lossy` explains what cannot be restored. `seekable` is
-//! bytes that can be read again.
+//! bytes that can be read again, which must stay `unchanged`.
 
 mod containers;
 pub mod data;
@@ -22,6 +22,7 @@ mod numbers;
 mod pasted;
 mod quoted;
 pub mod seekable;
+pub mod unchanged;
 pub mod unwrap;
 
 pub use data::Data;

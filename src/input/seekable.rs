@@ -1,11 +1,12 @@
 //! Input that can be read more than once, from any offset.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{self, Read, Seek, Write};
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::unchanged::{AsOpened, read_at};
 use crate::base::compression::BadCompression;
 use crate::base::error::Error;
 use crate::base::limits::CHUNK;
@@ -20,7 +21,8 @@ pub type Position = Arc<AtomicU64>;
 
 enum Backing {
     Memory(Vec<u8>),
-    File(File),
+    /// A temporary file, or an input that another program could change.
+    File(File, Option<AsOpened>),
 }
 
 #[derive(Clone)]
@@ -52,7 +54,13 @@ impl Seekable {
     }
 
     pub fn file(file: File, size: u64) -> Self {
-        Self::new(Backing::File(file), size)
+        Self::new(Backing::File(file, None), size)
+    }
+
+    /// As `file`, but reading fails once the file has shrunk or been overwritten.
+    pub fn input(file: File, about: &Metadata) -> io::Result<Self> {
+        let as_opened = AsOpened::of(&file, about)?;
+        Ok(Self::new(Backing::File(file, Some(as_opened)), about.len()))
     }
 
     /// Keeps all of a stream that is at offset `start`. If its compression breaks, gives what came
@@ -127,11 +135,13 @@ impl Read for SeekableReader {
         let at = self.offset.checked_sub(self.seekable.start).ok_or(io::ErrorKind::NotSeekable)?;
         let read = match &*self.seekable.backing {
             Backing::Memory(bytes) => bytes.get(at as usize..).unwrap_or_default().read(buffer)?,
-            Backing::File(file) => {
+            Backing::File(file, as_opened) => {
                 // A file that grows meanwhile is read at the size that it had.
                 let left = self.seekable.end.saturating_sub(self.offset);
                 let size = left.min(buffer.len() as u64) as usize;
-                read_at(file, &mut buffer[..size], at)?
+                let read = read_at(file, &mut buffer[..size], at)?;
+                as_opened.as_ref().filter(|_| size > 0).map_or(Ok(()), |was| was.confirm(file))?;
+                read
             }
         };
 
@@ -145,14 +155,4 @@ impl Read for SeekableReader {
         self.seekable.position.store(self.offset, Ordering::Relaxed);
         Ok(read)
     }
-}
-
-/// Reads without the file's own position, so that threads need not wait for each other.
-fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-    #[cfg(unix)]
-    return std::os::unix::fs::FileExt::read_at(file, buffer, offset);
-    #[cfg(windows)]
-    return std::os::windows::fs::FileExt::seek_read(file, buffer, offset);
-    #[cfg(not(any(unix, windows)))]
-    return { file }.seek(io::SeekFrom::Start(offset)).and_then(|_| { file }.read(buffer));
 }

@@ -42,7 +42,7 @@ impl fmt::Debug for Reader {
 fn open_file(path: &Path) -> io::Result<Seekable> {
     let file = File::open(path)?;
     match file.metadata()? {
-        about if about.is_file() => Ok(Seekable::file(file, about.len())),
+        about if about.is_file() => Seekable::input(file, &about),
         _ => Ok(Seekable::keep(file, 0)?.0),
     }
 }

@@ -153,7 +153,7 @@ fn it_follows_a_resize_and_restores_the_terminal_on_any_exit() {
     assert!(terminal.press("q").ends().success());
 
     assert!(browse(&sample(), 80).0.press("\x03").ends().success());
-    for (name, number) in [("TERM", 15), ("INT", 2)] {
+    for (name, number) in [("TERM", 15), ("INT", 2), ("HUP", 1), ("QUIT", 3)] {
         let (mut terminal, _folder) = browse(&sample(), 80);
         shell(&format!("kill -{name} {}", terminal.child.id())).ok();
         assert_eq!(terminal.ends().signal(), Some(number));

@@ -1,8 +1,8 @@
 //! Exit codes behind a closed pipe, the files that commands write, and the memory that they take.
 
 use std::fs;
-use std::io::Write;
-use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
+use std::io::{Read, Write};
+use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt, chown};
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -12,7 +12,7 @@ use serde_json::json;
 use zinspect::blob::Ziplist;
 use zinspect::rdb::Writer;
 
-use crate::harness::{PROGRAM, ROOT, encode, finish, shell};
+use crate::harness::{PROGRAM, ROOT, aof, encode, finish, shell};
 
 const VALID: &str = "testdata/corpus/redis-7.0-all-types.rdb";
 const DAMAGED: &str = "testdata/damaged/ziplist-prevlen.rdb";
@@ -81,9 +81,11 @@ fn a_new_file_is_no_more_readable_than_its_input() {
 
 #[test]
 fn a_signal_leaves_no_temporary_file() {
-    for (name, number) in [("INT", 2), ("TERM", 15)] {
+    for (name, number) in [("HUP", 1), ("INT", 2), ("QUIT", 3), ("TERM", 15)] {
         let folder = tempfile::tempdir().unwrap();
-        let mut command = Command::new(PROGRAM);
+        // A shell that starts the tests in the background makes them ignore some signals.
+        let mut command = Command::new("env");
+        command.args(["--default-signal", "prlimit", "--core=0", PROGRAM]);
         command.args(["convert", "--for", "redis-7.2", "-o", "out"]).current_dir(&folder);
         let mut child = command.stdin(Stdio::piped()).spawn().unwrap();
 
@@ -101,6 +103,89 @@ fn a_signal_leaves_no_temporary_file() {
         assert_eq!(child.wait().unwrap().signal(), Some(number));
         assert_eq!(files().count(), 0, "{name}");
     }
+}
+
+#[test]
+fn a_hangup_that_is_ignored_stays_ignored() {
+    let script = format!(
+        "mkfifo pipe; nohup zinspect convert --for redis-7.0 -o out < pipe > /dev/null 2>&1 &
+        exec 3> pipe; until ls -A | grep -q zinspect; do sleep 0.01; done
+        kill -HUP $!; cat {VALID} >&3; exec 3>&-; wait $! && zinspect check out"
+    );
+    shell(&script).ok();
+}
+
+#[test]
+fn a_limit_of_the_system_is_named_in_its_words_and_leaves_nothing() {
+    for (limit, command, words) in [
+        ("-f 8", "convert --for redis-7.0", "File too large"),
+        ("-f 8", "split --db 0 --shards 2", "File too large"),
+        ("-n 30", "split --db 0 --shards 50", "Too many open files"),
+    ] {
+        let done =
+            shell(&format!("(ulimit {limit}; zinspect {command} {VALID} -o out; echo $?); ls -A"));
+        assert!(
+            done.text().ends_with("\n2\ntestdata\n") && !done.text().contains(".zinspect"),
+            "{}",
+            done.text()
+        );
+        done.says(words);
+    }
+}
+
+#[test]
+fn a_signal_at_any_step_of_split_leaves_all_of_its_output_or_none() {
+    let script = format!(
+        "for delay in $(seq 0 2 60); do
+            zinspect split {VALID} --db 0 --shards 100 -o out > /dev/null &
+            until ls -A | grep -q 'zinspect\\|out'; do :; done
+            sleep $(printf 0.%03d $delay); kill $!; wait $!
+            echo left $(ls -A | grep -c zinspect) $(ls -A out | wc -l); rm -rf out .zinspect*
+        done 2> /dev/null | sort -u"
+    );
+    let done = shell(&script).exits(0);
+    assert!(
+        done.text().lines().all(|line| ["left 0 0", "left 0 100"].contains(&line)),
+        "{}",
+        done.text()
+    );
+}
+
+/// Runs a script until it waits for its output to be read, changes its input, and gives its exit
+/// code.
+fn code_after_change(script: &str, input: &[u8], change: impl FnOnce(fs::File)) -> Option<i32> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, input).unwrap();
+
+    let mut command = Command::new("sh");
+    command.args(["-c", script, PROGRAM]).arg(file.path());
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    change(file.reopen().unwrap());
+    child.wait_with_output().unwrap().status.code()
+}
+
+#[test]
+fn an_input_may_grow_while_it_is_read_but_not_shrink_or_be_overwritten() {
+    let (old, new) = (aof("SET key value").repeat(50_000), aof("SET KEY VALUE").repeat(50_001));
+    let code = |change: &dyn Fn(fs::File)| code_after_change("$0 log $1", &old, change);
+    assert_eq!(code(&|file| file.set_len(old.len() as u64 / 2).unwrap()), Some(2));
+    assert_eq!(code(&|mut file| file.write_all(&new[..old.len()]).unwrap()), Some(2));
+    assert_eq!(code(&|mut file| file.write_all(&new).unwrap()), Some(2));
+    assert_eq!(code(&|file| file.write_all_at(&new, old.len() as u64).unwrap()), Some(0));
+
+    let snapshot = [&b"REDIS0009"[..], &b"\0\x01k\x01v".repeat(1 << 20)].concat();
+    let shrink = |file: fs::File| file.set_len(4 << 20).unwrap();
+    assert_eq!(code_after_change("$0 export --threads 1 < $1", &snapshot, shrink), Some(2));
+}
+
+#[test]
+fn compressed_bytes_of_no_kind_are_refused_before_they_fill_a_disk() {
+    let check =
+        |bytes: &str| shell(&format!("{bytes} | gzip -1 > big; TMPDIR=none zinspect check big"));
+    check("head -c 30000000 /dev/zero").exits(1).says("no RDB file, payload or blob");
+    // A payload with a long string does need the room.
+    check(r"(printf '\0\200\1\0\0\0'; head -c 16777216 /dev/zero)").exits(2).says("TMPDIR");
 }
 
 #[test]
@@ -218,4 +303,10 @@ fn a_long_string_is_held_once() {
 
     assert!(within(64, "export --format csv FILE", &file).ends_with("a,\",,\n 0\n"));
     assert!(within(64, "export --format resp FILE", &file).ends_with("a,\r\n 0\n"));
+
+    // `docs/speed.md` gives these two commands more.
+    assert!(within(64 + 3 * 30, "roundtrip FILE", &file).ends_with(" 0\n"));
+    assert!(
+        within(64 + 4 * 30, "export --format parquet FILE -o /dev/null", &file).ends_with(" 0\n")
+    );
 }

@@ -31,7 +31,8 @@ impl Terminal {
 
         // `setsid` makes it the program's own terminal, in place of the one that runs the tests.
         let mut command = Command::new("setsid");
-        command.args(["--ctty", PROGRAM]).args(words).current_dir(ROOT).env("TERM", "xterm");
+        command.args(["--ctty", "env", "--default-signal", "prlimit", "--core=0", PROGRAM]);
+        command.args(words).current_dir(ROOT).env("TERM", "xterm");
         let child = command.stdin(slave()).stdout(slave()).stderr(slave()).spawn().unwrap();
 
         let (sender, output) = mpsc::channel();
@@ -120,4 +121,26 @@ impl Drop for Terminal {
         let _ = self.child.kill();
         let _ = self.child.wait();
     }
+}
+
+#[test]
+fn browse_ends_when_its_terminal_is_gone_though_no_signal_says_so() {
+    let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
+    let mut master = File::from(pty::openpt(flags).unwrap());
+    pty::unlockpt(&master).unwrap();
+    let slave = || File::from(pty::ioctl_tiocgptpeer(&master, flags).unwrap());
+
+    let mut command = Command::new("timeout");
+    command.args(["-s", "KILL", "30", "setsid", PROGRAM, "browse", "testdata/pasted/rdb.original"]);
+    let mut child = command
+        .current_dir(ROOT)
+        .env("TERM", "xterm")
+        .stdin(slave())
+        .stdout(slave())
+        .spawn()
+        .unwrap();
+    master.read_exact(&mut [0]).unwrap();
+    std::thread::sleep(Duration::from_millis(300));
+    drop(master);
+    assert_eq!(child.wait().unwrap().code(), Some(2));
 }
