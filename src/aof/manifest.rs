@@ -71,6 +71,7 @@ pub fn parse(text: &[u8]) -> (Vec<Entry>, Vec<Fault>) {
     let mut entries = Vec::<Entry>::new();
     let mut faults = Vec::new();
     let mut offset = 0;
+    let mut last_seqs = [None; FileType::ALL.len()];
 
     // The rest of a line that is too long is read as the next line, even after a comment.
     let lines = text.split_inclusive(|&byte| byte == b'\n');
@@ -81,8 +82,7 @@ pub fn parse(text: &[u8]) -> (Vec<Entry>, Vec<Fault>) {
             continue;
         }
 
-        let last_seq =
-            |wanted| entries.iter().rfind(|entry| entry.file_type == wanted).map(|entry| entry.seq);
+        let last_seq = |wanted| last_seqs[wanted as usize];
         let read = entry(line).and_then(|parsed| match parsed.file_type {
             _ if !line.ends_with(b"\n") => Err("a short line with a line end"),
             FileType::Base if last_seq(FileType::Base).is_some() => Err("only one base"),
@@ -93,7 +93,10 @@ pub fn parse(text: &[u8]) -> (Vec<Entry>, Vec<Fault>) {
         });
 
         match read {
-            Ok(parsed) => entries.push(parsed),
+            Ok(parsed) => {
+                last_seqs[parsed.file_type as usize] = Some(parsed.seq);
+                entries.push(parsed);
+            }
             Err(expected) => {
                 let found = preview(line.trim_ascii_end(), 60);
                 faults.push(Fault::new(Code::Manifest, start, "line", found, expected));

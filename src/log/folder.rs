@@ -14,7 +14,7 @@ use crate::input::seekable::Seekable;
 use crate::input::unwrap::{contains, is_rdb};
 
 const SUFFIX: &str = ".manifest";
-const LARGEST_MANIFEST: u64 = 1 << 20;
+const LARGEST_MANIFEST: u64 = 64 << 20;
 
 /// Opens one file of a folder.
 pub type OpenFile<'o> = &'o dyn Fn(&Path) -> io::Result<Seekable>;
@@ -144,6 +144,11 @@ pub fn open(path: &Path, open: OpenFile) -> Result<(Manifest, Vec<ListedFile>)> 
     };
 
     let (mut entries, faults) = match open(&manifest_name)? {
+        Some(file) if file.end > LARGEST_MANIFEST => {
+            let fault =
+                Fault::new(Code::Manifest, 0, "the manifest", "over 64 MiB", "a short text");
+            (Vec::new(), vec![fault])
+        }
         Some(file) => manifest::parse(&file.read_at(0, LARGEST_MANIFEST)?),
         None => (Vec::new(), vec![Fault::new(Code::Manifest, 0, "the manifest", "missing", "")]),
     };
@@ -155,8 +160,9 @@ pub fn open(path: &Path, open: OpenFile) -> Result<(Manifest, Vec<ListedFile>)> 
         let stem = manifest_name.strip_suffix(SUFFIX.as_bytes()).unwrap_or(&manifest_name);
         let (guessed, quality) = guess(&names, stem);
         // A file that a valid line names is wanted even if it is gone.
-        entries
-            .retain(|entry| entry.file_type != FileType::History && !names.contains(&entry.name));
+        entries.retain(|entry| {
+            entry.file_type != FileType::History && names.binary_search(&entry.name).is_err()
+        });
         entries.extend(guessed);
         entries.sort_by_key(|entry| entry.seq);
         was_guessed = Some(quality);
