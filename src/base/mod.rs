@@ -3,6 +3,7 @@
 //! An `error` ends a call, a `fault` is damage at a known place, and a `finding` is a fault with
 //! its verdict. The other files are small tools that do not know about Redis.
 
+pub mod budget;
 pub mod by_name;
 pub mod clock;
 pub mod compression;

@@ -3,9 +3,10 @@
 use std::io::{BufReader, Read};
 use std::ops::Range;
 
-use super::search;
+use super::search::{self, AfterDamage};
 use super::section::CommandSection;
 use crate::aof::item::{Command, Item, Note};
+use crate::base::budget::Budget;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Cause, Code, Fault};
 use crate::base::text::counted;
@@ -48,6 +49,10 @@ pub struct Gap {
     /// Whether commands follow it.
     pub is_followed: bool,
     pub tears_transaction: bool,
+    /// Where commands start in it that are only the contents of a value.
+    pub foreign_start: Option<u64>,
+    /// Whether the commands after it could still be the contents of a value.
+    pub leaves_doubt: bool,
 }
 
 impl State {
@@ -117,11 +122,16 @@ pub fn has_bare_line_feeds(section: &CommandSection) -> Result<bool> {
 pub struct Scanner {
     state: State,
     offset: u64,
+    pub(super) budget: Budget,
 }
 
 impl Scanner {
     pub fn new(section: &CommandSection) -> Self {
-        Self { state: State::default(), offset: section.start }
+        Self {
+            state: State::default(),
+            offset: section.start,
+            budget: Budget::new(section.file.end),
+        }
     }
 
     /// Gives `each` the events in about the next `size` bytes. Returns whether there are more.
@@ -134,7 +144,7 @@ impl Scanner {
     ) -> Result<bool> {
         let mut part = self.offset..self.offset.saturating_add(size).min(section.file.end);
         while let Some(cause) = self.state.read(section, &mut part, &mut each)? {
-            let gap = skip_damage(section, &mut self.state, part.start, cause)?;
+            let gap = skip_damage(section, &mut self.state, part.start, cause, &mut self.budget)?;
             part.start = gap.range.end;
             each(Event::Gap(gap))?;
         }
@@ -147,12 +157,9 @@ impl Scanner {
         let cause =
             Fault::new(Code::Transaction, start, "MULTI", "still open at the end", "an EXEC");
         each(Event::Gap(Gap {
-            range: start..section.file.end,
-            cause: cause.in_part(section.place.name.as_ref()),
-            databases: [db; 2],
             is_unfinished_end: true,
-            is_followed: false,
             tears_transaction: true,
+            ..Gap::new(start..section.file.end, cause, db, section)
         }))?;
         Ok(false)
     }
@@ -171,21 +178,26 @@ fn skip_damage(
     state: &mut State,
     offset: u64,
     mut cause: Fault,
+    budget: &mut Budget,
 ) -> Result<Gap> {
     let (start, db_before) = state.transaction.unwrap_or((offset, state.db));
-    let mut run = None;
+    let AfterDamage { mut run, mut foreign_start } = AfterDamage::default();
 
     if has_bare_line_feeds(&CommandSection { start: offset, ..section.clone() })? {
         let found = "LF, as git or a transfer in text mode leaves it";
         cause = Fault::new(Code::LineEnds, offset, "every line end", found, "CRLF");
     } else {
         // A damaged size may have swallowed intact commands, so the search starts inside this one.
-        run = search::next_run(section, offset + 1)?;
+        budget.pay(2 * search::RUN_COST + cause.offset().saturating_sub(offset));
+        let cut_word = (cause.0.code == Code::Truncated).then(|| cause.offset());
+        AfterDamage { run, foreign_start } =
+            search::next_run(section, offset + 1, cut_word, budget)?;
         cause = named(section, cause, run.as_ref().map_or(section.file.end, |run| run.start))?;
     }
 
     let mut torn = run.as_ref().map_or(0..0, |run| run.start..run.torn_until.unwrap_or(run.start));
     let tears_transaction = state.transaction.is_some() || !torn.is_empty();
+    let leaves_doubt = run.as_ref().is_some_and(|run| !run.is_certain);
     let end = run.map_or(section.file.end, |_| torn.end);
 
     // The rest of a torn transaction is dropped, but a SELECT in it still holds for what follows.
@@ -200,6 +212,8 @@ fn skip_damage(
         databases: [db_before, state.db],
         is_followed,
         tears_transaction,
+        foreign_start,
+        leaves_doubt,
     })
 }
 
@@ -225,6 +239,20 @@ fn named(section: &CommandSection, mut fault: Fault, end: u64) -> Result<Fault> 
 }
 
 impl Gap {
+    /// One that changes nothing for the commands after it, which are in database `db`.
+    pub fn new(range: Range<u64>, cause: Fault, db: u64, section: &CommandSection) -> Self {
+        Self {
+            is_followed: range.end < section.file.end,
+            range,
+            cause: cause.in_part(section.place.name.as_ref()),
+            databases: [db; 2],
+            is_unfinished_end: false,
+            tears_transaction: false,
+            foreign_start: None,
+            leaves_doubt: false,
+        }
+    }
+
     /// Whether a server with its default settings drops these bytes, and starts.
     pub fn is_forgiven_in(&self, section: &CommandSection) -> bool {
         self.is_unfinished_end && section.place.is_last

@@ -1,6 +1,6 @@
 //! The patterns that the names in a file follow, such as `user:` and a number.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 /// A file with more patterns than this follows no useful pattern.
 const MOST_PATTERNS: usize = 1024;
@@ -36,4 +36,29 @@ fn pattern_of(name: &[u8]) -> Vec<u8> {
     let mut pattern: Vec<_> = name.iter().take(256).map(masked).collect();
     pattern.dedup_by(|next, last| *next == b'0' && *last == b'0');
     pattern
+}
+
+/// How names start. That is enough to tell the keys of two programs apart, even if the rest of each
+/// name is random.
+#[derive(Default)]
+pub struct NameStarts {
+    counts: HashMap<[u8; 3], u64, foldhash::fast::RandomState>,
+    pub names: u64,
+}
+
+impl NameStarts {
+    pub fn learn(&mut self, name: &[u8]) {
+        let mut start = [0; 3];
+        for (place, byte) in start.iter_mut().zip(name) {
+            *place = if byte.is_ascii_digit() || !byte.is_ascii_graphic() { b'0' } else { *byte };
+        }
+        *self.counts.entry(start).or_default() += 1;
+        self.names += 1;
+    }
+
+    /// Whether at least half of these names start as one of `others` does.
+    pub fn are_like(&self, others: &Self) -> bool {
+        let shared = self.counts.iter().filter(|(start, _)| others.counts.contains_key(*start));
+        2 * shared.map(|(_, count)| count).sum::<u64>() >= self.names
+    }
 }

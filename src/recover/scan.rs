@@ -7,7 +7,8 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::candidate::{CONVINCING, Candidate, CandidateKind, SECTOR};
-use super::search::{RecordSearch, SHORT_NAME};
+use super::foreign::{OwnRecords, Resumed};
+use super::search::{FILE_READ_COST, RecordSearch, SHORT_NAME};
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
@@ -26,6 +27,9 @@ use crate::validate::record::Checker;
 
 /// A record is released once this many follow it, however little evidence they have.
 const MOST_HELD: usize = 32;
+
+/// What a break costs the budget of the search, since reading starts anew after it.
+const BREAK_COST: u64 = 2 * FILE_READ_COST;
 
 /// A fault this close to the end of the input means that the file is cut short there.
 const NEAR_END: u64 = 64;
@@ -59,6 +63,8 @@ pub struct Gap {
     pub is_followed: bool,
     /// The database in which it starts.
     pub db: u64,
+    /// Where records start in it that are only the contents of a value.
+    pub foreign_start: Option<u64>,
 }
 
 impl Gap {
@@ -111,7 +117,8 @@ pub struct DamageScan<'t> {
     /// Where a block is known to be missing, though all the records fit.
     pub suspect_ranges: Vec<Range<u64>>,
     seekable: Seekable,
-    search: RecordSearch,
+    pub(super) search: RecordSearch,
+    own_records: OwnRecords,
     held: VecDeque<Candidate>,
 }
 
@@ -131,8 +138,8 @@ impl<'t> DamageScan<'t> {
         context.version = if has_header { context.version } else { ASSUMED_VERSION };
         let checker = Checker::new(context.limits, target);
         let search = RecordSearch::new(seekable.clone(), &context, has_header);
-        let (suspect_ranges, held) = Default::default();
-        Self { checker, context, has_header, suspect_ranges, seekable, search, held }
+        let (suspect_ranges, own_records, held) = Default::default();
+        Self { checker, context, has_header, suspect_ranges, seekable, search, own_records, held }
     }
 
     /// Reads a whole file. `cause` is the fault in its header, if there is one.
@@ -212,7 +219,7 @@ impl<'t> DamageScan<'t> {
                         .map(|()| None);
                 }
                 Err(Error::Damaged(fault)) if fault.0.code != Code::Foreign => {
-                    self.search.budget.pay_for_try(records.offset() - at);
+                    self.search.budget.pay(BREAK_COST + records.offset() - at);
                     return Ok(Some(Break { start: at, cause: fault, next: None }));
                 }
                 Err(error) => return Err(error),
@@ -333,6 +340,9 @@ impl<'t> DamageScan<'t> {
             Some(known) => Some(known),
             None => self.search.find(from, start, &mut self.context, &mut self.has_header)?,
         };
+        let is_in_cut_value = cause.0.code == Code::Truncated && cause.key().is_some();
+        let Resumed { next, foreign_start } =
+            self.own_records.resume(&mut self.search, next, &self.context, is_in_cut_value)?;
         if next.is_some_and(|next| next < start) {
             let context = self.context.clone();
             self.retract(self.held.len() - 1, &mut start, &mut cause, true);
@@ -359,6 +369,7 @@ impl<'t> DamageScan<'t> {
             zeros,
             is_followed: next.is_some(),
             db: self.context.db,
+            foreign_start,
         }))?;
         Ok(next)
     }

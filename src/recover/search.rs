@@ -25,10 +25,10 @@
 
 use std::ops::Range;
 
-use super::budget::{Allowance, Budget};
 use super::candidate::{CONVINCING, Candidate, CandidateKind};
 use super::seen::SeenRecords;
 use super::value_end;
+use crate::base::budget::{AT_START, Budget};
 use crate::base::error::{Error, Result};
 use crate::base::fault::Code;
 use crate::base::text::is_text;
@@ -37,7 +37,7 @@ use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::opcode::{EOF, Op};
 use crate::rdb::read::parsers;
 use crate::rdb::read::record_start::{NameKind, may_start_record, name_kind};
-use crate::rdb::read::records::Records;
+use crate::rdb::read::records::{Record, Records};
 use crate::rdb::read::window::Window;
 use crate::rdb::types::ValueType;
 use crate::validate::record::Checker;
@@ -69,14 +69,28 @@ const NEAR: u64 = 256;
 /// With fewer bytes than this in view, a key may run past them only because it starts at the edge.
 const VIEW_EDGE: usize = 4096;
 
+/// This much of the budget is kept for tries whose first bytes look like those of the file's real
+/// records. Noise invites far more of the other kind, which must not use it up.
+const RESERVE: i64 = AT_START / 8 * 7;
+
+/// The least that a try costs.
+const TRY_COST: u64 = 512;
+
+/// What each byte costs to check in the first bytes of a value that has faults.
+const FAULTY_COST: u64 = 192;
+const MOST_FAULTY: u64 = 64 << 10;
+
+/// What it costs to look at the bytes before a key for the end of a value.
+const LOOK_BACK_COST: u64 = 16 * value_end::LOOK_BACK;
+
 /// What it costs to read a record from the file, and not from the bytes in view.
-const FILE_READ_COST: u64 = 16 << 10;
+pub const FILE_READ_COST: u64 = 16 << 10;
 
 /// A server has this many databases by default. A higher number near damage is more likely noise.
 const USUAL_DATABASES: u64 = 16;
 
 pub struct RecordSearch {
-    seekable: Seekable,
+    pub seekable: Seekable,
     checker: Checker<'static>,
     /// The bytes from offset `base`.
     bytes: Vec<u8>,
@@ -108,8 +122,10 @@ impl RecordSearch {
     fn view(&mut self, offset: u64) -> Result<&[u8]> {
         let end = self.base + self.bytes.len() as u64;
         if offset < self.base || (offset + STEP).min(self.seekable.end) > end {
-            self.base = offset;
-            self.bytes = self.seekable.read_at(offset, 2 * STEP)?;
+            // Reading goes back a little after each break, so some earlier bytes stay in view.
+            self.base = offset.saturating_sub(STEP / 16).max(self.seekable.start()).min(offset);
+            self.bytes = self.seekable.read_at(self.base, 2 * STEP)?;
+            self.budget.pay(self.bytes.len() as u64 / 16);
         }
         Ok(self.bytes.get((offset - self.base) as usize..).unwrap_or_default())
     }
@@ -200,8 +216,8 @@ impl RecordSearch {
     }
 
     fn can_afford(&mut self, offset: u64) -> Result<bool> {
-        if self.budget.allowance() != Allowance::OnlyLikely {
-            return Ok(self.budget.allowance() == Allowance::Any);
+        if !(0..RESERVE).contains(&self.budget.left()) {
+            return Ok(self.budget.left() >= 0);
         }
 
         // A name of one letter is text too often to count.
@@ -270,29 +286,53 @@ impl RecordSearch {
             .unwrap_or_default();
 
         let is_all = self.base + self.bytes.len() as u64 == self.seekable.end;
-        let mut records = Records::resume(Window::over(in_view, offset), context.clone());
-        let mut read = Candidate::read(&mut records, &mut self.checker);
+        let over_view = || Records::resume(Window::over(in_view, offset), context.clone());
+
+        // Most tries fail in the framing, which costs far less than the checks of a value.
+        let mut records = over_view();
+        let framed = skip_record(&mut records);
+        let is_string = framed.is_ok() && records.key.value_type == ValueType::STRING;
+        self.budget.pay(TRY_COST + if is_string { 0 } else { records.offset() - offset });
 
         // A key that runs past the bytes in view is read from the file only if its name looks real.
         let name = &records.key.name;
         let starts_well = in_view.len() < VIEW_EDGE || (name.len() >= SHORT_NAME && is_text(name));
-        if !is_all
-            && starts_well
-            && matches!(&read, Err(Error::Damaged(fault)) if fault.0.code == Code::Truncated)
-        {
-            records = Records::resume(self.seekable.window(offset), context.clone());
-            read = Candidate::read(&mut records, &mut self.checker);
-            self.budget.pay_for_try(FILE_READ_COST);
-        }
+        let mut records = match framed {
+            Ok(()) => over_view(),
+            Err(Error::Damaged(fault))
+                if !is_all && starts_well && fault.0.code == Code::Truncated =>
+            {
+                let over_file = || Records::resume(self.seekable.window(offset), context.clone());
+                let mut records = over_file();
+                let framed = skip_record(&mut records);
+                self.budget.pay(FILE_READ_COST + records.offset() - offset);
+                match framed {
+                    Ok(()) => over_file(),
+                    Err(Error::Damaged(_)) => return Ok(None),
+                    Err(error) => return Err(error),
+                }
+            }
+            Err(Error::Damaged(_)) => return Ok(None),
+            Err(error) => return Err(error),
+        };
 
         // Strings that are not compressed are passed without being read.
-        let is_free = read
-            .as_ref()
-            .is_ok_and(|record| record.findings.is_empty() && !record.has_inner_size())
-            && records.key.value_type == ValueType::STRING
-            && records.offset() - offset <= in_view.len() as u64;
-
-        self.budget.pay_for_try(if is_free { 0 } else { records.offset() - offset });
+        let read = Candidate::read(&mut records, &mut self.checker);
+        let size = records.offset() - offset;
+        self.budget.pay(
+            TRY_COST
+                + match &read {
+                    Ok(record)
+                        if record.findings.is_empty() && is_string && !record.has_inner_size() =>
+                    {
+                        0
+                    }
+                    Ok(record) if record.findings.is_empty() => size,
+                    // A value of noise has a fault in nearly every element, and each gets its
+                    // message.
+                    _ => FAULTY_COST * size.min(MOST_FAULTY) + size,
+                },
+        );
         match read {
             Ok(candidate) => Ok(Some((candidate, records.context.clone()))),
             Err(Error::Damaged(_)) => Ok(None),
@@ -301,8 +341,9 @@ impl RecordSearch {
     }
 
     fn pass_file(&mut self, mut offset: u64, context: &Context) -> Result<u64> {
-        while let Some((candidate, _)) = self.candidate(offset, context)? {
-            offset = candidate.range.end;
+        let mut context = context.clone();
+        while let Some((candidate, after)) = self.candidate(offset, &context)? {
+            (offset, context) = (candidate.range.end, after);
             if matches!(candidate.kind, CandidateKind::End) {
                 break;
             }
@@ -325,8 +366,11 @@ impl RecordSearch {
             CandidateKind::Op(_) | CandidateKind::End => false,
         };
         let from = start.saturating_sub(value_end::LOOK_BACK).max(self.seekable.start());
-        Ok(self.candidate(start, context)?.is_some_and(is_weak)
-            && value_end::ends_an_element(&self.seekable.read_at(from, start + 1 - from)?))
+        if !self.candidate(start, context)?.is_some_and(is_weak) {
+            return Ok(false);
+        }
+        self.budget.pay(LOOK_BACK_COST);
+        Ok(value_end::ends_an_element(&self.seekable.read_at(from, start + 1 - from)?))
     }
 
     fn follow_chain(&mut self, start: u64, failed: u64, context: &Context) -> Result<Chain> {
@@ -453,5 +497,19 @@ impl RecordSearch {
             CandidateKind::Op(Op::ResizeDb) => false,
             _ => self.seen.is_plausible(first),
         })
+    }
+}
+
+/// Passes over one record, with the opcodes in front of it if it is a key.
+fn skip_record(records: &mut Records) -> Result<()> {
+    loop {
+        match records.next()? {
+            Some(Record::Key) => return records.skip(),
+            Some(Record::Op(_)) => records.skip()?,
+            _ => return Ok(()),
+        }
+        if records.next_key.start.is_none() {
+            return Ok(());
+        }
     }
 }

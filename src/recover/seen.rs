@@ -4,7 +4,7 @@
 use std::collections::HashSet;
 
 use super::candidate::{Candidate, CandidateKind};
-use super::name_patterns::NamePatterns;
+use super::name_patterns::{NamePatterns, NameStarts};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::Op;
 use crate::rdb::read::record_start::{LONG_NAME, NameKind};
@@ -16,6 +16,7 @@ const FIRST_QUICKLIST_VERSION: u16 = 7;
 pub struct SeenRecords {
     name_kinds: HashSet<NameKind>,
     patterns: NamePatterns,
+    pub name_starts: NameStarts,
     /// The type bytes of the keys.
     types: HashSet<u8>,
     pub has_size_hints: bool,
@@ -30,6 +31,7 @@ impl SeenRecords {
         Self {
             name_kinds: HashSet::from([NameKind::Text]),
             patterns: NamePatterns::default(),
+            name_starts: NameStarts::default(),
             types: HashSet::new(),
             has_size_hints: false,
             select_end: 0,
@@ -46,6 +48,7 @@ impl SeenRecords {
             CandidateKind::Key { ref name, kind_of_name, value_type, .. } => {
                 self.name_kinds.insert(kind_of_name);
                 self.patterns.learn(name);
+                self.name_starts.learn(name);
                 self.types.insert(value_type.byte);
             }
             CandidateKind::Op(Op::SelectDb) => self.select_end = candidate.range.end,

@@ -1,6 +1,8 @@
 //! The search, on bytes that are written out by hand.
 
+use super::scan::DamageScan;
 use super::search::RecordSearch;
+use crate::base::budget::AT_START;
 use crate::base::limits::Limits;
 use crate::input::seekable::Seekable;
 use crate::rdb::context::{Container, Context};
@@ -68,4 +70,30 @@ fn the_keys_of_a_file_inside_a_value_are_passed_over() {
 fn a_type_that_is_newer_than_the_file_starts_no_chain() {
     let too_new = [vec![0x99, 22], text(b"user:7"), vec![1, 63], text(b"field"), text(b"value")];
     assert_eq!(found(&too_new.concat(), &[&intset_key("user:9"), END]), Some(0));
+}
+
+/// The work of a scan through a file with this record, which is cut short.
+fn work_on(record: &[u8]) -> i64 {
+    let file = Seekable::memory([b"REDIS0011", &record[..record.len() - 99]].concat());
+    let context = Context::new(Container::File, Dialect::Redis, 11, Limits::default());
+    let mut scan = DamageScan::new(file, context, None);
+    scan.run_from_header(None, &mut |_| Ok(())).unwrap();
+    scan.search.budget.spent()
+}
+
+#[test]
+fn members_that_look_like_records_keep_to_the_budget() {
+    const COUNT: u32 = 12_000;
+    for size in [8, 23, 25, 30, 34, 70] {
+        let member = |number: u32| {
+            let digits = format!("{:032x}", u128::from(number).wrapping_mul(u128::MAX / 1_000_003))
+                .repeat(3);
+            let length = if size < 64 { vec![size] } else { vec![0x40, size] };
+            [&length, &digits.as_bytes()[..size.into()]].concat()
+        };
+        let head = [vec![2], text(b"tokens"), vec![0x80], COUNT.to_be_bytes().into()].concat();
+        let record = [head, (0..COUNT).flat_map(member).collect()].concat();
+        let work = work_on(&record);
+        assert!(work < AT_START + 40 * record.len() as i64, "members of {size}: {work}");
+    }
 }

@@ -7,11 +7,11 @@ use crate::base::by_name::ByName;
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::{Finding, Load};
-use crate::base::text::{counted, grouped};
+use crate::base::text::{counted, grouped, label};
 use crate::log::scan::{self, Event, Gap, Logged};
 use crate::log::section::CommandSection;
-use crate::server::commands::NOTES_AND_FOLDERS;
 use crate::server::commands::judge::{self, Reading};
+use crate::server::commands::{self, NOTES_AND_FOLDERS};
 use crate::server::rules::Target;
 
 /// What a section holds.
@@ -92,15 +92,17 @@ pub fn check(
 }
 
 /// All the gaps of a file, and as one more each command that is damaged in itself: it has too few
-/// words, or a payload or a library that no server takes.
+/// words, or a payload or a library that no server takes. So is a flush that cannot be placed for
+/// certain.
 pub fn gaps(section: &CommandSection) -> Result<Vec<Gap>> {
-    let mut gaps = Vec::<Gap>::new();
+    let (mut gaps, mut is_in_doubt) = (Vec::<Gap>::new(), false);
     let mut stored_words = StoredWordCheck::new(section.limits, None);
 
     scan::scan(section, |event| {
         match event {
             Event::Gap(gap) => {
                 while gaps.pop_if(|earlier| earlier.range.start >= gap.range.start).is_some() {}
+                is_in_doubt = gap.leaves_doubt;
                 gaps.push(gap);
             }
             Event::Command(Logged { offset, ref command, state }) => {
@@ -112,15 +114,21 @@ pub fn gaps(section: &CommandSection) -> Result<Vec<Gap>> {
                     findings.extend(stored_words.check(command, offset, state.db, role, word)?);
                 }
 
-                let end = offset + command.bytes.len() as u64;
-                gaps.extend(findings.into_iter().find(Finding::is_error).map(|finding| Gap {
-                    range: offset..end,
-                    cause: finding.fault,
-                    databases: [state.db; 2],
-                    is_unfinished_end: false,
-                    is_followed: end < section.file.end,
-                    tears_transaction: false,
-                }));
+                if is_in_doubt && commands::is_flush(command) {
+                    let found = format!("{}, after damage", label(command.name, 40));
+                    let expected = "one that is surely not from inside a value";
+                    findings.push(Finding::error(Fault::new(
+                        Code::Command,
+                        offset,
+                        "command",
+                        found,
+                        expected,
+                    )));
+                }
+
+                let range = offset..offset + command.bytes.len() as u64;
+                let error = findings.into_iter().find(Finding::is_error);
+                gaps.extend(error.map(|finding| Gap::new(range, finding.fault, state.db, section)));
             }
             Event::Note(..) => {}
         }

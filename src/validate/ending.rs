@@ -35,6 +35,12 @@ pub fn read(records: &mut Records, target: Option<&Target>) -> Result<Ending> {
     let start = records.offset();
     ending.checksum_offset = trailer.checksum.map(|_| start - 8);
 
+    if let Err(summary) = records.context.refuse_summary(marker) {
+        records.stop();
+        ending.findings.push(Finding::error(summary));
+        return Ok(ending);
+    }
+
     // A stray `ff` in damage looks like the end marker. It is trusted only if the checksum is
     // right, or if what follows may follow a file.
     let is_aof = records.is_at_commands()?;
@@ -55,7 +61,6 @@ pub fn read(records: &mut Records, target: Option<&Target>) -> Result<Ending> {
     }
 
     ending.findings.extend(mismatch.map(|fault| judge.wrong_checksum(fault)));
-    ending.findings.extend(records.context.refuse_summary(marker).err().map(Finding::error));
     if records.context.has_aux_expiries {
         let found = "in KeyDB's aux fields, which any other server ignores";
         let fault =

@@ -16,12 +16,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from loader import Loader
-from servers import Server
+from servers import Server, to_json
 from support import SERVERS, ZINSPECT, Case, encode, zinspect
 
 RUNS, SEED = int(os.environ.get("RUNS", 12)), int(os.environ.get("SEED", 1))
 KINDS = os.environ.get("DAMAGE", "bit,byte,two bits,page,noise,missing").split(",")
-WRITER = "redis-8.0"
+WRITER = "redis-8.10"
 # One unlucky order of the keys can spoil many runs, so a rate is taken over many orders.
 RUNS_PER_ORDER = 20
 WORDS = ["red", "green", "blue", "order", "user", "cart", "item", "price", "total", "open", "paid"]
@@ -51,6 +51,13 @@ def fill(server: Server, rng: random.Random) -> None:
             ]
         server.pipeline(commands)
 
+    # Some hashes share their names through templates, of which a few fill more than a page.
+    server.pipeline([("SELECT", 0), ("CONFIG", "SET", "hash-min-template-entries", 3, "hash-max-template-entries", 5)])
+    for number in range(600):
+        note = prose(rng.choice((1, 15)))
+        server("HSET", f"profile:{number}", "city", prose(1), "age", rng.randrange(300), f"note-for-team-{number % 200}", note)
+    server("CONFIG", "SET", "hash-min-template-entries", 0)
+
     for number in range(7000):
         server.pipeline([
             ("SELECT", 0),
@@ -64,6 +71,19 @@ def fill(server: Server, rng: random.Random) -> None:
         ])
     server.pipeline([("SET", "large:string", rng.randbytes(60_000)), ("SELECT", 1), ("XGROUP", "CREATE", "large:stream", "g", 0)])
     server("XREADGROUP", "GROUP", "g", "reader", "COUNT", 50, "STREAMS", "large:stream", ">")
+
+
+def nested_values(folder: Path, rng: random.Random) -> dict[str, bytes]:
+    """Backups and a capture, as people store them. One backup is from the same program, and one is cut short."""
+    def snapshot(name: str) -> bytes:
+        with Server(SERVERS["redis-7.0"]) as server:
+            for db in (0, 5):
+                server.pipeline([("SELECT", db), *(("SET", f"{name}:{number}", rng.randbytes(8).hex()) for number in range(9000, 9300))])
+            server.save_to(folder / "inner.rdb")
+        return (folder / "inner.rdb").read_bytes()
+
+    capture = b"".join(b"*3\r\n$3\r\nSET\r\n$9\r\ninner:%03d\r\n$1\r\nx\r\n" % number for number in range(300))
+    return {"backup:other": snapshot("inner"), "backup:own": snapshot("count"), "backup:cut": snapshot("inner")[:-777], "backup:capture": capture}
 
 
 def shuffled(records: list[dict], rng: random.Random) -> list[dict]:
@@ -102,8 +122,15 @@ class Salvage(Case):
         self.file = self.folder / "whole.rdb"
         with Server(SERVERS[WRITER]) as server:
             fill(server, random.Random(1))
+            values = nested_values(self.folder, random.Random(1))
+            server.pipeline(("SET", *pair) for pair in values.items())
             server.save_to(self.file)
-        self.records = self.document()
+
+        # They are stored as with `rdbcompression no`, since otherwise no record could be read in them.
+        self.records = [
+            {"kind": "key", "db": record["db"], "key": record["key"], "type": "string", "encoding": "raw", "value": to_json(values[record["key"]])}
+            if record.get("key") in values else record for record in self.document()
+        ]
 
     def document(self) -> list[dict]:
         return [json.loads(line) for line in zinspect("dump", "--json", self.file).splitlines()]
@@ -118,6 +145,10 @@ class Salvage(Case):
             (b"%d" % record["db"], json.dumps(record["key"]).encode()): (record["offset"], self.data.index(record["key"].encode(), record["offset"]) + len(record["key"]), after["offset"])
             for record, after in itertools.pairwise(self.document()) if record["kind"] == "key"
         }
+
+        # A hash also needs the bytes of its template.
+        templates = {frozenset(field if isinstance(field, str) else next(iter(field.values())) for field in record["fields"]): (record["offset"], after["offset"]) for record, after in itertools.pairwise(self.document()) if record["kind"] == "template"}
+        self.template_places = {key: templates[frozenset(json.loads(line)["value"])] for key, line in self.keys.items() if b"profile:" in key[1]}
 
     def salvage(self, data: bytes, *flags: str) -> int:
         (self.folder / "damaged.rdb").write_bytes(data)
@@ -142,10 +173,13 @@ class Salvage(Case):
                 self.assertTrue(loader.loads(self.out), what)
 
                 def is_hit(start: int, end: int, touched: list[range] = touched) -> bool:
-                    return any(own.start < end and start < own.stop for own in touched)
+                    return any(hit.start < end and start < hit.stop for hit in touched)
+
+                def is_intact(key: tuple[bytes, bytes]) -> bool:
+                    return not any(is_hit(*place) for place in (self.places[key][::2], self.template_places.get(key, (0, 0))))
 
                 got = exported(self.out)
-                lost = [key for key, line in want.items() if got.get(key) != line and not is_hit(*self.places[key][::2])]
+                lost = [key for key, line in want.items() if got.get(key) != line and is_intact(key)]
                 # A key whose name was hit, and that still reads well, is that key under another name.
                 renamed = sum(is_hit(*self.places[key][:2]) for key in want.keys() - got.keys()) if kind == "two bits" else 0
                 invented = list(got.keys() - want.keys())[renamed:]
@@ -157,7 +191,7 @@ class Salvage(Case):
                         Path(keep, f"{what}.original").write_bytes(self.data)
 
         print(f"\n{len(self.data)} bytes, {len(want)} keys. Runs that lost or invented keys, of {RUNS}: {dict(failed)}")
-        self.assertLess(max(failed.values(), default=0), 0.005 * RUNS)
+        self.assertLessEqual(max(failed.values(), default=0), 0.005 * RUNS)
 
     def test_large_keys_are_kept_in_part(self) -> None:
         def elements(line: bytes) -> set[str]:

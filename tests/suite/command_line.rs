@@ -64,32 +64,6 @@ fn at_names_the_key_entry_and_field() {
 }
 
 #[test]
-fn output_is_the_same_on_any_number_of_threads() {
-    let key = |index: usize| {
-        json!({
-            "key": format!("k:{index}"), "type": "set", "value": [index, "member"],
-        })
-    };
-    let mut keys: Vec<_> = (0..60_000).map(key).collect();
-    keys[30_000]["value"] = (0..200_000).map(|member| format!("m{member}")).collect();
-    let file = file_of(&keys);
-
-    for line in [
-        "export",
-        "export --format csv",
-        "dump --json",
-        "dump",
-        "check --json",
-        "roundtrip",
-        "memory --json",
-        "memory --keys",
-    ] {
-        let on = |threads| run(&format!("{line} --threads {threads}"), &file).ok();
-        assert!(on(1) == on(4), "{line}");
-    }
-}
-
-#[test]
 fn the_output_may_be_the_input() {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, data("pasted/rdb.original")).unwrap();

@@ -26,6 +26,7 @@ mod logged_commands;
 mod manual;
 mod memory;
 mod mutation;
+mod nested;
 mod parquet;
 mod pasted;
 mod pictures;
@@ -36,5 +37,6 @@ mod shards;
 mod snapshots;
 #[cfg(target_os = "linux")]
 mod terminal;
+mod threads;
 mod verdicts;
 mod views;

@@ -113,7 +113,7 @@ fn the_hashes_of_a_lost_template_are_lost_with_it() {
 }
 
 #[test]
-fn of_two_keys_that_a_flipped_bit_makes_namesakes_the_intact_one_is_kept() {
+fn of_two_keys_that_a_flipped_bit_gives_one_name_the_intact_one_is_kept() {
     let mut keys = strings(0, 0..50);
     keys[20]["value"] = "of 20".into();
     keys[21]["value"] = "of 21".into();

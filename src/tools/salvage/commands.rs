@@ -106,7 +106,9 @@ fn lose(gap: &Gap, totals: &mut Totals, report: OnEvent) -> Result<()> {
     if gap.tears_transaction {
         event.why += "; the transaction that this tears is dropped whole";
     }
-    report(event)
+    report(event)?;
+    gap.foreign_start
+        .map_or(Ok(()), |start| report(Event::foreign(start..gap.range.end, "commands")))
 }
 
 /// Selects the database that the commands after a gap are taken to be in.

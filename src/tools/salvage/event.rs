@@ -56,6 +56,13 @@ pub struct Event {
 }
 
 impl Event {
+    /// For a part of a lost range that reads well. `what` is "records" or "commands".
+    pub(super) fn foreign(range: Range<u64>, what: &str) -> Self {
+        let why =
+            format!("the {what} in these bytes are only the contents of a value, so none is kept");
+        Self::new(EventKind::Assumed, range, why)
+    }
+
     pub fn new(kind: EventKind, range: Range<u64>, why: String) -> Self {
         Self { kind, range, part: None, key: None, code: None, why }
     }

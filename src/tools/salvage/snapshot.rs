@@ -212,7 +212,7 @@ impl Plan<'_> {
         (self.report)(Event { why: why.into(), ..event })
     }
 
-    fn gap(&mut self, Gap { range, mut cause, db, .. }: Gap) -> Result<()> {
+    fn gap(&mut self, Gap { range, mut cause, db, foreign_start, .. }: Gap) -> Result<()> {
         // Where a block comes twice, the key that it cuts may be whole in the other copy.
         let hash = cause.key().map(|name| Hasher::default().bytes(db, name));
         if hash.is_some_and(|hash| self.first_pass.names.life(hash).is_some())
@@ -221,6 +221,9 @@ impl Plan<'_> {
             cause.0.key = None;
         }
         self.lose_or_trim(range.clone(), &cause)?;
+        if let Some(start) = foreign_start {
+            (self.report)(Event::foreign(start..range.end, "records"))?;
+        }
 
         let resumption = self.resumptions.remove(&range.start).unwrap_or_default();
         self.resume(range, resumption);
