@@ -107,4 +107,4 @@ class Memory(Case):
                     (advice,) = self.memory(name)["advice"]
                     options = [f"{setting} {value}" for setting, value in advice["settings"].items()]
                     saved = growth(name, self.out) - growth(name, self.out, options)
-                    self.assert_near(f"{name} {' '.join(options)}", advice["saved_bytes"], saved, 0.05)
+                    self.assert_near(f"{name} {' '.join(options)}", advice["saved_bytes"], saved, 0.02)
