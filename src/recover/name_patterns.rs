@@ -47,12 +47,12 @@ pub struct NameStarts {
 }
 
 impl NameStarts {
+    pub fn has(&self, name: &[u8]) -> bool {
+        self.counts.contains_key(&start_of(name))
+    }
+
     pub fn learn(&mut self, name: &[u8]) {
-        let mut start = [0; 3];
-        for (place, byte) in start.iter_mut().zip(name) {
-            *place = if byte.is_ascii_digit() || !byte.is_ascii_graphic() { b'0' } else { *byte };
-        }
-        *self.counts.entry(start).or_default() += 1;
+        *self.counts.entry(start_of(name)).or_default() += 1;
         self.names += 1;
     }
 
@@ -61,4 +61,10 @@ impl NameStarts {
         let shared = self.counts.iter().filter(|(start, _)| others.counts.contains_key(*start));
         2 * shared.map(|(_, count)| count).sum::<u64>() >= self.names
     }
+}
+
+/// The first three letters, with a zero for each byte that is no letter or sign.
+fn start_of(name: &[u8]) -> [u8; 3] {
+    let is_letter = |byte: &u8| byte.is_ascii_graphic() && !byte.is_ascii_digit();
+    std::array::from_fn(|index| name.get(index).copied().filter(is_letter).unwrap_or(0))
 }

@@ -74,14 +74,10 @@ const VIEW_EDGE: usize = 4096;
 const RESERVE: i64 = AT_START / 8 * 7;
 
 /// The least that a try costs.
-const TRY_COST: u64 = 512;
+const TRY_COST: u64 = 256;
 
-/// What each byte costs to check in the first bytes of a value that has faults.
+/// What each byte costs to check in a value that has faults.
 const FAULTY_COST: u64 = 192;
-const MOST_FAULTY: u64 = 64 << 10;
-
-/// What it costs to look at the bytes before a key for the end of a value.
-const LOOK_BACK_COST: u64 = 16 * value_end::LOOK_BACK;
 
 /// What it costs to read a record from the file, and not from the bytes in view.
 pub const FILE_READ_COST: u64 = 16 << 10;
@@ -316,23 +312,20 @@ impl RecordSearch {
             Err(error) => return Err(error),
         };
 
-        // Strings that are not compressed are passed without being read.
+        // The framing is paid for, and stands for the checks of a valid value too. But a value of
+        // noise has a fault in nearly every element, and each gets its message. That takes little
+        // of the reserve, so that it never costs a real key its try.
         let read = Candidate::read(&mut records, &mut self.checker);
         let size = records.offset() - offset;
-        self.budget.pay(
-            TRY_COST
-                + match &read {
-                    Ok(record)
-                        if record.findings.is_empty() && is_string && !record.has_inner_size() =>
-                    {
-                        0
-                    }
-                    Ok(record) if record.findings.is_empty() => size,
-                    // A value of noise has a fault in nearly every element, and each gets its
-                    // message.
-                    _ => FAULTY_COST * size.min(MOST_FAULTY) + size,
-                },
-        );
+        match &read {
+            Ok(record) if record.findings.is_empty() => {
+                self.budget.pay(if is_string && record.has_inner_size() { size } else { 0 })
+            }
+            _ => {
+                let spare = (self.budget.left() - RESERVE / 8 * 7).max(0) as u64;
+                self.budget.pay((FAULTY_COST * size).min(spare).max(size));
+            }
+        }
         match read {
             Ok(candidate) => Ok(Some((candidate, records.context.clone()))),
             Err(Error::Damaged(_)) => Ok(None),
@@ -369,7 +362,6 @@ impl RecordSearch {
         if !self.candidate(start, context)?.is_some_and(is_weak) {
             return Ok(false);
         }
-        self.budget.pay(LOOK_BACK_COST);
         Ok(value_end::ends_an_element(&self.seekable.read_at(from, start + 1 - from)?))
     }
 
@@ -479,9 +471,12 @@ impl RecordSearch {
             _ if self.seen.has_wrong_type_for_version(first) => false,
             CandidateKind::Key { has_usual_prefix: false, .. } => false,
             CandidateKind::Key { has_inner_size: true, .. } => true,
-            CandidateKind::Key { value_type, .. } if value_type == ValueType::STRING => {
-                byte_at(first.range.end - 1) != Some(EOF)
-                    && byte_at(first.range.start.wrapping_sub(1)) != Some(0xc0)
+            CandidateKind::Key { value_type, ref name, .. } if value_type == ValueType::STRING => {
+                // Its type may be the last byte of an integer, as among the values of a template.
+                let before = |distance| byte_at(first.range.start.wrapping_sub(distance));
+                let ends_integer = before(1) == Some(0xc0)
+                    || (before(2) == Some(0xc1) && !self.seen.name_starts.has(name));
+                byte_at(first.range.end - 1) != Some(EOF) && !ends_integer
             }
             CandidateKind::Key { ref name, kind_of_name, .. } => {
                 first.is_valid() || (kind_of_name == NameKind::Text && name.len() > SHORT_NAME)

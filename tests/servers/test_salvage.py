@@ -128,7 +128,7 @@ class Salvage(Case):
 
         # They are stored as with `rdbcompression no`, since otherwise no record could be read in them.
         self.records = [
-            {"kind": "key", "db": record["db"], "key": record["key"], "type": "string", "encoding": "raw", "value": to_json(values[record["key"]])}
+            {"kind": "key", "db": record["db"], "key": record["key"], "rdb_type": 0, "type": "string", "encoding": "raw", "value": to_json(values[record["key"]])}
             if record.get("key") in values else record for record in self.document()
         ]
 
@@ -139,6 +139,7 @@ class Salvage(Case):
         self.data = encode(shuffled(self.records, random.Random(seed)))
         self.file.write_bytes(self.data)
         self.keys = exported(self.file)
+        self.assertIn(b"\0\x0ainner:9000\x10", self.data)
 
         # For each key: all its bytes, from the first opcode in front of it, and those up to the end of its name.
         self.places = {
