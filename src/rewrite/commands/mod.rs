@@ -3,10 +3,10 @@
 //! `rewriter` keeps a command that the target takes. For any other, `equivalent` looks for commands
 //! with the same effect, and if there are none it is a loss. `stored` rewrites a payload or judges
 //! a library inside a command. `section` runs all this over one file for `convert`, with the help
-//! of `expired_fields`.
+//! of `differences`.
 
+mod differences;
 mod equivalent;
-mod expired_fields;
 mod outcome;
 mod rewriter;
 pub mod section;

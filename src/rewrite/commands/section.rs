@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::expired_fields;
+use super::differences;
 use super::outcome::CommandLoss;
 use super::rewriter::{CommandRewriter, Delivery};
 use crate::base::by_name::ByName;
@@ -70,8 +70,7 @@ pub fn convert(
                 totals.note_once(SCRIPTS);
             }
             outcome.each_command(command, |command| {
-                let adjusted =
-                    expired_fields::adjust(command, writer, options.target.server, totals);
+                let adjusted = differences::adjust(command, writer, options.target.server, totals);
                 adjusted.unwrap_or_default().each_command(command, |command| {
                     totals.commands += 1;
                     Ok(out.write_all(command.bytes)?)
