@@ -35,7 +35,8 @@ DOCUMENTED_OTHERWISE = {"BITOP", "CLUSTER SYNCSLOTS"}
 WRITTEN_OUT = [
     "ZREMRANGEBYLEX @zset0 [1 (3", "BITOP XOR @string2 @string0 @string1", "BITOP ONE @string2 @string0 @string1",
     "BITFIELD @string0 OVERFLOW SAT INCRBY u8 0 250 SET i5 3 1", "XADD @stream0 MAXLEN ~ 1 LIMIT 5 * f v",
-    "XADD @stream0 IDMP p m * f v", "XADD @stream0 IDMPAUTO p * f v", "XREADGROUP GROUP 1 c COUNT 2 STREAMS @stream0 >",
+    "XADD @stream0 IDMP p m * f v", "XADD @stream0 IDMPAUTO p * f v; XADD @stream0 IDMPAUTO p * f v", "GEORADIUS @geo2 1 1 9 km STORE @geo0",
+    "XREADGROUP GROUP 1 c COUNT 2 STREAMS @stream0 >",
     "XREADGROUP GROUP 1 c NOACK STREAMS @stream0 >", "HIMPORT PREPARE s a b; HIMPORT SET @hash2 s 1 2",
     "VADD @vectors VALUES 2 1 2 e; VSETATTR @vectors e {}", "BLPOP @list0 1", "BLMOVE @list0 @list1 LEFT LEFT 1",
     "BZMPOP 1 1 @zset0 MAX COUNT 2", "GEOSEARCHSTORE @geo2 @geo0 FROMLONLAT 1 1 BYRADIUS 500 km ASC COUNT 1 STOREDIST",
@@ -244,7 +245,10 @@ class Histories(Case):
                 if line["offset"] in lost and all(isinstance(word, str) for word in line["args"]):
                     self.counts["lost commands"] += 1
                     server.pipeline([["FLUSHALL"], *starting_keys(history_of(str(line["args"])))])
-                    self.assertFalse(server.takes(*line["args"]), line["args"])
+                    is_taken = server.takes(*line["args"])
+                    self.counts["lost, though taken"] += is_taken
+                    # Redis 6.0 reads no option of a search in a key that does not exist.
+                    self.assertTrue(not is_taken or (target == "redis-6.0" and "ANY" in line["args"]), line["args"])
 
 
 class KnownCases(Case):

@@ -52,6 +52,8 @@ fn an_exact_equivalent_is_written_in_place_of_a_loss() {
         ("HPEXPIREAT k 5 FIELDS 1 f LT", "redis-8.0", "HPEXPIREAT k 5 LT FIELDS 1 f"),
         ("SET k v PXAT 5", "redis-6.0", "SET k v; PEXPIREAT k 5"),
         ("MSETEX 2 a 1 b 2 PXAT 5", "redis-7.0", "SET a 1 PXAT 5; SET b 2 PXAT 5"),
+        ("GEORADIUS a 1 1 9 KM STORE b", "redis-6.0", "DEL b; GEORADIUS a 1 1 9 km STORE b"),
+        ("XADD k IDMP p m 5-1 f v; XADD k IDMP p m * f v", "redis-8.2", "XADD k 5-1 f v"),
         ("LPOP k 2", "redis-6.0", "LTRIM k 2 -1"),
     ] {
         let converted = run(&format!("convert --for {server} -o -"), &aof(command)).ok();

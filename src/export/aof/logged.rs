@@ -17,7 +17,7 @@ use crate::rdb::context::payload_version;
 use crate::rdb::dialect::Dialect;
 use crate::rdb::types::ValueType;
 use crate::rewrite::adjustments::{Adjustments, Expiring, POSTPONEMENT_MS};
-use crate::rewrite::commands::{CommandRewriter, Delivery, Outcome};
+use crate::rewrite::commands::{CommandRewriter, Delivery, Outcome, differences};
 use crate::rewrite::transfer::Totals;
 use crate::server::commands;
 use crate::server::commands::judge::Problem;
@@ -62,7 +62,13 @@ impl Sender<'_> {
 
             let outcome = rewriter.rewrite(command, offset, self.totals)?;
             self.report(&outcome, &entry, section);
-            outcome.each_command(command, |command| self.send_command(rewriter, command, state.db))
+            outcome.each_command(command, |command| {
+                let adjusted =
+                    self.target.and_then(|target| differences::adjust(command, target.server));
+                adjusted
+                    .unwrap_or_default()
+                    .each_command(command, |command| self.send_command(rewriter, command, state.db))
+            })
         })?;
 
         self.omissions.notes.extend(unfinished.map(|_| UNFINISHED));

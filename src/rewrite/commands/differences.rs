@@ -1,21 +1,34 @@
-//! Where servers differ over a field whose expiry has passed by the time its AOF is loaded.
-//!
-//! Valkey still sees such a field, as every server still sees such a key. Redis takes it for
-//! absent, even in its own AOF, but lets a later command give it more time.
+//! Commands that a server takes, and runs otherwise than the one that logged them.
 
 use super::outcome::Outcome;
 use crate::aof::item::Command;
 use crate::rewrite::transfer::Totals;
-use crate::server::commands;
+use crate::server::commands::{self, syntax::Role};
 use crate::server::refusals::{LAST_FIELD_EXPIRY_IN_COMMAND, redis};
 use crate::server::releases::{Family, Server};
 
 const KEEPTTL: &str = "valkey-9.0 makes a field permanent if HSETEX KEEPTTL meets it after its \
     expiry has passed. To avoid that, let the old server rewrite its AOF first";
 
-/// What to write so that a command from `writer` does the same on `server`. `None` keeps it.
+/// What to write so that a command does on `server` what it did. `None` keeps it.
 #[inline]
-pub fn adjust(
+pub fn adjust(command: &Command, server: &Server) -> Option<Outcome> {
+    // Before 6.2, a search in a key that does not exist leaves its destination as it was.
+    if server.release >= (6, 2) || !(command.is("GEORADIUS") || command.is("GEORADIUSBYMEMBER")) {
+        return None;
+    }
+    let parsed = commands::parse(command)?;
+    let destination = parsed.all(Role::Key).last().filter(|&key| key != parsed.words[1])?;
+    Some(Outcome::replaced(&[vec![b"DEL", destination], parsed.words]))
+}
+
+/// As `adjust`, for a server that loads the command from an AOF by `writer`.
+///
+/// Servers differ over a field whose expiry has passed by then. Valkey still sees it, as every
+/// server still sees such a key. Redis takes it for absent, but lets a later command give it more
+/// time.
+#[inline]
+pub fn adjust_for_loading(
     command: &Command,
     writer: Option<Family>,
     server: &Server,
@@ -26,7 +39,7 @@ pub fn adjust(
         totals.note_once(KEEPTTL);
     }
     if writer != Some(Family::Valkey) || !redis(7, 4).includes(server) || !command.is("HPERSIST") {
-        return None;
+        return adjust(command, server);
     }
 
     let words = commands::parse(command)?.words;

@@ -88,6 +88,10 @@ fn without_option(parsed: &Parsed, token: &str, totals: &mut Totals) -> Option<O
         // A server ignores the limit while it loads.
         ("XADD" | "XTRIM", "LIMIT") => {}
         (_, "ENTRIESREAD" | "ENTRIESADDED" | "MAXDELETEDID") => totals.note_once(HISTORY),
+        // A server logs a new entry with its ID. It logs a repeat, which adds nothing, with `*`.
+        (_, "IDMP" | "IDMPAUTO") if parsed.all(Role::NewId).eq([b"*"]) => {
+            return dropped(IDEMPOTENCY, totals);
+        }
         (_, "IDMP" | "IDMPAUTO") => totals.note_once(IDEMPOTENCY),
         (_, "IDLETIME" | "FREQ") => totals.note_once(NO_ACCESS_TIMES),
         ("SET", "EXAT" | "PXAT") if parsed.tokens().all(|other| other == token) => {

@@ -70,7 +70,8 @@ pub fn convert(
                 totals.note_once(SCRIPTS);
             }
             outcome.each_command(command, |command| {
-                let adjusted = differences::adjust(command, writer, options.target.server, totals);
+                let adjusted =
+                    differences::adjust_for_loading(command, writer, options.target.server, totals);
                 adjusted.unwrap_or_default().each_command(command, |command| {
                     totals.commands += 1;
                     Ok(out.write_all(command.bytes)?)
