@@ -333,16 +333,21 @@ impl RecordSearch {
         }
     }
 
+    /// Where the search goes on after the records of a file in a value.
     fn pass_file(&mut self, mut offset: u64, context: &Context) -> Result<u64> {
-        let mut context = context.clone();
+        let (mut context, mut last_start) = (context.clone(), offset);
         while let Some((candidate, after)) = self.candidate(offset, &context)? {
-            (offset, context) = (candidate.range.end, after);
             if matches!(candidate.kind, CandidateKind::End) {
+                return Ok(candidate.range.end);
+            }
+            if self.seen.has_unlikely_name(&candidate) {
                 break;
             }
+            (last_start, offset, context) = (offset, candidate.range.end, after);
             self.view(offset)?;
         }
-        Ok(offset)
+        // Where it breaks off, its last record may have swallowed real ones.
+        Ok(last_start + 1)
     }
 
     fn chain(&mut self, start: u64, failed: u64, context: &Context) -> Result<Chain> {
@@ -470,14 +475,20 @@ impl RecordSearch {
         Ok(match first.kind {
             _ if self.seen.has_wrong_type_for_version(first) => false,
             CandidateKind::Key { has_usual_prefix: false, .. } => false,
-            CandidateKind::Key { has_inner_size: true, .. } => true,
-            CandidateKind::Key { value_type, ref name, .. } if value_type == ValueType::STRING => {
-                // Its type may be the last byte of an integer, as among the values of a template.
+            // The type of a string may be the last byte of an integer, as among a template's
+            // values.
+            CandidateKind::Key { value_type, ref name, has_inner_size, .. }
+                if value_type == ValueType::STRING =>
+            {
                 let before = |distance| byte_at(first.range.start.wrapping_sub(distance));
-                let ends_integer = before(1) == Some(0xc0)
-                    || (before(2) == Some(0xc1) && !self.seen.name_starts.has(name));
-                byte_at(first.range.end - 1) != Some(EOF) && !ends_integer
+                let is_new = !self.seen.name_starts.has(name);
+                let may_end_integer = match before(1) {
+                    Some(0xc0) => is_new || !has_inner_size,
+                    _ => is_new && before(2) == Some(0xc1),
+                };
+                !may_end_integer && (has_inner_size || byte_at(first.range.end - 1) != Some(EOF))
             }
+            CandidateKind::Key { has_inner_size: true, .. } => true,
             CandidateKind::Key { ref name, kind_of_name, .. } => {
                 first.is_valid() || (kind_of_name == NameKind::Text && name.len() > SHORT_NAME)
             }

@@ -128,7 +128,7 @@ class Salvage(Case):
 
         # They are stored as with `rdbcompression no`, since otherwise no record could be read in them.
         self.records = [
-            {"kind": "key", "db": record["db"], "key": record["key"], "rdb_type": 0, "type": "string", "encoding": "raw", "value": to_json(values[record["key"]])}
+            {"kind": "key", "db": record["db"], "key": record["key"], "rdb_type": 0, "type": "string", "encoding": "raw", "value": to_json(values[record["key"]]), "value_form": "len32"}
             if record.get("key") in values else record for record in self.document()
         ]
 
