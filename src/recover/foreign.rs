@@ -99,7 +99,9 @@ fn after_foreign(
             };
             Ok(is_foreign.then_some(next))
         }
-        RunEnding::Break if is_like_earlier => Ok(None),
+        RunEnding::Break if is_like_earlier || (run.names.names < SAMPLE && !is_in_cut_value) => {
+            Ok(None)
+        }
         RunEnding::Break => {
             // The last record of a cut snapshot may have swallowed some of the file's own.
             let Some(next) = find(run.last_start + 1)? else {
@@ -123,7 +125,7 @@ fn read_run(
 ) -> Result<Run> {
     let mut records = Records::resume(search.seekable.window(start), context.clone());
     let (mut names, mut last_start) = (NameStarts::default(), start);
-    search.budget.pay(FILE_READ_COST);
+    search.budget.pay(FILE_READ_COST / 4);
 
     while names.names < most_keys {
         records.only_skips = names.names >= SAMPLE;

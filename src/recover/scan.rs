@@ -29,7 +29,7 @@ use crate::validate::record::Checker;
 const MOST_HELD: usize = 32;
 
 /// What a break costs the budget of the search, since reading starts anew after it.
-const BREAK_COST: u64 = 2 * FILE_READ_COST;
+const BREAK_COST: u64 = FILE_READ_COST / 2;
 
 /// A fault this close to the end of the input means that the file is cut short there.
 const NEAR_END: u64 = 64;
@@ -257,6 +257,7 @@ impl<'t> DamageScan<'t> {
     fn release(&mut self, count: usize, each: Each) -> Result<()> {
         self.held.drain(..count).try_for_each(|candidate| {
             self.search.seen.learn(&candidate);
+            self.search.budget.earn(candidate.range.end - candidate.range.start);
             each(Found::Record(candidate))
         })
     }

@@ -82,6 +82,9 @@ const FAULTY_COST: u64 = 192;
 /// What it costs to read a record from the file, and not from the bytes in view.
 pub const FILE_READ_COST: u64 = 16 << 10;
 
+/// This many names in a row that start unlike any so far are those of another program.
+const OTHER_PROGRAM: u32 = 16;
+
 /// A server has this many databases by default. A higher number near damage is more likely noise.
 const USUAL_DATABASES: u64 = 16;
 
@@ -155,7 +158,7 @@ impl RecordSearch {
                 _ if offset == failed => offset + 1,
                 // A value can hold a whole file, whose keys are not this one's.
                 Some((dialect, version)) => self.pass_file(
-                    offset + MAGIC_SIZE as u64,
+                    offset + MAGIC_SIZE as u64..if offset < failed { failed } else { u64::MAX },
                     &Context { dialect, version, ..context.clone() },
                 )?,
                 None => match self.chain(offset, failed, context)? {
@@ -333,14 +336,24 @@ impl RecordSearch {
         }
     }
 
-    /// Where the search goes on after the records of a file in a value.
-    fn pass_file(&mut self, mut offset: u64, context: &Context) -> Result<u64> {
-        let (mut context, mut last_start) = (context.clone(), offset);
+    /// Where the search goes on after the records of a file in a value, which lie in `range`.
+    fn pass_file(&mut self, range: Range<u64>, context: &Context) -> Result<u64> {
+        let (mut context, mut offset, mut last_start) = (context.clone(), range.start, range.start);
+        let mut new_names = 0;
         while let Some((candidate, after)) = self.candidate(offset, &context)? {
             if matches!(candidate.kind, CandidateKind::End) {
                 return Ok(candidate.range.end);
             }
-            if self.seen.has_unlikely_name(&candidate) {
+
+            // Where its end is missing, it can run on into the real keys.
+            if let CandidateKind::Key { name, .. } = &candidate.kind {
+                let is_known = self.seen.name_starts.has(name);
+                if is_known && new_names >= OTHER_PROGRAM {
+                    break;
+                }
+                new_names = if is_known { 0 } else { new_names + 1 };
+            }
+            if self.seen.has_unlikely_name(&candidate) || offset > range.end {
                 break;
             }
             (last_start, offset, context) = (offset, candidate.range.end, after);
@@ -415,7 +428,10 @@ impl RecordSearch {
             };
             let Some((candidate, context)) = next else {
                 // A short chain is excused if it runs into more damage that is plain to see.
-                if is_enough && end > failed && self.is_near_hole(end)? {
+                let is_named = self.has_real_name(&first);
+                let is_excused = (is_enough && self.is_near_hole(end)?)
+                    || (is_named && self.lacks_template(end, &after));
+                if is_excused && end > failed {
                     return Ok(Chain::Real(end));
                 }
                 break;
@@ -445,6 +461,25 @@ impl RecordSearch {
         } else {
             start
         }))
+    }
+
+    /// Whether it is a valid key whose name would not pass for a plain word in a value.
+    fn has_real_name(&self, candidate: &Candidate) -> bool {
+        let CandidateKind::Key { name, kind_of_name: NameKind::Text, .. } = &candidate.kind else {
+            return false;
+        };
+        candidate.is_valid() && name.len() > SHORT_NAME && !name.iter().all(u8::is_ascii_alphabetic)
+    }
+
+    /// Whether a named hash starts here, whose template is lost. Nothing says where it ends.
+    fn lacks_template(&self, offset: u64, context: &Context) -> bool {
+        let in_view = offset.checked_sub(self.base).and_then(|at| self.bytes.get(at as usize..));
+        let bytes = in_view.map_or(&[][..], |bytes| &bytes[..bytes.len().min(NEAR as usize)]);
+        let mut records = Records::resume(Window::over(bytes, offset), context.clone());
+        let Err(Error::Damaged(fault)) = skip_record(&mut records) else { return false };
+        fault.0.code == Code::Template
+            && records.key.name.len() > SHORT_NAME
+            && is_text(&records.key.name)
     }
 
     /// Whether zeros or the end of the input come soon after `offset`.
@@ -481,7 +516,8 @@ impl RecordSearch {
                 if value_type == ValueType::STRING =>
             {
                 let before = |distance| byte_at(first.range.start.wrapping_sub(distance));
-                let is_new = !self.seen.name_starts.has(name);
+                let is_new =
+                    !self.seen.name_starts.has(name) || name.iter().all(u8::is_ascii_alphabetic);
                 let may_end_integer = match before(1) {
                     Some(0xc0) => is_new || !has_inner_size,
                     _ => is_new && before(2) == Some(0xc1),
