@@ -231,8 +231,9 @@ class Histories(Case):
             self.assertFalse(report("check", aof, "--for", target, codes=(0, 1))["ok"])
 
         logged = [json.loads(line) for line in zinspect("log", aof, "--json").splitlines()]
-        is_warned = any("KEEPTTL" in note["message"] for note in said["notes"])
-        in_note = {history_of(line["args"][1]) for line in logged if is_warned and line["args"][0] == "HSETEX" and "KEEPTTL" in line["args"]}
+        noted = {word for word in ("KEEPTTL", "XCLAIM") if any(word in note["message"] for note in said["notes"])}
+        in_note = {history_of(str(words)) for commands in histories.values() for words in commands if words[0] in noted or (words[0] == "XAUTOCLAIM" and "XCLAIM" in noted)}
+        in_note |= {history_of(line["args"][1]) for line in logged if "KEEPTTL" in noted and line["args"][0] == "HSETEX" and "KEEPTTL" in line["args"]}
 
         with Server(SERVERS[target], aof=new) as server:
             changed = self.assert_explained(want, list(keyspace(server)), histories, with_loss | in_note)

@@ -10,6 +10,9 @@ use crate::server::releases::{Family, Server};
 const KEEPTTL: &str = "valkey-9.0 makes a field permanent if HSETEX KEEPTTL meets it after its \
     expiry has passed. To avoid that, let the old server rewrite its AOF first";
 
+const DELETED_CLAIM: &str = "before Redis 7.0, XCLAIM keeps an entry pending though it has been \
+    deleted, so a group may have more pending entries than it had";
+
 /// What to write so that a command does on `server` what it did. `None` keeps it.
 #[inline]
 pub fn adjust(command: &Command, server: &Server) -> Option<Outcome> {
@@ -37,6 +40,9 @@ pub fn adjust_for_loading(
     if (server.family, server.release) == (Family::Valkey, (9, 0)) && command.is("HSETEX") {
         commands::parse(command).filter(|parsed| parsed.has("KEEPTTL"))?;
         totals.note_once(KEEPTTL);
+    }
+    if server.release < (7, 0) && command.is("XCLAIM") {
+        totals.note_once(DELETED_CLAIM);
     }
     if writer != Some(Family::Valkey) || !redis(7, 4).includes(server) || !command.is("HPERSIST") {
         return adjust(command, server);
