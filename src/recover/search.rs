@@ -174,17 +174,18 @@ impl RecordSearch {
     /// That key hides the real ones inside it. So the chain from `start` to `end` is replaced by
     /// one that starts inside it and gets as far with more evidence.
     fn best_start(&mut self, mut start: u64, mut end: u64, context: &Context) -> Result<u64> {
-        'contest: while self
-            .candidate(start, context)?
-            .is_some_and(|(first, _)| !first.has_inner_size())
+        'contest: while let Some((leader, _)) = self.candidate(start, context)?
+            && !leader.has_inner_size()
         {
             let to_beat = self.evidence_to(start, end, context)? + RIVAL_MARGIN;
+            // A key with faults loses to any chain inside it, even one that more damage breaks.
+            let faulty_end = if leader.is_valid() { start } else { leader.range.end };
             let mut offset = start + 1;
 
             while let Some(rival) = self.next_try(offset..end, context)? {
                 let first = self.candidate(rival, context)?;
                 if first.is_some_and(|(first, _)| self.seen.is_plausible(&first))
-                    && self.evidence_to(rival, end, context)? > to_beat
+                    && (rival < faulty_end || self.evidence_to(rival, end, context)? > to_beat)
                     && let Chain::Real(its_end) = self.chain(rival, rival, context)?
                 {
                     (start, end) = (rival, its_end);
