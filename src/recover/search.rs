@@ -34,7 +34,7 @@ use crate::base::fault::Code;
 use crate::base::text::is_text;
 use crate::input::seekable::Seekable;
 use crate::rdb::context::{Context, MAGIC_SIZE};
-use crate::rdb::opcode::{EOF, Op};
+use crate::rdb::opcode::{EOF, Op, Opcode};
 use crate::rdb::read::parsers;
 use crate::rdb::read::record_start::{NameKind, may_start_record, name_kind};
 use crate::rdb::read::records::{Record, Records};
@@ -95,6 +95,8 @@ pub struct RecordSearch {
     bytes: Vec<u8>,
     base: u64,
     pub budget: Budget,
+    /// For the checks of records that have no name to speak for them, and turn out to be faulty.
+    budget_for_faults: Budget,
     pub seen: SeenRecords,
 }
 
@@ -109,6 +111,7 @@ impl RecordSearch {
     pub fn new(seekable: Seekable, context: &Context, has_header: bool) -> Self {
         Self {
             budget: Budget::new(seekable.end),
+            budget_for_faults: Budget::new(0),
             seen: SeenRecords::new(has_header.then_some(context.version)),
             checker: Checker::new(context.limits, None),
             seekable,
@@ -238,6 +241,7 @@ impl RecordSearch {
 
             let skipped = found.unwrap_or(scanned);
             self.budget.earn(skipped as u64 + 1);
+            self.budget_for_faults.earn(skipped as u64 + 1);
             range.start += skipped as u64;
             match found {
                 Some(_) if self.can_afford(range.start)? => return Ok(Some(range.start)),
@@ -288,15 +292,31 @@ impl RecordSearch {
         let is_all = self.base + self.bytes.len() as u64 == self.seekable.end;
         let over_view = || Records::resume(Window::over(in_view, offset), context.clone());
 
+        // Even the framing of a template keeps each of its names, so it is paid for as faults are.
+        let opcode = in_view.first().and_then(|&byte| Opcode::of(byte, context.dialect));
+        let is_template = opcode.is_some_and(|opcode| opcode.op == Op::Template);
+        if is_template && self.budget_for_faults.left() < 0 {
+            return Ok(None);
+        }
+
         // Most tries fail in the framing, which costs far less than the checks of a value.
         let mut records = over_view();
         let framed = skip_record(&mut records);
+        if is_template {
+            self.budget_for_faults.pay(FAULTY_COST * (records.offset() - offset));
+        }
         let is_string = framed.is_ok() && records.key.value_type == ValueType::STRING;
         self.budget.pay(TRY_COST + if is_string { 0 } else { records.offset() - offset });
 
         // A key that runs past the bytes in view is read from the file only if its name looks real.
         let name = &records.key.name;
         let starts_well = in_view.len() < VIEW_EDGE || (name.len() >= SHORT_NAME && is_text(name));
+        let is_named = name.len() > SHORT_NAME
+            && self.seen.has_name_kind(NameKind::of(records.key.stored_name(), name));
+        if !is_named && records.offset() - offset > NEAR && self.budget_for_faults.left() < 0 {
+            return Ok(None);
+        }
+
         let mut records = match framed {
             Ok(()) => over_view(),
             Err(Error::Damaged(fault))
@@ -326,6 +346,7 @@ impl RecordSearch {
                 self.budget.pay(if is_string && record.has_inner_size() { size } else { 0 })
             }
             _ => {
+                self.budget_for_faults.pay(if is_named { 0 } else { FAULTY_COST * size });
                 let spare = (self.budget.left() - RESERVE / 8 * 7).max(0) as u64;
                 self.budget.pay((FAULTY_COST * size).min(spare).max(size));
             }

@@ -9,6 +9,7 @@ use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::Op;
 use crate::rdb::read::record_start::{LONG_NAME, NameKind};
 use crate::rdb::types::{Type, ValueType};
+use crate::server::releases::SERVERS;
 
 /// From this version on, servers write every list as a quicklist.
 const FIRST_QUICKLIST_VERSION: u16 = 7;
@@ -61,7 +62,11 @@ impl SeenRecords {
     /// has not shown. Dragonfly writes newer types than its version has.
     pub fn has_wrong_type_for_version(&self, candidate: &Candidate) -> bool {
         let CandidateKind::Key { value_type, .. } = candidate.kind else { return false };
-        let is_too_new = self.version.is_some_and(|version| value_type.since > version)
+        // With the header lost, the version is at most that of the newest release.
+        let of_dialect =
+            SERVERS.iter().filter(|server| server.dialect() == candidate.context.dialect);
+        let version = self.version.or_else(|| of_dialect.map(|server| server.version).max());
+        let is_too_new = version.is_some_and(|version| value_type.since > version)
             && candidate.context.dialect != Dialect::Dragonfly;
         let is_too_old = ValueType::plain(Type::List) == Some(value_type)
             && self.version >= Some(FIRST_QUICKLIST_VERSION);
