@@ -99,7 +99,7 @@ class Verdicts(Case):
                 own = options + ["bind 127.0.0.1", f"port {free_cluster_port()}"] * (CLUSTER[0] in options)
                 if starts(name, None, own):
                     with self.subTest(server=name, file=file, options=options):
-                        (self.folder / "conf").write_text("\n".join(["# test", *own]))
+                        (self.folder / "conf").write_text("\n".join(["# test", "port 0", *own]))
                         verdict = report("check", self.out, "--for", name, "--config", self.folder / "conf", codes=(0, 1))
                         self.assertIn(verdict["loads"], [starts(name, self.out, own), None])
 
