@@ -20,7 +20,7 @@ use crate::view;
 /// List the commands of an AOF
 #[derive(clap::Args, Debug)]
 #[command(after_help = "Examples:
-  zinspect log appendonlydir | section
+  zinspect log appendonlydir | tail
   zinspect log appendonlydir --key user:1             the history of one key
   zinspect log appendonly.aof --command FLUSHALL --json")]
 pub struct Args {

@@ -202,14 +202,15 @@ impl Step {
     /// `more_nodes` is how many nodes the list gained.
     pub fn of_rows(old: &[Row], new: &[Row], splice: Splice, more_nodes: isize) -> Self {
         let Splice { at, removes, adds } = splice;
-        let sections = old[at + usize::from(removes)..].iter().zip(&new[at + usize::from(adds)..]);
+        let later_rows =
+            old[at + usize::from(removes)..].iter().zip(&new[at + usize::from(adds)..]);
         let mut step = Self::default();
         if removes || adds {
             step.entries.push([removes.then(|| old[at].clone()), adds.then(|| new[at].clone())]);
         }
 
         // Every other entry exists before and after. It moved if its end is now elsewhere.
-        for (old, new) in old[..at].iter().zip(new).chain(sections.clone()) {
+        for (old, new) in old[..at].iter().zip(new).chain(later_rows.clone()) {
             let has_own_node = [0, more_nodes].contains(&(new.node as isize - old.node as isize));
             if !has_own_node || old.offset + old.size != new.offset + new.size {
                 step.moved += old.size as u64;
@@ -223,7 +224,7 @@ impl Step {
         let subject = if adds { new.get(at) } else { old.get(at).filter(|_| removes) };
         if let Some(subject) = subject.filter(|row| row.prevlen.is_some()) {
             step.cascade = Some(cascade(
-                sections.take_while(|(_, new)| new.node == subject.node),
+                later_rows.take_while(|(_, new)| new.node == subject.node),
                 adds.then_some(subject.size),
             ));
         }

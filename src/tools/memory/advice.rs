@@ -28,7 +28,7 @@ pub struct Advice {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Threshold {
-    Thresholds(Type),
+    Packed(Type),
     Intset,
     CompressDepth,
 }
@@ -90,7 +90,7 @@ impl Savings {
             let length =
                 if counts.is_blob { 0 } else { step(&LENGTHS, counts.longest, most.value)? };
             (
-                Threshold::Thresholds(holds),
+                Threshold::Packed(holds),
                 (step(&ENTRIES, counts.elements, most.entries)?, length),
                 compact(measurement),
             )
@@ -111,10 +111,10 @@ impl Savings {
     /// For each threshold, the smallest change that gives nine tenths of the most it can save.
     /// Largest first.
     pub fn advice(&self, model: &Model) -> Vec<Advice> {
-        let mut levers: Vec<_> = self.0.keys().map(|(threshold, _)| *threshold).collect();
-        levers.dedup();
+        let mut thresholds: Vec<_> = self.0.keys().map(|(threshold, _)| *threshold).collect();
+        thresholds.dedup();
         let mut all: Vec<_> =
-            levers.into_iter().filter_map(|threshold| self.best(model, threshold)).collect();
+            thresholds.into_iter().filter_map(|threshold| self.best(model, threshold)).collect();
         all.sort_by_key(|advice| std::cmp::Reverse(advice.saved_bytes));
         all
     }
@@ -142,7 +142,7 @@ impl Savings {
             outcomes.into_iter().find(|(_, (_, bytes))| *bytes >= most - most / 10)?;
 
         let (holds, mut settings) = match threshold {
-            Threshold::Thresholds(holds) => (
+            Threshold::Packed(holds) => (
                 holds,
                 vec![
                     (model.setting(holds, "entries"), entries),

@@ -62,7 +62,7 @@ impl KeysAcrossGaps {
 
     pub fn report(&self, report: &mut dyn FnMut(Event) -> Result<()>) -> Result<()> {
         let [first, last] = [self.kept_ranges.first(), self.kept_ranges.last()]
-            .map(|edge| edge.map(|stretch| stretch.gaps));
+            .map(|edge| edge.map(|kept| kept.gaps));
         if first == last {
             return Ok(());
         }
