@@ -13,7 +13,8 @@
 //! decide: the run is foreign if they are unlike those before and after it.
 
 use super::name_patterns::NameStarts;
-use super::search::{FILE_READ_COST, RecordSearch};
+use super::reader::FILE_READ_COST;
+use super::search::RecordSearch;
 use crate::base::error::{Error, Result};
 use crate::rdb::context::Context;
 use crate::rdb::read::records::{Record, Records};
@@ -123,9 +124,9 @@ fn read_run(
     context: &Context,
     most_keys: u64,
 ) -> Result<Run> {
-    let mut records = Records::resume(search.seekable.window(start), context.clone());
+    let mut records = Records::resume(search.reader.seekable.window(start), context.clone());
     let (mut names, mut last_start) = (NameStarts::default(), start);
-    search.budget.pay(FILE_READ_COST / 4);
+    search.reader.budget.pay(FILE_READ_COST / 4);
 
     while names.names < most_keys {
         records.only_skips = names.names >= SAMPLE;
@@ -134,7 +135,7 @@ fn read_run(
             Ok(Some(Record::End)) => {
                 let (end, is_erased) =
                     (records.offset(), records.trailer.checksum == Some(u64::MAX));
-                let rest = search.seekable.read_at(end, 16)?;
+                let rest = search.reader.seekable.read_at(end, 16)?;
                 let ending =
                     match rest.is_empty() || (context.is_aof && resp::starts_commands(&rest)) {
                         true => RunEnding::OfFile,
@@ -157,6 +158,6 @@ fn read_run(
         }
         last_start = at;
     }
-    search.budget.pay(records.offset() - records.start);
+    search.reader.budget.pay(records.offset() - records.start);
     Ok(Run { names, last_start, end: records.start, ending: RunEnding::Break })
 }

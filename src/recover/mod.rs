@@ -1,9 +1,10 @@
 //! Finds the records that are still intact in a file whose framing is broken.
 //!
 //! `scan` reads the file as candidates, and sorts it into records and gaps. Where reading fails, it
-//! asks `search` for the next real record. The search compares candidates with the records `seen`
-//! so far and their `name_patterns`, and rules out a `value_end`. `foreign` passes over the records
-//! of a snapshot that is only stored in a value.
+//! asks `search` for the next real record. The search gets candidates from `reader`, which keeps to
+//! a budget. It compares them with the records `seen` so far and their `name_patterns`, and rules
+//! out a `value_end`. A snapshot in a value is passed over by `stored_file` if its header is there,
+//! and by `foreign` if it is not.
 //!
 //! The other files serve `salvage` once the scan has found a fault: `wrong_byte` undoes one changed
 //! byte, `partial` keeps part of a key, and `templates` drops the hashes of a lost template.
@@ -12,9 +13,11 @@ pub mod candidate;
 mod foreign;
 mod name_patterns;
 pub mod partial;
+mod reader;
 pub mod scan;
 mod search;
 mod seen;
+mod stored_file;
 pub mod templates;
 #[cfg(test)]
 mod tests;

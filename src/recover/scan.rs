@@ -8,7 +8,8 @@ use std::ops::Range;
 
 use super::candidate::{CONVINCING, Candidate, CandidateKind, SECTOR};
 use super::foreign::{OwnRecords, Resumed};
-use super::search::{FILE_READ_COST, RecordSearch, SHORT_NAME};
+use super::reader::{FILE_READ_COST, SHORT_NAME};
+use super::search::RecordSearch;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
@@ -219,7 +220,7 @@ impl<'t> DamageScan<'t> {
                         .map(|()| None);
                 }
                 Err(Error::Damaged(fault)) if fault.0.code != Code::Foreign => {
-                    self.search.budget.pay(BREAK_COST + records.offset() - at);
+                    self.search.reader.budget.pay(BREAK_COST + records.offset() - at);
                     return Ok(Some(Break { start: at, cause: fault, next: None }));
                 }
                 Err(error) => return Err(error),
@@ -257,7 +258,7 @@ impl<'t> DamageScan<'t> {
     fn release(&mut self, count: usize, each: Each) -> Result<()> {
         self.held.drain(..count).try_for_each(|candidate| {
             self.search.seen.learn(&candidate);
-            self.search.budget.earn(candidate.range.end - candidate.range.start);
+            self.search.reader.budget.earn(candidate.range.end - candidate.range.start);
             each(Found::Record(candidate))
         })
     }
@@ -363,7 +364,7 @@ impl<'t> DamageScan<'t> {
         }
         self.release(self.held.len(), each)?;
         let end = next.unwrap_or(self.seekable.end).max(start);
-        let zeros = self.search.zeros_at(start)?.min(end - start);
+        let zeros = self.search.reader.zeros_at(start)?.min(end - start);
         each(Found::Gap(Gap {
             range: start..end,
             cause,

@@ -78,7 +78,7 @@ fn work_on(record: &[u8]) -> i64 {
     let context = Context::new(Container::File, Dialect::Redis, 11, Limits::default());
     let mut scan = DamageScan::new(file, context, None);
     scan.run_from_header(None, &mut |_| Ok(())).unwrap();
-    scan.search.budget.spent()
+    scan.search.reader.budget.spent()
 }
 
 #[test]
