@@ -1,7 +1,7 @@
 //! Salvages an RDB file.
 //!
-//! After a first pass, one pass decides what to keep. Another copies those bytes, because a lost
-//! header can be chosen only once every type has been seen.
+//! After a first pass, one pass decides what to keep. The `pieces` are written only then, because a
+//! lost header can be chosen only once every type has been seen.
 
 use std::collections::HashMap;
 use std::io::{self, Write};
@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use super::event::{Event, EventKind, Options, STILL_WRONG, Totals};
 use super::first_pass::{FirstPass, Resumption};
+use super::pieces::{self, Piece};
 use super::repair;
 use super::same_name::{Choice, SameNameKeys};
 use crate::base::error::{Error, Result};
@@ -32,17 +33,6 @@ use crate::recover::templates::KeptTemplates;
 use crate::server::library::Libraries;
 use crate::tools::check;
 use crate::validate::duplicate_keys::{self, Life};
-
-enum Piece {
-    Copy(Range<u64>),
-    /// The value of the key that starts here is rebuilt.
-    RecomputeFields(u64, Box<Context>),
-    /// The value of the key that starts here is written anew, as `convert` would.
-    Rewrite(u64, Box<Context>),
-    Select(u64),
-    /// What was intact of a damaged key.
-    Partial(Seekable),
-}
 
 /// What holds for the keys since the last gap.
 #[derive(Default)]
@@ -465,24 +455,8 @@ impl Plan<'_> {
     }
 
     fn write(&self, dialect: Dialect, out: &mut dyn Write) -> Result<()> {
-        let mut sink = Sink::file(out, dialect, self.totals.version);
-        for piece in &self.pieces {
-            match piece {
-                Piece::Copy(range) => sink.copy(self.seekable, range.clone())?,
-                Piece::Select(db) => sink.select(*db),
-                Piece::Partial(record) => sink.copy(record, 0..record.end)?,
-                Piece::RecomputeFields(start, context) => {
-                    repair::key(self.seekable, *start, context, &mut sink)?;
-                }
-                Piece::Rewrite(start, context) => {
-                    repair::rewritten_key(self.seekable, *start, context, &mut sink)?;
-                }
-            }
-        }
-
-        sink.end(self.checksum)?;
-
-        sink.finish()
+        let sink = Sink::file(out, dialect, self.totals.version);
+        pieces::write(&self.pieces, self.seekable, sink, self.checksum)
     }
 }
 
