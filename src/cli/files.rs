@@ -6,6 +6,11 @@ pub use unix::*;
 #[cfg(not(unix))]
 pub use other::*;
 
+/// About standard output.
+pub fn about_stdout() -> Option<std::fs::Metadata> {
+    open(std::io::stdout())?.metadata().ok()
+}
+
 #[cfg(unix)]
 mod unix {
     use std::fs::{DirBuilder, File, Metadata, Permissions};

@@ -78,9 +78,7 @@ impl Pending {
             Self::File { path, .. } | Self::Held { device: Some(path), .. } => {
                 fs::metadata(path).ok()
             }
-            Self::Held { device: None, .. } => {
-                files::open(io::stdout()).and_then(|file| file.metadata().ok())
-            }
+            Self::Held { device: None, .. } => files::about_stdout(),
         };
         destination.is_some_and(|output| {
             source::opened().iter().any(|input| files::is_same(input, &output))

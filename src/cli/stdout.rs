@@ -68,7 +68,7 @@ pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
 /// Whether output to `path` goes to standard output, under that or any other name.
 pub fn is_stdout(path: Option<&Path>) -> bool {
     let Some(path) = path.filter(|&path| path != Path::new("-")) else { return true };
-    match (fs::metadata(path), files::open(io::stdout()).and_then(|file| file.metadata().ok())) {
+    match (fs::metadata(path), files::about_stdout()) {
         (Ok(named), Some(stdout)) => {
             files::is_same(&named, &stdout) && path != Path::new("/dev/null")
         }

@@ -122,7 +122,7 @@ pub fn has_bare_line_feeds(section: &CommandSection) -> Result<bool> {
 pub struct Scanner {
     state: State,
     offset: u64,
-    pub(super) budget: Budget,
+    budget: Budget,
 }
 
 impl Scanner {

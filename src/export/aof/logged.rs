@@ -20,7 +20,7 @@ use crate::rewrite::adjustments::{Adjustments, Expiring, POSTPONEMENT_MS};
 use crate::rewrite::commands::{CommandRewriter, Delivery, Outcome, differences};
 use crate::rewrite::transfer::Totals;
 use crate::server::commands;
-use crate::server::commands::judge::Problem;
+use crate::server::commands::judge::{self, Problem};
 use crate::server::commands::parse::Parsed;
 use crate::server::commands::syntax::{Role, Time};
 use crate::server::rules::Target;
@@ -56,7 +56,9 @@ impl Sender<'_> {
             };
             if std::mem::take(&mut is_first) {
                 self.omissions.notes.insert(NOT_REPLACED);
-                self.out.write_all(&if command.is("SELECT") { Vec::new() } else { select(0) })?;
+                if !command.is("SELECT") {
+                    self.out.write_all(&select(0))?;
+                }
             }
             self.omissions.has_other_databases |= state.db != 0;
 
@@ -93,9 +95,7 @@ impl Sender<'_> {
         outcome.losses.iter().for_each(|loss| lose(&loss.what));
 
         match outcome.unchecked {
-            Some(Problem::OfModule) => {
-                self.totals.add_unchecked(Problem::OfModule.describe(command))
-            }
+            Some(Problem::OfModule) => self.totals.add_unchecked(judge::full_name(command)),
             Some(problem) => lose(&format!(
                 "the effect of {}, which is sent but not understood",
                 problem.describe(command)

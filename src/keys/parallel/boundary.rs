@@ -85,8 +85,12 @@ pub fn skim(file: &Seekable, from: Boundary, offset: u64, queue: &Arc<Queue>) ->
     let mut window = file.with_own_position().window(from.offset);
     window.permit = Some(Box::new(Skimming { queue: queue.clone(), offset }));
 
-    let mut lookahead = Records::resume(window, from.context);
-    (lookahead.only_skips, lookahead.pause_at) = (true, offset);
+    skip_to(offset, Records::resume(window, from.context))
+}
+
+/// The first boundary from `goal` on. `None` if a fault or the end of the file comes first.
+pub fn skip_to(goal: u64, mut lookahead: Records) -> Option<Boundary> {
+    (lookahead.only_skips, lookahead.pause_at) = (true, goal);
     while let Some(record) = lookahead.next().ok()? {
         if record == Record::End {
             return None;

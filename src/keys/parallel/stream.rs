@@ -10,7 +10,7 @@ use super::boundary;
 use super::turn::Job;
 use crate::base::limits::CHUNK;
 use crate::base::threads;
-use crate::rdb::read::records::{Record, Records};
+use crate::rdb::read::records::Records;
 use crate::rdb::read::window::{CONTEXT, Window};
 
 struct Feed<'r, 'a> {
@@ -62,16 +62,9 @@ fn frame<'b>(records: &mut Records, end: u64, bytes: &'b mut Vec<u8>) -> Option<
     records.window.fill((end - start) as usize + CHUNK);
 
     // A second parser looks ahead in the window.
-    let unread = records.window.unread();
-    let mut lookahead = Records::over(unread, start, records.context.clone());
-    (lookahead.only_skips, lookahead.pause_at) = (true, end);
-    while let Some(record) = lookahead.next().ok()? {
-        if record == Record::End {
-            return None;
-        }
-    }
-    let (size, context_after) = ((lookahead.offset() - start) as usize, lookahead.context.clone());
-    drop(lookahead);
+    let lookahead = Records::over(records.window.unread(), start, records.context.clone());
+    let after = boundary::skip_to(end, lookahead)?;
+    let size = (after.offset - start) as usize;
 
     // The bytes on both sides go along, to be shown with a fault.
     let Window { ref buffer, position, end: held, .. } = records.window;
@@ -81,7 +74,7 @@ fn frame<'b>(records: &mut Records, end: u64, bytes: &'b mut Vec<u8>) -> Option<
 
     let mut window = Window::over(bytes, start - before as u64);
     window.position = before;
-    let mut batch = Records::resume(window, std::mem::replace(&mut records.context, context_after));
+    let mut batch = Records::resume(window, std::mem::replace(&mut records.context, after.context));
     batch.pause_at = end;
     Some(batch)
 }

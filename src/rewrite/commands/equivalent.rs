@@ -140,7 +140,8 @@ fn older_command(parsed: &Parsed, target: &Target, totals: &mut Totals) -> Optio
     let listed =
         |token| parsed.option(token).map(|option| &option[2..]).filter(|list| !list.is_empty());
     // Where no field can have an expiry, there is none to keep or to remove.
-    let has_field_expiries = commands::since("HPERSIST key FIELDS 1 field").includes(target.server);
+    let has_field_expiries =
+        || commands::since("HPERSIST key FIELDS 1 field").includes(target.server);
 
     Some(Outcome::replaced(&match parsed.name {
         "UNLINK" => vec![words(&[b"DEL"], arguments)],
@@ -150,7 +151,7 @@ fn older_command(parsed: &Parsed, target: &Target, totals: &mut Totals) -> Optio
         }
         "XDELEX" if has_only(&["KEEPREF", "IDS"]) => vec![words(&[b"XDEL", key], listed("IDS")?)],
         "HGETDEL" => vec![words(&[b"HDEL", key], listed("FIELDS")?)],
-        "HPERSIST" if !has_field_expiries => Vec::new(),
+        "HPERSIST" if !has_field_expiries() => Vec::new(),
         "FUNCTION DELETE" | "FUNCTION FLUSH" | "SPUBLISH" => Vec::new(),
         "XCFGSET" | "XIDMPRECORD" => return dropped(IDEMPOTENCY, totals),
         "XGROUP CREATECONSUMER" => {
@@ -159,7 +160,7 @@ fn older_command(parsed: &Parsed, target: &Target, totals: &mut Totals) -> Optio
         }
         "HSETEX"
             if has_only(&["FIELDS"])
-                || (has_only(&["FIELDS", "KEEPTTL"]) && !has_field_expiries) =>
+                || (has_only(&["FIELDS", "KEEPTTL"]) && !has_field_expiries()) =>
         {
             vec![words(&[b"HSET", key], listed("FIELDS")?)]
         }

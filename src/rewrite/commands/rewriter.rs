@@ -98,11 +98,7 @@ impl<'t> CommandRewriter<'t> {
         } else {
             return None;
         };
-        Some(Outcome::dropped(
-            cause,
-            format!("the command {}", Problem::UnknownName.describe(command)),
-            true,
-        ))
+        Some(Outcome::dropped(cause, format!("the command {}", judge::full_name(command)), true))
     }
 
     /// The commands that a server runs from its AOF, and refuses from a client.
@@ -121,7 +117,7 @@ impl<'t> CommandRewriter<'t> {
         } else {
             return None;
         };
-        let what = format!("the command {}, {why}", Problem::UnknownName.describe(command));
+        let what = format!("the command {}, {why}", judge::full_name(command));
         Some(Outcome::dropped(LossCause::Command, what, false))
     }
 

@@ -139,19 +139,17 @@ fn needed_for_value(syntax: &Syntax, role: Role, word: &[u8]) -> Option<(Since, 
     }
 }
 
+/// The name of a command for people, with its subcommand if it has those.
+pub fn full_name(command: &Command) -> String {
+    let has_subcommands = rows(command.name).is_some_and(|rows| rows[0].subcommand.is_some());
+    let words = command.words().take(if has_subcommands { 2 } else { 1 });
+    Vec::from_iter(words.map(|word| label(&word.to_ascii_uppercase(), 40))).join(" ")
+}
+
 impl Problem {
     /// The command and what is wrong with it, such as "SET with KEEPTTL".
     pub fn describe(self, command: &Command) -> String {
-        let mut name = label(&command.name.to_ascii_uppercase(), 40);
-        if rows(command.name).is_some_and(|rows| rows[0].subcommand.is_some()) {
-            name.extend(
-                command
-                    .words()
-                    .nth(1)
-                    .map(|word| format!(" {}", label(&word.to_ascii_uppercase(), 40))),
-            );
-        }
-
+        let name = full_name(command);
         match self {
             Self::UnknownName
             | Self::UnknownSubcommand

@@ -184,12 +184,11 @@ impl Syntax {
         command: &Command<'a>,
         each: impl FnMut(Piece<'a>),
     ) -> Result<(), Mismatch> {
-        let index = if self.subcommand.is_some() { 2 } else { 1 };
-        let mut words = command.arguments();
+        let words = command.arguments();
+        let mut cursor = Cursor { words, index: 1, count: command.count, last_count: 0, each };
         if self.subcommand.is_some() {
-            words.next();
+            cursor.next()?;
         }
-        let mut cursor = Cursor { words, index, count: command.count, last_count: 0, each };
 
         cursor.needs(self.since, Feature::Name);
         cursor.elements(&self.elements)?;
