@@ -30,7 +30,14 @@ pub type Names = Arc<[Vec<u8>]>;
 
 /// Templates by their IDs. A context is copied for many records, so a copy must stay cheap when one
 /// more template is added to the original.
-pub type TemplateMap = rpds::HashTrieMapSync<u64, Names>;
+pub type TemplateMap = rpds::HashTrieMapSync<u64, Names, foldhash::fast::RandomState>;
+
+/// Each node of the map has this many children. A copy with one more template copies a few nodes.
+const TEMPLATE_MAP_DEGREE: u8 = 16;
+
+pub fn no_templates() -> TemplateMap {
+    TemplateMap::new_with_hasher_and_degree_and_ptr_kind(Default::default(), TEMPLATE_MAP_DEGREE)
+}
 
 /// What earlier records say about those that follow.
 #[derive(Debug, Clone)]
@@ -76,7 +83,7 @@ impl Context {
             dialect,
             version,
             db: 0,
-            templates: TemplateMap::new_sync(),
+            templates: no_templates(),
             templates_hash: 0,
             limits,
             has_aux_expiries: false,

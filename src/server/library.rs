@@ -87,7 +87,7 @@ impl Library {
             functions: registered(&tokens),
             server_table: first_use(b"server", &tokens),
             redict_table: first_use(b"redict", &tokens),
-            code_hash: Hasher::default().bytes(0, code),
+            code_hash: hash(code),
         })
     }
 }
@@ -95,15 +95,15 @@ impl Library {
 /// The names of the libraries and functions that a server has loaded so far.
 #[derive(Default)]
 pub struct Libraries {
-    /// Each name, with the hash of its code.
-    names: HashMap<Vec<u8>, u128>,
-    functions: HashSet<Vec<u8>>,
+    /// The hash of each name, with the hash of its code.
+    names: HashMap<u128, u128>,
+    functions: HashSet<u128>,
 }
 
 impl Libraries {
     /// Whether it repeats a loaded library exactly, so that nothing is lost without it.
     pub fn has_same(&self, library: &Library) -> bool {
-        self.names.get(&library.name) == Some(&library.code_hash)
+        self.names.get(&hash(&library.name)) == Some(&library.code_hash)
     }
 
     /// Fails, and adds nothing, if a name is taken.
@@ -113,20 +113,24 @@ impl Libraries {
             Err(Fault::new(Code::Function, library.offset, field, found, "each name only once"))
         };
 
-        if self.names.contains_key(&library.name) {
+        if self.names.contains_key(&hash(&library.name)) {
             return taken("function library", &library.name);
         }
-        let mut in_library = HashSet::default();
-        let is_taken =
-            |&name: &&Vec<u8>| self.functions.contains(name) || !in_library.insert(name.clone());
-        if let Some(name) = library.functions.iter().find(is_taken) {
-            return taken("function", name);
+        for (index, name) in library.functions.iter().enumerate() {
+            if !self.functions.insert(hash(name)) {
+                for added in &library.functions[..index] {
+                    self.functions.remove(&hash(added));
+                }
+                return taken("function", name);
+            }
         }
-
-        self.names.insert(library.name.clone(), library.code_hash);
-        self.functions.extend(library.functions.iter().cloned());
+        self.names.insert(hash(&library.name), library.code_hash);
         Ok(())
     }
+}
+
+fn hash(bytes: &[u8]) -> u128 {
+    Hasher::default().bytes(0, bytes)
 }
 
 fn is_name_byte(byte: u8) -> bool {
@@ -135,11 +139,10 @@ fn is_name_byte(byte: u8) -> bool {
 
 /// The name in `lua name=NAME`.
 fn name_in(line: &[u8]) -> Option<&[u8]> {
-    let words: Vec<_> = line.split(u8::is_ascii_whitespace).collect();
-    let (engine, rest) = words.split_first()?;
-    let [setting] = rest.iter().filter(|word| !word.is_empty()).collect::<Vec<_>>()[..] else {
-        return None;
-    };
+    let mut words = line.split(u8::is_ascii_whitespace);
+    let engine = words.next()?;
+    let mut settings = words.filter(|word| !word.is_empty());
+    let (Some(setting), None) = (settings.next(), settings.next()) else { return None };
 
     let (key, name) = setting.split_at_checked("name=".len())?;
     let name = match name {
@@ -186,17 +189,22 @@ fn token(input: &[u8]) -> Lexed<'_, Token<'_>> {
     let space = take_while1(|byte: u8| byte.is_ascii_whitespace());
     let text = alt((long_text, |rest| quoted_text(rest, "\""), |rest| quoted_text(rest, "'")));
 
-    alt((
-        value(Token::Blank, alt((comment, space))),
-        text.map(Token::Text),
-        take_while1(is_name_byte).map(Token::Word),
-        alt((tag(".."), tag("=="), take(1usize))).map(Token::Sign),
-    ))
-    .parse(input)
+    let space = value(Token::Blank, space);
+    let word = take_while1(is_name_byte).map(Token::Word);
+    let sign = alt((tag(".."), tag("=="), take(1usize))).map(Token::Sign);
+
+    match input.first() {
+        Some(b'-') => alt((value(Token::Blank, comment), sign)).parse(input),
+        Some(b'[' | b'"' | b'\'') => alt((text.map(Token::Text), sign)).parse(input),
+        _ => alt((word, space, sign)).parse(input),
+    }
 }
 
 fn tokens(code: &[u8]) -> Vec<Token<'_>> {
-    nom::combinator::iterator(code, token).filter(|&token| token != Token::Blank).collect()
+    // There is room for the usual number of tokens, so that the list seldom has to grow.
+    let mut tokens = Vec::with_capacity(code.len().min(4096) / 3);
+    tokens.extend(nom::combinator::iterator(code, token).filter(|&token| token != Token::Blank));
+    tokens
 }
 
 fn registered(tokens: &[Token]) -> Vec<Vec<u8>> {
@@ -222,6 +230,9 @@ struct Block {
 fn first_use(table: &[u8], tokens: &[Token]) -> Option<TableUse> {
     use Token::{Sign, Word};
 
+    if !tokens.contains(&Word(table)) {
+        return None;
+    }
     let mut outer = Vec::new();
     let mut block = Block { is_in_function: false, hides_table: false };
     // Whether the words here are the names of new variables.

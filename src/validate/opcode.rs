@@ -183,7 +183,9 @@ pub fn library(code: &[u8], span: Span, findings: &mut RecordFindings) {
 fn template(records: &mut Records, findings: &mut RecordFindings) -> Result<()> {
     let mut expander = Expander::new(records.context.limits.string);
     let mut last = None::<Vec<u8>>;
-    let known = records.context.templates.clone();
+    // The reader adds the template to the context. A copy of the known ones that is still held then
+    // would make it copy part of the map, so this one is given up as soon as the ID has been seen.
+    let mut known = Some(records.context.templates.clone());
 
     records.each_part(|part, span| {
         findings.strings(part, span);
@@ -192,7 +194,9 @@ fn template(records: &mut Records, findings: &mut RecordFindings) -> Result<()> 
         };
 
         match part {
-            Part::Field(_, Primitive::Len(id)) if known.contains_key(&id.value) => {
+            Part::Field(_, Primitive::Len(id))
+                if known.take().is_some_and(|known| known.contains_key(&id.value)) =>
+            {
                 wrong("template ID", &id.value, "a new one")
             }
             Part::Field(_, Primitive::Len(id)) if id.value == u64::MAX => {
@@ -200,9 +204,10 @@ fn template(records: &mut Records, findings: &mut RecordFindings) -> Result<()> 
             }
             Part::Name(name) => {
                 let name = expander.bytes(name, span.offset)?;
-                if last.replace(name.to_vec()).is_some_and(|last| by_length(&last, name).is_ge()) {
+                if last.as_ref().is_some_and(|last| by_length(last, name).is_ge()) {
                     wrong("field", &preview(name, 40), TEMPLATE_ORDER);
                 }
+                name.clone_into(last.get_or_insert_default());
             }
             Part::End(..) if last.is_none() => wrong("template", &"empty", "a field"),
             _ => {}

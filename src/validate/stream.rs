@@ -60,7 +60,7 @@ impl At<'_> {
 impl StreamCheck {
     pub fn new(limits: Limits) -> Self {
         Self {
-            state: StreamState::new(limits),
+            state: StreamState::for_checking(limits),
             limits,
             masters: BTreeSet::new(),
             first: None,
@@ -151,7 +151,7 @@ impl StreamCheck {
                     }
                 }
             }
-            Part::End(Section::Groups, _) => self.state = StreamState::new(self.limits),
+            Part::End(Section::Groups, _) => self.state = StreamState::for_checking(self.limits),
             _ => {}
         }
     }

@@ -15,7 +15,7 @@ use crate::base::limits::Limits;
 use crate::blob::quicklist::Generation;
 use crate::document::schema::SCHEMA;
 use crate::input::Kind;
-use crate::rdb::context::{Context, TemplateMap};
+use crate::rdb::context::{Context, TemplateMap, no_templates};
 use crate::rdb::dialect::{Dialect, backlen_for};
 use crate::rdb::grammar::{Shape, Step};
 use crate::rdb::opcode::{Op, Opcode};
@@ -80,7 +80,7 @@ impl<'w> Encoder<'w> {
     pub fn new(out: &'w mut dyn Write) -> Self {
         let dialect = Dialect::Redis;
         let version = DEFAULT_VERSION;
-        let templates = TemplateMap::new_sync();
+        let templates = no_templates();
         Self { out: FieldEncoder::new(out), state: State::Start, dialect, version, templates }
     }
 

@@ -3,9 +3,10 @@
 //! A pending entry's owner is stored after it, so this is the one part of a value that is held in
 //! memory: about 50 bytes for each pending entry.
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use crate::base::fault::{Code, Fault};
+use crate::base::fingerprint::Hasher;
 use crate::base::limits::Limits;
 use crate::base::text::preview;
 use crate::blob::string::{Expander, Str};
@@ -87,9 +88,14 @@ pub struct StreamState {
     pub groups: Vec<Group>,
     pub idempotency: Option<(u64, u64)>,
     pub producers: Vec<Producer>,
-    group_names: HashSet<Vec<u8>>,
-    consumer_names: HashSet<Vec<u8>>,
-    producer_names: HashSet<Vec<u8>>,
+    /// Whether `groups` has only the last group, which is all that a check needs.
+    keeps_last_group_only: bool,
+    /// The first pending entry that no list claims, in a group that has ended.
+    first_orphan: Option<Fault>,
+    /// The hashes of the names. That of a consumer leads to its index in the last group.
+    group_names: HashSet<u128>,
+    consumer_names: HashMap<u128, u32>,
+    producer_names: HashSet<u128>,
     /// The owner of the pending IDs that come next.
     claimant: Owner,
     expander: Expander,
@@ -104,12 +110,30 @@ impl StreamState {
             groups: Vec::new(),
             idempotency: None,
             producers: Vec::new(),
+            keeps_last_group_only: false,
+            first_orphan: None,
             group_names: HashSet::default(),
-            consumer_names: HashSet::default(),
+            consumer_names: HashMap::default(),
             producer_names: HashSet::default(),
             claimant: Owner::Missing,
             expander: Expander::new(limits.string),
         }
+    }
+
+    /// A state that finds the same faults, and forgets each group when the next one starts.
+    pub fn for_checking(limits: Limits) -> Self {
+        Self { keeps_last_group_only: true, ..Self::new(limits) }
+    }
+
+    fn end_group(&mut self) {
+        let mut pending = self.groups.last().into_iter().flat_map(|group| &group.pending);
+        if let Some(orphan) = pending.find(|pending| pending.owner == Owner::Missing) {
+            self.first_orphan.get_or_insert_with(|| orphan.fault("in no consumer's list", ""));
+        }
+        if self.keeps_last_group_only {
+            self.groups.clear();
+        }
+        self.consumer_names = HashMap::default();
     }
 
     /// Takes in the next part of a stream. It can go on after a fault.
@@ -128,6 +152,11 @@ impl StreamState {
             Err((kind, fault.near(span.bytes, span.offset)))
         };
 
+        let again = |kind, field, name: &[u8]| {
+            fault(kind, field, format!("{} again", preview(name, 40)), "each name once")
+        };
+        let hash = |name: &[u8]| Hasher::default().bytes(0, name);
+
         match (part, self.groups.last_mut()) {
             (Part::StreamInfo { length, last_id, history }, _) => {
                 self.length = length.value;
@@ -142,22 +171,17 @@ impl StreamState {
                 let name = text(name)?;
                 let entries_read = entries_read.map(|read| read.value as i64);
 
+                let is_new = self.group_names.insert(hash(&name));
+                let result = if is_new { Ok(()) } else { again(GroupFault::Other, "group", &name) };
+
+                self.end_group();
                 self.groups.push(Group {
-                    name: name.clone(),
+                    name,
                     last_id: last_id.id(),
                     entries_read,
                     ..Group::default()
                 });
-
-                self.consumer_names.clear();
-                if let Some(name) = self.group_names.replace(name) {
-                    return fault(
-                        GroupFault::Other,
-                        "group",
-                        format!("{} again", preview(&name, 40)),
-                        "each name once",
-                    );
-                }
+                return result;
             }
             (Part::Pending { id, delivered_ms, deliveries }, Some(group)) => {
                 group.pending.push(Pending {
@@ -179,20 +203,17 @@ impl StreamState {
             }
             (Part::Consumer { name, seen_ms, active_ms }, Some(group)) => {
                 let name = text(name)?;
-                self.claimant = Owner::Consumer(group.consumers.len() as u32);
-                group.consumers.push(Consumer { name: name.clone(), seen_ms, active_ms });
-
-                if let Some(name) = self.consumer_names.replace(name) {
-                    // A server that allows this takes the two for one.
-                    let first = group.consumers.iter().position(|earlier| earlier.name == name);
-                    self.claimant = Owner::Consumer(first.unwrap_or_default() as u32);
-                    return fault(
-                        GroupFault::RepeatedConsumer,
-                        "consumer",
-                        format!("{} again", preview(&name, 40)),
-                        "each name once",
-                    );
-                }
+                let index = group.consumers.len() as u32;
+                // A server that allows a repeated name takes the two consumers for one.
+                let first = *self.consumer_names.entry(hash(&name)).or_insert(index);
+                self.claimant = Owner::Consumer(first);
+                let result = if first == index {
+                    Ok(())
+                } else {
+                    again(GroupFault::RepeatedConsumer, "consumer", &name)
+                };
+                group.consumers.push(Consumer { name, seen_ms, active_ms });
+                return result;
             }
             (Part::Begin(Section::Unowned, _), _) => self.claimant = Owner::Nobody,
             (Part::Id(id), Some(group)) => {
@@ -222,13 +243,9 @@ impl StreamState {
                 }
             }
             (Part::End(Section::Groups, _), _) => {
-                if let Some(orphan) = self
-                    .groups
-                    .iter()
-                    .flat_map(|group| &group.pending)
-                    .find(|p| p.owner == Owner::Missing)
-                {
-                    return Err((GroupFault::NoOwner, orphan.fault("in no consumer's list", "")));
+                self.end_group();
+                if let Some(orphan) = self.first_orphan.take() {
+                    return Err((GroupFault::NoOwner, orphan));
                 }
             }
             (Part::Idempotency { window, max_size }, _) => {
@@ -236,12 +253,11 @@ impl StreamState {
             }
             (Part::Name(name), _) => {
                 let name = text(name)?;
-                self.producers.push(Producer { name: name.clone(), messages: Vec::new() });
-
-                if let Some(name) = self.producer_names.replace(name) {
-                    let found = format!("{} again", preview(&name, 40));
-                    return fault(GroupFault::Other, "producer", found, "each name once");
-                }
+                let is_new = self.producer_names.insert(hash(&name));
+                let result =
+                    if is_new { Ok(()) } else { again(GroupFault::Other, "producer", &name) };
+                self.producers.push(Producer { name, messages: Vec::new() });
+                return result;
             }
             (Part::Message { name, id }, _) => {
                 let message = (text(name)?, id.id());

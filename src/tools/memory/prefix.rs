@@ -4,7 +4,6 @@
 //! delimiter. When there are too many patterns, the lightest lose their last level.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
@@ -104,7 +103,7 @@ pub struct Prefixes {
     /// key.
     patterns: HashMap<Box<[u8]>, (Share, bool)>,
     /// The keys of dropped patterns, under what is left of those.
-    dropped: BTreeMap<Box<[u8]>, Share>,
+    dropped: HashMap<Box<[u8]>, Share>,
 }
 
 /// The keys whose patterns start with `prefix`. No key is in two groups of which neither holds the
@@ -151,9 +150,12 @@ impl Prefixes {
         rows.iter().for_each(|(pattern, (share, _))| self.drop_into(parent(pattern), *share));
 
         while self.dropped.len() > MOST_PATTERNS / 2 {
-            let mut rows: Vec<_> = std::mem::take(&mut self.dropped).into_iter().collect();
-            rows.sort_by_key(|(_, share)| share.bytes);
-            self.dropped.extend(rows.split_off(rows.len() * 3 / 4));
+            let mut rows: Vec<_> = self.dropped.drain().collect();
+            let lighter = rows.len() * 3 / 4;
+            rows.select_nth_unstable_by(lighter, |(a, first), (b, second)| {
+                (first.bytes, a).cmp(&(second.bytes, b))
+            });
+            self.dropped.extend(rows.split_off(lighter));
             rows.iter().for_each(|(prefix, share)| self.drop_into(parent(prefix), *share));
         }
     }

@@ -2,7 +2,7 @@
 
 use crate::base::text::counted;
 use crate::base::value::Value;
-use crate::rdb::context::{Context, TemplateMap};
+use crate::rdb::context::{Context, TemplateMap, no_templates};
 use crate::rdb::grammar::Shape;
 use crate::rdb::primitive::StreamId;
 use crate::rdb::read::stream_node::{self, DELETED, SAME_FIELDS};
@@ -28,7 +28,7 @@ impl Contents {
     pub fn of(value_type: &ValueType, context: &Context) -> Self {
         Self::Repeating(match (value_type.holds, value_type.shape) {
             (_, Shape::Template { inline: true, .. }) => {
-                return Self::Templated(TemplateMap::new_sync());
+                return Self::Templated(no_templates());
             }
             (_, Shape::Template { .. }) => return Self::Templated(context.templates.clone()),
             (Type::Hash, Shape::ExpiringListpack { .. }) => &["field", "value", "expiry"],
