@@ -1,10 +1,9 @@
 //! What surrounds the records of a file or payload, and what earlier records say about later ones.
 
-use std::sync::Arc;
-
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::dialect::Dialect;
+use super::template_map::{Names, TemplateMap};
 use crate::base::fault::{Code, Fault};
 use crate::base::limits::Limits;
 use crate::base::value::Value;
@@ -23,20 +22,6 @@ pub enum Container {
     Payload {
         body_end: u64,
     },
-}
-
-/// The field names of a hash template.
-pub type Names = Arc<[Vec<u8>]>;
-
-/// Templates by their IDs. A context is copied for many records, so a copy must stay cheap when one
-/// more template is added to the original.
-pub type TemplateMap = rpds::HashTrieMapSync<u64, Names, foldhash::fast::RandomState>;
-
-/// Each node of the map has this many children. A copy with one more template copies a few nodes.
-const TEMPLATE_MAP_DEGREE: u8 = 16;
-
-pub fn no_templates() -> TemplateMap {
-    TemplateMap::new_with_hasher_and_degree_and_ptr_kind(Default::default(), TEMPLATE_MAP_DEGREE)
 }
 
 /// What earlier records say about those that follow.
@@ -83,7 +68,7 @@ impl Context {
             dialect,
             version,
             db: 0,
-            templates: no_templates(),
+            templates: TemplateMap::default(),
             templates_hash: 0,
             limits,
             has_aux_expiries: false,
@@ -94,7 +79,7 @@ impl Context {
     }
 
     pub fn add_template(&mut self, offset: u64, id: u64, names: Names) {
-        self.templates.insert_mut(id, names);
+        self.templates.insert(id, names);
         self.templates_hash = xxh3_64_with_seed(&offset.to_le_bytes(), self.templates_hash);
     }
 
@@ -174,22 +159,5 @@ impl Trailer {
                 )
             }
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn one_more_template_copies_few_of_the_others() {
-        let names = Names::from([b"field".to_vec()]);
-        let mut context = Context::new(Container::File, Dialect::Redis, 15, Limits::default());
-        let copy_and_add = |id| {
-            context.add_template(id, id, names.clone());
-            context.clone()
-        };
-        let copies = Vec::from_iter((0..2000).map(copy_and_add));
-        assert!(Arc::strong_count(&names) < 2 * copies.len());
     }
 }

@@ -40,6 +40,7 @@ pub mod owned;
 pub(crate) mod part;
 pub(crate) mod primitive;
 pub(crate) mod read;
+pub(crate) mod template_map;
 pub(crate) mod types;
 pub(crate) mod write;
 

@@ -1,7 +1,8 @@
 //! Gives the hash templates of several files one series of IDs.
 
-use std::collections::HashMap;
 use std::io::Read;
+
+use foldhash::HashMap;
 
 use super::common::write_like;
 use crate::base::error::Result;
@@ -10,8 +11,8 @@ use crate::blob::Value;
 use crate::blob::length::{Len, len};
 use crate::blob::listpack::{self, BacklenRule};
 use crate::blob::string::{Expander, string};
-use crate::rdb::context::{Names, TemplateMap};
 use crate::rdb::grammar::Shape;
+use crate::rdb::template_map::{Names, TemplateMap};
 use crate::rdb::types::ValueType;
 
 /// The templates of all files. Those with the same names are one.
@@ -25,10 +26,10 @@ pub struct Templates {
 impl Templates {
     /// Takes in the templates of one more file.
     pub fn add(&mut self, templates: &TemplateMap) -> Renumbering {
-        let mut in_order = Vec::from_iter(templates);
-        in_order.sort();
+        let mut in_order = Vec::from_iter(templates.iter());
+        in_order.sort_unstable_by_key(|&&(id, _)| id);
 
-        let renumber = |(&old, names): (&u64, &Names)| {
+        let renumber = |&(old, ref names): &(u64, Names)| {
             let new = self.ids.entry(names.clone()).or_insert_with(|| {
                 self.all.push(names.clone());
                 self.all.len() as u64 - 1

@@ -195,7 +195,7 @@ fn template(records: &mut Records, findings: &mut RecordFindings) -> Result<()> 
 
         match part {
             Part::Field(_, Primitive::Len(id))
-                if known.take().is_some_and(|known| known.contains_key(&id.value)) =>
+                if known.take().is_some_and(|known| known.get(id.value).is_some()) =>
             {
                 wrong("template ID", &id.value, "a new one")
             }

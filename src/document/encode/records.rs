@@ -15,12 +15,13 @@ use crate::base::limits::Limits;
 use crate::blob::quicklist::Generation;
 use crate::document::schema::SCHEMA;
 use crate::input::Kind;
-use crate::rdb::context::{Context, TemplateMap, no_templates};
+use crate::rdb::context::Context;
 use crate::rdb::dialect::{Dialect, backlen_for};
 use crate::rdb::grammar::{Shape, Step};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::primitive::Primitive;
 use crate::rdb::read::resp;
+use crate::rdb::template_map::TemplateMap;
 use crate::rdb::write::file::Checksum;
 
 /// For a document that names no version: every server since Redis 5.0 loads it.
@@ -53,7 +54,7 @@ pub fn encode_apart(mut text: &[u8], context: &Context) -> Option<Vec<u8>> {
     encoder.out.file.drain().ok()?;
     let is_same = (encoder.state, encoder.dialect, encoder.out.file.db)
         == (State::Records, dialect, Some(db))
-        && encoder.templates.ptr_eq(&context.templates);
+        && encoder.templates.is_copy_of(&context.templates);
     is_same.then_some(bytes)
 }
 
@@ -80,7 +81,7 @@ impl<'w> Encoder<'w> {
     pub fn new(out: &'w mut dyn Write) -> Self {
         let dialect = Dialect::Redis;
         let version = DEFAULT_VERSION;
-        let templates = no_templates();
+        let templates = TemplateMap::default();
         Self { out: FieldEncoder::new(out), state: State::Start, dialect, version, templates }
     }
 
@@ -255,7 +256,7 @@ impl<'w> Encoder<'w> {
                 // Only the number of names matters to the hashes that follow.
                 let count = fields.get("fields").map_or(Ok(0), Node::len)?;
                 let names = vec![Vec::new(); count as usize];
-                self.templates.insert_mut(fields.require("id")?.integer()?, names.into())
+                self.templates.insert(fields.require("id")?.integer()?, names.into())
             }
             _ => {}
         }

@@ -7,12 +7,12 @@ use crate::base::json::fields::Fields;
 use crate::base::json::node::Node;
 use crate::blob::quicklist::{Generation, PACKED, PLAIN};
 use crate::blob::{Packing, Value};
-use crate::rdb::context::TemplateMap;
 use crate::rdb::grammar::{DRAGONFLY_EPOCH, ExpiryForm, FieldKind, PartKind, Step, StreamRevision};
 use crate::rdb::part::{ITEM_TAGS, SHORT_STRING, SLOT_TAGS, Section};
 use crate::rdb::primitive::{ModuleId, Primitive, array_float};
 use crate::rdb::read::resp;
 use crate::rdb::read::stream_state::DEFAULT_IDEMPOTENCY;
+use crate::rdb::template_map::TemplateMap;
 
 pub struct StepEncoder<'e, 'w> {
     out: &'e mut FieldEncoder<'w>,
@@ -210,7 +210,7 @@ impl<'e, 'w> StepEncoder<'e, 'w> {
             PartKind::Template => {
                 out.len(fields, "template")?;
                 let id = fields.require("template")?;
-                let size = self.templates.get(&id.integer()?).map(|names| names.len() as u64);
+                let size = self.templates.get(id.integer()?).map(|names| names.len() as u64);
                 self.row_count =
                     size.ok_or_else(|| id.expected("the ID of an earlier template record"))?;
                 Ok(())

@@ -9,11 +9,11 @@ use crate::base::limits::Limits;
 use crate::base::text::counted;
 use crate::blob::string::{Expander, Str};
 use crate::blob::{Item, Packing, Value, Walker};
-use crate::rdb::context::{Names, TemplateMap};
 use crate::rdb::element::{Element, Elements, Place, Visitor};
 use crate::rdb::grammar::Shape;
 use crate::rdb::part::{Part, PartSink, Section, Span};
 use crate::rdb::primitive::{ElementExpiry, Primitive, array_float};
+use crate::rdb::template_map::{Names, TemplateMap};
 use crate::rdb::types::Type;
 
 /// Room for decoding, kept from one key to the next.
@@ -103,7 +103,7 @@ struct Template {
 impl Template {
     /// Returns whether the ID is good. An inline template ignores it.
     fn choose(&mut self, id: Option<u64>) -> bool {
-        self.shared = self.file.as_ref().and_then(|file| file.get(&id?).cloned());
+        self.shared = self.file.as_ref().and_then(|file| file.get(id?).cloned());
         self.shared.is_some() || self.file.is_none()
     }
 

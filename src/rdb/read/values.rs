@@ -149,7 +149,7 @@ impl<'p, 'a> StepParser<'p, 'a> {
 
         // A hash with a template has one value for each of the template's names.
         if let Part::Template(id) = part {
-            let names = self.context.templates.get(&id.value);
+            let names = self.context.templates.get(id.value);
             self.row_count =
                 names.ok_or_else(|| unknown_template(span.offset, id.value))?.len() as u64;
         } else if let Part::Names(names) = part {

@@ -129,7 +129,7 @@ impl Shared {
             waiting.push(place);
 
             let is_due = waiting.len() >= BATCH_KEYS || end - published >= BATCH_BYTES;
-            let is_new = |last: &Context| !last.templates.ptr_eq(&context.templates);
+            let is_new = |last: &Context| !last.templates.is_copy_of(&context.templates);
             if last_context.as_ref().is_none_or(is_new) {
                 last_context = Some(context.clone());
             }

@@ -10,7 +10,7 @@ use super::model::{Model, POINTER};
 use super::share::Share;
 use super::table::Table;
 use crate::rdb::Key;
-use crate::rdb::context::{Names, TemplateMap};
+use crate::rdb::template_map::{Names, TemplateMap};
 use crate::server::slot::slot;
 
 /// `hashTemplate`, and `tmplIdChunk` with the IDs in it.
@@ -136,7 +136,9 @@ pub fn templates(model: &Model, templates: &TemplateMap) -> Allocated {
         let strings: Allocated = names.iter().map(|name| model.sds(name.len() as u64)).sum();
         model.allocation(TEMPLATE) + model.allocation(POINTER * names.len() as u64) + strings
     };
-    let count = templates.size() as u64;
+    let count = templates.iter().count() as u64;
     let chunks = model.allocation(ID_CHUNK) * count.div_ceil(IDS_IN_A_CHUNK);
-    templates.values().map(template).sum::<Allocated>() + chunks + Table::grown(model, count, 0)
+    templates.iter().map(|(_, names)| template(names)).sum::<Allocated>()
+        + chunks
+        + Table::grown(model, count, 0)
 }

@@ -2,10 +2,11 @@
 
 use crate::base::text::counted;
 use crate::base::value::Value;
-use crate::rdb::context::{Context, TemplateMap, no_templates};
+use crate::rdb::context::Context;
 use crate::rdb::grammar::Shape;
 use crate::rdb::primitive::StreamId;
 use crate::rdb::read::stream_node::{self, DELETED, SAME_FIELDS};
+use crate::rdb::template_map::TemplateMap;
 use crate::rdb::types::{Type, ValueType};
 use crate::view::date::date;
 
@@ -28,7 +29,7 @@ impl Contents {
     pub fn of(value_type: &ValueType, context: &Context) -> Self {
         Self::Repeating(match (value_type.holds, value_type.shape) {
             (_, Shape::Template { inline: true, .. }) => {
-                return Self::Templated(no_templates());
+                return Self::Templated(TemplateMap::default());
             }
             (_, Shape::Template { .. }) => return Self::Templated(context.templates.clone()),
             (Type::Hash, Shape::ExpiringListpack { .. }) => &["field", "value", "expiry"],
@@ -115,7 +116,7 @@ impl<'c> Roles<'c> {
                 (name, _) => Role::new(name, ""),
             },
             Contents::Templated(templates) if index == 0 => {
-                let names = value.as_int().and_then(|id| templates.get(&id.try_into().ok()?));
+                let names = value.as_int().and_then(|id| templates.get(id.try_into().ok()?));
                 let names = names.iter().flat_map(|names| names.iter());
                 self.shared_fields = names.map(|name| Value::Bytes(name).preview(24)).collect();
                 Role::new("template", "")
