@@ -68,6 +68,8 @@ pub struct Candidate {
     pub library: Option<Box<Library>>,
     /// Whether it is an aux field whose name is text.
     pub is_named_aux: bool,
+    /// The letters in the names of a template, or zero if one of them is not text.
+    template_letters: usize,
     /// Whether it touches damage, and so may itself be changed in a way that nothing shows.
     pub is_doubtful: bool,
 }
@@ -123,9 +125,12 @@ impl Candidate {
         };
 
         findings.append(&mut checker.findings().list);
+        let is_text = |name: &Vec<u8>| NameKind::of(Str::raw(name), name) == NameKind::Text;
+        let template = records.template.take().filter(|names| names.iter().all(is_text));
         Ok(Self {
+            template_letters: template.map_or(0, |names| names.iter().map(Vec::len).sum()),
             is_named_aux: matches!(kind, CandidateKind::Op(Op::Aux))
-                && NameKind::of(Str::raw(&records.aux[0]), &records.aux[0]) == NameKind::Text
+                && is_text(&records.aux[0])
                 && records.aux[0].len() <= LONG_NAME,
             range: start..records.offset(),
             kind,
@@ -153,10 +158,17 @@ impl Candidate {
         }
     }
 
-    /// Whether a sector starts inside its name, so that damage to whole sectors may start there.
+    /// Where it ends, on the way to a record at `goal`. That may be this key, found without the
+    /// expiry in front of it.
+    pub fn end_on_way_to(&self, goal: u64) -> u64 {
+        if self.record_offset() == goal { goal } else { self.range.end }
+    }
+
+    /// Whether a sector starts inside its name or its expiry, so that damage to whole sectors may
+    /// start there.
     pub fn has_sector_in_name(&self) -> bool {
         let CandidateKind::Key { ref name, offset, .. } = self.kind else { return false };
-        (offset + 1).next_multiple_of(SECTOR) <= offset + 1 + name.len() as u64
+        (self.range.start + 1).next_multiple_of(SECTOR) <= offset + 1 + name.len() as u64
     }
 
     /// Whether a server would keep it. Only a key can have expired.
@@ -165,8 +177,19 @@ impl Candidate {
         Life::of(expires_at_ms, &self.context, now_ms)
     }
 
+    /// Whether it is a valid template whose names are all text.
+    pub fn is_text_template(&self) -> bool {
+        self.template_letters > 0 && self.is_valid()
+    }
+
     pub fn has_inner_size(&self) -> bool {
         matches!(self.kind, CandidateKind::Key { has_inner_size: true, .. })
+    }
+
+    /// Whether a size inside it confirms where it ends. That of a stream does not cover its groups.
+    pub fn has_sized_end(&self) -> bool {
+        let CandidateKind::Key { has_inner_size, value_type, .. } = self.kind else { return false };
+        has_inner_size && !matches!(value_type.shape, Shape::Stream(_))
     }
 
     /// Whether damage to its last bytes would be noticed. An LZF string or an intset has no
@@ -184,13 +207,13 @@ impl Candidate {
     }
 
     fn evidence_without_expiry(&self) -> u32 {
+        let of_text = |letters: usize| TEXT_NAME + letters.min(COUNTED_LETTERS) as u32 * 3 / 2;
         match &self.kind {
             CandidateKind::Key { has_inner_size: true, .. } => CONVINCING,
             CandidateKind::Key { .. } if !self.is_valid() => KNOWN_FIRST_BYTE,
-            CandidateKind::Key { name, kind_of_name: NameKind::Text, .. } => {
-                TEXT_NAME + name.len().min(COUNTED_LETTERS) as u32 * 3 / 2
-            }
+            CandidateKind::Key { name, kind_of_name: NameKind::Text, .. } => of_text(name.len()),
             CandidateKind::Key { name, .. } => KNOWN_FIRST_BYTE * u32::from(!name.is_empty()),
+            CandidateKind::Op(_) if self.is_text_template() => of_text(self.template_letters),
             CandidateKind::Op(_) => KNOWN_FIRST_BYTE,
             CandidateKind::End => 0,
         }

@@ -10,13 +10,17 @@
 //!
 //! A run is foreign if it ends in an end marker, and the file goes on after that. A stored snapshot
 //! may also be cut short. Its run then just breaks, as it would at more damage. So there the names
-//! decide: the run is foreign if they are unlike those before and after it.
+//! decide: the run is foreign if they are unlike those before and after it. Its last length may
+//! even end on a real record. A server writes a database in no order, so a sudden change back to
+//! the earlier names counts as a break too.
 
+use super::hidden_keys;
 use super::name_patterns::NameStarts;
 use super::reader::FILE_READ_COST;
 use super::search::RecordSearch;
 use crate::base::error::{Error, Result};
 use crate::rdb::context::Context;
+use crate::rdb::opcode::Op;
 use crate::rdb::read::records::{Record, Records};
 use crate::rdb::read::resp;
 
@@ -56,11 +60,42 @@ pub struct Resumed {
 }
 
 impl OwnRecords {
-    /// `next` is the first record that the search has found after a break. `is_in_cut_value` says
+    /// Whether the records from `start` are foreign, though no break comes before them. That needs
+    /// the plainest signs: other names from there on, and the earlier names again after their run.
+    pub fn turn_foreign_at(
+        &mut self,
+        search: &mut RecordSearch,
+        start: u64,
+        context: &Context,
+    ) -> Result<bool> {
+        let is_like_earlier = |search: &mut RecordSearch, start| -> Result<_> {
+            let names = read_run(search, start, context, SAMPLE)?.names;
+            Ok((names.names == SAMPLE).then(|| names.are_like(&search.seen.name_starts)))
+        };
+        let may_judge = start >= self.own_until
+            && search.seen.name_starts.names >= SAMPLE
+            && search.reader.budget.left() > 0;
+        if !may_judge || is_like_earlier(search, start)? != Some(false) {
+            return Ok(false);
+        }
+
+        let run = read_run(search, start, context, u64::MAX)?;
+        let is_foreign = match after_foreign(search, &run, context, false)?.flatten() {
+            Some(next) => is_like_earlier(search, next)? == Some(true),
+            None => false,
+        };
+        if !is_foreign {
+            self.own_until = run.end;
+        }
+        Ok(is_foreign)
+    }
+
+    /// `next` is the first record that the search has found from `from` on. `is_in_cut_value` says
     /// that the broken record claims all the bytes that are left.
     pub fn resume(
         &mut self,
         search: &mut RecordSearch,
+        from: u64,
         mut next: Option<u64>,
         context: &Context,
         is_in_cut_value: bool,
@@ -75,7 +110,16 @@ impl OwnRecords {
             foreign_start.get_or_insert(start);
             next = after;
         }
-        Ok(Resumed { next, foreign_start })
+
+        let passed_from =
+            [search.stored_file_start.take(), foreign_start].into_iter().flatten().min();
+        if let (Some(start), Some(end)) = (passed_from, next) {
+            next = Some(hidden_keys::first_start(search, start.max(from)..end, context)?);
+        }
+        Ok(Resumed {
+            next,
+            foreign_start: foreign_start.filter(|&start| next.is_none_or(|next| start < next)),
+        })
     }
 }
 
@@ -128,8 +172,12 @@ fn read_run(
     let (mut names, mut last_start) = (NameStarts::default(), start);
     search.reader.budget.pay(FILE_READ_COST / 4);
 
+    // Whether all its names so far are unlike the earlier ones, so that a change may still come.
+    let mut is_unlike = search.seen.name_starts.names >= SAMPLE;
+    let mut follows_key = false;
+
     while names.names < most_keys {
-        records.only_skips = names.names >= SAMPLE;
+        records.only_skips = names.names >= SAMPLE && !is_unlike;
         let at = records.offset();
         match records.next() {
             Ok(Some(Record::End)) => {
@@ -147,9 +195,26 @@ fn read_run(
             }
             Ok(Some(record)) => match records.skip() {
                 Ok(()) if record == Record::Key && !records.only_skips => {
-                    names.learn(&records.key.name)
+                    if is_unlike && search.seen.name_starts.has(&records.key.name) {
+                        is_unlike = false;
+                        let is_sudden = follows_key && names.names >= SAMPLE;
+                        if is_sudden
+                            && read_run(search, at, &records.context, SAMPLE)?
+                                .names
+                                .are_like(&search.seen.name_starts)
+                        {
+                            break;
+                        }
+                    }
+                    if names.names < SAMPLE {
+                        names.learn(&records.key.name);
+                    }
+                    follows_key = true;
                 }
-                Ok(()) => {}
+                Ok(()) => {
+                    follows_key &=
+                        !matches!(record, Record::Op(opcode) if opcode.op == Op::SelectDb)
+                }
                 Err(Error::Damaged(_)) => break,
                 Err(error) => return Err(error),
             },

@@ -4,13 +4,14 @@
 //! asks `search` for the next real record. The search gets candidates from `reader`, which keeps to
 //! a budget. It compares them with the records `seen` so far and their `name_patterns`, and rules
 //! out a `value_end`. A snapshot in a value is passed over by `stored_file` if its header is there,
-//! and by `foreign` if it is not.
+//! and by `foreign` if it is not. `hidden_keys` finds the real keys that its broken end took in.
 //!
 //! The other files serve `salvage` once the scan has found a fault: `wrong_byte` undoes one changed
 //! byte, `partial` keeps part of a key, and `templates` drops the hashes of a lost template.
 
 pub mod candidate;
 mod foreign;
+mod hidden_keys;
 mod name_patterns;
 pub mod partial;
 mod reader;

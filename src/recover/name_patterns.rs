@@ -22,11 +22,18 @@ impl NamePatterns {
         }
     }
 
+    fn are_few(&self) -> bool {
+        self.known.len() < MOST_PATTERNS && self.names > NAMES_PER_PATTERN * self.known.len() as u64
+    }
+
+    /// Whether the names so far follow a few patterns, and this one follows one of them.
+    pub fn is_followed_by(&self, name: &[u8]) -> bool {
+        self.are_few() && self.known.contains(&pattern_of(name))
+    }
+
     /// Whether the names so far follow a few patterns, and this one follows none of them.
     pub fn is_broken_by(&self, name: &[u8]) -> bool {
-        self.known.len() < MOST_PATTERNS
-            && self.names > NAMES_PER_PATTERN * self.known.len() as u64
-            && !self.known.contains(&pattern_of(name))
+        self.are_few() && !self.known.contains(&pattern_of(name))
     }
 }
 

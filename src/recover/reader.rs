@@ -12,7 +12,7 @@ use crate::base::text::is_text;
 use crate::input::seekable::Seekable;
 use crate::rdb::context::Context;
 use crate::rdb::opcode::{Op, Opcode};
-use crate::rdb::read::record_start::{NameKind, may_start_record, name_kind};
+use crate::rdb::read::record_start::{NameKind, SHORT_NAME, may_start_record, name_kind};
 use crate::rdb::read::records::{Record, Records};
 use crate::rdb::read::window::Window;
 use crate::rdb::types::ValueType;
@@ -20,9 +20,6 @@ use crate::validate::record::Checker;
 
 /// The bytes that are scanned at a time, and those in view beyond them.
 const STEP: u64 = 1 << 20;
-
-/// A name of up to this many bytes is text too often by chance to say that a key is real.
-pub const SHORT_NAME: usize = 3;
 
 /// This many zeros are a hole in the file. One that starts within `NEAR` bytes excuses a short
 /// chain.

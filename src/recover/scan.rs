@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::candidate::{CONVINCING, Candidate, CandidateKind, SECTOR};
 use super::foreign::{OwnRecords, Resumed};
-use super::reader::{FILE_READ_COST, SHORT_NAME};
+use super::reader::FILE_READ_COST;
 use super::search::RecordSearch;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
@@ -19,7 +19,7 @@ use crate::blob::string::Str;
 use crate::input::seekable::Seekable;
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::opcode::Op;
-use crate::rdb::read::record_start::NameKind;
+use crate::rdb::read::record_start::{NameKind, SHORT_NAME};
 use crate::rdb::read::records::Records;
 use crate::rdb::types::ValueType;
 use crate::server::rules::Target;
@@ -189,14 +189,16 @@ impl<'t> DamageScan<'t> {
             });
 
             match read {
-                Ok(Found::Record(candidate)) => {
-                    // A wrong count can make a value take the records after it for its elements.
-                    if let Some(fault) = candidate.damage()
+                Ok(Found::Record(mut candidate)) => {
+                    if let Some(cause) = self.cause_to_doubt(&candidate)
                         && self.search.swallowed_by(&candidate, CONVINCING)?.is_some()
                     {
-                        return Ok(Some(Break { start: at, cause: fault.clone(), next: None }));
+                        return Ok(Some(Break { start: at, cause, next: None }));
                     }
                     if let Some(seam) = self.seam_in(&candidate)? {
+                        return Ok(Some(seam));
+                    }
+                    if let Some(seam) = self.seam_before(&candidate)? {
                         return Ok(Some(seam));
                     }
 
@@ -204,10 +206,8 @@ impl<'t> DamageScan<'t> {
                     self.context.clone_from(&records.context);
 
                     // A record is released once those after it are convincing.
-                    self.held.push_back(Candidate {
-                        is_doubtful: std::mem::take(&mut is_doubtful),
-                        ..candidate
-                    });
+                    candidate.is_doubtful = std::mem::take(&mut is_doubtful);
+                    self.held.push_back(candidate);
                     while evidence >= CONVINCING || self.held.len() > MOST_HELD {
                         self.release(1, each)?;
                         evidence -= self.held.front().map_or(0, Candidate::evidence);
@@ -228,6 +228,50 @@ impl<'t> DamageScan<'t> {
         }
     }
 
+    /// Why a record may have taken real ones for its contents. A wrong count in a value does that,
+    /// and a wrong length in a template. And after a value with a wrong size, its last bytes read
+    /// as a record with a strange name.
+    fn cause_to_doubt(&self, candidate: &Candidate) -> Option<Fault> {
+        let follows_fault = || self.held.back().is_some_and(|last| !last.is_valid());
+        let found = match candidate.kind {
+            _ if !candidate.is_valid() => return candidate.damage().cloned(),
+            CandidateKind::Op(Op::Template) if !candidate.is_text_template() => {
+                "a template whose names hold other records"
+            }
+            _ if follows_fault() && !self.search.seen.is_plausible(candidate) => {
+                "the rest of the damaged value before it"
+            }
+            _ => return None,
+        };
+        Some(Fault::new(Code::LostBytes, candidate.range.start, "the record", found, ""))
+    }
+
+    /// Where a missing block held the head of a snapshot in a value, the record before it may
+    /// happen to end on one of that snapshot's. Then only the names change, just after a sector
+    /// starts.
+    fn seam_before(&mut self, candidate: &Candidate) -> Result<Option<Break>> {
+        let (CandidateKind::Key { name, .. }, Some(last)) = (&candidate.kind, self.held.back())
+        else {
+            return Ok(None);
+        };
+        let start = candidate.range.start;
+        let is_seam = matches!(last.kind, CandidateKind::Key { .. })
+            && last.range.start.next_multiple_of(SECTOR) < candidate.range.end
+            && !self.search.seen.name_starts.has(name)
+            && self.own_records.turn_foreign_at(&mut self.search, start, &candidate.context)?;
+
+        Ok(is_seam.then(|| {
+            let cause = Fault::new(
+                Code::LostBytes,
+                start,
+                "the record",
+                "from the far side of a missing block",
+                "",
+            );
+            Break { start, cause, next: None }
+        }))
+    }
+
     /// Where a block is missing, the lengths before it may happen to end on a record after it. The
     /// key that joins the two then has records in its value, or a name that is no name.
     fn seam_in(&mut self, candidate: &Candidate) -> Result<Option<Break>> {
@@ -243,9 +287,21 @@ impl<'t> DamageScan<'t> {
         // The last elements of a collection pass for a key more easily than a string's bytes do.
         let evidence = if value_type == ValueType::STRING { ONE_NAME } else { CONVINCING };
         let is_name_cut = self.search.seen.has_spliced_name(candidate);
-        let next = self.search.swallowed_by(candidate, evidence)?;
+        // The keys of a cut snapshot in the value may run on past its end too. But they have other
+        // names, and do not stop there.
+        let next = match self.search.swallowed_by(candidate, evidence)? {
+            Some(inner)
+                if self.search.is_usual(inner, &candidate.context)?
+                    || self.search.leads_to(inner, candidate.range.end, &candidate.context)? =>
+            {
+                Some(inner)
+            }
+            _ => None,
+        };
 
-        Ok(next.or(is_name_cut.then_some(candidate.range.end)).map(|next| {
+        // If a long value after a false name were false too, it would have records in it.
+        let is_short = candidate.range.end - candidate.range.start <= SECTOR;
+        Ok(next.or((is_name_cut && is_short).then_some(candidate.range.end)).map(|next| {
             let found = "joined from the two sides of a missing block";
             let mut cause = Fault::new(Code::LostBytes, offset, "the record", found, "");
             if !is_name_cut {
@@ -298,11 +354,6 @@ impl<'t> DamageScan<'t> {
                 let before = index.checked_sub(1).map(|before| &self.held[before]);
                 self.search.seen.follows_select(&self.held[index], before)
             }
-            _ if index + 1 == self.held.len()
-                && self.search.seen.has_spliced_name(&self.held[index]) =>
-            {
-                false
-            }
             _ => self.search.seen.is_plausible(&self.held[index]),
         };
         if let Some(index) =
@@ -310,11 +361,15 @@ impl<'t> DamageScan<'t> {
         {
             self.retract(index, &mut start, &mut cause, false);
         }
+        if !is_cut && self.held.back().is_some_and(|last| self.search.seen.has_spliced_name(last)) {
+            self.retract(self.held.len() - 1, &mut start, &mut cause, false);
+        }
 
         // Zeros that reach back into a record have overwritten its end. But a disk loses whole
-        // sectors, so a record that ends where one starts has zeros of its own.
+        // sectors, so a record that ends where one starts has zeros of its own. So has one that
+        // leaves room only for the type of a string, which is a zero too.
         if !self.held.is_empty()
-            && !start.is_multiple_of(SECTOR)
+            && (start + 1) % SECTOR > 1
             && self.seekable.read_at(start - 1, TWO_EMPTY_KEYS.len() as u64)? == TWO_EMPTY_KEYS
         {
             self.retract(self.held.len() - 1, &mut start, &mut cause, true);
@@ -335,16 +390,21 @@ impl<'t> DamageScan<'t> {
         let suspect = self
             .held
             .back()
-            .filter(|last| !last.has_inner_size())
+            .filter(|last| !last.has_sized_end())
             .map_or(start, Candidate::record_offset);
         let from = if start == 0 { 0 } else { (suspect + 1).max(self.seekable.start()) };
-        let next = match next {
-            Some(known) => Some(known),
-            None => self.search.find(from, start, &mut self.context, &mut self.has_header)?,
+        let (from, next) = match next {
+            Some(known) => (start + 1, Some(known)),
+            None => (from, self.search.find(from, start, &mut self.context, &mut self.has_header)?),
         };
         let is_in_cut_value = cause.0.code == Code::Truncated && cause.key().is_some();
-        let Resumed { next, foreign_start } =
-            self.own_records.resume(&mut self.search, next, &self.context, is_in_cut_value)?;
+        let Resumed { next, foreign_start } = self.own_records.resume(
+            &mut self.search,
+            from,
+            next,
+            &self.context,
+            is_in_cut_value,
+        )?;
         if next.is_some_and(|next| next < start) {
             let context = self.context.clone();
             self.retract(self.held.len() - 1, &mut start, &mut cause, true);

@@ -23,8 +23,10 @@
 //!
 //! Before it is taken, `best_start` looks for a better chain that starts inside its first records.
 
-use super::candidate::{CONVINCING, Candidate, CandidateKind};
-use super::reader::{CandidateReader, SHORT_NAME};
+use std::ops::Range;
+
+use super::candidate::{CONVINCING, Candidate, CandidateKind, SECTOR};
+use super::reader::CandidateReader;
 use super::seen::SeenRecords;
 use super::{stored_file, value_end};
 use crate::base::error::Result;
@@ -32,7 +34,7 @@ use crate::input::seekable::Seekable;
 use crate::rdb::context::{Context, MAGIC_SIZE};
 use crate::rdb::opcode::{EOF, Op};
 use crate::rdb::read::parsers;
-use crate::rdb::read::record_start::NameKind;
+use crate::rdb::read::record_start::{NameKind, SHORT_NAME};
 use crate::rdb::types::ValueType;
 
 /// The elements of a large value can pass for two or three keys in a row, but not for this much.
@@ -54,6 +56,9 @@ const USUAL_DATABASES: u64 = 16;
 pub struct RecordSearch {
     pub reader: CandidateReader,
     pub seen: SeenRecords,
+    /// The first of the offsets that were passed over as the records of a file in a value, until
+    /// the caller takes this.
+    pub stored_file_start: Option<u64>,
 }
 
 enum Chain {
@@ -68,6 +73,7 @@ impl RecordSearch {
         Self {
             reader: CandidateReader::new(seekable, context.limits),
             seen: SeenRecords::new(has_header.then_some(context.version)),
+            stored_file_start: None,
         }
     }
 
@@ -93,19 +99,31 @@ impl RecordSearch {
                 }
                 _ if offset == failed => offset + 1,
                 // A value can hold a whole file, whose keys are not this one's.
-                Some((dialect, version)) => stored_file::pass(
-                    &mut self.reader,
-                    &self.seen,
-                    offset + MAGIC_SIZE as u64..if offset < failed { failed } else { u64::MAX },
-                    &Context { dialect, version, ..context.clone() },
-                )?,
+                Some((dialect, version)) => {
+                    self.stored_file_start.get_or_insert(offset);
+                    stored_file::pass(
+                        &mut self.reader,
+                        &self.seen,
+                        offset + MAGIC_SIZE as u64..if offset < failed { failed } else { u64::MAX },
+                        &Context { dialect, version, ..context.clone() },
+                    )?
+                }
                 None => match self.chain(offset, failed, context)? {
                     Chain::Real(end) => return self.best_start(offset, end, context).map(Some),
-                    Chain::Broken(end) => end.max(offset + 1),
+                    Chain::Broken(end) => self.pass_over(offset..end),
                 },
             };
         }
         Ok(None)
+    }
+
+    /// Where to go on after a chain that broke off.
+    fn pass_over(&mut self, chain: Range<u64>) -> u64 {
+        if chain.is_empty() {
+            return chain.start + 1;
+        }
+        self.stored_file_start.get_or_insert(chain.start);
+        chain.end
     }
 
     /// The rest of a damaged value can read as a key whose length happens to end on a real record.
@@ -136,21 +154,41 @@ impl RecordSearch {
         Ok(start)
     }
 
-    /// Where intact records start inside `outer`, and lead to its end or past it with at least this
-    /// much evidence.
+    /// Where intact records start inside `outer`, and lead to its end or past it. They need this
+    /// much evidence, unless the first is a key like the file's others, or a template.
     pub fn swallowed_by(&mut self, outer: &Candidate, evidence: u32) -> Result<Option<u64>> {
         let (mut offset, end) = (outer.record_offset() + 1, outer.range.end);
 
         while let Some(inner) = self.reader.next_try(offset..end, &outer.context, &self.seen)? {
             offset = match self.chain(inner, end - 1, &outer.context)? {
-                Chain::Real(_) if self.evidence_to(inner, end, &outer.context)? >= evidence => {
+                Chain::Real(_)
+                    if self.is_usual(inner, &outer.context)?
+                        || self.evidence_to(inner, end, &outer.context)? >= evidence =>
+                {
                     return Ok(Some(inner));
                 }
                 Chain::Real(_) => inner + 1,
-                Chain::Broken(end) => end.max(inner + 1),
+                Chain::Broken(end) => self.pass_over(inner..end),
             };
         }
         Ok(None)
+    }
+
+    pub fn is_usual(&mut self, offset: u64, context: &Context) -> Result<bool> {
+        let found = self.candidate(offset, context)?;
+        Ok(found
+            .is_some_and(|(first, _)| self.seen.has_usual_name(&first) || first.is_text_template()))
+    }
+
+    /// Whether the records from `start` lead exactly to `end`.
+    pub fn leads_to(&mut self, start: u64, end: u64, context: &Context) -> Result<bool> {
+        let (mut offset, mut context) = (start, context.clone());
+        while offset < end
+            && let Some((candidate, after)) = self.candidate(offset, &context)?
+        {
+            (offset, context) = (candidate.end_on_way_to(end), after);
+        }
+        Ok(offset == end)
     }
 
     /// The evidence of the records from `start` that begin before `end`. It is zero if they
@@ -251,10 +289,11 @@ impl RecordSearch {
             };
             let Some((candidate, context)) = next else {
                 // A short chain is excused if it runs into more damage that is plain to see.
-                let is_named = has_real_name(&first);
+                let lacks_template = self.reader.lacks_template(end, &after);
                 let is_excused = (is_enough && self.reader.is_near_hole(end)?)
-                    || (is_named && self.reader.lacks_template(end, &after));
-                if is_excused && end > failed {
+                    || (lacks_template && (is_enough || has_real_name(&first)));
+                // No chain gets past a hash whose template is lost, however real it is.
+                if (is_excused && end > failed) || (lacks_template && is_convincing) {
                     return Ok(Chain::Real(end));
                 }
                 break;
@@ -290,12 +329,13 @@ impl RecordSearch {
     ///
     /// One stray byte in front of a real key can give it an expiry or another database, and the
     /// last entries of a value can read as a key that ends just where a real one starts.
-    fn may_lead(&self, first: &Candidate, after: &Context) -> Result<bool> {
+    pub fn may_lead(&self, first: &Candidate, after: &Context) -> Result<bool> {
         let byte_at = |offset| self.reader.byte_at(offset);
 
         Ok(match first.kind {
             _ if self.seen.has_wrong_type_for_version(first) => false,
             CandidateKind::Key { has_usual_prefix: false, .. } => false,
+            _ if self.seen.has_chance_name(first) => false,
             // The type of a string may be the last byte of an integer, as among a template's
             // values.
             CandidateKind::Key { value_type, ref name, has_inner_size, .. }
@@ -308,7 +348,16 @@ impl RecordSearch {
                     Some(0xc0) => is_new || !has_inner_size,
                     _ => is_new && before(2) == Some(0xc1),
                 };
-                !may_end_integer && (has_inner_size || byte_at(first.range.end - 1) != Some(EOF))
+                // Damage may have destroyed the start of that integer. Or a zeroed sector gives the
+                // type, and any two strings after it give the rest.
+                let may_end_sector = match (first.range.start + 1) % SECTOR {
+                    0 if is_new => true,
+                    0..=2 => self.seen.patterns.is_broken_by(name),
+                    _ => false,
+                };
+                !may_end_integer
+                    && !may_end_sector
+                    && (has_inner_size || byte_at(first.range.end - 1) != Some(EOF))
             }
             CandidateKind::Key { has_inner_size: true, .. } => true,
             CandidateKind::Key { ref name, kind_of_name, .. } => {

@@ -2,21 +2,25 @@
 //! compared with that.
 
 use std::collections::HashSet;
+use std::ops::Range;
 
-use super::candidate::{Candidate, CandidateKind};
+use super::candidate::{Candidate, CandidateKind, SECTOR};
 use super::name_patterns::{NamePatterns, NameStarts};
 use crate::rdb::dialect::Dialect;
 use crate::rdb::opcode::Op;
-use crate::rdb::read::record_start::{LONG_NAME, NameKind};
+use crate::rdb::read::record_start::{LONG_NAME, NameKind, SHORT_NAME};
 use crate::rdb::types::{Type, ValueType};
 use crate::server::releases::SERVERS;
 
 /// From this version on, servers write every list as a quicklist.
 const FIRST_QUICKLIST_VERSION: u16 = 7;
 
+/// The small key that a missing sector cuts ends within this many bytes of the seam.
+const JUST_AFTER: u64 = 64;
+
 pub struct SeenRecords {
     name_kinds: HashSet<NameKind>,
-    patterns: NamePatterns,
+    pub patterns: NamePatterns,
     pub name_starts: NameStarts,
     /// The type bytes of the keys.
     types: HashSet<u8>,
@@ -85,9 +89,34 @@ impl SeenRecords {
             && (name.len() >= LONG_NAME || !candidate.is_valid())
     }
 
+    /// Whether it is a valid key whose name starts as an earlier one does.
+    pub fn has_familiar_name(&self, candidate: &Candidate) -> bool {
+        let CandidateKind::Key { ref name, kind_of_name, .. } = candidate.kind else {
+            return false;
+        };
+        kind_of_name == NameKind::Text && self.name_starts.has(name) && candidate.is_valid()
+    }
+
+    /// Whether it is a valid key whose whole name follows one of the file's few patterns.
+    pub fn has_usual_name(&self, candidate: &Candidate) -> bool {
+        let CandidateKind::Key { ref name, .. } = candidate.kind else { return false };
+        self.patterns.is_followed_by(name) && candidate.is_valid()
+    }
+
+    /// Whether its name is so short that it may be text by chance, in a file whose names are not
+    /// like that. The counters at the end of a stream often read as such a key.
+    pub fn has_chance_name(&self, candidate: &Candidate) -> bool {
+        let CandidateKind::Key { ref name, has_inner_size: false, .. } = candidate.kind else {
+            return false;
+        };
+        name.len() <= SHORT_NAME && self.patterns.is_broken_by(name)
+    }
+
     pub fn is_plausible(&self, candidate: &Candidate) -> bool {
         match candidate.kind {
-            _ if self.has_wrong_type_for_version(candidate) => false,
+            _ if self.has_wrong_type_for_version(candidate) || self.has_chance_name(candidate) => {
+                false
+            }
             CandidateKind::Key { kind_of_name, .. } => self.name_kinds.contains(&kind_of_name),
             // Most opcodes hold only numbers, so noise passes for them. Only those that matter to
             // the keys are accepted.
@@ -100,15 +129,22 @@ impl SeenRecords {
         }
     }
 
-    /// Whether its name may be joined from the two sides of a missing sector: a sector starts
-    /// inside the name, the name is unlike the others, and the value has no size to confirm the
-    /// key.
+    /// Whether its name may be joined from the two sides of a missing sector, or be made of the
+    /// bytes just after one: the name is unlike the others, and the value does not confirm the key.
     pub fn has_spliced_name(&self, candidate: &Candidate) -> bool {
-        let CandidateKind::Key { ref name, has_inner_size: false, .. } = candidate.kind else {
+        let CandidateKind::Key { ref name, value_type, has_inner_size: false, .. } = candidate.kind
+        else {
             return false;
         };
-        candidate.has_sector_in_name()
-            && (!self.is_plausible(candidate) || self.patterns.is_broken_by(name))
+        let Range { start, end } = candidate.range;
+        if !self.is_plausible(candidate) {
+            return candidate.has_sector_in_name() || start % SECTOR < JUST_AFTER;
+        }
+
+        // Other bytes would hardly read as so many valid elements.
+        let is_confirmed =
+            value_type != ValueType::STRING && end - start > SECTOR && candidate.is_valid();
+        candidate.has_sector_in_name() && self.patterns.is_broken_by(name) && !is_confirmed
     }
 
     /// Whether `next` is what a server would write after a `SELECTDB`.

@@ -156,3 +156,38 @@ fn a_summary_by_dragonfly_is_refused_whatever_follows_it() {
             .says("Dragonfly's own format");
     }
 }
+
+/// Keys whose values have many sizes, so that the edges of a block fall on every kind of byte.
+fn varied(prefix: &str, numbers: std::ops::Range<usize>) -> Vec<Value> {
+    let key = |number: usize| {
+        let value = &"abcdefghijklmnopqrs"[..3 + number * 7 % 16];
+        json!({"key": format!("{prefix}:{number}"), "type": "string", "value": value})
+    };
+    numbers.map(key).collect()
+}
+
+#[test]
+fn a_block_may_be_missing_in_a_stored_snapshot_or_over_its_head() {
+    let inner = file_of(&varied("inner", 0..600));
+    let mut wrong = Vec::new();
+
+    // Each shift moves the end of the value, and so what its last length takes in.
+    for (shift, block) in (0..48).flat_map(|shift| [(shift, 2), (shift, 3)]) {
+        let value = &inner[..inner.len() - shift];
+        let (before, after) = (varied("user", 0..400 + shift), varied("user", 500..900));
+        let backup = json!({"key": "backup", "type": "string", "value": "here"});
+        let hint = json!({"kind": "resize_db", "keys": 801 + shift, "expires": 0});
+        let file = file_of(&[&[hint], &before[..], &[backup], &after].concat());
+        let at = memchr::memmem::find(&file, b"\x04here").unwrap();
+        let size = (value.len() as u32).to_be_bytes();
+        let file = [&file[..at], &[0x80], &size, value, &file[at + 5..]].concat();
+
+        let file = [&file[..block * PAGE], &file[(block + 1) * PAGE..]].concat();
+        let kept = places(&salvaged(&file, "rdb"));
+        let has = |number| kept.contains(&format!("0 user:{number}"));
+        if count(&kept, "0 inner") > 0 || !(500..900).all(has) {
+            wrong.push((shift, block));
+        }
+    }
+    assert_eq!(wrong, []);
+}

@@ -112,6 +112,56 @@ fn the_hashes_of_a_lost_template_are_lost_with_it() {
     assert_eq!(export(&saved).len(), all - 2);
 }
 
+/// A file with 100 templates, and then a hash for each, with a string after it.
+fn with_templates() -> Vec<u8> {
+    let template = |id| {
+        let fields = ["age", "city", &format!("note-{id:03}")].map(|name| json!({"name": name}));
+        json!({"kind": "template", "id": id, "fields": fields})
+    };
+    let keys = |id: u32| {
+        let entries = ["256", "total", "paid in full"].map(|value| json!({"value": value}));
+        let hash = json!({
+            "key": format!("profile:{id}"),
+            "type": "hash",
+            "rdb_type": 32,
+            "template": id,
+            "entries": entries,
+        });
+        [vec![hash], strings(0, id..id + 1)].concat()
+    };
+    let header = json!({"kind": "header", "version": 15});
+    encode(&Vec::from_iter(
+        [header].into_iter().chain((0..100).map(template)).chain((0..100).flat_map(keys)),
+    ))
+}
+
+#[test]
+fn of_two_templates_that_a_flipped_bit_gives_one_id_the_intact_one_is_kept() {
+    let file = with_templates();
+    for (flipped, intact) in [(20, 21), (21, 20)] {
+        let mut changed = file.clone();
+        changed[find(&file, &[0xf2, flipped, 3]) + 1] ^= 1;
+        changed[find(&file, b"vvvv")] ^= 4;
+
+        let saved = export(&report(&changed, "").1);
+        let named = |id| saved.iter().find(|key| key["key"] == format!("profile:{id}"));
+        assert_eq!(named(flipped), None);
+        assert_eq!(named(intact).unwrap()["value"][format!("note-0{intact}")], "paid in full");
+    }
+}
+
+#[test]
+fn a_template_that_takes_in_the_later_ones_loses_only_its_own_hash() {
+    let file = with_templates();
+    let at = find(&file, b"\x08note-005");
+    let first_key = find(&file, b"profile:0");
+    for size in (first_key - at + 300..).take(40) {
+        let mut changed = file.clone();
+        changed[at..at + 2].copy_from_slice(&(0x4000 + size as u16).to_be_bytes());
+        assert_eq!(export(&report(&changed, "").1).len(), 199, "{size}");
+    }
+}
+
 #[test]
 fn of_two_keys_that_a_flipped_bit_gives_one_name_the_intact_one_is_kept() {
     let mut keys = strings(0, 0..50);
@@ -132,6 +182,19 @@ fn of_two_keys_that_a_flipped_bit_gives_one_name_the_intact_one_is_kept() {
             assert_eq!(saved[20]["value"], format!("of {intact}"));
         }
     }
+}
+
+#[test]
+fn two_strings_after_a_zeroed_sector_are_no_key() {
+    let entries = ["some", "total", "paid"].map(|member| json!({"value": member}));
+    let set = json!({"key": "words", "type": "set", "rdb_type": 2, "entries": entries});
+    let file = file_of(&[strings(0, 0..100), vec![set], strings(0, 100..200)].concat());
+
+    // The zeros are made to end at the start of a sector, just before the last two members.
+    let at = find(&file, b"\x05total");
+    let zeros = vec![0; at.next_multiple_of(512) - find(&file, b"\x05words") + 1];
+    let changed = [&file[..find(&file, b"\x05words") - 1], &zeros, &file[at..]].concat();
+    assert_eq!(export(&report(&changed, "").1).len(), 200);
 }
 
 #[test]

@@ -12,6 +12,9 @@ use crate::rdb::types::ValueType;
 /// A name of this many bytes that is not text is not looked for.
 pub const LONG_NAME: usize = 64;
 
+/// A name of up to this many bytes is text too often by chance to say that a key is real.
+pub const SHORT_NAME: usize = 3;
+
 /// What a key's name is like. A name of text is always plausible. Any other is plausible only in a
 /// file that has more like it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

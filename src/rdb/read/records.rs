@@ -19,6 +19,7 @@ use crate::rdb::key::{Attributes, Key};
 use crate::rdb::opcode::{DRAGONFLY_FRAMES, EOF, Op, Opcode};
 use crate::rdb::part::{Part, PartSink, Skip, Span};
 use crate::rdb::primitive::{ModuleId, Primitive};
+use crate::rdb::template_map::Names;
 use crate::rdb::types::{Type, ValueType};
 
 /// A server takes this expiry for none.
@@ -56,6 +57,8 @@ pub struct Records<'a> {
     pub key: Key,
     /// The name and value of the last aux record whose parts were read.
     pub aux: [Vec<u8>; 2],
+    /// The names in the last template whose parts were read.
+    pub template: Option<Names>,
     /// The checksums of `Record::End`. They are kept here so that a `Record` fits in registers.
     pub trailer: Trailer,
     /// The offset of the last record that `next` announced or failed in.
@@ -98,6 +101,7 @@ impl<'a> Records<'a> {
                 is_module_json: false,
             },
             aux: Default::default(),
+            template: None,
             trailer: Trailer::default(),
             start: window.offset(),
             pause_at: u64::MAX,
@@ -363,7 +367,10 @@ impl<'a> Records<'a> {
             Op::Frequency => self.next_key.frequency = Some(number as u8),
             Op::SelectDb => self.context.db = number,
             Op::Aux => self.context.follow_aux(&self.aux),
-            Op::Template => self.context.add_template(self.start, number, names.into()),
+            Op::Template => {
+                let names = self.template.insert(names.into());
+                self.context.add_template(self.start, number, names.clone())
+            }
             _ => {}
         }
         Ok(())

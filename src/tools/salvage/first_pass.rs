@@ -70,6 +70,10 @@ pub struct FirstPass {
     pub is_damaged: bool,
     /// The ranges in which to look for the seam of a missing block.
     pub suspect_ranges: Vec<Range<u64>>,
+    /// Where the latest template with each ID is.
+    templates: HashMap<u64, Range<u64>>,
+    /// The templates whose ID a later one has too.
+    replaced_templates: Vec<Range<u64>>,
 }
 
 impl FirstPass {
@@ -180,6 +184,10 @@ impl FirstPass {
 
         match &candidate.kind {
             CandidateKind::Op(Op::ResizeDb) if run.gap.is_none() => run.size_hint = number()?,
+            CandidateKind::Op(Op::Template) => {
+                let earlier = number()?.and_then(|id| self.templates.insert(id, start..end));
+                self.replaced_templates.extend(earlier);
+            }
             CandidateKind::Key { name, .. } => {
                 run.keys += 1;
                 let name = Hasher::default().bytes(candidate.context.db, name);
@@ -212,6 +220,15 @@ impl FirstPass {
     pub fn may_have_flipped_names(&self) -> bool {
         self.is_damaged
             && (1..=2).contains(&self.runs.iter().map(|run| run.clashes + run.repeats).sum::<u64>())
+    }
+
+    /// Whether a flipped bit has given the template in `range` the ID of a later one. If it were
+    /// kept, the hashes of that later one would get its field names.
+    pub fn has_flipped_id(&self, file: &Seekable, range: &Range<u64>) -> Result<bool> {
+        Ok(self.is_damaged
+            && self.replaced_templates.len() <= 2
+            && self.replaced_templates.contains(range)
+            && wrong_byte::has_one_of_two_flips(file, range.clone())?)
     }
 
     /// Where a whole copy of a file starts after a partial one, as a retried download leaves it.

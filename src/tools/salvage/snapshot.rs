@@ -299,6 +299,12 @@ impl Plan<'_> {
     }
 
     fn candidate(&mut self, mut candidate: Candidate) -> Result<()> {
+        if self.first_pass.has_flipped_id(self.seekable, &candidate.range)? {
+            let found = "changed by one bit to that of a later template, which is kept";
+            let fault =
+                Fault::new(Code::WrongByte, candidate.range.start + 1, "template ID", found, "");
+            candidate.findings.push(Finding::error(fault));
+        }
         self.templates.review(self.seekable, &mut candidate)?;
         let range = candidate.range.clone();
         if let Some(seam) = self.resumptions.remove(&range.start) {
