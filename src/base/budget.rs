@@ -4,7 +4,7 @@
 //! try takes from it. With nothing left, offsets are passed over without a try.
 
 /// What each byte that is passed adds.
-const PER_BYTE: i64 = 24;
+const PER_BYTE: i64 = 16;
 
 /// The budget at the start. It lets a small file be searched in full.
 pub const AT_START: i64 = 64 << 20;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::base::error::Result;
-use crate::base::fault::Fault;
+use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
 use crate::blob::Packing;
 use crate::blob::string::Str;
@@ -75,7 +75,8 @@ pub struct Candidate {
 }
 
 impl Candidate {
-    /// Reads and checks the next candidate. After an `End`, `records` still has that to read.
+    /// Reads and checks the next candidate. After an `End`, `records` still has that to read. A
+    /// checker that only screens for repeats gives one finding for them all, with no place.
     pub fn read(records: &mut Records, checker: &mut Checker) -> Result<Self> {
         let start = records.offset();
         let context = records.context.clone();
@@ -97,8 +98,20 @@ impl Candidate {
                     );
                 }
                 Some(Record::Key) => {
-                    checker.key(records)?;
+                    let read = checker.key(records);
+                    let has_repeat = checker.checks.names.take_doubt();
+                    read?;
                     let key = &records.key;
+                    if has_repeat {
+                        let repeat = Fault::new(
+                            Code::DuplicateMember,
+                            key.offset,
+                            "an element",
+                            "repeated",
+                            "",
+                        );
+                        checker.findings().error(repeat);
+                    }
                     let expiry = if context.version < 3 { Op::ExpireSeconds } else { Op::ExpireMs };
                     let is_timely =
                         key.expires_at_ms().is_some_and(|at_ms| PLAUSIBLE_EXPIRY.contains(&at_ms));
@@ -144,6 +157,13 @@ impl Candidate {
     pub fn damage(&self) -> Option<&Fault> {
         let errors = self.findings.iter().filter(|finding| finding.is_error());
         errors.map(|finding| &finding.fault).find(|fault| fault.0.code.is_damage())
+    }
+
+    pub fn has_repeats(&self) -> bool {
+        let is_repeat = |finding: &Finding| {
+            matches!(finding.fault.0.code, Code::DuplicateField | Code::DuplicateMember)
+        };
+        self.findings.iter().any(is_repeat)
     }
 
     pub fn is_valid(&self) -> bool {

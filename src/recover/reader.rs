@@ -17,6 +17,7 @@ use crate::rdb::read::records::{Record, Records};
 use crate::rdb::read::window::Window;
 use crate::rdb::types::ValueType;
 use crate::validate::record::Checker;
+use crate::validate::repeats::Method;
 
 /// The bytes that are scanned at a time, and those in view beyond them.
 const STEP: u64 = 1 << 20;
@@ -77,7 +78,7 @@ impl CandidateReader {
         Self {
             budget: Budget::new(seekable.end),
             budget_for_faults: Budget::new(0),
-            checker: Checker::new(limits, None),
+            checker: Checker::new(limits, None).finding_repeats_by(Method::Screen),
             seekable,
             view: View::default(),
         }

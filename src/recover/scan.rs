@@ -25,6 +25,7 @@ use crate::rdb::types::ValueType;
 use crate::server::rules::Target;
 use crate::validate::ending::{self, Ending};
 use crate::validate::record::Checker;
+use crate::validate::repeats::Method;
 
 /// A record is released once this many follow it, however little evidence they have.
 const MOST_HELD: usize = 32;
@@ -137,7 +138,7 @@ impl<'t> DamageScan<'t> {
     pub fn new(seekable: Seekable, mut context: Context, target: Option<&'t Target>) -> Self {
         let has_header = context.version > 0;
         context.version = if has_header { context.version } else { ASSUMED_VERSION };
-        let checker = Checker::new(context.limits, target);
+        let checker = Checker::new(context.limits, target).finding_repeats_by(Method::Screen);
         let search = RecordSearch::new(seekable.clone(), &context, has_header);
         let (suspect_ranges, own_records, held) = Default::default();
         Self { checker, context, has_header, suspect_ranges, seekable, search, own_records, held }
@@ -190,6 +191,12 @@ impl<'t> DamageScan<'t> {
 
             match read {
                 Ok(Found::Record(mut candidate)) => {
+                    if candidate.has_repeats() {
+                        self.place_repeats(&mut candidate)?;
+                    }
+                    if let Some(cause) = self.rest_of_value(&candidate) {
+                        return Ok(Some(Break { start: at, cause, next: None }));
+                    }
                     if let Some(cause) = self.cause_to_doubt(&candidate)
                         && self.search.swallowed_by(&candidate, CONVINCING)?.is_some()
                     {
@@ -226,6 +233,22 @@ impl<'t> DamageScan<'t> {
                 Err(error) => return Err(error),
             }
         }
+    }
+
+    /// Reads a candidate again, to say where each of its repeats is.
+    fn place_repeats(&mut self, candidate: &mut Candidate) -> Result<()> {
+        let Candidate { range, context, .. } = &*candidate;
+        let mut records = Records::resume(self.seekable.window(range.start), context.clone());
+        let mut checker = Checker::new(context.limits, self.checker.findings().judge.target);
+        candidate.findings = Candidate::read(&mut records, &mut checker)?.findings;
+        Ok(())
+    }
+
+    /// The last elements of a value whose count zeros have used up may read as keys without end.
+    fn rest_of_value(&self, candidate: &Candidate) -> Option<Fault> {
+        let found = "the rest of the damaged value before it";
+        (self.held.back().is_some_and(has_repeats) && !self.search.seen.is_plausible(candidate))
+            .then(|| Fault::new(Code::LostBytes, candidate.range.start, "the record", found, ""))
     }
 
     /// Why a record may have taken real ones for its contents. A wrong count in a value does that,
@@ -376,11 +399,6 @@ impl<'t> DamageScan<'t> {
         }
 
         // Zeros read as repeated elements, and use up a value's count before its true end.
-        let has_repeats = |last: &Candidate| {
-            last.damage().is_some_and(|fault| {
-                matches!(fault.0.code, Code::DuplicateField | Code::DuplicateMember)
-            })
-        };
         if self.held.back().is_some_and(has_repeats) {
             self.retract(self.held.len() - 1, &mut start, &mut cause, true);
         }
@@ -435,6 +453,13 @@ impl<'t> DamageScan<'t> {
         }))?;
         Ok(next)
     }
+}
+
+/// Whether its first fault is a repeated element.
+fn has_repeats(candidate: &Candidate) -> bool {
+    let is_repeat =
+        |fault: &Fault| matches!(fault.0.code, Code::DuplicateField | Code::DuplicateMember);
+    candidate.damage().is_some_and(is_repeat)
 }
 
 /// What the header of a file says, and its fault if it is damaged.

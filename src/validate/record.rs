@@ -70,6 +70,11 @@ impl<'t> Checker<'t> {
         Self { decoder: Decoder::new(limits), checks }
     }
 
+    pub fn finding_repeats_by(mut self, method: Method) -> Self {
+        self.checks.names = SeenNames::new(method);
+        self
+    }
+
     #[inline(always)]
     pub fn findings(&mut self) -> &mut RecordFindings<'t> {
         &mut self.checks.findings

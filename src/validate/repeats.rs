@@ -46,6 +46,13 @@ impl SeenNames {
         }
     }
 
+    /// As `is_in_doubt`, for the sets since the last call.
+    pub fn take_doubt(&mut self) -> bool {
+        let Self::Screen(screen) = self else { return false };
+        screen.search();
+        std::mem::take(&mut screen.has_repeat)
+    }
+
     /// Whether any set may have had a repeat that was not reported.
     #[inline]
     pub fn is_in_doubt(&mut self, threads: usize) -> bool {

@@ -19,7 +19,7 @@ use crate::validate::duplicate_keys::{Life, duplicate};
 use crate::validate::ending;
 use crate::validate::key_batch::KeyBatch;
 use crate::validate::record::Checker;
-use crate::validate::repeats::{Method, SeenNames};
+use crate::validate::repeats::Method;
 
 pub fn check(
     input: Input,
@@ -35,11 +35,7 @@ pub fn check(
 
     let outcome = source.in_batches(
         report,
-        || {
-            let mut checker = Checker::new(limits, options.target);
-            checker.checks.names = SeenNames::new(method);
-            (checker, KeyBatch::default())
-        },
+        || (Checker::new(limits, options.target).finding_repeats_by(method), KeyBatch::default()),
         |(checker, keys), batch, turn| {
             let read = check_batch(checker, keys, batch, method, options, turn);
             let is_in_doubt = checker.checks.names.is_in_doubt(1);
@@ -57,6 +53,8 @@ pub fn check(
     }
 
     match outcome {
+        // The input will be checked again in any case, to place a repeat.
+        Err(Error::Damaged(_)) if report.is_in_doubt => Ok(()),
         Err(Error::Damaged(fault))
             if options.continues_after_damage
                 && !source.context().is_payload()
