@@ -1,26 +1,14 @@
-//! Places strips on a page, and writes that as SVG.
-//!
-//! The page has a background of its own, so it reads the same on a light or a dark site.
+//! Places strips on a page.
 
 use std::io::{self, Write};
 
-use unicode_width::UnicodeWidthStr;
-
+use super::page::{MARGIN, Page, WIDEST, class_name, pixels};
 use super::strip::{Field, Group, Mark, Strip};
-use crate::view::layout::Class;
-use crate::view::screen::wrap;
-
-const STYLE: &str = include_str!("style.css");
-
-/// A strip wraps at this width.
-const WIDEST: usize = 940;
-const MARGIN: usize = 24;
 
 /// A row holds, from its top: a lane for arrows, captions, the boxes, and lanes for more arrows.
 const ABOVE_BOXES: usize = 34;
 const BOX_HEIGHT: usize = 58;
 const BELOW_BOXES: usize = 30;
-const LINE_HEIGHT: usize = 18;
 
 /// The room between linked nodes, and between other groups.
 const NODE_GAP: usize = 34;
@@ -28,21 +16,6 @@ const GROUP_GAP: usize = 4;
 
 /// An arrow meets a box this far from its left side, where no caption is.
 const ANCHOR: usize = 7;
-
-/// The pixels that text takes, at the size of the largest font.
-fn pixels(text: &str) -> usize {
-    (text.width() * 73).div_ceil(10)
-}
-
-fn escaped(text: &str) -> String {
-    // XML has no way to hold the last two characters of the first plane.
-    let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
-    text.replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
-}
-
-fn class_name(class: Class) -> &'static str {
-    ["frame", "length", "link", "encoding", "data", "unused"][class as usize]
-}
 
 fn mark_name(mark: Option<Mark>) -> &'static str {
     mark.map_or("", |mark| [" damaged", " added", " removed", " widened"][mark as usize])
@@ -63,13 +36,6 @@ impl Placed<'_> {
     }
 }
 
-#[derive(Default)]
-struct Page {
-    shapes: Vec<String>,
-    width: usize,
-    height: usize,
-}
-
 /// The width of each box. They share what the caption needs beyond them.
 fn widths(group: &Group) -> Vec<usize> {
     let width_of = |field: &Field| {
@@ -85,28 +51,7 @@ fn widths(group: &Group) -> Vec<usize> {
 }
 
 impl Page {
-    fn text(&mut self, class: &str, x: usize, y: usize, text: &str) {
-        if !text.is_empty() {
-            self.shapes
-                .push(format!(r#"<text class="{class}" x="{x}" y="{y}">{}</text>"#, escaped(text)));
-        }
-    }
-
-    fn lines(&mut self, class: &str, text: &str) {
-        for line in wrap(text, (WIDEST - 2 * MARGIN) / 8) {
-            self.height += LINE_HEIGHT;
-            self.text(class, MARGIN, self.height, &line);
-            self.width = self.width.max(MARGIN + pixels(&line) * 13 / 12);
-        }
-    }
-
-    /// `path` ends at the tip, and `tip` goes from there around its triangle.
-    fn arrow(&mut self, path: String, (x, y): (usize, usize), tip: &str, mark: &str) {
-        self.shapes.push(format!(r#"<path class="arrow{mark}" d="{path}"/>"#));
-        self.shapes.push(format!(r#"<path class="tip{mark}" d="M{x} {y}{tip}z"/>"#));
-    }
-
-    fn strip(&mut self, strip: &Strip) {
+    pub fn strip(&mut self, strip: &Strip) {
         self.height += 10;
         self.lines("title", &strip.title);
 
@@ -227,16 +172,5 @@ pub fn draw(out: &mut dyn Write, strips: &[Strip]) -> io::Result<()> {
     let mut page = Page::default();
     strips.iter().for_each(|strip| page.strip(strip));
 
-    let (width, height) = (page.width + MARGIN, page.height + MARGIN / 2);
-    let size = format!(r#"width="{width}" height="{height}""#);
-    let title = escaped(strips.first().map_or("", |strip| &strip.title));
-
-    writeln!(
-        out,
-        r#"<svg xmlns="http://www.w3.org/2000/svg" {size} viewBox="0 0 {width} {height}">"#
-    )?;
-    writeln!(out, "<title>{title}</title>\n<style>\n{STYLE}</style>")?;
-    writeln!(out, r#"<rect class="page" {size} rx="6"/>"#)?;
-    page.shapes.iter().try_for_each(|shape| writeln!(out, "{shape}"))?;
-    writeln!(out, "</svg>")
+    page.write(out, strips.first().map_or("", |strip| &strip.title))
 }
