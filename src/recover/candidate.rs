@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::finding::Finding;
 use crate::blob::Packing;
@@ -78,6 +78,17 @@ impl Candidate {
     /// Reads and checks the next candidate. After an `End`, `records` still has that to read. A
     /// checker that only screens for repeats gives one finding for them all, with no place.
     pub fn read(records: &mut Records, checker: &mut Checker) -> Result<Self> {
+        Self::read_framed(records, checker, None)
+    }
+
+    /// As `read`. If the `end` of the record is known, a value is read only up to its first fault,
+    /// since noise has one in nearly every element and each would get its message.
+    pub fn read_framed(
+        records: &mut Records,
+        checker: &mut Checker,
+        end: Option<u64>,
+    ) -> Result<Self> {
+        checker.checks.stops_at_fault = end.is_some();
         let start = records.offset();
         let context = records.context.clone();
         let mut findings = Vec::new();
@@ -100,7 +111,12 @@ impl Candidate {
                 Some(Record::Key) => {
                     let read = checker.key(records);
                     let has_repeat = checker.checks.names.take_doubt();
-                    read?;
+                    match read {
+                        Err(Error::Damaged(fault)) if end.is_some() => {
+                            checker.findings().error(fault)
+                        }
+                        other => other?,
+                    }
                     let key = &records.key;
                     if has_repeat {
                         let repeat = Fault::new(
@@ -145,7 +161,7 @@ impl Candidate {
             is_named_aux: matches!(kind, CandidateKind::Op(Op::Aux))
                 && is_text(&records.aux[0])
                 && records.aux[0].len() <= LONG_NAME,
-            range: start..records.offset(),
+            range: start..end.unwrap_or(records.offset()),
             kind,
             context,
             findings,

@@ -1,6 +1,6 @@
 //! The patterns that the names in a file follow, such as `user:` and a number.
 
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet};
 
 /// A file with more patterns than this follows no useful pattern.
 const MOST_PATTERNS: usize = 1024;
@@ -49,7 +49,7 @@ fn pattern_of(name: &[u8]) -> Vec<u8> {
 /// name is random.
 #[derive(Default)]
 pub struct NameStarts {
-    counts: HashMap<[u8; 3], u64, foldhash::fast::RandomState>,
+    counts: HashMap<[u8; 3], u64>,
     pub names: u64,
 }
 

@@ -186,8 +186,8 @@ impl CandidateReader {
             return Ok(None);
         }
 
-        let mut records = match framed {
-            Ok(()) => over_view(),
+        let (mut records, end) = match framed {
+            Ok(()) => (over_view(), records.offset()),
             Err(Error::Damaged(fault))
                 if !is_all && starts_well && fault.0.code == Code::Truncated =>
             {
@@ -196,7 +196,7 @@ impl CandidateReader {
                 let framed = skip_record(&mut records);
                 self.budget.pay(FILE_READ_COST + records.offset() - offset);
                 match framed {
-                    Ok(()) => over_file(),
+                    Ok(()) => (over_file(), records.offset()),
                     Err(Error::Damaged(_)) => return Ok(None),
                     Err(error) => return Err(error),
                 }
@@ -205,11 +205,11 @@ impl CandidateReader {
             Err(error) => return Err(error),
         };
 
-        // The framing is paid for, and stands for the checks of a valid value too. But a value of
-        // noise has a fault in nearly every element, and each gets its message. That takes little
-        // of the reserve, so that it never costs a real key its try.
-        let read = Candidate::read(&mut records, &mut self.checker);
-        let size = records.offset() - offset;
+        // The framing is paid for, and stands for the checks of a valid value too. But each fault
+        // gets a message. That takes little of the reserve, so that it never costs a real key its
+        // try.
+        let read = Candidate::read_framed(&mut records, &mut self.checker, Some(end));
+        let size = end - offset;
         match &read {
             Ok(record) if record.findings.is_empty() => {
                 self.budget.pay(if is_string && record.has_inner_size() { size } else { 0 })

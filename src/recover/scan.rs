@@ -449,7 +449,9 @@ impl<'t> DamageScan<'t> {
             zeros,
             is_followed: next.is_some(),
             db: self.context.db,
-            foreign_start: foreign_start.map(|foreign| foreign.max(start)).filter(|&foreign| foreign < end),
+            foreign_start: foreign_start
+                .map(|foreign| foreign.max(start))
+                .filter(|&foreign| foreign < end),
         }))?;
         Ok(next)
     }

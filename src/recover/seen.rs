@@ -1,8 +1,9 @@
 //! What the real records of a file have looked like so far. A record that is found near damage is
 //! compared with that.
 
-use std::collections::HashSet;
 use std::ops::Range;
+
+use foldhash::HashSet;
 
 use super::candidate::{Candidate, CandidateKind, SECTOR};
 use super::name_patterns::{NamePatterns, NameStarts};
@@ -34,10 +35,10 @@ pub struct SeenRecords {
 impl SeenRecords {
     pub fn new(version: Option<u16>) -> Self {
         Self {
-            name_kinds: HashSet::from([NameKind::Text]),
+            name_kinds: HashSet::from_iter([NameKind::Text]),
             patterns: NamePatterns::default(),
             name_starts: NameStarts::default(),
-            types: HashSet::new(),
+            types: HashSet::default(),
             has_size_hints: false,
             select_end: 0,
             version,

@@ -36,6 +36,8 @@ pub struct Checks<'t> {
     /// Whether the last value had a blob or an LZF stream. Those state their own size, so noise
     /// hardly ever passes for one.
     pub has_inner_size: bool,
+    /// Whether a fault in decoding a value ends the reading of it, as one in its framing does.
+    pub stops_at_fault: bool,
     limits: Limits,
     hasher: Hasher,
     pub names: SeenNames,
@@ -56,6 +58,7 @@ impl<'t> Checker<'t> {
         let checks = Checks {
             findings: RecordFindings::new(target),
             has_inner_size: false,
+            stops_at_fault: false,
             limits,
             hasher: Hasher::default(),
             names: SeenNames::new(Method::Exact),
@@ -453,6 +456,9 @@ impl Visitor for Checks<'_> {
     }
 
     fn fault(&mut self, fault: Fault) -> Result<()> {
+        if self.stops_at_fault {
+            return Err(fault.into());
+        }
         self.findings.add_by_rule(refusals::for_decoding(&fault, self.value_type.shape), fault);
         Ok(())
     }

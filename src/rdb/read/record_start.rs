@@ -2,6 +2,7 @@
 
 use super::parsers;
 use crate::base::text::is_text;
+use crate::blob::END;
 use crate::blob::packing::Packing;
 use crate::blob::string::{Str, string};
 use crate::rdb::context::Context;
@@ -50,18 +51,32 @@ pub fn name_kind(bytes: &[u8]) -> Option<NameKind> {
     }
 }
 
-/// Whether the key that `bytes` start with is to hold a blob, which does not start with its own
-/// size. This saves a walk through kilobytes of noise.
-fn has_false_size(bytes: &[u8], context: &Context) -> bool {
-    let shape = ValueType::of(bytes[0], context.dialect).map(|value_type| value_type.shape);
-    let value = string(&bytes[1..], "key").and_then(|(rest, _)| string(rest, "value"));
+/// The blob of the key that `bytes` start with, if it is one that starts with its size and is not
+/// compressed. A look at its ends saves a walk through kilobytes of noise.
+fn sized_blob<'b>(bytes: &'b [u8], value_type: &ValueType) -> Option<&'b [u8]> {
+    let before = match value_type.shape {
+        Shape::Blob(Packing::Ziplist | Packing::Listpack)
+        | Shape::Template { inline: false, packed: true } => 0,
+        Shape::ExpiringListpack { earliest } => 8 * usize::from(earliest),
+        _ => return None,
+    };
+    let (rest, _) = string(&bytes[1..], "key").ok()?;
+    match string(rest.get(before..)?, "value") {
+        Ok((_, Str::Raw { bytes, .. })) => Some(bytes),
+        _ => None,
+    }
+}
 
-    match (shape, value) {
-        (
-            Some(Shape::Blob(Packing::Ziplist | Packing::Listpack)),
-            Ok((_, Str::Raw { bytes, .. })),
-        ) => !bytes.starts_with(&(bytes.len() as u32).to_le_bytes()),
-        _ => false,
+/// A name of text may be that of a real key with one fault, so both ends of its blob must be wrong.
+fn may_start_key(bytes: &[u8], value_type: &ValueType) -> bool {
+    let has_false_size = |blob: &[u8]| !blob.starts_with(&(blob.len() as u32).to_le_bytes());
+    match name_kind(&bytes[1..]) {
+        Some(NameKind::Binary { length }) => {
+            length < LONG_NAME && !sized_blob(bytes, value_type).is_some_and(has_false_size)
+        }
+        Some(_) => !sized_blob(bytes, value_type)
+            .is_some_and(|blob| has_false_size(blob) && !blob.ends_with(&[END])),
+        None => false,
     }
 }
 
@@ -70,12 +85,6 @@ pub fn may_start_record(bytes: &[u8], context: &Context) -> bool {
     match bytes[0] {
         b'R' | b'V' => parsers::magic(bytes).is_some(),
         EOF => bytes.len() <= 9 || bytes[9..].starts_with(b"*"),
-        byte if ValueType::of(byte, context.dialect).is_some() => match name_kind(&bytes[1..]) {
-            Some(NameKind::Binary { length }) => {
-                length < LONG_NAME && !has_false_size(bytes, context)
-            }
-            look => look.is_some(),
-        },
         byte @ 240.. => Opcode::of(byte, context.dialect).is_some_and(|opcode| {
             matches!(
                 opcode.op,
@@ -87,6 +96,7 @@ pub fn may_start_record(bytes: &[u8], context: &Context) -> bool {
                     | Op::Template
             )
         }),
-        _ => false,
+        byte => ValueType::of(byte, context.dialect)
+            .is_some_and(|value_type| may_start_key(bytes, value_type)),
     }
 }
