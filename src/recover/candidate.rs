@@ -175,6 +175,10 @@ impl Candidate {
         errors.map(|finding| &finding.fault).find(|fault| fault.0.code.is_damage())
     }
 
+    pub fn op(&self) -> Option<Op> {
+        if let CandidateKind::Op(op) = self.kind { Some(op) } else { None }
+    }
+
     pub fn has_repeats(&self) -> bool {
         let is_repeat = |finding: &Finding| {
             matches!(finding.fault.0.code, Code::DuplicateField | Code::DuplicateMember)

@@ -6,7 +6,7 @@ use super::candidate::Candidate;
 use super::seen::SeenRecords;
 use crate::base::budget::{AT_START, Budget};
 use crate::base::error::{Error, Result};
-use crate::base::fault::Code;
+use crate::base::fault::{Code, Fault};
 use crate::base::limits::Limits;
 use crate::base::text::is_text;
 use crate::input::seekable::Seekable;
@@ -33,6 +33,9 @@ const VIEW_EDGE: usize = 4096;
 /// This much of the budget is kept for tries whose first bytes look like those of the file's real
 /// records. Noise invites far more of the other kind, which must not use it up.
 const RESERVE: i64 = AT_START / 8 * 7;
+
+/// A server writes no more opcodes than this in front of a key.
+const MOST_PREFIXES: usize = 8;
 
 /// The least that a try costs.
 const TRY_COST: u64 = 256;
@@ -71,6 +74,7 @@ pub struct CandidateReader {
     pub budget: Budget,
     /// For the checks of records that have no name to speak for them, and turn out to be faulty.
     budget_for_faults: Budget,
+    furthest: u64,
 }
 
 impl CandidateReader {
@@ -78,6 +82,7 @@ impl CandidateReader {
         Self {
             budget: Budget::new(seekable.end),
             budget_for_faults: Budget::new(0),
+            furthest: 0,
             checker: Checker::new(limits, None).finding_repeats_by(Method::Screen),
             seekable,
             view: View::default(),
@@ -109,6 +114,14 @@ impl CandidateReader {
         Ok(end - start.max(self.seekable.start()))
     }
 
+    /// Bytes add to the budget only the first time that they are passed.
+    pub fn earn_up_to(&mut self, offset: u64) {
+        let new_bytes = offset.saturating_sub(self.furthest);
+        self.budget.earn(new_bytes);
+        self.budget_for_faults.earn(new_bytes);
+        self.furthest += new_bytes;
+    }
+
     fn can_afford(&mut self, offset: u64, seen: &SeenRecords) -> Result<bool> {
         if !(0..RESERVE).contains(&self.budget.left()) {
             return Ok(self.budget.left() >= 0);
@@ -136,9 +149,8 @@ impl CandidateReader {
             let found = (0..scanned).find(|&at| may_start_record(&view[at..], context));
 
             let skipped = found.unwrap_or(scanned);
-            self.budget.earn(skipped as u64 + 1);
-            self.budget_for_faults.earn(skipped as u64 + 1);
             range.start += skipped as u64;
+            self.earn_up_to(range.start + 1);
             match found {
                 Some(_) if self.can_afford(range.start, seen)? => return Ok(Some(range.start)),
                 Some(_) => range.start += 1,
@@ -255,7 +267,7 @@ impl CandidateReader {
 
 /// Passes over one record, with the opcodes in front of it if it is a key.
 fn skip_record(records: &mut Records) -> Result<()> {
-    loop {
+    for _ in 0..=MOST_PREFIXES {
         match records.next()? {
             Some(Record::Key) => return records.skip(),
             Some(Record::Op(_)) => records.skip()?,
@@ -265,4 +277,6 @@ fn skip_record(records: &mut Records) -> Result<()> {
             return Ok(());
         }
     }
+    Err(Fault::new(Code::LostBytes, records.start, "the key", "missing after its opcodes", "")
+        .into())
 }

@@ -337,7 +337,7 @@ impl<'t> DamageScan<'t> {
     fn release(&mut self, count: usize, each: Each) -> Result<()> {
         self.held.drain(..count).try_for_each(|candidate| {
             self.search.seen.learn(&candidate);
-            self.search.reader.budget.earn(candidate.range.end - candidate.range.start);
+            self.search.reader.earn_up_to(candidate.range.end);
             each(Found::Record(candidate))
         })
     }

@@ -273,6 +273,7 @@ impl RecordSearch {
         let mut end = first.range.end;
 
         let mut is_proven = first.has_inner_size();
+        let mut last_op = first.op();
 
         for length in 1.. {
             let is_enough = evidence >= CONVINCING && unusual.is_none();
@@ -310,13 +311,13 @@ impl RecordSearch {
                 CandidateKind::Key { kind_of_name, .. } if candidate.evidence() > 0 => {
                     unusual = unusual.filter(|&first_kind| first_kind != kind_of_name)
                 }
-                CandidateKind::Op(_) => {}
+                // A repeated pair of bytes can read as one opcode without end.
+                CandidateKind::Op(op) if last_op != Some(op) || may_repeat(&candidate) => {}
                 _ => break,
             }
 
             evidence = evidence.saturating_add(candidate.evidence());
-            end = candidate.range.end;
-            after = context;
+            (end, after, last_op) = (candidate.range.end, context, candidate.op());
         }
         Ok(Chain::Broken(if evidence >= CONVINCING && unusual.is_none() && end <= failed {
             end
@@ -374,6 +375,15 @@ impl RecordSearch {
             CandidateKind::Op(Op::ResizeDb) => false,
             _ => self.seen.is_plausible(first),
         })
+    }
+}
+
+/// Whether a server writes several opcodes like this one in a row.
+fn may_repeat(candidate: &Candidate) -> bool {
+    match candidate.op() {
+        Some(Op::Aux) => candidate.is_named_aux,
+        Some(Op::Template | Op::Function | Op::ModuleAux) => candidate.is_valid(),
+        _ => false,
     }
 }
 
