@@ -32,6 +32,11 @@ impl Budget {
         self.earned - self.spent
     }
 
+    /// How many bytes must be passed before anything is left again.
+    pub fn bytes_to_earn(&self) -> u64 {
+        (-self.left() / PER_BYTE).max(0) as u64
+    }
+
     #[cfg(test)]
     pub fn spent(&self) -> i64 {
         self.spent

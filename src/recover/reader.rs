@@ -38,7 +38,7 @@ const RESERVE: i64 = AT_START / 8 * 7;
 const MOST_PREFIXES: usize = 8;
 
 /// The least that a try costs.
-const TRY_COST: u64 = 256;
+const TRY_COST: u64 = 384;
 
 /// What each byte costs to check in a value that has faults.
 const FAULTY_COST: u64 = 192;
@@ -153,7 +153,7 @@ impl CandidateReader {
             self.earn_up_to(range.start + 1);
             match found {
                 Some(_) if self.can_afford(range.start, seen)? => return Ok(Some(range.start)),
-                Some(_) => range.start += 1,
+                Some(_) => range.start += self.budget.bytes_to_earn().max(1),
                 None if scanned == 0 => break,
                 None => {}
             }
