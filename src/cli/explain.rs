@@ -21,6 +21,7 @@ use crate::view;
 #[command(after_help = "Examples:
   zinspect explain dump.rdb user:1
   zinspect explain dump.rdb queue --for redis-3.0           as a linked list
+  zinspect explain dump.rdb ranks --svg > ranks.svg         a picture
   redis-cli DUMP user:1 | zinspect explain - user:1         a payload, under that name")]
 pub struct Args {
     /// The input, or - for standard input
@@ -37,6 +38,10 @@ pub struct Args {
     /// Write the report as JSON
     #[arg(long)]
     json: bool,
+
+    /// Draw the structures and their pointers as an SVG picture
+    #[arg(long, conflicts_with = "json")]
+    svg: bool,
 
     #[command(flatten)]
     server: Modelled,
@@ -63,8 +68,14 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         // The key may be one that the commands make.
         let _ = args.snapshot.report(&args.file, &LeftOut::default(), &later);
     })?;
-    let explanation = memory::explain(&found, &name, &choices).about(&args.file)?;
 
+    if args.svg {
+        let diagram = memory::diagram::diagram(&found, &name, &choices).about(&args.file)?;
+        output::report(None, |out| Ok(view::picture::explain::draw(out, &diagram)?))?;
+        return args.snapshot.report(&args.file, &found.left_out, &later);
+    }
+
+    let explanation = memory::explain(&found, &name, &choices).about(&args.file)?;
     output::report(None, |out| {
         match args.json {
             true => out.write_all(&line(&view::explain::json(&explanation))),

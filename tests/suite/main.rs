@@ -12,6 +12,7 @@ mod commands;
 mod convert;
 mod corpus;
 mod damage;
+mod diagrams;
 mod diff;
 mod documents;
 mod edit;

@@ -2,12 +2,13 @@
 
 use super::allocator::Allocated;
 use super::breakdown::Breakdown;
+use super::layouts;
 use super::model::{Model, POINTER};
 use crate::base::text::counted;
 use crate::rdb::primitive::Primitive;
 
 /// `redisArray`, `arSlice` and `arSDirEntry`.
-const ARRAY: u64 = 80;
+const ARRAY: u64 = layouts::ARRAY.size;
 const SLICE: u64 = 32;
 const BLOCK_ENTRY: u64 = 24;
 

@@ -2,22 +2,19 @@
 
 use super::allocator::Allocated;
 use super::breakdown::Breakdown;
-use super::design::{ClusterKeys, Era, KeyHome};
+use super::design::{Era, KeyHome};
 use super::encoding::{Encoding, choose, is_embedded, key_room};
-use super::expanded;
 use super::measure::Measurement;
 use super::model::{DICT_ENTRY, Model, OBJECT, POINTER};
+use super::{expanded, layouts};
 use crate::base::text::{counted, grouped};
 use crate::blob::intset;
-use crate::blob::sds::Header;
 use crate::rdb::{Key, Type};
 
 fn sds_note(model: &Model, length: u64) -> String {
-    let size = model.sds_size(length);
-    let name = if model.design.era == Era::Objects {
-        "sdshdr"
-    } else {
-        Header::smallest(length as usize).name()
+    let (name, size) = match (model.design.era, model.sds_header(length).0) {
+        (Era::Objects, _) => ("sdshdr", model.sds_size(length)),
+        (_, header) => (header.name(), header.size() as u64 + length + 1),
     };
 
     format!(
@@ -78,15 +75,13 @@ fn entry(model: &Model, key: &Key, breakdown: &mut Breakdown) -> u64 {
             return key_room(model, embedding, key, expires);
         }
         KeyHome::DictEntry => {
-            let size = model.allocation(2 * POINTER + 1 + model.sds_size(name));
+            let size = model.allocation(layouts::ENTRY_WITH_KEY.size + 1 + model.sds_size(name));
             breakdown.add(0, "dictEntry", size, || {
                 format!("value, next, and the key's {}", counted(name, "byte"))
             });
         }
         KeyHome::OwnString => {
-            // In these releases a cluster node links the keys of each slot through their entries.
-            let is_linked = model.is_cluster && model.design.cluster == ClusterKeys::Linked;
-            let size = model.allocation(DICT_ENTRY + if is_linked { 2 * POINTER } else { 0 });
+            let size = model.allocation(model.keyspace_entry());
             breakdown.add(0, "dictEntry", size, || "in the keyspace: key, value and next".into());
             breakdown.add(1, "key", model.sds(name), || sds_note(model, name));
         }
@@ -111,12 +106,7 @@ fn string(
     breakdown: &mut Breakdown,
 ) {
     let header = model.embstr().1;
-    let bare = if let KeyHome::Object(embedding) = model.design.key_home {
-        embedding.object
-    } else {
-        OBJECT
-    };
-    let size = bare + key_room + header + length + 1;
+    let size = model.embedded_string(key_room, length);
     let (object, apart) = (model.allocation(OBJECT + key_room), model.sds(length));
 
     // Spare room can decide, and so the other build may choose otherwise.
@@ -140,12 +130,30 @@ fn string(
     });
 }
 
+/// The bytes of the blob of a value in a compact encoding.
+#[inline(always)]
+pub fn blob_size(measurement: &Measurement, encoding: Encoding) -> u64 {
+    let Measurement { model, counts, nodes, value_type, .. } = measurement;
+    let packed = || counts.packed.size(model.packing());
+    match (encoding, counts.kept) {
+        (Encoding::Listpack, _) if value_type.holds == Type::List => {
+            nodes.last.map_or(0, |(size, _)| size)
+        }
+        (_, Some(size)) => size,
+        (Encoding::Intset, _) => intset::HEADER_SIZE as u64 + counts.elements * counts.intset_width,
+        // Each field gains an entry: a 64-bit time, or a zero.
+        (Encoding::ListpackEx, _) => packed() + 2 * counts.elements + 8 * counts.expiring,
+        _ => packed(),
+    }
+}
+
 /// Charges what the object of a collection points at, were the value in this encoding.
 pub fn value(measurement: &Measurement, encoding: Encoding, breakdown: &mut Breakdown) {
     let model = measurement.model;
     let counts = &measurement.counts;
 
-    let blob = |breakdown: &mut Breakdown, depth, name, size: u64| {
+    let blob = |breakdown: &mut Breakdown, depth, name| {
+        let size = blob_size(measurement, encoding);
         breakdown.add(depth, name, model.allocation(size), || {
             let spare = grouped(model.allocation(size).bytes - size);
             format!(
@@ -156,47 +164,25 @@ pub fn value(measurement: &Measurement, encoding: Encoding, breakdown: &mut Brea
         })
     };
 
-    let packed = || counts.kept.unwrap_or(counts.packed.size(model.packing()));
     match encoding {
         Encoding::Int | Encoding::Embstr | Encoding::Raw => {}
-        Encoding::Intset => {
-            blob(
-                breakdown,
-                2,
-                "intset",
-                counts
-                    .kept
-                    .unwrap_or(intset::HEADER_SIZE as u64 + counts.elements * counts.intset_width),
-            );
-        }
-        Encoding::Listpack if measurement.value_type.holds == Type::List => {
-            blob(breakdown, 2, "listpack", measurement.nodes.last.map_or(0, |(size, _)| size));
-        }
-        Encoding::Ziplist | Encoding::Listpack => {
-            blob(breakdown, 2, model.packing().name(), packed())
-        }
+        Encoding::Intset => blob(breakdown, 2, "intset"),
+        Encoding::Ziplist | Encoding::Listpack => blob(breakdown, 2, model.packing().name()),
         Encoding::ListpackEx => {
             breakdown.add(
                 2,
                 "listpackEx",
-                model.allocation(model.design.sizes.expiring_listpack),
+                model.allocation(model.design.layouts.expiring_listpack.size),
                 || "the earliest expiry, and a pointer".into(),
             );
-
-            // Each field gains an entry: a 64-bit time, or a zero.
-            blob(
-                breakdown,
-                3,
-                "listpack",
-                counts.kept.unwrap_or(packed() + 2 * counts.elements + 8 * counts.expiring),
-            );
+            blob(breakdown, 3, "listpack");
         }
         Encoding::Quicklist => measurement.nodes.charge(model, breakdown, counts.elements),
         Encoding::Stream => measurement.stream.charge(model, breakdown, counts.elements),
         Encoding::SlicedArray => measurement.array.charge(model, breakdown, counts.elements),
-        Encoding::TemplateListpack => blob(breakdown, 2, "template listpack", packed()),
+        Encoding::TemplateListpack => blob(breakdown, 2, "template listpack"),
         Encoding::TemplateArray => {
-            let array = model.allocation((2 + counts.elements) * POINTER);
+            let array = model.allocation(layouts::TEMPLATE_ARRAY.size + counts.elements * POINTER);
             breakdown.add(2, "hashTemplateArray", array, || {
                 format!(
                     "a template's ID, and {}; the names are shared",

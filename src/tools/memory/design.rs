@@ -1,5 +1,6 @@
 //! How each modelled release arranges its data in memory.
 
+use super::layouts::*;
 use crate::server::releases::Structs;
 
 /// The choices in which releases differ. The rest of the model asks these, never the release.
@@ -23,34 +24,22 @@ pub struct Design {
     pub has_group_references: bool,
     /// Whether a radix tree whose keys have one length keeps its values in its last branches.
     pub has_inline_leaves: bool,
+    pub spare_room: SpareRoom,
+    pub layouts: Layouts,
     pub sizes: Sizes,
 }
 
-/// The bytes of structs on a 64-bit machine.
+/// The bytes that follow a struct in its allocation.
 #[derive(Debug, Clone, Copy)]
 pub struct Sizes {
-    /// A `dict` or a `hashtable`, and what each kind of table adds to it.
-    pub table: u64,
+    /// What each kind of table adds to its `dict` or `hashtable`.
     pub keys_metadata: u64,
     pub expiries_metadata: u64,
     pub set_metadata: u64,
     pub hash_metadata: u64,
     pub expiring_hash_metadata: u64,
-    /// What a `listpackEx` has beside its listpack.
-    pub expiring_listpack: u64,
-    pub quicklist: u64,
-    pub quicklist_node: u64,
-    /// What stands before a compressed node's stream.
-    pub lzf_header: u64,
-    /// Zero if the header node stands for the list.
-    pub skiplist: u64,
-    /// A skiplist node without its levels or its member's bytes.
-    pub skiplist_node: u64,
-    pub stream: u64,
-    pub group: u64,
-    pub consumer: u64,
-    pub pending: u64,
-    pub rax: u64,
+    /// What stands between the levels of a skiplist node and the member that it holds.
+    pub before_member: u64,
 }
 
 /// What small values are kept in. Each era keeps the changes of those before it.
@@ -62,6 +51,18 @@ pub enum Era {
     Listpacks,
     /// Small sets and lists are bare listpacks too, and scores print in the fewest digits.
     BareListpacks,
+}
+
+/// Whether the `alloc` of a new SDS string counts the room that the allocator adds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum SpareRoom {
+    Uncounted,
+    /// As `Counted`, but a key's value gives it up if it is over a tenth of the length.
+    TrimmedInValues,
+    /// As far as the header can count.
+    Counted,
+    /// All of it, with a wider header if that is needed.
+    WidensHeader,
 }
 
 /// Where the name of a key is stored.
@@ -85,6 +86,8 @@ pub struct Embedding {
     pub expiry: ExpiryRoom,
     /// From this length on, a key has room for an expiry in advance.
     pub roomy_key: u64,
+    /// Whether the expiry stands before the object, and not between it and the key.
+    pub is_expiry_in_front: bool,
 }
 
 /// How an expiry affects that limit.
@@ -141,7 +144,8 @@ impl Design {
     pub const fn of(structs: Structs) -> Self {
         match structs {
             Structs::Redis30 => REDIS_3_0,
-            Structs::Redis60 | Structs::Redis62 => REDIS_6_0,
+            Structs::Redis60 => REDIS_6_0,
+            Structs::Redis62 => REDIS_6_2,
             Structs::Redis70 => REDIS_7_0,
             Structs::Redis72 => REDIS_7_2,
             Structs::Redis74 => REDIS_7_4,
@@ -173,46 +177,66 @@ const REDIS_3_0: Design = Design {
     has_members_in_nodes: false,
     has_group_references: false,
     has_inline_leaves: false,
+    spare_room: SpareRoom::Uncounted,
+    layouts: Layouts {
+        object: &OBJECT_3_0,
+        table: &DICT_3_0,
+        entry: &ENTRY_3_0,
+        entry_without_value: &ENTRY_WITHOUT_VALUE_7_2,
+        expiring_listpack: &LISTPACK_EX_7_4,
+        quicklist: &QUICKLIST_6_0,
+        quicklist_node: &QUICKLIST_NODE_6_0,
+        compressed_node: &QUICKLIST_LZF_6_0,
+        zset: &ZSET,
+        skiplist: Some(&SKIPLIST_3_0),
+        skiplist_node: &SKIPLIST_NODE_3_0,
+        stream: &STREAM_6_0,
+        group: &GROUP_6_0,
+        consumer: &CONSUMER_6_0,
+        pending: &PENDING_6_0,
+        rax: &RAX_6_0,
+    },
     sizes: Sizes {
-        table: 96,
         keys_metadata: 0,
         expiries_metadata: 0,
         set_metadata: 0,
         hash_metadata: 0,
         expiring_hash_metadata: 0,
-        expiring_listpack: 0,
-        quicklist: 40,
-        quicklist_node: 32,
-        lzf_header: 4,
-        skiplist: 32,
-        skiplist_node: 24,
-        stream: 40,
-        group: 32,
-        consumer: 24,
-        pending: 24,
-        rax: 24,
+        before_member: 0,
     },
 };
 
-const REDIS_6_0: Design = Design { era: Era::Ziplists, heeds_size_hint: true, ..REDIS_3_0 };
+const REDIS_6_0: Design = Design {
+    era: Era::Ziplists,
+    heeds_size_hint: true,
+    layouts: Layouts { table: &DICT_6_0, skiplist_node: &SKIPLIST_NODE_6_0, ..REDIS_3_0.layouts },
+    ..REDIS_3_0
+};
+
+const REDIS_6_2: Design = Design {
+    spare_room: SpareRoom::TrimmedInValues,
+    layouts: Layouts { table: &DICT_6_2, ..REDIS_6_0.layouts },
+    ..REDIS_6_0
+};
 
 const REDIS_7_0: Design = Design {
     era: Era::Listpacks,
     cluster: ClusterKeys::Linked,
-    sizes: Sizes {
-        table: 56,
-        quicklist_node: 40,
-        lzf_header: 8,
-        stream: 80,
-        group: 40,
-        ..REDIS_6_0.sizes
+    layouts: Layouts {
+        table: &DICT_7_0,
+        quicklist_node: &QUICKLIST_NODE_7_0,
+        compressed_node: &QUICKLIST_LZF_7_0,
+        stream: &STREAM_7_0,
+        group: &GROUP_7_0,
+        ..REDIS_6_2.layouts
     },
-    ..REDIS_6_0
+    ..REDIS_6_2
 };
 
 const REDIS_7_2: Design = Design {
     era: Era::BareListpacks,
-    sizes: Sizes { consumer: 32, ..REDIS_7_0.sizes },
+    spare_room: SpareRoom::Counted,
+    layouts: Layouts { consumer: &CONSUMER_7_2, ..REDIS_7_0.layouts },
     ..REDIS_7_0
 };
 
@@ -221,11 +245,11 @@ const REDIS_7_4: Design = Design {
     field_expiries: ExpiryIndex::Buckets,
     cluster: ClusterKeys::TablePerSlot,
     heeds_size_hint: false,
+    layouts: Layouts { table: &DICT_7_4, ..REDIS_7_2.layouts },
     sizes: Sizes {
         keys_metadata: 8,
         expiries_metadata: 8,
         expiring_hash_metadata: 32,
-        expiring_listpack: 32,
         ..REDIS_7_2.sizes
     },
     ..REDIS_7_2
@@ -243,39 +267,53 @@ const ONE_CACHE_LINE: Embedding = Embedding {
     counts_key_header: false,
     expiry: ExpiryRoom::Counted,
     roomy_key: 128,
+    is_expiry_in_front: false,
 };
 
 const REDIS_8_2: Design = Design {
     key_home: KeyHome::Object(ONE_CACHE_LINE),
     has_group_references: true,
-    sizes: Sizes {
-        expiring_hash_metadata: 24,
-        expiring_listpack: 24,
-        stream: 112,
-        pending: 32,
-        ..REDIS_8_0.sizes
+    spare_room: SpareRoom::WidensHeader,
+    layouts: Layouts {
+        object: &OBJECT_8_2,
+        expiring_listpack: &LISTPACK_EX_8_2,
+        stream: &STREAM_8_2,
+        pending: &PENDING_8_2,
+        ..REDIS_8_0.layouts
     },
+    sizes: Sizes { expiring_hash_metadata: 24, ..REDIS_8_0.sizes },
     ..REDIS_8_0
 };
 
 const REDIS_8_6: Design = Design {
-    key_home: KeyHome::Object(Embedding { expiry: ExpiryRoom::Uncounted, ..ONE_CACHE_LINE }),
+    key_home: KeyHome::Object(Embedding {
+        expiry: ExpiryRoom::Uncounted,
+        is_expiry_in_front: true,
+        ..ONE_CACHE_LINE
+    }),
     fields: FieldForm::WithValue { expiry: 16 },
     sizes_whole_hash: true,
     heeds_size_hint: true,
     has_members_in_nodes: true,
+    layouts: Layouts {
+        object: &OBJECT_8_6,
+        table: &DICT_8_6,
+        entry: &ENTRY_8_6,
+        entry_without_value: &ENTRY_WITHOUT_VALUE_8_6,
+        quicklist: &QUICKLIST_8_6,
+        skiplist: Some(&SKIPLIST_8_6),
+        skiplist_node: &SKIPLIST_NODE_8_6,
+        stream: &STREAM_8_6,
+        group: &GROUP_8_6,
+        pending: &PENDING_8_6,
+        rax: &RAX_8_6,
+        ..REDIS_8_2.layouts
+    },
     sizes: Sizes {
         keys_metadata: 40 + HISTOGRAM,
         set_metadata: 8,
         hash_metadata: 8,
         expiring_hash_metadata: 32,
-        quicklist: 48,
-        skiplist: 40,
-        skiplist_node: 16,
-        stream: 160,
-        group: 56,
-        pending: 64,
-        rax: 32,
         ..REDIS_8_2.sizes
     },
     ..REDIS_8_2
@@ -283,14 +321,17 @@ const REDIS_8_6: Design = Design {
 
 const REDIS_8_10: Design = Design {
     has_inline_leaves: true,
-    sizes: Sizes { keys_metadata: 40, group: 64, rax: 40, ..REDIS_8_6.sizes },
+    layouts: Layouts { group: &GROUP_8_10, rax: &RAX_8_10, ..REDIS_8_6.layouts },
+    sizes: Sizes { keys_metadata: 40, ..REDIS_8_6.sizes },
     ..REDIS_8_6
 };
 
 const VALKEY_8_0: Design = Design {
     key_home: KeyHome::DictEntry,
+    spare_room: SpareRoom::WidensHeader,
     cluster: ClusterKeys::TablePerSlot,
     heeds_size_hint: false,
+    layouts: Layouts { object: &OBJECT_VALKEY_8_0, table: &DICT_VALKEY_8_0, ..REDIS_7_2.layouts },
     sizes: Sizes { keys_metadata: 8, expiries_metadata: 8, ..REDIS_7_2.sizes },
     ..REDIS_7_2
 };
@@ -300,13 +341,14 @@ const VALKEY_8_1: Design = Design {
     table: TableKind::Hashtable,
     fields: FieldForm::WithValue { expiry: 8 },
     heeds_size_hint: true,
-    sizes: Sizes {
-        table: 72,
-        keys_metadata: 16,
-        expiries_metadata: 16,
-        rax: 32,
-        ..VALKEY_8_0.sizes
+    layouts: Layouts {
+        object: &OBJECT_VALKEY_8_1,
+        table: &HASHTABLE_8_1,
+        zset: &ZSET_VALKEY_8_1,
+        rax: &RAX_8_6,
+        ..VALKEY_8_0.layouts
     },
+    sizes: Sizes { keys_metadata: 16, expiries_metadata: 16, ..VALKEY_8_0.sizes },
     ..VALKEY_8_0
 };
 
@@ -322,9 +364,16 @@ const VALKEY_9_1: Design = Design {
         object: 8,
         counts_key_header: true,
         expiry: ExpiryRoom::SetLater,
-        roomy_key: 128,
+        ..ONE_CACHE_LINE
     }),
     has_members_in_nodes: true,
-    sizes: Sizes { table: 80, skiplist: 0, skiplist_node: 17, ..VALKEY_9_0.sizes },
+    layouts: Layouts {
+        object: &OBJECT_VALKEY_9_1,
+        table: &HASHTABLE_9_1,
+        skiplist: None,
+        skiplist_node: &SKIPLIST_NODE_8_6,
+        ..VALKEY_9_0.layouts
+    },
+    sizes: Sizes { before_member: 1, ..VALKEY_9_0.sizes },
     ..VALKEY_9_0
 };

@@ -10,7 +10,7 @@ use crate::rdb::grammar::Shape;
 use crate::rdb::{Key, Type};
 
 /// A time in milliseconds.
-const EXPIRY: u64 = 8;
+pub const EXPIRY: u64 = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Encoding {

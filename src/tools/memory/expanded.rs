@@ -4,13 +4,13 @@ use super::allocator::Allocated;
 use super::breakdown::Breakdown;
 use super::design::{Era, ExpiryIndex, FieldForm, TableKind};
 use super::measure::Measurement;
-use super::model::{DICT_ENTRY, LIST, LIST_NODE, NODE_SCALE, POINTER, SKIPLIST_LEVELS};
+use super::model::{DICT_ENTRY, LIST, LIST_NODE, NODE_SCALE, SKIPLIST_LEVELS};
 use super::table::Table;
 use crate::base::text::{counted, grouped};
 use crate::rdb::Type;
 
 /// The table as the load leaves it. A value that outgrows a blob midway is not sized in advance.
-fn table<'m>(Measurement { model, counts, value_type, .. }: &Measurement<'m>) -> Table<'m> {
+pub fn table<'m>(Measurement { model, counts, value_type, .. }: &Measurement<'m>) -> Table<'m> {
     let holds = value_type.holds;
     let mut table = Table::new(model);
     let all = counts.elements;
@@ -49,6 +49,29 @@ fn table<'m>(Measurement { model, counts, value_type, .. }: &Measurement<'m>) ->
     table
 }
 
+/// The bytes that follow the struct of the value's table.
+pub fn metadata(Measurement { model, counts, value_type, .. }: &Measurement) -> u64 {
+    let sizes = &model.design.sizes;
+    match value_type.holds {
+        Type::Zset => 0,
+        Type::Set => sizes.set_metadata,
+        _ if counts.expiring > 0 => sizes.expiring_hash_metadata,
+        _ => sizes.hash_metadata,
+    }
+}
+
+/// Whether each element has a `dictEntry`. A table needs no pointer to a value where there is none,
+/// or where the element holds it.
+pub fn has_entry_values(Measurement { model, value_type, .. }: &Measurement) -> bool {
+    let design = &model.design;
+    design.table == TableKind::Dict
+        && match value_type.holds {
+            Type::Zset => !design.has_members_in_nodes,
+            Type::Set => design.era < Era::BareListpacks,
+            _ => !matches!(design.fields, FieldForm::WithValue { .. }),
+        }
+}
+
 pub fn charge(measurement: &Measurement, breakdown: &mut Breakdown) {
     let Measurement { model, counts, value_type, .. } = measurement;
     let design = &model.design;
@@ -62,26 +85,15 @@ pub fn charge(measurement: &Measurement, breakdown: &mut Breakdown) {
         return strings(measurement, breakdown, 4, "items", counts.names);
     }
     if holds == Type::Zset {
-        breakdown.add(2, "zset", model.allocation(2 * POINTER), || {
+        breakdown.add(2, "zset", model.allocation(design.layouts.zset.size), || {
             "a table to find members, and a skiplist to order them".into()
         });
     }
 
-    // A table needs no pointer to a value where there is none, or where the element holds it.
-    let (depth, metadata, has_values) = if holds == Type::Zset {
-        (3, 0, !design.has_members_in_nodes)
-    } else if holds == Type::Set {
-        (2, design.sizes.set_metadata, design.era < Era::BareListpacks)
-    } else {
-        let sizes = &design.sizes;
-        let metadata =
-            if counts.expiring > 0 { sizes.expiring_hash_metadata } else { sizes.hash_metadata };
-        (2, metadata, !matches!(design.fields, FieldForm::WithValue { .. }))
-    };
-
+    let depth = if holds == Type::Zset { 3 } else { 2 };
     let table = table(measurement);
-    table.charge(breakdown, depth, metadata);
-    if has_values && design.table == TableKind::Dict {
+    table.charge(breakdown, depth, metadata(measurement));
+    if has_entry_values(measurement) {
         each(breakdown, depth + 1, "dictEntry", counts.elements, model.allocation(DICT_ENTRY));
     } else {
         table.charge_bare_entries(breakdown, depth + 1);
@@ -99,9 +111,9 @@ pub fn charge(measurement: &Measurement, breakdown: &mut Breakdown) {
 fn skiplist(measurement: &Measurement, breakdown: &mut Breakdown) {
     let Measurement { model, counts, .. } = measurement;
     let header = model.skiplist_node(SKIPLIST_LEVELS, 0);
-    let list = match model.design.sizes.skiplist {
-        0 => header,
-        size => header + model.allocation(size),
+    let list = match model.design.layouts.skiplist {
+        None => header,
+        Some(list) => header + model.allocation(list.size),
     };
     breakdown
         .add(3, "zskiplist", list, || format!("with a header node of {SKIPLIST_LEVELS} levels"));

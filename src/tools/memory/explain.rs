@@ -2,8 +2,9 @@
 
 use super::breakdown::{Breakdown, Line};
 use super::encoding::Encoding;
+use super::measure::Measurement;
 use super::model::{Choices, Hints, Model};
-use super::{cost, measure, reason};
+use super::{cost, reason};
 use crate::base::error::Result;
 use crate::keys::lookup::Found;
 use crate::rdb::Key;
@@ -24,17 +25,27 @@ pub struct Explanation {
 
 /// `name` stands in for the name that a payload lacks.
 pub fn explain(found: &Found, name: &[u8], choices: &Choices) -> Result<Explanation> {
+    measured(found, name, choices, |_, _, explanation| Ok(explanation))
+}
+
+/// Gives `then` the explanation, and what it was made from.
+pub(super) fn measured<T>(
+    found: &Found,
+    name: &[u8],
+    choices: &Choices,
+    then: impl FnOnce(&Measurement, Encoding, Explanation) -> Result<T>,
+) -> Result<T> {
     let mut source = found.source()?.naming_payload(Some(name));
     let current = &mut source.next_key()?;
     let model =
         Model::new(choices, found.signature.writer(current.context().version), Hints::default());
-    let mut measurement = measure::Measurement::new(&model, true);
+    let mut measurement = Measurement::new(&model, true);
 
     measurement.take(current)?;
     let mut breakdown = Breakdown::itemised();
     let encoding = cost::key(&measurement, current.key(), &mut breakdown);
 
-    Ok(Explanation {
+    let explanation = Explanation {
         server: model.server,
         object_encoding: encoding.name(current.key()),
         why: reason::why(&measurement, current.key(), encoding),
@@ -43,5 +54,6 @@ pub fn explain(found: &Found, name: &[u8], choices: &Choices) -> Result<Explanat
         payload: current.key().name.len() as u64 + measurement.counts.payload,
         is_serialized: encoding == Encoding::Serialized,
         key: current.key().clone(),
-    })
+    };
+    then(&measurement, encoding, explanation)
 }

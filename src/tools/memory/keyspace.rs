@@ -116,7 +116,7 @@ impl Keyspace {
         {
             let empty = self.tables.values().filter(|tally| tally.expiries == 0).count();
             breakdown.total += model
-                .allocation(design.sizes.table + design.sizes.expiries_metadata)
+                .allocation(design.layouts.table.size + design.sizes.expiries_metadata)
                 * empty as u64;
         }
         let grown = |tally: &Tally| {

@@ -13,8 +13,23 @@ use crate::blob::{Value, lzf};
 /// What a server allows for an entry's header when it asks whether the entry fits a node.
 const ENTRY_OVERHEAD: u64 = 8;
 
+/// A diagram shows this many nodes at each end of a list.
+pub const SHOWN_AT_EACH_END: u64 = 2;
+
+#[derive(Clone, Copy)]
+pub struct Node {
+    pub index: u64,
+    pub count: u64,
+    pub size: u64,
+    pub is_plain: bool,
+    /// The size of its LZF stream, if a server would compress it.
+    pub stream: Option<u64>,
+}
+
 #[derive(Default)]
 pub struct Nodes {
+    /// For a diagram: the first and the last nodes, and the first that may be compressed.
+    samples: Option<Vec<Node>>,
     pub count: u64,
     plain: u64,
     /// The allocations of the nodes' data, with none compressed.
@@ -31,22 +46,56 @@ pub struct Nodes {
 }
 
 impl Nodes {
-    pub fn clear(&mut self) {
+    pub fn clear(&mut self, keeps_samples: bool) {
         self.tail.clear();
-        *self = Self { tail: std::mem::take(&mut self.tail), ..Self::default() };
+        *self = Self {
+            tail: std::mem::take(&mut self.tail),
+            samples: keeps_samples.then(Vec::new),
+            ..Self::default()
+        };
     }
 
-    fn add(&mut self, model: &Model, size: u64, stream: Option<u64>) {
+    /// The samples, of which only those far enough from both ends are compressed.
+    pub fn shown(&self, model: &Model) -> Vec<Node> {
+        let depth = model.settings.list_compress_depth;
+        let is_inner = |index| depth > 0 && index >= depth && index + depth < self.count;
+        let settled =
+            |node: &Node| Node { stream: node.stream.filter(|_| is_inner(node.index)), ..*node };
+        self.samples.iter().flatten().map(settled).collect()
+    }
+
+    #[cold]
+    fn sample(samples: &mut Vec<Node>, depth: u64, node: Node) {
+        let is_kept = |index| {
+            index < SHOWN_AT_EACH_END || index == depth || index + SHOWN_AT_EACH_END > node.index
+        };
+        samples.retain(|earlier| is_kept(earlier.index));
+        samples.push(node);
+    }
+
+    /// `count` is `None` for a plain node.
+    fn add(&mut self, model: &Model, size: u64, count: Option<u64>, stream: Option<u64>) {
+        let stream = stream.filter(|stream| {
+            size >= LEAST_COMPRESSED as u64 && stream + LEAST_SAVING as u64 <= size
+        });
+        if let Some(samples) = &mut self.samples {
+            let node = Node {
+                index: self.count,
+                count: count.unwrap_or(1),
+                size,
+                is_plain: count.is_none(),
+                stream,
+            };
+            Self::sample(samples, model.settings.list_compress_depth, node);
+        }
+
         let depth = model.settings.list_compress_depth.max(1);
         let whole = model.allocation(size);
         self.count += 1;
         self.data += whole;
 
         if self.count > depth {
-            let header = model.design.sizes.lzf_header;
-            let stream = stream.filter(|stream| {
-                size >= LEAST_COMPRESSED as u64 && stream + LEAST_SAVING as u64 <= size
-            });
+            let header = model.design.layouts.compressed_node.size;
             self.tail.push_back(stream.map_or(Allocated::NONE, |stream| {
                 whole.saturating_sub(model.allocation(header + stream))
             }));
@@ -75,6 +124,7 @@ impl Nodes {
             self.add(
                 model,
                 size,
+                Some(count),
                 stored_lzf.or_else(|| compress().map(|stream| stream.len() as u64)),
             );
             self.last = Some((size, count));
@@ -82,7 +132,7 @@ impl Nodes {
     }
 
     pub fn add_plain(&mut self, model: &Model, size: u64, stored_lzf: Option<u64>) {
-        self.add(model, size, stored_lzf);
+        self.add(model, size, None, stored_lzf);
         self.plain += 1;
         self.last = None;
     }
@@ -100,16 +150,19 @@ impl Nodes {
     pub fn close(&mut self, model: &Model) {
         let open = std::mem::take(&mut self.open);
         if open.count > 0 {
-            self.add(model, open.size(model.packing()), None);
+            self.add(model, open.size(model.packing()), Some(open.count), None);
             self.last = Some((open.size(model.packing()), open.count));
         }
     }
 
     pub fn charge(&self, model: &Model, breakdown: &mut Breakdown, items: u64) {
-        let node = model.allocation(model.design.sizes.quicklist_node);
-        breakdown.add(2, "quicklist", model.allocation(model.design.sizes.quicklist), || {
-            format!("{} in {}", counted(items, "item"), counted(self.count, "node"))
-        });
+        let node = model.allocation(model.design.layouts.quicklist_node.size);
+        breakdown.add(
+            2,
+            "quicklist",
+            model.allocation(model.design.layouts.quicklist.size),
+            || format!("{} in {}", counted(items, "item"), counted(self.count, "node")),
+        );
         breakdown.add(3, "quicklistNode", node * self.count, || {
             format!("{} × {}", grouped(self.count), node.bytes)
         });

@@ -18,7 +18,7 @@ use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::grammar::LAST_FIELD_EXPIRY;
 use crate::rdb::grammar::Shape;
 use crate::rdb::part::{Part, Span};
-use crate::rdb::primitive::{Primitive, Score};
+use crate::rdb::primitive::Primitive;
 use crate::rdb::types::ValueType;
 
 /// The digits and sign of the longest integer.
@@ -131,7 +131,7 @@ impl<'m> Measurement<'m> {
         self.counts = Counts::default();
         self.thresholds = self.model.thresholds(holds);
         match holds {
-            Type::List => self.nodes.clear(),
+            Type::List => self.nodes.clear(self.is_thorough),
             Type::Stream => *self.stream = Stream::default(),
             Type::Array => self.array = Array::default(),
             Type::Hash => self.field_times.clear(),
@@ -221,16 +221,9 @@ impl<'m> Measurement<'m> {
         self.field_times.push(at_ms);
     }
 
-    /// In a blob a score is text: all 17 digits before Redis 7.2, and since then the fewest that
-    /// read back.
     fn pack_score(&mut self, score: f64) {
         self.score_text.clear();
-        if self.model.design.era >= Era::BareListpacks && score.fract() != 0.0 && score.is_finite()
-        {
-            self.score_text.extend_from_slice(zmij::Buffer::new().format_finite(score).as_bytes());
-        } else {
-            Score::write_text(&mut self.score_text, score);
-        }
+        self.model.write_score(&mut self.score_text, score);
         self.counts.packed.push(self.model.packing(), Value::Bytes(&self.score_text));
     }
 

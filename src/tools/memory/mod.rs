@@ -7,14 +7,18 @@ mod advice;
 mod allocator;
 mod array;
 pub mod breakdown;
+pub mod c_struct;
 mod cluster;
 mod cost;
 pub mod design;
+pub mod diagram;
 mod encoding;
 mod expanded;
 mod expiry_index;
 pub mod explain;
 mod keyspace;
+#[rustfmt::skip]
+mod layouts;
 mod list;
 pub mod measure;
 mod model;

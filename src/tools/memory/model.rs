@@ -1,25 +1,26 @@
 //! One server with its settings, and what it allocates for strings and other small things.
 
 use super::allocator::{Allocated, Build};
-use super::design::{Design, Era, FieldForm};
+use super::design::{ClusterKeys, Design, Era, FieldForm, KeyHome, SpareRoom};
+use super::layouts;
 use crate::base::error::Result;
 use crate::blob::sds::Header;
 use crate::blob::{Packing, Value};
 use crate::keys::Source;
 use crate::rdb::Type;
 use crate::rdb::opcode::Op;
+use crate::rdb::primitive::Score;
 use crate::server::releases::{SERVERS, Server};
 use crate::server::settings::Settings;
 use crate::server::signature::Signature;
 
 pub const POINTER: u64 = 8;
-/// `redisObject`: type, encoding and clock in 4 bytes, a reference count and a pointer.
-pub const OBJECT: u64 = 16;
-/// `dictEntry`: key, value and next.
-pub const DICT_ENTRY: u64 = 3 * POINTER;
-/// A linked `list`: head, tail, length and three functions. And one of its nodes.
-pub const LIST: u64 = 6 * POINTER;
-pub const LIST_NODE: u64 = 3 * POINTER;
+/// The fields of these change between releases, but their sizes do not.
+pub const OBJECT: u64 = layouts::OBJECT_3_0.size;
+pub const DICT_ENTRY: u64 = layouts::ENTRY_3_0.size;
+pub const ENTRY_WITHOUT_VALUE: u64 = layouts::ENTRY_WITHOUT_VALUE_7_2.size;
+pub const LIST: u64 = layouts::LIST.size;
+pub const LIST_NODE: u64 = layouts::LIST_NODE.size;
 /// `ExpireMeta`, which links a field or a hash into the expiry index.
 pub const EXPIRE_META: u64 = 16;
 /// Integers from 0 to one below this are objects that every key shares.
@@ -52,6 +53,38 @@ pub struct Hints {
 pub struct Thresholds {
     pub entries: u64,
     pub value: u64,
+}
+
+/// How an element is kept outside a blob. Only Redis 3.0 gives each one an object.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ElementPlan {
+    Sds,
+    Shared(i64),
+    Integer(i64),
+    /// An object with its string inside, or one that points at it.
+    Embedded,
+    Apart,
+}
+
+/// How a field of a hash is kept outside a blob, with the bytes of each part.
+#[derive(Debug, Clone, Copy)]
+pub enum FieldPlan {
+    /// The field and its value are an element each.
+    Elements,
+    /// An `mstr`, with its metadata and flags in front if it expires.
+    Mstr {
+        metadata: u64,
+        header: u64,
+    },
+    /// One allocation holds both while they fit in 128 bytes. Beyond that it points at the value.
+    Together {
+        expiry: u64,
+        field: u64,
+    },
+    Apart {
+        expiry: u64,
+        field: u64,
+    },
 }
 
 pub struct Model {
@@ -127,10 +160,38 @@ impl Model {
         self.allocation(self.sds_size(length))
     }
 
+    /// The header of an SDS string that has an allocation of its own, and its `alloc`.
+    pub fn sds_header(&self, length: u64) -> (Header, u64) {
+        let smallest = Header::smallest(length as usize);
+        let room = |header: Header| self.sds(length).bytes - header.size() as u64 - 1;
+        match self.design.spare_room {
+            _ if smallest == Header::Sds5 => (smallest, length),
+            SpareRoom::Uncounted => (smallest, length),
+            SpareRoom::WidensHeader if room(smallest) > smallest.most() => {
+                let wider = Header::smallest(room(smallest) as usize);
+                (wider, room(wider))
+            }
+            SpareRoom::TrimmedInValues | SpareRoom::Counted | SpareRoom::WidensHeader => {
+                (smallest, room(smallest).min(smallest.most()))
+            }
+        }
+    }
+
     /// The longest string that shares an allocation with its object, and the header that it then
     /// has.
     pub fn embstr(&self) -> (u64, u64) {
         if self.design.era == Era::Objects { (39, 8) } else { (44, 3) }
+    }
+
+    /// The bytes of an object that holds a string, and `key_room` more for its key. Where the
+    /// string takes the place of the pointer, there must still be room for that pointer.
+    #[inline(always)]
+    pub fn embedded_string(&self, key_room: u64, length: u64) -> u64 {
+        let bare = match self.design.key_home {
+            KeyHome::Object(embedding) => embedding.object,
+            KeyHome::OwnString | KeyHome::DictEntry => OBJECT,
+        };
+        (bare + self.embstr().1 + length + 1).max(OBJECT) + key_room
     }
 
     pub fn is_shared(&self, integer: i64) -> bool {
@@ -139,19 +200,53 @@ impl Model {
             && !self.design.has_keys_in_objects()
     }
 
-    /// An element outside a blob: an SDS string, or in Redis 3.0 an object of its own.
+    /// `integer` is asked for only where it matters.
+    #[inline(always)]
+    pub fn element_plan(&self, integer: impl FnOnce() -> Option<i64>, length: u64) -> ElementPlan {
+        if self.design.era != Era::Objects {
+            return ElementPlan::Sds;
+        }
+        match integer() {
+            Some(integer) if self.is_shared(integer) => ElementPlan::Shared(integer),
+            Some(integer) => ElementPlan::Integer(integer),
+            None if length <= self.embstr().0 => ElementPlan::Embedded,
+            None => ElementPlan::Apart,
+        }
+    }
+
     #[inline(always)]
     pub fn element(&self, value: Value, length: u64) -> Allocated {
-        if self.design.era != Era::Objects {
-            return self.sds(length);
+        match self.element_plan(|| value.as_int(), length) {
+            ElementPlan::Sds => self.sds(length),
+            ElementPlan::Shared(_) => Allocated::NONE,
+            ElementPlan::Integer(_) => self.allocation(OBJECT),
+            ElementPlan::Embedded => self.allocation(self.embedded_string(0, length)),
+            ElementPlan::Apart => self.allocation(OBJECT) + self.sds(length),
         }
+    }
 
-        let (longest, header) = self.embstr();
-        match value.as_int() {
-            Some(integer) if self.is_shared(integer) => Allocated::NONE,
-            Some(_) => self.allocation(OBJECT),
-            None if length <= longest => self.allocation(OBJECT + header + length + 1),
-            None => self.allocation(OBJECT) + self.sds(length),
+    #[inline(always)]
+    pub fn field_plan(&self, [name, text]: [u64; 2], expires: bool) -> FieldPlan {
+        match self.design.fields {
+            FieldForm::Element => FieldPlan::Elements,
+            FieldForm::Mstr => FieldPlan::Mstr {
+                metadata: if expires { EXPIRE_META + 2 } else { 0 },
+                header: match name {
+                    ..32 => 1,
+                    32..0x1_0000 => 3,
+                    _ => 9,
+                },
+            },
+            FieldForm::WithValue { expiry } => {
+                // The shortest header has no bits to say that an expiry or a pointer is there.
+                let flagged = self.sds_size(name).max(3 + name + 1);
+                let (expiry, field) =
+                    if expires { (expiry, flagged) } else { (0, self.sds_size(name)) };
+                match expiry + field + 3 + text + 1 {
+                    ..=128 => FieldPlan::Together { expiry, field },
+                    _ => FieldPlan::Apart { expiry, field: flagged },
+                }
+            }
         }
     }
 
@@ -164,45 +259,60 @@ impl Model {
         [name, text]: [u64; 2],
         expires: bool,
     ) -> [Allocated; 2] {
-        match self.design.fields {
-            // An `mstr`, with its flags and metadata in front if it expires.
-            FieldForm::Mstr => {
-                let header = if name < 32 {
-                    1
-                } else if name < 1 << 16 {
-                    3
-                } else {
-                    9
-                };
-                let metadata = if expires { EXPIRE_META + 2 } else { 0 };
+        match self.field_plan([name, text], expires) {
+            FieldPlan::Elements => [self.element(field, name), self.element(value, text)],
+            FieldPlan::Mstr { metadata, header } => {
                 [self.allocation(metadata + header + name + 1), self.sds(text)]
             }
-
-            // One allocation holds both while they fit in 128 bytes. Beyond that it points at the
-            // value.
-            FieldForm::WithValue { expiry } => {
-                // The shortest header has no bits to say that an expiry or a pointer is there.
-                let flagged = self.sds_size(name).max(3 + name + 1);
-                let (expiry, field) =
-                    if expires { (expiry, flagged) } else { (0, self.sds_size(name)) };
-                match expiry + field + 3 + text + 1 {
-                    both @ ..=128 => [self.allocation(both), Allocated::NONE],
-                    _ => [self.allocation(expiry + POINTER + flagged), self.sds(text)],
-                }
+            FieldPlan::Together { expiry, field } => {
+                [self.allocation(expiry + field + 3 + text + 1), Allocated::NONE]
             }
-            FieldForm::Element => [self.element(field, name), self.element(value, text)],
+            FieldPlan::Apart { expiry, field } => {
+                [self.allocation(expiry + POINTER + field), self.sds(text)]
+            }
+        }
+    }
+
+    /// The bytes of a key's `dictEntry`. In some releases a cluster node links the keys of each
+    /// slot through their entries.
+    #[inline(always)]
+    pub fn keyspace_entry(&self) -> u64 {
+        let is_linked = self.is_cluster && self.design.cluster == ClusterKeys::Linked;
+        DICT_ENTRY + if is_linked { 2 * POINTER } else { 0 }
+    }
+
+    /// In a blob a score is text: all 17 digits before Redis 7.2, and since then the fewest that
+    /// read back.
+    pub fn write_score(&self, out: &mut Vec<u8>, score: f64) {
+        if self.design.era >= Era::BareListpacks && score.fract() != 0.0 && score.is_finite() {
+            out.extend_from_slice(zmij::Buffer::new().format_finite(score).as_bytes());
+        } else {
+            Score::write_text(out, score);
         }
     }
 
     /// `zskiplistNode`, which has a pointer and a span for each level, and this much of its member.
+    pub fn skiplist_node_size(&self, levels: i32, member: u64) -> u64 {
+        self.design.layouts.skiplist_node.size
+            + layouts::SKIPLIST_LEVEL.size * levels as u64
+            + member
+    }
+
     pub fn skiplist_node(&self, levels: i32, member: u64) -> Allocated {
-        self.allocation(self.design.sizes.skiplist_node + 16 * levels as u64 + member)
+        self.allocation(self.skiplist_node_size(levels, member))
+    }
+
+    /// The bytes that a member of this length adds to its skiplist node.
+    #[inline(always)]
+    pub fn member_in_node(&self, length: u64) -> u64 {
+        let Design { has_members_in_nodes, sizes, .. } = &self.design;
+        if *has_members_in_nodes { sizes.before_member + self.sds_size(length) } else { 0 }
     }
 
     /// `NODE_SCALE` times the mean allocation of the node for a member of this length.
     #[inline(always)]
     pub fn scaled_node(&self, length: u64) -> Allocated {
-        let member = if self.design.has_members_in_nodes { self.sds_size(length) } else { 0 };
+        let member = self.member_in_node(length);
         self.small_nodes.get(member as usize).copied().unwrap_or_else(|| self.mean_node(member))
     }
 

@@ -1,11 +1,16 @@
 //! Sizes a radix tree from its keys in ascending order, holding only the path to the last.
 
 use super::allocator::Allocated;
+use super::layouts;
 use super::model::{Model, POINTER};
 
 /// A `raxNode`: four bytes of header and its characters, padded to hold its pointers.
+pub fn node_size(characters: u64, pointers: u64) -> u64 {
+    (layouts::RAX_NODE.size + characters).next_multiple_of(POINTER) + pointers * POINTER
+}
+
 fn node(model: &Model, characters: u64, pointers: u64) -> Allocated {
-    model.allocation((4 + characters).next_multiple_of(POINTER) + pointers * POINTER)
+    model.allocation(node_size(characters, pointers))
 }
 
 /// The nodes that spell out `characters` with no branch.
@@ -68,7 +73,7 @@ impl<const KEY_SIZE: u64> Rax<KEY_SIZE> {
 
         let keys = std::mem::take(&mut self.keys);
         let leaves = node(model, 0, 1) * if model.design.has_inline_leaves { 0 } else { keys };
-        model.allocation(model.design.sizes.rax + metadata)
+        model.allocation(model.design.layouts.rax.size + metadata)
             + leaves
             + std::mem::take(&mut self.nodes)
     }

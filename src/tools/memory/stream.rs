@@ -43,7 +43,7 @@ impl Stream {
     /// Gives the stream's length, if the part holds it.
     #[inline(never)]
     pub fn part(&mut self, model: &Model, part: Part) -> u64 {
-        let sizes = &model.design.sizes;
+        let layouts = &model.design.layouts;
 
         match part {
             Part::StreamNode { master_id, listpack, .. } => {
@@ -55,18 +55,19 @@ impl Stream {
             Part::Group { name, .. } => {
                 // A group has a tree of consumers, and the first also brings the tree of groups.
                 let trees =
-                    model.allocation(sizes.rax) * if self.groups.count == 0 { 2 } else { 1 };
-                self.groups
-                    .add(rax::name(model, name.len()) + model.allocation(sizes.group) + trees);
+                    model.allocation(layouts.rax.size) * if self.groups.count == 0 { 2 } else { 1 };
+                self.groups.add(
+                    rax::name(model, name.len()) + model.allocation(layouts.group.size) + trees,
+                );
             }
             Part::Pending { id, .. } => {
                 self.rax.add(model, as_number(id));
-                self.pending.add(model.allocation(sizes.pending));
+                self.pending.add(model.allocation(layouts.pending.size));
                 self.referenced.extend(model.design.has_group_references.then(|| as_number(id)));
             }
             Part::End(Section::Pending, _) => self.pending.allocated += self.rax.finish(model, 0),
             Part::Consumer { name, .. } => {
-                let consumer = model.allocation(sizes.consumer) + model.sds(name.len());
+                let consumer = model.allocation(layouts.consumer.size) + model.sds(name.len());
                 self.consumers.add(rax::name(model, name.len()) + consumer);
             }
             Part::Id(id) => self.rax.add(model, as_number(id)),
@@ -96,7 +97,7 @@ impl Stream {
         let Self { listpacks, groups, pending, consumers, .. } = self;
         let with_trees = |sum: &Sum, noun| counted(sum.count, noun) + ", with their trees";
 
-        breakdown.add(2, "stream", model.allocation(model.design.sizes.stream), || {
+        breakdown.add(2, "stream", model.allocation(model.design.layouts.stream.size), || {
             counted(length, "entry")
         });
         breakdown.add(3, "rax", self.index, || "a radix tree of each listpack's first ID".into());

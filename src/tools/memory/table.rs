@@ -6,18 +6,19 @@
 use super::allocator::Allocated;
 use super::breakdown::Breakdown;
 use super::design::TableKind;
-use super::model::{Model, POINTER};
+use super::layouts;
+use super::model::{ENTRY_WITHOUT_VALUE, Model, POINTER};
 use crate::base::text::{counted, grouped, size};
 
 /// A `hashtable` bucket is a cache line with seven pointers.
-const BUCKET: u64 = 64;
-const BUCKET_ENTRIES: u64 = 7;
+const BUCKET: u64 = layouts::BUCKET.size;
+pub const BUCKET_ENTRIES: u64 = 7;
 
 /// An estimate of the fastest rehashing, given that each step costs a cache miss or two.
 const STEPS_IN_A_MILLISECOND: f64 = 10_000.0;
 
 pub struct Table<'m> {
-    model: &'m Model,
+    pub model: &'m Model,
     buckets: u64,
     entries: u64,
     rehash: Option<Rehash>,
@@ -70,12 +71,30 @@ impl<'m> Table<'m> {
         if self.is_dict() { entries.max(4) } else { (entries * 5).div_ceil(32) }.next_power_of_two()
     }
 
-    fn capacity(&self) -> u64 {
+    pub fn buckets(&self) -> u64 {
+        self.buckets
+    }
+
+    /// The buckets after the next rehash.
+    pub fn next_buckets(&self) -> u64 {
+        self.buckets_for(self.capacity() + 1)
+    }
+
+    pub fn load_factor(&self) -> f64 {
+        self.entries as f64 / self.capacity().max(1) as f64
+    }
+
+    /// The most entries that it holds before it rehashes.
+    pub fn capacity(&self) -> u64 {
         self.buckets * if self.is_dict() { 1 } else { BUCKET_ENTRIES }
     }
 
-    fn array(&self, buckets: u64) -> Allocated {
-        self.model.allocation(buckets * if self.is_dict() { POINTER } else { BUCKET })
+    pub fn bucket_size(&self) -> u64 {
+        if self.is_dict() { POINTER } else { BUCKET }
+    }
+
+    pub fn array(&self, buckets: u64) -> Allocated {
+        self.model.allocation(buckets * self.bucket_size())
     }
 
     /// The chance that the old array is still held. The number of buckets in use has a variance of
@@ -90,6 +109,10 @@ impl<'m> Table<'m> {
             };
             (0.5 + (rehash.steps_left - 0.5) / spread).clamp(0.0, 1.0)
         })
+    }
+
+    pub fn may_be_rehashing(&self) -> bool {
+        self.chance_of_rehashing() >= 0.001
     }
 
     /// `dictExpand`, which a dict ignores while it rehashes.
@@ -145,7 +168,8 @@ impl<'m> Table<'m> {
                 true => table.chained_by_rehash(steps + STEPS_IN_A_MILLISECOND / 2.0),
                 false => 0.0,
             };
-            table.array(old_buckets).times(chance) + model.allocation(2 * POINTER).times(chained)
+            table.array(old_buckets).times(chance)
+                + model.allocation(ENTRY_WITHOUT_VALUE).times(chained)
         })
     }
 
@@ -164,7 +188,7 @@ impl<'m> Table<'m> {
     pub fn charge_bare_entries(&self, breakdown: &mut Breakdown, depth: usize) {
         if self.is_dict() {
             let chained = chained(self.buckets, self.entries) + self.chained_by_rehash(0.0);
-            let entry = self.model.allocation(2 * POINTER);
+            let entry = self.model.allocation(ENTRY_WITHOUT_VALUE);
             breakdown.add(depth, "dictEntryNoValue", entry.times(chained), || {
                 format!("{chained:.1} × {} expected, for those not first in a bucket", entry.bytes)
             });
@@ -193,7 +217,7 @@ impl<'m> Table<'m> {
     /// Charges the struct and the buckets, but not the entries. `metadata` is added to the struct.
     pub fn charge(&self, breakdown: &mut Breakdown, depth: usize, metadata: u64) {
         let name = if self.is_dict() { "dict" } else { "hashtable" };
-        let header = self.model.design.sizes.table;
+        let header = self.model.design.layouts.table.size;
 
         breakdown.add(depth, name, self.model.allocation(header + metadata), || {
             counted(self.entries, "entry")
@@ -205,13 +229,14 @@ impl<'m> Table<'m> {
                 "{}, load factor {:.2}; it next rehashes at {} entries, and holds {} more \
                  meanwhile",
                 counted(self.buckets, "bucket"),
-                self.entries as f64 / self.capacity().max(1) as f64,
+                self.load_factor(),
                 grouped(next),
-                size(self.array(self.buckets_for(next)).bytes)
+                size(self.array(self.next_buckets()).bytes)
             )
         });
 
-        if let (Some(rehash), chance @ 0.001..) = (self.rehash, self.chance_of_rehashing()) {
+        if let Some(rehash) = self.rehash.filter(|_| self.may_be_rehashing()) {
+            let chance = self.chance_of_rehashing();
             breakdown.add(
                 depth + 1,
                 "old buckets",
