@@ -12,6 +12,7 @@ pub mod error;
 pub mod fault;
 pub mod finding;
 pub mod fingerprint;
+pub mod geohash;
 pub mod json;
 pub mod limits;
 pub mod lines;

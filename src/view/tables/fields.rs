@@ -4,6 +4,7 @@ use std::io;
 
 use super::blob::Blob;
 use super::nodes::Overview;
+use super::positions::Positions;
 use super::reasons::Legend;
 use super::{hyperloglog, lzf};
 use crate::base::error::Result;
@@ -11,10 +12,12 @@ use crate::base::fault::Origin;
 use crate::base::limits::Limits;
 use crate::base::spool::Spool;
 use crate::base::text::counted;
+use crate::blob::string::Expander;
 use crate::input::{Data, Input, Kind};
 use crate::keys::selection::Selection;
 use crate::rdb::grammar::Shape;
 use crate::rdb::part::{Part, Section, Span};
+use crate::rdb::types::Type;
 use crate::view::date::expiry_hint;
 use crate::view::layout::{self, Class, Grain, Heading, Leaf, Nested, Structure, View};
 use crate::view::names::{describe, expires, tail_of};
@@ -54,12 +57,14 @@ pub fn show(
         is_list: false,
         table: fields_table(),
         overview: None,
+        positions: None,
         legend: Legend::default(),
         is_hiding: false,
     };
 
     // What came before a fault is shown too.
     let walked = layout::walk(input, selection, &mut fields);
+    fields.positions.take_if(|_| walked.is_err());
     let ended = fields.end_key().and_then(|()| fields.end_table());
     walked.and(ended).map(|()| fields.records)
 }
@@ -100,6 +105,7 @@ struct Fields<'f, 's> {
     is_list: bool,
     table: Table,
     overview: Option<Overview>,
+    positions: Option<Positions>,
     legend: Legend,
     /// Whether the last leaf lay past the limit.
     is_hiding: bool,
@@ -144,6 +150,11 @@ impl Fields<'_, '_> {
             self.end_table()?;
             self.page.screen.line("")?;
             self.legend.show(self.page.screen)?;
+        }
+        if let Some(positions) = self.positions.take().filter(|positions| !positions.is_empty()) {
+            self.end_table()?;
+            self.page.screen.line("")?;
+            positions.show(self.page.screen)?;
         }
         Ok(())
     }
@@ -193,6 +204,9 @@ impl View for Fields<'_, '_> {
         self.end_key()?;
         self.records += 1;
 
+        let is_zset = heading.key.is_some_and(|key| key.data_type() == Type::Zset);
+        self.positions = is_zset.then(|| Positions::new(self.options.rows()));
+
         let shape = heading.key.map(|key| key.value_type.shape);
         self.is_list = self.kind == Kind::Quicklist || matches!(shape, Some(Shape::Quicklist(_)));
         self.is_one_blob = matches!(
@@ -228,6 +242,14 @@ impl View for Fields<'_, '_> {
     }
 
     fn part(&mut self, part: Part, span: Span) -> Result<()> {
+        if let (Part::Scored(member, score), Some(positions)) = (part, &mut self.positions) {
+            let mut expander = Expander::new(self.limits.string);
+            positions.add(
+                self.page.screen,
+                expander.value(member, span.offset).ok(),
+                score.value(),
+            )?;
+        }
         match (part, &mut self.overview) {
             (Part::Begin(Section::Nodes, Some(count)), _) if self.is_list => {
                 self.end_table()?;
@@ -257,6 +279,11 @@ impl View for Fields<'_, '_> {
 
     fn nested(&mut self, nested: Nested) -> Result<bool> {
         let bytes = nested.bytes;
+        if let (Structure::Packed(packing, _), Some(positions)) =
+            (nested.structure, &mut self.positions)
+        {
+            positions.add_blob(self.page.screen, packing, bytes)?;
+        }
         match nested.structure {
             _ if self.is_hiding => {}
             Structure::Packed(packing, contents) => self

@@ -1,7 +1,8 @@
 //! The layout as tables: what `dump` shows of a blob, a payload or some keys.
 //!
 //! `fields` shows a key, and gives each structure in it to `blob`, `nodes`, `lzf` or `hyperloglog`.
-//! Under a blob, `reasons` explains the encodings and `chain` the links.
+//! Under a blob, `reasons` explains the encodings and `chain` the links. Under a sorted set,
+//! `positions` decodes its geohashes.
 
 mod blob;
 mod chain;
@@ -9,6 +10,7 @@ mod fields;
 mod hyperloglog;
 mod lzf;
 mod nodes;
+mod positions;
 mod reasons;
 
 use super::layout::roles::Contents;
