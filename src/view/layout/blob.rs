@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::leaf::{Class, Meaning};
+use super::leaf::{Class, Meaning, describe_reference};
 use super::roles::{Role, Roles};
 use super::tree::{Cutter, Tree};
 use crate::base::error::Result;
@@ -252,14 +252,12 @@ impl Tree<'_> {
 
             let offset = cutter.offset;
             let meaning = || match token {
-                Token::Literal(literal) => {
-                    Meaning { text: format!("to {produced}"), ..Value::Bytes(literal).into() }
-                }
+                Token::Literal(literal) => Meaning::from(Value::Bytes(literal)),
                 Token::Reference { distance, length } => {
                     let earlier =
                         recent.partition_point(|&(start, _)| start + distance <= produced);
                     let source = earlier.checked_sub(1).map(|last| recent[last].1);
-                    Meaning::link(format!("to {produced}: copy {length}, {distance} back"), source)
+                    Meaning::link(describe_reference(distance, length), source)
                 }
             };
             self.inside(("lzf", Some(index as u64)), |tree| {

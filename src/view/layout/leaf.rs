@@ -114,6 +114,11 @@ impl Leaf<'_> {
     }
 }
 
+/// What a reference in an LZF stream does.
+pub fn describe_reference(distance: usize, length: usize) -> String {
+    format!("go back {distance}, copy {length} bytes")
+}
+
 pub fn path_name(path: &[Step]) -> String {
     let mut name = String::new();
     for (step, index) in path {

@@ -23,11 +23,15 @@ const MOST_KEYS: u64 = 8;
 /// Of each key's blobs, this many are drawn, and as many again that are damaged.
 const MOST_BLOBS: usize = 3;
 
+const HOW_LZF_WORKS: &str = "Each token adds to the output. A literal adds its own bytes. A \
+    reference goes back from the end of the output so far, and copies bytes from there.";
+
 /// Draws what can be read, and then fails with the first fault. Gives the number of records drawn.
 pub fn draw(out: &mut dyn Write, input: Input, selection: &Selection) -> Result<u64> {
     let mut drawing = Drawing {
         kind: input.kind,
         limits: input.limits,
+        size: input.file().map(|file| file.end),
         strips: Vec::new(),
         outer: 0,
         records: 0,
@@ -66,6 +70,7 @@ pub fn draw(out: &mut dyn Write, input: Input, selection: &Selection) -> Result<
 struct Drawing {
     kind: Kind,
     limits: Limits,
+    size: Option<u64>,
     strips: Vec<Strip>,
     /// The strip of the current record itself. Those of its blobs follow it.
     outer: usize,
@@ -121,13 +126,20 @@ impl View for Drawing {
 
         let mut title = describe(heading, self.kind == Kind::Rdb);
         title.splice(..0, (self.kind == Kind::Payload).then(|| "payload".into()));
+        title.extend(
+            self.size
+                .filter(|_| heading.key.is_none() && self.kind != Kind::Rdb)
+                .map(|size| counted(size, "byte")),
+        );
         title.extend(expires(heading));
         self.key =
             heading.key.filter(|_| self.kind == Kind::Rdb).map(|key| (key.db, key.name.clone()));
 
         (self.outer, self.nodes, self.blobs, self.has_tokens) =
             (self.strips.len(), 0, [0; 2], false);
-        self.strips.push(Strip::new(title.join(DOT)));
+        let mut strip = Strip::new(title.join(DOT));
+        strip.notes.extend((self.kind == Kind::Lzf).then(|| (None, HOW_LZF_WORKS.into())));
+        self.strips.push(strip);
         Ok(())
     }
 
@@ -156,6 +168,7 @@ impl View for Drawing {
         let sizes = format!("{} in {}", counted(expanded.len() as u64, "byte"), stream.len());
         let mut strip = Strip::new(format!("{node}LZF{DOT}{sizes}"));
         layout::walk_tokens(stream, &mut strip)?;
+        strip.notes.push((None, HOW_LZF_WORKS.into()));
         self.strips.push(strip);
         Ok(())
     }

@@ -20,8 +20,9 @@ const MOST_MARKED: usize = 10;
 const MOST_GROUPS: usize = 120;
 const MOST_BOXES: usize = 8;
 
-/// The columns of text that a box holds.
+/// The columns that a box has for a user's text, and for our own words.
 const TEXT_WIDTH: usize = 26;
+const WORDS_WIDTH: usize = 48;
 const MOST_BYTES: usize = 5;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -58,7 +59,8 @@ impl Field {
             long => format!("{} …", spaced_hex(&long[..MOST_BYTES - 1])),
         };
 
-        let meaning = clip(&leaf.describe(TEXT_WIDTH), TEXT_WIDTH);
+        let width = if leaf.meaning.value.is_some() { TEXT_WIDTH } else { WORDS_WIDTH };
+        let meaning = clip(&leaf.describe(width), width);
 
         let points_to = leaf.meaning.points_to;
         Self { name, hex, meaning, class: leaf.class, range: leaf.range(), points_to, mark: None }

@@ -7,6 +7,7 @@ use crate::base::text::counted;
 use crate::blob::lzf::{self, Token};
 use crate::blob::{Lzf, Packing, Value};
 use crate::view::layout::Class;
+use crate::view::layout::leaf::describe_reference;
 use crate::view::layout::roles::Contents;
 use crate::view::screen::{Screen, Tone};
 use crate::view::table::{Column, Last, Table};
@@ -63,7 +64,7 @@ pub fn tokens(
             }
             Token::Reference { distance, length } => {
                 let copied = expanded.get(produced..produced + length);
-                (format!("copy {length} from {distance} back"), length, copied)
+                (describe_reference(distance, length), length, copied)
             }
         };
 
