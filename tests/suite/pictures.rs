@@ -84,7 +84,8 @@ fn any_key_gives_a_small_and_safe_picture() {
 #[test]
 #[cfg(unix)]
 fn the_pictures_in_the_docs_are_current() {
-    for (page, name) in [("README.md", "ziplist.svg"), ("docs/tour.md", "cascade.svg")] {
+    let of_tour = ["cascade.svg", "hash.svg", "skiplist.svg"].map(|name| ("docs/tour.md", name));
+    for (page, name) in [("README.md", "ziplist.svg")].into_iter().chain(of_tour) {
         let read = |path: &str| std::fs::read_to_string(Path::new(ROOT).join(path)).unwrap();
         let text = read(page);
         let commands = text.lines().filter_map(|line| line.strip_prefix("$ "));
@@ -96,5 +97,35 @@ fn the_pictures_in_the_docs_are_current() {
             drawn.text() == read(&format!("docs/{name}")),
             "run the commands of {page} for {name}"
         );
+    }
+}
+
+#[test]
+fn an_sds_string_has_its_size_and_its_whole_caption() {
+    let text = text_of(&run("dump --svg --as sds", b"\x10hi\0").ok());
+    assert_eq!(text[0], "sds · 4 bytes");
+    assert!(text.contains(&"sds5, with the length 2 in its top five bits".into()));
+}
+
+/// The scores and the positions are those that Redis's manual gives for `GEOADD` and `GEOPOS`.
+#[test]
+fn a_sorted_set_of_geohashes_shows_its_positions() {
+    let places = [("Palermo", 3_479_099_956_230_698u64), ("Catania", 3_479_447_370_796_909)];
+    for rdb_type in [5, 17] {
+        let file = |last: &[(&str, u64)]| {
+            let pairs = Vec::from_iter(places.iter().chain(last));
+            let value = json!({"key": "z", "type": "zset", "value": pairs});
+            let entries = Vec::from_iter(
+                pairs.iter().map(|(member, score)| json!({"member": member, "score": score})),
+            );
+            let plain = json!({"key": "z", "type": "zset", "rdb_type": 5, "entries": entries});
+            file_of(&[if rdb_type == 5 { plain } else { value }])
+        };
+        run("dump --key z", &file(&[])).says("13.361389338970184 38.1155563954963 \"Palermo\"");
+        for other in [1_700_000_000_000, 1 << 52] {
+            assert!(
+                !run("dump --key z --limit 1", &file(&[("z", other)])).text().contains("GEOPOS")
+            );
+        }
     }
 }
