@@ -22,6 +22,9 @@ use crate::tools::memory::model::SKIPLIST_LEVELS;
 /// A list of up to this many nodes is drawn whole.
 const SHORT: u64 = 12;
 
+/// A longer search would make the picture too large.
+const MOST_STEPS: usize = 36;
+
 /// Any seed gives a possible list. This one gives the first few nodes different heights.
 const SEED: u64 = 174;
 
@@ -59,6 +62,12 @@ impl Shape {
             }
         }
         path
+    }
+
+    /// The rank to search for: two thirds of the way, or less if the path to that is too long.
+    fn goal(&self) -> u64 {
+        let first = (self.length * 2 / 3 + 1).min(self.length);
+        self.path_to(first).get(MOST_STEPS).map_or(first, |&(rank, _)| rank)
     }
 
     /// The ranks of the nodes to draw. One node takes no more room than a fold for it would.
@@ -103,7 +112,7 @@ impl Drawing<'_> {
 
     /// Adds the panel of the nodes, and gives the first and the last.
     fn skiplist(&mut self, shape: &Shape) -> Result<[BlockId; 2]> {
-        let goal = (shape.length * 2 / 3 + 1).min(shape.length);
+        let goal = shape.goal();
         let path = shape.path_to(goal);
         let ranks = shape.shown(&path, goal);
         let members = self.members_at(&ranks)?;
