@@ -11,6 +11,7 @@ pub mod exporter;
 mod jsonl;
 mod mapping;
 mod omissions;
+mod owned_line;
 #[cfg(feature = "cli")]
 pub mod parquet;
 pub mod resp;

@@ -3,7 +3,6 @@
 //! A key serializes to its line of `zinspect export`.
 
 mod build;
-mod serialize;
 mod types;
 
 pub(crate) use build::read;

@@ -2,8 +2,8 @@
 
 use serde::{Serialize, Serializer};
 
-use super::types::{Field, Group, ModuleItem, ModuleValue, OwnedKey, OwnedValue, Stream};
 use crate::base::json::exact::{Bytes, Double, Integer};
+use crate::rdb::owned::{Field, Group, ModuleItem, ModuleValue, OwnedKey, OwnedValue, Stream};
 use crate::rdb::primitive::{ModuleId, StreamId};
 
 #[derive(Serialize)]
