@@ -64,6 +64,7 @@ mod export;
 mod input;
 mod keys;
 mod log;
+mod module;
 pub mod rdb;
 mod recover;
 mod rewrite;

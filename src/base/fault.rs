@@ -59,6 +59,7 @@ codes! {
     Function "bad-function",
     Slot "bad-slot",
     HyperLogLog "bad-hyperloglog",
+    ModuleValue "bad-module-value",
     Command "bad-command",
     Transaction "bad-transaction",
     UnknownCommand "unknown-command",
@@ -125,6 +126,8 @@ pub(crate) enum Cause {
     LiveShare,
     /// A stream's IDs or counters are wrong, and all its entries could be read.
     StreamCounters,
+    /// A module's value breaks a rule that some builds of the module do not test as they load.
+    ModuleMayLoad,
 }
 
 /// Damage at a known place.

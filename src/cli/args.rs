@@ -15,7 +15,6 @@ use crate::base::text::{preview, shell_word};
 use crate::blob::quicklist::DEFAULT_FILL;
 use crate::input::{self, Input, Kind};
 use crate::keys::selection::{Glob, Selection};
-use crate::rdb::Type;
 use crate::rewrite::adjustments::{Adjustments, Expiries};
 use crate::server::releases::Server;
 use crate::server::rules::Target;
@@ -139,8 +138,9 @@ pub struct Keys {
     db: Vec<u64>,
 
     /// Only keys of this type. May be repeated
-    #[arg(long = "type", value_name = "TYPE", value_parser = named(&Type::ALL, Type::name))]
-    types: Vec<Type>,
+    #[arg(long = "type", value_name = "TYPE")]
+    #[arg(value_parser = PossibleValuesParser::new(Selection::type_names()))]
+    types: Vec<String>,
 
     /// Only keys in this slot of a cluster, or in this range of slots. May be repeated
     #[arg(long = "slot", value_name = "A-B", value_delimiter = ',')]

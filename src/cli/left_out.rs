@@ -51,6 +51,10 @@ pub fn report_snapshot(path: &Path, left_out: &LeftOut) -> Status {
         warn(format_args!("{name}: left out: the expiries that KeyDB gave to some members"));
         status = Status::Failed;
     }
+    for what in left_out.unread.describe() {
+        warn(format_args!("{name}: left out: {what}"));
+        status = Status::Failed;
+    }
 
     status
 }

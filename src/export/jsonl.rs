@@ -1,5 +1,6 @@
 //! One JSON object for each key.
 
+use super::decoded::DecodedRows;
 use super::exporter::Exporter;
 use super::mapping::Mapping;
 use crate::base::error::Result;
@@ -9,6 +10,7 @@ use crate::base::lines::Lines;
 use crate::blob::Value;
 use crate::blob::string::Expander;
 use crate::keys::Current;
+use crate::module::{self, DataType, Outcome, Purpose};
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{ITEM_TAGS, Part, Section, Span};
 use crate::rdb::primitive::{ModuleId, Primitive, StreamId};
@@ -26,8 +28,8 @@ struct Room {
     expander: Expander,
     stream: Option<StreamState>,
     cursor: Option<u64>,
-    /// The text of a RedisJSON value, once `Some`.
-    json: Option<Vec<u8>>,
+    module: module::Reader,
+    decoded: DecodedRows,
 }
 
 impl Jsonl {
@@ -40,7 +42,8 @@ impl Jsonl {
                 expander: Expander::new(limits.string),
                 stream,
                 cursor,
-                json: None,
+                module: module::Reader::new(Purpose::Content, limits.string),
+                decoded: DecodedRows::default(),
             },
         }
     }
@@ -91,7 +94,6 @@ impl Exporter for Jsonl {
                 "]"
             }
             Type::Module | Type::Bitmap | Type::RateLimiter => {
-                room.json = key.is_module_json.then(Vec::new);
                 json.raw("{");
                 "}"
             }
@@ -101,6 +103,9 @@ impl Exporter for Jsonl {
         if holds != Type::String {
             out.buffer.raw(closer);
             room.finish(holds, out)?;
+            if holds == Type::Module {
+                room.finish_module(current, out)?;
+            }
         }
 
         out.buffer.raw("}");
@@ -114,7 +119,21 @@ impl Room {
         self.expiries.clear();
         self.stream = None;
         self.cursor = None;
-        self.json = None;
+        self.decoded.clear();
+    }
+
+    /// A type that is not known loses nothing here, since the line has its items.
+    #[inline(never)]
+    fn finish_module(&mut self, current: &mut Current, out: &mut Lines) -> Result<()> {
+        let outcome = self.module.outcome();
+        if matches!(outcome, Outcome::Damaged(_)) {
+            current.leave_out_unless_decoded(&outcome);
+        }
+        match (DataType::of_key(current.key()), outcome) {
+            (None, _) | (_, Outcome::Unknown(_)) => self.decoded.clear(),
+            (Some(known), outcome) => self.decoded.write(known, outcome.decoded().as_ref(), out)?,
+        }
+        Ok(())
     }
 
     /// Writes what had to wait for the end of the value.
@@ -134,11 +153,6 @@ impl Room {
 
         if let Some(cursor) = self.cursor.take() {
             out.buffer.name("cursor").word(cursor.to_string());
-        }
-
-        if let Some(text) = self.json.take() {
-            out.buffer.name("json");
-            out.value(Value::Bytes(&text))?;
         }
 
         if holds == Type::Stream {
@@ -222,6 +236,9 @@ impl Writing<'_, '_> {
     fn content_part(&mut self, part: Part, span: Span) -> Result<()> {
         let json = &mut *self.out.buffer;
         let room = &mut *self.room;
+        if self.holds == Type::Module {
+            room.module.part(part, span, &mut room.decoded)?;
+        }
         match (part, &mut room.stream) {
             (_, Some(stream)) => stream.add(part, span)?,
             (Part::Cursor(cursor), _) => room.cursor = Some(cursor.value),
@@ -238,9 +255,6 @@ impl Writing<'_, '_> {
                 json.raw("]");
             }
             (Part::Item { tag, value }, _) => {
-                if let (Some(text), Primitive::Str(string)) = (&mut room.json, value) {
-                    room.expander.bytes(string, span.last(string))?.clone_into(text);
-                }
                 json.comma().raw("{").name("tag").word(ITEM_TAGS[tag.value as usize - 1]);
                 self.primitive("value", value, span)?;
                 self.out.buffer.raw("}");

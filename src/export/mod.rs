@@ -7,6 +7,7 @@
 pub mod aof;
 mod commands;
 mod csv;
+mod decoded;
 pub mod exporter;
 mod jsonl;
 mod mapping;

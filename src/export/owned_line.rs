@@ -1,8 +1,14 @@
 //! An owned key as its line of `export`. That streams the same shape, and a test compares the two.
 
+use std::io::{self, Write};
+
 use serde::{Serialize, Serializer};
 
+use super::decoded::DecodedRows;
+use crate::base::error::Result;
 use crate::base::json::exact::{Bytes, Double, Integer};
+use crate::base::lines::Lines;
+use crate::module::{self, DataType, Outcome};
 use crate::rdb::owned::{Field, Group, ModuleItem, ModuleValue, OwnedKey, OwnedValue, Stream};
 use crate::rdb::primitive::{ModuleId, StreamId};
 
@@ -24,8 +30,8 @@ struct KeyLine<'a> {
     member_expires_at_ms: Option<Mapping<'a, Integer>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     cursor: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    json: Option<Bytes<'a>>,
+    #[serde(flatten)]
+    of_module: serde_json::Map<String, serde_json::Value>,
 }
 
 #[derive(Serialize)]
@@ -145,7 +151,7 @@ impl Serialize for StreamId {
 impl Serialize for OwnedKey {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut line = KeyLine {
-            json: json_text(&self.value),
+            of_module: module_fields(&self.value).map_err(serde::ser::Error::custom)?,
             db: Integer::of(self.db),
             key: self.name.as_deref().map(Bytes::of),
             r#type: self.value.data_type().name(),
@@ -285,12 +291,22 @@ fn group(group: &Group) -> GroupJson<'_> {
     }
 }
 
-/// The text of a RedisJSON value.
-fn json_text(value: &OwnedValue) -> Option<Bytes<'_>> {
-    let OwnedValue::Module(ModuleValue { module, version, items }) = value else { return None };
-    let is_json = ModuleId::new(module.as_bytes(), *version) == Some(ModuleId::JSON_TEXT);
-    match &items[..] {
-        [ModuleItem::String(text)] if is_json => Some(Bytes::of(text)),
-        _ => None,
-    }
+/// The fields that a module's value adds, read back from the text that `export` writes for them.
+fn module_fields(value: &OwnedValue) -> Result<serde_json::Map<String, serde_json::Value>> {
+    let OwnedValue::Module(value) = value else { return Ok(Default::default()) };
+    let mut rows = DecodedRows::default();
+    let known = ModuleId::new(value.module.as_bytes(), value.version).and_then(DataType::of_value);
+    let (Some(known), outcome @ (Outcome::Decoded(_) | Outcome::Damaged(_))) =
+        (known, module::Reader::owned(value, &mut rows)?)
+    else {
+        return Ok(Default::default());
+    };
+
+    let mut text = Vec::new();
+    Lines::run(&mut Vec::new(), &mut |bytes| Ok(text.write_all(bytes)?), |out| {
+        out.buffer.push(b'{');
+        rows.write(known, outcome.decoded().as_ref(), out)?;
+        out.append(b"}")
+    })?;
+    Ok(serde_json::from_slice(&text).map_err(io::Error::from)?)
 }

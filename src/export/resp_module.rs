@@ -9,12 +9,17 @@ use crate::base::lines::Lines;
 use crate::base::spool::Spool;
 use crate::blob::string::Expander;
 use crate::keys::{Current, Sink};
+use crate::module::DataType;
 use crate::rdb::part::Part;
 use crate::rdb::primitive::Primitive;
 use crate::rdb::write::file::Checksum;
 
 pub fn write(current: &mut Current, out: &mut Lines) -> Result<()> {
-    if current.key().is_module_json { json(current, out) } else { restore(current, out) }
+    if DataType::of_key(current.key()).is_some_and(DataType::is_json) {
+        json(current, out)
+    } else {
+        restore(current, out)
+    }
 }
 
 fn json(current: &mut Current, out: &mut Lines) -> Result<()> {

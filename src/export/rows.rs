@@ -1,12 +1,14 @@
 //! A value as the rows of a table, one for each element.
 
+use super::decoded::write_vector;
 use crate::base::error::Result;
+use crate::base::json::write::Json;
 use crate::blob::Value;
 use crate::blob::string::Expander;
 use crate::keys::Current;
+use crate::module::{self, DataType, Purpose};
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
-use crate::rdb::primitive::Primitive;
 use crate::rdb::types::Type;
 
 /// The cells in which the rows of one key differ.
@@ -31,12 +33,23 @@ pub fn read(current: &mut Current, sink: &mut impl RowSink) -> Result<()> {
         sink,
         count: 0,
         path: (key.data_type() == Type::PathHash).then(Vec::new),
-        is_module_json: key.is_module_json,
         string_limit: current.context().limits.string,
     };
 
-    current.visit(&mut rows)?;
-    // A key with no elements to show, such as a module's, still gets a row.
+    match key.data_type() {
+        Type::Module => rows.module(current)?,
+        Type::Bitmap | Type::RateLimiter => current.leave_out_opaque(),
+        Type::String
+        | Type::List
+        | Type::Set
+        | Type::Hash
+        | Type::Zset
+        | Type::Stream
+        | Type::Array
+        | Type::PathHash
+        | Type::Json => current.visit(&mut rows)?,
+    }
+    // A key with no elements to show still gets a row.
     if rows.count == 0 { rows.write(Row::default()) } else { Ok(()) }
 }
 
@@ -45,7 +58,6 @@ struct Rows<'r, S> {
     count: i64,
     /// In a path hash, the path that the next fields belong to.
     path: Option<Vec<u8>>,
-    is_module_json: bool,
     string_limit: u64,
 }
 
@@ -55,6 +67,41 @@ impl<S: RowSink> Rows<'_, S> {
         self.count += 1;
         self.sink.row(Row { id: row.id.or(self.path.as_deref().map(Value::Bytes)), ..row })
     }
+
+    #[inline(never)]
+    fn module(&mut self, current: &mut Current) -> Result<()> {
+        let mut text = Vec::new();
+        let outcome = current.read_module(Purpose::Content, &mut |row: module::Row<'_>| {
+            text.clear();
+            match row {
+                module::Row::Json(text) => {
+                    self.write(Row { value: Some(Value::Bytes(text)), ..Row::default() })
+                }
+                module::Row::Sample { ms, value } => {
+                    let id = Some(Value::Bytes(text.raw(itoa::Buffer::new().format(ms))));
+                    self.write(Row { id, score: Some(value), ..Row::default() })
+                }
+                module::Row::Vector { name, vector, .. } => {
+                    write_vector(&mut text, vector);
+                    let [field, value] = [name, &text].map(|text| Some(Value::Bytes(text)));
+                    self.write(Row { field, value, ..Row::default() })
+                }
+                module::Row::State(..) => Ok(()),
+            }
+        })?;
+        current.leave_out_unless_decoded(&outcome);
+
+        // A sketch has no elements, so its one row says what it is.
+        let is_sketch = |known: &DataType| known.rows.is_none() && !known.is_json();
+        match outcome.decoded().filter(|_| DataType::of_key(current.key()).is_some_and(is_sketch)) {
+            Some(decoded) => {
+                let mut json = b"{".to_vec();
+                decoded.write_facts(&mut json);
+                self.write(Row { value: Some(Value::Bytes(json.raw("}"))), ..Row::default() })
+            }
+            None => Ok(()),
+        }
+    }
 }
 
 impl<S: RowSink> Visitor for Rows<'_, S> {
@@ -62,13 +109,6 @@ impl<S: RowSink> Visitor for Rows<'_, S> {
     fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<bool> {
         if let (Part::Name(name), Some(path)) = (part, &mut self.path) {
             Expander::new(self.string_limit).bytes(name, span.offset)?.clone_into(path);
-        }
-
-        if let (Part::Item { value: Primitive::Str(text), .. }, true) = (part, self.is_module_json)
-        {
-            let mut expander = Expander::new(self.string_limit);
-            let value = Some(expander.value(text, span.last(text))?);
-            self.write(Row { value, ..Row::default() })?;
         }
         Ok(true)
     }

@@ -1,8 +1,10 @@
 //! The record that a source has reached, as a tool sees it.
 
 use super::selection::Selection;
+use super::unread::Unread;
 use crate::base::error::Result;
 use crate::base::spool::Spool;
+use crate::module::{self, Outcome, Purpose};
 use crate::rdb::context::{Context, Trailer};
 use crate::rdb::element::Visitor;
 use crate::rdb::part::{Part, PartSink, Span};
@@ -17,6 +19,7 @@ pub struct Current<'r, 'a> {
     pub records: &'r mut Records<'a>,
     pub(super) decoder: &'r mut Decoder,
     pub(super) selection: &'r Selection,
+    pub(super) unread: &'r mut Unread,
 }
 
 impl Current<'_, '_> {
@@ -88,6 +91,27 @@ impl Current<'_, '_> {
         self.records.parts(sink)
     }
 
+    /// Reads a module's value.
+    pub fn read_module(
+        &mut self,
+        purpose: Purpose,
+        sink: &mut dyn module::Sink,
+    ) -> Result<Outcome> {
+        let mut reader = module::Reader::new(purpose, self.context().limits.string);
+        self.each_part(|part, span| reader.part(part, span, sink))?;
+        Ok(reader.outcome())
+    }
+
+    /// Says that the key's content was left out of the result, if `outcome` has none.
+    pub fn leave_out_unless_decoded(&mut self, outcome: &Outcome) {
+        self.unread.add_outcome(&self.records.key, outcome);
+    }
+
+    /// Says that the key's content was left out, because nothing decodes its type.
+    pub fn leave_out_opaque(&mut self) {
+        self.unread.add_opaque(&self.records.key);
+    }
+
     /// Gives `read` this key again, with its value read from `copy`. The value started at `start`.
     pub fn read_copy<T>(
         &mut self,
@@ -102,6 +126,7 @@ impl Current<'_, '_> {
             records: &mut records,
             decoder: self.decoder,
             selection: self.selection,
+            unread: self.unread,
         })
     }
 

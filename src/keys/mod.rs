@@ -10,6 +10,7 @@ mod parallel;
 pub mod selection;
 pub mod sink;
 pub mod source;
+pub mod unread;
 
 pub use current::Current;
 pub use parallel::Turn;

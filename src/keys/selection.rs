@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::module::DataType;
 use crate::rdb::context::Context;
 use crate::rdb::{Key, Type};
 use crate::server::slot::{SlotRange, slot};
@@ -15,7 +16,8 @@ pub type Located = (Range<u64>, Context);
 pub struct Selection {
     pub globs: Vec<Glob>,
     pub dbs: Vec<u64>,
-    pub types: Vec<Type>,
+    /// Some of `Selection::type_names`.
+    pub types: Vec<String>,
     pub slots: Vec<SlotRange>,
     /// The offsets of records that are passed over, in ascending order, because another input has
     /// them too.
@@ -45,11 +47,22 @@ impl Selection {
 
     fn admits(&self, key: &Key) -> bool {
         self.has_db(key.db)
-            && (self.types.is_empty()
-                || self.types.contains(&key.data_type())
-                || (key.is_module_json && self.types.contains(&Type::Json)))
+            && (self.types.is_empty() || self.has_type(key))
             && self.has_name(&key.name)
             && !self.excludes(key.offset)
+    }
+
+    /// The names of the server's own types, and of those of modules.
+    pub fn type_names() -> Vec<&'static str> {
+        let mut names = Type::ALL.map(Type::name).to_vec();
+        let of_modules = DataType::all().map(|data_type| data_type.name);
+        names.extend(of_modules.filter(|name| !names.contains(name)).collect::<Vec<_>>());
+        names
+    }
+
+    fn has_type(&self, key: &Key) -> bool {
+        let of_module = key.module.and_then(DataType::named_by).map(|data_type| data_type.name);
+        self.types.iter().any(|name| name == key.data_type().name() || of_module == Some(name))
     }
 
     /// Whether some names are not selected.

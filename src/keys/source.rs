@@ -1,10 +1,12 @@
 //! The source of keys. It drives the parser, and a tool says what it does with each key.
 
 use std::io::Write;
+use std::sync::{Mutex, PoisonError};
 
 use super::current::Current;
 use super::parallel::{self, Backlog, Turn};
 use super::selection::Selection;
+use super::unread::Unread;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Fault;
 use crate::base::limits::Limits;
@@ -26,6 +28,7 @@ pub struct Source<'a> {
     payload_name: Option<Vec<u8>>,
     /// The input itself, if it can be read again.
     stored: Option<Seekable>,
+    unread: Unread,
 }
 
 /// A file whose bytes from `start` on are the commands of an AOF.
@@ -44,6 +47,7 @@ pub struct LeftOut {
     pub has_member_expiries: bool,
     /// The fault of a file whose keys are all elsewhere.
     pub elsewhere: Option<Fault>,
+    pub unread: Unread,
 }
 
 /// Consecutive records, which one thread handles.
@@ -115,6 +119,7 @@ impl<'a> Source<'a> {
             threads: 1,
             payload_name: None,
             stored: None,
+            unread: Unread::default(),
         }
     }
 
@@ -159,6 +164,7 @@ impl<'a> Source<'a> {
             commands: self.commands()?,
             has_member_expiries: self.context().has_aux_expiries,
             elsewhere: self.context().refuse_summary(self.offset()).err(),
+            unread: std::mem::take(&mut self.unread),
         })
     }
 
@@ -195,9 +201,9 @@ impl<'a> Source<'a> {
 
     /// All that is left of the input, as one batch for this thread.
     pub fn rest(&mut self) -> Batch<'_, 'a> {
-        let Self { records, decoder, selection, payload_name, .. } = self;
+        let Self { records, decoder, selection, payload_name, unread, .. } = self;
         Batch {
-            current: Current { records, decoder, selection },
+            current: Current { records, decoder, selection, unread },
             payload_name: payload_name.as_deref(),
         }
     }
@@ -231,6 +237,8 @@ impl<'a> Source<'a> {
         let selection = &self.selection;
         let payload_name = self.payload_name.as_deref();
 
+        let all_unread = Mutex::new(&mut self.unread);
+
         let worker = || (worker(), Decoder::new(limits));
         parallel::run(
             &mut self.records,
@@ -239,11 +247,13 @@ impl<'a> Source<'a> {
             shared,
             &worker,
             &|(scratch, decoder), records, turn| {
-                work(
-                    scratch,
-                    &mut Batch { current: Current { records, decoder, selection }, payload_name },
-                    turn,
-                )
+                let mut unread = Unread::default();
+                let current = Current { records, decoder, selection, unread: &mut unread };
+                let done = work(scratch, &mut Batch { current, payload_name }, turn);
+                if !unread.is_empty() && turn.shared().is_ok() {
+                    all_unread.lock().unwrap_or_else(PoisonError::into_inner).absorb(unread);
+                }
+                done
             },
         )
     }

@@ -1,5 +1,6 @@
 //! A key, as it is known before its value is read.
 
+use super::primitive::ModuleId;
 use super::types::{Type, ValueType};
 use crate::blob::string::{Str, string};
 
@@ -25,8 +26,8 @@ pub struct Key {
     pub(crate) value_type: &'static ValueType,
     pub(crate) encoding: &'static str,
     pub(crate) attributes: Attributes,
-    /// Whether it is a module's value that holds JSON text.
-    pub(crate) is_module_json: bool,
+    /// The type of a module's value.
+    pub(crate) module: Option<ModuleId>,
 }
 
 impl Key {

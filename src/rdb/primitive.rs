@@ -60,8 +60,16 @@ impl ModuleId {
         (name.len() == 9 && version < 1024).then_some(Self(id << 10 | version))
     }
 
+    fn letters(self) -> impl Iterator<Item = u8> {
+        (0..9).map(move |i| Self::ALPHABET[(self.0 >> (58 - 6 * i)) as usize & 63])
+    }
+
     pub fn name(self) -> String {
-        (0..9).map(|i| char::from(Self::ALPHABET[(self.0 >> (58 - 6 * i)) as usize & 63])).collect()
+        self.letters().map(char::from).collect()
+    }
+
+    pub fn has_name(self, name: &str) -> bool {
+        self.letters().eq(name.bytes())
     }
 
     pub fn version(self) -> u64 {

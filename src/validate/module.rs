@@ -1,58 +1,72 @@
-//! Checks the one module's value whose layout affects loading: Redis's own vector set.
+//! Checks a module's value or record, as its module would on loading it.
 
 use super::record_findings::RecordFindings;
-use crate::base::fault::{Code, Fault};
-use crate::rdb::part::{Part, Span};
+use crate::base::fault::{Cause, Code, Fault};
+use crate::base::finding::{Finding, Load};
+use crate::module::{self, Outcome, Purpose};
+use crate::rdb::part::{Part, Section, Span};
 use crate::rdb::primitive::{ModuleId, Primitive};
 use crate::server::refusals;
 
-/// Each node is some strings and then numbers: their count, its ID, and its level with its version
-/// in the top byte of 32 bits.
-const LEVEL_POSITION: u64 = 3;
-
-#[derive(Default)]
-pub struct VectorSetCheck {
+pub struct ModuleCheck {
+    reader: module::Reader,
     /// Whether the value is a vector set that the target may be too old for.
-    is_on: bool,
-    /// How many numbers have followed the last string.
-    numbers: Option<u64>,
+    watches_nodes: bool,
 }
 
-impl VectorSetCheck {
-    pub fn part(&mut self, part: Part, span: Span, findings: &mut RecordFindings) {
+impl ModuleCheck {
+    pub fn new(string_limit: u64) -> Self {
+        Self { reader: module::Reader::new(Purpose::Check, string_limit), watches_nodes: false }
+    }
+
+    pub fn value_part(&mut self, part: Part, span: Span, findings: &mut RecordFindings) {
+        // A string that cannot be expanded has its own finding.
+        if self.reader.part(part, span, &mut ()).is_ok() {
+            self.conclude(part, findings);
+        }
+
         match part {
-            Part::Module(id) => {
-                let id = ModuleId(id.value);
-                let server = findings.judge.target.map(|target| target.server);
-                let owner = server.filter(|server| server.has_module(&id.name()));
-
-                self.numbers = None;
-                self.is_on = owner
-                    .is_some_and(|server| !refusals::READS_VECTOR_NODE_VERSION.includes(server));
-                if owner.is_some() && id.version() > 0 {
-                    let field = "the version of a vector set";
-                    findings.error(Fault::new(
-                        Code::TargetValue,
-                        span.offset,
-                        field,
-                        id.version(),
-                        0,
-                    ));
-                }
-            }
-            Part::Item { value: Primitive::Str(_), .. } => self.numbers = Some(0),
-            Part::Item { value: Primitive::Len(number), .. } if self.is_on => {
-                self.numbers = self.numbers.map(|count| count + 1);
-                let version = number.value >> 24;
-
-                if self.numbers == Some(LEVEL_POSITION) && version > 0 {
+            Part::Module(id) => self.begin_value(ModuleId(id.value), span.offset, findings),
+            Part::Item { value: Primitive::Len(number), .. } if self.watches_nodes => {
+                let is_level = self.reader.last_item().is_some_and(|(_, name, _)| name == "level");
+                let version = module::node_version(number.value);
+                if is_level && version > 0 {
                     let field = "the version of a vector set's node";
                     let fault = Fault::new(Code::Encoding, span.offset, field, version, 0);
                     findings.add_by_rule(refusals::NEW_VECTOR_NODE, fault);
-                    self.is_on = false;
+                    self.watches_nodes = false;
                 }
             }
             _ => {}
+        }
+    }
+
+    pub fn aux_part(&mut self, part: Part, span: Span, findings: &mut RecordFindings) {
+        if self.reader.aux_part(part, span).is_ok() {
+            self.conclude(part, findings);
+        }
+    }
+
+    /// Only a vector set is built into a server, so only there is its version the server's matter.
+    fn begin_value(&mut self, id: ModuleId, offset: u64, findings: &mut RecordFindings) {
+        let server = findings.judge.target.map(|target| target.server);
+        let owner = server.filter(|server| server.has_module(&id.name()));
+
+        self.watches_nodes =
+            owner.is_some_and(|server| !refusals::READS_VECTOR_NODE_VERSION.includes(server));
+        if owner.is_some() && id.version() > 0 {
+            let field = "the version of a vector set";
+            findings.error(Fault::new(Code::TargetValue, offset, field, id.version(), 0));
+        }
+    }
+
+    fn conclude(&mut self, part: Part, findings: &mut RecordFindings) {
+        if matches!(part, Part::End(Section::Items, _))
+            && let Outcome::Damaged(fault) = self.reader.outcome()
+        {
+            let may_load = fault.0.cause == Some(Cause::ModuleMayLoad);
+            let load = if may_load { Load::Unknown } else { Load::Stops };
+            findings.add(Finding::error(fault).with_load(load));
         }
     }
 }

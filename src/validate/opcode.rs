@@ -7,6 +7,7 @@ use nom::Parser;
 use nom::character::complete::{char, multispace0};
 use nom::sequence::preceded;
 
+use super::module::ModuleCheck;
 use super::record_findings::RecordFindings;
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
@@ -50,9 +51,13 @@ pub fn check(records: &mut Records, opcode: &Opcode, findings: &mut RecordFindin
     let start = records.start;
     let mut expander = Expander::new(records.context.limits.string);
     let mut item_count = 0;
+    let mut module = ModuleCheck::new(records.context.limits.string);
 
     records.each_part(|part, span| {
         findings.strings(part, span);
+        if opcode.op == Op::ModuleAux {
+            module.aux_part(part, span, findings);
+        }
         match (opcode.op, part) {
             (Op::SlotInfo, Part::Field("slot", Primitive::Len(number))) => {
                 slot(number.value, span, findings)

@@ -1,6 +1,6 @@
 //! Checks one record: all that a server validates, and what it loads without checking.
 
-use super::module::VectorSetCheck;
+use super::module::ModuleCheck;
 use super::opcode::{self, TEMPLATE_ORDER, by_length};
 use super::record_findings::RecordFindings;
 use super::repeats::{Method, SeenNames};
@@ -50,7 +50,7 @@ pub struct Checks<'t> {
     last_score: f64,
     last_name: Vec<u8>,
     stream: Option<Box<StreamCheck>>,
-    vector_set: VectorSetCheck,
+    module: ModuleCheck,
 }
 
 impl<'t> Checker<'t> {
@@ -68,7 +68,7 @@ impl<'t> Checker<'t> {
             last_score: 0.0,
             last_name: Vec::new(),
             stream: None,
-            vector_set: VectorSetCheck::default(),
+            module: ModuleCheck::new(limits.string),
         };
         Self { decoder: Decoder::new(limits), checks }
     }
@@ -231,7 +231,7 @@ impl Checks<'_> {
             (Shape::Template { .. } | Shape::Array, _) => {}
             (Shape::Module, _) => {
                 self.findings.strings(part, span);
-                self.vector_set.part(part, span, &mut self.findings);
+                self.module.value_part(part, span, &mut self.findings);
             }
             (
                 Shape::String

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::harness::ROOT;
 
 /// From the top down. Those in one row import neither each other nor anything above them.
-const LAYERS: [&[&str]; 15] = [
+const LAYERS: [&[&str]; 16] = [
     &["cli"],
     &["view"],
     &["tools"],
@@ -18,6 +18,7 @@ const LAYERS: [&[&str]; 15] = [
     &["keys"],
     &["server"],
     &["input"],
+    &["module"],
     &["aof"],
     &["rdb"],
     &["blob"],

@@ -39,7 +39,7 @@ impl<W: Write + Send> Commands<W> {
                 let mut source = open(input)?;
                 let options = Options { plan: plan.as_ref(), ..options };
                 self.add(&mut source, options, &Owners::even(1))?;
-                let LeftOut { commands, has_member_expiries, elsewhere } = source.left_out()?;
+                let LeftOut { commands, has_member_expiries, elsewhere, .. } = source.left_out()?;
                 left_out.has_member_expiries |= has_member_expiries;
                 left_out.elsewhere = left_out.elsewhere.take().or(elsewhere);
                 commands.map(|bytes| place.section(bytes))

@@ -98,7 +98,7 @@ impl<'a> Records<'a> {
                 value_type: ValueType::STRING,
                 encoding: "",
                 attributes,
-                is_module_json: false,
+                module: None,
             },
             aux: Default::default(),
             template: None,
@@ -441,7 +441,8 @@ impl<'a> Records<'a> {
         }
 
         key.encoding = value_type.encoding;
-        key.is_module_json = value_type.holds == Type::Module && starts_json(&mut self.window);
+        key.module =
+            if value_type.shape == Shape::Module { peek_module(&mut self.window) } else { None };
         if value_type.holds == Type::String {
             if self.window.position == self.window.end {
                 self.window.fill(1);
@@ -503,11 +504,11 @@ impl<'a> Records<'a> {
     }
 }
 
-/// Whether the module's value that comes next is RedisJSON's text.
+/// The type of the module's value that comes next.
 #[cold]
-fn starts_json(window: &mut Window) -> bool {
+fn peek_module(window: &mut Window) -> Option<ModuleId> {
     window.fill(9);
-    len(window.unread(), "module").is_ok_and(|(_, id)| ModuleId(id.value) == ModuleId::JSON_TEXT)
+    len(window.unread(), "module").ok().map(|(_, id)| ModuleId(id.value))
 }
 
 impl<'a> Records<'a> {
