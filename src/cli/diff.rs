@@ -65,7 +65,14 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             }?)
         });
 
-        let left_out = compared.or_else(|(side, error)| Err(error).about(paths[side]))?;
+        let rest = compared.or_else(|(side, error)| Err(error).about(paths[side]))?;
+        for difference in &rest.definitions {
+            counts[difference.change as usize] += 1;
+            match args.json {
+                true => out.write_all(&line(&view::diff::definition_json(difference))),
+                false => view::diff::show_definition(&mut common.screen(out), difference),
+            }?;
+        }
         if counts != [0; 3] && has_names && !args.json {
             let [added, removed, changed] = counts.map(grouped);
             common.screen(out).paragraph(
@@ -74,7 +81,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
                 &format!("{added} added, {removed} removed, {changed} changed"),
             )?;
         }
-        Ok(left_out)
+        Ok(rest.left_out)
     });
 
     // Only a difference is ever written, so a closed pipe means that there is one.

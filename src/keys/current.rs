@@ -4,7 +4,7 @@ use super::selection::Selection;
 use super::unread::Unread;
 use crate::base::error::Result;
 use crate::base::spool::Spool;
-use crate::module::{self, Outcome, Purpose};
+use crate::module::{self, AuxReader, Definition, Outcome, Purpose};
 use crate::rdb::context::{Context, Trailer};
 use crate::rdb::element::Visitor;
 use crate::rdb::part::{Part, PartSink, Span};
@@ -100,6 +100,13 @@ impl Current<'_, '_> {
         let mut reader = module::Reader::new(purpose, self.context().limits.string);
         self.each_part(|part, span| reader.part(part, span, sink))?;
         Ok(reader.outcome())
+    }
+
+    /// Reads a module's record outside the keys.
+    pub fn read_module_aux(&mut self) -> Result<Vec<Definition>> {
+        let mut reader = AuxReader::new(self.context().limits.string);
+        self.each_part(|part, span| reader.part(part, span))?;
+        Ok(reader.definitions())
     }
 
     /// Says that the key's content was left out of the result, if `outcome` has none.

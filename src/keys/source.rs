@@ -13,6 +13,7 @@ use crate::base::limits::Limits;
 use crate::base::lines::Lines;
 use crate::input::Input;
 use crate::input::seekable::Seekable;
+use crate::module::Definition;
 use crate::rdb::context::Context;
 use crate::rdb::opcode::Op;
 use crate::rdb::read::decode::Decoder;
@@ -83,6 +84,28 @@ impl<'r, 'a> Batch<'r, 'a> {
             }
         }
         Ok(())
+    }
+
+    /// As `each_key`. If every key is selected, gives what modules define outside the keys.
+    #[inline(always)]
+    pub fn each_key_and_definitions(
+        &mut self,
+        mut each: impl FnMut(&mut Current) -> Result<()>,
+    ) -> Result<Vec<Definition>> {
+        let mut definitions = Vec::new();
+        while let Some(record) = self.next()? {
+            let current = &mut self.current;
+            match record {
+                Record::Key if current.is_selected() => each(current)?,
+                Record::Op(opcode)
+                    if opcode.op == Op::ModuleAux && current.selection.is_everything() =>
+                {
+                    definitions.extend(current.read_module_aux()?)
+                }
+                _ => {}
+            }
+        }
+        Ok(definitions)
     }
 
     #[inline(always)]

@@ -3,6 +3,7 @@
 use super::fields::Fields;
 use crate::base::error::Result;
 use crate::base::json::write::Json;
+use crate::base::text::preview;
 
 /// What a value is read for. A decoder leaves out the work that the purpose does not need.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -97,8 +98,17 @@ pub struct Definition {
     pub name: Vec<u8>,
     /// The commands that make it again.
     pub commands: Vec<Vec<Vec<u8>>>,
-    /// What it has that those commands leave out.
+    /// Why those commands are not enough, if they are not.
     pub unknown: Option<String>,
+    /// Stands for the content, where there are no commands to compare.
+    pub hash: u64,
+}
+
+impl Definition {
+    /// Such as `search index "idx"`.
+    pub fn title(&self) -> String {
+        format!("{} {}", self.kind, preview(&self.name, 60))
+    }
 }
 
 /// How a value is sent in pieces: `command key 1 header`, and then, for each piece of its `State`

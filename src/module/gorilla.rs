@@ -42,12 +42,10 @@ pub enum ValueForm {
 pub struct Stored {
     /// The index of its first bit.
     pub start: u64,
-    pub delta: i64,
     pub delta_of_deltas: i64,
     /// The index into `TIME_SIZES`.
     pub time_class: usize,
     pub time_bits: u32,
-    pub xor: u64,
     pub value_form: ValueForm,
     pub value_bits: u32,
 }
@@ -136,11 +134,9 @@ impl Samples<'_> {
 
         Ok(Stored {
             start,
-            delta: self.delta,
             delta_of_deltas,
             time_class,
             time_bits: (value_start - start) as u32,
-            xor,
             value_form,
             value_bits: (self.position - value_start) as u32,
         })

@@ -401,13 +401,14 @@ impl Indexes {
         aliases.sort();
 
         let Words { words, unknown } = self.create(index);
+        let unknown = unknown.map(|what| format!("zinspect does not know its {what}"));
         let mut commands = vec![words];
         for terms in synonyms.chunk_by(|a, b| a[0] == b[0]) {
             let start = ["FT.SYNUPDATE".into(), name.clone(), terms[0][0].clone()];
             commands.push(start.into_iter().chain(terms.iter().map(|[_, t]| t.clone())).collect());
         }
         commands.extend(aliases.into_iter().map(|a| vec!["FT.ALIASADD".into(), a, name.clone()]));
-        Definition { kind: "search index", name, commands, unknown }
+        Definition { kind: "search index", name, commands, unknown, hash: 0 }
     }
 }
 
@@ -445,7 +446,13 @@ impl Decoder for Dictionaries {
             self.terms.sort();
             let words = ["FT.DICTADD".into(), name.clone()].into_iter().chain(self.terms.drain(..));
             let (kind, commands) = ("search dictionary", vec![words.collect()]);
-            out.decoded.definitions.push(Definition { kind, name, commands, unknown: None });
+            out.decoded.definitions.push(Definition {
+                kind,
+                name,
+                commands,
+                unknown: None,
+                hash: 0,
+            });
         }
         Ok(())
     }

@@ -29,6 +29,9 @@ struct AtJson<'a> {
     field_size: usize,
     meaning: String,
     role: Option<&'static str>,
+    /// The name of a module's item.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    item: Option<String>,
 }
 
 /// Finds the leaf that holds one byte.
@@ -84,11 +87,12 @@ impl View for At<'_, '_> {
                 key: named.map(|key| Bytes::of(key.name())),
                 r#type: key.map(|key| key.data_type().name()),
                 entry,
-                field: leaf.name(),
+                field: leaf.name_in_document(),
                 field_offset: leaf.offset,
                 field_size: leaf.bytes.len(),
                 meaning: leaf.explain(200),
                 role: leaf.role.map(|role| role.name),
+                item: leaf.item.map(|_| leaf.name()),
             };
             return Ok(self.screen.out.write_all(&line(&report))?);
         }

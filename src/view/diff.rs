@@ -1,15 +1,19 @@
 //! A difference between two inputs, as text or as JSON.
 
+use std::collections::HashSet;
 use std::io;
 
 use serde::Serialize;
 
 use super::date::expiry;
+use super::names::type_name;
 use super::screen::{Screen, Tone, clip};
 use crate::base::json::exact::{Bytes, Integer};
-use crate::base::text::{key_in, label, preview};
-use crate::tools::diff::Difference;
+use crate::base::text::{key_in, label, preview, shell_word};
+use crate::module::Definition;
 use crate::tools::diff::detail::{Change, ElementChange, Held, Side};
+use crate::tools::diff::module::DefinitionChange;
+use crate::tools::diff::{Difference, Role};
 
 /// The elements that are shown for one key. The JSON has them all.
 const SHOWN: usize = 20;
@@ -110,7 +114,7 @@ pub fn show(screen: &mut Screen, difference: &Difference, has_name: bool) -> io:
     screen.paragraph(
         tone,
         0,
-        &format!("{sign} {subject}, {}, {}", key.data_type().name(), change.name()),
+        &format!("{sign} {subject}, {}, {}", type_name(key), change.name()),
     )?;
 
     let Some([before, after]) = sides else { return Ok(()) };
@@ -149,7 +153,12 @@ pub fn show(screen: &mut Screen, difference: &Difference, has_name: bool) -> io:
         let (tone, sign) = look(*change);
         let contents = [before, after].into_iter().filter(|held| **held != Held::Nothing);
         let name = name.as_ref().map_or(String::new(), |name| format!(" {}", label(name, 60)));
-        let contents = contents.map(content).collect::<Vec<_>>().join(" → ");
+        // A property is JSON text already.
+        let show = |held: &Held| match held.as_bytes() {
+            Some(text) if matches!(role, Role::Property | Role::State) => label(text, 60),
+            _ => content(held),
+        };
+        let contents = contents.map(show).collect::<Vec<_>>().join(" → ");
         let colon = if contents.is_empty() { "" } else { ": " };
         screen.paragraph(tone, 4, &format!("{sign} {}{name}{colon}{contents}", role.name()))?;
     }
@@ -158,4 +167,53 @@ pub fn show(screen: &mut Screen, difference: &Difference, has_name: bool) -> io:
         0 => Ok(()),
         more => screen.paragraph(Tone::Dim, 4, &format!("… and {more} more; --json has them all")),
     }
+}
+
+/// It has the fields of a key's line, so that one filter reads both.
+#[derive(Serialize)]
+struct DefinitionJson<'a> {
+    db: u8,
+    key: (),
+    change: &'static str,
+    r#type: Option<String>,
+    name: Option<Bytes<'a>>,
+    commands_before: Option<Vec<Vec<Bytes<'a>>>>,
+    commands_after: Option<Vec<Vec<Bytes<'a>>>>,
+}
+
+pub fn definition_json(difference: &DefinitionChange) -> impl Serialize {
+    fn commands(definition: &Definition) -> Vec<Vec<Bytes<'_>>> {
+        let commands = definition.commands.iter();
+        commands.map(|words| words.iter().map(|word| Bytes::of(word)).collect()).collect()
+    }
+
+    DefinitionJson {
+        db: 0,
+        key: (),
+        change: difference.change.name(),
+        r#type: difference.definition().map(|definition| definition.kind.replace(' ', "_")),
+        name: difference.definition().map(|definition| Bytes::of(&definition.name)),
+        commands_before: difference.before.as_ref().map(commands),
+        commands_after: difference.after.as_ref().map(commands),
+    }
+}
+
+/// Shows the commands that only one side needs.
+pub fn show_definition(screen: &mut Screen, difference: &DefinitionChange) -> io::Result<()> {
+    let DefinitionChange { change, before, after } = difference;
+    let (tone, sign) = look(*change);
+    let title = difference.definition().map(Definition::title).unwrap_or_default();
+    screen.paragraph(tone, 0, &format!("{sign} {title}, {}", change.name()))?;
+
+    let [old, new] =
+        [before, after].map(|side| side.as_ref().map_or(&[][..], |side| &side.commands));
+    for (change, own, other) in [(Change::Removed, old, new), (Change::Added, new, old)] {
+        let (tone, sign) = look(change);
+        let other: HashSet<_> = other.iter().collect();
+        for words in own.iter().filter(|words| !other.contains(words)).take(SHOWN) {
+            let words = Vec::from_iter(words.iter().map(|word| shell_word(word)));
+            screen.paragraph(tone, 4, &format!("{sign} {}", clip(&words.join(" "), 1000)))?;
+        }
+    }
+    Ok(())
 }

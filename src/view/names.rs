@@ -2,7 +2,10 @@
 
 use super::date::date;
 use super::layout::Heading;
+use super::layout::leaf::Step;
 use crate::base::text::preview;
+use crate::module::DataType;
+use crate::rdb::Key;
 
 /// The title of a record. A payload's key has no name or database.
 pub fn describe(heading: &Heading, has_name: bool) -> Vec<String> {
@@ -13,10 +16,25 @@ pub fn describe(heading: &Heading, has_name: bool) -> Vec<String> {
     }
 
     parts.push(match (key.data_type().name(), key.encoding()) {
+        _ if key.module.is_some() => type_name(key),
         (holds, encoding) if holds == encoding => holds.into(),
         (holds, encoding) => format!("{holds} as {encoding}"),
     });
     parts
+}
+
+/// A module's type goes by our name for it, or else by the name in the file.
+pub fn type_name(key: &Key) -> String {
+    match key.module {
+        Some(id) => DataType::named_by(id).map_or_else(|| id.name(), |known| known.name.into()),
+        None => key.data_type().name().into(),
+    }
+}
+
+/// The name of the node or the chunk that a path leads into.
+pub fn node_name(path: &[Step]) -> Option<String> {
+    let (list, row) = path.iter().find_map(|&(list, row)| Some((list, row?)))?;
+    Some(format!("{} {row}", if list == "chunks" { "chunk" } else { "node" }))
 }
 
 /// The part of a key's title that says when it expires.

@@ -11,12 +11,16 @@ use crate::base::spool::Spool;
 use crate::base::text::{self, counted, grouped, label};
 use crate::blob::Value;
 use crate::keys::{Current, Source, Turn};
+use crate::module::{DataType, Purpose};
 use crate::rdb::opcode::Op;
+use crate::rdb::primitive::ModuleId;
 use crate::rdb::read::records::Record;
 use crate::rdb::{Key, Type};
 
 /// Valkey writes an aux field for each of its slots.
 const MOST_AUX: usize = 24;
+
+const MOST_DEFINITIONS: usize = 200;
 
 #[derive(Default, Clone, Copy)]
 struct Totals {
@@ -29,9 +33,29 @@ struct Totals {
 impl Totals {
     fn add(&mut self, other: Self) {
         self.keys += other.keys;
-        self.elements += other.elements;
+        self.elements = self.elements.saturating_add(other.elements);
         self.bytes += other.bytes;
         self.expiring += other.expiring;
+    }
+}
+
+/// The keys of one type in one encoding. For a module's value, its ID says both.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Group(Type, &'static str, Option<u64>);
+
+impl Group {
+    fn of(key: &Key) -> Self {
+        Self(key.data_type(), key.encoding(), key.module.map(|id| id.0))
+    }
+
+    fn names(self) -> [String; 2] {
+        match self.2.map(ModuleId) {
+            Some(id) => {
+                let holds = DataType::named_by(id).map_or(self.0.name(), |known| known.name);
+                [holds.into(), format!("{} v{}", id.name(), id.version())]
+            }
+            None => [self.0.name().into(), self.1.into()],
+        }
     }
 }
 
@@ -42,7 +66,9 @@ struct Summary {
     checksum: Option<String>,
     tail: u64,
     dbs: BTreeSet<u64>,
-    groups: BTreeMap<(Type, &'static str), Totals>,
+    groups: BTreeMap<Group, Totals>,
+    definitions: Vec<(String, String)>,
+    definition_count: usize,
     listing: Listing,
 }
 
@@ -93,11 +119,12 @@ impl Listing {
     fn add(&mut self, key: &Key, totals: Totals) -> Result<bool> {
         if self.count < self.limit {
             self.count += 1;
+            let [holds, encoding] = Group::of(key).names();
             let cells = vec![
                 key.offset().to_string(),
                 key.db().to_string(),
-                key.data_type().name().into(),
-                key.encoding().into(),
+                holds,
+                encoding,
                 grouped(totals.bytes),
             ];
             self.aside(|table, screen| table.row(screen, cells, Last::name(key.name(), screen)))?;
@@ -117,6 +144,8 @@ pub fn show(screen: &mut Screen, source: &mut Source, size: u64, limit: usize) -
         tail: 0,
         dbs: BTreeSet::new(),
         groups: BTreeMap::new(),
+        definitions: Vec::new(),
+        definition_count: 0,
         listing: Listing::new(screen, size, limit),
     };
     let outcome = source.in_batches(
@@ -134,7 +163,7 @@ pub fn show(screen: &mut Screen, source: &mut Source, size: u64, limit: usize) -
 
                 let totals = measure(current)?;
                 let key = current.key();
-                groups.entry((key.data_type(), key.encoding())).or_default().add(totals);
+                groups.entry(Group::of(key)).or_default().add(totals);
                 if !*is_list_full {
                     *is_list_full = turn.shared()?.listing.add(key, totals)?;
                 }
@@ -158,10 +187,15 @@ pub fn show(screen: &mut Screen, source: &mut Source, size: u64, limit: usize) -
 
 fn measure(current: &mut Current) -> Result<Totals> {
     let mut elements = 0;
-    current.each_element(|_| {
-        elements += 1;
-        Ok(())
-    })?;
+    if current.key().module.is_some() {
+        let decoded = current.read_module(Purpose::Outline, &mut ())?.decoded();
+        elements = decoded.map_or(0, |decoded| decoded.elements);
+    } else {
+        current.each_element(|_| {
+            elements += 1;
+            Ok(())
+        })?;
+    }
 
     let key = current.key();
     Ok(Totals {
@@ -176,6 +210,15 @@ fn note(current: &mut Current, record: Record, turn: &mut Turn<Summary>) -> Resu
     if let Record::End = record {
         let trailer = current.trailer();
         turn.shared()?.checksum = Some(trailer.describe());
+    }
+    if matches!(record, Record::Op(opcode) if opcode.op == Op::ModuleAux) {
+        for definition in current.read_module_aux()? {
+            let summary = turn.shared()?;
+            summary.definition_count += 1;
+            if summary.definition_count <= MOST_DEFINITIONS {
+                summary.definitions.push((definition.kind.into(), label(&definition.name, 50)));
+            }
+        }
     }
 
     current.skip()?;
@@ -229,6 +272,10 @@ fn print(
     facts.extend(
         summary.opcodes.iter().map(|(name, count)| (name.to_string(), counted(*count, "record"))),
     );
+    facts.append(&mut summary.definitions);
+    if let more @ 1.. = summary.definition_count.saturating_sub(MOST_DEFINITIONS) {
+        facts.push(("of modules".into(), counted(more as u64, "more definition")));
+    }
     let dbs: Vec<_> = summary.dbs.iter().take(64).map(u64::to_string).collect();
     facts.extend((!dbs.is_empty()).then(|| ("databases".into(), dbs.join(", "))));
     facts.extend(summary.checksum.take().map(|checksum| ("checksum".into(), checksum)));
@@ -254,9 +301,9 @@ fn print(
         Column::right("bytes"),
     ];
 
-    let rows = summary.groups.iter().map(|((holds, encoding), totals)| {
+    let rows = summary.groups.iter().map(|(group, totals)| {
         let numbers = [totals.keys, totals.expiring, totals.elements, totals.bytes].map(grouped);
-        [holds.name().to_owned(), encoding.to_string()].into_iter().chain(numbers).collect()
+        group.names().into_iter().chain(numbers).collect()
     });
 
     table::fitted(screen, &columns, rows)?;

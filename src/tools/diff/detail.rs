@@ -10,11 +10,17 @@ use crate::base::error::Result;
 use crate::base::json::exact::{Bytes, Double, Integer};
 use crate::base::value::Value;
 use crate::keys::Current;
+use crate::module::DataType;
 use crate::rdb::Type;
 
 /// Values larger than this are only said to differ.
 const MOST_ROWS: usize = 2000;
 const MOST_BYTES: usize = 256 << 10;
+
+/// A series or a vector set is usually large, and differs in a few rows. Up to this many rows, a
+/// hash of each is kept, and a second reading keeps only the rows that the other side lacks.
+const MOST_HASHES: usize = 4 << 20;
+const MOST_DIFFERING_BYTES: usize = 16 << 20;
 
 /// One key as it is on one side.
 pub struct Side {
@@ -23,6 +29,8 @@ pub struct Side {
     pub digest: Digest,
     /// `None` if the value is large.
     rows: Option<Vec<Kept>>,
+    /// The hashes of the rows of a module's value, in ascending order.
+    hashes: Option<Vec<u64>>,
 }
 
 struct Kept {
@@ -40,6 +48,7 @@ pub enum Held {
     Bytes(Bytes<'static>),
     Integer(Integer),
     Score(Double),
+    Vector(Vec<Double>),
     Fields(Vec<Bytes<'static>>),
     Consumer {
         group: Bytes<'static>,
@@ -60,6 +69,9 @@ impl Held {
             Content::Time(at_ms) => Self::Integer(Integer::of(at_ms)),
             Content::Index(index) => Self::Integer(Integer::of(index)),
             Content::Score(score) => Self::Score(Double(score)),
+            Content::Vector(vector) => {
+                Self::Vector(vector.iter().map(|&part| Double(part.into())).collect())
+            }
             Content::Id(id) => Self::Bytes(id.to_string().into_bytes().into()),
             Content::Fields(words) => {
                 Self::Fields(words.iter().map(|word| word.to_vec().into()).collect())
@@ -80,6 +92,7 @@ impl Held {
 fn size_of(row: Row) -> usize {
     let content = match row.content {
         Content::Bytes(value) => value.len(),
+        Content::Vector(vector) => 8 * vector.len(),
         Content::Fields(words) => words.iter().map(|word| word.len() + 3).sum(),
         Content::Consumer { group: name } | Content::Pending { consumer: Some(name), .. } => {
             name.len()
@@ -98,25 +111,41 @@ pub struct ElementChange {
 }
 
 impl Side {
-    /// Reads the key that `records` has announced.
-    pub fn read(current: &mut Current) -> Result<Self> {
+    /// Reads the key that has been announced. With `other`, keeps only the rows that it lacks.
+    pub fn read(current: &mut Current, other: Option<&Self>) -> Result<Self> {
+        let known = other.and_then(|other| other.hashes.as_deref());
+        let most_bytes = if known.is_some() { MOST_DIFFERING_BYTES } else { MOST_BYTES };
+        let mut hashes =
+            DataType::of_key(current.key()).filter(|_| other.is_none()).map(|_| Vec::new());
         let mut digest = Digest::default();
         let mut kept = Some(Vec::new());
         let mut size = 0;
 
         rows::read(current, |row| {
-            digest.add(row);
-            size += size_of(row);
-            kept.take_if(|kept| kept.len() >= MOST_ROWS || size > MOST_BYTES);
-            kept.iter_mut().for_each(|kept| kept.push(Kept::of(row)));
+            let hash = digest.add(row);
+            hashes.take_if(|hashes| hashes.len() == MOST_HASHES);
+            hashes.iter_mut().for_each(|hashes| hashes.push(hash));
+            if known.is_none_or(|known| known.binary_search(&hash).is_err()) {
+                size += size_of(row);
+                kept.take_if(|kept| kept.len() >= MOST_ROWS || size > most_bytes);
+                kept.iter_mut().for_each(|kept| kept.push(Kept::of(row)));
+            }
         })?;
+        hashes.iter_mut().for_each(|hashes| hashes.sort_unstable());
 
         Ok(Self {
             holds: current.key().data_type(),
             expires_at_ms: current.key().expires_at_ms(),
             digest,
             rows: kept,
+            hashes,
         })
+    }
+
+    /// Whether a second reading of each side, against the other, may show what the first cannot.
+    pub fn is_worth_reading_again(sides: &[Self; 2]) -> bool {
+        sides.iter().any(|side| side.rows.is_none())
+            && sides.iter().all(|side| side.hashes.is_some())
     }
 
     /// The elements that differ. `None` if the types differ, or either value is large.
@@ -129,6 +158,12 @@ impl Side {
 }
 
 impl Kept {
+    /// The name of a sample is its time, in which fewer digits come first.
+    fn order(&self) -> impl Ord {
+        let digits = self.name.as_ref().filter(|_| self.role == Role::Sample).map(Vec::len);
+        (self.role, digits, &self.name)
+    }
+
     fn of(row: Row) -> Self {
         Self { role: row.role, name: row.name.map(Value::to_vec), content: Held::of(row.content) }
     }
@@ -158,8 +193,7 @@ fn change(before: Option<&Kept>, after: Option<&Kept>) -> Option<ElementChange> 
 fn by_name(old: &[Kept], new: &[Kept]) -> Vec<ElementChange> {
     let mut pairs = BTreeMap::<_, [Option<&Kept>; 2]>::new();
     for (side, rows) in [old, new].into_iter().enumerate() {
-        rows.iter()
-            .for_each(|row| pairs.entry((row.role, &row.name)).or_default()[side] = Some(row));
+        rows.iter().for_each(|row| pairs.entry(row.order()).or_default()[side] = Some(row));
     }
     pairs.into_values().filter_map(|[before, after]| change(before, after)).collect()
 }

@@ -4,6 +4,7 @@
 //! the first is read again for the names and contents of whatever was not matched.
 
 pub mod detail;
+pub mod module;
 mod rows;
 mod table;
 
@@ -14,11 +15,14 @@ use crate::input::{Input, Kind};
 use crate::keys::selection::Selection;
 use crate::keys::source::LeftOut;
 use crate::keys::{Current, Source, Turn};
+use crate::module::Definition;
 use crate::rdb::Key;
 use crate::rdb::context::Context;
 use crate::validate::duplicate_keys::duplicate;
 use detail::{Change, Side};
+use module::DefinitionChange;
 use rows::Digest;
+pub use rows::Role;
 use table::{Entry, HashedName, Table, hashed_name};
 
 pub struct Difference<'a> {
@@ -26,6 +30,14 @@ pub struct Difference<'a> {
     pub key: &'a Key,
     /// Before and after, for a key that changed.
     pub sides: Option<[Side; 2]>,
+}
+
+/// What is left to say once the keys have been reported.
+pub struct Rest {
+    /// They are compared only if every key is selected.
+    pub definitions: Vec<DefinitionChange>,
+    /// What each input holds beside its keys.
+    pub left_out: [LeftOut; 2],
 }
 
 /// A failure, and which input it is about: 0 or 1.
@@ -44,6 +56,7 @@ type OnDifference<'r> = &'r mut (dyn FnMut(Difference) -> Result<()> + Send);
 struct Matching<'m> {
     states: Vec<State>,
     report: OnDifference<'m>,
+    definitions: Vec<Definition>,
 }
 
 /// How many keys a thread gathers before it waits for its turn.
@@ -73,25 +86,29 @@ impl<'s> Compared<'s> {
     }
 
     /// Reduces each key to its hashes.
-    fn table(&self) -> Result<(Table, LeftOut)> {
-        let mut entries = Vec::new();
+    fn table(&self) -> Result<(Table, Vec<Definition>, LeftOut)> {
+        let mut all = (Vec::new(), Vec::new());
         let mut source = self.selected()?;
-        source.in_batches(&mut entries, Vec::new, |gathered, batch, turn| {
-            batch.each_key(|current| {
+        source.in_batches(&mut all, Vec::new, |gathered, batch, turn| {
+            let found = batch.each_key_and_definitions(|current| {
                 let digest = Digest::of_key(current)?;
                 gathered.push(Entry::new(current.key(), digest));
                 if gathered.len() >= GATHERED {
-                    turn.shared()?.append(gathered);
+                    turn.shared()?.0.append(gathered);
                 }
                 Ok(())
             })?;
-            turn.shared().map(|entries| entries.append(gathered))
+            let (entries, definitions) = turn.shared()?;
+            entries.append(gathered);
+            definitions.extend(found);
+            Ok(())
         })?;
 
+        let (entries, definitions) = all;
         let table = Table::sorted(entries, self.threads);
         match table.repeated() {
             Some(name) => Err(self.second_key_named(name)),
-            None => Ok((table, source.left_out()?)),
+            None => Ok((table, definitions, source.left_out()?)),
         }
     }
 
@@ -125,7 +142,7 @@ impl<'s> Compared<'s> {
 
         let mut source = self.selected()?;
         source.in_batches(matching, Vec::new, |found, batch, turn| {
-            batch.each_key(|current| {
+            let definitions = batch.each_key_and_definitions(|current| {
                 let digest = Digest::of_key(current)?;
                 let key = current.key();
                 let Some(index) = table.find(key) else {
@@ -142,29 +159,30 @@ impl<'s> Compared<'s> {
                 ));
                 if found.len() >= GATHERED { submit(found, turn.shared()?) } else { Ok(()) }
             })?;
+            turn.shared()?.definitions.extend(definitions);
             submit(found, turn.shared()?)
         })?;
         Ok(source)
     }
 
-    fn key_at(&self, offset: u64, context: &Context) -> Result<Side> {
+    fn key_at(&self, offset: u64, context: &Context, other: Option<&Side>) -> Result<Side> {
         let mut source = match self.kind {
             Kind::Rdb => Source::resume(&self.bytes, offset, context.clone()),
             _ => self.source()?,
         };
-        Side::read(&mut source.next_key()?)
+        Side::read(&mut source.next_key()?, other)
     }
 }
 
 /// Reports the keys that were added, in the order of `after`, and then the others in the order of
-/// `before`. Gives what each input holds beside its keys.
+/// `before`.
 pub fn diff(
     before: Input,
     after: Input,
     selection: &Selection,
     threads: usize,
     report: OnDifference,
-) -> Result<[LeftOut; 2], Failure> {
+) -> Result<Rest, Failure> {
     if (before.kind == Kind::Rdb) != (after.kind == Kind::Rdb) {
         let side = usize::from(before.kind == Kind::Rdb);
         return Err((
@@ -174,14 +192,20 @@ pub fn diff(
     }
     let before = Compared::new(before, selection, threads).map_err(|error| (0, error))?;
     let after = Compared::new(after, selection, threads).map_err(|error| (1, error))?;
-    let (table, left_out_before) = before.table().map_err(|error| (0, error))?;
+    let (table, definitions_before, left_out_before) =
+        before.table().map_err(|error| (0, error))?;
 
-    let mut matching = Matching { states: vec![State::Unmatched; table.entries.len()], report };
+    let mut matching = Matching {
+        states: vec![State::Unmatched; table.entries.len()],
+        report,
+        definitions: Vec::new(),
+    };
     let mut end = after.look_up_in(&table, &mut matching).map_err(|error| (1, error))?;
     let left_out = [left_out_before, end.left_out().map_err(|error| (1, error))?];
-    let Matching { states, mut report } = matching;
+    let Matching { states, mut report, definitions } = matching;
+    let rest = Rest { definitions: module::compare([definitions_before, definitions]), left_out };
     if states.iter().all(|&state| state == State::Same) {
-        return Ok(left_out);
+        return Ok(rest);
     }
 
     // Only if something differs is the first input read again, for names and contents.
@@ -191,7 +215,18 @@ pub fn diff(
             Some((State::Same, _)) => return Ok(()),
             Some((State::Changed, index)) => {
                 let offset = table.entries[index].value();
-                (Change::Changed, Some([Side::read(current)?, after.key_at(offset, context)?]))
+                let mut sides = [Side::read(current, None)?, after.key_at(offset, context, None)?];
+                if Side::is_worth_reading_again(&sides) {
+                    sides = [
+                        before.key_at(
+                            current.key().offset(),
+                            current.context(),
+                            Some(&sides[1]),
+                        )?,
+                        after.key_at(offset, context, Some(&sides[0]))?,
+                    ];
+                }
+                (Change::Changed, Some(sides))
             }
             _ => (Change::Removed, None),
         };
@@ -204,5 +239,5 @@ pub fn diff(
             |(), batch, turn| batch.each_key(|current| explain(current, turn)),
         )
     });
-    explained.map(|()| left_out).map_err(|error| (0, error))
+    explained.map(|()| rest).map_err(|error| (0, error))
 }

@@ -5,6 +5,7 @@ use crate::base::fingerprint::Hasher;
 use crate::blob::Value;
 use crate::blob::string::Expander;
 use crate::keys::Current;
+use crate::module::DataType;
 use crate::rdb::StreamId;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
@@ -27,13 +28,35 @@ pub enum Role {
     Group,
     Consumer,
     Pending,
+    /// One of the fields of a module's `decoded`.
+    Property,
+    Sample,
+    Vector,
+    Attributes,
+    /// The hash of bytes that mean nothing to a reader, such as the bits of a filter.
+    State,
 }
 
 impl Role {
     pub fn name(self) -> &'static str {
         [
-            "value", "item", "member", "field", "expiry", "slot", "cursor", "entry", "last_id",
-            "group", "consumer", "pending",
+            "value",
+            "item",
+            "member",
+            "field",
+            "expiry",
+            "slot",
+            "cursor",
+            "entry",
+            "last_id",
+            "group",
+            "consumer",
+            "pending",
+            "property",
+            "sample",
+            "vector",
+            "attributes",
+            "state",
         ][self as usize]
     }
 }
@@ -47,6 +70,7 @@ pub enum Content<'a> {
     Time(i64),
     Index(u64),
     Score(f64),
+    Vector(&'a [f32]),
     Id(StreamId),
     /// The fields and values of a stream entry, in turn.
     Fields(&'a [Value<'a>]),
@@ -77,7 +101,10 @@ struct Flattening<F> {
 
 /// Calls `each` with the rows of the key that `records` has announced.
 #[inline]
-pub fn read(current: &mut Current, each: impl FnMut(Row)) -> Result<()> {
+pub fn read(current: &mut Current, mut each: impl FnMut(Row)) -> Result<()> {
+    if let Some(known) = DataType::of_key(current.key()) {
+        return super::module::read(current, known, &mut each);
+    }
     let holds = current.key().data_type();
     let limits = current.context().limits;
     let stream = (holds == Type::Stream).then(|| Box::new(StreamState::new(limits)));
@@ -228,8 +255,9 @@ impl<F: FnMut(Row)> Visitor for Flattening<F> {
 pub struct Digest(u64);
 
 impl Digest {
+    /// Gives the hash of the row.
     #[inline(always)]
-    pub fn add(&mut self, row: Row) {
+    pub fn add(&mut self, row: Row) -> u64 {
         let hasher = Hasher::default();
         let name = hasher.value(row.role as u64, row.name.unwrap_or(Value::Bytes(b""))) as u64;
         let number = |scope: u64, number: u64| hasher.bytes(scope, &number.to_le_bytes()) as u64;
@@ -240,6 +268,9 @@ impl Digest {
             Content::Time(at_ms) => number(name, at_ms as u64),
             Content::Index(index) => number(name, index),
             Content::Score(score) => number(name, score.to_bits()),
+            Content::Vector(vector) => {
+                vector.iter().fold(name, |hash, part| number(hash, part.to_bits().into()))
+            }
             Content::Id(id) => number(number(name, id.ms), id.seq),
             Content::Fields(words) => {
                 words.iter().fold(name, |hash, &word| hasher.value(hash, word) as u64)
@@ -251,12 +282,13 @@ impl Digest {
             }
         };
         self.0 = self.0.wrapping_add(hash);
+        hash
     }
 
     /// With the key's type and expiry.
     pub fn of_key(current: &mut Current) -> Result<u64> {
         let mut digest = Self::default();
-        read(current, |row| digest.add(row))?;
+        read(current, |row| _ = digest.add(row))?;
         let expiry = current.key().expires_at_ms().map(i64::to_le_bytes);
         let scope = digest.0.wrapping_add(current.key().data_type() as u64);
         Ok(Hasher::default().bytes(scope, expiry.as_ref().map_or(&[], |bytes| bytes)) as u64)

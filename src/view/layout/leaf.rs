@@ -7,6 +7,7 @@ use crate::base::error::Result;
 use crate::base::fault::{Fault, Origin};
 use crate::base::value::Value;
 use crate::blob::Packing;
+use crate::module::gorilla::Chunk;
 use crate::rdb::Key;
 use crate::rdb::part::{Part, Span};
 
@@ -67,12 +68,30 @@ pub struct Leaf<'a> {
     /// If it lies in expanded data, the offset of the compressed string. Its own offset then counts
     /// from the start of that data.
     pub expanded_from: Option<u64>,
+    /// Set if it is part of a module's item that has a name. `path` then has that name.
+    pub item: Option<NamedItem>,
+}
+
+#[derive(Clone, Copy)]
+pub struct NamedItem {
+    /// Its index among all the items of the value.
+    pub index: u64,
+    /// How many steps of a path its name takes.
+    pub depth: usize,
 }
 
 impl Leaf<'_> {
     /// The path as jq would write it, without the first dot.
     pub fn name(&self) -> String {
         path_name(self.path)
+    }
+
+    /// As `name`, with a module's item by its number, as the lossless document has it.
+    pub fn name_in_document(&self) -> String {
+        let Some(NamedItem { index, depth }) = self.item else { return self.name() };
+        let rest = &self.path[depth..];
+        let value = (!matches!(rest, [("tag", _)])).then_some(("value", None));
+        path_name(&[&[("items", Some(index))], value.as_slice(), rest].concat())
     }
 
     /// The name for people, in which an entry goes by its role.
@@ -154,6 +173,7 @@ pub struct Nested<'a> {
 pub enum Structure<'a> {
     Packed(Packing, &'a Contents),
     HyperLogLog,
+    Samples(Chunk),
 }
 
 /// The record that the next leaves belong to.

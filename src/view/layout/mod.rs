@@ -7,6 +7,7 @@ mod blob;
 mod commands;
 pub mod hyperloglog;
 pub mod leaf;
+pub mod module;
 mod records;
 pub mod roles;
 mod string;

@@ -8,6 +8,7 @@ use crate::base::error::Result;
 use crate::base::text::{counted, preview};
 use crate::blob::string::Expander;
 use crate::keys::{Current, Source};
+use crate::module::DataType;
 use crate::rdb::opcode::{EOF, Op, Opcode};
 use crate::rdb::part::{Part, PartSink, Span};
 use crate::rdb::primitive::{ModuleId, Primitive, array_float};
@@ -57,6 +58,8 @@ struct ValueParts<'v, 't> {
 
 impl PartSink for ValueParts<'_, '_> {
     fn part(&mut self, part: Part<'_>, span: Span<'_>) -> Result<()> {
+        // A string that cannot be expanded is reported where it is shown.
+        let _ = self.tree.module.part(part, span, &mut ());
         self.tree.part(part, span, self.expander)
     }
 
@@ -125,6 +128,7 @@ impl Tree<'_> {
                 meaning: &meaning.into(),
                 role: None,
                 expanded_from: None,
+                item: None,
             };
 
             if self.view.wants(leaf.range()) {
@@ -208,7 +212,10 @@ impl Tree<'_> {
             Class::Frame,
             || format!("{}: {}", opcode.byte, opcode.name),
         )?;
-        current.each_part(|part, span| self.part(part, span, expander))
+        current.each_part(|part, span| {
+            let _ = self.module.aux_part(part, span);
+            self.part(part, span, expander)
+        })
     }
 
     fn key(&mut self, current: &mut Current, expander: &mut Expander) -> Result<()> {
@@ -260,6 +267,12 @@ impl Tree<'_> {
             return Ok(());
         }
 
+        if let Part::Item { tag, value } = part
+            && self.module.last_item().is_some()
+        {
+            return self.named_item(cutter, tag, value, expander);
+        }
+
         // The names of a template are in a blob of their own, before that of the values.
         let of_key = match part {
             Part::Names(_) => Some(std::mem::replace(&mut self.contents, Contents::FIELD_NAMES)),
@@ -293,13 +306,16 @@ impl Tree<'_> {
     }
 }
 
-fn meaning(name: &str, primitive: Primitive) -> String {
+pub(super) fn meaning(name: &str, primitive: Primitive) -> String {
     match primitive {
         Primitive::Len(len) | Primitive::Derived(len) => len.value.to_string(),
         Primitive::Signed(len) => (len.value as i64).to_string(),
         Primitive::Tag(len, tag) => format!("{}: {tag}", len.value),
         Primitive::Module(id) => {
-            format!("{}, version {}", ModuleId(id.value).name(), ModuleId(id.value).version())
+            let id = ModuleId(id.value);
+            let known = DataType::of_value(id).or(DataType::of_aux(id));
+            let noun = known.map_or(String::new(), |known| format!(": {}", known.noun));
+            format!("{}, version {}{noun}", id.name(), id.version())
         }
         Primitive::Byte(number) => number.to_string(),
         Primitive::Word(seconds) if name == "at_seconds" => date(i64::from(seconds as i32) * 1000),

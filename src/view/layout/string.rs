@@ -7,6 +7,7 @@ use crate::base::fault::Origin;
 use crate::base::text::counted;
 use crate::blob::string::{Expander, Str};
 use crate::blob::{Packing, Value, hyperloglog};
+use crate::module::gorilla::Chunk;
 
 /// What a string is known to hold.
 #[derive(Clone, Copy)]
@@ -15,6 +16,7 @@ pub enum Inside {
     /// The value of a string key, which may be a HyperLogLog.
     Value,
     Packed(Packing),
+    Samples(Chunk),
 }
 
 impl Tree<'_> {
@@ -38,6 +40,9 @@ impl Tree<'_> {
             }
             (Inside::Value, &Ok(Value::Bytes(bytes))) if hyperloglog::is_meant(bytes) => {
                 Some((Structure::HyperLogLog, bytes))
+            }
+            (Inside::Samples(chunk), &Ok(Value::Bytes(bytes))) => {
+                Some((Structure::Samples(chunk), bytes))
             }
             _ => None,
         };
@@ -86,6 +91,7 @@ impl Tree<'_> {
                 self.packed(packing, bytes, base)
             }
             Structure::HyperLogLog => self.hyperloglog(bytes, base),
+            Structure::Samples(chunk) => self.samples(chunk, bytes, base),
         }
     }
 

@@ -1,9 +1,10 @@
 //! Cuts bytes into leaves, and keeps track of their path.
 
-use super::leaf::{Class, Leaf, Meaning, Step, View};
+use super::leaf::{Class, Leaf, Meaning, NamedItem, Step, View};
 use super::roles::{Contents, Role};
 use crate::base::error::Result;
 use crate::base::limits::Limits;
+use crate::module::{self, Purpose};
 
 pub struct Tree<'v> {
     pub view: &'v mut dyn View,
@@ -14,6 +15,9 @@ pub struct Tree<'v> {
     /// The role of the current entry.
     pub role: Option<Role>,
     pub expanded_from: Option<u64>,
+    /// Names the items of a module.
+    pub module: module::Reader,
+    pub item: Option<NamedItem>,
 }
 
 /// Cuts consecutive leaves off some bytes.
@@ -22,10 +26,28 @@ pub struct Cutter<'a> {
     pub offset: u64,
 }
 
+impl Cutter<'_> {
+    /// Passes over bytes that get no leaf.
+    pub fn skip(&mut self, size: usize) {
+        self.rest = &self.rest[size..];
+        self.offset += size as u64;
+    }
+}
+
 impl<'v> Tree<'v> {
     pub fn new(view: &'v mut dyn View, limits: Limits) -> Self {
         let contents = Contents::Unknown;
-        Self { view, path: Vec::new(), limits, contents, role: None, expanded_from: None }
+        let module = module::Reader::new(Purpose::Outline, limits.string);
+        Self {
+            view,
+            path: Vec::new(),
+            limits,
+            contents,
+            role: None,
+            expanded_from: None,
+            module,
+            item: None,
+        }
     }
 
     /// Makes a leaf of the next `size` bytes. With an empty `name`, it has the name of the current
@@ -61,6 +83,7 @@ impl<'v> Tree<'v> {
             meaning: &meaning().into(),
             role: self.role.as_ref(),
             expanded_from: self.expanded_from,
+            item: self.item,
         });
 
         self.path.truncate(depth);

@@ -22,6 +22,9 @@ pub fn strip(
     let (name, mut faults) = match structure {
         Structure::Packed(packing, _) => (packing.name(), packing.count_and_faults(bytes).1),
         Structure::HyperLogLog => ("HyperLogLog", Vec::from_iter(hyperloglog::verify(bytes).err())),
+        Structure::Samples(chunk) => {
+            ("samples", Vec::from_iter(chunk.samples(bytes).find_map(Result::err)))
+        }
     };
     let title = [lead, name, &counted(bytes.len() as u64, "byte")].join(DOT);
     let mut strip = Strip::new(title.trim_start_matches(DOT).into());

@@ -15,7 +15,7 @@ use crate::keys::selection::Selection;
 use crate::rdb::part::{Part, Span};
 use crate::view::layout::roles::Contents;
 use crate::view::layout::{self, Grain, Heading, Leaf, Nested, Structure, View};
-use crate::view::names::{describe, expires};
+use crate::view::names::{describe, expires, node_name};
 use crate::view::screen::DOT;
 
 const MOST_KEYS: u64 = 8;
@@ -180,6 +180,7 @@ impl View for Drawing {
                 (packing.name(), packing.count_and_faults(bytes).1.into_iter().next())
             }
             Structure::HyperLogLog => ("HyperLogLog", None),
+            Structure::Samples(_) => ("samples", None),
         };
 
         // In the record's own strip, the blob is one box.
@@ -193,13 +194,14 @@ impl View for Drawing {
                 meaning,
                 role: None,
                 expanded_from: None,
+                item: None,
             })?;
         }
 
         let seen = &mut self.blobs[usize::from(fault.is_some())];
         *seen += 1;
         if *seen <= MOST_BLOBS {
-            let node = path.iter().find_map(|&(_, row)| row).map(|row| format!("node {row}"));
+            let node = node_name(path);
             self.strips.push(blob::strip(&node.unwrap_or_default(), structure, bytes, Vec::new())?);
         }
 

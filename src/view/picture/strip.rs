@@ -170,6 +170,10 @@ fn noun(list: &str) -> &str {
         "entries" => "entry",
         "lzf" => "token",
         "classes" => "class",
+        "indexes" => "index",
+        "prefixes" => "prefix",
+        "aliases" => "alias",
+        "dictionaries" => "dictionary",
         _ => list.strip_suffix('s').unwrap_or(list),
     }
 }

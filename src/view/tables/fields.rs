@@ -6,7 +6,7 @@ use super::blob::Blob;
 use super::nodes::Overview;
 use super::positions::Positions;
 use super::reasons::Legend;
-use super::{hyperloglog, lzf};
+use super::{hyperloglog, lzf, samples};
 use crate::base::error::Result;
 use crate::base::fault::Origin;
 use crate::base::limits::Limits;
@@ -20,7 +20,7 @@ use crate::rdb::part::{Part, Section, Span};
 use crate::rdb::types::Type;
 use crate::view::date::expiry_hint;
 use crate::view::layout::{self, Class, Grain, Heading, Leaf, Nested, Structure, View};
-use crate::view::names::{describe, expires, tail_of};
+use crate::view::names::{describe, expires, node_name, tail_of};
 use crate::view::screen::{DOT, Screen, Tone};
 use crate::view::table::{Column, Last, Table};
 
@@ -179,7 +179,7 @@ impl Fields<'_, '_> {
         }
 
         self.end_table()?;
-        let node = nested.path.iter().find_map(|&(_, row)| row).map(|row| format!("node {row}"));
+        let node = node_name(nested.path);
         self.page.write(|screen| {
             screen.line("")?;
             screen.title(&[Vec::from_iter(node), blob.title(), vec![place]].concat())?;
@@ -294,6 +294,12 @@ impl View for Fields<'_, '_> {
                 self.page.screen.line("")?;
                 let limit = self.options.limit.unwrap_or(hyperloglog::FIRST_ROWS);
                 hyperloglog::show(self.page.screen, bytes, limit)?;
+            }
+            Structure::Samples(chunk) => {
+                self.end_table()?;
+                self.page.screen.line("")?;
+                let name = node_name(nested.path).unwrap_or_default();
+                samples::show(self.page.screen, name, chunk, bytes, self.options.rows())?;
             }
         }
         Ok(true)

@@ -1,8 +1,8 @@
 //! The layout as tables: what `dump` shows of a blob, a payload or some keys.
 //!
-//! `fields` shows a key, and gives each structure in it to `blob`, `nodes`, `lzf` or `hyperloglog`.
-//! Under a blob, `reasons` explains the encodings and `chain` the links. Under a sorted set,
-//! `positions` decodes its geohashes.
+//! `fields` shows a key, and gives each structure in it to `blob`, `nodes`, `lzf`, `hyperloglog` or
+//! `samples`. Under a blob, `reasons` explains the encodings and `chain` the links. Under a
+//! sorted set, `positions` decodes its geohashes.
 
 mod blob;
 mod chain;
@@ -12,6 +12,7 @@ mod lzf;
 mod nodes;
 mod positions;
 mod reasons;
+mod samples;
 
 use super::layout::roles::Contents;
 use super::screen::Screen;
