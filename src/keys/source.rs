@@ -1,5 +1,6 @@
 //! The source of keys. It drives the parser, and a tool says what it does with each key.
 
+use std::cell::RefCell;
 use std::io::Write;
 use std::sync::{Mutex, PoisonError};
 
@@ -50,6 +51,9 @@ pub struct LeftOut {
     pub elsewhere: Option<Fault>,
     pub unread: Unread,
 }
+
+/// Waits until every earlier batch is finished.
+pub type WaitForTurn<'w> = &'w mut dyn FnMut() -> Result<()>;
 
 /// Consecutive records, which one thread handles.
 pub struct Batch<'r, 'a> {
@@ -240,9 +244,16 @@ impl<'a> Source<'a> {
         Ok(rest.current)
     }
 
-    /// Reads up to the first key, and calls `each` with every opcode and the last aux field.
-    pub fn each_leading_opcode(&mut self, each: impl FnMut(Op, &[Vec<u8>; 2])) -> Result<()> {
-        self.records.each_leading_opcode(each)
+    /// Reads up to the first key, and calls `each` with every opcode.
+    pub fn each_leading_opcode(
+        &mut self,
+        mut each: impl FnMut(Op, &mut Current) -> Result<()>,
+    ) -> Result<()> {
+        let current = &mut self.rest().current;
+        while let Some(op) = current.records.next_leading_opcode()? {
+            each(op, current)?;
+        }
+        Ok(())
     }
 
     /// Calls `work` with the rest of the input in batches, on all threads.
@@ -284,18 +295,33 @@ impl<'a> Source<'a> {
     /// As `in_batches`, for work whose result is lines of text. They are written in file order.
     pub fn write_lines<W>(
         &mut self,
-        mut destination: &mut (dyn Write + Send),
+        destination: &mut (dyn Write + Send),
         worker: impl Fn() -> W + Sync,
         work: impl Fn(&mut W, &mut Batch, &mut Lines) -> Result<()> + Sync,
+    ) -> Result<()> {
+        self.write_lines_in_turn(destination, worker, |scratch, batch, lines, _| {
+            work(scratch, batch, lines)
+        })
+    }
+
+    /// As `write_lines`. `work` also gets a function that waits for the batch's turn.
+    pub fn write_lines_in_turn<W>(
+        &mut self,
+        mut destination: &mut (dyn Write + Send),
+        worker: impl Fn() -> W + Sync,
+        work: impl Fn(&mut W, &mut Batch, &mut Lines, WaitForTurn) -> Result<()> + Sync,
     ) -> Result<()> {
         let threads = self.threads;
         self.in_batches(
             &mut destination,
             || (worker(), Vec::new(), Backlog::new(threads)),
             |(scratch, buffer, backlog), batch, turn| {
-                let mut write = |bytes: &[u8]| backlog.write(bytes, turn);
-                let done = Lines::run(buffer, &mut write, |lines| work(scratch, batch, lines));
-                backlog.flush(turn).and(done)
+                let turn = RefCell::new(turn);
+                let mut write = |bytes: &[u8]| backlog.write(bytes, &mut turn.borrow_mut());
+                let wait = &mut || turn.borrow_mut().shared().map(drop);
+                let done =
+                    Lines::run(buffer, &mut write, |lines| work(scratch, batch, lines, wait));
+                backlog.flush(turn.into_inner()).and(done)
             },
         )
     }

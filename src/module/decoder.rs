@@ -90,11 +90,33 @@ pub enum Relation {
     PartOfGraph(Vec<u8>),
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum DefinitionKind {
+    SearchIndex,
+    SearchDictionary,
+    /// A record that could not be decoded.
+    Unread,
+}
+
+impl DefinitionKind {
+    /// In the singular and in the plural.
+    pub fn nouns(self) -> [&'static str; 2] {
+        match self {
+            Self::SearchIndex => ["search index", "search indexes"],
+            Self::SearchDictionary => ["search dictionary", "search dictionaries"],
+            Self::Unread => ["module record", "module records"],
+        }
+    }
+
+    pub fn noun(self) -> &'static str {
+        self.nouns()[0]
+    }
+}
+
 /// Something that a module keeps outside the keys, such as a search index.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Definition {
-    /// Such as `search index`.
-    pub kind: &'static str,
+    pub kind: DefinitionKind,
     pub name: Vec<u8>,
     /// The commands that make it again.
     pub commands: Vec<Vec<Vec<u8>>>,
@@ -107,7 +129,7 @@ pub struct Definition {
 impl Definition {
     /// Such as `search index "idx"`.
     pub fn title(&self) -> String {
-        format!("{} {}", self.kind, preview(&self.name, 60))
+        format!("{} {}", self.kind.noun(), preview(&self.name, 60))
     }
 }
 

@@ -170,7 +170,7 @@ const SHARED_INTEGERS: std::ops::Range<i64> = -128..384;
 
 /// The table through which the server shares strings: a pointer and a byte for each bucket.
 pub fn string_table_size(strings: u64) -> u64 {
-    if strings == 0 { 0 } else { 9 * (strings * 8).div_ceil(7).next_power_of_two() + 16 }
+    9 * (strings * 8).div_ceil(7).next_power_of_two() + 16
 }
 
 /// An array or an object doubles its room as it is read.

@@ -1,6 +1,6 @@
 //! What a module keeps outside the keys, read from its `module_aux` record.
 
-use super::decoder::{Definition, Purpose};
+use super::decoder::{Definition, DefinitionKind, Purpose};
 use super::reader::{Outcome, Reader};
 use crate::base::error::Result;
 use crate::base::fingerprint::Hasher;
@@ -59,7 +59,7 @@ impl AuxReader {
             Outcome::Damaged(fault) => fault.to_string(),
         };
         vec![Definition {
-            kind: "module data",
+            kind: DefinitionKind::Unread,
             name: self.module.into(),
             commands: Vec::new(),
             unknown: Some(why),

@@ -1,7 +1,7 @@
 //! RediSearch. A file holds only the definitions of its indexes and its dictionaries, outside the
 //! keys. The server builds each index again from the keys as it loads.
 
-use super::decoder::{self, Decoder, Definition, Output, without_nul};
+use super::decoder::{self, Decoder, Definition, DefinitionKind, Output, without_nul};
 use super::fields::Fields;
 use super::grammar::Step::{Before, If, Since, Unknown};
 use super::grammar::{
@@ -408,7 +408,7 @@ impl Indexes {
             commands.push(start.into_iter().chain(terms.iter().map(|[_, t]| t.clone())).collect());
         }
         commands.extend(aliases.into_iter().map(|a| vec!["FT.ALIASADD".into(), a, name.clone()]));
-        Definition { kind: "search index", name, commands, unknown, hash: 0 }
+        Definition { kind: DefinitionKind::SearchIndex, name, commands, unknown, hash: 0 }
     }
 }
 
@@ -445,7 +445,7 @@ impl Decoder for Dictionaries {
             let name = name_of(fields).to_vec();
             self.terms.sort();
             let words = ["FT.DICTADD".into(), name.clone()].into_iter().chain(self.terms.drain(..));
-            let (kind, commands) = ("search dictionary", vec![words.collect()]);
+            let (kind, commands) = (DefinitionKind::SearchDictionary, vec![words.collect()]);
             out.decoded.definitions.push(Definition {
                 kind,
                 name,

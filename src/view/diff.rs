@@ -191,7 +191,7 @@ pub fn definition_json(difference: &DefinitionChange) -> impl Serialize {
         db: 0,
         key: (),
         change: difference.change.name(),
-        r#type: difference.definition().map(|definition| definition.kind.replace(' ', "_")),
+        r#type: difference.definition().map(|definition| definition.kind.noun().replace(' ', "_")),
         name: difference.definition().map(|definition| Bytes::of(&definition.name)),
         commands_before: difference.before.as_ref().map(commands),
         commands_after: difference.after.as_ref().map(commands),

@@ -5,6 +5,7 @@ use std::io;
 use serde::Serialize;
 
 use super::date::expiry;
+use super::names::type_name;
 use super::screen::{Screen, Tone};
 use super::table::{Column, Last, Table};
 use crate::base::json::exact::{Bytes, Integer};
@@ -24,11 +25,10 @@ pub fn show(screen: &mut Screen, explanation: &Explanation) -> io::Result<()> {
         key_in(key.db(), key.name())
     };
 
-    screen.title(&[
-        name,
-        key.data_type().name().into(),
-        format!("{} in {server}", counted(*bytes, "byte")),
-    ])?;
+    screen.title(&[name, type_name(key), format!("{} in {server}", counted(*bytes, "byte"))])?;
+    for what in explanation.not_counted.phrases() {
+        screen.paragraph(Tone::Warning, 0, &format!("Not counted: {what}."))?;
+    }
 
     let branch = |(index, line): (usize, &Line)| {
         let stroke = |depth| match (depth == line.depth, continues(&lines[index + 1..], depth)) {
@@ -84,6 +84,7 @@ struct ExplanationJson<'a> {
     bytes: u64,
     payload_bytes: u64,
     serialized: bool,
+    not_counted: Vec<String>,
     server: String,
     why: &'a str,
     parts: Vec<PartJson<'a>>,
@@ -122,6 +123,7 @@ pub fn json(explanation: &Explanation) -> impl Serialize {
         bytes: explanation.bytes,
         payload_bytes: explanation.payload,
         serialized: explanation.is_serialized,
+        not_counted: explanation.not_counted.phrases(),
         server: server.to_string(),
         why,
         parts: nested(lines),

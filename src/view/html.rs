@@ -80,7 +80,7 @@ pub fn page(out: &mut dyn Write, report: &MemoryReport, files: &[&[u8]]) -> io::
     let prefixes = report.prefixes();
     let tables = memory::tables(report, &prefixes, files, report.limit);
     let data = PageData {
-        title: memory::title(report),
+        title: memory::title(report).into_iter().chain(memory::not_counted(report)).collect(),
         tree: tile(&prefixes, prefixes.share.bytes),
         tables: tables.iter().map(|table| page_table(table, report)).collect(),
         advice: memory::advice(report).into_iter().map(|advice| advice.message).collect(),

@@ -2,6 +2,7 @@
 
 use std::io;
 
+use super::names::type_name;
 use super::screen::{Screen, Tone, clip};
 use super::table::{self, Column, Last};
 use crate::base::text::{counted, grouped, label, size};
@@ -38,6 +39,18 @@ pub fn title(report: &MemoryReport) -> Vec<String> {
         counted(total.keys, "key"),
         tables,
     ]
+}
+
+/// What the total leaves out, or only guesses at. It stands right under the total.
+pub fn not_counted(report: &MemoryReport) -> Option<String> {
+    let mut phrases = report.not_counted();
+    if let keys @ 1.. = report.serialized().keys {
+        phrases.push(format!(
+            "what {} with no model may take beyond the size in the file",
+            counted(keys, "key")
+        ));
+    }
+    (!phrases.is_empty()).then(|| format!("Not counted: {}.", phrases.join(", ")))
 }
 
 /// Which build the total is for, and the figures to set beside it.
@@ -146,6 +159,14 @@ pub fn tables(
                 .collect(),
         ),
         shares(
+            "module type",
+            report
+                .module_types()
+                .into_iter()
+                .map(|(name, share)| row(name.into(), share))
+                .collect(),
+        ),
+        shares(
             "encoding",
             report
                 .encodings()
@@ -158,7 +179,7 @@ pub fn tables(
             expiries.map(|(name, share)| row(name.into(), share)).collect(),
         ),
         shares("largest prefixes", prefixes.leaves().into_iter().take(limit).map(prefix).collect()),
-        noted("largest keys", "type", largest_keys, |noted| noted.key.data_type().name().into()),
+        noted("largest keys", "type", largest_keys, |noted| type_name(&noted.key)),
         noted("hottest keys", "LFU counter", hottest, |noted| noted.measure.to_string()),
         noted("idlest keys", "idle seconds", idlest, |noted| grouped(noted.measure)),
     ];
@@ -194,7 +215,7 @@ pub fn notes(report: &MemoryReport, prefixes: &Group) -> Vec<String> {
 
     if let Share { keys: keys @ 1.., bytes, .. } = report.serialized() {
         notes.push(format!(
-            "modules and other types with no model count as their serialized size: {}, {}",
+            "unknown modules and other types with no model count as their serialized size: {}, {}",
             counted(keys, "key"),
             size(bytes)
         ));
@@ -241,11 +262,12 @@ fn bar(share: f64, width: usize) -> String {
 /// The report on one small screen: the advice, and the tables that say most.
 pub fn show_brief(screen: &mut Screen, report: &MemoryReport, files: &[&[u8]]) -> io::Result<()> {
     const LINES: usize = 24;
-    const WORTH: [&str; 6] = [
+    const WORTH: [&str; 7] = [
         "file",
         "heaviest slots",
         "heaviest hash tags",
         "largest prefixes",
+        "module type",
         "type",
         "largest keys",
     ];
@@ -302,6 +324,9 @@ fn show_these(
     advice_count: usize,
 ) -> io::Result<()> {
     screen.title(&title(report))?;
+    if let Some(text) = not_counted(report) {
+        screen.paragraph(Tone::Warning, 0, &text)?;
+    }
     screen.paragraph(Tone::Dim, 0, &comparison(report))?;
     for advice in advice(report).iter().take(advice_count) {
         screen.paragraph(Tone::Warning, 0, &format!("advice: {}", advice.message))?;

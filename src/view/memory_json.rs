@@ -13,6 +13,7 @@ struct MemoryJson<'a> {
     tables_bytes: u64,
     rehash_bytes: u64,
     serialized_bytes: u64,
+    not_counted: Vec<String>,
     build: &'static str,
     other_build: &'static str,
     other_build_bytes: u64,
@@ -20,6 +21,7 @@ struct MemoryJson<'a> {
     files: Vec<ShareJson<'a>>,
     databases: Vec<ShareJson<'a>>,
     types: Vec<ShareJson<'a>>,
+    module_types: Vec<ShareJson<'a>>,
     encodings: Vec<ShareJson<'a>>,
     expiry: Vec<ShareJson<'a>>,
     expiry_horizons: Vec<ShareJson<'a>>,
@@ -137,6 +139,13 @@ pub fn json<'a>(report: &'a MemoryReport, files: &[&'a [u8]]) -> impl Serialize 
         tables_bytes: report.tables_bytes,
         rehash_bytes: report.rehash_bytes,
         serialized_bytes: report.serialized().bytes,
+        not_counted: report.not_counted(),
+        module_types: breakdown(
+            report
+                .module_types()
+                .into_iter()
+                .map(|(name, share)| (Subject::Type { r#type: name }, share)),
+        ),
         build: report.build.name(),
         other_build: report.build.other().name(),
         other_build_bytes: report.total_in_other_build(),

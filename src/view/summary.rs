@@ -216,7 +216,9 @@ fn note(current: &mut Current, record: Record, turn: &mut Turn<Summary>) -> Resu
             let summary = turn.shared()?;
             summary.definition_count += 1;
             if summary.definition_count <= MOST_DEFINITIONS {
-                summary.definitions.push((definition.kind.into(), label(&definition.name, 50)));
+                summary
+                    .definitions
+                    .push((definition.kind.noun().into(), label(&definition.name, 50)));
             }
         }
     }

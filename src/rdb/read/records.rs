@@ -161,15 +161,23 @@ impl<'a> Records<'a> {
 
     /// Reads up to the first key, and calls `each` with every opcode and the last aux field.
     pub fn each_leading_opcode(&mut self, mut each: impl FnMut(Op, &[Vec<u8>; 2])) -> Result<()> {
+        while let Some(op) = self.next_leading_opcode()? {
+            self.skip()?;
+            each(op, &self.aux);
+        }
+        Ok(())
+    }
+
+    /// Announces the next opcode, unless a key comes first.
+    pub fn next_leading_opcode(&mut self) -> Result<Option<Op>> {
         while !self.is_at_key()?
             && let Some(record) = self.next()?
         {
             if let Record::Op(opcode) = record {
-                self.skip()?;
-                each(opcode.op, &self.aux);
+                return Ok(Some(opcode.op));
             }
         }
-        Ok(())
+        Ok(None)
     }
 
     /// Whether the next record is a key, or an opcode in front of one.

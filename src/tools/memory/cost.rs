@@ -191,6 +191,9 @@ pub fn value(measurement: &Measurement, encoding: Encoding, breakdown: &mut Brea
             });
             breakdown.add(3, "values", counts.values, || "an SDS string each".into());
         }
+        Encoding::Module => {
+            measurement.module.iter().for_each(|value| value.charge(model, breakdown))
+        }
         Encoding::Serialized => {
             breakdown.add(2, "value", Allocated::alike(counts.serialized), || {
                 "its size in the file: there is no model of this type".into()

@@ -29,6 +29,8 @@ pub enum Encoding {
     TemplateListpack,
     TemplateArray,
     SlicedArray,
+    /// The value of a module that we know.
+    Module,
     /// A type with no model, which counts as its size in the file.
     Serialized,
 }
@@ -54,6 +56,7 @@ impl Encoding {
             "template-listpack",
             "template-array",
             "sliced-array",
+            "raw",
             "raw",
         ];
 
@@ -169,6 +172,7 @@ pub fn choose(measurement: &Measurement, key: &Key) -> Encoding {
         Type::Zset => Encoding::Skiplist,
         Type::Stream => Encoding::Stream,
         Type::Array if model.server.reads_type(value_type) => Encoding::SlicedArray,
+        Type::Module if measurement.module.is_some() => Encoding::Module,
         Type::Array
         | Type::Module
         | Type::Bitmap

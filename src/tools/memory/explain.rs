@@ -4,6 +4,7 @@ use super::breakdown::{Breakdown, Line};
 use super::encoding::Encoding;
 use super::measure::Measurement;
 use super::model::{Choices, Hints, Model};
+use super::not_counted::NotCounted;
 use super::{cost, reason};
 use crate::base::error::Result;
 use crate::keys::lookup::Found;
@@ -18,8 +19,10 @@ pub struct Explanation {
     pub why: String,
     pub lines: Vec<Line>,
     pub bytes: u64,
-    /// The bytes of the name and the elements, as a client sends them.
+    /// The bytes of the name and the elements, as a client sends them. A module's value is sent as
+    /// it is stored.
     pub payload: u64,
+    pub not_counted: NotCounted,
     pub is_serialized: bool,
 }
 
@@ -41,9 +44,14 @@ pub(super) fn measured<T>(
         Model::new(choices, found.signature.writer(current.context().version), Hints::default());
     let mut measurement = Measurement::new(&model, true);
 
-    measurement.take(current)?;
+    measurement.take(current, &mut || Ok(()))?;
     let mut breakdown = Breakdown::itemised();
     let encoding = cost::key(&measurement, current.key(), &mut breakdown);
+
+    let counts = &measurement.counts;
+    let payload = if encoding == Encoding::Module { counts.serialized } else { counts.payload };
+    let mut not_counted = NotCounted::default();
+    not_counted.add_producers(measurement.producers());
 
     let explanation = Explanation {
         server: model.server,
@@ -51,7 +59,8 @@ pub(super) fn measured<T>(
         why: reason::why(&measurement, current.key(), encoding),
         bytes: breakdown.total.bytes,
         lines: breakdown.into_lines(),
-        payload: current.key().name.len() as u64 + measurement.counts.payload,
+        payload: current.key().name.len() as u64 + payload,
+        not_counted,
         is_serialized: encoding == Encoding::Serialized,
         key: current.key().clone(),
     };

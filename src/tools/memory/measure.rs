@@ -6,6 +6,7 @@ use super::design::{Era, ExpiryIndex};
 use super::expiry_index::Times;
 use super::list::Nodes;
 use super::model::{Model, Thresholds};
+use super::module::ModuleValue;
 use super::packed::Packed;
 use super::stream::Stream;
 use crate::base::error::Result;
@@ -13,6 +14,7 @@ use crate::base::fault::{Fault, Origin};
 use crate::blob::string::Expander;
 use crate::blob::{Item, Packing, Value, intset};
 use crate::keys::Current;
+use crate::keys::source::WaitForTurn;
 use crate::rdb::Type;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::grammar::LAST_FIELD_EXPIRY;
@@ -67,6 +69,7 @@ pub struct Measurement<'m> {
     pub nodes: Nodes,
     pub stream: Box<Stream>,
     pub array: Array,
+    pub module: Option<ModuleValue>,
     pub field_times: Times,
     thresholds: Option<Thresholds>,
     /// Whether to look at the elements even of a blob that is kept whole.
@@ -90,6 +93,7 @@ impl<'m> Measurement<'m> {
             nodes,
             stream,
             array: Array::default(),
+            module: None,
             field_times: Times::default(),
             thresholds: None,
             is_thorough,
@@ -101,11 +105,11 @@ impl<'m> Measurement<'m> {
 
     /// Reads the value of the key that `records` has announced.
     #[inline(always)]
-    pub fn take(&mut self, current: &mut Current) -> Result<()> {
+    pub fn take(&mut self, current: &mut Current, wait: WaitForTurn) -> Result<()> {
         self.value_type = current.key().value_type;
         let holds = self.value_type.holds;
         if holds != Type::String {
-            return self.take_collection(current, holds);
+            return self.take_collection(current, holds, wait);
         }
 
         // Of a string, only the length matters, and whether it is an integer. The other counts are
@@ -127,7 +131,12 @@ impl<'m> Measurement<'m> {
     }
 
     #[inline(never)]
-    fn take_collection(&mut self, current: &mut Current, holds: Type) -> Result<()> {
+    fn take_collection(
+        &mut self,
+        current: &mut Current,
+        holds: Type,
+        wait: WaitForTurn,
+    ) -> Result<()> {
         self.counts = Counts::default();
         self.thresholds = self.model.thresholds(holds);
         match holds {
@@ -146,13 +155,24 @@ impl<'m> Measurement<'m> {
         }
 
         let start = current.offset();
-        current.visit(self)?;
+        if holds == Type::Module {
+            self.module = ModuleValue::read(self.model, current, wait)?;
+            self.counts.elements = self.module.as_ref().map_or(0, |value| value.elements);
+        } else {
+            current.visit(self)?;
+        }
         if holds == Type::List {
             self.nodes.close(self.model);
         }
         self.array.close(self.model);
         self.counts.serialized = current.offset() - start;
         Ok(())
+    }
+
+    /// How many idempotent producers the value has, if it is a stream.
+    #[inline]
+    pub fn producers(&self) -> u64 {
+        if self.value_type.holds == Type::Stream { self.stream.producers } else { 0 }
     }
 
     /// A server drops an empty collection as it loads.

@@ -1,8 +1,12 @@
 //! One server with its settings, and what it allocates for strings and other small things.
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 use super::allocator::{Allocated, Build};
 use super::design::{ClusterKeys, Design, Era, FieldForm, KeyHome, SpareRoom};
 use super::layouts;
+use super::not_counted::NotCounted;
+use super::shared::Shared;
 use crate::base::error::Result;
 use crate::blob::sds::Header;
 use crate::blob::{Packing, Value};
@@ -46,6 +50,7 @@ pub struct Hints {
     pub has_size: bool,
     /// The `used_memory` of the server as it saved.
     pub used_memory: Option<u64>,
+    pub not_counted: NotCounted,
 }
 
 /// The most elements, and the longest, that a compact encoding holds.
@@ -96,6 +101,9 @@ pub struct Model {
     pub sizes_keyspace: bool,
     pub used_memory: Option<u64>,
     pub build: Build,
+    /// What the records before the first key hold.
+    pub not_counted: NotCounted,
+    shared: Mutex<Shared>,
     /// The allocations for small requests, since nearly all are.
     small: Box<[Allocated; SMALL]>,
     /// `NODE_SCALE` times the mean allocation of a skiplist node, by the bytes that its member
@@ -116,6 +124,8 @@ impl Model {
             sizes_keyspace: hints.has_size && design.heeds_size_hint,
             used_memory: hints.used_memory,
             build: choices.build,
+            not_counted: hints.not_counted,
+            shared: Mutex::default(),
             small: Box::new([Allocated::NONE; SMALL]),
             small_nodes: Vec::new(),
         };
@@ -123,6 +133,11 @@ impl Model {
         model.small = Box::new(std::array::from_fn(|size| model.rounded(size as u64)));
         model.small_nodes = (0..128).map(|member| model.mean_node(member)).collect();
         model
+    }
+
+    /// A thread uses this only in its turn, so that the same key pays on any number of threads.
+    pub fn shared(&self) -> MutexGuard<'_, Shared> {
+        self.shared.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     #[inline(always)]
@@ -371,7 +386,10 @@ pub fn begin(source: &mut Source, choices: &Choices) -> Result<Model> {
     let mut signature = Signature::default();
     let mut hints = Hints::default();
 
-    source.each_leading_opcode(|op, aux| {
+    source.each_leading_opcode(|op, current| {
+        hints.not_counted.add_record(op, current)?;
+        current.skip()?;
+        let aux = current.aux();
         signature.read(aux);
         if aux[0] == b"used-mem" {
             hints.used_memory =
@@ -379,6 +397,7 @@ pub fn begin(source: &mut Source, choices: &Choices) -> Result<Model> {
         }
         hints.has_size |= op == Op::ResizeDb;
         hints.has_slots |= op == Op::SlotInfo || aux[0] == b"slot-info";
+        Ok(())
     })?;
     Ok(Model::new(choices, signature.writer(source.context().version), hints))
 }

@@ -23,6 +23,29 @@ pub fn name(model: &Model, length: u64) -> Allocated {
     chain(model, length) + node(model, 0, 1)
 }
 
+/// The nodes of a tree of these names, which ascend and are all different.
+pub fn of_sorted(model: &Model, names: &[&[u8]]) -> Allocated {
+    let mut nodes = Allocated::NONE;
+    let mut waiting = vec![(names, 0)];
+    while let Some((names, depth)) = waiting.pop() {
+        // A name that ends here has a pointer to its value in this node.
+        let ending = usize::from(names.first().is_some_and(|name| name.len() == depth));
+        let longer = &names[ending..];
+        let (Some(first), Some(last)) = (longer.first(), longer.last()) else {
+            nodes += node(model, 0, 1) * u64::from(!model.design.has_inline_leaves);
+            continue;
+        };
+
+        let shared = first[depth..].iter().zip(&last[depth..]).take_while(|(a, b)| a == b).count();
+        let before = waiting.len();
+        let children = longer.chunk_by(|a, b| a[depth] == b[depth]);
+        waiting.extend(children.map(|child| (child, depth + shared.max(1))));
+        let children = waiting.len() - before;
+        nodes += node(model, shared.max(children) as u64, (children + ending) as u64);
+    }
+    nodes
+}
+
 /// A tree whose keys are numbers of `KEY_SIZE` bytes, high byte first.
 #[derive(Default)]
 pub struct Rax<const KEY_SIZE: u64> {

@@ -40,6 +40,10 @@ pub fn why(measurement: &Measurement, key: &Key, encoding: Encoding) -> String {
         Encoding::TemplateListpack | Encoding::TemplateArray => {
             "the file gives it a template, whose names it shares with other hashes".into()
         }
+        Encoding::Module => "a module keeps its values in structures of its own".into(),
+        Encoding::Serialized if holds == Type::Module => {
+            "this module's value cannot be decoded, so it is not modelled".into()
+        }
         Encoding::Serialized => format!("{} values are not modelled", holds.name()),
         Encoding::Listpack if holds == Type::List => format!("the list fits in one node of {fill}"),
         Encoding::Quicklist if model.design.era < Era::BareListpacks => {

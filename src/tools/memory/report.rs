@@ -12,12 +12,16 @@ use super::encoding::Encoding;
 use super::keyspace::{self, Keyspace};
 use super::measure::Measurement;
 use super::model::{Choices, Model, begin};
+use super::not_counted::NotCounted;
 use super::prefix::{self, Group, Prefixes};
 use super::share::Share;
 use super::time_left::TimeLeftShares;
 use crate::base::clock;
 use crate::base::error::Result;
+use crate::keys::source::WaitForTurn;
 use crate::keys::{Current, Source};
+use crate::module::{self, DataType};
+use crate::rdb::read::records::Record;
 use crate::rdb::{Key, Type};
 use crate::server::releases::Server;
 
@@ -73,6 +77,9 @@ struct Sums {
     /// By bytes, by frequency and by idle time.
     tops: [Top; 3],
     savings: Savings,
+    /// The keys of modules that we know, by the name of their type.
+    modules: BTreeMap<&'static str, Share>,
+    not_counted: NotCounted,
 }
 
 impl Sums {
@@ -90,6 +97,11 @@ impl Sums {
             top.settle(limit);
         }
         self.savings.merge(other.savings);
+        other
+            .modules
+            .into_iter()
+            .for_each(|(name, share)| *self.modules.entry(name).or_default() += share);
+        self.not_counted.absorb(other.not_counted);
         self.horizons.merge(other.horizons);
         self.in_other_build += other.in_other_build;
     }
@@ -111,8 +123,8 @@ struct Worker<'m> {
 
 impl Worker<'_> {
     #[inline(always)]
-    fn key(&mut self, current: &mut Current) -> Result<()> {
-        self.measurement.take(current)?;
+    fn key(&mut self, current: &mut Current, wait: WaitForTurn) -> Result<()> {
+        self.measurement.take(current, wait)?;
         let key = current.key();
         let measurement = &self.measurement;
         let sums = &mut self.sums;
@@ -129,6 +141,10 @@ impl Worker<'_> {
         let sum = &mut sums.encodings[key.data_type() as usize][encoding as usize];
         sum.0 = object_encoding;
         sum.1 += share;
+        sums.not_counted.add_producers(measurement.producers());
+        if let Some(known) = key.module.and_then(DataType::named_by) {
+            *sums.modules.entry(known.name).or_default() += share;
+        }
         sums.expiries[usize::from(key.expires_at_ms().is_some())] += share;
         if let Some(at_ms) = key.expires_at_ms() {
             let saved_at_ms = current.context().saved_at_ms.unwrap_or(self.now_ms);
@@ -191,7 +207,8 @@ pub struct MemoryReport {
     pub limit: usize,
     pub files: Vec<FileTotal>,
     pub build: Build,
-    /// The tables of keys and expiries, and the templates of hashes, which belong to no one key.
+    /// The tables of keys, of expiries and of JSON's strings, and the templates of hashes, which
+    /// belong to no one key.
     pub tables_bytes: u64,
     /// The part of those that is held only until a rehash ends.
     pub rehash_bytes: u64,
@@ -251,10 +268,18 @@ impl MemoryReport {
             slots: has_slots.then(SlotBatch::default),
         };
         source.in_batches(self, worker, |worker, batch, turn| {
-            batch.each_key(
+            batch.each_record(
                 #[inline(always)]
-                |current| {
-                    worker.key(current)?;
+                |record, current| {
+                    match record {
+                        Record::Key if current.is_selected() => {
+                            worker.key(current, &mut || turn.shared().map(drop))?
+                        }
+                        Record::Op(opcode) => {
+                            worker.sums.not_counted.add_record(opcode.op, current)?
+                        }
+                        _ => {}
+                    }
                     if worker.waiting.len() >= GATHERED {
                         worker.submit(turn.shared()?);
                     }
@@ -273,6 +298,11 @@ impl MemoryReport {
             tables += keyspace::templates(&model, &source.context().templates);
         }
 
+        if let strings @ 1.. = model.shared().interned {
+            tables += model.allocation(module::string_table_size(strings));
+        }
+
+        self.sums.not_counted.absorb(model.not_counted.clone());
         self.rehash_bytes += rehash.bytes;
         self.tables_bytes += tables.bytes;
         self.sums.in_other_build += tables.in_other_build;
@@ -332,6 +362,19 @@ impl MemoryReport {
             Type::ALL.into_iter().map(sum).filter(|(_, share)| share.keys > 0).collect();
         rows.sort_by_key(|(_, share)| Reverse(share.bytes));
         rows
+    }
+
+    /// The keys of modules that we know, by the name of their type. Largest first.
+    pub fn module_types(&self) -> Vec<(&'static str, Share)> {
+        let mut rows =
+            Vec::from_iter(self.sums.modules.iter().map(|(name, share)| (*name, *share)));
+        rows.sort_by_key(|(_, share)| Reverse(share.bytes));
+        rows
+    }
+
+    /// What the files hold that the total leaves out.
+    pub fn not_counted(&self) -> Vec<String> {
+        self.sums.not_counted.phrases()
     }
 
     /// The keys without an expiry, and those with one.

@@ -11,6 +11,7 @@ use crate::base::csv::{Digits, cell};
 use crate::base::error::Result;
 use crate::base::json::write::Json;
 use crate::export::parquet::{Cell, Column, ColumnType, Pages, ParquetFile};
+use crate::keys::source::WaitForTurn;
 use crate::keys::{Current, Source};
 use crate::rdb::Key;
 use crate::server::releases::Server;
@@ -44,12 +45,12 @@ pub fn rows(
         RowFormat::Jsonl => ending.raw(",\"file\":").bytes(file).push(b'}'),
     }
 
-    source.write_lines(
+    source.write_lines_in_turn(
         destination,
         || Measurement::new(&model, false),
-        |measurement, batch, out| {
+        |measurement, batch, out, wait| {
             batch.each_key(|current| {
-                let Some(row) = Row::of(measurement, current)? else { return Ok(()) };
+                let Some(row) = Row::of(measurement, current, wait)? else { return Ok(()) };
                 match format {
                     RowFormat::Csv => row.write_csv(out.buffer),
                     RowFormat::Jsonl => row.write_json(out.buffer),
@@ -90,7 +91,8 @@ pub fn parquet_rows(
 
     source.in_batches(out, worker, |(measurement, pages), batch, turn| {
         batch.each_key(|current| {
-            let Some(row) = Row::of(measurement, current)? else { return Ok(()) };
+            let wait = &mut || turn.shared().map(drop);
+            let Some(row) = Row::of(measurement, current, wait)? else { return Ok(()) };
             (0..).zip(row.cells(file)?).for_each(|(column, cell)| pages.push(column, cell, 1));
             if pages.count_row(row.key.name.len()) { pages.end_page(turn) } else { Ok(()) }
         })?;
@@ -110,8 +112,12 @@ struct Row<'k> {
 impl<'k> Row<'k> {
     /// `None` for a key that a server skips.
     #[inline]
-    fn of(measurement: &mut Measurement, current: &'k mut Current) -> Result<Option<Self>> {
-        measurement.take(current)?;
+    fn of(
+        measurement: &mut Measurement,
+        current: &'k mut Current,
+        wait: WaitForTurn,
+    ) -> Result<Option<Self>> {
+        measurement.take(current, wait)?;
         if measurement.is_skipped() {
             return Ok(None);
         }

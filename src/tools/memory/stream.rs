@@ -33,6 +33,8 @@ pub struct Stream {
     /// The IDs that are pending in any group, if the server has a tree of those.
     referenced: Vec<u128>,
     references: Allocated,
+    /// These are not priced.
+    pub producers: u64,
 }
 
 fn as_number(id: StreamId) -> u128 {
@@ -75,6 +77,7 @@ impl Stream {
             // These are in their group's tree already.
             Part::End(Section::Unowned, _) => self.rax = Rax::default(),
             Part::End(Section::Groups, _) => self.price_references(model),
+            Part::Begin(Section::Messages, _) => self.producers += 1,
             _ => {}
         }
         0

@@ -98,6 +98,9 @@ impl Drawing<'_> {
             Encoding::Skiplist => self.sorted_set(value)?,
             Encoding::Stream => self.stream(value)?,
             Encoding::SlicedArray => self.array(value),
+            Encoding::Module => {
+                _ = self.add_at(value, VALUE, Block::fold("the module's structures, listed below"))
+            }
             Encoding::Serialized => {
                 _ = self.add_at(value, VALUE, Block::fold("a type with no model"))
             }
