@@ -84,7 +84,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     }
     losses::list_notes(&mut listing, &totals, target)?;
 
-    let is_ok = is_written && totals.is_loaded_by(target);
+    let is_ok = is_written && totals.works_on(target);
     let summary = match is_written {
         true => losses::written(&args.output, &totals, target),
         false => losses::refused(&totals, target),

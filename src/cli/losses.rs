@@ -7,20 +7,15 @@ use serde::Serialize;
 use super::listing::Listing;
 use crate::base::fault::Code;
 use crate::base::json::exact::{Bytes, Integer};
-use crate::base::text::{counted, grouped, key_in};
+use crate::base::text::{counted, grouped, key_in, label};
 use crate::keys::selection::Selection;
 use crate::rewrite::adjustments::Adjustments;
 use crate::rewrite::loss::{Loss, LossCause};
+use crate::rewrite::strip::{Strip, Stripping};
 use crate::rewrite::transfer::{Options, Totals};
 use crate::server::rules::Target;
 use crate::view::Tone;
 use crate::view::path::{json_name, name_of};
-
-#[derive(clap::ValueEnum, Debug, Clone, Copy, PartialEq)]
-enum Strip {
-    Modules,
-    Functions,
-}
 
 #[derive(clap::Args, Debug)]
 pub struct Losses {
@@ -28,34 +23,24 @@ pub struct Losses {
     #[arg(long)]
     pub allow_loss: bool,
 
-    /// Remove module keys and module aux records, or function libraries
-    #[arg(long, value_name = "WHAT", value_delimiter = ',')]
+    /// Remove functions, all modules' data, that of the missing-modules which the server is not
+    /// said to have, search indexes, or one type such as timeseries
+    #[arg(long, value_name = "WHAT", value_delimiter = ',', value_parser = Strip::parse)]
     strip: Vec<Strip>,
 }
 
 impl Losses {
     pub fn options<'o>(
-        &self,
+        &'o self,
         target: &'o Target,
         selection: &'o Selection,
         adjustments: Adjustments,
     ) -> Options<'o> {
-        Options {
-            target,
-            selection,
-            adjustments,
-            allow_loss: self.allow_loss,
-            strip_modules: self.strips_modules(),
-            strip_functions: self.strips_functions(),
-        }
+        Options { target, selection, adjustments, allow_loss: self.allow_loss, strip: self.strip() }
     }
 
-    pub fn strips_modules(&self) -> bool {
-        self.strip.contains(&Strip::Modules)
-    }
-
-    pub fn strips_functions(&self) -> bool {
-        self.strip.contains(&Strip::Functions)
+    pub fn strip(&self) -> Stripping<'_> {
+        Stripping(&self.strip)
     }
 }
 
@@ -84,15 +69,23 @@ fn needs(totals: &Totals, target: &Target) -> impl Iterator<Item = String> {
     let modules = totals.modules.iter().filter(|name| !target.has_module(name)).map(|name| {
         format!(
             "the server needs the module that owns the type {name}. If it has it, pass --set \
-             loadmodule={name}; --strip modules removes its data"
+             loadmodule={name}; --strip missing-modules removes its data"
         )
     });
+
+    let is_in_doubt = totals.modules.iter().any(|name| !target.has_module(name));
+    let files = target.unknown_module_files().filter(move |_| is_in_doubt).map(|file| {
+        format!("zinspect does not know what types the module {} owns", label(file.as_bytes(), 200))
+    });
+    let graphs = totals.graphs.parted().map(|what| format!("left behind: {what}"));
 
     let databases = totals.high_database.map(|db| {
         format!("the server needs database {db}. Say how many it has with --set databases=N")
     });
     let ignored = totals.storage.and_then(|storage| target.ignores(storage));
     modules
+        .chain(files)
+        .chain(graphs)
         .chain(databases)
         .chain(ignored.map(|fault| fault.problem().to_string()))
         .chain(totals.unchecked_note())
@@ -148,8 +141,11 @@ pub fn written(output: &Path, totals: &Totals, target: &Target) -> String {
     }
     let (name, server) = (name_of(output), target.server);
     let (reencoded, losses) = (grouped(totals.reencoded_keys), counted(totals.losses, "loss"));
-    let but =
-        if totals.is_loaded_by(target) { "" } else { ". It loads only with the settings above" };
+    let but = match (totals.is_loaded_by(target), totals.works_on(target)) {
+        (false, _) => ". It loads only with the settings above",
+        (true, false) => ". A graph in it lacks keys",
+        (true, true) => "",
+    };
     format!("{name}: {keys} for {server}, {reencoded} re-encoded, {losses}{but}")
 }
 

@@ -87,9 +87,8 @@ impl Sharding {
         listing: &mut Listing,
         common: &Common,
     ) -> Result<Outcome> {
-        let (strips_functions, strips_modules) =
-            (self.losses.strips_functions(), self.losses.strips_modules());
-        if product == Product::NodeCommands && (strips_functions || strips_modules) {
+        let strip = self.losses.strip();
+        if product == Product::NodeCommands && !strip.is_empty() {
             bail!("--strip goes with --format rdb");
         }
         if self.files.iter().filter(|path| *path == Path::new("-")).count() > 1 {
@@ -104,8 +103,7 @@ impl Sharding {
             adjustments: self.adjusting.adjustments(),
             on_duplicate: self.on_duplicate,
             is_snapshot_only: self.snapshot.snapshot_only,
-            strips_functions,
-            strips_modules,
+            strip,
             threads: common.threads(),
         };
         let request =
@@ -172,7 +170,7 @@ impl Sharding {
             files: self.files.iter().map(|path| json_name(path)).collect(),
             output: json_name(output),
             server: target.server.to_string(),
-            ok: *is_accepted && totals.is_loaded_by(target),
+            ok: *is_accepted && totals.works_on(target),
             written: *is_accepted,
             keys: totals.keys,
             reencoded_keys: totals.reencoded_keys,

@@ -1,19 +1,22 @@
 //! Sends the commands for each key to the output of its node, and selects its database there.
 
+use std::collections::HashMap;
 use std::io::Write;
 use std::ops::Range;
 
 use super::aof::postponed::Postponed;
 use super::omissions::Omissions;
 use super::resp::{Options, Resp};
-use super::resp_words::{Receiver, command, select};
+use super::resp_words::{Receiver, TOO_LONG, command, select};
 use crate::base::error::Result;
 use crate::base::fingerprint::Hasher;
 use crate::base::lines::Lines;
 use crate::base::text::{key_in, preview};
+use crate::base::value::Value;
 use crate::blob::string::Expander;
 use crate::keys::{Current, Source, Turn};
 use crate::keys::{Stage, Staged};
+use crate::module::{CommandWords, Definition, DefinitionKind};
 use crate::rdb::opcode::Op;
 use crate::rdb::part::Part;
 use crate::rdb::primitive::Primitive;
@@ -22,6 +25,10 @@ use crate::rewrite::adjustments::{Expiring, Retiming};
 use crate::server::library::{Libraries, Library};
 use crate::server::owners::Owners;
 use crate::validate::duplicate_keys::{KeyNames, Life, Repeat};
+
+const ONLY_KEYS: &str = "a selection of keys leaves out search indexes and other data of modules";
+const INDEXES_ARE_NEW: &str =
+    "FT.CREATE needs RediSearch, and fails where the index already exists";
 
 pub struct Output<W> {
     pub out: W,
@@ -50,6 +57,8 @@ pub struct Commands<W> {
     pub(super) has_sent_expiries: bool,
     names: KeyNames,
     libraries: Libraries,
+    /// The commands that have been sent for each definition.
+    definitions: HashMap<(DefinitionKind, Vec<u8>), Vec<CommandWords>>,
     /// The output that staged bytes go to, unless they are dropped.
     destination: Option<usize>,
 }
@@ -65,6 +74,7 @@ impl<W: Write + Send> Commands<W> {
             has_sent_expiries: false,
             names,
             libraries,
+            definitions: HashMap::new(),
             destination: None,
         }
     }
@@ -87,7 +97,9 @@ impl<W: Write + Send> Commands<W> {
             commands.deliver(&mut worker.stage)?;
             commands.omissions.absorb(std::mem::take(&mut worker.resp.omissions));
             read
-        })
+        })?;
+        self.omissions.lose_parted_graphs();
+        Ok(())
     }
 
     fn deliver(&mut self, stage: &mut Stage<StagedKey>) -> Result<()> {
@@ -106,7 +118,9 @@ impl<W: Write + Send> Commands<W> {
         }
 
         let what = match library {
-            Ok(library) if !receiver.loads(&library) => {
+            Ok(library)
+                if !receiver.loads(&library) || !receiver.takes_word(Value::Bytes(code)) =>
+            {
                 Some(format!("the function library {}", preview(&library.name, 60)))
             }
             library => {
@@ -122,6 +136,41 @@ impl<W: Write + Send> Commands<W> {
         let mut load = Vec::new();
         command(&mut load, &[b"FUNCTION", b"LOAD", b"REPLACE", code], 0);
         Ok(self.outputs.iter_mut().try_for_each(|output| output.out.write_all(&load))?)
+    }
+
+    /// Sends a search index or a dictionary to every node. They exist only in database 0.
+    fn add_definition(
+        &mut self,
+        definition: Definition,
+        offset: u64,
+        receiver: Receiver,
+    ) -> Result<()> {
+        let identity = (definition.kind, definition.name.clone());
+        let mut words = definition.commands.iter().flatten();
+        let why = match (&definition.unknown, self.definitions.get(&identity)) {
+            (Some(why), _) => why.clone(),
+            (_, Some(earlier)) if *earlier == definition.commands => return Ok(()),
+            (_, Some(_)) => "an earlier input defines it otherwise".into(),
+            _ if !receiver.takes_search_commands() => "the server does not have RediSearch".into(),
+            _ if !words.all(|word| receiver.takes_word(Value::Bytes(word))) => {
+                format!("it has a word {TOO_LONG}")
+            }
+            _ => {
+                let mut bytes = select(0);
+                for words in &definition.commands {
+                    command(&mut bytes, &Vec::from_iter(words.iter().map(Vec::as_slice)), 0);
+                }
+                for output in &mut self.outputs {
+                    output.db = Some(0);
+                    output.out.write_all(&bytes)?;
+                }
+                self.definitions.insert(identity, definition.commands);
+                self.omissions.notes.insert(INDEXES_ARE_NEW);
+                return Ok(());
+            }
+        };
+        self.omissions.lose(offset, format!("the {}: {why}", definition.title()));
+        Ok(())
     }
 
     fn begin_key(&mut self, key: StagedKey, names: &[u8]) -> Result<()> {
@@ -188,20 +237,43 @@ impl Worker<'_> {
     ) -> Result<()> {
         match record {
             Record::Key => {
-                let written = if current.is_selected() { self.key(current, turn) } else { Ok(()) };
+                if current.is_selected() {
+                    self.key(current, turn)?;
+                } else if !current.selection().excludes(current.start()) {
+                    self.resp.omissions.graphs.add(current.key(), || None);
+                }
                 self.resp.has_metadata = false;
-                written
+                Ok(())
             }
             Record::Op(_) if current.selection().excludes(current.start()) => Ok(()),
             Record::Op(opcode) if opcode.op == Op::Function && self.options.has_functions => {
                 self.library(current, turn)
             }
+            Record::Op(opcode) if opcode.op == Op::ModuleAux => self.definitions(current, turn),
             Record::Op(opcode) => {
                 self.resp.opcode(current, opcode);
                 Ok(())
             }
             Record::Header | Record::End | Record::Tail => Ok(()),
         }
+    }
+
+    fn definitions<W: Write + Send>(
+        &mut self,
+        current: &mut Current,
+        turn: &mut Turn<Commands<W>>,
+    ) -> Result<()> {
+        let start = current.start();
+        for definition in current.read_module_aux()? {
+            let commands = turn.shared()?;
+            if self.options.has_functions {
+                commands.deliver(&mut self.stage)?;
+                commands.add_definition(definition, start, self.resp.receiver)?;
+            } else {
+                commands.omissions.notes.insert(ONLY_KEYS);
+            }
+        }
+        Ok(())
     }
 
     fn library<W: Write + Send>(
@@ -235,7 +307,9 @@ impl Worker<'_> {
             self.stage.append(bytes, &mut |stage| turn.shared()?.deliver(stage))
         };
         Lines::run(&mut self.buffer, &mut stage, |out| {
-            self.resp.key(current, self.has_names, out).inspect_err(|_| out.abandon_line())
+            self.resp
+                .key(current, self.has_names, self.owners, out)
+                .inspect_err(|_| out.abandon_line())
         })
     }
 

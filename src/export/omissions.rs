@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::base::text::key_in;
 use crate::rdb::Key;
+use crate::rewrite::relations::Graphs;
 
 #[derive(Default)]
 pub struct Omissions {
@@ -16,6 +17,7 @@ pub struct Omissions {
     pub has_other_databases: bool,
     /// As `notes`, for those that name something in the input.
     pub remarks: Vec<String>,
+    pub(super) graphs: Graphs,
 }
 
 impl Omissions {
@@ -25,6 +27,7 @@ impl Omissions {
         other.lost.into_iter().for_each(|(offset, what)| self.list(offset, what));
         self.lost_count += other.lost_count;
         self.notes.extend(other.notes);
+        self.graphs.absorb(other.graphs);
         self.has_other_databases |= other.has_other_databases;
     }
 
@@ -38,6 +41,11 @@ impl Omissions {
     pub(super) fn lose(&mut self, offset: u64, what: String) {
         self.lost_count += 1;
         self.list(offset, what);
+    }
+
+    /// Call this once every key of an input has been seen.
+    pub(super) fn lose_parted_graphs(&mut self) {
+        std::mem::take(&mut self.graphs).parted().for_each(|what| self.lose(0, what));
     }
 
     pub(super) fn lose_of(&mut self, key: &Key, what: &str) {

@@ -2,22 +2,26 @@
 
 use super::aof::plan::Plan;
 use super::omissions::Omissions;
-use super::resp_words::{Receiver, command, long_word, word};
+use super::resp_words::{Receiver, TOO_LONG, command, long_word, word};
 use super::{resp_module, resp_stream};
 use crate::base::clock;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Fault;
 use crate::base::lines::Lines;
 use crate::base::spool::Spool;
+use crate::base::text::counted;
 use crate::blob::Value;
 use crate::keys::Current;
 use crate::keys::selection::Selection;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::{Part, Span};
+use crate::rdb::primitive::ModuleId;
 use crate::rdb::types::Type;
 use crate::rewrite::adjustments::{Adjustments, Retiming};
 use crate::rewrite::element_filter::{ElementFilter, ElementScreen, expired_in_1970};
+use crate::rewrite::relations::parted_rules;
+use crate::server::owners::Owners;
 use crate::server::rules::Target;
 
 /// One command adds no more than this many words, and ends once it has this many bytes.
@@ -72,6 +76,8 @@ pub struct Resp<'t> {
     /// Whether modules keep metadata on the next key.
     pub has_metadata: bool,
     pub omissions: Omissions,
+    /// How many elements of the last value have a word that the server would refuse.
+    too_long: u64,
 }
 
 /// The command that is being filled.
@@ -135,6 +141,7 @@ impl<'t> Resp<'t> {
             screen: ElementScreen::default(),
             copy: Spool::default(),
             has_metadata: false,
+            too_long: 0,
             omissions: Omissions::default(),
         }
     }
@@ -170,6 +177,13 @@ impl<'t> Resp<'t> {
             filter.losses().for_each(|(_, what)| self.omissions.lose_of(current.key(), &what));
         }
 
+        if self.too_long > 0 {
+            let what = match matches!(current.key().data_type(), Type::String | Type::Json) {
+                true => format!("the value, which is {TOO_LONG}"),
+                false => format!("{} {TOO_LONG}", counted(self.too_long, "element")),
+            };
+            self.omissions.lose_of(current.key(), &what);
+        }
         if loses_expiries {
             let noun = if current.key().data_type() == Type::Hash { "fields" } else { "members" };
             self.omissions.lose_of(current.key(), &format!("the expiries of its {noun}"));
@@ -185,6 +199,7 @@ impl<'t> Resp<'t> {
         out: &mut Lines,
     ) -> Result<bool> {
         let holds = current.key().data_type();
+        self.too_long = 0;
         if holds != Type::String {
             command(out.buffer, &[b"DEL", &current.key().name], 0);
         }
@@ -211,7 +226,13 @@ impl<'t> Resp<'t> {
 }
 
 impl Resp<'_> {
-    pub fn key(&mut self, current: &mut Current, has_name: bool, out: &mut Lines) -> Result<()> {
+    pub fn key(
+        &mut self,
+        current: &mut Current,
+        has_name: bool,
+        owners: &Owners,
+        out: &mut Lines,
+    ) -> Result<()> {
         if !has_name {
             return Err(Error::invalid(
                 "commands need a key, and a payload or blob has none: give it one with --name",
@@ -234,6 +255,17 @@ impl Resp<'_> {
             return Ok(());
         }
 
+        if let Some(name) =
+            key.module.map(ModuleId::name).filter(|name| self.receiver.lacks_module(name))
+        {
+            self.omissions.lose_of(key, &format!("a value of {name}, whose module is not loaded"));
+            return Ok(());
+        }
+        if !self.receiver.takes_word(Value::Bytes(&key.name)) {
+            self.omissions.lose_of(key, &format!("the whole key, whose name is {TOO_LONG}"));
+            return Ok(());
+        }
+
         let retiming = self.options.retiming(current);
         let expires_at_ms = retiming.apply(key.expires_at_ms())?;
         key.name.clone_into(&mut self.pending.name);
@@ -250,9 +282,19 @@ impl Resp<'_> {
         if holds == Type::Stream {
             resp_stream::write(current, self.receiver, out, &mut self.omissions)?;
         } else if holds == Type::Module {
-            resp_module::write(current, out)?;
+            let written = resp_module::write(current, self.receiver, out, &mut self.omissions)?;
+            let Some(relations) = written else { return Ok(()) };
+            let key = current.key();
+            self.omissions.graphs.add(key, || owners.node_for(key).ok());
+            for what in parted_rules(key, &relations, current.selection(), Some(owners)) {
+                self.omissions.lose_of(key, &what);
+            }
         } else {
             self.elements(current, out)?;
+            // The expiry would go to whatever the server already has under that name.
+            if self.too_long > 0 && matches!(holds, Type::String | Type::Json) {
+                return Ok(());
+            }
         }
 
         if let Some(at_ms) = expires_at_ms {
@@ -271,12 +313,6 @@ impl Resp<'_> {
                 );
             }
             Op::KeyMetadata => self.has_metadata = true,
-            Op::ModuleAux => {
-                _ = self
-                    .omissions
-                    .notes
-                    .insert("commands do not carry the data that modules keep beside keys")
-            }
             _ => {}
         }
     }
@@ -318,6 +354,23 @@ impl Visitor for Building<'_, '_, '_> {
 
         let Resp { receiver, now_ms, ref mut pending, .. } = *self.resp;
         let out = &mut *self.out;
+        match element {
+            _ if receiver.takes_element(element) => {}
+            Element::String(Value::Bytes(text))
+                if self.holds == Type::String && receiver.appends_up_to(text.len()) =>
+            {
+                let names = std::iter::once("SET").chain(std::iter::repeat("APPEND"));
+                for (name, piece) in names.zip(text.chunks(receiver.longest_word as usize)) {
+                    pending.add(name, &[Value::Bytes(piece)], out)?;
+                }
+                return Ok(());
+            }
+            _ => {
+                self.resp.too_long += 1;
+                return Ok(());
+            }
+        }
+
         let postponed = self.retiming.element(element)?;
         // A field that has expired is left out where it cannot have its expiry.
         let keeps_true_time = self.retiming == Retiming::Postpone && !receiver.has_field_expiries;

@@ -2,46 +2,93 @@
 
 use std::io::Write;
 
-use super::resp_words::{command, long_word};
+use super::omissions::Omissions;
+use super::resp_words::{Receiver, TOO_LONG, command, long_word};
 use crate::base::error::Result;
 use crate::base::json::write::Json;
 use crate::base::lines::Lines;
 use crate::base::spool::Spool;
-use crate::blob::string::Expander;
+use crate::base::value::Value;
 use crate::keys::{Current, Sink};
-use crate::module::DataType;
-use crate::rdb::part::Part;
-use crate::rdb::primitive::Primitive;
+use crate::module::{self, DataType, Decoded, Outcome, Pieces, Purpose, Relation, Row};
 use crate::rdb::write::file::Checksum;
+use crate::server::settings::LEAST_LONGEST_WORD;
 
-pub fn write(current: &mut Current, out: &mut Lines) -> Result<()> {
-    if DataType::of_key(current.key()).is_some_and(DataType::is_json) {
-        json(current, out)
-    } else {
-        restore(current, out)
-    }
+/// A payload has its type in front of the value, and a version and a checksum after it.
+const PAYLOAD_FRAME: u64 = 11;
+
+/// What the value needs from other keys, or why it cannot be sent.
+type Written = Result<Vec<Relation>, String>;
+
+/// Gives what the value needs from other keys, or `None` if it is lost.
+pub fn write(
+    current: &mut Current,
+    receiver: Receiver,
+    out: &mut Lines,
+    omissions: &mut Omissions,
+) -> Result<Option<Vec<Relation>>> {
+    let written = match DataType::of_key(current.key()).is_some_and(DataType::is_json) {
+        true => json(current, receiver, out)?,
+        false => stored(current, receiver, out)?,
+    };
+    Ok(written.inspect_err(|what| omissions.lose_of(current.key(), what)).ok())
 }
 
-fn json(current: &mut Current, out: &mut Lines) -> Result<()> {
+fn json(current: &mut Current, receiver: Receiver, out: &mut Lines) -> Result<Written> {
     let name = current.key().name.clone();
-    let mut expander = Expander::new(current.context().limits.string);
-    command(out.buffer, &[b"DEL", &name], 0);
+    let mut is_too_long = false;
+    let outcome = current.read_module(Purpose::Check, &mut |row: Row<'_>| match row {
+        Row::Json(text) if receiver.takes_word(Value::Bytes(text)) => {
+            command(out.buffer, &[b"DEL", &name], 0);
+            command(out.buffer, &[b"JSON.SET", &name, b"$"], 1);
+            long_word(out, text)
+        }
+        _ => {
+            is_too_long = true;
+            Ok(())
+        }
+    })?;
 
-    current.each_part(|part, span| {
-        let Part::Item { value: Primitive::Str(text), .. } = part else { return Ok(()) };
-        command(out.buffer, &[b"JSON.SET", &name, b"$"], 1);
-        long_word(out, expander.bytes(text, span.last(text))?)
+    Ok(match outcome {
+        Outcome::Decoded(_) if is_too_long => Err(format!("a JSON text {TOO_LONG}")),
+        Outcome::Decoded(_) => Ok(Vec::new()),
+        Outcome::Unknown(what) => Err(format!("a value of {what}")),
+        Outcome::Damaged(fault) => Err(format!("a value whose {}", fault.problem())),
     })
 }
 
-/// Only the module can read the value, so it goes as it is, in a payload of the oldest version.
-fn restore(current: &mut Current, out: &mut Lines) -> Result<()> {
-    let key = current.key().clone();
+/// No commands set the bits of a filter or the links of a graph, so the value goes as it is stored.
+fn stored(current: &mut Current, receiver: Receiver, out: &mut Lines) -> Result<Written> {
+    let (start, mut value) = (current.offset(), Spool::default());
+    let mut reader = module::Reader::new(Purpose::Check, current.context().limits.string);
+    current.each_part(|part, span| {
+        value.append(span.bytes)?;
+        reader.part(part, span, &mut ())
+    })?;
+
+    let Decoded { relations, pieces, .. } = match reader.outcome() {
+        Outcome::Decoded(decoded) => decoded,
+        Outcome::Unknown(_) => Decoded::default(),
+        Outcome::Damaged(fault) => return Ok(Err(format!("a value whose {}", fault.problem()))),
+    };
+    match pieces {
+        _ if value.size() + PAYLOAD_FRAME <= receiver.longest_word => restore(current, value, out)?,
+        Some(pieces) => {
+            current.read_copy(&mut value, start, |again| in_pieces(again, pieces, out))?
+        }
+        None => return Ok(Err(format!("a value whose payload is {TOO_LONG}"))),
+    }
+    Ok(Ok(relations))
+}
+
+/// The payload has the oldest version that can hold the value.
+fn restore(current: &Current, mut value: Spool, out: &mut Lines) -> Result<()> {
+    let key = current.key();
     let mut payload = Spool::default();
     let mut sink = Sink::payload(&mut payload, key.value_type.since);
 
     sink.write_all(&[key.value_type.byte])?;
-    current.each_part(|_, span| Ok(sink.write_all(span.bytes)?))?;
+    value.drain(|bytes| sink.write_all(bytes))?;
     sink.end(Checksum::Computed)?;
     sink.finish()?;
 
@@ -50,4 +97,25 @@ fn restore(current: &mut Current, out: &mut Lines) -> Result<()> {
     payload.drain(|bytes| out.append(bytes))?;
     out.append(b"\r\n")?;
     long_word(out, b"REPLACE")
+}
+
+fn in_pieces(current: &mut Current, pieces: Pieces, out: &mut Lines) -> Result<()> {
+    let name = current.key().name.clone();
+    command(out.buffer, &[b"DEL", &name], 0);
+    let mut send = |position: usize, piece: &[u8]| {
+        let position = position.to_string();
+        command(out.buffer, &[pieces.command.as_bytes(), &name, position.as_bytes()], 1);
+        long_word(out, piece)
+    };
+
+    let mut position = 1;
+    send(position, &pieces.header)?;
+    let mut each = |row: Row<'_>| {
+        let Row::State(_, bytes) = row else { return Ok(()) };
+        bytes.chunks(LEAST_LONGEST_WORD as usize).try_for_each(|piece| {
+            position += piece.len();
+            send(position, piece)
+        })
+    };
+    current.read_module(Purpose::Content, &mut each).map(drop)
 }

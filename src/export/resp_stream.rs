@@ -7,10 +7,11 @@
 use std::collections::BTreeSet;
 
 use super::omissions::Omissions;
-use super::resp_words::{Receiver, command, word};
+use super::resp_words::{Receiver, TOO_LONG, command, word};
 use crate::base::error::Result;
 use crate::base::lines::Lines;
 use crate::base::spool::Spool;
+use crate::base::text::counted;
 use crate::keys::Current;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
@@ -23,6 +24,8 @@ struct Entries<'e> {
     state: StreamState,
     first_id: Option<StreamId>,
     count: u64,
+    receiver: Receiver<'e>,
+    too_long: u64,
 }
 
 impl Visitor for Entries<'_> {
@@ -32,7 +35,9 @@ impl Visitor for Entries<'_> {
     }
 
     fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
-        if let Element::Entry { id, fields } = element {
+        if !self.receiver.takes_element(element) {
+            self.too_long += 1;
+        } else if let Element::Entry { id, fields } = element {
             self.first_id.get_or_insert(id);
             self.count += 1;
 
@@ -69,9 +74,20 @@ pub fn write(
     let name = &current.key().name.clone()[..];
     let additions = &mut Spool::default();
     let state = StreamState::new(current.context().limits);
-    let mut entries = Entries { name, commands: additions, state, first_id: None, count: 0 };
+    let mut entries = Entries {
+        name,
+        commands: additions,
+        state,
+        first_id: None,
+        count: 0,
+        receiver,
+        too_long: 0,
+    };
     current.visit_any(&mut entries)?;
-    let Entries { state: mut stream, first_id, count, .. } = entries;
+    let Entries { state: mut stream, first_id, count, too_long, .. } = entries;
+    if too_long > 0 {
+        omissions.lose_of(current.key(), &format!("{} {TOO_LONG}", counted(too_long, "entry")));
+    }
 
     if !receiver.has_unowned_pending && drop_unowned(&mut stream) {
         omissions.lose_of(current.key(), "the pending entries that have no consumer");

@@ -3,13 +3,21 @@
 use crate::base::error::Result;
 use crate::base::json::write::Json;
 use crate::base::lines::Lines;
+use crate::base::value::Value;
+use crate::module::SEARCH_INDEXES;
+use crate::rdb::Element;
 use crate::server::commands;
 use crate::server::library::Library;
-use crate::server::refusals::{LAST_FIELD_EXPIRY_IN_COMMAND, MODULES};
+use crate::server::modules::Presence;
+use crate::server::refusals::{LAST_FIELD_EXPIRY_IN_COMMAND, LIMITS_APPEND, MODULES};
 use crate::server::releases::Family;
 use crate::server::rules::Target;
+use crate::server::settings::DEFAULT_LONGEST_WORD;
 
 pub use crate::rdb::read::resp::{select, write_command as command, write_word as word};
+
+/// Why a word cannot be sent.
+pub const TOO_LONG: &str = "over proto-max-bulk-len";
 
 /// What the server that is to run the commands can do. With none named, it can do it all.
 #[derive(Clone, Copy)]
@@ -25,6 +33,8 @@ pub struct Receiver<'t> {
     pub has_stream_counters: bool,
     pub has_idempotency: bool,
     pub has_unowned_pending: bool,
+    /// Its `proto-max-bulk-len`. It closes the connection at a longer word.
+    pub longest_word: u64,
 }
 
 impl<'t> Receiver<'t> {
@@ -42,7 +52,50 @@ impl<'t> Receiver<'t> {
             has_stream_counters: takes("XSETID key 1-1 ENTRIESADDED 1"),
             has_idempotency: takes("XCFGSET key"),
             has_unowned_pending: takes("XNACK key group FAIL IDS 1 1-1"),
+            longest_word: target
+                .map_or(DEFAULT_LONGEST_WORD, |target| target.settings.longest_word),
         }
+    }
+
+    #[inline]
+    pub fn takes_word(self, word: Value) -> bool {
+        !matches!(word, Value::Bytes(bytes) if bytes.len() as u64 > self.longest_word)
+    }
+
+    #[inline]
+    pub fn takes_element(self, element: Element) -> bool {
+        match element {
+            Element::String(word)
+            | Element::Item(word)
+            | Element::Member { member: word, .. }
+            | Element::Scored { member: word, .. }
+            | Element::Slot { value: word, .. } => self.takes_word(word),
+            Element::Field { field, value, .. } => self.takes_word(field) && self.takes_word(value),
+            Element::Entry { fields, .. } => fields.iter().all(|&word| self.takes_word(word)),
+        }
+    }
+
+    /// Whether `APPEND` can build a string of this length from shorter words.
+    pub fn appends_up_to(self, length: usize) -> bool {
+        length as u64 <= DEFAULT_LONGEST_WORD
+            && self.target.is_some_and(|target| !LIMITS_APPEND.includes(target.server))
+    }
+
+    /// Whether the user has said what modules it has, and the one for this type is not among them.
+    pub fn lacks_module(self, stored_name: &str) -> bool {
+        self.target.is_some_and(|target| {
+            target.lists_modules() && target.module_of_type(stored_name) == Presence::Missing
+        })
+    }
+
+    /// Valkey's search module has commands of the same names, which take other words.
+    pub fn takes_search_commands(self) -> bool {
+        let is_for_redisearch = |target: &Target| {
+            target.server.family == Family::Redis || target.has_module(SEARCH_INDEXES)
+        };
+        self.has_modules
+            && !self.lacks_module(SEARCH_INDEXES)
+            && self.target.is_none_or(is_for_redisearch)
     }
 
     pub fn loads(self, library: &Library) -> bool {

@@ -15,13 +15,12 @@ use crate::base::json::write::Json;
 pub static MODULE: Module = Module {
     word: None,
     files: &["redisbloom", "rebloom"],
-    command_prefixes: &["bf.", "cf.", "cms.", "topk.", "tdigest."],
     values: &[
         DataType {
             stored_name: "MBbloom--",
             name: "bloom",
             noun: "Bloom filter",
-            command_prefix: "bf.",
+            commands: &["bf."],
             rows: None,
             versions: 0..=4,
             steps: BLOOM,
@@ -31,7 +30,7 @@ pub static MODULE: Module = Module {
             stored_name: "MBbloomCF",
             name: "cuckoo",
             noun: "Cuckoo filter",
-            command_prefix: "cf.",
+            commands: &["cf."],
             rows: None,
             versions: 0..=4,
             steps: CUCKOO,
@@ -41,7 +40,7 @@ pub static MODULE: Module = Module {
             stored_name: "CMSk-TYPE",
             name: "cms",
             noun: "count-min sketch",
-            command_prefix: "cms.",
+            commands: &["cms."],
             rows: None,
             versions: 0..=0,
             steps: &[uint("width"), uint("depth"), uint("count"), bytes("counters")],
@@ -51,7 +50,7 @@ pub static MODULE: Module = Module {
             stored_name: "TopK-TYPE",
             name: "topk",
             noun: "top-k list",
-            command_prefix: "topk.",
+            commands: &["topk."],
             rows: None,
             versions: 0..=0,
             steps: TOP_K,
@@ -61,7 +60,7 @@ pub static MODULE: Module = Module {
             stored_name: "TDIS-TYPE",
             name: "tdigest",
             noun: "t-digest",
-            command_prefix: "tdigest.",
+            commands: &["tdigest."],
             rows: None,
             versions: 0..=0,
             steps: T_DIGEST,
@@ -70,6 +69,7 @@ pub static MODULE: Module = Module {
     ],
     aux: &[],
     other_types: &[],
+    other_commands: &[],
 };
 
 /// A Bloom filter that is full gains another, larger one behind it.

@@ -12,7 +12,7 @@ pub enum Purpose {
     Outline,
     /// Those, and the rows.
     Content,
-    /// Every rule.
+    /// The rows, and every rule.
     Check,
     /// The allocations.
     Memory,
@@ -86,11 +86,9 @@ pub enum Relation {
     Fills(Vec<u8>),
     /// A compaction rule of this series fills the value.
     FilledBy(Vec<u8>),
-    /// The key holds a part of the graph of this name.
-    PartOfGraph(Vec<u8>),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum DefinitionKind {
     SearchIndex,
     SearchDictionary,
@@ -113,13 +111,15 @@ impl DefinitionKind {
     }
 }
 
+pub type CommandWords = Vec<Vec<u8>>;
+
 /// Something that a module keeps outside the keys, such as a search index.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Definition {
     pub kind: DefinitionKind,
     pub name: Vec<u8>,
     /// The commands that make it again.
-    pub commands: Vec<Vec<Vec<u8>>>,
+    pub commands: Vec<CommandWords>,
     /// Why those commands are not enough, if they are not.
     pub unknown: Option<String>,
     /// Stands for the content, where there are no commands to compare.
@@ -187,7 +187,11 @@ pub struct Output<'a> {
 
 impl Output<'_> {
     pub fn row(&mut self, row: Row) -> Result<()> {
-        if self.purpose == Purpose::Content { self.sink.row(row) } else { Ok(()) }
+        if matches!(self.purpose, Purpose::Content | Purpose::Check) {
+            self.sink.row(row)
+        } else {
+            Ok(())
+        }
     }
 
     pub fn allocate(&mut self, allocation: Allocation) {

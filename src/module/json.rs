@@ -20,12 +20,11 @@ pub const NAME: &str = "json";
 pub static MODULE: Module = Module {
     word: None,
     files: &["rejson", "redisjson", "json", "valkeyjson", "valkey-json"],
-    command_prefixes: &["json."],
     values: &[DataType {
         stored_name: "ReJSON-RL",
         name: NAME,
         noun: "JSON value",
-        command_prefix: "json.",
+        commands: &["json."],
         rows: None,
         versions: 0..=3,
         steps: VALUE,
@@ -33,6 +32,7 @@ pub static MODULE: Module = Module {
     }],
     aux: &[],
     other_types: &[],
+    other_commands: &[],
 };
 
 static VALUE: Steps = &[
@@ -159,7 +159,8 @@ fn whole_text(text: &[u8], offset: u64, out: &mut Output) -> Result<()> {
         serde_json::Deserializer::from_str(str::from_utf8(text).map_err(|e| fault(&e))?);
     out.block("IValue", 8);
     let parsed = Tree { out, depth: 0 }.deserialize(&mut parser).and_then(|()| parser.end());
-    Ok(parsed.map_err(|error| fault(&error))?)
+    parsed.map_err(|error| fault(&error))?;
+    out.row(Row::Json(text))
 }
 
 /// `serde_json` stops at 128 levels. Below this many, the text is only checked.

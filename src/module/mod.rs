@@ -20,10 +20,15 @@ mod timeseries;
 mod valkey;
 mod vectorset;
 
-pub use decoder::{Allocation, Decoded, Definition, Pieces, Purpose, Relation, Row, Sink};
+pub use decoder::{
+    Allocation, CommandWords, Decoded, Definition, DefinitionKind, Pieces, Purpose, Relation, Row,
+    Sink,
+};
 pub use grammar::Kind;
+pub use graph::graph_of;
 pub use json::string_table_size;
 pub use outside::AuxReader;
 pub use reader::{Outcome, Reader};
 pub use registry::{DataType, Module};
+pub use search::SEARCH_INDEXES;
 pub use vectorset::node_version;

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::decoder::{Decoder, Relation};
+use super::decoder::Decoder;
 use super::grammar::Steps;
 use super::{bloom, graph, json, search, timeseries, valkey, vectorset};
 use crate::rdb::Key;
@@ -24,14 +24,14 @@ pub struct Module {
     pub word: Option<&'static str>,
     /// The usual names of its file, without `lib` in front and without the extension.
     pub files: &'static [&'static str],
-    /// How the names of its commands start, in lower case.
-    pub command_prefixes: &'static [&'static str],
     /// The types of its keys that we decode.
     pub values: &'static [DataType],
     /// Its records outside the keys that we decode.
     pub aux: &'static [DataType],
     /// The stored names of its other types.
     pub other_types: &'static [&'static str],
+    /// How the names of its other commands start.
+    pub other_commands: &'static [&'static str],
 }
 
 /// A type whose items we can read.
@@ -42,13 +42,20 @@ pub struct DataType {
     pub name: &'static str,
     /// The name in a sentence.
     pub noun: &'static str,
-    /// How the names of the commands on it start, in lower case.
-    pub command_prefix: &'static str,
+    /// How the names of the commands that change it start.
+    pub commands: &'static [&'static str],
     /// The field of `decoded` that lists its rows, if it has one.
     pub rows: Option<&'static str>,
     pub versions: RangeInclusive<u64>,
     pub(super) steps: Steps,
     pub(super) decoder: fn() -> Box<dyn Decoder>,
+}
+
+fn starts_with_any(name: &[u8], prefixes: &[&str]) -> bool {
+    let start = |prefix: &&str| name.get(..prefix.len());
+    prefixes.iter().any(|prefix| {
+        start(prefix).is_some_and(|start| start.eq_ignore_ascii_case(prefix.as_bytes()))
+    })
 }
 
 impl Module {
@@ -64,7 +71,7 @@ impl Module {
         Self::all().find(|module| module.files.contains(&stem))
     }
 
-    pub fn of_type(stored_name: &'static str) -> Option<&'static Self> {
+    pub fn of_type(stored_name: &str) -> Option<&'static Self> {
         Self::all().find(|module| module.stored_names().any(|name| name == stored_name))
     }
 
@@ -74,9 +81,9 @@ impl Module {
         decoded.chain(self.other_types.iter().copied())
     }
 
-    /// What the name of a key says of the keys that it needs.
-    pub fn relation_by_name(key: &Key) -> Option<Relation> {
-        graph::relation(key.module?, &key.name)
+    pub fn has_command(&self, name: &[u8]) -> bool {
+        starts_with_any(name, self.other_commands)
+            || self.values.iter().chain(self.aux).any(|data_type| data_type.has_command(name))
     }
 }
 
@@ -105,6 +112,10 @@ impl DataType {
         Module::all().flat_map(|module| module.aux).find(|data_type| {
             id.has_name(data_type.stored_name) && data_type.versions.contains(&id.version())
         })
+    }
+
+    pub fn has_command(&self, name: &[u8]) -> bool {
+        starts_with_any(name, self.commands)
     }
 
     /// Whether its content is one JSON text.

@@ -10,17 +10,19 @@ use super::grammar::{
 use super::registry::{DataType, Module};
 use crate::base::error::Result;
 
+/// The stored name of the record that defines the indexes.
+pub const SEARCH_INDEXES: &str = "ft_index0";
+
 pub static MODULE: Module = Module {
     word: Some("search"),
     files: &["redisearch", "module-oss", "module-enterprise"],
-    command_prefixes: &["ft.", "_ft."],
     values: &[],
     aux: &[
         DataType {
-            stored_name: "ft_index0",
+            stored_name: SEARCH_INDEXES,
             name: "search",
             noun: "search index",
-            command_prefix: "ft.",
+            commands: &["ft."],
             rows: None,
             versions: 17..=25,
             steps: &[WHEN, uint("index_count"), list("indexes", INDEX)],
@@ -30,7 +32,7 @@ pub static MODULE: Module = Module {
             stored_name: "scdtype00",
             name: "search",
             noun: "search dictionary",
-            command_prefix: "ft.",
+            commands: &["ft."],
             rows: None,
             versions: 1..=1,
             steps: &[WHEN, If(|aux| aux.uint("when") == AFTER_KEYS, DICTIONARIES)],
@@ -38,6 +40,7 @@ pub static MODULE: Module = Module {
         },
     ],
     other_types: &["ft_invidx", "numericdx", "ft_tagidx", "trietype0"],
+    other_commands: &["_ft."],
 };
 
 const WHEN: Step = coded("when", |bits| bit_names(&["before the keys", "after the keys"], bits));

@@ -17,12 +17,11 @@ use crate::base::json::write::Json;
 pub static MODULE: Module = Module {
     word: None,
     files: &["redistimeseries"],
-    command_prefixes: &["ts."],
     values: &[DataType {
         stored_name: "TSDB-TYPE",
         name: "timeseries",
         noun: "time series",
-        command_prefix: "ts.",
+        commands: &["ts."],
         rows: Some("samples"),
         versions: 0..=9,
         steps: SERIES,
@@ -30,6 +29,7 @@ pub static MODULE: Module = Module {
     }],
     aux: &[],
     other_types: &[],
+    other_commands: &[],
 };
 
 const POLICIES: [&str; 7] = ["none", "block", "last", "first", "min", "max", "sum"];

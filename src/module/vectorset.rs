@@ -17,12 +17,11 @@ use crate::base::json::write::Json;
 pub static MODULE: Module = Module {
     word: None,
     files: &["vset", "vectorset", "vector-sets"],
-    command_prefixes: &["vadd", "vrem", "vsetattr"],
     values: &[DataType {
         stored_name: "vectorset",
         name: "vectorset",
         noun: "vector set",
-        command_prefix: "v",
+        commands: &["vadd", "vrem", "vsetattr"],
         rows: Some("elements"),
         versions: 0..=0,
         steps: SET,
@@ -30,6 +29,7 @@ pub static MODULE: Module = Module {
     }],
     aux: &[],
     other_types: &[],
+    other_commands: &[],
 };
 
 /// As `VINFO` has them.
@@ -232,7 +232,7 @@ impl Set {
             out.allocate(Allocation::String("attributes", text.len() as u64));
         }
 
-        if out.purpose == Purpose::Content {
+        if matches!(out.purpose, Purpose::Content | Purpose::Check) {
             self.expand(node);
         }
         out.row(Row::Vector { name, vector: &self.vector, attributes })

@@ -10,6 +10,7 @@ pub mod commands;
 pub mod config;
 pub mod judge;
 pub mod library;
+pub mod modules;
 pub mod owners;
 pub mod refusals;
 pub mod releases;

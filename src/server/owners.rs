@@ -66,6 +66,12 @@ impl Owners {
         })
     }
 
+    /// Whether keys of these two names go to the same node.
+    pub fn has_together(&self, first: &[u8], second: &[u8]) -> bool {
+        let node = |name| self.by_slot[usize::from(slot(name))];
+        node(first) == node(second)
+    }
+
     pub fn unowned_slots(&self) -> u64 {
         self.by_slot.iter().filter(|owner| owner.is_none()).count() as u64
     }

@@ -233,6 +233,9 @@ pub const NO_SERVER_TABLE: Since = redis(0, 0);
 
 pub const MODULES: Since = inherited(4, 0);
 
+/// These let no string grow past `proto-max-bulk-len`. Older ones stop at 512 MB whatever it is.
+pub const LIMITS_APPEND: Since = inherited(6, 0);
+
 /// `RESTORE` takes a checksum of zero to mean that there is none.
 pub const RESTORES_WITHOUT_CHECKSUM: Since = redis(8, 6);
 

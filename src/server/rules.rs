@@ -5,7 +5,6 @@ use super::releases::Server;
 use super::settings::Settings;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault, Origin};
-use crate::base::finding::{Finding, Load};
 use crate::blob::Packing;
 use crate::blob::listpack::{self, BacklenRule};
 use crate::rdb::Key;
@@ -141,22 +140,6 @@ impl Target {
             match self.settings.is_cluster() {
                 true => fault,
                 false => fault.with_hint("if the server has more, pass --set databases=N"),
-            }
-        })
-    }
-
-    pub(crate) fn has_module(&self, name: &str) -> bool {
-        self.server.has_module(name) || self.settings.modules.iter().any(|loaded| loaded == name)
-    }
-
-    pub(crate) fn module(&self, name: &str, offset: u64) -> Option<Finding> {
-        (!self.has_module(name)).then(|| {
-            let fault = Fault::new(Code::NeedsModule, offset, "module", name, "one that is loaded")
-                .with_hint(format!("if it is, pass --set loadmodule={name}"));
-            if self.settings.has_module_file() {
-                Finding::warning(fault).with_load(Load::Unknown)
-            } else {
-                Finding::error(fault)
             }
         })
     }

@@ -2,6 +2,10 @@
 
 use crate::blob::quicklist::DEFAULT_FILL;
 
+/// The default of `proto-max-bulk-len`, and the least that a server allows.
+pub const DEFAULT_LONGEST_WORD: u64 = 512 << 20;
+pub const LEAST_LONGEST_WORD: u64 = 1 << 20;
+
 /// The settings that affect what a server loads, and into what.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Settings {
@@ -30,6 +34,8 @@ pub struct Settings {
     pub cluster_enabled: Option<bool>,
     /// The modules that are loaded, each by a data type that it owns or by its file.
     pub modules: Vec<String>,
+    /// The longest word that a client may send.
+    pub longest_word: u64,
     pub sanitizing: Sanitizing,
     pub verifies_checksum: bool,
     pub tries_any_version: bool,
@@ -70,6 +76,7 @@ impl Default for Settings {
             append_only: None,
             cluster_enabled: None,
             modules: Vec::new(),
+            longest_word: DEFAULT_LONGEST_WORD,
             sanitizing: Sanitizing::Nothing,
             verifies_checksum: true,
             tries_any_version: false,
@@ -88,7 +95,7 @@ impl Settings {
         list-compress-depth, list-max-ziplist-entries, list-max-ziplist-value, maxmemory-policy, \
         cluster-enabled, databases, cluster-databases, loadmodule, sanitize-dump-payload, \
         rdbchecksum, rdb-version-check, aof-load-truncated, aof-load-corrupt-tail-max-size, \
-        rename-command, maxmemory, appendonly";
+        rename-command, maxmemory, appendonly, proto-max-bulk-len";
 
     /// Applies `NAME=VALUE`.
     pub fn set(&mut self, assignment: &str) -> Result<(), String> {
@@ -127,6 +134,10 @@ impl Settings {
             "aof-load-corrupt-tail-max-size" => self.corrupt_tail_size = number()?,
             "appendonly" => self.append_only = Some(is_yes()?),
             "maxmemory" => self.max_memory = number()?,
+            "proto-max-bulk-len" => {
+                let size = Some(number()?).filter(|&size| size >= LEAST_LONGEST_WORD);
+                self.longest_word = size.ok_or_else(|| takes("at least 1mb"))?
+            }
             "rename-command" => {
                 let (old, new) = value.split_once(' ').unwrap_or((value, ""));
                 self.renamed.push([old, new].map(str::to_ascii_uppercase));
@@ -177,11 +188,6 @@ impl Settings {
 
     pub fn is_cluster(&self) -> bool {
         self.cluster_enabled == Some(true)
-    }
-
-    /// Whether a module is named by its file, which does not say what data types it owns.
-    pub fn has_module_file(&self) -> bool {
-        self.modules.iter().any(|module| module.contains(['/', '.']))
     }
 }
 

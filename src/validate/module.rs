@@ -61,12 +61,18 @@ impl ModuleCheck {
     }
 
     fn conclude(&mut self, part: Part, findings: &mut RecordFindings) {
-        if matches!(part, Part::End(Section::Items, _))
-            && let Outcome::Damaged(fault) = self.reader.outcome()
-        {
-            let may_load = fault.0.cause == Some(Cause::ModuleMayLoad);
-            let load = if may_load { Load::Unknown } else { Load::Stops };
-            findings.add(Finding::error(fault).with_load(load));
+        if !matches!(part, Part::End(Section::Items, _)) {
+            return;
+        }
+        findings.relations.clear();
+        match self.reader.outcome() {
+            Outcome::Decoded(decoded) => findings.relations = decoded.relations,
+            Outcome::Unknown(_) => {}
+            Outcome::Damaged(fault) => {
+                let may_load = fault.0.cause == Some(Cause::ModuleMayLoad);
+                let load = if may_load { Load::Unknown } else { Load::Stops };
+                findings.add(Finding::error(fault).with_load(load));
+            }
         }
     }
 }

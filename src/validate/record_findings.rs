@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::base::fault::Fault;
 use crate::base::finding::Finding;
+use crate::module::Relation;
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::{ModuleId, Primitive};
 use crate::server::judge::Judge;
@@ -20,6 +21,8 @@ pub struct RecordFindings<'t> {
     pub list: Vec<Finding>,
     /// The function library in the last record. The caller compares it with the others.
     pub library: Option<Library>,
+    /// What the last value of a module needs from other keys. The caller takes them.
+    pub relations: Vec<Relation>,
     /// The data types of modules, over all records.
     pub modules: BTreeSet<String>,
 }
@@ -30,6 +33,7 @@ impl<'t> RecordFindings<'t> {
             judge: Judge { target, version: 0, is_payload: false },
             list: Vec::new(),
             library: None,
+            relations: Vec::new(),
             modules: BTreeSet::new(),
         }
     }

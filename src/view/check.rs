@@ -164,7 +164,7 @@ impl Checked<'_> {
                 return Some(format!("zinspect salvage {input} --repair -o {output}"));
             }
             Remedy::Convert => "",
-            Remedy::ConvertWithoutModules => " --strip modules",
+            Remedy::ConvertWithoutModules => " --strip missing-modules",
         };
 
         let server = format!("{}{}", self.target?.server, self.setting_flags);

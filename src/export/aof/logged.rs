@@ -44,8 +44,7 @@ impl Sender<'_> {
         let rewriter = &CommandRewriter {
             target: self.target,
             delivery: Delivery::Client,
-            strips_modules: false,
-            strips_functions: false,
+            strip: Default::default(),
             limits: section.limits,
         };
 

@@ -7,10 +7,12 @@ use crate::aof::item::Command;
 use crate::base::error::Result;
 use crate::base::limits::Limits;
 use crate::rewrite::loss::LossCause;
+use crate::rewrite::strip::Stripping;
 use crate::rewrite::transfer::Totals;
 use crate::server::commands::judge::{self, Problem, Reading};
 use crate::server::commands::{self, syntax::Role};
 use crate::server::rules::Target;
+use crate::server::settings::DEFAULT_LONGEST_WORD;
 use crate::server::slot::slot;
 
 /// How a server gets the commands.
@@ -26,15 +28,14 @@ pub struct CommandRewriter<'t> {
     /// With none, the commands are for a server like the one that logged them.
     pub target: Option<&'t Target>,
     pub delivery: Delivery,
-    pub strips_modules: bool,
-    pub strips_functions: bool,
+    pub strip: Stripping<'t>,
     pub limits: Limits,
 }
 
 impl<'t> CommandRewriter<'t> {
     pub fn stored_words(&self) -> StoredWords<'t> {
-        let Self { target, strips_modules, strips_functions, limits, .. } = *self;
-        StoredWords { target, strips_modules, strips_functions, limits }
+        let Self { target, strip, limits, .. } = *self;
+        StoredWords { target, strip, limits }
     }
 
     /// Adds its notes and needs to `totals`. Fails if no output should be written at all.
@@ -87,13 +88,9 @@ impl<'t> CommandRewriter<'t> {
 
     #[inline]
     fn stripped(&self, command: &Command) -> Option<Outcome> {
-        let is_of_module = || {
-            commands::is_of_module(command.name)
-                || ["VADD", "VREM", "VSETATTR"].iter().any(|name| command.is(name))
-        };
-        let cause = if self.strips_functions && command.is("FUNCTION") {
+        let cause = if self.strip.takes_functions() && command.is("FUNCTION") {
             LossCause::Function
-        } else if self.strips_modules && is_of_module() {
+        } else if self.strip.takes_command(command.name, self.target) {
             LossCause::Module
         } else {
             return None;
@@ -104,11 +101,17 @@ impl<'t> CommandRewriter<'t> {
     /// The commands that a server runs from its AOF, and refuses from a client.
     #[inline]
     fn for_client(&self, command: &Command, problem: Option<Problem>) -> Option<Outcome> {
-        if self.delivery != Delivery::Client || problem.is_some() {
+        if self.delivery != Delivery::Client {
             return None;
         }
 
-        let why = if command.is("TRIMSLOTS") {
+        let most = self.target.map_or(DEFAULT_LONGEST_WORD, |target| target.settings.longest_word);
+        let is_too_long = |bytes: &[u8]| bytes.len() as u64 > most;
+        let why = if is_too_long(command.bytes) && command.words().any(is_too_long) {
+            "which has a word over proto-max-bulk-len"
+        } else if problem.is_some() {
+            return None;
+        } else if command.is("TRIMSLOTS") {
             "which a client may not send"
         } else if self.target.is_some_and(|target| target.settings.is_cluster())
             && spans_slots(command)
@@ -130,7 +133,12 @@ impl<'t> CommandRewriter<'t> {
             (Problem::TooShort(_), Some(finding)) if self.delivery == Delivery::Client => {
                 Err(finding.fault.into())
             }
-            (Problem::OfModule, _) if self.delivery == Delivery::Client => {
+            // A client is told if a module is missing, so that is a loss only if the user has said
+            // which modules there are.
+            (Problem::OfModule, _)
+                if self.delivery == Delivery::Client
+                    && !self.target.is_some_and(Target::lists_modules) =>
+            {
                 Ok(Outcome { unchecked: Some(problem), ..Outcome::default() })
             }
             (_, Some(_)) => Ok(self.lacked(command, problem)),
@@ -140,7 +148,10 @@ impl<'t> CommandRewriter<'t> {
 
     fn lacked(&self, command: &Command, problem: Problem) -> Outcome {
         let server = self.target.map_or("the server".into(), |target| target.server.to_string());
-        let what = format!("a command that {server} lacks: {}", problem.describe(command));
+        let mut what = format!("a command that {server} lacks: {}", problem.describe(command));
+        if problem == Problem::OfModule {
+            what += " (if it has the module, pass --set loadmodule=FILE)";
+        }
         Outcome::dropped(LossCause::Command, what, false)
     }
 }

@@ -45,8 +45,7 @@ pub fn convert(
     let rewriter = CommandRewriter {
         target: Some(options.target),
         delivery: Delivery::File,
-        strips_modules: options.strip_modules,
-        strips_functions: options.strip_functions,
+        strip: options.strip,
         limits: section.limits,
     };
     totals.storage = Some(Storage::Aof);

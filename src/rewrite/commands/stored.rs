@@ -13,6 +13,7 @@ use crate::keys::{Sink, Source};
 use crate::rdb::context::payload_version;
 use crate::rewrite::adjustments::Adjustments;
 use crate::rewrite::loss::{Loss, LossCause};
+use crate::rewrite::strip::Stripping;
 use crate::rewrite::transfer::{Delivery, Options, Role, Totals, transfer};
 use crate::server::commands;
 use crate::server::library::Library;
@@ -41,8 +42,7 @@ fn damaged(fault: Fault) -> Outcome {
 
 pub struct StoredWords<'t> {
     pub target: Option<&'t Target>,
-    pub strips_modules: bool,
-    pub strips_functions: bool,
+    pub strip: Stripping<'t>,
     pub limits: Limits,
 }
 
@@ -83,8 +83,7 @@ impl StoredWords<'_> {
             selection: &Selection::default(),
             adjustments,
             allow_loss: true,
-            strip_modules: self.strips_modules,
-            strip_functions: self.strips_functions,
+            strip: self.strip,
         };
 
         let mut losses = Vec::new();

@@ -17,7 +17,6 @@ use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::read::records::Record;
 use crate::rewrite::adjustments::Expiries;
 use crate::rewrite::loss::LossCause;
-use crate::server::rules::Target;
 
 pub const NO_ACCESS_TIMES: &str = "idle times and access counts are dropped";
 const NO_AUX: &str = "aux fields are dropped";
@@ -37,9 +36,11 @@ impl Preparer<'_> {
             Record::Key => {
                 if current.is_selected() {
                     self.key(current, deliver)?;
+                } else if !current.selection().excludes(current.start()) {
+                    self.totals.graphs.add(current.key(), || None);
                 }
                 self.prefix.clear();
-                self.drops_metadata = false;
+                self.drops_metadata = None;
             }
             Record::Op(opcode @ Opcode { op: Op::ExpireMs | Op::ExpireSeconds, .. }) => {
                 if self.options.adjustments.expiries == Expiries::Keep {
@@ -75,15 +76,16 @@ impl Preparer<'_> {
         opcode: &'static Opcode,
         deliver: Deliver,
     ) -> Result<()> {
-        let Options { target: &Target { server, .. }, strip_modules, strip_functions, .. } =
-            self.options;
+        let Options { target, strip, .. } = self.options;
         if current.selection().excludes(current.start()) {
             return Ok(());
         }
 
         let before = (opcode.op == Op::Template).then(|| current.context().clone());
         let mut modules = self.hold(current)?;
-        let is_read = server.reads_opcode(opcode);
+        let stripped_modules = modules.iter().filter(|name| strip.takes_type(name, target)).count();
+        let (strip_modules, strip_functions) = (stripped_modules > 0, strip.takes_functions());
+        let is_read = target.server.reads_opcode(opcode);
         let is_shard = matches!(self.role, Role::Shard { .. });
 
         match opcode.op {
@@ -106,7 +108,9 @@ impl Preparer<'_> {
                     false,
                 );
             }
-            Op::KeyMetadata if strip_modules || !is_read => self.drops_metadata = true,
+            Op::KeyMetadata if strip_modules || !is_read => {
+                self.drops_metadata = Some(strip_modules && stripped_modules == modules.len())
+            }
             // The sink then selects the database of each key, and these hints would be wrong.
             Op::SelectDb | Op::ResizeDb | Op::SlotInfo
                 if !self.keeps_layout(current) || !self.needs_database(current.context().db) => {}
@@ -130,9 +134,9 @@ impl Preparer<'_> {
 
     /// Returns whether to copy an aux field. If not, reports or replaces it where that is needed.
     fn keeps_aux(&mut self, current: &Current, is_read: bool) -> bool {
-        let Options { adjustments, allow_loss, strip_modules, strip_functions, .. } = self.options;
+        let Options { adjustments, allow_loss, strip, .. } = self.options;
         let keeps_layout = self.keeps_layout(current);
-        let is_same_data = keeps_layout && !(allow_loss || strip_modules || strip_functions);
+        let is_same_data = keeps_layout && !allow_loss && strip.is_empty();
         let [name, value] = current.aux();
 
         match &name[..] {

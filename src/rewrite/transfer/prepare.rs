@@ -15,13 +15,13 @@ use crate::keys::current::Current;
 use crate::keys::sink::FIRST_LEN64_VERSION;
 use crate::rdb::opcode::Op;
 use crate::rdb::part::Part;
-use crate::rdb::primitive::ModuleId;
+use crate::rdb::primitive::{MetadataClass, ModuleId};
 use crate::rdb::types::Type;
 use crate::rewrite::adjustments::Retiming;
 use crate::rewrite::common::{Head, copy};
 use crate::rewrite::key::KeyRewriter;
 use crate::rewrite::loss::LossCause;
-use crate::server::rules::Target;
+use crate::rewrite::relations;
 use crate::validate::duplicate_keys::Life;
 
 /// What a loss is reported on: the current key, or a record that is no key.
@@ -41,8 +41,8 @@ pub struct Preparer<'p> {
     pub rewriter: KeyRewriter<'p>,
     /// The opcodes in front of the next key, which may yet be left out.
     pub prefix: Spool,
-    /// Whether the next key loses the metadata in front of it.
-    pub drops_metadata: bool,
+    /// Set if the next key loses the metadata in front of it: whether the user asked for all that.
+    pub drops_metadata: Option<bool>,
     /// The content of the record that is being decided on, if that is not a value to rewrite.
     pub content: Spool,
     /// The member that KeyDB's next aux field gives an expiry.
@@ -60,7 +60,7 @@ impl<'p> Preparer<'p> {
             totals: Totals::default(),
             rewriter: KeyRewriter::new(options.target, limits),
             prefix: Spool::default(),
-            drops_metadata: false,
+            drops_metadata: None,
             content: Spool::default(),
             expiring_member: Vec::new(),
             hasher: Hasher::default(),
@@ -89,8 +89,10 @@ impl<'p> Preparer<'p> {
         let mut modules = BTreeSet::new();
         self.content.clear();
         current.each_part(|part, span| {
-            if let Part::Module(id) = part {
-                modules.insert(ModuleId(id.value).name());
+            match part {
+                Part::Module(id) => _ = modules.insert(ModuleId(id.value).name()),
+                Part::Class(class) => _ = modules.insert(MetadataClass(class).name()),
+                _ => {}
             }
             copy(part, span, self.options.target.server, &mut self.content)
         })?;
@@ -122,8 +124,7 @@ impl<'p> Preparer<'p> {
 
     #[inline]
     pub fn key(&mut self, current: &mut Current, deliver: Deliver) -> Result<()> {
-        let Options { target: &Target { server, .. }, adjustments, strip_modules, .. } =
-            self.options;
+        let Options { target, adjustments, strip, .. } = self.options;
         let source = current.key().value_type;
 
         if !self.needs_database(adjustments.db(current.key().db)) {
@@ -131,18 +132,21 @@ impl<'p> Preparer<'p> {
             self.lose(current, LostItem::Key, LossCause::Fault(Code::TargetDatabase), what, false);
             return Ok(());
         }
-        if source.holds == Type::Module && (strip_modules || !server.reads_type(source)) {
-            let name = self.hold(current)?.pop_first().unwrap_or_default();
-            let what = format!("the whole key, of the module type {name}");
-            self.lose(current, LostItem::Key, LossCause::Module, what, strip_modules);
-            return Ok(());
+        if let Some(name) = current.key().module.map(ModuleId::name) {
+            let is_stripped = strip.takes_type(&name, target);
+            if is_stripped || !target.server.reads_type(source) {
+                let what = format!("the whole key, of the module type {name}");
+                self.totals.graphs.add(current.key(), || None);
+                self.lose(current, LostItem::Key, LossCause::Module, what, is_stripped);
+                return Ok(());
+            }
         }
 
         let retiming = adjustments.retiming(current.context());
         let (head, outcome) = self.rewriter.rewrite(current, retiming)?;
-        if self.drops_metadata {
+        if let Some(is_stripped) = self.drops_metadata {
             let what = "the metadata that modules keep on it".into();
-            self.lose(current, LostItem::Key, LossCause::Module, what, strip_modules);
+            self.lose(current, LostItem::Key, LossCause::Module, what, is_stripped);
         }
         if !outcome.notes.is_empty() {
             outcome.notes.iter().for_each(|what| self.totals.note(what));
@@ -156,8 +160,23 @@ impl<'p> Preparer<'p> {
             return Ok(());
         };
         self.note_modules();
+        if source.holds == Type::Module {
+            self.follow_relations(current);
+        }
         let is_reencoded = outcome.is_changed || head.value_type != source;
         self.stage_key(current, head, retiming, is_reencoded, deliver)
+    }
+
+    /// For a module's value that is written.
+    #[cold]
+    fn follow_relations(&mut self, current: &Current) {
+        let (key, owners) = (current.key(), self.role.owners());
+        self.totals.graphs.add(key, || owners.map_or(Some(0), |owners| owners.node_for(key).ok()));
+
+        let relations = std::mem::take(&mut self.rewriter.output_check.findings().relations);
+        for what in relations::parted_rules(key, &relations, current.selection(), owners) {
+            self.lose(current, LostItem::Key, LossCause::Module, what, false);
+        }
     }
 
     #[inline]

@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::keys::selection::Selection;
 use crate::rewrite::adjustments::Adjustments;
+use crate::rewrite::relations::Graphs;
+use crate::rewrite::strip::Stripping;
 use crate::rewrite::templates::Renumbering;
 use crate::server::owners::Owners;
 use crate::server::rules::{Storage, Target};
@@ -14,8 +16,7 @@ pub struct Options<'a> {
     pub selection: &'a Selection,
     pub adjustments: Adjustments,
     pub allow_loss: bool,
-    pub strip_modules: bool,
-    pub strip_functions: bool,
+    pub strip: Stripping<'a>,
 }
 
 impl Options<'_> {
@@ -33,6 +34,15 @@ pub enum Role<'a> {
     /// It gives only keys, functions and module data. The caller writes the records that describe a
     /// whole file, and has excluded those that other inputs repeat.
     Shard { renumbering: &'a Renumbering, owners: &'a Owners },
+}
+
+impl<'a> Role<'a> {
+    pub fn owners(self) -> Option<&'a Owners> {
+        match self {
+            Self::Original => None,
+            Self::Shard { owners, .. } => Some(owners),
+        }
+    }
 }
 
 #[derive(Default)]
@@ -55,6 +65,7 @@ pub struct Totals {
     pub lost_commands: u64,
     /// The commands that are kept though they are not understood, by name.
     pub unchecked: BTreeSet<String>,
+    pub graphs: Graphs,
 }
 
 impl Totals {
@@ -89,6 +100,7 @@ impl Totals {
         self.losses += other.losses;
         self.commands += other.commands;
         self.storage = self.storage.max(other.storage);
+        self.graphs.absorb(other.graphs);
         self.lost_commands += other.lost_commands;
         other.unchecked.into_iter().for_each(|name| self.add_unchecked(name));
         self.high_database = self.high_database.max(other.high_database);
@@ -106,6 +118,11 @@ impl Totals {
         let has_modules = self.modules.iter().all(|name| target.has_module(name));
         self.high_database.is_none()
             && self.storage.is_none_or(|storage| target.ignores(storage).is_none())
-            && (has_modules || target.settings.has_module_file())
+            && has_modules
+    }
+
+    /// Whether all of it also works once it is loaded.
+    pub fn works_on(&self, target: &Target) -> bool {
+        self.is_loaded_by(target) && self.graphs.parted().next().is_none()
     }
 }

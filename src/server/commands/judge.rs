@@ -11,6 +11,7 @@ use crate::base::fault::{Code, Fault};
 use crate::base::finding::{Finding, Load};
 use crate::base::text::{counted, label, preview};
 use crate::base::value::Value;
+use crate::server::modules::Presence;
 use crate::server::refusals::{LAST_FIELD_EXPIRY_IN_COMMAND, NONE, Since, both, inherited};
 use crate::server::rules::Target;
 
@@ -221,9 +222,11 @@ impl Problem {
             Self::OfModule => {
                 let fault = fault(Code::NeedsModule, "one of a module that is loaded")
                     .with_hint("if it is, pass --set loadmodule=NAME");
-                match target.settings.modules.is_empty() {
-                    true => Finding::error(fault),
-                    false => Finding::note(fault).with_load(Load::Unknown),
+                match target.module_of_command(command.name) {
+                    Presence::Missing => Finding::error(fault),
+                    Presence::Loaded | Presence::Unknown => {
+                        Finding::note(fault).with_load(Load::Unknown)
+                    }
                 }
             }
             Self::NoDatabase(db) => {

@@ -33,7 +33,7 @@ const NO_EFFECT: &str = "
     use-exit-on-panic user vset-force-single-threaded-execution watchdog-period";
 
 /// These can make a difference, and zinspect's answers are for the default that stands beside each.
-const ASSUMED_DEFAULTS: [(&str, &str); 20] = [
+const ASSUMED_DEFAULTS: [(&str, &str); 19] = [
     ("array-slice-size", "4096"),
     ("array-sparse-kmax", "10"),
     ("array-sparse-kmin", "5"),
@@ -49,7 +49,6 @@ const ASSUMED_DEFAULTS: [(&str, &str); 20] = [
     ("locale-collate", ""),
     ("preload-file", ""),
     ("propagation-error-behavior", "ignore"),
-    ("proto-max-bulk-len", "512mb"),
     ("replicaof", ""),
     ("slaveof", ""),
     ("stream-idmp-duration", "100"),

@@ -2,6 +2,7 @@
 
 use super::report::CheckReport;
 use crate::input::Kind;
+use crate::server::modules::Presence;
 use crate::server::rules::Target;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -20,9 +21,7 @@ impl Remedy {
         }
 
         let target = target.filter(|_| !kind.is_blob())?;
-        let lacks_module = !target.settings.has_module_file()
-            && report.modules.iter().any(|name| !target.has_module(name));
-        if lacks_module {
+        if report.modules.iter().any(|name| target.module_of_type(name) == Presence::Missing) {
             return Some(Self::ConvertWithoutModules);
         }
         report.needs_conversion.then_some(Self::Convert)

@@ -75,8 +75,7 @@ pub fn convert_with_report(
         selection: &Selection::default(),
         adjustments: Adjustments::default(),
         allow_loss: true,
-        strip_modules: false,
-        strip_functions: false,
+        strip: Default::default(),
     };
 
     let aof = Aof::of_file(Input::detect(source)?);

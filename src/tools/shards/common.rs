@@ -20,6 +20,14 @@ const AFTER_KEYS: u64 = 2;
 /// An input's index, and an offset in it.
 pub type Place = (usize, u64);
 
+/// A record that is left out, because another input has other content under its name.
+pub struct Clash {
+    pub shard: usize,
+    pub loss: Loss<'static>,
+    /// The type of a module's data. If that is stripped, nothing is lost by the clash.
+    pub module: Option<String>,
+}
+
 #[derive(Default)]
 pub struct CommonRecords {
     /// For each library's name, the input whose library is kept.
@@ -28,7 +36,7 @@ pub struct CommonRecords {
     modules: HashMap<(String, u64), (u128, Place)>,
     names: Libraries,
     pub excluded: Vec<Place>,
-    pub clashes: Vec<(usize, Loss<'static>)>,
+    pub clashes: Vec<Clash>,
 }
 
 impl CommonRecords {
@@ -45,7 +53,7 @@ impl CommonRecords {
             let name = preview(&library.name, 60);
             let why = match self.libraries.get(&library.name) {
                 _ if self.names.has_same(&library) => None,
-                _ if job.strips_functions => return Ok(()),
+                _ if job.strip.takes_functions() => return Ok(()),
                 Some(&other) => Some(format!("{} has it with other code", job.shards[other].name)),
                 None => match self.names.add(&library) {
                     Ok(()) => {
@@ -55,9 +63,8 @@ impl CommonRecords {
                     Err(fault) => Some(format!("its {}", fault.problem())),
                 },
             };
-            self.exclude(
+            self.exclude_library(
                 place,
-                LossCause::Function,
                 why.map(|why| format!("the function library {name}: {why}")),
             );
             Ok(())
@@ -84,13 +91,15 @@ impl CommonRecords {
 
         let when = when.unwrap_or(0);
         let (first, kept) = self.modules.entry((name.clone(), when)).or_insert((hash, place));
-        if *kept == place || job.strips_modules {
+        if *kept == place {
             return Ok(());
         }
         if *first != hash {
             let other = &job.shards[kept.0].name;
             let what = format!("the aux data of the module type {name}: {other} has other data");
-            self.exclude(place, LossCause::Module, Some(what));
+            let loss = Loss::new(None, place.1, LossCause::Module, what);
+            self.excluded.push(place);
+            self.clashes.push(Clash { shard, loss, module: Some(name) });
         } else if when == AFTER_KEYS {
             self.excluded.push(std::mem::replace(kept, place));
         } else {
@@ -99,8 +108,9 @@ impl CommonRecords {
         Ok(())
     }
 
-    fn exclude(&mut self, (shard, offset): Place, cause: LossCause, clash: Option<String>) {
+    fn exclude_library(&mut self, (shard, offset): Place, clash: Option<String>) {
         self.excluded.push((shard, offset));
-        self.clashes.extend(clash.map(|what| (shard, Loss::new(None, offset, cause, what))));
+        let loss = clash.map(|what| Loss::new(None, offset, LossCause::Function, what));
+        self.clashes.extend(loss.map(|loss| Clash { shard, loss, module: None }));
     }
 }

@@ -14,6 +14,7 @@ use crate::rdb::read::records::Record;
 use crate::rewrite::loss::{Loss, LossCause};
 use crate::rewrite::templates::{Renumbering, Templates};
 use crate::server::releases::Server;
+use crate::server::rules::Target;
 use crate::server::signature::Signature;
 use crate::validate::repeats::{HashScreen, QuickHasher};
 
@@ -107,8 +108,7 @@ impl FirstPass {
             Ok(())
         })?;
 
-        let Tally { size_hints, mut names, mut common, .. } = tally;
-        losses.append(&mut common.clashes);
+        let Tally { size_hints, mut names, common, .. } = tally;
         let first_pass = Self { shards, templates, size_hints, common, duplicates, losses };
         Ok((first_pass, names.may_have_repeat(job.threads)))
     }
@@ -138,11 +138,26 @@ impl FirstPass {
     }
 
     /// Reports what no output can have. Gives how much of that the user has not asked to leave out.
-    pub(super) fn report_losses(&self, report: OnLoss) -> Result<u64, Failure> {
-        for (shard, loss) in &self.losses {
-            report(*shard, loss.clone()).map_err(|error| (*shard, error))?;
+    pub(super) fn report_losses(
+        &self,
+        job: &Job,
+        target: &Target,
+        report: OnLoss,
+    ) -> Result<u64, Failure> {
+        let is_stripped = |name: &String| job.strip.takes_type(name, target);
+        let clashes = self
+            .common
+            .clashes
+            .iter()
+            .filter(|clash| !clash.module.as_ref().is_some_and(is_stripped));
+        let others = self.losses.iter().map(|(shard, loss)| (*shard, loss));
+
+        let mut count = 0;
+        for (shard, loss) in others.chain(clashes.map(|clash| (clash.shard, &clash.loss))) {
+            count += u64::from(!loss.is_stripped);
+            report(shard, loss.clone()).map_err(|error| (shard, error))?;
         }
-        Ok(self.losses.iter().filter(|(_, loss)| !loss.is_stripped).count() as u64)
+        Ok(count)
     }
 
     /// The offsets of the records to pass over in one input.

@@ -9,6 +9,7 @@ use crate::keys::selection::Selection;
 use crate::log::aof::AfterSnapshot;
 use crate::rewrite::adjustments::Adjustments;
 use crate::rewrite::loss::Loss;
+use crate::rewrite::strip::Stripping;
 use crate::server::owners::Owners;
 
 /// One input. It is read more than once.
@@ -46,8 +47,7 @@ pub struct Job<'j> {
     pub on_duplicate: OnDuplicate,
     /// Whether the user has agreed to leave out the commands of an AOF.
     pub is_snapshot_only: bool,
-    pub strips_functions: bool,
-    pub strips_modules: bool,
+    pub strip: Stripping<'j>,
     pub threads: usize,
 }
 

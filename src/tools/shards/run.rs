@@ -80,8 +80,7 @@ pub fn run(
         selection: job.selection,
         adjustments: job.adjustments,
         allow_loss,
-        strip_modules: job.strips_modules,
-        strip_functions: job.strips_functions,
+        strip: job.strip,
     };
     let written = match product {
         Product::NodeCommands => write::write_commands(job, first_pass, &target, outputs, report),

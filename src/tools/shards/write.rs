@@ -32,7 +32,7 @@ pub fn write_snapshots(
     report: OnLoss,
 ) -> Result<Written, Failure> {
     // The hints come before the keys, so if keys may be dropped, a trial run counts the others.
-    let size_hints = if options.allow_loss || options.strip_modules {
+    let size_hints = if options.allow_loss || !options.strip.is_empty() {
         let mut nowhere = vec![io::sink(); outputs.len()];
         let nowhere = nowhere.iter_mut().map(|sink| sink as _).collect();
         snapshots(job, first_pass, options, &first_pass.size_hints, nowhere, &mut |_, _| Ok(()))?.1
@@ -40,7 +40,7 @@ pub fn write_snapshots(
         first_pass.size_hints.clone()
     };
 
-    let losses = first_pass.report_losses(report)?;
+    let losses = first_pass.report_losses(job, options.target, report)?;
     let (mut totals, counts) = snapshots(job, first_pass, options, &size_hints, outputs, report)?;
     totals.losses += losses;
     let keys = counts.iter().map(|hints| hints.values().map(|hint| hint.keys).sum()).collect();
@@ -113,7 +113,8 @@ pub fn write_commands(
     outputs: Vec<&mut (dyn Write + Send)>,
     report: OnLoss,
 ) -> Result<Written, Failure> {
-    let mut totals = Totals { losses: first_pass.report_losses(report)?, ..Totals::default() };
+    let losses = first_pass.report_losses(job, target, report)?;
+    let mut totals = Totals { losses, ..Totals::default() };
     let mut commands = Commands::new(outputs);
     let options = resp::Options {
         target: Some(target),

@@ -90,7 +90,7 @@ pub fn show(
         let sample = match sample {
             Ok(sample) => sample,
             Err(fault) => {
-                table.note(Tone::Bad, &format!("✗ {}", fault.problem()));
+                table.note(Tone::Bad, format!("✗ {}", fault.problem()));
                 break;
             }
         };
