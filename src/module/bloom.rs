@@ -8,7 +8,7 @@ use super::decoder::{
 use super::fields::Fields;
 use super::grammar::Step::{Rows, Since};
 use super::grammar::{Steps, bit_names, bytes, coded, double, int, text, uint};
-use super::registry::{DataType, Module};
+use super::types::{DataType, Module};
 use crate::base::error::Result;
 use crate::base::json::write::Json;
 

@@ -3,9 +3,27 @@
 use std::fmt::Display;
 use std::ops::Range;
 
-use super::grammar::Kind;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Cause, Code, Fault};
+use crate::base::text::counted;
+
+/// What an item is. The last three say more than its tag does.
+#[derive(Debug, Clone, Copy)]
+pub enum Kind {
+    Uint,
+    Int,
+    Double,
+    /// A string that is short enough to keep while the rest of its row is read.
+    Text,
+    /// A string of any size. Only its length is kept.
+    Bytes,
+    /// A Unix time in milliseconds.
+    Time,
+    /// A number that stands for something else, and the function that says what.
+    Coded(fn(u64) -> String),
+    /// The bits of a compressed chunk of samples.
+    Samples,
+}
 
 struct Field {
     name: &'static str,
@@ -107,7 +125,7 @@ impl Fields {
             Kind::Uint | Kind::Time | Kind::Coded(_) => number.to_string(),
             Kind::Int => (number as i64).to_string(),
             Kind::Double => f64::from_bits(number).to_string(),
-            Kind::Text | Kind::Bytes | Kind::Samples => crate::base::text::counted(number, "byte"),
+            Kind::Text | Kind::Bytes | Kind::Samples => counted(number, "byte"),
         };
         Fault::new(Code::ModuleValue, self.offset(name), name, found, expected)
     }

@@ -1,25 +1,7 @@
 //! The order of a value's items, as data, and a cursor that follows it.
 
-use super::fields::{Fields, Mark};
+use super::fields::{Fields, Kind, Mark};
 use crate::base::error::Result;
-
-/// What an item is. The last three say more than its tag does.
-#[derive(Debug, Clone, Copy)]
-pub enum Kind {
-    Uint,
-    Int,
-    Double,
-    /// A string that is short enough to keep while the rest of its row is read.
-    Text,
-    /// A string of any size. Only its length is kept.
-    Bytes,
-    /// A Unix time in milliseconds.
-    Time,
-    /// A number that stands for something else, and the function that says what.
-    Coded(fn(u64) -> String),
-    /// The bits of a compressed chunk of samples.
-    Samples,
-}
 
 pub type Steps = &'static [Step];
 

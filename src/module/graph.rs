@@ -3,7 +3,7 @@
 //! A large graph is saved as its own key and further keys that exist only in the file. The module
 //! waits for all of them, so a query on a graph that lacks one never answers.
 
-use super::registry::Module;
+use super::types::Module;
 use crate::rdb::Key;
 
 const GRAPH: &str = "graphdata";

@@ -10,7 +10,7 @@ use super::decoder::{self, Allocation, Decoder, Output, Purpose, Row};
 use super::fields::Fields;
 use super::grammar::Step::{self, Before, If, Since, Unknown};
 use super::grammar::{Steps, bytes, coded, double, if_set, int, list, text, uint};
-use super::registry::{DataType, Module};
+use super::types::{DataType, Module};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::json::write::Json;

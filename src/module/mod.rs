@@ -17,6 +17,7 @@ mod reader;
 mod registry;
 mod search;
 mod timeseries;
+mod types;
 mod valkey;
 mod vectorset;
 
@@ -24,11 +25,11 @@ pub use decoder::{
     Allocation, CommandWords, Decoded, Definition, DefinitionKind, Pieces, Purpose, Relation, Row,
     Sink,
 };
-pub use grammar::Kind;
+pub use fields::Kind;
 pub use graph::graph_of;
 pub use json::string_table_size;
 pub use outside::AuxReader;
 pub use reader::{Outcome, Reader};
-pub use registry::{DataType, Module};
 pub use search::SEARCH_INDEXES;
+pub use types::{DataType, Module};
 pub use vectorset::node_version;

@@ -1,10 +1,10 @@
 //! Follows the parts of a module's value through its grammar and its decoder.
 
 use super::decoder::{Decoded, Decoder, Output, Purpose, Sink};
-use super::fields::Fields;
+use super::fields::{Fields, Kind};
 use super::gorilla::Chunk;
-use super::grammar::{Cursor, Kind, Next, PathStep};
-use super::registry::DataType;
+use super::grammar::{Cursor, Next, PathStep};
+use super::types::DataType;
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::text::label;

@@ -7,7 +7,7 @@ use super::grammar::Step::{Before, If, Since, Unknown};
 use super::grammar::{
     Step, Steps, bit_names, coded, double, if_set, int, list, text, uint, word, word_or_unknown,
 };
-use super::registry::{DataType, Module};
+use super::types::{DataType, Module};
 use crate::base::error::Result;
 
 /// The stored name of the record that defines the indexes.

@@ -3,14 +3,13 @@
 use std::collections::VecDeque;
 
 use super::decoder::{self, Allocation, Decoder, Output, Purpose, Relation, Row, write_array};
-use super::fields::{Fields, untested};
+use super::fields::{Fields, Kind, untested};
 use super::gorilla::Chunk;
 use super::grammar::Step::{Before, If, Item, Since};
 use super::grammar::{
-    Kind, Steps, bit_names, bytes, coded, double, if_set, list, text, time, uint, word,
-    word_or_unknown,
+    Steps, bit_names, bytes, coded, double, if_set, list, text, time, uint, word, word_or_unknown,
 };
-use super::registry::{DataType, Module};
+use super::types::{DataType, Module};
 use crate::base::error::Result;
 use crate::base::json::write::Json;
 
@@ -236,11 +235,19 @@ impl Series {
         out.allocate(Allocation::String("labels", value.len() as u64));
         // The index has the label alone, and the label with its value. Each has a tree of the
         // names of its series, and each series has a tree of its entries.
-        let name = fields.text("name").len() as u64;
+        // A name that differs from an earlier one only at its end shares the nodes for the rest.
+        let name = fields.text("name");
+        let stem = &name[..name.len().saturating_sub(3)];
         for entry in [[b"__key_index_", label].concat(), [b"__index_", label, b"=", value].concat()]
         {
-            let first = EMPTY_DICT + NAME_IN_TREE + name + (label.len() + value.len()) as u64;
-            out.allocate(Allocation::Indexed("label index", &entry, first));
+            let tree = EMPTY_DICT + NAME_IN_TREE + value.len() as u64;
+            out.allocate(Allocation::Indexed("label index", &entry, tree));
+            let chain = NODE + stem.len() as u64;
+            out.allocate(Allocation::Indexed(
+                "label index",
+                &[&entry, &b" "[..], stem].concat(),
+                chain,
+            ));
             out.allocate(Allocation::Bytes("label index", NAME_IN_TREE));
             out.allocate(Allocation::InDict("label index", &entry));
         }
@@ -278,7 +285,10 @@ impl Series {
 const EMPTY_DICT: u64 = 48;
 
 /// The mean bytes that a name adds to a tree of similar names: a leaf, and its place in a branch.
-const NAME_IN_TREE: u64 = 24;
+const NAME_IN_TREE: u64 = 14;
+
+/// A node of a radix tree without its characters: a header and a pointer.
+const NODE: u64 = 12;
 
 impl Decoder for Series {
     fn item(

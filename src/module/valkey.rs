@@ -1,6 +1,6 @@
 //! Valkey's own modules. Their values stay items. Its JSON module shares RedisJSON's type.
 
-use super::registry::Module;
+use super::types::Module;
 
 pub static BLOOM: Module = Module {
     word: None,

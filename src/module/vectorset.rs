@@ -9,7 +9,7 @@ use super::decoder::{self, Allocation, Decoder, Output, Purpose, Row, product};
 use super::fields::Fields;
 use super::grammar::Step::{If, Rows};
 use super::grammar::{Steps, bit_names, bytes, coded, text, uint, word_or_unknown};
-use super::registry::{DataType, Module};
+use super::types::{DataType, Module};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
 use crate::base::json::write::Json;

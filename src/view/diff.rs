@@ -11,8 +11,8 @@ use super::screen::{Screen, Tone, clip};
 use crate::base::json::exact::{Bytes, Integer};
 use crate::base::text::{key_in, label, preview, shell_word};
 use crate::module::Definition;
+use crate::tools::diff::definitions::DefinitionChange;
 use crate::tools::diff::detail::{Change, ElementChange, Held, Side};
-use crate::tools::diff::module::DefinitionChange;
 use crate::tools::diff::{Difference, Role};
 
 /// The elements that are shown for one key. The JSON has them all.

@@ -145,8 +145,8 @@ fn explain_names_the_setting_and_the_element_that_crossed_it() {
 #[test]
 fn what_is_not_modelled_is_said() {
     run("memory --for redis-8.4", &data("corpus/redis-8.10-vector-set.rdb"))
-        .says("that of redis-8.2")
-        .says("serialized size");
+        .says("that of redis-8.2");
+    run("memory", &data("modules/graph.rdb")).says("3 keys with no model").says("serialized size");
 }
 
 #[test]

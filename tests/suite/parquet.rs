@@ -61,7 +61,7 @@ fn a_large_key_spans_pages() {
 
 #[test]
 fn memory_has_the_same_rows_in_every_format() {
-    let line = "memory --keys testdata/corpus/redis-8.10-vector-set.rdb \
+    let line = "memory --keys testdata/modules/graph.rdb testdata/modules/stack-all.rdb \
         testdata/corpus/redis-7.0-few-keys-lru.rdb";
     let want = lines(&run(&format!("{line} --json"), b"").ok());
     let got = rows(&format!("{line} --format parquet"), b"");

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use similar::{Algorithm, DiffTag};
 
-use super::rows::{self, Content, Digest, Role, Row};
+use super::row::{Content, Role, Row};
+use super::rows::{self, Digest};
 use crate::base::error::Result;
 use crate::base::json::exact::{Bytes, Double, Integer};
 use crate::base::value::Value;

@@ -3,8 +3,10 @@
 //! The first input is reduced to 20 bytes for each key. The second is then looked up in those, and
 //! the first is read again for the names and contents of whatever was not matched.
 
+pub mod definitions;
 pub mod detail;
-pub mod module;
+mod module;
+mod row;
 mod rows;
 mod table;
 
@@ -19,10 +21,10 @@ use crate::module::Definition;
 use crate::rdb::Key;
 use crate::rdb::context::Context;
 use crate::validate::duplicate_keys::duplicate;
+use definitions::DefinitionChange;
 use detail::{Change, Side};
-use module::DefinitionChange;
+pub use row::Role;
 use rows::Digest;
-pub use rows::Role;
 use table::{Entry, HashedName, Table, hashed_name};
 
 pub struct Difference<'a> {
@@ -203,7 +205,8 @@ pub fn diff(
     let mut end = after.look_up_in(&table, &mut matching).map_err(|error| (1, error))?;
     let left_out = [left_out_before, end.left_out().map_err(|error| (1, error))?];
     let Matching { states, mut report, definitions } = matching;
-    let rest = Rest { definitions: module::compare([definitions_before, definitions]), left_out };
+    let rest =
+        Rest { definitions: definitions::compare([definitions_before, definitions]), left_out };
     if states.iter().all(|&state| state == State::Same) {
         return Ok(rest);
     }

@@ -1,14 +1,13 @@
-//! The value of a known module as rows, and the definitions that modules keep outside the keys.
+//! The value of a known module as rows.
 
 use std::collections::BTreeMap;
 
-use super::detail::Change;
-use super::rows::{Content, Role, Row};
+use super::row::{Content, Role, Row};
 use crate::base::error::Result;
 use crate::base::fingerprint::Hasher;
 use crate::blob::Value;
 use crate::keys::Current;
-use crate::module::{self, DataType, Definition, Outcome, Purpose};
+use crate::module::{self, DataType, Outcome, Purpose};
 
 fn text_row<'a>(role: Role, name: &'a [u8], text: &'a [u8]) -> Row<'a> {
     Row { role, name: Some(Value::Bytes(name)), content: Content::Bytes(Value::Bytes(text)) }
@@ -64,45 +63,4 @@ pub fn read(current: &mut Current, known: &DataType, each: &mut dyn FnMut(Row)) 
         each(text_row(Role::State, name.as_bytes(), format!("{hash:016x}").as_bytes()));
     }
     Ok(())
-}
-
-/// A definition that is not the same in both inputs.
-pub struct DefinitionChange {
-    pub change: Change,
-    pub before: Option<Definition>,
-    pub after: Option<Definition>,
-}
-
-impl DefinitionChange {
-    pub fn definition(&self) -> Option<&Definition> {
-        self.after.as_ref().or(self.before.as_ref())
-    }
-}
-
-pub fn compare(sides: [Vec<Definition>; 2]) -> Vec<DefinitionChange> {
-    // A module that we do not know may have two records: before the keys, and after them.
-    let mut by_name = BTreeMap::<_, [Vec<Definition>; 2]>::new();
-    for (side, definitions) in sides.into_iter().enumerate() {
-        for definition in definitions {
-            by_name.entry((definition.kind, definition.name.clone())).or_default()[side]
-                .push(definition);
-        }
-    }
-
-    let mut changes = Vec::new();
-    for [before, after] in by_name.into_values() {
-        let (mut before, mut after) = (before.into_iter(), after.into_iter());
-        loop {
-            let (before, after) = (before.next(), after.next());
-            let change = match (&before, &after) {
-                (None, None) => break,
-                (None, _) => Change::Added,
-                (_, None) => Change::Removed,
-                (Some(a), Some(b)) if (&a.commands, a.hash) == (&b.commands, b.hash) => continue,
-                _ => Change::Changed,
-            };
-            changes.push(DefinitionChange { change, before, after });
-        }
-    }
-    changes
 }

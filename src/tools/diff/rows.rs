@@ -1,95 +1,17 @@
-//! A value as rows that do not depend on its encoding or version.
+//! Reads a value as rows, and hashes them.
 
+use super::row::{Content, Role, Row};
 use crate::base::error::Result;
 use crate::base::fingerprint::Hasher;
 use crate::blob::Value;
 use crate::blob::string::Expander;
 use crate::keys::Current;
 use crate::module::DataType;
-use crate::rdb::StreamId;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::part::{Part, Span};
 use crate::rdb::primitive::{ModuleId, Primitive};
 use crate::rdb::read::stream_state::StreamState;
 use crate::rdb::types::Type;
-
-/// What a row stands for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Role {
-    Value,
-    Item,
-    Member,
-    Field,
-    Expiry,
-    Slot,
-    Cursor,
-    Entry,
-    LastId,
-    Group,
-    Consumer,
-    Pending,
-    /// One of the fields of a module's `decoded`.
-    Property,
-    Sample,
-    Vector,
-    Attributes,
-    /// The hash of bytes that mean nothing to a reader, such as the bits of a filter.
-    State,
-}
-
-impl Role {
-    pub fn name(self) -> &'static str {
-        [
-            "value",
-            "item",
-            "member",
-            "field",
-            "expiry",
-            "slot",
-            "cursor",
-            "entry",
-            "last_id",
-            "group",
-            "consumer",
-            "pending",
-            "property",
-            "sample",
-            "vector",
-            "attributes",
-            "state",
-        ][self as usize]
-    }
-}
-
-/// What a row holds beside its name.
-#[derive(Clone, Copy)]
-pub enum Content<'a> {
-    None,
-    Bytes(Value<'a>),
-    /// An expiry in Unix milliseconds.
-    Time(i64),
-    Index(u64),
-    Score(f64),
-    Vector(&'a [f32]),
-    Id(StreamId),
-    /// The fields and values of a stream entry, in turn.
-    Fields(&'a [Value<'a>]),
-    Consumer {
-        group: &'a [u8],
-    },
-    Pending {
-        deliveries: u64,
-        consumer: Option<&'a [u8]>,
-    },
-}
-
-/// No two rows of a value have the same role and name. An item's name is its index.
-#[derive(Clone, Copy)]
-pub struct Row<'a> {
-    pub role: Role,
-    pub name: Option<Value<'a>>,
-    pub content: Content<'a>,
-}
 
 struct Flattening<F> {
     each: F,
