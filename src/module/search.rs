@@ -217,7 +217,7 @@ const VECTOR: Steps = &[
     If(|field| field.uint("algorithm") == 0, &[Before(25, &[uint("block_size")])]),
     If(
         |field| field.uint("algorithm") == 1,
-        &[uint("m"), uint("ef_construction"), uint("ef_runtime"), double("epsilon")],
+        &[uint("m"), uint("ef_construction"), uint("ef_runtime"), Since(25, &[double("epsilon")])],
     ),
 ];
 
@@ -284,11 +284,11 @@ fn vector_words(field: &Fields) -> Words {
     words.add("DISTANCE_METRIC").add_coded(field, "metric", &METRICS);
 
     // The capacity and the block size are left to the target, which sizes them for its memory.
-    if let Some(epsilon) = field.optional("epsilon") {
+    if field.optional("m").is_some() {
         for name in ["m", "ef_construction", "ef_runtime"] {
             words.add(name.to_uppercase()).add(field.uint(name).to_string());
         }
-        if epsilon != 0 {
+        if let Some(epsilon @ 1..) = field.optional("epsilon") {
             words.add("EPSILON").add(f64::from_bits(epsilon).to_string());
         }
     }

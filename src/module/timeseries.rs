@@ -303,6 +303,7 @@ impl Decoder for Series {
                 self.kept_from =
                     fields.uint("last_time").saturating_sub(fields.uint("retention_ms"))
             }
+            "bucket_ms" => fields.require(fields.last() > 0, name, "at least 1")?,
             "aggregation" => {
                 let last = AGGREGATIONS.len() as u64 - 1;
                 let is_known = (1..=last).contains(&fields.last());

@@ -64,6 +64,14 @@ def start(name: str, load: Path | None = None, options: list[str] | None = None)
     return Server(SERVERS[name], load, _strict(name) + (options or []))
 
 
+def pipe(server: Server, commands: bytes) -> None:
+    """Fails if the server answers any command with an error."""
+    done = subprocess.run(
+        [os.environ["SERVERS"] + "/redis-cli", "-s", server.dir / "s", "--pipe"], input=commands, capture_output=True, check=False
+    )
+    assert done.returncode == 0, done.stderr + done.stdout
+
+
 def cluster_options() -> list[str]:
     """A node needs two ports, which are on loopback and free."""
     with socket.create_server(("127.0.0.1", 0)) as first, socket.create_server(("127.0.0.1", 0)) as second:

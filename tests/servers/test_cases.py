@@ -10,7 +10,7 @@ import compare
 from histories import history
 from loader import Loader
 from servers import Server, keyspace, to_json
-from support import SERVERS, TESTDATA, Case, encode, less, report, start, zinspect
+from support import SERVERS, TESTDATA, Case, encode, less, pipe, report, start, zinspect
 
 CLUSTER = ["cluster-enabled yes"]
 
@@ -32,14 +32,6 @@ def free_cluster_port() -> int:
             with contextlib.suppress(OSError):
                 clients.bind(("127.0.0.1", port))
                 return port
-
-
-def pipe(server: Server, commands: bytes) -> None:
-    """Fails if the server answers any command with an error."""
-    done = subprocess.run(
-        [os.environ["SERVERS"] + "/redis-cli", "-s", server.dir / "s", "--pipe"], input=commands, capture_output=True, check=False
-    )
-    assert done.returncode == 0, done.stderr + done.stdout
 
 
 class Verdicts(Case):
