@@ -152,6 +152,9 @@ impl<W: Write + Send> Commands<W> {
             (_, Some(earlier)) if *earlier == definition.commands => return Ok(()),
             (_, Some(_)) => "an earlier input defines it otherwise".into(),
             _ if !receiver.takes_search_commands() => "the server does not have RediSearch".into(),
+            _ if definition.needs.is_some_and(|name| receiver.lacks_module(name)) => {
+                "the module for its keys is not loaded".into()
+            }
             _ if !words.all(|word| receiver.takes_word(Value::Bytes(word))) => {
                 format!("it has a word {TOO_LONG}")
             }

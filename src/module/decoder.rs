@@ -122,6 +122,8 @@ pub struct Definition {
     pub commands: Vec<CommandWords>,
     /// Why those commands are not enough, if they are not.
     pub unknown: Option<String>,
+    /// The stored name of a type whose module it needs too, as an index on JSON does.
+    pub needs: Option<&'static str>,
     /// Stands for the content, where there are no commands to compare.
     pub hash: u64,
 }

@@ -16,12 +16,13 @@ use crate::base::fault::{Code, Fault};
 use crate::base::json::write::Json;
 
 pub const NAME: &str = "json";
+pub const STORED_NAME: &str = "ReJSON-RL";
 
 pub static MODULE: Module = Module {
     word: None,
     files: &["rejson", "redisjson", "json", "valkeyjson", "valkey-json"],
     values: &[DataType {
-        stored_name: "ReJSON-RL",
+        stored_name: STORED_NAME,
         name: NAME,
         noun: "JSON value",
         commands: &["json."],

@@ -63,6 +63,7 @@ impl AuxReader {
             name: self.module.into(),
             commands: Vec::new(),
             unknown: Some(why),
+            needs: None,
             hash: self.hash,
         }]
     }

@@ -7,6 +7,7 @@ use super::grammar::Step::{Before, If, Since, Unknown};
 use super::grammar::{
     Step, Steps, bit_names, coded, double, if_set, int, list, text, uint, word, word_or_unknown,
 };
+use super::json;
 use super::types::{DataType, Module};
 use crate::base::error::Result;
 
@@ -405,13 +406,15 @@ impl Indexes {
 
         let Words { words, unknown } = self.create(index);
         let unknown = unknown.map(|what| format!("zinspect does not know its {what}"));
+        let is_on_json = without_nul(index.text("key_type")).eq_ignore_ascii_case(b"JSON");
+        let needs = is_on_json.then_some(json::STORED_NAME);
         let mut commands = vec![words];
         for terms in synonyms.chunk_by(|a, b| a[0] == b[0]) {
             let start = ["FT.SYNUPDATE".into(), name.clone(), terms[0][0].clone()];
             commands.push(start.into_iter().chain(terms.iter().map(|[_, t]| t.clone())).collect());
         }
         commands.extend(aliases.into_iter().map(|a| vec!["FT.ALIASADD".into(), a, name.clone()]));
-        Definition { kind: DefinitionKind::SearchIndex, name, commands, unknown, hash: 0 }
+        Definition { kind: DefinitionKind::SearchIndex, name, commands, unknown, needs, hash: 0 }
     }
 }
 
@@ -454,6 +457,7 @@ impl Decoder for Dictionaries {
                 name,
                 commands,
                 unknown: None,
+                needs: None,
                 hash: 0,
             });
         }

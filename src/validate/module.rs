@@ -22,7 +22,7 @@ impl ModuleCheck {
     pub fn value_part(&mut self, part: Part, span: Span, findings: &mut RecordFindings) {
         // A string that cannot be expanded has its own finding.
         if self.reader.part(part, span, &mut ()).is_ok() {
-            self.conclude(part, findings);
+            self.conclude(part, span, findings);
         }
 
         match part {
@@ -43,7 +43,7 @@ impl ModuleCheck {
 
     pub fn aux_part(&mut self, part: Part, span: Span, findings: &mut RecordFindings) {
         if self.reader.aux_part(part, span).is_ok() {
-            self.conclude(part, findings);
+            self.conclude(part, span, findings);
         }
     }
 
@@ -60,13 +60,20 @@ impl ModuleCheck {
         }
     }
 
-    fn conclude(&mut self, part: Part, findings: &mut RecordFindings) {
+    fn conclude(&mut self, part: Part, span: Span, findings: &mut RecordFindings) {
         if !matches!(part, Part::End(Section::Items, _)) {
             return;
         }
         findings.relations.clear();
         match self.reader.outcome() {
-            Outcome::Decoded(decoded) => findings.relations = decoded.relations,
+            Outcome::Decoded(decoded) => {
+                findings.relations = decoded.relations;
+                if let Some(name) =
+                    decoded.definitions.iter().find_map(|definition| definition.needs)
+                {
+                    findings.needs_module(name.into(), span.offset);
+                }
+            }
             Outcome::Unknown(_) => {}
             Outcome::Damaged(fault) => {
                 let may_load = fault.0.cause == Some(Cause::ModuleMayLoad);

@@ -308,7 +308,10 @@ class Moving(Case):
             self.assertRaises(ReplyError, target, "APPEND", "longest", "x")
 
     def test_a_module_file_stands_for_its_own_types(self):
-        file = TESTDATA / "modules/stack-all.rdb"
+        file = self.folder / "all.rdb"
+        with stack(TESTDATA / "modules/stack-all.rdb") as server:
+            server("FT.CREATE", "on-json", "ON", "JSON", "SCHEMA", "$.a", "TEXT")
+            server.save_to(file)
         for count in range(len(modules.FILES) + 1):
             for names in itertools.combinations(modules.FILES, count):
                 flags = ["--for", "redis-7.4", *(flag for name in names for flag in ("--set", f"loadmodule={modules.FILES[name]}"))]
@@ -319,7 +322,7 @@ class Moving(Case):
                     except RuntimeError:
                         loads = False
                     self.assertEqual(report("check", file, *flags, codes=(0, 1))["loads"], loads)
-                    kept = report("convert", file, *flags, "--strip", "missing-modules", "-o", self.out)["keys"]
+                    kept = report("convert", file, *flags, "--strip", "missing-modules", "--allow-loss", "-o", self.out)["keys"]
                     with stack(self.out, names) as server:
                         self.assertEqual(server("DBSIZE"), kept)
 

@@ -49,7 +49,7 @@ fn names_in_commands(commands: &[u8]) -> BTreeSet<String> {
         let words = &command["args"];
         let key = format!("{} {}", command["db"], words[1]);
         match words[0].as_str().unwrap() {
-            "SELECT" | "FUNCTION" | "XGROUP" | "XREADGROUP" => false,
+            "SELECT" | "FUNCTION" | "FT.CREATE" | "XGROUP" | "XREADGROUP" => false,
             "DEL" => names.remove(&key),
             "PEXPIREAT" => has_expired(&words[2]) && names.remove(&key),
             _ => names.insert(key),

@@ -25,7 +25,7 @@ fn owned_keys_are_what_the_server_reported() {
 
 #[test]
 fn an_owned_key_serializes_to_its_line_of_export() {
-    let corpus = files("corpus", ".rdb").into_iter().map(data);
+    let corpus = [files("corpus", ".rdb"), files("modules", ".rdb")].concat().into_iter().map(data);
     let unconfirmed =
         files("unconfirmed", ".jsonl").into_iter().map(|path| encode(&lines(&data(path))));
     for file in corpus.chain(unconfirmed) {

@@ -26,6 +26,8 @@ mod library;
 mod logged_commands;
 mod manual;
 mod memory;
+#[cfg(unix)]
+mod modules;
 mod mutation;
 mod nested;
 mod parquet;

@@ -29,6 +29,7 @@ fn the_pages_show_what_the_program_prints() {
         "docs/converting.md",
         "docs/clusters.md",
         "docs/memory.md",
+        "docs/modules.md",
     ]
     .into_iter()
     .for_each(assert_shown);

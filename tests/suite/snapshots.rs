@@ -204,3 +204,22 @@ fn memory() {
         zinspect explain all.rdb list:long-lengths --for redis-3.0 --json",
     );
 }
+
+#[test]
+fn modules() {
+    assert_session(
+        "modules",
+        "cp testdata/modules/* .
+        zinspect dump stack-all.rdb
+        zinspect dump stack-all.rdb --key ts:raw
+        zinspect dump stack-all.rdb --key ts:avg --hex
+        zinspect dump stack-all.rdb --key topk --key td --key cf --key cms
+        zinspect dump vectorset.rdb --key emb --limit 1
+        zinspect export stack-all.rdb --type module --format csv
+        zinspect diff search-index.rdb search-index-changed.rdb
+        zinspect diff search-index.rdb search-index-changed.rdb --json
+        zinspect memory stack-all.rdb
+        zinspect explain stack-all.rdb ts:raw
+        zinspect convert stack-all.rdb --for valkey-9.1 --strip search,bloom -o out",
+    );
+}

@@ -12,6 +12,7 @@ use crate::base::text::preview;
 use crate::blob::string::{Expander, string};
 use crate::keys::current::Current;
 use crate::keys::sink::write_aux;
+use crate::module::Definition;
 use crate::rdb::context::{Context, KEYDB_EXPIRY, KEYDB_MEMBER, SAVE_TIME};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::read::records::Record;
@@ -82,8 +83,12 @@ impl Preparer<'_> {
         }
 
         let before = (opcode.op == Op::Template).then(|| current.context().clone());
-        let mut modules = self.hold(current)?;
-        let stripped_modules = modules.iter().filter(|name| strip.takes_type(name, target)).count();
+        let held = self.hold(current, opcode.op)?;
+        let needs_stripped = |definition: &Definition| {
+            definition.needs.is_some_and(|name| strip.takes_type(name, target))
+        };
+        let stripped_modules =
+            held.modules.iter().filter(|name| strip.takes_type(name, target)).count();
         let (strip_modules, strip_functions) = (stripped_modules > 0, strip.takes_functions());
         let is_read = target.server.reads_opcode(opcode);
         let is_shard = matches!(self.role, Role::Shard { .. });
@@ -95,9 +100,13 @@ impl Preparer<'_> {
                 self.lose(current, LostItem::Record, LossCause::Function, what, strip_functions);
             }
             Op::ModuleAux if strip_modules || !is_read => {
-                let name = modules.pop_first().unwrap_or_default();
-                let what = format!("the aux data of the module type {name}");
+                let what = held.describe();
                 self.lose(current, LostItem::Record, LossCause::Module, what, strip_modules);
+            }
+            // A server does not start with an index on a type that it lacks.
+            Op::ModuleAux if held.definitions.iter().any(needs_stripped) => {
+                let what = held.describe() + ", since the keys of an index are of a stripped type";
+                self.lose(current, LostItem::Record, LossCause::Module, what, false);
             }
             Op::Command if !is_read || is_shard => {
                 self.lose(
@@ -109,7 +118,7 @@ impl Preparer<'_> {
                 );
             }
             Op::KeyMetadata if strip_modules || !is_read => {
-                self.drops_metadata = Some(strip_modules && stripped_modules == modules.len())
+                self.drops_metadata = Some(strip_modules && stripped_modules == held.modules.len())
             }
             // The sink then selects the database of each key, and these hints would be wrong.
             Op::SelectDb | Op::ResizeDb | Op::SlotInfo

@@ -13,6 +13,7 @@ use crate::base::spool::Spool;
 use crate::keys::Stage;
 use crate::keys::current::Current;
 use crate::keys::sink::FIRST_LEN64_VERSION;
+use crate::module::{AuxReader, Definition, DefinitionKind};
 use crate::rdb::opcode::Op;
 use crate::rdb::part::Part;
 use crate::rdb::primitive::{MetadataClass, ModuleId};
@@ -29,6 +30,27 @@ use crate::validate::duplicate_keys::Life;
 pub enum LostItem {
     Key,
     Record,
+}
+
+/// What a record that is no key has to do with modules.
+pub struct Held {
+    /// The types that it names.
+    pub modules: BTreeSet<String>,
+    pub definitions: Vec<Definition>,
+}
+
+impl Held {
+    /// For a module's aux record.
+    pub fn describe(&self) -> String {
+        const MOST_NAMED: usize = 10;
+        let name = self.modules.first().map_or("", String::as_str);
+        let known =
+            self.definitions.iter().filter(|definition| definition.kind != DefinitionKind::Unread);
+        let mut titles = Vec::from_iter(known.take(MOST_NAMED).map(Definition::title));
+        titles.extend((self.definitions.len() > MOST_NAMED).then(|| "…".into()));
+        let colon = if titles.is_empty() { "" } else { ": " };
+        format!("the aux data of the module type {name}{colon}{}", titles.join(", "))
+    }
 }
 
 /// The work of one thread.
@@ -84,19 +106,24 @@ impl<'p> Preparer<'p> {
         self.stage.mark(Mark::Loss(Box::new(StagedLoss { key, offset, cause, what, is_stripped })));
     }
 
-    /// Copies the announced record into `content`. Gives the modules that it names.
-    pub fn hold(&mut self, current: &mut Current) -> Result<BTreeSet<String>> {
+    /// Copies the announced record into `content`.
+    pub fn hold(&mut self, current: &mut Current, op: Op) -> Result<Held> {
         let mut modules = BTreeSet::new();
+        let limit = current.context().limits.string;
+        let mut aux = (op == Op::ModuleAux).then(|| AuxReader::new(limit));
         self.content.clear();
+
         current.each_part(|part, span| {
             match part {
                 Part::Module(id) => _ = modules.insert(ModuleId(id.value).name()),
                 Part::Class(class) => _ = modules.insert(MetadataClass(class).name()),
                 _ => {}
             }
+            // A string that cannot be expanded is found when the record is checked.
+            aux.take_if(|aux| aux.part(part, span).is_err());
             copy(part, span, self.options.target.server, &mut self.content)
         })?;
-        Ok(modules)
+        Ok(Held { modules, definitions: aux.map(AuxReader::definitions).unwrap_or_default() })
     }
 
     /// Takes note of the modules that the record just checked needs.

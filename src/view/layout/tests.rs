@@ -1,6 +1,8 @@
 //! For every format, with any choices: encode and parse are inverses, and the leaves cover each
 //! byte once.
 
+use std::path::PathBuf;
+
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -237,8 +239,10 @@ proptest! {
 #[test]
 fn real_files_are_covered() {
     let folder =
-        std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/corpus")).unwrap();
-    let paths =
-        folder.map(|entry| entry.unwrap().path()).filter(|path| path.extension().unwrap() != "gz");
+        |name| std::fs::read_dir(format!("{}/testdata/{name}", env!("CARGO_MANIFEST_DIR")));
+    let entries = ["corpus", "modules"].into_iter().flat_map(|name| folder(name).unwrap());
+    let is_file =
+        |path: &PathBuf| ["rdb", "aof"].iter().any(|end| path.extension().unwrap() == *end);
+    let paths = entries.map(|entry| entry.unwrap().path()).filter(is_file);
     assert!(paths.map(|path| assert_exact(&std::fs::read(path).unwrap(), Kind::Rdb)).count() > 20);
 }
