@@ -184,10 +184,16 @@ impl<'t> DamageScan<'t> {
     }
 
     /// The last elements of a value whose count zeros have used up may read as keys without end.
+    /// And after a missing block, the zeros that end an expiry may read as an empty key.
     fn rest_of_value(&self, candidate: &Candidate) -> Option<Fault> {
+        let seen = &self.search.seen;
+        let is_empty = candidate.findings.iter().any(|finding| finding.fault.0.code == Code::Empty);
+        let is_rest = (self.held.back().is_some_and(has_repeats)
+            || (is_empty && seen.has_spliced_name(candidate)))
+            && !seen.is_plausible(candidate);
+
         let found = "the rest of the damaged value before it";
-        (self.held.back().is_some_and(has_repeats) && !self.search.seen.is_plausible(candidate))
-            .then(|| Fault::new(Code::LostBytes, candidate.range.start, "the record", found, ""))
+        is_rest.then(|| Fault::new(Code::LostBytes, candidate.range.start, "the record", found, ""))
     }
 
     /// Why a record may have taken real ones for its contents. A wrong count in a value does that,

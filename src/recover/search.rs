@@ -131,16 +131,30 @@ impl RecordSearch {
     /// one that starts inside it and gets as far with more evidence.
     fn best_start(&mut self, mut start: u64, mut end: u64, context: &Context) -> Result<u64> {
         'contest: while let Some((leader, _)) = self.candidate(start, context)?
-            && !leader.has_inner_size()
+            && (!leader.has_inner_size() || self.seen.has_odd_name(&leader))
         {
             let to_beat = self.evidence_to(start, end, context)? + RIVAL_MARGIN;
             // A key with faults loses to any chain inside it, even one that more damage breaks.
             let faulty_end = if leader.is_valid() { start } else { leader.range.end };
+            let is_odd = self.seen.has_odd_name(&leader);
             let mut offset = start + 1;
 
             while let Some(rival) = self.reader.next_try(offset..end, context, &self.seen)? {
-                let first = self.candidate(rival, context)?;
-                if first.is_some_and(|(first, _)| self.seen.is_plausible(&first))
+                let first = self.candidate(rival, context)?.map(|(first, _)| first);
+                // The text of a value can read as a long name, which has much evidence. So an odd
+                // name loses to a usual one that gets as far.
+                let to_beat = match &first {
+                    Some(first)
+                        if is_odd
+                            && rival < leader.range.end
+                            && self.seen.has_usual_name(first) =>
+                    {
+                        0
+                    }
+                    _ if leader.has_inner_size() => u32::MAX,
+                    _ => to_beat,
+                };
+                if first.is_some_and(|first| self.seen.is_plausible(&first))
                     && (rival < faulty_end || self.evidence_to(rival, end, context)? > to_beat)
                     && let Chain::Real(its_end) = self.chain(rival, rival, context)?
                 {
@@ -233,12 +247,16 @@ impl RecordSearch {
 
     /// Whether the key at `start` has no proof of its own, and is more likely the end of a value.
     fn is_inside_a_value(&mut self, start: u64, context: &Context) -> Result<bool> {
-        let is_weak = |(first, _): (Candidate, _)| match first.kind {
+        let is_weak = |(first, _): &(Candidate, _)| match first.kind {
             CandidateKind::Key { has_inner_size, offset, .. } => !has_inner_size && offset == start,
             CandidateKind::Op(_) | CandidateKind::End => false,
         };
         let from = start.saturating_sub(value_end::LOOK_BACK).max(self.reader.seekable.start());
-        if !self.candidate(start, context)?.is_some_and(is_weak) {
+        let Some((first, after)) = self.candidate(start, context)?.filter(is_weak) else {
+            return Ok(false);
+        };
+        // Elements may have the names of keys, but they do not read as two such keys in a row.
+        if self.seen.has_usual_name(&first) && self.is_usual(first.range.end, &after)? {
             return Ok(false);
         }
         Ok(value_end::ends_an_element(&self.reader.seekable.read_at(from, start + 1 - from)?))

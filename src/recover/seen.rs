@@ -104,6 +104,12 @@ impl SeenRecords {
         self.patterns.is_followed_by(name) && candidate.is_valid()
     }
 
+    /// Whether it is a key whose name follows none of the file's few patterns.
+    pub fn has_odd_name(&self, candidate: &Candidate) -> bool {
+        let CandidateKind::Key { ref name, .. } = candidate.kind else { return false };
+        self.patterns.is_broken_by(name)
+    }
+
     /// Whether its name is so short that it may be text by chance, in a file whose names are not
     /// like that. The counters at the end of a stream often read as such a key.
     pub fn has_chance_name(&self, candidate: &Candidate) -> bool {

@@ -191,3 +191,35 @@ fn a_block_may_be_missing_in_a_stored_snapshot_or_over_its_head() {
     }
     assert_eq!(wrong, []);
 }
+
+#[test]
+fn the_two_sides_of_a_missing_block_make_no_key() {
+    let keys = |numbers: std::ops::Range<u64>| {
+        let pair = |number: u64| {
+            let token = format!("{:032x}", u128::MAX / u128::from(number + 7));
+            let at_ms = 4_000_000_000_000 + number;
+            let (session, count) = (format!("session:{number}"), format!("count:{number}"));
+            [
+                json!({"key": session, "type": "string", "value": token, "expires_at_ms": at_ms}),
+                json!({"key": count, "type": "string", "value": number.to_string()}),
+            ]
+        };
+        let header = json!({"kind": "header", "version": 15});
+        encode(&Vec::from_iter([header].into_iter().chain(numbers.flat_map(pair))))
+    };
+    let (before, after) = (keys(100..200), keys(300..340));
+
+    // The block starts in the middle of a token, and ends on each byte of two keys in turn.
+    let is_in_token = |&at: &usize| before[at - 8..at + 8].iter().all(u8::is_ascii_hexdigit);
+    let mut wrong = Vec::new();
+    for cut in (2048..before.len()).step_by(512).filter(is_in_token).take(2) {
+        for resume in 10..80 {
+            let kept = places(&salvaged(&[&before[..cut], &after[resume..]].concat(), "rdb"));
+            let are_real = count(&kept, "0 session:") + count(&kept, "0 count:") == kept.len();
+            if !are_real || !kept.contains(&"0 count:301".into()) {
+                wrong.push((cut, resume));
+            }
+        }
+    }
+    assert_eq!(wrong, []);
+}
