@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::messages::note;
 use crate::input::Data;
-use crate::keys::selection::Glob;
+use crate::keys::glob::Glob;
 use crate::server::config::{ConfigError, ConfigReader};
 use crate::server::settings::Settings;
 use crate::view::path::name_of;

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::selection::{Glob, Selection};
+use super::glob::Glob;
+use super::selection::Selection;
 use super::source::{LeftOut, Source};
 use crate::base::error::{Error, Result};
 use crate::base::text::{key_in, preview};

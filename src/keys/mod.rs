@@ -5,6 +5,7 @@
 //! one key. A `sink` writes the header, the switches of database and the checksum of an output.
 
 pub mod current;
+pub mod glob;
 pub mod lookup;
 mod parallel;
 pub mod selection;

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use super::entries::Entries;
 use super::key_reader::KeyReader;
-use crate::keys::selection::Glob;
+use crate::keys::glob::Glob;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub enum Sort {
