@@ -72,6 +72,18 @@ impl Spool {
         })
     }
 
+    /// As `reader`, for a reader that must outlive its maker.
+    pub fn into_reader(self) -> io::Result<Box<dyn Read + Send>> {
+        let rest = io::Cursor::new(self.buffer);
+        Ok(match self.file {
+            Some(mut file) => {
+                file.rewind()?;
+                Box::new(file.chain(rest))
+            }
+            None => Box::new(rest),
+        })
+    }
+
     /// Hands everything to `sink` in order, and starts again.
     #[inline]
     pub fn drain<E: From<io::Error>>(

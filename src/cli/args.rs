@@ -1,6 +1,6 @@
 //! Flags that several commands share, and the parsers of their values.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsStr;
 use std::io::{IsTerminal, Write};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -8,22 +8,17 @@ use std::path::{Path, PathBuf};
 use clap::ColorChoice;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use super::messages::warn;
 use super::{config, stdout};
-use crate::base::clock;
 use crate::base::text::{preview, shell_word};
 use crate::blob::quicklist::DEFAULT_FILL;
-use crate::input::{self, Input, Kind};
+use crate::input::{self};
 use crate::keys::glob::Glob;
-use crate::keys::selection::Selection;
-use crate::rewrite::adjustments::{Adjustments, Expiries};
 use crate::server::releases::Server;
 use crate::server::rules::Target;
 use crate::server::settings::Settings;
-use crate::server::slot::{self, SlotRange};
 use crate::tools::memory::{Build, Choices};
 use crate::view::Screen;
-use crate::view::path::{name_of, pasteable};
+use crate::view::path::pasteable;
 
 /// A parser for one of a library enum's names.
 pub fn named<T: Copy + Send + Sync + 'static>(
@@ -53,12 +48,13 @@ pub const ESCAPES: &str =
 
 /// The bytes of a value on the command line.
 pub fn bytes(word: &OsStr) -> anyhow::Result<Vec<u8>> {
-    let unescaped = input::unescape(word.as_encoded_bytes(), None).map(|(bytes, _)| bytes);
+    unescaped(word.as_encoded_bytes())
+}
+
+pub fn unescaped(word: &[u8]) -> anyhow::Result<Vec<u8>> {
+    let unescaped = input::unescape(word, None).map(|(bytes, _)| bytes);
     unescaped.ok_or_else(|| {
-        anyhow::anyhow!(
-            "the value {} has a broken escape. {ESCAPES}",
-            preview(word.as_encoded_bytes(), 40)
-        )
+        anyhow::anyhow!("the value {} has a broken escape. {ESCAPES}", preview(word, 40))
     })
 }
 
@@ -127,82 +123,6 @@ impl Common {
 }
 
 /// Which keys a command applies to.
-#[derive(clap::Args, Debug)]
-#[command(next_help_heading = "Keys")]
-pub struct Keys {
-    /// Only keys that match this pattern, as in KEYS; \xNN is any byte. May be repeated
-    #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
-    key: Vec<OsString>,
-
-    /// Only keys in this database. May be repeated
-    #[arg(long, value_name = "N")]
-    db: Vec<u64>,
-
-    /// Only keys of this type. May be repeated
-    #[arg(long = "type", value_name = "TYPE")]
-    #[arg(value_parser = PossibleValuesParser::new(Selection::type_names()))]
-    types: Vec<String>,
-
-    /// Only keys in this slot of a cluster, or in this range of slots. May be repeated
-    #[arg(long = "slot", value_name = "A-B", value_delimiter = ',')]
-    #[arg(value_parser = slot::parse_range)]
-    slots: Vec<SlotRange>,
-}
-
-impl Keys {
-    pub fn selection(&self) -> Selection {
-        let globs = self.key.iter().map(|pattern| Glob::new(pattern.as_encoded_bytes())).collect();
-        Selection {
-            globs,
-            dbs: self.db.clone(),
-            types: self.types.clone(),
-            slots: self.slots.clone(),
-            ..Selection::default()
-        }
-    }
-
-    /// As `selection`, but everything, with a warning, for an input that has no keys.
-    pub fn selection_in(&self, input: &Input, path: &Path) -> Selection {
-        let selection = self.selection();
-        if input.kind == Kind::Rdb || selection.is_everything() {
-            return selection;
-        }
-
-        warn(format_args!(
-            "{} has no keys to select: it is one {}",
-            name_of(path),
-            input.kind.name()
-        ));
-        Selection::default()
-    }
-}
-
-/// What to change about each key as it is written.
-#[derive(clap::Args, Debug)]
-#[command(next_help_heading = "Keys")]
-pub struct Adjusting {
-    /// Put every key in this database
-    #[arg(long, value_name = "N")]
-    into_db: Option<u64>,
-
-    /// What becomes of the expiries of keys and fields. shift gives each the time that it had left
-    /// when its file was saved
-    #[arg(long, value_name = "WHAT", default_value = "keep")]
-    #[arg(value_parser = named(&Expiries::ALL, Expiries::name))]
-    expiries: Expiries,
-}
-
-impl Adjusting {
-    pub fn adjustments(&self) -> Adjustments {
-        Adjustments {
-            into_db: self.into_db,
-            expiries: self.expiries,
-            postpones: false,
-            now_ms: clock::now_ms(),
-        }
-    }
-}
-
 #[derive(clap::Args, Debug)]
 pub struct Changes {
     /// Change a setting of the server, under Redis's own name. May be repeated

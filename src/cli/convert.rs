@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde::Serialize;
 
-use super::args::{self, Adjusting, Changes, Common, Keys};
+use super::args::{self, Changes, Common};
+use super::keys::{Adjusting, Keys};
 use super::listing::Listing;
 use super::losses::{self, LISTS, Losses};
 use super::pending_aof::PendingAof;
@@ -43,7 +44,7 @@ pub struct Args {
     #[command(flatten)]
     changes: Changes,
     #[command(flatten)]
-    keys: Keys,
+    pub keys: Keys,
     #[command(flatten)]
     adjusting: Adjusting,
     #[command(flatten)]
@@ -74,6 +75,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         Some(input) => args.keys.selection_in(input, &args.file),
         None => args.keys.selection(),
     };
+    let selection = args.adjusting.renaming(selection);
     let options = args.losses.options(target, &selection, args.adjusting.adjustments());
     let totals =
         convert::convert_aof(aof, options, common.threads(), &mut out, report).about(&args.file)?;

@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
-use super::args::{Common, Keys};
+use super::args::Common;
+use super::keys::Keys;
 use super::left_out::Snapshot;
 use super::source::{About, Reading};
 use super::status::Status;
@@ -33,7 +34,7 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    keys: Keys,
+    pub keys: Keys,
     #[command(flatten)]
     snapshot: Snapshot,
 

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 
-use super::args::{Common, Keys};
-use super::messages::warn;
+use super::args::Common;
+use super::keys::Keys;
 use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
@@ -15,7 +15,6 @@ use crate::document;
 use crate::input::Kind;
 use crate::keys::lookup;
 use crate::log::aof::Aof;
-use crate::view::path::name_of;
 use crate::view::tables::Options;
 use crate::view::{self, Screen, Tone};
 
@@ -27,6 +26,7 @@ const FIRST_KEYS: usize = 20;
   zinspect dump list.bin                        entries, prevlens and why each encoding
   zinspect dump dump.rdb                        header, summary and the first keys
   zinspect dump dump.rdb --key 'user:1' --hex   one key, byte by byte
+  zinspect dump dump.rdb --contains ada@x.org   which keys hold this text, and where
   zinspect dump list.bin --svg > list.svg       as a picture
   zinspect dump dump.rdb --at 0x1a4f            what is at this byte
   redis-cli DUMP mykey | zinspect dump --json   the lossless document")]
@@ -48,7 +48,7 @@ pub struct Args {
         long,
         value_name = "OFFSET",
         value_parser = parse_offset,
-        conflicts_with_all = ["key", "db", "types"],
+        conflicts_with_all = ["key", "exclude", "contains", "db", "types"],
     )]
     at: Option<u64>,
 
@@ -77,7 +77,7 @@ pub struct Args {
     output: Option<PathBuf>,
 
     #[command(flatten)]
-    keys: Keys,
+    pub keys: Keys,
 
     #[command(flatten)]
     reading: Reading,
@@ -85,6 +85,11 @@ pub struct Args {
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let aof = args.reading.open_any(&args.file).about(&args.file)?;
+    let is_plain = !(args.json || args.hex || args.svg || args.lzf);
+    if is_plain && !args.keys.selection().texts.is_empty() {
+        return hits(args, common, aof);
+    }
+
     let input = match aof.manifest() {
         Some(_) if args.keys.selection().globs.is_empty() => return of_folder(args, common, aof),
         Some(_) => aof.complete().and_then(Aof::into_snapshot).map(|(input, _)| input),
@@ -134,19 +139,26 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
             (_, Kind::Rdb) if selection.globs.is_empty() => {
                 summary(screen, Aof::of_file(input), args, common)
             }
-            (_, kind) => view::tables::show(
+            _ => view::tables::show(
                 screen,
                 input,
                 &selection,
                 Options { limit, shows_lzf: args.lzf },
             )
-            .map(|keys| {
-                if kind == Kind::Rdb && keys == 0 {
-                    warn(format_args!("no key in {} matches", name_of(&args.file)));
-                }
-            }),
+            .map(drop),
         };
         shown.about(&args.file)
+    })?;
+    Ok(Status::Fine)
+}
+
+fn hits(args: &Args, common: &Common, aof: Aof) -> Result<Status> {
+    output::text(args.output.as_deref(), |out| {
+        let Screen { width, color, .. } = common.screen_to(out, args.output.as_deref());
+        let (selection, limit) = (args.keys.selection(), args.limit.unwrap_or(usize::MAX));
+        let aof = aof.complete().about(&args.file)?;
+        view::hits::show(out, (width, color), aof, &selection, limit, common.threads())
+            .about(&args.file)
     })?;
     Ok(Status::Fine)
 }

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
-use super::args::{self, Adjusting, Changes, Common, Keys};
+use super::args::{self, Changes, Common};
+use super::keys::{Adjusting, Keys};
 use super::left_out::{self, Snapshot};
 use super::messages::{note, warn};
 use super::source::{About, Reading, or_stdin};
@@ -69,7 +70,7 @@ pub struct Args {
     changes: Changes,
 
     #[command(flatten)]
-    keys: Keys,
+    pub keys: Keys,
 
     #[command(flatten)]
     adjusting: Adjusting,
@@ -91,7 +92,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         bail!("--for chooses commands, so it goes with --format resp");
     }
     if !args.adjusting.adjustments().change_nothing() && args.format != Format::Resp {
-        bail!("--into-db and --expiries change commands, so they go with --format resp");
+        bail!("--into-db, --expiries and --rename change commands, so they go with --format resp");
     }
     if args.server.is_none() && !args.changes.flags().is_empty() {
         bail!("settings are those of a server, so name it with --for");
@@ -130,7 +131,8 @@ struct Inputs<'i> {
 impl Inputs<'_> {
     fn source(&self, input: Input<'static>) -> crate::Result<Source<'static>> {
         let name = self.name.clone().or(input.provenance.name.clone());
-        let source = Source::new(input)?.selecting(&self.args.keys.selection());
+        let selection = self.args.adjusting.renaming(self.args.keys.selection());
+        let source = Source::new(input)?.selecting(&selection);
         Ok(source.naming_payload(name.as_deref()).stopping_at_commands().on_threads(self.threads))
     }
 

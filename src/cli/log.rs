@@ -8,11 +8,11 @@ use anyhow::Result;
 
 use super::args::Common;
 use super::messages::{note, warn};
-use super::output;
 use super::source::{About, Reading};
 use super::status::Status;
+use super::{keys, output};
 use crate::base::text::counted;
-use crate::keys::glob::Glob;
+use crate::keys::search::Texts;
 use crate::keys::selection::Selection;
 use crate::server::slot::{self, SlotRange};
 use crate::tools::log::{self, Filter, Listed};
@@ -32,6 +32,14 @@ pub struct Args {
     /// Only commands with a key that matches this pattern, as in KEYS. May be repeated
     #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
     key: Vec<OsString>,
+
+    /// Leave out the commands whose keys all match this pattern. May be repeated
+    #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
+    exclude: Vec<OsString>,
+
+    /// Only commands with this text in a word that is no key, or in a payload. May be repeated
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, value_parser = keys::text())]
+    contains: Vec<keys::Text>,
 
     /// Only commands in this database. May be repeated
     #[arg(long, value_name = "N")]
@@ -64,7 +72,9 @@ pub struct Args {
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let commands = args.reading.open_aof(&args.path)?.into_commands().about(&args.path)?;
     let selection = Selection {
-        globs: args.key.iter().map(|pattern| Glob::new(pattern.as_encoded_bytes())).collect(),
+        globs: keys::globs(&args.key),
+        unwanted: keys::globs(&args.exclude),
+        texts: Texts::new(&args.contains),
         dbs: args.db.clone(),
         slots: args.slot.clone(),
         ..Selection::default()
@@ -98,6 +108,9 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         listed.about(&args.path)
     })?;
 
+    if totals.listed == 0 && !filter.selection.is_everything() {
+        keys::warn_of_no_match("command", &args.key);
+    }
     if totals.hidden_flushes > 0 {
         let commands = counted(totals.hidden_flushes, "command");
         note(format_args!(

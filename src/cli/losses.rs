@@ -77,7 +77,7 @@ fn needs(totals: &Totals, target: &Target) -> impl Iterator<Item = String> {
     let files = target.unknown_module_files().filter(move |_| is_in_doubt).map(|file| {
         format!("zinspect does not know what types the module {} owns", label(file.as_bytes(), 200))
     });
-    let graphs = totals.graphs.parted().map(|what| format!("left behind: {what}"));
+    let parted = totals.related.parted().map(|what| format!("left behind: {what}"));
 
     let databases = totals.high_database.map(|db| {
         format!("the server needs database {db}. Say how many it has with --set databases=N")
@@ -85,7 +85,7 @@ fn needs(totals: &Totals, target: &Target) -> impl Iterator<Item = String> {
     let ignored = totals.storage.and_then(|storage| target.ignores(storage));
     modules
         .chain(files)
-        .chain(graphs)
+        .chain(parted)
         .chain(databases)
         .chain(ignored.map(|fault| fault.problem().to_string()))
         .chain(totals.unchecked_note())
@@ -143,7 +143,7 @@ pub fn written(output: &Path, totals: &Totals, target: &Target) -> String {
     let (reencoded, losses) = (grouped(totals.reencoded_keys), counted(totals.losses, "loss"));
     let but = match (totals.is_loaded_by(target), totals.works_on(target)) {
         (false, _) => ". It loads only with the settings above",
-        (true, false) => ". A graph in it lacks keys",
+        (true, false) => ". It lacks keys that others need",
         (true, true) => "",
     };
     format!("{name}: {keys} for {server}, {reencoded} re-encoded, {losses}{but}")

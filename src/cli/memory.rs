@@ -5,7 +5,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::args::{Common, Keys, Modelled};
+use super::args::{Common, Modelled};
+use super::keys::Keys;
 use super::left_out::Snapshot;
 use super::messages::note;
 use super::source::{About, Reading, or_stdin};
@@ -72,7 +73,7 @@ pub struct Args {
     server: Modelled,
 
     #[command(flatten)]
-    keys: Keys,
+    pub keys: Keys,
 
     #[command(flatten)]
     snapshot: Snapshot,

@@ -25,7 +25,7 @@ pub struct Args {
     output: PathBuf,
 
     #[command(flatten)]
-    sharding: Sharding,
+    pub sharding: Sharding,
 }
 
 pub fn run(Args { output, sharding }: &Args, common: &Common) -> Result<Status> {

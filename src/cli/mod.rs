@@ -1,8 +1,8 @@
 //! The command line. Each command parses its flags, calls the library and picks an exit code.
 //!
-//! There is a file for each command. They share flags in `args`, `losses`, `shards` and `left_out`,
-//! open inputs with `source` and `config`, and write through `output` or a `pending` file or
-//! folder, which appears only when it is whole.
+//! There is a file for each command. They share flags in `args`, `keys`, `losses`, `shards` and
+//! `left_out`, open inputs with `source` and `config`, and write through `output` or a `pending`
+//! file or folder, which appears only when it is whole.
 
 mod args;
 mod browse;
@@ -17,6 +17,7 @@ mod encode;
 mod explain;
 mod export;
 mod files;
+mod keys;
 mod left_out;
 mod listing;
 mod log;
@@ -98,6 +99,21 @@ enum Command {
     Man(completions::Man),
 }
 
+impl Command {
+    fn keys(&self) -> Option<&keys::Keys> {
+        match self {
+            Self::Dump(args) => Some(&args.keys),
+            Self::Export(args) => Some(&args.keys),
+            Self::Convert(args) => Some(&args.keys),
+            Self::Merge(args) => Some(&args.sharding.keys),
+            Self::Split(args) => Some(&args.sharding.keys),
+            Self::Diff(args) => Some(&args.keys),
+            Self::Memory(args) => Some(&args.keys),
+            _ => None,
+        }
+    }
+}
+
 /// Runs the `zinspect` program on the arguments of this process. It is here for the binary alone.
 #[doc(hidden)]
 pub fn run_command_line() -> ExitCode {
@@ -124,6 +140,8 @@ pub fn run_command_line() -> ExitCode {
     };
 
     progress::clear();
+    let outcome =
+        outcome.map(|status| command.keys().map_or(status, |keys| status.max(keys.report())));
     let status = outcome.unwrap_or_else(|error| {
         // Only a command that streams data gets here, and its reader has had enough.
         if stdout::is_closed_pipe(&error) {

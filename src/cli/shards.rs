@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use serde::Serialize;
 
-use super::args::{self, Adjusting, Changes, Common, Keys, named};
+use super::args::{self, Changes, Common, named};
+use super::keys::{Adjusting, Keys};
 use super::left_out::Snapshot;
 use super::listing::Listing;
 use super::losses::{self, Losses};
@@ -51,7 +52,7 @@ pub struct Sharding {
     changes: Changes,
 
     #[command(flatten)]
-    keys: Keys,
+    pub keys: Keys,
 
     #[command(flatten)]
     adjusting: Adjusting,
@@ -99,7 +100,7 @@ impl Sharding {
         let job = &Job {
             shards: &self.files.iter().map(|path| self.open(path)).collect::<Result<Vec<_>>>()?,
             owners,
-            selection: &self.keys.selection(),
+            selection: &self.adjusting.renaming(self.keys.selection()),
             adjustments: self.adjusting.adjustments(),
             on_duplicate: self.on_duplicate,
             is_snapshot_only: self.snapshot.snapshot_only,

@@ -59,7 +59,7 @@ pub struct Args {
     format: Format,
 
     #[command(flatten)]
-    sharding: Sharding,
+    pub sharding: Sharding,
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {

@@ -22,6 +22,7 @@ use crate::rdb::part::Part;
 use crate::rdb::primitive::Primitive;
 use crate::rdb::read::records::Record;
 use crate::rewrite::adjustments::{Expiring, Retiming};
+use crate::rewrite::transfer::OLD_PREFIXES;
 use crate::server::library::{Libraries, Library};
 use crate::server::owners::Owners;
 use crate::validate::duplicate_keys::{KeyNames, Life, Repeat};
@@ -98,7 +99,7 @@ impl<W: Write + Send> Commands<W> {
             commands.omissions.absorb(std::mem::take(&mut worker.resp.omissions));
             read
         })?;
-        self.omissions.lose_parted_graphs();
+        self.omissions.lose_parted_keys();
         Ok(())
     }
 
@@ -243,7 +244,7 @@ impl Worker<'_> {
                 if current.is_selected() {
                     self.key(current, turn)?;
                 } else if !current.selection().excludes(current.start()) {
-                    self.resp.omissions.graphs.add(current.key(), || None);
+                    self.resp.omissions.related.add_graph_key(current.key(), || None);
                 }
                 self.resp.has_metadata = false;
                 Ok(())
@@ -270,6 +271,10 @@ impl Worker<'_> {
         for definition in current.read_module_aux()? {
             let commands = turn.shared()?;
             if self.options.has_functions {
+                commands
+                    .omissions
+                    .notes
+                    .extend(self.options.adjustments.renames.then_some(OLD_PREFIXES));
                 commands.deliver(&mut self.stage)?;
                 commands.add_definition(definition, start, self.resp.receiver)?;
             } else {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::base::text::key_in;
 use crate::rdb::Key;
-use crate::rewrite::relations::Graphs;
+use crate::rewrite::relations::Related;
 
 #[derive(Default)]
 pub struct Omissions {
@@ -17,7 +17,7 @@ pub struct Omissions {
     pub has_other_databases: bool,
     /// As `notes`, for those that name something in the input.
     pub remarks: Vec<String>,
-    pub(super) graphs: Graphs,
+    pub(super) related: Related,
 }
 
 impl Omissions {
@@ -27,7 +27,7 @@ impl Omissions {
         other.lost.into_iter().for_each(|(offset, what)| self.list(offset, what));
         self.lost_count += other.lost_count;
         self.notes.extend(other.notes);
-        self.graphs.absorb(other.graphs);
+        self.related.absorb(other.related);
         self.has_other_databases |= other.has_other_databases;
     }
 
@@ -44,8 +44,8 @@ impl Omissions {
     }
 
     /// Call this once every key of an input has been seen.
-    pub(super) fn lose_parted_graphs(&mut self) {
-        std::mem::take(&mut self.graphs).parted().for_each(|what| self.lose(0, what));
+    pub(super) fn lose_parted_keys(&mut self) {
+        std::mem::take(&mut self.related).parted().for_each(|what| self.lose(0, what));
     }
 
     pub(super) fn lose_of(&mut self, key: &Key, what: &str) {

@@ -285,7 +285,8 @@ impl Resp<'_> {
             let written = resp_module::write(current, self.receiver, out, &mut self.omissions)?;
             let Some(relations) = written else { return Ok(()) };
             let key = current.key();
-            self.omissions.graphs.add(key, || owners.node_for(key).ok());
+            self.omissions.related.add_graph_key(key, || owners.node_for(key).ok());
+            self.omissions.related.add_rules(key, &relations, current.selection());
             for what in parted_rules(key, &relations, current.selection(), Some(owners)) {
                 self.omissions.lose_of(key, &what);
             }

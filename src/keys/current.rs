@@ -1,6 +1,9 @@
 //! The record that a source has reached, as a tool sees it.
 
-use super::selection::Selection;
+use std::sync::atomic::Ordering;
+
+use super::search::{Hit, Search, Texts};
+use super::selection::{Seen, Selection};
 use super::unread::Unread;
 use crate::base::error::Result;
 use crate::base::spool::Spool;
@@ -20,6 +23,7 @@ pub struct Current<'r, 'a> {
     pub(super) decoder: &'r mut Decoder,
     pub(super) selection: &'r Selection,
     pub(super) unread: &'r mut Unread,
+    pub(super) seen: &'r Seen,
 }
 
 impl Current<'_, '_> {
@@ -31,7 +35,7 @@ impl Current<'_, '_> {
 
     #[inline(always)]
     pub fn is_selected(&self) -> bool {
-        self.selection.matches(self.key())
+        !self.records.is_passed_over
     }
 
     pub fn selection(&self) -> &Selection {
@@ -91,6 +95,18 @@ impl Current<'_, '_> {
         self.records.parts(sink)
     }
 
+    /// Reads a key's value, and gives `on_hit` each element that holds one of `texts`, for as long
+    /// as it returns true.
+    #[inline(always)]
+    pub fn search(&mut self, texts: &Texts, on_hit: impl FnMut(Hit) -> bool) -> Result<()> {
+        let mut search = Search::new(texts, self.key(), self.context(), on_hit);
+        self.visit(&mut search)?;
+        if search.is_in_doubt() {
+            self.seen.has_doubt.store(true, Ordering::Relaxed);
+        }
+        Ok(())
+    }
+
     /// Reads a module's value.
     pub fn read_module(
         &mut self,
@@ -134,6 +150,7 @@ impl Current<'_, '_> {
             decoder: self.decoder,
             selection: self.selection,
             unread: self.unread,
+            seen: self.seen,
         })
     }
 

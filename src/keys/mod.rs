@@ -6,8 +6,11 @@
 
 pub mod current;
 pub mod glob;
+mod look_ahead;
 pub mod lookup;
 mod parallel;
+pub mod renaming;
+pub mod search;
 pub mod selection;
 pub mod sink;
 pub mod source;

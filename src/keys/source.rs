@@ -2,16 +2,19 @@
 
 use std::cell::RefCell;
 use std::io::Write;
+use std::sync::atomic::Ordering;
 use std::sync::{Mutex, PoisonError};
 
 use super::current::Current;
+use super::look_ahead;
 use super::parallel::{self, Backlog, Turn};
-use super::selection::Selection;
+use super::selection::{Seen, Selection};
 use super::unread::Unread;
 use crate::base::error::{Error, Result};
 use crate::base::fault::Fault;
 use crate::base::limits::Limits;
 use crate::base::lines::Lines;
+use crate::base::spool::Spool;
 use crate::input::Input;
 use crate::input::seekable::Seekable;
 use crate::module::Definition;
@@ -59,9 +62,20 @@ pub type WaitForTurn<'w> = &'w mut dyn FnMut() -> Result<()>;
 pub struct Batch<'r, 'a> {
     current: Current<'r, 'a>,
     payload_name: Option<&'r [u8]>,
+    /// Whether every key is selected as it is.
+    takes_all: bool,
+    /// Room for a value that is read twice.
+    copy: Spool,
 }
 
 impl<'r, 'a> Batch<'r, 'a> {
+    fn new(current: Current<'r, 'a>, payload_name: Option<&'r [u8]>) -> Self {
+        let selection = current.selection;
+        let takes_all =
+            selection.is_everything() && selection.excluded.is_empty() && !selection.looks_ahead();
+        Self { current, payload_name, takes_all, copy: Spool::default() }
+    }
+
     /// What the records before the batch have said.
     pub fn context(&self) -> &Context {
         self.current.context()
@@ -114,11 +128,32 @@ impl<'r, 'a> Batch<'r, 'a> {
 
     #[inline(always)]
     fn next(&mut self) -> Result<Option<Record>> {
+        if !self.takes_all {
+            self.current.records.leave_copy();
+        }
         let record = self.current.records.next()?;
         if let Some(name) = self.payload_name {
             name.clone_into(&mut self.current.records.key.name);
         }
+        if !self.takes_all && record == Some(Record::Key) {
+            self.select()?;
+        }
         Ok(record)
+    }
+
+    #[inline(never)]
+    fn select(&mut self) -> Result<()> {
+        let current = &mut self.current;
+        match current.selection.looks_ahead() {
+            true => look_ahead::decide(current, &mut self.copy)?,
+            false => {
+                current.records.is_passed_over = !current.selection.admits(current.key(), None)
+            }
+        }
+        if current.is_selected() {
+            current.seen.has_match.store(true, Ordering::Relaxed);
+        }
+        Ok(())
     }
 }
 
@@ -229,10 +264,8 @@ impl<'a> Source<'a> {
     /// All that is left of the input, as one batch for this thread.
     pub fn rest(&mut self) -> Batch<'_, 'a> {
         let Self { records, decoder, selection, payload_name, unread, .. } = self;
-        Batch {
-            current: Current { records, decoder, selection, unread },
-            payload_name: payload_name.as_deref(),
-        }
+        let current = Current { records, decoder, selection, unread, seen: &selection.seen };
+        Batch::new(current, payload_name.as_deref())
     }
 
     /// Moves to the next key, which must exist.
@@ -281,10 +314,13 @@ impl<'a> Source<'a> {
             shared,
             &worker,
             &|(scratch, decoder), records, turn| {
-                let mut unread = Unread::default();
-                let current = Current { records, decoder, selection, unread: &mut unread };
-                let done = work(scratch, &mut Batch { current, payload_name }, turn);
-                if !unread.is_empty() && turn.shared().is_ok() {
+                let (mut unread, seen) = (Unread::default(), &Seen::default());
+                let current = Current { records, decoder, selection, unread: &mut unread, seen };
+                let done = work(scratch, &mut Batch::new(current, payload_name), turn);
+                records.leave_copy();
+
+                if (!unread.is_empty() || selection.seen.lacks(seen)) && turn.shared().is_ok() {
+                    selection.seen.absorb(seen);
                     all_unread.lock().unwrap_or_else(PoisonError::into_inner).absorb(unread);
                 }
                 done

@@ -7,7 +7,7 @@ use super::decoder::{
 };
 use super::fields::Fields;
 use super::grammar::Step::{Rows, Since};
-use super::grammar::{Steps, bit_names, bytes, coded, double, int, text, uint};
+use super::grammar::{Steps, bit_names, bytes, coded, content, double, int, uint};
 use super::types::{DataType, Module};
 use crate::base::error::Result;
 use crate::base::json::write::Json;
@@ -286,7 +286,7 @@ const TOP_K: Steps = &[
     double("decay"),
     bytes("buckets"),
     bytes("heap"),
-    Rows("items", |top| top.uint("k"), &[text("item")]),
+    Rows("items", |top| top.uint("k"), &[content("item")]),
 ];
 
 /// An entry of the heap is copied from memory: a fingerprint, the item's length, a pointer that

@@ -7,7 +7,7 @@ use crate::base::error::{Error, Result};
 use crate::base::fault::{Cause, Code, Fault};
 use crate::base::text::counted;
 
-/// What an item is. The last three say more than its tag does.
+/// What an item is.
 #[derive(Debug, Clone, Copy)]
 pub enum Kind {
     Uint,
@@ -15,6 +15,10 @@ pub enum Kind {
     Double,
     /// A string that is short enough to keep while the rest of its row is read.
     Text,
+    /// A `Text` that a client has written, and can read back.
+    Content,
+    /// A `Text` that is the name of a key.
+    KeyName,
     /// A string of any size. Only its length is kept.
     Bytes,
     /// A Unix time in milliseconds.
@@ -125,7 +129,9 @@ impl Fields {
             Kind::Uint | Kind::Time | Kind::Coded(_) => number.to_string(),
             Kind::Int => (number as i64).to_string(),
             Kind::Double => f64::from_bits(number).to_string(),
-            Kind::Text | Kind::Bytes | Kind::Samples => counted(number, "byte"),
+            Kind::Text | Kind::Content | Kind::KeyName | Kind::Bytes | Kind::Samples => {
+                counted(number, "byte")
+            }
         };
         Fault::new(Code::ModuleValue, self.offset(name), name, found, expected)
     }

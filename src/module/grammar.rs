@@ -34,6 +34,14 @@ pub const fn text(name: &'static str) -> Step {
     Step::Item(name, Kind::Text)
 }
 
+pub const fn content(name: &'static str) -> Step {
+    Step::Item(name, Kind::Content)
+}
+
+pub const fn key_name(name: &'static str) -> Step {
+    Step::Item(name, Kind::KeyName)
+}
+
 pub const fn bytes(name: &'static str) -> Step {
     Step::Item(name, Kind::Bytes)
 }

@@ -59,7 +59,7 @@ impl Kind {
         match self {
             Self::Uint | Self::Int | Self::Time | Self::Coded(_) => "an integer",
             Self::Double => "a double",
-            Self::Text | Self::Bytes | Self::Samples => "a string",
+            Self::Text | Self::Content | Self::KeyName | Self::Bytes | Self::Samples => "a string",
         }
     }
 }
@@ -112,9 +112,10 @@ impl Reading {
                 (number, &[][..])
             }
             (Kind::Double, Item::Double(number)) => (number.to_bits(), &[][..]),
-            (Kind::Text | Kind::Bytes | Kind::Samples, Item::String(bytes)) => {
-                (bytes.len() as u64, bytes)
-            }
+            (
+                Kind::Text | Kind::Content | Kind::KeyName | Kind::Bytes | Kind::Samples,
+                Item::String(bytes),
+            ) => (bytes.len() as u64, bytes),
             (Kind::Int, Item::Int(number)) => (number as u64, &[][..]),
             _ => return fault(name, item.noun(), kind.noun()),
         };
@@ -124,7 +125,7 @@ impl Reading {
             kind,
             offset,
             number,
-            if matches!(kind, Kind::Text) { bytes } else { &[] },
+            if matches!(kind, Kind::Text | Kind::Content | Kind::KeyName) { bytes } else { &[] },
         );
         self.last = Some((name, kind));
         decoder.item(name, bytes, fields, out).map(|()| None)

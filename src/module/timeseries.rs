@@ -7,7 +7,8 @@ use super::fields::{Fields, Kind, untested};
 use super::gorilla::Chunk;
 use super::grammar::Step::{Before, If, Item, Since};
 use super::grammar::{
-    Steps, bit_names, bytes, coded, double, if_set, list, text, time, uint, word, word_or_unknown,
+    Steps, bit_names, bytes, coded, content, double, if_set, key_name, list, text, time, uint,
+    word, word_or_unknown,
 };
 use super::types::{DataType, Module};
 use crate::base::error::Result;
@@ -41,7 +42,7 @@ const AGGREGATIONS: [&str; 16] = [
 const SAMPLE_SIZE: u64 = 16;
 
 const SERIES: Steps = &[
-    text("name"),
+    key_name("name"),
     uint("retention_ms"),
     uint("chunk_size"),
     Since(1, &[coded("options", |bits| bit_names(&["uncompressed", "compressed"], bits))]),
@@ -53,12 +54,12 @@ const SERIES: Steps = &[
             uint("total_samples"),
             Since(3, &[coded("duplicate_policy", |number| word_or_unknown(&POLICIES, number))]),
             uint("has_source"),
-            if_set(&[text("source")]),
+            if_set(&[key_name("source")]),
         ],
     ),
     Since(8, &[uint("ignore_max_time_diff"), double("ignore_max_value_diff")]),
     uint("label_count"),
-    list("labels", &[text("label"), text("value")]),
+    list("labels", &[content("label"), content("value")]),
     uint("rule_count"),
     list("rules", RULE),
     Before(2, &[uint("sample_count"), list("samples", &[time("time"), double("value")])]),
@@ -74,7 +75,7 @@ const SERIES: Steps = &[
 
 /// After its settings, a rule has what it has gathered of the bucket that is still open.
 const RULE: Steps = &[
-    text("destination"),
+    key_name("destination"),
     uint("bucket_ms"),
     Since(6, &[uint("alignment_ms")]),
     coded("aggregation", |number| word_or_unknown(&AGGREGATIONS, number)),

@@ -8,7 +8,7 @@ use foldhash::quality::FixedState;
 use super::decoder::{self, Allocation, Decoder, Output, Purpose, Row, product};
 use super::fields::Fields;
 use super::grammar::Step::{If, Rows};
-use super::grammar::{Steps, bit_names, bytes, coded, text, uint, word_or_unknown};
+use super::grammar::{Steps, bit_names, bytes, coded, content, text, uint, word_or_unknown};
 use super::types::{DataType, Module};
 use crate::base::error::Result;
 use crate::base::fault::{Code, Fault};
@@ -60,8 +60,8 @@ const SET: Steps = &[
 ];
 
 const NODE: Steps = &[
-    text("name"),
-    If(|set| set.uint("flags") & HAS_ATTRIBUTES != 0, &[text("attributes")]),
+    content("name"),
+    If(|set| set.uint("flags") & HAS_ATTRIBUTES != 0, &[content("attributes")]),
     text("vector"),
     uint("number_count"),
     uint("id"),

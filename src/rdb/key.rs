@@ -66,6 +66,11 @@ impl Key {
         self.attributes.start.unwrap_or(self.offset)
     }
 
+    pub(crate) fn rename(&mut self, name: Vec<u8>) {
+        self.name = name;
+        self.stored_name.clear();
+    }
+
     pub(crate) fn stored_name(&self) -> Str<'_> {
         if self.stored_name.is_empty() {
             return Str::raw(&self.name);

@@ -29,6 +29,8 @@ impl Expiries {
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Adjustments {
     pub into_db: Option<u64>,
+    /// Whether keys get new names. The selection gives them those.
+    pub renames: bool,
     pub expiries: Expiries,
     /// Whether to move every expiry `POSTPONEMENT_MS` later, in place of what `expiries` says.
     pub postpones: bool,
@@ -38,7 +40,10 @@ pub struct Adjustments {
 
 impl Adjustments {
     pub fn change_nothing(self) -> bool {
-        !self.postpones && self.into_db.is_none() && self.expiries == Expiries::Keep
+        !self.postpones
+            && !self.renames
+            && self.into_db.is_none()
+            && self.expiries == Expiries::Keep
     }
 
     /// The database for a key that its file has in `db`.

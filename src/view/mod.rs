@@ -17,6 +17,7 @@ pub mod edit_json;
 pub mod explain;
 
 pub mod hex;
+pub mod hits;
 pub mod html;
 pub mod layout;
 

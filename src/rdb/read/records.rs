@@ -7,6 +7,7 @@ use super::window::{ByteStream, Window, read};
 use crate::base::error::{Error, Result};
 use crate::base::fault::{Code, Fault};
 use crate::base::limits::Limits;
+use crate::base::spool::Spool;
 use crate::base::text::is_text;
 use crate::blob::length::len;
 use crate::blob::number::{le_i64, le_u8};
@@ -77,6 +78,10 @@ pub struct Records<'a> {
     pub(super) expander: Expander,
     pub(super) state: State,
     unread: Option<Record>,
+    /// Set by whoever looks at a key's value first, if the key is not wanted.
+    pub is_passed_over: bool,
+    /// The input, while `window` is on a copy of a value.
+    input: Option<Box<Window<'a>>>,
 }
 
 impl<'a> Records<'a> {
@@ -113,6 +118,8 @@ impl<'a> Records<'a> {
             expander: Expander::new(context.limits.string),
             state: State::Records,
             unread: None,
+            is_passed_over: false,
+            input: None,
             window,
             context,
         }
@@ -131,6 +138,24 @@ impl<'a> Records<'a> {
         let mut records = Self { unread: Some(Record::Key), ..Self::resume(window, context) };
         records.key.value_type = value_type;
         records
+    }
+
+    /// Makes the value that has just been read unread again. It started at `start`, and `copy` has
+    /// its bytes. Call `leave_copy` before the next record.
+    pub fn read_again(&mut self, copy: Spool, start: u64) -> Result<()> {
+        let earlier = std::mem::replace(
+            &mut self.window,
+            Window::streaming(copy.into_reader()?, start, None),
+        );
+        self.input.get_or_insert(Box::new(earlier));
+        self.unread = Some(Record::Key);
+        Ok(())
+    }
+
+    pub fn leave_copy(&mut self) {
+        if let Some(input) = self.input.take() {
+            (self.window, self.unread) = (*input, None);
+        }
     }
 
     /// The offset of the next byte.

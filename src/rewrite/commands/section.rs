@@ -38,7 +38,8 @@ pub fn convert(
     }
     if !options.adjustments.change_nothing() {
         return Err(Error::invalid(
-            "--into-db and --expiries cannot change the commands of an AOF",
+            "--into-db, --expiries and --rename cannot change the commands of an AOF, which may \
+             build names and times as they run. Let a server rewrite it, and convert the snapshot",
         ));
     }
 

@@ -13,7 +13,7 @@ mod totals;
 use std::io::Write;
 
 pub use deliver::Delivery;
-pub use opcodes::NO_ACCESS_TIMES;
+pub use opcodes::{NO_ACCESS_TIMES, OLD_PREFIXES};
 pub use totals::{Options, Role, Totals};
 
 use crate::base::error::Result;

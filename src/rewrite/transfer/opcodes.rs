@@ -20,6 +20,8 @@ use crate::rewrite::adjustments::Expiries;
 use crate::rewrite::loss::LossCause;
 
 pub const NO_ACCESS_TIMES: &str = "idle times and access counts are dropped";
+pub const OLD_PREFIXES: &str =
+    "search indexes keep their prefixes, so they may no longer cover the keys that are renamed";
 const NO_AUX: &str = "aux fields are dropped";
 const NO_REPLICATION_ID: &str =
     "the replication ID and offset are dropped, so that no replica takes this for the same data";
@@ -38,7 +40,7 @@ impl Preparer<'_> {
                 if current.is_selected() {
                     self.key(current, deliver)?;
                 } else if !current.selection().excludes(current.start()) {
-                    self.totals.graphs.add(current.key(), || None);
+                    self.totals.related.add_graph_key(current.key(), || None);
                 }
                 self.prefix.clear();
                 self.drops_metadata = None;
@@ -128,6 +130,9 @@ impl Preparer<'_> {
                 self.totals.note("unfinished slot imports are dropped")
             }
             _ if is_read => {
+                if self.options.adjustments.renames && !held.definitions.is_empty() {
+                    self.totals.note_once(OLD_PREFIXES);
+                }
                 match self.error_in(opcode, before.as_ref().unwrap_or(current.context()))? {
                     Some(fault) => self.refuse(current, opcode, fault)?,
                     None if opcode.op == Op::Template && is_shard => {}

@@ -163,7 +163,7 @@ impl<'p> Preparer<'p> {
             let is_stripped = strip.takes_type(&name, target);
             if is_stripped || !target.server.reads_type(source) {
                 let what = format!("the whole key, of the module type {name}");
-                self.totals.graphs.add(current.key(), || None);
+                self.totals.related.add_graph_key(current.key(), || None);
                 self.lose(current, LostItem::Key, LossCause::Module, what, is_stripped);
                 return Ok(());
             }
@@ -198,9 +198,12 @@ impl<'p> Preparer<'p> {
     #[cold]
     fn follow_relations(&mut self, current: &Current) {
         let (key, owners) = (current.key(), self.role.owners());
-        self.totals.graphs.add(key, || owners.map_or(Some(0), |owners| owners.node_for(key).ok()));
+        self.totals
+            .related
+            .add_graph_key(key, || owners.map_or(Some(0), |owners| owners.node_for(key).ok()));
 
         let relations = std::mem::take(&mut self.rewriter.output_check.findings().relations);
+        self.totals.related.add_rules(key, &relations, current.selection());
         for what in relations::parted_rules(key, &relations, current.selection(), owners) {
             self.lose(current, LostItem::Key, LossCause::Module, what, false);
         }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::keys::selection::Selection;
 use crate::rewrite::adjustments::Adjustments;
-use crate::rewrite::relations::Graphs;
+use crate::rewrite::relations::Related;
 use crate::rewrite::strip::Stripping;
 use crate::rewrite::templates::Renumbering;
 use crate::server::owners::Owners;
@@ -65,7 +65,7 @@ pub struct Totals {
     pub lost_commands: u64,
     /// The commands that are kept though they are not understood, by name.
     pub unchecked: BTreeSet<String>,
-    pub graphs: Graphs,
+    pub related: Related,
 }
 
 impl Totals {
@@ -100,7 +100,7 @@ impl Totals {
         self.losses += other.losses;
         self.commands += other.commands;
         self.storage = self.storage.max(other.storage);
-        self.graphs.absorb(other.graphs);
+        self.related.absorb(other.related);
         self.lost_commands += other.lost_commands;
         other.unchecked.into_iter().for_each(|name| self.add_unchecked(name));
         self.high_database = self.high_database.max(other.high_database);
@@ -123,6 +123,6 @@ impl Totals {
 
     /// Whether all of it also works once it is loaded.
     pub fn works_on(&self, target: &Target) -> bool {
-        self.is_loaded_by(target) && self.graphs.parted().next().is_none()
+        self.is_loaded_by(target) && self.related.parted().next().is_none()
     }
 }

@@ -92,6 +92,10 @@ fn convert_file(
         return Err(Error::invalid("a payload is in no database, so --into-db does not apply"));
     }
 
+    if is_payload && options.adjustments.renames {
+        return Err(Error::invalid("a payload has no name, so --rename does not apply"));
+    }
+
     let server = options.target.server;
     let mut sink = Sink::like(source.context(), out, server.dialect(), server.version);
     let mut delivery = Delivery::new(std::slice::from_mut(&mut sink), report);

@@ -10,11 +10,13 @@ mod row;
 mod rows;
 mod table;
 
+use std::collections::HashSet;
+
 use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
 use crate::input::seekable::Seekable;
 use crate::input::{Input, Kind};
-use crate::keys::selection::Selection;
+use crate::keys::selection::{Selection, hashed};
 use crate::keys::source::LeftOut;
 use crate::keys::{Current, Source, Turn};
 use crate::module::Definition;
@@ -85,6 +87,18 @@ impl<'s> Compared<'s> {
 
     fn selected(&self) -> Result<Source<'static>> {
         Ok(self.source()?.selecting(self.selection).stopping_at_commands().on_threads(self.threads))
+    }
+
+    fn add_selected(&self, names: &mut HashSet<u128>) -> Result<()> {
+        self.selected()?.in_batches(
+            names,
+            || (),
+            |(), batch, turn| {
+                batch.each_key(|current| {
+                    turn.shared().map(|names| _ = names.insert(hashed(current.key())))
+                })
+            },
+        )
     }
 
     /// Reduces each key to its hashes.
@@ -192,8 +206,18 @@ pub fn diff(
             Error::invalid("a payload or blob has no key, so it can be compared only with another"),
         ));
     }
-    let before = Compared::new(before, selection, threads).map_err(|error| (0, error))?;
-    let after = Compared::new(after, selection, threads).map_err(|error| (1, error))?;
+    let mut before = Compared::new(before, selection, threads).map_err(|error| (0, error))?;
+    let mut after = Compared::new(after, selection, threads).map_err(|error| (1, error))?;
+
+    // A key that has the text on one side only has changed, and has not been added or removed.
+    let on_either_side;
+    if !selection.texts.is_empty() {
+        let mut names = HashSet::new();
+        before.add_selected(&mut names).map_err(|error| (0, error))?;
+        after.add_selected(&mut names).map_err(|error| (1, error))?;
+        on_either_side = Selection { only: Some(names.into()), ..Selection::default() };
+        (before.selection, after.selection) = (&on_either_side, &on_either_side);
+    }
     let (table, definitions_before, left_out_before) =
         before.table().map_err(|error| (0, error))?;
 
