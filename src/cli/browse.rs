@@ -5,13 +5,14 @@ use std::path::PathBuf;
 use std::thread;
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 
 use super::args::Common;
 use super::messages::warn;
 use super::source::{About, Reading};
 use super::status::Status;
-use super::{progress, signals};
+use super::{keys, progress, signals};
+use crate::input::Kind;
 use crate::view::browse::{self, App};
 use crate::view::path::name_of;
 
@@ -28,6 +29,10 @@ pub struct Args {
     /// The input, or - for standard input
     #[arg(default_value = "-")]
     file: PathBuf,
+
+    /// List only the keys whose values contain this text, and go to it in each
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, value_parser = keys::text())]
+    contains: Option<keys::Text>,
 
     #[command(flatten)]
     reading: Reading,
@@ -67,6 +72,14 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     progress::clear();
     let color = common.screen(&mut io::sink()).color;
     let mut app = App::new(name_of(&args.file), input.kind, file, limits, color)?;
+    if let Some(text) = &args.contains {
+        ensure!(
+            app.kind == Kind::Rdb,
+            "--contains chooses keys, and this is one {}",
+            app.kind.name()
+        );
+        app.search(text.clone());
+    }
 
     // ratatui itself restores the terminal after a panic.
     signals::before_dying(restore)?;

@@ -16,16 +16,24 @@ use super::status::Status;
 use crate::base::json::exact::Bytes;
 use crate::input::Kind;
 use crate::rewrite::loss::Loss;
+use crate::rewrite::transfer::Options;
 use crate::server::releases::Server;
 use crate::tools::convert;
 use crate::view::path::json_name;
+
+#[derive(clap::ValueEnum, Debug, Clone, Copy, PartialEq)]
+enum Format {
+    /// A folder from which the server starts with appendonly yes
+    Aof,
+}
 
 /// Rewrite a file or a payload for another version of Redis or Valkey
 #[derive(clap::Args, Debug)]
 #[command(after_help = "Examples:
   zinspect convert dump.rdb --for redis-6.2 -o old.rdb
   zinspect convert dump.rdb --for valkey-8.1 --strip modules --allow-loss -o valkey.rdb
-  zinspect convert dump.rdb --for redis-7.0 --key 'user:*' -o users.rdb")]
+  zinspect convert dump.rdb --for redis-7.0 --key 'user:*' -o users.rdb
+  zinspect convert dump.rdb --for redis-7.4 --format aof -o appendonlydir")]
 pub struct Args {
     /// The input, or - for standard input
     #[arg(default_value = "-")]
@@ -36,6 +44,9 @@ pub struct Args {
     /// The file to write, or - for standard output. For a folder or manifest, a new folder
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
+    /// What to write [default: the same kind as the input]
+    #[arg(long)]
+    format: Option<Format>,
     #[command(flatten)]
     losses: Losses,
     /// Write the report as JSON
@@ -69,7 +80,11 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     let mut listing = Listing::new(&args.output, args.json, &LISTS, common);
     let report = &mut |loss: Loss| Ok(losses::list(&mut listing, None, &loss)?);
 
-    let mut out = PendingAof::at(&args.output, &args.reading, &args.file)?;
+    let makes_aof = args.format == Some(Format::Aof);
+    let mut out = match makes_aof {
+        true => PendingAof::folder(&args.output)?,
+        false => PendingAof::at(&args.output, &args.reading, &args.file)?,
+    };
     let aof = args.reading.open_aof(&args.file)?;
     let selection = match aof.only_input().filter(|input| input.kind != Kind::Aof) {
         Some(input) => args.keys.selection_in(input, &args.file),
@@ -77,6 +92,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
     };
     let selection = args.adjusting.renaming(selection);
     let options = args.losses.options(target, &selection, args.adjusting.adjustments());
+    let options = Options { makes_aof, ..options };
     let totals =
         convert::convert_aof(aof, options, common.threads(), &mut out, report).about(&args.file)?;
 

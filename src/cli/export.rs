@@ -7,17 +7,22 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 
 use super::args::{self, Changes, Common};
-use super::keys::{Adjusting, Keys};
+use super::keys::{Adjusting, Keys, Sending};
 use super::left_out::{self, Snapshot};
 use super::messages::{note, warn};
 use super::source::{About, Reading, or_stdin};
 use super::status::Status;
 use super::{output, stdout};
+use crate::base::error::Error;
+use crate::base::spool::Spool;
 use crate::base::text::grouped;
 use crate::export::parquet::{self, ParquetFile};
+use crate::export::resp::Existing;
 use crate::export::{self, Commands, Omissions, resp};
 use crate::input::Input;
 use crate::keys::Source;
+use crate::keys::source::LeftOut;
+use crate::log::aof::AfterSnapshot;
 use crate::server::owners::Owners;
 use crate::server::releases::Server;
 use crate::view::path::{name_of, names_of};
@@ -76,6 +81,9 @@ pub struct Args {
     adjusting: Adjusting,
 
     #[command(flatten)]
+    sending: Sending,
+
+    #[command(flatten)]
     snapshot: Snapshot,
 
     #[command(flatten)]
@@ -101,14 +109,17 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         bail!("--name is that of one payload, so it goes with one input");
     }
 
+    let manner = args.sending.manner(args.format == Format::Resp)?;
     let name = args.name.as_deref().map(args::bytes).transpose()?;
-    let inputs = Inputs { args, paths: &paths, name, threads: common.threads() };
+    let inputs = Inputs { args, manner, paths: &paths, name, threads: common.threads() };
     output::text(destination, |out| match args.format {
         Format::Jsonl => inputs.each(|source, _| export::jsonl(source, out)),
         Format::Csv => inputs.each(|source, index| {
             out.write_all(if index == 0 { export::CSV_HEADER.as_bytes() } else { b"" })?;
             export::csv(source, out)
         }),
+        // A second database may show only at the end, and then no command should have been sent.
+        Format::Resp if manner.omits_select => held_back(out, |out| commands(&inputs, out)),
         Format::Resp => commands(&inputs, out),
         Format::Parquet => {
             let columns = parquet::element_columns(&names_of(&paths));
@@ -122,6 +133,7 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
 
 struct Inputs<'i> {
     args: &'i Args,
+    manner: resp::Manner,
     paths: &'i [&'i Path],
     /// The name for the key of a payload.
     name: Option<Vec<u8>>,
@@ -143,9 +155,33 @@ impl Inputs<'_> {
         write: impl FnOnce(&mut Source) -> crate::Result<()>,
     ) -> Result<Status> {
         let (input, after) = self.args.reading.open_snapshot(path)?;
+        self.refuse_commands(&after, &LeftOut::default()).about(path)?;
         let mut source = self.source(input).about(path)?;
         let left_out = write(&mut source).and_then(|()| source.left_out()).about(path)?;
+        self.refuse_commands(&after, &left_out).about(path)?;
         self.args.snapshot.report(path, &left_out, &after)
+    }
+
+    /// Fails if an AOF has commands, and a flag is given that cannot apply to them.
+    fn refuse_commands(&self, after: &AfterSnapshot, left_out: &LeftOut) -> crate::Result<()> {
+        let why = match self.manner {
+            _ if self.args.snapshot.snapshot_only => return Ok(()),
+            _ if self.args.adjusting.adjustments().renames => {
+                "--rename, since they may build names as they run"
+            }
+            resp::Manner { existing: Existing::Keep, .. } => {
+                "--existing keep, since they change whatever key they meet"
+            }
+            resp::Manner { omits_select: true, .. } => {
+                "--no-select, since they name their own databases"
+            }
+            _ => return Ok(()),
+        };
+        after.describe(left_out)?.map_or(Ok(()), |rest| {
+            Err(Error::invalid(format!(
+                "{rest} of an AOF cannot be sent with {why}. --snapshot-only leaves them out"
+            )))
+        })
     }
 
     /// Calls `write` with each input and its index.
@@ -161,13 +197,29 @@ impl Inputs<'_> {
     }
 }
 
+/// Writes nothing unless `write` ends well.
+fn held_back(
+    out: &mut dyn Write,
+    write: impl FnOnce(&mut Spool) -> Result<Status>,
+) -> Result<Status> {
+    let mut held = Spool::default();
+    let status = write(&mut held)?;
+    held.drain(|bytes| out.write_all(bytes))?;
+    Ok(status)
+}
+
 fn commands(inputs: &Inputs, out: &mut (dyn Write + Send)) -> Result<Status> {
     let args = inputs.args;
     let target = args.server.map(|server| args.changes.target(server)).transpose()?;
     let adjustments = args.adjusting.adjustments();
     let wants_log = !args.snapshot.snapshot_only;
-    let options =
-        resp::Options::new(target.as_ref(), &args.keys.selection(), adjustments, wants_log);
+    let options = resp::Options::new(
+        target.as_ref(),
+        &args.keys.selection(),
+        adjustments,
+        inputs.manner,
+        wants_log,
+    );
 
     let mut commands = Commands::new([out]);
     let mut status = Status::Fine;

@@ -11,6 +11,7 @@ use super::args::{self, named};
 use super::messages::warn;
 use super::status::Status;
 use crate::base::clock;
+use crate::export::resp::{Existing, Manner};
 use crate::input::{Input, Kind};
 use crate::keys::glob::Glob;
 use crate::keys::renaming::Renaming;
@@ -176,5 +177,32 @@ impl Adjusting {
             postpones: false,
             now_ms: clock::now_ms(),
         }
+    }
+}
+
+/// How commands treat the server that they are sent to.
+#[derive(clap::Args, Debug)]
+#[command(next_help_heading = "Keys")]
+pub struct Sending {
+    /// With --format resp, what becomes of a key that the server already has
+    #[arg(long, value_name = "WHAT", default_value = "replace")]
+    #[arg(value_parser = named(&Existing::ALL, Existing::name))]
+    existing: Existing,
+
+    /// With --format resp, send no SELECT, as a proxy needs
+    #[arg(long)]
+    no_select: bool,
+}
+
+impl Sending {
+    /// Fails if the flags are given for an output that is not commands.
+    pub fn manner(&self, is_commands: bool) -> anyhow::Result<Manner> {
+        let manner = Manner { existing: self.existing, omits_select: self.no_select };
+        let applies = is_commands || manner == Manner::default();
+        anyhow::ensure!(
+            applies,
+            "--existing and --no-select change commands, so they go with --format resp"
+        );
+        Ok(manner)
     }
 }

@@ -36,7 +36,14 @@ impl Losses {
         selection: &'o Selection,
         adjustments: Adjustments,
     ) -> Options<'o> {
-        Options { target, selection, adjustments, allow_loss: self.allow_loss, strip: self.strip() }
+        Options {
+            target,
+            selection,
+            adjustments,
+            allow_loss: self.allow_loss,
+            makes_aof: false,
+            strip: self.strip(),
+        }
     }
 
     pub fn strip(&self) -> Stripping<'_> {

@@ -20,9 +20,13 @@ pub enum PendingAof {
 impl PendingAof {
     pub fn at(output: &Path, reading: &Reading, input: &Path) -> Result<Self> {
         Ok(match reading.is_folder(input) {
-            true => Self::Folder(PendingFolder::at(output)?, None),
+            true => Self::folder(output)?,
             false => Self::File(Pending::binary(Some(output))?),
         })
+    }
+
+    pub fn folder(output: &Path) -> Result<Self> {
+        Ok(Self::Folder(PendingFolder::at(output)?, None))
     }
 
     /// Whether it would change one of the inputs that have been opened.

@@ -89,7 +89,7 @@ impl Sharding {
         common: &Common,
     ) -> Result<Outcome> {
         let strip = self.losses.strip();
-        if product == Product::NodeCommands && !strip.is_empty() {
+        if matches!(product, Product::NodeCommands(_)) && !strip.is_empty() {
             bail!("--strip goes with --format rdb");
         }
         if self.files.iter().filter(|path| *path == Path::new("-")).count() > 1 {

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 use super::args::Common;
+use super::keys::Sending;
 use super::listing::Listing;
 use super::losses::LISTS;
 use super::messages::warn;
@@ -60,6 +61,9 @@ pub struct Args {
 
     #[command(flatten)]
     pub sharding: Sharding,
+
+    #[command(flatten)]
+    sending: Sending,
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<Status> {
@@ -67,9 +71,10 @@ pub fn run(args: &Args, common: &Common) -> Result<Status> {
         Some(path) => read_nodes(path)?,
         None => Owners::even(args.shards.unwrap_or(1)),
     };
+    let manner = args.sending.manner(args.format == Format::Resp)?;
     let (product, ending) = match args.format {
         Format::Rdb => (Product::NodeSnapshots, "rdb"),
-        Format::Resp => (Product::NodeCommands, "resp"),
+        Format::Resp => (Product::NodeCommands(manner), "resp"),
     };
 
     let folder = PendingFolder::at(&args.output)?;

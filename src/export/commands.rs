@@ -6,9 +6,9 @@ use std::ops::Range;
 
 use super::aof::postponed::Postponed;
 use super::omissions::Omissions;
-use super::resp::{Options, Resp};
+use super::resp::{Existing, Manner, Options, Resp};
 use super::resp_words::{Receiver, TOO_LONG, command, select};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::fingerprint::Hasher;
 use crate::base::lines::Lines;
 use crate::base::text::{key_in, preview};
@@ -30,6 +30,8 @@ use crate::validate::duplicate_keys::{KeyNames, Life, Repeat};
 const ONLY_KEYS: &str = "a selection of keys leaves out search indexes and other data of modules";
 const INDEXES_ARE_NEW: &str =
     "FT.CREATE needs RediSearch, and fails where the index already exists";
+const LIBRARIES_ARE_KEPT: &str =
+    "FUNCTION LOAD fails where the library already exists, and leaves it";
 
 pub struct Output<W> {
     pub out: W,
@@ -62,6 +64,9 @@ pub struct Commands<W> {
     definitions: HashMap<(DefinitionKind, Vec<u8>), Vec<CommandWords>>,
     /// The output that staged bytes go to, unless they are dropped.
     destination: Option<usize>,
+    manner: Manner,
+    /// With no `SELECT`, the database that all keys must come from.
+    only_db: Option<u64>,
 }
 
 impl<W: Write + Send> Commands<W> {
@@ -77,12 +82,15 @@ impl<W: Write + Send> Commands<W> {
             libraries,
             definitions: HashMap::new(),
             destination: None,
+            manner: Manner::default(),
+            only_db: None,
         }
     }
 
     /// Writes the selected keys of `source`. There is an output for each of `owners`.
     pub fn add(&mut self, source: &mut Source, options: Options, owners: &Owners) -> Result<()> {
         let has_names = source.has_names();
+        self.manner = options.manner;
         let worker = || Worker {
             resp: Resp::new(options),
             options,
@@ -135,7 +143,13 @@ impl<W: Write + Send> Commands<W> {
         }
 
         let mut load = Vec::new();
-        command(&mut load, &[b"FUNCTION", b"LOAD", b"REPLACE", code], 0);
+        match self.manner.existing {
+            Existing::Replace => command(&mut load, &[b"FUNCTION", b"LOAD", b"REPLACE", code], 0),
+            Existing::Keep => {
+                self.omissions.notes.insert(LIBRARIES_ARE_KEPT);
+                command(&mut load, &[b"FUNCTION", b"LOAD", code], 0)
+            }
+        }
         Ok(self.outputs.iter_mut().try_for_each(|output| output.out.write_all(&load))?)
     }
 
@@ -160,7 +174,7 @@ impl<W: Write + Send> Commands<W> {
                 format!("it has a word {TOO_LONG}")
             }
             _ => {
-                let mut bytes = select(0);
+                let mut bytes = if self.manner.omits_select { Vec::new() } else { select(0) };
                 for words in &definition.commands {
                     command(&mut bytes, &Vec::from_iter(words.iter().map(Vec::as_slice)), 0);
                 }
@@ -192,7 +206,12 @@ impl<W: Write + Send> Commands<W> {
         match self.names.add(hash, life) {
             Some(Repeat::Clash) => {
                 let key = key_in(input_db, name);
-                let what = format!("an earlier key of the same name, which {key} replaces");
+                let what = match self.manner.existing {
+                    Existing::Replace => {
+                        format!("an earlier key of the same name, which {key} replaces")
+                    }
+                    Existing::Keep => format!("{key}, since an earlier key has the same name"),
+                };
                 self.omissions.lose(offset, what);
             }
             // Its commands would delete the live key.
@@ -213,8 +232,18 @@ impl<W: Write + Send> Commands<W> {
         }
 
         let output = &mut self.outputs[node];
-        if let Some(db) = db.filter(|&db| output.db.replace(db) != Some(db)) {
-            output.out.write_all(&select(db))?;
+        match db {
+            Some(db) if self.manner.omits_select => {
+                let first = *self.only_db.get_or_insert(db);
+                if first != db {
+                    return Err(Error::refused(format!(
+                        "with no SELECT, the keys of databases {first} and {db} would be mixed. \
+                         --db chooses one, and --into-db joins them"
+                    )));
+                }
+            }
+            Some(db) if output.db.replace(db) != Some(db) => output.out.write_all(&select(db))?,
+            _ => {}
         }
         output.keys += 1;
         self.destination = Some(node);

@@ -16,6 +16,7 @@ mod owned_line;
 #[cfg(feature = "cli")]
 pub mod parquet;
 pub mod resp;
+mod resp_keep;
 mod resp_module;
 mod resp_stream;
 pub mod resp_words;

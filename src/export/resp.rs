@@ -1,7 +1,8 @@
-//! Commands for `redis-cli --pipe` that rebuild each key, replacing any of the same name.
+//! Commands for `redis-cli --pipe` that rebuild each key.
 
 use super::aof::plan::Plan;
 use super::omissions::Omissions;
+use super::resp_keep::{self, Built};
 use super::resp_words::{Receiver, TOO_LONG, command, long_word, word};
 use super::{resp_module, resp_stream};
 use crate::base::clock;
@@ -28,8 +29,33 @@ use crate::server::rules::Target;
 const BATCH_WORDS: usize = 512;
 const BATCH_BYTES: usize = 1 << 20;
 
+/// What becomes of a key that the server already has.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub enum Existing {
+    #[default]
+    Replace,
+    Keep,
+}
+
+impl Existing {
+    pub const ALL: [Self; 2] = [Self::Replace, Self::Keep];
+
+    pub fn name(self) -> &'static str {
+        ["replace", "keep"][self as usize]
+    }
+}
+
+/// How commands are to be sent.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Manner {
+    pub existing: Existing,
+    /// A proxy has one database, and refuses `SELECT`.
+    pub omits_select: bool,
+}
+
 #[derive(Clone, Copy, Default)]
 pub struct Options<'t> {
+    pub manner: Manner,
     /// Only commands that this server knows are written.
     pub target: Option<&'t Target>,
     pub adjustments: Adjustments,
@@ -46,13 +72,17 @@ impl<'t> Options<'t> {
         target: Option<&'t Target>,
         selection: &Selection,
         adjustments: Adjustments,
+        manner: Manner,
         wants_log: bool,
     ) -> Self {
         // A command may join keys, or name their databases and times. So the commands of an AOF
         // can follow only its whole snapshot as it is.
         let is_everything = selection.is_everything();
-        let has_log = wants_log && is_everything && adjustments.change_nothing();
-        Self { target, adjustments, has_functions: is_everything, has_log, plan: None }
+        let has_log = wants_log
+            && is_everything
+            && adjustments.change_nothing()
+            && manner == Manner::default();
+        Self { manner, target, adjustments, has_functions: is_everything, has_log, plan: None }
     }
 
     /// What becomes of the expiries of the current key.
@@ -78,6 +108,7 @@ pub struct Resp<'t> {
     pub omissions: Omissions,
     /// How many elements of the last value have a word that the server would refuse.
     too_long: u64,
+    has_elements: bool,
 }
 
 /// The command that is being filled.
@@ -142,6 +173,7 @@ impl<'t> Resp<'t> {
             copy: Spool::default(),
             has_metadata: false,
             too_long: 0,
+            has_elements: false,
             omissions: Omissions::default(),
         }
     }
@@ -201,7 +233,7 @@ impl<'t> Resp<'t> {
         let holds = current.key().data_type();
         self.too_long = 0;
         if holds != Type::String {
-            command(out.buffer, &[b"DEL", &current.key().name], 0);
+            command(out.buffer, &[b"DEL", &self.pending.name], 0);
         }
 
         let retiming = self.options.retiming(current);
@@ -242,7 +274,8 @@ impl Resp<'_> {
         // If SELECT failed, the key would overwrite a key of the same name in another database.
         let key = current.key();
         let db = self.options.adjustments.db(key.db);
-        if let Some(fault) = self.missing_database(db, key.offset) {
+        let sends_select = !self.options.manner.omits_select;
+        if let Some(fault) = self.missing_database(db, key.offset).filter(|_| sends_select) {
             return Err(fault.of_key(key.db, &key.name).into());
         }
 
@@ -268,8 +301,13 @@ impl Resp<'_> {
 
         let retiming = self.options.retiming(current);
         let expires_at_ms = retiming.apply(key.expires_at_ms())?;
-        key.name.clone_into(&mut self.pending.name);
-        self.omissions.has_other_databases |= db != 0;
+        let lost_before = self.omissions.lost_count;
+        self.has_elements = matches!(holds, Type::Stream | Type::Module);
+        match self.options.manner.existing {
+            Existing::Replace => key.name.clone_into(&mut self.pending.name),
+            Existing::Keep => self.pending.name = resp_keep::spare_name(&key.name),
+        }
+        self.omissions.has_other_databases |= db != 0 && sends_select;
         if matches!(holds, Type::Module | Type::Json) {
             self.omissions.notes.insert("some commands need the modules that wrote their values");
         }
@@ -280,9 +318,21 @@ impl Resp<'_> {
         }
 
         if holds == Type::Stream {
-            resp_stream::write(current, self.receiver, out, &mut self.omissions)?;
+            resp_stream::write(
+                current,
+                &self.pending.name,
+                self.receiver,
+                out,
+                &mut self.omissions,
+            )?;
         } else if holds == Type::Module {
-            let written = resp_module::write(current, self.receiver, out, &mut self.omissions)?;
+            let written = resp_module::write(
+                current,
+                &self.pending.name,
+                self.receiver,
+                out,
+                &mut self.omissions,
+            )?;
             let Some(relations) = written else { return Ok(()) };
             let key = current.key();
             self.omissions.related.add_graph_key(key, || owners.node_for(key).ok());
@@ -300,6 +350,13 @@ impl Resp<'_> {
 
         if let Some(at_ms) = expires_at_ms {
             self.pending.then("PEXPIREAT", &[at_ms.to_string().as_bytes()]);
+        }
+        if self.options.manner.existing == Existing::Keep {
+            let key = current.key();
+            let may_expire = expires_at_ms.is_some() || key.value_type.shape.has_element_expiries();
+            let is_whole = self.has_elements && self.omissions.lost_count == lost_before;
+            let built = if is_whole && !may_expire { Built::Surely } else { Built::Perhaps };
+            resp_keep::write_move(&mut self.pending.after, &self.pending.name, &key.name, built);
         }
         self.pending.send_with(&[], out)
     }
@@ -342,6 +399,7 @@ impl Visitor for Building<'_, '_, '_> {
     }
 
     fn element(&mut self, element: Element<'_>, _: Place<'_>) -> Result<()> {
+        self.resp.has_elements = true;
         let is_kept = match &mut self.filter {
             Some(filter) => filter.passes(element),
             None => {

@@ -23,24 +23,29 @@ type Written = Result<Vec<Relation>, String>;
 /// Gives what the value needs from other keys, or `None` if it is lost.
 pub fn write(
     current: &mut Current,
+    name: &[u8],
     receiver: Receiver,
     out: &mut Lines,
     omissions: &mut Omissions,
 ) -> Result<Option<Vec<Relation>>> {
     let written = match DataType::of_key(current.key()).is_some_and(DataType::is_json) {
-        true => json(current, receiver, out)?,
-        false => stored(current, receiver, out)?,
+        true => json(current, name, receiver, out)?,
+        false => stored(current, name, receiver, out)?,
     };
     Ok(written.inspect_err(|what| omissions.lose_of(current.key(), what)).ok())
 }
 
-fn json(current: &mut Current, receiver: Receiver, out: &mut Lines) -> Result<Written> {
-    let name = current.key().name.clone();
+fn json(
+    current: &mut Current,
+    name: &[u8],
+    receiver: Receiver,
+    out: &mut Lines,
+) -> Result<Written> {
     let mut is_too_long = false;
     let outcome = current.read_module(Purpose::Check, &mut |row: Row<'_>| match row {
         Row::Json(text) if receiver.takes_word(Value::Bytes(text)) => {
-            command(out.buffer, &[b"DEL", &name], 0);
-            command(out.buffer, &[b"JSON.SET", &name, b"$"], 1);
+            command(out.buffer, &[b"DEL", name], 0);
+            command(out.buffer, &[b"JSON.SET", name, b"$"], 1);
             long_word(out, text)
         }
         _ => {
@@ -58,7 +63,12 @@ fn json(current: &mut Current, receiver: Receiver, out: &mut Lines) -> Result<Wr
 }
 
 /// No commands set the bits of a filter or the links of a graph, so the value goes as it is stored.
-fn stored(current: &mut Current, receiver: Receiver, out: &mut Lines) -> Result<Written> {
+fn stored(
+    current: &mut Current,
+    name: &[u8],
+    receiver: Receiver,
+    out: &mut Lines,
+) -> Result<Written> {
     let (start, mut value) = (current.offset(), Spool::default());
     let mut reader = module::Reader::new(Purpose::Check, current.context().limits.string);
     current.each_part(|part, span| {
@@ -72,9 +82,11 @@ fn stored(current: &mut Current, receiver: Receiver, out: &mut Lines) -> Result<
         Outcome::Damaged(fault) => return Ok(Err(format!("a value whose {}", fault.problem()))),
     };
     match pieces {
-        _ if value.size() + PAYLOAD_FRAME <= receiver.longest_word => restore(current, value, out)?,
+        _ if value.size() + PAYLOAD_FRAME <= receiver.longest_word => {
+            restore(current, name, value, out)?
+        }
         Some(pieces) => {
-            current.read_copy(&mut value, start, |again| in_pieces(again, pieces, out))?
+            current.read_copy(&mut value, start, |again| in_pieces(again, name, pieces, out))?
         }
         None => return Ok(Err(format!("a value whose payload is {TOO_LONG}"))),
     }
@@ -82,7 +94,7 @@ fn stored(current: &mut Current, receiver: Receiver, out: &mut Lines) -> Result<
 }
 
 /// The payload has the oldest version that can hold the value.
-fn restore(current: &Current, mut value: Spool, out: &mut Lines) -> Result<()> {
+fn restore(current: &Current, name: &[u8], mut value: Spool, out: &mut Lines) -> Result<()> {
     let key = current.key();
     let mut payload = Spool::default();
     let mut sink = Sink::payload(&mut payload, key.value_type.since);
@@ -92,19 +104,18 @@ fn restore(current: &Current, mut value: Spool, out: &mut Lines) -> Result<()> {
     sink.end(Checksum::Computed)?;
     sink.finish()?;
 
-    command(out.buffer, &[b"RESTORE", &key.name, b"0"], 2);
+    command(out.buffer, &[b"RESTORE", name, b"0"], 2);
     out.buffer.raw("$").count(payload.size() as usize).raw("\r\n");
     payload.drain(|bytes| out.append(bytes))?;
     out.append(b"\r\n")?;
     long_word(out, b"REPLACE")
 }
 
-fn in_pieces(current: &mut Current, pieces: Pieces, out: &mut Lines) -> Result<()> {
-    let name = current.key().name.clone();
-    command(out.buffer, &[b"DEL", &name], 0);
+fn in_pieces(current: &mut Current, name: &[u8], pieces: Pieces, out: &mut Lines) -> Result<()> {
+    command(out.buffer, &[b"DEL", name], 0);
     let mut send = |position: usize, piece: &[u8]| {
         let position = position.to_string();
-        command(out.buffer, &[pieces.command.as_bytes(), &name, position.as_bytes()], 1);
+        command(out.buffer, &[pieces.command.as_bytes(), name, position.as_bytes()], 1);
         long_word(out, piece)
     };
 

@@ -67,11 +67,11 @@ macro_rules! send {
 
 pub fn write(
     current: &mut Current,
+    name: &[u8],
     receiver: Receiver,
     out: &mut Lines,
     omissions: &mut Omissions,
 ) -> Result<()> {
-    let name = &current.key().name.clone()[..];
     let additions = &mut Spool::default();
     let state = StreamState::new(current.context().limits);
     let mut entries = Entries {

@@ -101,7 +101,7 @@ impl Current<'_, '_> {
     pub fn search(&mut self, texts: &Texts, on_hit: impl FnMut(Hit) -> bool) -> Result<()> {
         let mut search = Search::new(texts, self.key(), self.context(), on_hit);
         self.visit(&mut search)?;
-        if search.is_in_doubt() {
+        if search.ends_in_doubt() {
             self.seen.has_doubt.store(true, Ordering::Relaxed);
         }
         Ok(())

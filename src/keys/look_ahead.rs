@@ -73,7 +73,7 @@ fn has_text(current: &mut Current, copy: &mut Spool) -> Result<bool> {
 
     copy.clear();
     current.visit_any(&mut Copying { copy, visitor: &mut search })?;
-    if search.is_in_doubt() {
+    if search.ends_in_doubt() {
         current.seen.has_doubt.store(true, Ordering::Relaxed);
     }
     if has_hit {

@@ -89,7 +89,7 @@ impl<'s, F: FnMut(Hit) -> bool> Search<'s, F> {
 
     /// Whether the value may hold a text in a form that was not searched.
     #[inline]
-    pub fn is_in_doubt(self) -> bool {
+    pub fn ends_in_doubt(self) -> bool {
         let is_unread =
             |mut reader: Box<module::Reader>| !matches!(reader.outcome(), Outcome::Decoded(_));
         self.wants_more && self.module.is_some_and(is_unread)

@@ -4,8 +4,9 @@ use std::io::Write;
 
 use super::folder::Manifest;
 use super::section::FilePlace;
-use crate::aof::manifest::{self, Entry};
+use crate::aof::manifest::{self, Entry, FileType};
 use crate::base::error::Result;
+use crate::input::Kind;
 
 /// The name that servers give an AOF of one file.
 const USUAL_NAME: &[u8] = b"appendonly.aof";
@@ -44,12 +45,26 @@ impl<'d> AofWriter<'d> {
         self.destination.create(place.entry.as_ref().map_or(USUAL_NAME, |entry| &entry.name))
     }
 
+    /// Starts a new AOF, whose base is the whole input. `name` is the server's `appendfilename`.
+    pub fn base(&mut self, name: &[u8], kind: Kind) -> Result<&mut (dyn Write + Send)> {
+        let ending = if kind == Kind::Rdb { ".1.base.rdb" } else { ".1.base.aof" };
+        let base = [name, ending.as_bytes()].concat();
+        self.manifest_name = [name, b".manifest"].concat();
+        self.entries.push(Entry { name: base.clone(), seq: 1, file_type: FileType::Base });
+        self.destination.create(&base)
+    }
+
+    /// As `base`, for a server that reads no manifest.
+    pub fn only_file(&mut self, name: &[u8]) -> Result<&mut (dyn Write + Send)> {
+        self.destination.create(name)
+    }
+
     /// Starts the only file, for a server that reads no manifest.
     pub fn into_one_file(self) -> Result<&'d mut (dyn Write + Send)> {
         self.destination.create(self.manifest_name.strip_suffix(b".manifest").unwrap_or(USUAL_NAME))
     }
 
-    /// Adds the manifest, if the input had one.
+    /// Adds the manifest, if there are files for one.
     pub fn finish(self) -> Result<()> {
         if self.entries.is_empty() {
             return Ok(());

@@ -48,6 +48,9 @@ pub struct Context {
 /// The aux field that says when a file was saved.
 pub const SAVE_TIME: &[u8] = b"ctime";
 
+/// The aux field that is 1 in the snapshot of an AOF: before Redis 7.0, and since.
+pub const AOF_MARKS: [&[u8]; 2] = [b"aof-preamble", b"aof-base"];
+
 /// The aux fields with which KeyDB names a member of the key before them, and its expiry.
 pub const KEYDB_MEMBER: &[u8] = b"keydb-subexpire-key";
 pub const KEYDB_EXPIRY: &[u8] = b"keydb-subexpire-when";
@@ -85,7 +88,7 @@ impl Context {
 
     /// Takes note of an aux field.
     pub fn follow_aux(&mut self, [name, value]: &[Vec<u8>; 2]) {
-        self.is_aof |= matches!(&name[..], b"aof-preamble" | b"aof-base") && value == b"1";
+        self.is_aof |= AOF_MARKS.contains(&&name[..]) && value == b"1";
         if name == SAVE_TIME {
             self.saved_at_ms = Value::Bytes(value).as_int().and_then(|time| time.checked_mul(1000));
         }

@@ -96,8 +96,8 @@ impl Target {
         let (found, expected) = match (storage, self.settings.append_only?) {
             (Storage::Snapshot, true) => (
                 "a snapshot",
-                "an AOF: with appendonly yes, a server ignores its snapshot. Start it with \
-                 appendonly no, and then run CONFIG SET appendonly yes",
+                "an AOF: with appendonly yes, a server ignores its snapshot and starts empty. \
+                 convert --format aof writes what it does start from",
             ),
             (Storage::Aof, false) => {
                 ("an AOF", "a snapshot: with appendonly no, a server ignores its AOF")

@@ -30,6 +30,8 @@ pub struct Settings {
     pub evicts_by_use: bool,
     /// `None` if the user has not said.
     pub append_only: Option<bool>,
+    /// What the names of its AOF's files start with.
+    pub append_file_name: String,
     /// `None` leaves it to the file.
     pub cluster_enabled: Option<bool>,
     /// The modules that are loaded, each by a data type that it owns or by its file.
@@ -74,6 +76,7 @@ impl Default for Settings {
             max_memory: 0,
             evicts_by_use: false,
             append_only: None,
+            append_file_name: "appendonly.aof".into(),
             cluster_enabled: None,
             modules: Vec::new(),
             longest_word: DEFAULT_LONGEST_WORD,
@@ -95,7 +98,7 @@ impl Settings {
         list-compress-depth, list-max-ziplist-entries, list-max-ziplist-value, maxmemory-policy, \
         cluster-enabled, databases, cluster-databases, loadmodule, sanitize-dump-payload, \
         rdbchecksum, rdb-version-check, aof-load-truncated, aof-load-corrupt-tail-max-size, \
-        rename-command, maxmemory, appendonly, proto-max-bulk-len";
+        rename-command, maxmemory, appendonly, appendfilename, proto-max-bulk-len";
 
     /// Applies `NAME=VALUE`.
     pub fn set(&mut self, assignment: &str) -> Result<(), String> {
@@ -133,6 +136,10 @@ impl Settings {
             "aof-load-truncated" => self.loads_truncated_aof = is_yes()?,
             "aof-load-corrupt-tail-max-size" => self.corrupt_tail_size = number()?,
             "appendonly" => self.append_only = Some(is_yes()?),
+            "appendfilename" if matches!(value, "" | "." | "..") || value.contains(['/', '\\']) => {
+                return Err(takes("the name of a file, with no folder"));
+            }
+            "appendfilename" => self.append_file_name = value.into(),
             "maxmemory" => self.max_memory = number()?,
             "proto-max-bulk-len" => {
                 let size = Some(number()?).filter(|&size| size >= LEAST_LONGEST_WORD);

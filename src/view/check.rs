@@ -158,18 +158,21 @@ impl Checked<'_> {
     /// The command that makes a file that loads.
     fn remedy(&self) -> Option<String> {
         let input = pasteable(self.path) + self.reading_flags;
-        let strip = match Remedy::choose(&self.report, self.target)? {
+        let (strips_modules, makes_aof) = match Remedy::choose(&self.report, self.target)? {
             Remedy::Salvage => {
                 let output = self.output_name("salvaged");
                 return Some(format!("zinspect salvage {input} --repair -o {output}"));
             }
-            Remedy::Convert => "",
-            Remedy::ConvertWithoutModules => " --strip missing-modules",
+            Remedy::Convert { strips_modules, makes_aof } => (strips_modules, makes_aof),
         };
 
         let server = format!("{}{}", self.target?.server, self.setting_flags);
-        let output = self.output_name("converted");
-        Some(format!("zinspect convert {input} --for {server}{strip} -o {output}"))
+        let strip = if strips_modules { " --strip missing-modules" } else { "" };
+        let output = match makes_aof {
+            true => "--format aof -o appendonlydir".into(),
+            false => format!("-o {}", self.output_name("converted")),
+        };
+        Some(format!("zinspect convert {input} --for {server}{strip} {output}"))
     }
 
     /// `earlier` holds the findings that the report no longer has.

@@ -4,9 +4,10 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
+use super::growth;
 use super::memory::{self, Row, Table};
 use crate::base::text::{counted, size};
-use crate::tools::memory::{Group, MemoryReport};
+use crate::tools::memory::{Group, Growth, MemoryReport};
 
 const PAGE: &str = include_str!("page.html");
 
@@ -19,6 +20,9 @@ struct PageData<'a> {
     title: Vec<String>,
     tree: Tile,
     tables: Vec<PageTable<'a>>,
+    /// What has changed since a baseline: a sentence, and tables.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    growth: Option<(String, Vec<growth::Rows>)>,
     advice: Vec<String>,
     notes: Vec<String>,
 }
@@ -76,13 +80,20 @@ fn page_table<'a>(table: &'a Table, report: &MemoryReport) -> PageTable<'a> {
     }
 }
 
-pub fn page(out: &mut dyn Write, report: &MemoryReport, files: &[&[u8]]) -> io::Result<()> {
+pub fn page(
+    out: &mut dyn Write,
+    report: &MemoryReport,
+    growth: Option<&Growth>,
+    files: &[&[u8]],
+) -> io::Result<()> {
     let prefixes = report.prefixes();
     let tables = memory::tables(report, &prefixes, files, report.limit);
     let data = PageData {
         title: memory::title(report).into_iter().chain(memory::not_counted(report)).collect(),
         tree: tile(&prefixes, prefixes.share.bytes),
         tables: tables.iter().map(|table| page_table(table, report)).collect(),
+        growth: growth
+            .map(|growth| (growth::headline(growth), growth::tables(growth, report.limit))),
         advice: memory::advice(report).into_iter().map(|advice| advice.message).collect(),
         notes: [vec![memory::comparison(report)], memory::notes(report, &prefixes)].concat(),
     };

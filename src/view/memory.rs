@@ -75,7 +75,11 @@ pub fn comparison(report: &MemoryReport) -> String {
 }
 
 pub fn group_name(group: &Group) -> String {
-    label(&group.prefix, 200) + if group.is_rest { " (the rest)" } else { "" }
+    prefix_name(&group.prefix, group.is_rest)
+}
+
+pub fn prefix_name(prefix: &[u8], is_rest: bool) -> String {
+    label(prefix, 200) + if is_rest { " (the rest)" } else { "" }
 }
 
 /// The tables that have something to say.

@@ -2,9 +2,10 @@
 
 use serde::Serialize;
 
+use super::growth::{self, GrowthJson};
 use super::memory::{advice, notes};
 use crate::base::json::exact::{Bytes, Integer};
-use crate::tools::memory::{Advice, MemoryReport, NotableKey, Share};
+use crate::tools::memory::{Advice, Growth, MemoryReport, NotableKey, Share};
 
 #[derive(Serialize)]
 struct MemoryJson<'a> {
@@ -33,6 +34,8 @@ struct MemoryJson<'a> {
     idlest: Vec<KeyJson<'a>>,
     advice: Vec<Advice>,
     notes: Vec<String>,
+    #[serde(flatten)]
+    growth: Option<GrowthJson<'a>>,
 }
 
 /// A row of a breakdown.
@@ -91,7 +94,11 @@ fn breakdown<'a>(rows: impl Iterator<Item = (Subject<'a>, Share)>) -> Vec<ShareJ
     rows.map(|(of, share)| ShareJson { of, share }).collect()
 }
 
-pub fn json<'a>(report: &'a MemoryReport, files: &[&'a [u8]]) -> impl Serialize + use<'a> {
+pub fn json<'a>(
+    report: &'a MemoryReport,
+    growth: Option<&'a Growth>,
+    files: &[&'a [u8]],
+) -> impl Serialize + use<'a> {
     let tree = report.prefixes();
     let [largest, hottest, idlest] = report.noted();
 
@@ -139,6 +146,7 @@ pub fn json<'a>(report: &'a MemoryReport, files: &[&'a [u8]]) -> impl Serialize 
         tables_bytes: report.tables_bytes,
         rehash_bytes: report.rehash_bytes,
         serialized_bytes: report.serialized().bytes,
+        growth: growth.map(growth::json),
         not_counted: report.not_counted(),
         module_types: breakdown(
             report

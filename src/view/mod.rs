@@ -16,6 +16,7 @@ pub mod edit;
 pub mod edit_json;
 pub mod explain;
 
+pub mod growth;
 pub mod hex;
 pub mod hits;
 pub mod html;

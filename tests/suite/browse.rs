@@ -171,3 +171,20 @@ fn it_refuses_to_run_without_a_terminal() {
     let refused = run("browse testdata/pasted/rdb.original", b"").exits(2).says("needs a terminal");
     assert!(refused.stdout.is_empty());
 }
+
+#[test]
+fn a_search_lists_the_keys_that_hold_a_text_and_goes_to_each_hit() {
+    let mut file = Writer::new(Vec::new(), 11).unwrap();
+    file.string(0, b"first", None, b"nothing").unwrap();
+    file.string(0, b"needle", None, b"only in the name").unwrap();
+    file.string(0, b"second", None, b"a needle").unwrap();
+    file.string(0, b"third", None, b"more hay, needle").unwrap();
+    let file = file.finish().unwrap();
+    let places = Vec::from_iter(memchr::memmem::find_iter(&file, b"needle"));
+
+    let (mut terminal, _folder) = browse(&file, 140);
+    terminal.press("fneedle\r").shows("2 keys with \"needle\"");
+    terminal.shows(&format!("bytes · offset {}", places[1]));
+    terminal.press("F").shows(&format!("bytes · offset {}", places[2]));
+    terminal.press(ESCAPE).shows("4 keys by offset");
+}

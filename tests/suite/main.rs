@@ -35,6 +35,8 @@ mod pasted;
 mod pictures;
 mod salvage;
 #[cfg(unix)]
+mod selecting;
+#[cfg(unix)]
 mod settings;
 mod shards;
 mod snapshots;

@@ -223,3 +223,15 @@ fn modules() {
         zinspect convert stack-all.rdb --for valkey-9.1 --strip search,bloom -o out",
     );
 }
+
+#[test]
+fn search_and_growth() {
+    assert_session(
+        "search",
+        "cp testdata/corpus/redis-7.4-all-types.rdb all.rdb
+        zinspect dump all.rdb --contains 3276 --limit 12
+        zinspect dump testdata/corpus/redis-6.2-preamble.aof --contains e --limit 2
+        zinspect convert all.rdb --for redis-7.4 --exclude 'list*' --exclude '*1' -o old.rdb
+        zinspect memory all.rdb --baseline old.rdb --limit 3",
+    );
+}

@@ -83,6 +83,7 @@ impl StoredWords<'_> {
             selection: &Selection::default(),
             adjustments,
             allow_loss: true,
+            makes_aof: false,
             strip: self.strip,
         };
 

@@ -13,11 +13,12 @@ use crate::blob::string::{Expander, string};
 use crate::keys::current::Current;
 use crate::keys::sink::write_aux;
 use crate::module::Definition;
-use crate::rdb::context::{Context, KEYDB_EXPIRY, KEYDB_MEMBER, SAVE_TIME};
+use crate::rdb::context::{AOF_MARKS, Context, KEYDB_EXPIRY, KEYDB_MEMBER, SAVE_TIME};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::read::records::Record;
 use crate::rewrite::adjustments::Expiries;
 use crate::rewrite::loss::LossCause;
+use crate::server::commands::NOTES_AND_FOLDERS;
 
 pub const NO_ACCESS_TIMES: &str = "idle times and access counts are dropped";
 pub const OLD_PREFIXES: &str =
@@ -55,6 +56,15 @@ impl Preparer<'_> {
             Record::End if is_original => {
                 current.context().refuse_summary(current.start())?;
                 self.stage.mark(Mark::End);
+            }
+            // A server would take them for commands.
+            Record::Tail if self.options.makes_aof => {
+                self.totals.note_once("the bytes after the checksum are dropped")
+            }
+            Record::Header if self.options.makes_aof => {
+                let has_folders = NOTES_AND_FOLDERS.includes(self.options.target.server);
+                self.stage.mark(Mark::Record);
+                write_aux(&mut self.stage.bytes, AOF_MARKS[usize::from(has_folders)], b"1");
             }
             Record::Tail if is_original => {
                 self.totals.note_once("the bytes after the checksum are copied as they are");
@@ -166,6 +176,7 @@ impl Preparer<'_> {
             }
             _ if matches!(self.role, Role::Shard { .. }) => {}
             b"df-ver" => {}
+            name if self.options.makes_aof && AOF_MARKS.contains(&name) => {}
             b"slot-info" if !keeps_layout => {}
             _ if !is_read => self.totals.note(NO_AUX),
             // Otherwise a second shift would move the expiries too far.

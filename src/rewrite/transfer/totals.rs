@@ -16,6 +16,8 @@ pub struct Options<'a> {
     pub selection: &'a Selection,
     pub adjustments: Adjustments,
     pub allow_loss: bool,
+    /// Whether the output is to be an AOF, even if the input is a snapshot.
+    pub makes_aof: bool,
     pub strip: Stripping<'a>,
 }
 

@@ -8,7 +8,7 @@ use crate::server::settings::size;
 const NO_EFFECT: &str = "
     acl-pubsub-default aclfile acllog-max-len active-defrag- active-expire-effort activedefrag
     activerehashing always-show-logo aof-disable-auto-gc aof-rewrite- aof-timestamp-enabled
-    aof-use-rdb-preamble aof_rewrite_cpulist appenddirname appendfilename appendfsync
+    aof-use-rdb-preamble aof_rewrite_cpulist appenddirname appendfsync
     auto-aof-rewrite- availability-zone backup-sealed-ttl backupdirname bgsave-cpulist
     bgsave_cpulist bind bind-source-addr bio-cpulist bio_cpulist busy-reply-threshold
     client-output-buffer-limit cluster-allow- cluster-announce- cluster-blacklist-ttl

@@ -8,8 +8,7 @@ use crate::server::rules::Target;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Remedy {
     Salvage,
-    Convert,
-    ConvertWithoutModules,
+    Convert { strips_modules: bool, makes_aof: bool },
 }
 
 impl Remedy {
@@ -21,10 +20,11 @@ impl Remedy {
         }
 
         let target = target.filter(|_| !kind.is_blob())?;
-        if report.modules.iter().any(|name| target.module_of_type(name) == Presence::Missing) {
-            return Some(Self::ConvertWithoutModules);
-        }
-        report.needs_conversion.then_some(Self::Convert)
+        let strips_modules =
+            report.modules.iter().any(|name| target.module_of_type(name) == Presence::Missing);
+        let makes_aof = report.is_ignored && target.settings.append_only == Some(true);
+        (report.needs_conversion || strips_modules || makes_aof)
+            .then_some(Self::Convert { strips_modules, makes_aof })
     }
 
     /// How the name of the output should end. `is_named_aof` is about the name of the input.

@@ -55,6 +55,8 @@ pub struct CheckReport {
     pub is_damaged: bool,
     /// Whether the target lacks something that `convert` would change.
     pub needs_conversion: bool,
+    /// Whether the target does not look at data that is kept in this way.
+    pub is_ignored: bool,
     /// What the target does about the worst of the findings.
     pub load: Load,
     /// Whether the input is compressed, or is text.
@@ -87,6 +89,7 @@ impl CheckReport {
             modules,
             is_damaged,
             needs_conversion,
+            is_ignored: false,
             load: Load::Passes,
             is_packed: false,
             is_foreign: false,
@@ -132,6 +135,7 @@ impl CheckReport {
             );
 
         self.load = self.load.max(finding.load);
+        self.is_ignored |= code == Code::IgnoredFile;
         self.is_packed |= code == Code::Packed;
         self.is_foreign |= code == Code::Foreign;
         self.findings.push(finding);

@@ -37,6 +37,29 @@ pub fn convert_aof(
             .map(|more| totals.absorb(more))
     };
 
+    if options.makes_aof && aof.manifest().is_none() {
+        let name = options.target.settings.append_file_name.as_bytes();
+        aof.each_file(|input, place| {
+            let out = match input.kind {
+                Kind::Rdb if !PREAMBLES.includes(server) => {
+                    return Err(no_snapshot(server, "starts with a snapshot"));
+                }
+                Kind::Rdb | Kind::Aof if NOTES_AND_FOLDERS.includes(server) => {
+                    writer.base(name, input.kind)?
+                }
+                Kind::Rdb | Kind::Aof => writer.only_file(name)?,
+                kind => {
+                    return Err(Error::invalid(format!(
+                        "an AOF is made of keys with names, and this is one {}",
+                        kind.name()
+                    )));
+                }
+            };
+            convert(input, place, out)
+        })?;
+        writer.finish()?;
+        return Ok(Totals { storage: Some(Storage::Aof), ..totals });
+    }
     if aof.manifest().is_none() || NOTES_AND_FOLDERS.includes(server) {
         aof.each_file(|input, place| convert(input, place, writer.file(place)?))?;
         writer.finish()?;

@@ -75,6 +75,7 @@ pub fn convert_with_report(
         selection: &Selection::default(),
         adjustments: Adjustments::default(),
         allow_loss: true,
+        makes_aof: false,
         strip: Default::default(),
     };
 

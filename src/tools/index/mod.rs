@@ -3,6 +3,7 @@
 //! It holds 16 bytes for each key and no names, which are read from the file again. A list of keys
 //! takes 4 more, and sorting by name 24 while it lasts.
 
+mod content;
 mod entries;
 pub mod key_reader;
 mod order;

@@ -2,9 +2,12 @@
 
 use std::cmp::Reverse;
 
+use super::content;
 use super::entries::Entries;
 use super::key_reader::KeyReader;
+use crate::input::seekable::Seekable;
 use crate::keys::glob::Glob;
+use crate::keys::search::Texts;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub enum Sort {
@@ -30,12 +33,15 @@ impl Sort {
 pub struct Query {
     /// As in `KEYS`. An empty one matches every key.
     pub pattern: Vec<u8>,
+    /// What a value must contain, unless it is empty.
+    pub text: Vec<u8>,
     pub sort: Sort,
 }
 
 /// The IDs that answer a query. `None` once `is_wanted` says no.
 pub fn answer(
     query: &Query,
+    file: &Seekable,
     entries: &Entries,
     heads: &mut KeyReader,
     is_wanted: &dyn Fn() -> bool,
@@ -43,6 +49,15 @@ pub fn answer(
     let glob = Some(&query.pattern)
         .filter(|pattern| !pattern.is_empty())
         .map(|pattern| Glob::new(pattern));
+    let has_text = match query.text.is_empty() {
+        true => None,
+        false => Some(content::search(
+            file,
+            entries,
+            &Texts::new(std::slice::from_ref(&query.text)),
+            is_wanted,
+        )?),
+    };
     let mut ids = Vec::new();
 
     for id in 0..entries.count() {
@@ -51,7 +66,8 @@ pub fn answer(
         }
         let matches =
             |glob: &Glob| heads.read(entries.head(id)).is_some_and(|(_, name)| glob.matches(name));
-        if glob.as_ref().is_none_or(matches) {
+        if has_text.as_ref().is_none_or(|has| has[id as usize]) && glob.as_ref().is_none_or(matches)
+        {
             ids.push(id);
         }
     }

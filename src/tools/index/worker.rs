@@ -163,7 +163,9 @@ impl Shared {
         let is_wanted = || self.state().wanted == query;
         let ids = match query == Query::default() {
             true => Some(None),
-            false => order::answer(&query, &self.entries(), heads, &is_wanted).map(Some),
+            false => {
+                order::answer(&query, &self.file, &self.entries(), heads, &is_wanted).map(Some)
+            }
         };
 
         if let Some(ids) = ids {

@@ -16,6 +16,7 @@ mod encoding;
 mod expanded;
 mod expiry_index;
 pub mod explain;
+mod growth;
 mod keyspace;
 #[rustfmt::skip]
 mod layouts;
@@ -40,6 +41,7 @@ pub use advice::Advice;
 pub use allocator::Build;
 pub use breakdown::Line;
 pub use explain::{Explanation, explain};
+pub use growth::{Change, Growth};
 pub use model::{Choices, caveat};
 pub use prefix::Group;
 pub use report::{MemoryReport, NotableKey};

@@ -4,6 +4,7 @@
 //! delimiter. When there are too many patterns, the lightest lose their last level.
 
 use std::cmp::Reverse;
+use std::ops::AddAssign;
 
 use foldhash::HashMap;
 
@@ -108,23 +109,40 @@ pub struct Prefixes {
 
 /// The keys whose patterns start with `prefix`. No key is in two groups of which neither holds the
 /// other.
-pub struct Group {
+pub struct Group<S = Share> {
     /// Ends in `*` unless it is a whole pattern.
     pub prefix: Vec<u8>,
-    pub share: Share,
+    pub share: S,
     /// Whether some of its keys may have been counted in a broader group.
     pub is_approximate: bool,
     /// Whether it has only the keys under `prefix` that are in no other group.
     pub is_rest: bool,
     /// Largest first. If there are any, they add up to the group.
-    pub children: Vec<Group>,
+    pub children: Vec<Self>,
 }
 
-struct Row<'a> {
-    pattern: &'a [u8],
-    share: Share,
-    is_exact: bool,
-    is_dropped: bool,
+/// What is added up for each group.
+pub trait Amount: Copy + Default + AddAssign {
+    /// What decides the order of groups, and which are too small to stand alone.
+    fn weight(self) -> u64;
+    fn has_keys(self) -> bool;
+}
+
+impl Amount for Share {
+    fn weight(self) -> u64 {
+        self.bytes
+    }
+
+    fn has_keys(self) -> bool {
+        self.keys > 0
+    }
+}
+
+pub(super) struct Row<'a, S> {
+    pub pattern: &'a [u8],
+    pub share: S,
+    pub is_exact: bool,
+    pub is_dropped: bool,
 }
 
 impl Prefixes {
@@ -170,6 +188,22 @@ impl Prefixes {
     }
 
     pub fn tree(&self) -> Group {
+        tree(self.rows().collect())
+    }
+
+    /// The prefix under which keys of this pattern may have been counted, if any were dropped.
+    pub(super) fn dropped_above<'p>(&self, pattern: &'p [u8]) -> Option<&'p [u8]> {
+        let mut parents = std::iter::successors(Some(pattern), |inner| {
+            (!inner.is_empty()).then(|| parent(inner))
+        });
+        parents.find(|prefix| self.dropped.contains_key(*prefix))
+    }
+
+    pub(super) fn is_exact(&self, pattern: &[u8]) -> bool {
+        self.patterns.get(pattern).is_some_and(|(_, is_exact)| *is_exact)
+    }
+
+    pub(super) fn rows(&self) -> impl Iterator<Item = Row<'_, Share>> {
         let patterns = self.patterns.iter().map(|(pattern, &(share, is_exact))| Row {
             pattern,
             share,
@@ -184,18 +218,23 @@ impl Prefixes {
             is_dropped: true,
         });
 
-        let mut rows: Vec<_> = patterns.chain(dropped).collect();
-        rows.sort_unstable_by_key(|row| (row.pattern, row.is_dropped));
-        group(&rows, 0, false, sum(&rows).bytes)
+        patterns.chain(dropped)
     }
 }
 
-fn sum(rows: &[Row]) -> Share {
-    rows.iter().map(|row| row.share).sum()
+pub(super) fn tree<S: Amount>(mut rows: Vec<Row<S>>) -> Group<S> {
+    rows.sort_unstable_by_key(|row| (row.pattern, row.is_dropped));
+    group(&rows, 0, false, sum(&rows).weight())
+}
+
+fn sum<S: Amount>(rows: &[Row<S>]) -> S {
+    let mut sum = S::default();
+    rows.iter().for_each(|row| sum += row.share);
+    sum
 }
 
 /// Groups sorted rows that share their first `shared` bytes.
-fn group(rows: &[Row], shared: usize, is_approximate: bool, total: u64) -> Group {
+fn group<S: Amount>(rows: &[Row<S>], shared: usize, is_approximate: bool, total: u64) -> Group<S> {
     let prefix = rows.first().map_or(&[][..], |row| &row.pattern[..shared]);
     let broad = |share, is_approximate| Group {
         prefix: [prefix, b"*"].concat(),
@@ -204,24 +243,27 @@ fn group(rows: &[Row], shared: usize, is_approximate: bool, total: u64) -> Group
         is_rest: false,
         children: Vec::new(),
     };
-    let level =
-        |row: &Row| row.pattern[shared..].iter().position(is_delimiter).map(|at| shared + at + 1);
+    let level = |row: &Row<S>| {
+        row.pattern[shared..].iter().position(is_delimiter).map(|at| shared + at + 1)
+    };
     let is_rest =
-        |row: &Row| &row.pattern[shared..] == if row.is_dropped { &b""[..] } else { b"*" };
+        |row: &Row<S>| &row.pattern[shared..] == if row.is_dropped { &b""[..] } else { b"*" };
     let leaks = is_approximate || rows.iter().any(|row| row.is_dropped && is_rest(row));
 
     // Rows that share their next level become one child, heaviest first.
-    let same_level =
-        |a: &Row, b: &Row| level(a).is_some_and(|end| b.pattern.starts_with(&a.pattern[..end]));
+    let same_level = |a: &Row<S>, b: &Row<S>| {
+        level(a).is_some_and(|end| b.pattern.starts_with(&a.pattern[..end]))
+    };
     let mut parts: Vec<_> = rows.chunk_by(same_level).map(|rows| (sum(rows), rows)).collect();
-    parts.sort_by_key(|(share, _)| Reverse(share.bytes));
+    parts.sort_by_key(|(share, _)| Reverse(share.weight()));
     let is_crowded = parts.len() > MOST_CHILDREN / 2;
     let mut children = Vec::new();
-    let mut rest = Share::default();
+    let mut rest = S::default();
     for (share, rows) in parts {
         // Among many siblings, a small one is taken for a name that folding did not recognise as an
         // ID.
-        let is_small = is_crowded && (share.bytes < total / 500 || children.len() >= MOST_CHILDREN);
+        let is_small =
+            is_crowded && (share.weight() < total / 500 || children.len() >= MOST_CHILDREN);
         match (&rows[0], level(&rows[0])) {
             (row, _) if is_small || is_rest(row) => rest += share,
             (_, Some(end)) => children.push(group(rows, end, leaks, total)),
@@ -229,27 +271,27 @@ fn group(rows: &[Row], shared: usize, is_approximate: bool, total: u64) -> Group
                 .push(Group { prefix: row.pattern.into(), ..broad(share, leaks && !row.is_exact) }),
         }
     }
-    if rest.keys > 0 {
+    if rest.has_keys() {
         let is_alone = children.is_empty();
         let is_rest = !is_alone && (is_crowded || leaks);
         children
             .push(Group { is_rest, ..broad(rest, if is_alone { is_approximate } else { leaks }) });
-        children.sort_by_key(|child| Reverse(child.share.bytes));
+        children.sort_by_key(|child| Reverse(child.share.weight()));
     }
 
     // A group with one child is just that child.
-    match <[Group; 1]>::try_from(children) {
+    match <[Group<S>; 1]>::try_from(children) {
         Ok([only]) => only,
         Err(children) => Group { children, ..broad(sum(rows), is_approximate) },
     }
 }
 
-impl Group {
+impl<S: Amount> Group<S> {
     /// The groups that are not split further, largest first.
-    pub fn leaves(&self) -> Vec<&Group> {
+    pub fn leaves(&self) -> Vec<&Self> {
         let mut leaves: Vec<_> = self.children.iter().flat_map(Self::leaves).collect();
-        leaves.extend((self.children.is_empty() && self.share.keys > 0).then_some(self));
-        leaves.sort_by_key(|leaf| Reverse(leaf.share.bytes));
+        leaves.extend((self.children.is_empty() && self.share.has_keys()).then_some(self));
+        leaves.sort_by_key(|leaf| Reverse(leaf.share.weight()));
         leaves
     }
 }

@@ -396,6 +396,10 @@ impl MemoryReport {
         self.prefixes.tree()
     }
 
+    pub(super) fn patterns(&self) -> &Prefixes {
+        &self.prefixes
+    }
+
     pub fn slots(&self) -> Vec<(u16, Share)> {
         self.slots.as_ref().map_or(Vec::new(), |slots| slots.heaviest_slots(self.limit))
     }

@@ -7,6 +7,7 @@ use super::job::{Job, OnDuplicate, OnLoss};
 use super::write::{self, Written};
 use crate::base::error::{Error, Result};
 use crate::base::text::counted;
+use crate::export::resp::Manner;
 use crate::rewrite::transfer::Options;
 use crate::server::releases::Server;
 use crate::server::rules::{Storage, Target};
@@ -18,7 +19,7 @@ pub enum Product {
     /// One snapshot, for a server that may have any databases.
     Merged,
     NodeSnapshots,
-    NodeCommands,
+    NodeCommands(Manner),
 }
 
 /// How a job has ended. Nothing has been committed yet.
@@ -80,16 +81,20 @@ pub fn run(
         selection: job.selection,
         adjustments: job.adjustments,
         allow_loss,
+        makes_aof: false,
         strip: job.strip,
     };
     let written = match product {
-        Product::NodeCommands => write::write_commands(job, first_pass, &target, outputs, report),
+        Product::NodeCommands(manner) => {
+            write::write_commands(job, first_pass, &target, manner, outputs, report)
+        }
         Product::Merged | Product::NodeSnapshots => {
             write::write_snapshots(job, first_pass, options, outputs, report)
         }
     };
     let mut written = written.map_err(in_input)?;
-    written.totals.storage = (product != Product::NodeCommands).then_some(Storage::Snapshot);
+    written.totals.storage =
+        (!matches!(product, Product::NodeCommands(_))).then_some(Storage::Snapshot);
 
     let is_accepted = options.accepts(&written.totals);
     Ok(Outcome { target, duplicates, written: Some(written), is_accepted })

@@ -110,6 +110,7 @@ pub fn write_commands(
     job: &Job,
     first_pass: &FirstPass,
     target: &Target,
+    manner: resp::Manner,
     outputs: Vec<&mut (dyn Write + Send)>,
     report: OnLoss,
 ) -> Result<Written, Failure> {
@@ -117,6 +118,7 @@ pub fn write_commands(
     let mut totals = Totals { losses, ..Totals::default() };
     let mut commands = Commands::new(outputs);
     let options = resp::Options {
+        manner,
         target: Some(target),
         adjustments: job.adjustments,
         has_functions: true,

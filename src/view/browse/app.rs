@@ -5,9 +5,10 @@ use super::page::{Position, Subject};
 use crate::base::error::Result;
 use crate::base::finding::Severity;
 use crate::base::limits::Limits;
-use crate::base::text::{counted, grouped, label};
+use crate::base::text::{counted, grouped, label, preview};
 use crate::input::Kind;
 use crate::input::seekable::Seekable;
+use crate::keys::search::Texts;
 use crate::rdb::context::Context;
 use crate::rdb::types::ValueType;
 use crate::tools::index::key_reader::KeyReader;
@@ -25,6 +26,7 @@ pub enum Focus {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Prompt {
     Filter,
+    Text,
     Offset,
 }
 
@@ -60,6 +62,8 @@ pub struct App {
     listed: Query,
     /// The finding that was last gone to.
     finding: Option<usize>,
+    /// The hit in the selected key that was last gone to.
+    hit: usize,
 }
 
 fn id_at(state: &State, place: usize, count: u32) -> Option<u32> {
@@ -99,6 +103,7 @@ impl App {
             file,
             listed: Query::default(),
             finding: None,
+            hit: 0,
         })
     }
 
@@ -125,6 +130,7 @@ impl App {
         let state = self.index.state();
         let jobs = [
             ("indexing", !state.is_indexed),
+            ("searching", state.wanted.text != state.answered.text),
             ("filtering", state.wanted.pattern != state.answered.pattern),
             ("sorting", state.wanted != state.answered),
             ("checking", state.findings.is_none()),
@@ -166,6 +172,40 @@ impl App {
         self.selected = place.min(self.listed_count().saturating_sub(1));
         let start = self.id_at(self.selected).map(|id| self.index.entries().range(id).start);
         self.detail = start.map(|start| self.detail_at(Position::plain(start)).1);
+        self.hit = 0;
+        if !self.listed.text.is_empty() {
+            self.go_to_hit();
+        }
+    }
+
+    /// Goes to the hit that `hit` counts in the selected key. Returns whether it has that many.
+    fn go_to_hit(&mut self) -> bool {
+        let Some(detail) = &mut self.detail else { return false };
+        let (mut earlier, mut found) = (0, None);
+        let texts = Texts::new(std::slice::from_ref(&self.listed.text));
+        // A fault ends the search, and the findings say why.
+        let _ = detail.subject.source().and_then(|mut source| {
+            source.next_key()?.search(&texts, |hit| {
+                found = (earlier == self.hit).then_some(match hit.inner_offset {
+                    Some(offset) => Position { expanded_from: Some(hit.offset), offset },
+                    None => Position::plain(hit.offset),
+                });
+                earlier += 1;
+                found.is_none()
+            })
+        });
+        found.inspect(|&position| detail.go_to(position)).is_some()
+    }
+
+    /// Goes to the next hit in this key or the next, and round at the end.
+    pub fn go_to_next_hit(&mut self) {
+        if self.listed.text.is_empty() {
+            return self.message = Some((Tone::Plain, "f searches the values".into()));
+        }
+        self.hit += 1;
+        if !self.go_to_hit() {
+            self.select((self.selected + 1) % self.listed_count().max(1));
+        }
     }
 
     /// The key that holds a byte, if one does, and the detail of what is there.
@@ -245,8 +285,14 @@ impl App {
     pub fn filter(&mut self, text: &str) {
         let is_pattern = text.is_empty() || text.contains(['*', '?', '[']);
         let pattern = if is_pattern { text.into() } else { format!("*{text}*") };
-        let sort = self.index.state().wanted.sort;
-        self.index.ask(Query { pattern: pattern.into(), sort });
+        let query = self.index.state().wanted.clone();
+        self.index.ask(Query { pattern: pattern.into(), ..query });
+    }
+
+    /// Lists only the keys whose values contain the text.
+    pub fn search(&mut self, text: Vec<u8>) {
+        let query = self.index.state().wanted.clone();
+        self.index.ask(Query { text, ..query });
     }
 
     pub fn sort_next(&mut self) {
@@ -257,6 +303,10 @@ impl App {
     /// The heading of the list of keys.
     pub fn list_title(&self) -> String {
         let count = counted(self.listed_count() as u64, "key");
+        let count = match &self.listed.text[..] {
+            [] => count,
+            text => format!("{count} with {}", preview(text, 14)),
+        };
         match &self.listed.pattern[..] {
             [] => format!("{count} by {}", self.listed.sort.name()),
             pattern => format!("{}: {count} by {}", label(pattern, 16), self.listed.sort.name()),

@@ -7,18 +7,19 @@ use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use super::app::{App, Focus, Prompt};
 use super::page::Position;
 use crate::base::text::parse_offset;
-use crate::input::Kind;
+use crate::input::{Kind, unescape};
 use crate::view::screen::Tone;
 
-pub const HELP: [(&str, &str); 12] = [
+pub const HELP: [(&str, &str); 13] = [
     ("↑ ↓  j k", "move by a key, a field or a row of bytes"),
     ("← →  h l", "move by a byte"),
     ("PgUp PgDn", "move by a screen"),
     ("Home End", "go to the first or the last"),
     ("Enter", "open the key"),
     ("Tab", "switch between the layout and the bytes"),
-    ("Esc", "go back, or clear the filter"),
+    ("Esc", "go back, or clear the filters"),
     ("/", "filter the keys by some text, or a pattern as in KEYS"),
+    ("f F", "filter the keys by a text in their values; go to its next hit"),
     ("s", "sort by offset, name or size"),
     ("g", "go to an offset, in decimal or as 0x..."),
     ("n N", "go to the next finding, or the one before"),
@@ -51,6 +52,12 @@ fn type_in(app: &mut App, code: KeyCode) {
             app.focus = Focus::Keys;
             return app.filter(&text);
         }
+        (KeyCode::Enter, Prompt::Text) => {
+            app.focus = Focus::Keys;
+            return app.search(
+                unescape(text.as_bytes(), None).map_or(text.clone().into(), |(bytes, _)| bytes),
+            );
+        }
         (KeyCode::Enter, Prompt::Offset) => {
             return match parse_offset(&text) {
                 Ok(offset) => app.go_to_offset(offset),
@@ -71,6 +78,8 @@ fn command(app: &mut App, code: KeyCode) {
     match (code, app.focus) {
         (KeyCode::Char('?'), _) => app.shows_help = true,
         (KeyCode::Char('/'), _) if has_keys => app.prompt = Some((Prompt::Filter, String::new())),
+        (KeyCode::Char('f'), _) if has_keys => app.prompt = Some((Prompt::Text, String::new())),
+        (KeyCode::Char('F'), _) if has_keys => app.go_to_next_hit(),
         (KeyCode::Char('s'), _) if has_keys => app.sort_next(),
         (KeyCode::Char('g'), _) => app.prompt = Some((Prompt::Offset, String::new())),
         (KeyCode::Char('n'), _) => app.go_to_finding(true),
@@ -83,7 +92,10 @@ fn command(app: &mut App, code: KeyCode) {
             app.focus = Focus::Bytes
         }
         (KeyCode::Tab | KeyCode::BackTab, Focus::Bytes) => app.focus = Focus::Layout,
-        (KeyCode::Esc, Focus::Keys) => app.filter(""),
+        (KeyCode::Esc, Focus::Keys) => {
+            app.filter("");
+            app.search(Vec::new())
+        }
         (KeyCode::Esc, _) => app.focus = if has_keys { Focus::Keys } else { Focus::Layout },
 
         (KeyCode::Up | KeyCode::Char('k'), _) => move_by_rows(app, -1),

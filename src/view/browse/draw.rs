@@ -299,15 +299,21 @@ fn bytes(
 fn footer(frame: &mut Frame, area: Rect, app: &App, palette: Palette) {
     let text = match (&app.prompt, &app.message, app.focus) {
         (Some((prompt, typed)), ..) => {
-            let asks = if *prompt == Prompt::Filter { "filter" } else { "go to offset" };
+            let asks = match prompt {
+                Prompt::Filter => "filter",
+                Prompt::Text => "find in values",
+                Prompt::Offset => "go to offset",
+            };
             let text =
                 format!("{asks}: {}", String::from_iter(typed.chars().filter(|c| !c.is_control())));
             frame.set_cursor_position((area.x + (text.width() as u16).min(area.width), area.y));
             Span::raw(text)
         }
         (_, Some((tone, text)), _) => palette.span(*tone, &text[..]),
-        (.., Focus::Keys) => palette
-            .span(Tone::Dim, "Enter open  / filter  s sort  g offset  n finding  ? help  q quit"),
+        (.., Focus::Keys) => palette.span(
+            Tone::Dim,
+            "Enter open  / filter  f find  s sort  g offset  n finding  ? help  q quit",
+        ),
         _ => palette
             .span(Tone::Dim, "Tab layout or bytes  Esc back  g offset  n finding  ? help  q quit"),
     };
