@@ -2,6 +2,7 @@
 
 use super::aof::plan::Plan;
 use super::omissions::Omissions;
+pub use super::resp_keep::Existing;
 use super::resp_keep::{self, Built};
 use super::resp_words::{Receiver, TOO_LONG, command, long_word, word};
 use super::{resp_module, resp_stream};
@@ -14,6 +15,7 @@ use crate::base::text::counted;
 use crate::blob::Value;
 use crate::keys::Current;
 use crate::keys::selection::Selection;
+use crate::module::Relation;
 use crate::rdb::element::{Element, Place, Visitor};
 use crate::rdb::opcode::{Op, Opcode};
 use crate::rdb::part::{Part, Span};
@@ -28,22 +30,6 @@ use crate::server::rules::Target;
 /// One command adds no more than this many words, and ends once it has this many bytes.
 const BATCH_WORDS: usize = 512;
 const BATCH_BYTES: usize = 1 << 20;
-
-/// What becomes of a key that the server already has.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub enum Existing {
-    #[default]
-    Replace,
-    Keep,
-}
-
-impl Existing {
-    pub const ALL: [Self; 2] = [Self::Replace, Self::Keep];
-
-    pub fn name(self) -> &'static str {
-        ["replace", "keep"][self as usize]
-    }
-}
 
 /// How commands are to be sent.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -326,19 +312,22 @@ impl Resp<'_> {
                 &mut self.omissions,
             )?;
         } else if holds == Type::Module {
-            let written = resp_module::write(
-                current,
-                &self.pending.name,
-                self.receiver,
-                out,
-                &mut self.omissions,
-            )?;
-            let Some(relations) = written else { return Ok(()) };
-            let key = current.key();
-            self.omissions.related.add_graph_key(key, || owners.node_for(key).ok());
-            self.omissions.related.add_rules(key, &relations, current.selection());
-            for what in parted_rules(key, &relations, current.selection(), Some(owners)) {
-                self.omissions.lose_of(key, &what);
+            let place = resp_module::Place {
+                name: &self.pending.name,
+                existing: self.options.manner.existing,
+                expires_at_ms,
+            };
+            match resp_module::write(current, place, self.receiver, out)? {
+                Ok(sent) => {
+                    self.follow_relations(current, &sent.relations, owners);
+                    if sent.is_finished {
+                        return out.settle();
+                    }
+                }
+                Err(what) => {
+                    self.omissions.lose_of(current.key(), &what);
+                    return Ok(());
+                }
             }
         } else {
             self.elements(current, out)?;
@@ -359,6 +348,16 @@ impl Resp<'_> {
             resp_keep::write_move(&mut self.pending.after, &self.pending.name, &key.name, built);
         }
         self.pending.send_with(&[], out)
+    }
+
+    /// For a module's value that is sent.
+    fn follow_relations(&mut self, current: &Current, relations: &[Relation], owners: &Owners) {
+        let (key, selection) = (current.key(), current.selection());
+        self.omissions.related.add_graph_key(key, || owners.node_for(key).ok());
+        self.omissions.related.add_rules(key, relations, selection);
+        for what in parted_rules(key, relations, selection, Some(owners)) {
+            self.omissions.lose_of(key, &what);
+        }
     }
 
     /// Takes note of a record that no command carries.

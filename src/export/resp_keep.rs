@@ -8,9 +8,31 @@ use super::resp_words::command;
 use crate::base::fingerprint::Hasher;
 use crate::server::slot::{SLOTS, slot};
 
+/// What becomes of a key that the server already has.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub enum Existing {
+    #[default]
+    Replace,
+    Keep,
+}
+
+impl Existing {
+    pub const ALL: [Self; 2] = [Self::Replace, Self::Keep];
+
+    pub fn name(self) -> &'static str {
+        ["replace", "keep"][self as usize]
+    }
+}
+
 /// `RENAMENX` fails if there is nothing to rename.
 const RENAME_IF_THERE: &str =
     "if redis.call('EXISTS',KEYS[1])==1 then redis.call('RENAMENX',KEYS[1],KEYS[2]) end";
+
+/// A series that is restored under another name loses its compaction rules. So a payload goes
+/// straight to its own name, with its expiry or an empty word.
+pub const RESTORE_IF_FREE: &str = "if redis.call('EXISTS',KEYS[1])==0 then \
+    redis.call('RESTORE',KEYS[1],0,ARGV[2]) \
+    if ARGV[1]~='' then redis.call('PEXPIREAT',KEYS[1],ARGV[1]) end end";
 
 /// For each slot, the smallest number whose digits are in that slot.
 static TAGS: LazyLock<Vec<u32>> = LazyLock::new(|| {

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::omissions::Omissions;
+use super::resp_keep::{Existing, RESTORE_IF_FREE};
 use super::resp_words::{Receiver, TOO_LONG, command, long_word};
 use crate::base::error::Result;
 use crate::base::json::write::Json;
@@ -17,22 +17,36 @@ use crate::server::settings::LEAST_LONGEST_WORD;
 /// A payload has its type in front of the value, and a version and a checksum after it.
 const PAYLOAD_FRAME: u64 = 11;
 
-/// What the value needs from other keys, or why it cannot be sent.
-type Written = Result<Vec<Relation>, String>;
+/// Where a value is to go.
+#[derive(Clone, Copy)]
+pub struct Place<'p> {
+    /// The name to build it under.
+    pub name: &'p [u8],
+    pub existing: Existing,
+    pub expires_at_ms: Option<i64>,
+}
 
-/// Gives what the value needs from other keys, or `None` if it is lost.
+#[derive(Default)]
+pub struct Sent {
+    /// What the value needs from other keys.
+    pub relations: Vec<Relation>,
+    /// Whether the key already has its own name and its expiry.
+    pub is_finished: bool,
+}
+
+/// The error says what is lost.
+type Written = Result<Sent, String>;
+
 pub fn write(
     current: &mut Current,
-    name: &[u8],
+    place: Place,
     receiver: Receiver,
     out: &mut Lines,
-    omissions: &mut Omissions,
-) -> Result<Option<Vec<Relation>>> {
-    let written = match DataType::of_key(current.key()).is_some_and(DataType::is_json) {
-        true => json(current, name, receiver, out)?,
-        false => stored(current, name, receiver, out)?,
-    };
-    Ok(written.inspect_err(|what| omissions.lose_of(current.key(), what)).ok())
+) -> Result<Written> {
+    match DataType::of_key(current.key()).is_some_and(DataType::is_json) {
+        true => json(current, place.name, receiver, out),
+        false => stored(current, place, receiver, out),
+    }
 }
 
 fn json(
@@ -56,7 +70,7 @@ fn json(
 
     Ok(match outcome {
         Outcome::Decoded(_) if is_too_long => Err(format!("a JSON text {TOO_LONG}")),
-        Outcome::Decoded(_) => Ok(Vec::new()),
+        Outcome::Decoded(_) => Ok(Sent::default()),
         Outcome::Unknown(what) => Err(format!("a value of {what}")),
         Outcome::Damaged(fault) => Err(format!("a value whose {}", fault.problem())),
     })
@@ -65,7 +79,7 @@ fn json(
 /// No commands set the bits of a filter or the links of a graph, so the value goes as it is stored.
 fn stored(
     current: &mut Current,
-    name: &[u8],
+    place: Place,
     receiver: Receiver,
     out: &mut Lines,
 ) -> Result<Written> {
@@ -81,20 +95,18 @@ fn stored(
         Outcome::Unknown(_) => Decoded::default(),
         Outcome::Damaged(fault) => return Ok(Err(format!("a value whose {}", fault.problem()))),
     };
+    let fits = value.size() + PAYLOAD_FRAME <= receiver.longest_word;
     match pieces {
-        _ if value.size() + PAYLOAD_FRAME <= receiver.longest_word => {
-            restore(current, name, value, out)?
-        }
-        Some(pieces) => {
-            current.read_copy(&mut value, start, |again| in_pieces(again, name, pieces, out))?
-        }
+        _ if fits => restore(current, place, value, out)?,
+        Some(pieces) => current
+            .read_copy(&mut value, start, |again| in_pieces(again, place.name, pieces, out))?,
         None => return Ok(Err(format!("a value whose payload is {TOO_LONG}"))),
     }
-    Ok(Ok(relations))
+    Ok(Ok(Sent { relations, is_finished: fits && place.existing == Existing::Keep }))
 }
 
 /// The payload has the oldest version that can hold the value.
-fn restore(current: &Current, name: &[u8], mut value: Spool, out: &mut Lines) -> Result<()> {
+fn restore(current: &Current, place: Place, mut value: Spool, out: &mut Lines) -> Result<()> {
     let key = current.key();
     let mut payload = Spool::default();
     let mut sink = Sink::payload(&mut payload, key.value_type.since);
@@ -104,11 +116,18 @@ fn restore(current: &Current, name: &[u8], mut value: Spool, out: &mut Lines) ->
     sink.end(Checksum::Computed)?;
     sink.finish()?;
 
-    command(out.buffer, &[b"RESTORE", name, b"0"], 2);
+    match place.existing {
+        Existing::Replace => command(out.buffer, &[b"RESTORE", place.name, b"0"], 2),
+        Existing::Keep => {
+            let expiry = place.expires_at_ms.map_or(String::new(), |at_ms| at_ms.to_string());
+            let script = RESTORE_IF_FREE.as_bytes();
+            command(out.buffer, &[b"EVAL", script, b"1", &key.name, expiry.as_bytes()], 1)
+        }
+    }
     out.buffer.raw("$").count(payload.size() as usize).raw("\r\n");
     payload.drain(|bytes| out.append(bytes))?;
     out.append(b"\r\n")?;
-    long_word(out, b"REPLACE")
+    if place.existing == Existing::Replace { long_word(out, b"REPLACE") } else { Ok(()) }
 }
 
 fn in_pieces(current: &mut Current, name: &[u8], pieces: Pieces, out: &mut Lines) -> Result<()> {
