@@ -47,20 +47,26 @@ impl io::Write for Crc {
 /// changed.
 ///
 /// This CRC is linear, so the difference is the CRC of the change alone: one byte, and then zeros.
-/// Each step back takes away a zero, until only that byte is left in the register.
+/// Each step back takes away a zero, until only that byte is left in the register. To save time it
+/// takes long strides back, and after each looks among all bytes with up to a stride of zeros.
 pub fn one_changed_byte(difference: u64, size: u64) -> Option<(u64, u8)> {
-    // A step forward shifts a byte out and adds its CRC. No two of those have the same top byte.
-    let mut undo = [0; 256];
-    for byte in 0..=u8::MAX {
-        let added = Crc::of(&[byte]);
-        undo[(added >> 56) as usize] = added << 8 | u64::from(byte);
+    let stride = (size.isqrt() / 16).clamp(1, 2048);
+    let mut near = foldhash::HashMap::default();
+    for byte in 1..=u8::MAX {
+        let mut register = u64::from(byte);
+        for back in 1..=stride {
+            register = (0..8).fold(register, |register, _| times_x(register));
+            near.entry(register).or_insert((back, byte));
+        }
     }
 
-    let mut register = difference;
-    (1..=size).find_map(|back| {
-        register = register << 8 ^ undo[(register >> 56) as usize];
-        Some((back, u8::try_from(register).ok()?))
-    })
+    let stride_back = (0..8 * stride).fold(ONE, |factor, _| divided_by_x(factor));
+    let registers =
+        std::iter::successors(Some(difference), |&last| Some(product(last, stride_back)));
+    let mut strides = (0..size).step_by(stride as usize).zip(registers);
+    let found = strides
+        .find_map(|(far, register)| near.get(&register).map(|&(back, byte)| (far + back, byte)));
+    found.filter(|&(back, _)| back <= size)
 }
 
 /// Whether two flipped bits, one of them in the bytes at `suspects`, make the checksums of `size`
@@ -104,4 +110,28 @@ fn product(mut shifted: u64, factor: u64) -> u64 {
 
 fn times_x(factor: u64) -> u64 {
     (factor >> 1) ^ (POLYNOMIAL * (factor & 1))
+}
+
+/// Undoes `times_x`. The top bit shows whether that added the polynomial.
+fn divided_by_x(factor: u64) -> u64 {
+    let top = factor >> 63;
+    (factor ^ (POLYNOMIAL * top)) << 1 | top
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_changed_byte_is_found_on_each_side_of_a_stride() {
+        let mut bytes = vec![7; 40_000];
+        let (right, size) = (Crc::of(&bytes), bytes.len());
+        for back in (1..40).chain(size - 30..=size) {
+            bytes[size - back] ^= 0x41;
+            let difference = Crc::of(&bytes) ^ right;
+            bytes[size - back] ^= 0x41;
+            assert_eq!(one_changed_byte(difference, size as u64), Some((back as u64, 0x41)));
+            assert_eq!(one_changed_byte(difference, back as u64 - 1), None);
+        }
+    }
 }

@@ -114,7 +114,7 @@ impl FirstPass {
             ..Self::default()
         };
         // The latest keys, since a block that is written twice stands near its twin.
-        let mut sizes = HashMap::new();
+        let mut sizes = foldhash::HashMap::default();
 
         let mut scan = DamageScan::new(file.clone(), context.clone(), None);
         scan.suspect_ranges.clone_from(&first_pass.suspect_ranges);
@@ -168,7 +168,7 @@ impl FirstPass {
         &mut self,
         file: &Seekable,
         candidate: &Candidate,
-        sizes: &mut HashMap<u128, u64>,
+        sizes: &mut foldhash::HashMap<u128, u64>,
     ) -> Result<()> {
         const MOST_SIZES: usize = 1 << 16;
         let Range { start, end } = candidate.range;

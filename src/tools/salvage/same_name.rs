@@ -52,7 +52,7 @@ impl SameNameKeys {
     ) -> Result<Choice> {
         let hash = Hasher::default().bytes(db, name);
         let life = candidate.life(first_pass.now_ms);
-        let in_file = first_pass.names.life(hash);
+        let in_file = || first_pass.names.life(hash);
         let for_repeat = |repeat| match (repeat, life) {
             (Repeat::Clash, _) => Choice::Clashes,
             (Repeat::Harmless, Life::Expired) => Choice::Spare(EXPIRED),
@@ -60,7 +60,7 @@ impl SameNameKeys {
         };
 
         if db != candidate.context.db {
-            return Ok(match in_file.map(|other| for_repeat(life.beside(other))) {
+            return Ok(match in_file().map(|other| for_repeat(life.beside(other))) {
                 None | Some(Choice::Kept) => {
                     self.moved.add(hash, life).map_or(Choice::Kept, for_repeat)
                 }
@@ -70,7 +70,7 @@ impl SameNameKeys {
         if !first_pass.repeated.contains(hash) {
             return Ok(Choice::Kept);
         }
-        if (life, in_file) == (Life::Expired, Some(Life::Live)) {
+        if (life, in_file()) == (Life::Expired, Some(Life::Live)) {
             return Ok(Choice::Spare(EXPIRED));
         }
 
