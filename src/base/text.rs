@@ -6,7 +6,7 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 /// `bytes` in double quotes with redis-cli's escapes, cut with `…` to at most `columns` wide.
 pub fn preview(bytes: &[u8], columns: usize) -> String {
-    format!("\"{}\"", escape(bytes, columns.saturating_sub(2), true))
+    ["\"", &escape(bytes, columns.saturating_sub(2), true), "\""].concat()
 }
 
 /// A key as every message names it.
@@ -20,12 +20,26 @@ pub fn label(bytes: &[u8], columns: usize) -> String {
 }
 
 fn escape(bytes: &[u8], columns: usize, quoted: bool) -> String {
+    // Most text is printable ASCII, in which each byte takes one column.
+    let start = &bytes[..bytes.len().min(columns.saturating_add(1))];
+    let is_plain =
+        |&byte: &u8| matches!(byte, b' '..=b'~') && byte != b'\\' && (byte != b'"' || !quoted);
+    if start.iter().all(is_plain)
+        && let Ok(text) = str::from_utf8(start)
+    {
+        return if text.len() <= columns {
+            text.into()
+        } else {
+            [&text[..columns.saturating_sub(1)], "…"].concat()
+        };
+    }
+
     // No character shows in less than one column, or takes more than four bytes.
     let head = &bytes[..bytes.len().min(columns.saturating_mul(4).saturating_add(8))];
     let pieces = head.utf8_chunks().flat_map(|chunk| {
         chunk.valid().chars().map(Ok).chain(chunk.invalid().iter().map(|&byte| Err(byte)))
     });
-    let mut out = String::new();
+    let mut out = String::with_capacity(head.len().min(128));
     let mut used = 0;
     let mut before_ellipsis = 0;
 
@@ -37,14 +51,15 @@ fn escape(bytes: &[u8], columns: usize, quoted: bool) -> String {
             Ok('\n') => out.push_str("\\n"),
             Ok('\r') => out.push_str("\\r"),
             Ok('\t') => out.push_str("\\t"),
-            Ok(c) if is_visible(c) => out.push(c),
+            Ok(c) if matches!(c, ' '..='~') || is_visible(c) => out.push(c),
             Ok(c) => {
                 c.encode_utf8(&mut [0; 4]).bytes().for_each(|byte| push_escaped(&mut out, byte))
             }
             Err(byte) => push_escaped(&mut out, byte),
         }
 
-        used += out[start..].width();
+        let added = &out[start..];
+        used += if added.is_ascii() { added.len() } else { added.width() };
         if used > columns {
             out.truncate(before_ellipsis);
             out.push('…');

@@ -23,7 +23,7 @@ pub fn time(seconds: i64) -> String {
 
 /// The words of a command, in quotes where they need them, in about `columns`.
 fn words(entry: &Logged, columns: usize) -> String {
-    let mut text = String::new();
+    let mut text = String::with_capacity(columns.min(256));
     for (index, word) in entry.command.words().enumerate() {
         let room = columns.saturating_sub(text.len());
         if room < 4 {
