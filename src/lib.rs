@@ -101,7 +101,7 @@ pub fn dump_json(source: impl Read + Send, mut out: impl Write + Send) -> Result
 /// It writes as it reads, so after an error `out` may hold some of the bytes.
 pub fn encode_json(document: impl Read + Send, mut out: impl Write) -> Result<()> {
     let mut text = Data::Stream(Box::new(document)).into_text()?;
-    document::encode(&mut text, Limits::default(), &mut out).map(drop)
+    document::encode(&mut text, Limits::default(), 1, &mut out).map(drop)
 }
 
 /// Decodes `source` to JSON and encodes that again. Gives the offset of the first byte that

@@ -98,7 +98,7 @@ pub fn run(args: &Args, threads: usize) -> Result<Status> {
 fn document(args: &Args, path: &Path, out: &mut Pending, threads: usize) -> Result<()> {
     let limits = Limits { depth: args.max_depth, string: args.max_string, ..Limits::default() };
     let mut text = source::data(path).and_then(|data| data.into_text()).about(path)?;
-    let kind = document::encode(&mut text, limits, out).about(path)?;
+    let kind = document::encode(&mut text, limits, threads, out).about(path)?;
 
     // A document may be damaged on purpose, to make a test file.
     if !kind.is_blob()

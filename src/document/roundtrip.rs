@@ -7,7 +7,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
 use super::dump::records::{Writer, dump};
-use super::encode::records::{Encoder, encode_apart};
+use super::encode::records::{Apart, Encoder, Position};
 use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
 use crate::base::lines::Lines;
@@ -74,16 +74,15 @@ fn send(input: Input, threads: usize, mut sending: Sending) -> Result<()> {
         &mut sending,
         worker,
         |(writer, buffer), batch, turn| {
-            let mut context = Some(batch.context().clone());
+            let mut position = Some(Position::of(batch.context()));
             let mut sink = |text: &[u8]| {
-                match context
-                    .as_ref()
-                    .filter(|_| text.ends_with(b"\n"))
-                    .and_then(|context| encode_apart(text, context))
-                {
-                    Some(bytes) => turn.shared()?.send(Piece::Encoded(bytes))?,
+                let encode = |start| {
+                    Apart::encode(text, start, limits).filter(|apart| apart.end.is_same(start))
+                };
+                match position.as_ref().filter(|_| text.ends_with(b"\n")).and_then(encode) {
+                    Some(Apart { bytes, .. }) => turn.shared()?.send(Piece::Encoded(bytes))?,
                     None => {
-                        context = None;
+                        position = None;
                         turn.shared()?.write_all(text)?;
                     }
                 }
@@ -98,10 +97,10 @@ fn receive(mut receiving: Receiving, limits: Limits, out: &mut dyn Write) -> Res
     let mut encoder = Encoder::new(out);
     loop {
         if receiving.has_text() {
-            encoder.read(&mut receiving, limits)?;
+            encoder.read_from_line(1, &mut receiving, limits)?;
         }
         match receiving.encoded.take() {
-            Some(records) => encoder.append(&records)?,
+            Some(records) => encoder.append_bytes(&records)?,
             None => return encoder.finish().map(drop),
         }
     }

@@ -74,3 +74,24 @@ fn values_that_pass_for_records_are_read_alike() {
         &["check --json", "memory --json"],
     );
 }
+
+#[test]
+fn a_document_encodes_alike_on_any_number_of_threads() {
+    // Each database has several pieces of text. Keys that name theirs make the encoder select it.
+    let line = |n: u32| {
+        let value = "v".repeat(200 + n as usize % 7);
+        format!(r#"{{"db":{},"key":"k{n}","type":"string","value":"{value}"}}"#, n / 17_000) + "\n"
+    };
+    let keys = String::from_iter((0..45_000).map(line));
+    let spread = "{\n\"key\": \"last\",\n\"type\": \"string\", \"value\": \"v\"}\n";
+    let encode = |text: &str, threads: u32| {
+        run(&format!("encode --json --threads {threads}"), text.as_bytes())
+    };
+
+    for text in [keys.clone(), format!("{keys}{spread}{{\"kind\":\"end\"}}")] {
+        let file = encode(&text, 3).ok();
+        assert!(file == encode(&text, 1).ok());
+        run("check", &file).exits(0).says("45,00");
+    }
+    encode(&format!("{keys}{spread}{{\"kind\": 5}}\n"), 3).exits(1).says("line 45004");
+}

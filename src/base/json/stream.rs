@@ -21,7 +21,8 @@ pub struct Values<'a> {
     position: usize,
     end: usize,
     is_all: bool,
-    line: u64,
+    /// The line that reading has reached.
+    pub line: u64,
     /// The path of the array that holds the values, if they are inside a record.
     path: Option<String>,
     limits: Limits,

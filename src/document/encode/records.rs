@@ -27,35 +27,52 @@ use crate::rdb::write::file::Checksum;
 /// For a document that names no version: every server since Redis 5.0 loads it.
 const DEFAULT_VERSION: u16 = 9;
 
-/// Writes the bytes as it reads, so after an error `out` holds only some of them. Gives their kind.
-pub fn encode(source: &mut dyn Read, limits: Limits, out: &mut dyn Write) -> Result<Kind> {
-    let mut encoder = Encoder::new(out);
-    encoder.read(source, limits)?;
-    encoder.finish()
+/// All that the records so far mean for those that follow.
+#[derive(Clone)]
+pub struct Position {
+    state: State,
+    dialect: Dialect,
+    version: u16,
+    db: Option<u64>,
+    templates: TemplateMap,
 }
 
-/// The bytes of records from the middle of a file, unless they are wrong or would affect those that
-/// follow.
-pub fn encode_apart(mut text: &[u8], context: &Context) -> Option<Vec<u8>> {
-    let &Context { dialect, version, db, limits, .. } = context;
-    let mut bytes = Vec::new();
+impl Position {
+    /// Among the records of a file that is being read.
+    pub fn of(&Context { dialect, version, db, ref templates, .. }: &Context) -> Self {
+        Self { state: State::Records, dialect, version, db: Some(db), templates: templates.clone() }
+    }
 
-    let mut encoder = Encoder {
-        state: State::Records,
-        dialect,
-        version,
-        templates: context.templates.clone(),
-        ..Encoder::new(&mut bytes)
-    };
+    pub fn is_same(&self, other: &Self) -> bool {
+        let plain = |of: &Self| (of.state, of.dialect, of.version, of.db);
+        plain(self) == plain(other) && self.templates.is_copy_of(&other.templates)
+    }
+}
 
-    encoder.out.rule = backlen_for(version);
-    encoder.out.file.db = Some(db);
-    encoder.read(&mut text, limits).ok()?;
-    encoder.out.file.drain().ok()?;
-    let is_same = (encoder.state, encoder.dialect, encoder.out.file.db)
-        == (State::Records, dialect, Some(db))
-        && encoder.templates.is_copy_of(&context.templates);
-    is_same.then_some(bytes)
+/// Some records that were encoded without those around them.
+pub struct Apart {
+    pub bytes: Vec<u8>,
+    pub end: Position,
+    /// The line ends in their text.
+    pub lines: u64,
+}
+
+impl Apart {
+    /// `None` if the text is wrong or not whole, or if it ends a file, whose checksum needs it all.
+    pub fn encode(mut text: &[u8], start: &Position, limits: Limits) -> Option<Self> {
+        let mut bytes = Vec::with_capacity(text.len() / 2);
+        let mut encoder = Encoder::new(&mut bytes);
+        encoder.go_to(start.clone());
+        let last_line = encoder.read_from_line(0, &mut text, limits).ok()?;
+        encoder.out.file.drain().ok()?;
+
+        let end = encoder.position();
+        matches!(end.state, State::Records | State::Commands).then_some(Self {
+            bytes,
+            end,
+            lines: last_line,
+        })
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -85,12 +102,40 @@ impl<'w> Encoder<'w> {
         Self { out: FieldEncoder::new(out), state: State::Start, dialect, version, templates }
     }
 
-    pub fn read(&mut self, source: &mut dyn Read, limits: Limits) -> Result<()> {
-        Values::new(source, limits).each(&mut |node| self.record(node))
+    /// Reads a text that starts on this line of the document. Gives the line on which it ends.
+    pub fn read_from_line(
+        &mut self,
+        line: u64,
+        source: &mut dyn Read,
+        limits: Limits,
+    ) -> Result<u64> {
+        let mut values = Values::new(source, limits);
+        values.line = line;
+        values.each(&mut |node| self.record(node)).map(|()| values.line)
     }
 
-    /// Takes what `encode_apart` gave.
-    pub fn append(&mut self, records: &[u8]) -> Result<()> {
+    pub fn position(&self) -> Position {
+        let Self { state, dialect, version, ref templates, .. } = *self;
+        Position { state, dialect, version, db: self.out.file.db, templates: templates.clone() }
+    }
+
+    fn go_to(&mut self, Position { state, dialect, version, db, templates }: Position) {
+        (self.state, self.dialect, self.version, self.templates) =
+            (state, dialect, version, templates);
+        self.out.file.db = db;
+        if state != State::Start {
+            self.out.rule = backlen_for(version);
+        }
+    }
+
+    /// Takes records that were encoded from this encoder's position.
+    pub fn append(&mut self, Apart { bytes, end, .. }: Apart) -> Result<()> {
+        self.go_to(end);
+        self.append_bytes(&bytes)
+    }
+
+    /// As `append`, for records that leave the position as it is.
+    pub fn append_bytes(&mut self, records: &[u8]) -> Result<()> {
         Ok(self.out.file.append(records)?)
     }
 
