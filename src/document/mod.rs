@@ -12,5 +12,5 @@ pub mod typed;
 
 pub use dump::records::dump;
 pub use encode::blob::{QuicklistOptions, from_values};
-pub use encode::parallel::encode;
+pub use encode::pieces::encode;
 pub use roundtrip::roundtrip;
