@@ -230,7 +230,7 @@ fn search_and_growth() {
         "search",
         "cp testdata/corpus/redis-7.4-all-types.rdb all.rdb
         zinspect dump all.rdb --contains 3276 --limit 12
-        zinspect dump testdata/corpus/redis-6.2-preamble.aof --contains e --limit 2
+        zinspect dump testdata/corpus/redis-6.2-preamble.aof --contains a --limit 2
         zinspect convert all.rdb --for redis-7.4 --exclude 'list*' --exclude '*1' -o old.rdb
         zinspect memory all.rdb --baseline old.rdb --limit 3",
     );
