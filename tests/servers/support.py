@@ -31,6 +31,11 @@ SERVERS = {
     for path in sorted(Path(folder).glob("*-[0-9]*.*")) if "check" not in path.name and "stack" not in path.name
 }
 
+# The flags for each server's build. The program for Valkey 9.0 is linked statically, so it keeps glibc's allocator.
+FROM_SOURCE = ["--quantum", 8]
+BUILDS = {name: [] for name in SERVERS if tuple(map(int, name.split("-")[1].split("."))) >= (6, 0) or name == "redis-3.0"}
+BUILDS |= {"valkey-9.0": ["--libc"]} | {name: FROM_SOURCE for name in ("redis-6.2", "redis-7.2", "redis-7.4", "redis-8.6", "valkey-7.2", "valkey-8.0") if name in SERVERS}
+
 
 def zinspect(*words: object, input: bytes = b"", codes: tuple[int, ...] = (0,)) -> bytes:
     done = subprocess.run([ZINSPECT, *map(str, words)], input=input, capture_output=True, check=False)

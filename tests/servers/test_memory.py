@@ -12,12 +12,17 @@ import time
 import compare
 import shop
 from servers import Server
-from support import SERVERS, TESTDATA, TOOLS, Case, cluster_options, report, zinspect
+from support import (
+    BUILDS,
+    SERVERS,
+    TESTDATA,
+    TOOLS,
+    Case,
+    cluster_options,
+    report,
+    zinspect,
+)
 
-# The flags for each server's build. The program for Valkey 9.0 is linked statically, so it keeps glibc's allocator.
-FROM_SOURCE = ["--quantum", 8]
-BUILDS = {name: [] for name in SERVERS if tuple(map(int, name.split("-")[1].split("."))) >= (6, 0) or name == "redis-3.0"}
-BUILDS |= {"valkey-9.0": ["--libc"]} | {name: FROM_SOURCE for name in ("redis-6.2", "redis-7.2", "redis-7.4", "redis-8.6", "valkey-7.2", "valkey-8.0") if name in SERVERS}
 MODELLED = list(BUILDS)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import contextlib
 import importlib
+import json
 import os
 import re
 import sys
@@ -56,6 +57,9 @@ def elements(key: dict) -> Iterator[tuple]:
             for entry in value["entries"]:
                 words = [raw(word) for word in entry["fields"]]
                 yield from ((entry["id"], field, text, None, None) for field, text in zip(words[::2], words[1::2]))
+        case "module" if key["module_type"] == "vectorset":
+            for element in key["decoded"]["elements"]:
+                yield None, raw(element["name"]), json.dumps(element["vector"], separators=(",", ":")).encode(), None, None
 
 
 class Parquet(Case):

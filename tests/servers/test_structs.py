@@ -11,7 +11,7 @@ import xml.etree.ElementTree as ET
 from pathlib import Path
 
 from servers import Server
-from support import SERVERS, Case, zinspect
+from support import BUILDS, SERVERS, Case, zinspect
 
 # The programs that have debugging types, and the release that each stands for.
 WITH_TYPES = {"redis-6.2": "redis-6.2", "stack-7.4": "redis-7.4", "redis-8.2": "redis-8.2", "redis-8.6": "redis-8.6", "redis-8.10": "redis-8.10"}
@@ -159,7 +159,7 @@ class Structs(Case):
 
                 got, want = {}, {}
                 for key, length in strings.items():
-                    *_, string, _ = self.blocks(self.out, key, "--for", release)
+                    *_, string, _ = self.blocks(self.out, key, "--for", release, *BUILDS[release])
                     got[key] = number(string.value("alloc") or str(length)) - length
                     want[key] = int(re.search(r"val_sds_avail:(\d+)", str(server("DEBUG", "SDSLEN", key)))[1])
                 self.assertEqual(got, want)
