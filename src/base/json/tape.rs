@@ -159,7 +159,7 @@ impl Tape {
         let first = self.unescaped.len();
 
         loop {
-            self.unescaped.extend_from_slice(&text[at..end]);
+            append_short(&mut self.unescaped, &text[at..], end - at);
             match text[end] {
                 b'"' => break,
                 b'\\' => at = self.escape(text, end)?,
@@ -261,6 +261,20 @@ impl Tape {
             }
         }
         bad(at, "expected a JSON value")
+    }
+}
+
+/// Appends the first `count` bytes of `text`. The runs between escapes are mostly short, and a copy
+/// of a fixed size needs no call.
+#[inline(always)]
+fn append_short(out: &mut Vec<u8>, text: &[u8], count: usize) {
+    match text.first_chunk::<16>() {
+        Some(chunk) if count <= chunk.len() => {
+            let end = out.len() + count;
+            out.extend_from_slice(chunk);
+            out.truncate(end);
+        }
+        _ => out.extend_from_slice(&text[..count]),
     }
 }
 

@@ -38,20 +38,22 @@ pub fn value_type(fields: &Fields, dialect: Dialect) -> Result<&'static ValueTyp
     let stated = stated.transpose()?;
     let named = fields.get("type").map(|name| name.choice(Type::ALL, Type::name)).transpose()?;
     let holds = named.or(stated.map(|stated| stated.holds)).unwrap_or(Type::String);
-    let value = fields.get("value");
+    let value = fields.get("value").filter(|value| value.is_object());
     let mut packing = value.map(FieldEncoder::packing_of).transpose()?.flatten();
     if packing == Some(Packing::Intset) && !plain_rows(fields).is_some_and(blob::are_integers) {
         packing = None;
     }
-    let is_plain = packing.is_none() && plain_rows(fields).is_some();
+    let is_plain = || packing.is_none() && plain_rows(fields).is_some();
 
     // The stated type is kept if the content still has its shape. Otherwise one is chosen afresh.
     let fits = |candidate: &&ValueType| {
         candidate.holds == holds
             && match candidate.shape {
-                Shape::Blob(stored) => !is_plain && packing.is_none_or(|packing| packing == stored),
+                Shape::Blob(stored) => {
+                    !is_plain() && packing.is_none_or(|packing| packing == stored)
+                }
                 Shape::Members(_) | Shape::Pairs(_) | Shape::Scored { .. } => packing.is_none(),
-                Shape::Quicklist(_) | Shape::ExpiringListpack { .. } => !is_plain,
+                Shape::Quicklist(_) | Shape::ExpiringListpack { .. } => !is_plain(),
                 Shape::String
                 | Shape::Stream(_)
                 | Shape::Array
@@ -65,7 +67,7 @@ pub fn value_type(fields: &Fields, dialect: Dialect) -> Result<&'static ValueTyp
     };
     let fresh = || match packing {
         Some(packing) => ValueType::find(holds, Shape::Blob(packing), dialect),
-        None if holds == Type::List && !is_plain => {
+        None if holds == Type::List && !is_plain() => {
             ValueType::find(holds, Shape::Quicklist(Generation::Listpack), dialect)
         }
         None => ValueType::plain(holds).or_else(|| {
