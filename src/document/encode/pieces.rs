@@ -1,16 +1,19 @@
 //! Encodes a document that has a record on each line, on several threads.
 //!
-//! The text is cut at line ends. Each piece is encoded as if those before it in its round had
-//! changed nothing, such as the database. If one did, those after it are encoded again. From the
-//! first piece that cannot stand alone, one encoder takes the rest and reports any error.
+//! The calling thread cuts the text at line ends, and writes the results in order. Each piece is
+//! encoded as if those that still wait before it changed nothing, such as the database. If one did,
+//! the piece is encoded again. From the first piece that cannot stand alone, one encoder takes the
+//! rest and reports any error.
 
 use std::collections::VecDeque;
 use std::io::{Read, Write};
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, Mutex};
+use std::thread;
 
-use super::records::{Apart, Encoder};
+use super::records::{Apart, Encoder, Position};
 use crate::base::error::Result;
 use crate::base::limits::Limits;
-use crate::base::threads;
 use crate::input::Kind;
 use crate::rdb::read::window::Failing;
 
@@ -47,6 +50,20 @@ impl Pieces<'_> {
     }
 }
 
+/// A piece, where it is taken to start, and where its result goes.
+struct Job {
+    piece: Arc<Vec<u8>>,
+    start: Position,
+    result: Sender<Option<Apart>>,
+}
+
+/// A piece that has been given to a thread.
+struct Sent {
+    piece: Arc<Vec<u8>>,
+    start: Position,
+    result: Receiver<Option<Apart>>,
+}
+
 /// Writes the bytes as it reads, so after an error `out` holds only some of them. Gives their kind.
 pub fn encode(
     source: &mut dyn Read,
@@ -57,37 +74,51 @@ pub fn encode(
     let mut encoder = Encoder::new(out);
     let mut pieces =
         Pieces { source: Some(source), rest: Vec::new(), failure: None, has_ended: threads == 1 };
-    let (mut waiting, mut spare) = (VecDeque::new(), Vec::new());
+    let mut sent = VecDeque::new();
     let mut line = 1;
 
-    'rounds: loop {
-        while waiting.len() < threads
-            && let Some(piece) = pieces.next(spare.pop().unwrap_or_default())
-        {
-            waiting.push_back(piece);
+    let (sender, jobs) = channel();
+    let jobs = Mutex::new(jobs);
+    let work = || {
+        for Job { piece, start, result } in std::iter::from_fn(|| jobs.lock().ok()?.recv().ok()) {
+            _ = result.send(Apart::encode(&piece, &start, limits));
         }
+    };
 
-        let start = encoder.position();
-        let mut results = Vec::from_iter(waiting.iter().map(|_| None));
-        threads::for_each(threads, waiting.iter().zip(&mut results), |(piece, result)| {
-            *result = Apart::encode(piece, &start, limits);
-        });
-        if results.is_empty() {
-            break;
-        }
+    thread::scope(|scope| -> Result<()> {
+        // The workers end when this is dropped.
+        let sender = sender;
+        let spawn = |_: &usize| thread::Builder::new().spawn_scoped(scope, work).is_ok();
+        let workers = if threads == 1 { 0 } else { (0..threads).filter(spawn).count() };
+        let most_sent = workers + workers.min(2);
+        let mut spare = Vec::new();
 
-        for result in results {
-            if !encoder.position().is_same(&start) {
-                break;
+        loop {
+            while sent.len() < most_sent
+                && let Some(piece) = pieces.next(std::mem::take(&mut spare))
+            {
+                let (piece, start) = (Arc::new(piece), encoder.position());
+                let (result, receiver) = channel();
+                _ = sender.send(Job { piece: piece.clone(), start: start.clone(), result });
+                sent.push_back(Sent { piece, start, result: receiver });
             }
-            let Some(apart) = result else { break 'rounds };
+
+            let Some(Sent { piece, start, result }) = sent.front() else { return Ok(()) };
+            let apart = match encoder.position() {
+                position if position.is_same(start) => result.recv().ok().flatten(),
+                position => Apart::encode(piece, &position, limits),
+            };
+            let Some(apart) = apart else { return Ok(()) };
             line += apart.lines;
             encoder.append(apart)?;
-            spare.extend(waiting.pop_front());
+            spare =
+                sent.pop_front().and_then(|done| Arc::into_inner(done.piece)).unwrap_or_default();
         }
-    }
+    })?;
 
-    let held = [Vec::from(waiting).concat(), pieces.rest].concat();
+    let mut held = Vec::new();
+    sent.into_iter().for_each(|sent| held.extend_from_slice(&sent.piece));
+    held.append(&mut pieces.rest);
     let mut end = Failing(pieces.failure);
     let mut rest = held[..].chain(pieces.source.unwrap_or(&mut end));
     encoder.read_from_line(line, &mut rest, limits)?;
