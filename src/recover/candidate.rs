@@ -179,6 +179,16 @@ impl Candidate {
         if let CandidateKind::Op(op) = self.kind { Some(op) } else { None }
     }
 
+    /// Whether both are keys, with one name in one database.
+    pub fn is_same_key(&self, other: &Self) -> bool {
+        let (CandidateKind::Key { name, .. }, CandidateKind::Key { name: other_name, .. }) =
+            (&self.kind, &other.kind)
+        else {
+            return false;
+        };
+        name == other_name && self.context.db == other.context.db
+    }
+
     pub fn has_repeats(&self) -> bool {
         let is_repeat = |finding: &Finding| {
             matches!(finding.fault.0.code, Code::DuplicateField | Code::DuplicateMember)

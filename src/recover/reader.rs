@@ -1,5 +1,6 @@
 //! Reads a candidate at any offset of a damaged file, within a budget of work.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::candidate::Candidate;
@@ -89,9 +90,17 @@ impl CandidateReader {
         }
     }
 
+    /// A few bytes, or fewer at the end of the input. They are mostly in view, and to read them
+    /// from the file would cost more than a try does.
+    pub fn bytes_at(&self, offset: u64, count: u64) -> Result<Cow<'_, [u8]>> {
+        Ok(match self.view.bytes_from(offset).get(..count as usize) {
+            Some(in_view) => in_view.into(),
+            None => self.seekable.read_at(offset, count)?.into(),
+        })
+    }
+
     pub fn byte_at(&self, offset: u64) -> Option<u8> {
-        let in_view = self.view.bytes_from(offset).first().copied();
-        in_view.or_else(|| self.seekable.read_at(offset, 1).ok()?.pop())
+        self.bytes_at(offset, 1).ok()?.first().copied()
     }
 
     /// The bytes in view from `offset`: a whole step, unless the input ends sooner.
@@ -252,14 +261,14 @@ impl CandidateReader {
 
     /// Whether zeros or the end of the input come soon after `offset`.
     pub fn is_near_hole(&self, offset: u64) -> Result<bool> {
-        let next = self.seekable.read_at(offset, NEAR)?;
+        let next = self.bytes_at(offset, NEAR)?;
         Ok(next.len() < NEAR as usize || next.windows(HOLE).any(|bytes| bytes == [0; HOLE]))
     }
 
     /// Whether an end marker is where the file ends, or where its commands start.
     pub fn is_last(&self, end: &Candidate) -> Result<bool> {
         Ok(matches!(
-            &self.seekable.read_at(end.range.end, 5)?[..],
+            &self.bytes_at(end.range.end, 5)?[..],
             [] | [b'*', b'1'..=b'9', b'\r', b'\n', b'$']
         ))
     }

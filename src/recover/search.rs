@@ -259,7 +259,7 @@ impl RecordSearch {
         if self.seen.has_usual_name(&first) && self.is_usual(first.range.end, &after)? {
             return Ok(false);
         }
-        Ok(value_end::ends_an_element(&self.reader.seekable.read_at(from, start + 1 - from)?))
+        Ok(value_end::ends_an_element(&self.reader.bytes_at(from, start + 1 - from)?))
     }
 
     fn follow_chain(&mut self, start: u64, failed: u64, context: &Context) -> Result<Chain> {
@@ -292,6 +292,7 @@ impl RecordSearch {
 
         let mut is_proven = first.has_inner_size();
         let mut last_op = first.op();
+        let mut earlier = Vec::new();
 
         for length in 1.. {
             let is_enough = evidence >= CONVINCING && unusual.is_none();
@@ -325,6 +326,12 @@ impl RecordSearch {
                 {
                     break;
                 }
+                // A value that repeats a few bytes can read as the same keys without end.
+                _ if !is_convincing
+                    && earlier.iter().chain([&first]).any(|key| candidate.is_same_key(key)) =>
+                {
+                    break;
+                }
                 CandidateKind::End if self.reader.is_last(&candidate)? => evidence += CONCLUSIVE,
                 CandidateKind::Key { kind_of_name, .. } if candidate.evidence() > 0 => {
                     unusual = unusual.filter(|&first_kind| first_kind != kind_of_name)
@@ -336,6 +343,7 @@ impl RecordSearch {
 
             evidence = evidence.saturating_add(candidate.evidence());
             (end, after, last_op) = (candidate.range.end, context, candidate.op());
+            earlier.extend((!is_convincing).then_some(candidate));
         }
         Ok(Chain::Broken(if evidence >= CONVINCING && unusual.is_none() && end <= failed {
             end

@@ -72,6 +72,14 @@ fn a_type_that_is_newer_than_the_file_starts_no_chain() {
     assert_eq!(found(&too_new.concat(), &[&intset_key("user:9"), END]), Some(0));
 }
 
+#[test]
+fn bytes_that_repeat_are_not_a_run_of_keys() {
+    for pattern in [&[5, 1][..], &[1, 5], &[2, 1, 1], &[0, 2, 7, 7, 1, 9, 0, 2, 8, 8, 1, 9]] {
+        let damage = [pattern.repeat(300), vec![0x99; 600]].concat();
+        assert_eq!(found(&damage, &[&intset_key("user:9"), END]), Some(0), "{pattern:?}");
+    }
+}
+
 /// The work of a scan through a file with this record, which is cut short.
 fn work_on(record: &[u8]) -> i64 {
     let file = Seekable::memory([b"REDIS0011", &record[..record.len() - 99]].concat());
