@@ -110,9 +110,8 @@ impl Common {
             choice => choice == ColorChoice::Always,
         };
 
-        let measured = || {
-            terminal_size::terminal_size().filter(|_| is_terminal).map(|(width, _)| width.0.into())
-        };
+        let measured =
+            || is_terminal.then(terminal_size::terminal_size)?.map(|(width, _)| width.0.into());
 
         let width = variable("COLUMNS")
             .and_then(|columns| columns.parse().ok())
