@@ -132,7 +132,8 @@ impl Selection {
     }
 
     fn has_slot_of(&self, name: &[u8]) -> bool {
-        self.slots.is_empty() || self.slots.iter().any(|range| range.contains(&slot(name)))
+        let is_in_a_range = |slot| self.slots.iter().any(|range| range.contains(&slot));
+        self.slots.is_empty() || is_in_a_range(slot(name))
     }
 
     #[inline]
