@@ -73,7 +73,7 @@ pub fn encode(
 ) -> Result<Kind> {
     let mut encoder = Encoder::new(out);
     let mut pieces =
-        Pieces { source: Some(source), rest: Vec::new(), failure: None, has_ended: threads == 1 };
+        Pieces { source: Some(source), rest: Vec::new(), failure: None, has_ended: false };
     let mut sent = VecDeque::new();
     let mut line = 1;
 
